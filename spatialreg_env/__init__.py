@@ -1,0 +1,59 @@
+"""From a formula and soil, air or groundwater samples to an exceedance map.
+
+The public names are those of `__all__`. Each is imported when it is first used, so that
+importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from spatialreg_env import errors as errors
+    from spatialreg_env import plot as plot
+    from spatialreg_env.covariance.model import VariogramModel as VariogramModel
+    from spatialreg_env.data import datasets as datasets
+    from spatialreg_env.geostat.residual_kriging import krige_residuals as krige_residuals
+    from spatialreg_env.geostat.sample_variogram import variogram as variogram
+    from spatialreg_env.lattice.autocorrelation import moran as moran
+    from spatialreg_env.lattice.weights import spatial_weights as spatial_weights
+    from spatialreg_env.mapping.grids import grid as grid
+    from spatialreg_env.mapping.maps import predict_map as predict_map
+    from spatialreg_env.regression.models import gam as gam
+    from spatialreg_env.regression.models import gamm as gamm
+    from spatialreg_env.regression.models import glm as glm
+    from spatialreg_env.regression.models import glmm as glmm
+    from spatialreg_env.regression.models import lm as lm
+    from spatialreg_env.sampling.effective_size import (
+        effective_sample_size as effective_sample_size,
+    )
+
+_MODULES = {"datasets": "data.datasets", "errors": "errors", "plot": "plot"}
+_HOMES = {
+    **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
+    "spatial_weights": "lattice.weights",
+    "moran": "lattice.autocorrelation",
+    "VariogramModel": "covariance.model",
+    "variogram": "geostat.sample_variogram",
+    "krige_residuals": "geostat.residual_kriging",
+    "grid": "mapping.grids",
+    "predict_map": "mapping.maps",
+    "effective_sample_size": "sampling.effective_size",
+}
+__all__ = sorted(_MODULES | _HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        value = import_module(f"{__name__}.{_MODULES[name]}")
+    elif name in _HOMES:
+        value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

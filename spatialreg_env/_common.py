@@ -1,0 +1,51 @@
+"""Array types and small helpers that every layer uses."""
+
+import html
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# Elements in the temporary matrix of one chunk: 16 MB of floats.
+CHUNK_ELEMENTS = 2_000_000
+# Characters in a line of printed prose.
+WIDTH = 88
+
+
+def chunks(rows: int, width: int, elements: int = CHUNK_ELEMENTS) -> Iterator[slice]:
+    """Cut `rows` into slices whose temporaries, `width` columns wide, stay small."""
+    step = max(1, elements // max(width, 1))
+    for start in range(0, rows, step):
+        yield slice(start, min(start + step, rows))
+
+
+class Printable:
+    """Shows `str(self)` in a terminal and, escaped, in a notebook."""
+
+    def __str__(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """A table for a terminal: the first column to the left, the others to the right."""
+    lines = [header, *rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+        for line in lines
+    )
+
+
+def p_text(pvalue: float) -> str:
+    """A p-value as it is printed."""
+    if pvalue < 1e-16:
+        return "<1e-16"
+    return f"{pvalue:.1e}" if pvalue < 1e-3 else f"{pvalue:.3f}"

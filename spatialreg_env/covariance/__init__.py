@@ -1,0 +1,1 @@
+"""Correlation functions and the variogram models built from them."""

@@ -1,0 +1,1 @@
+"""Rows, places and bundled samples: everything that is settled at the door."""

@@ -1,0 +1,201 @@
+"""Columns of a data frame as plain arrays: floats or labels, whatever their dtype."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from spatialreg_env._common import Array
+from spatialreg_env.errors import DataError, count, some, suggestion, which_rows
+
+_NUMBER_LIKE = re.compile(r"\s*[<>≤≥]?=?\s*[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*")
+_BEYOND_LIMIT = re.compile(r"\s*[<>≤≥]=?\s*[-+]?[\d.,]+\s*")
+# Whole numbers held as text are taken as class codes while there are no more than this many.
+_MOST_CODES = 12
+BOOLEAN_LEVELS = ("False", "True")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A factor: `codes` point into `levels`, and -1 is missing."""
+
+    codes: Array
+    levels: tuple[str, ...]
+    from_text: bool = False
+
+    def __getitem__(self, rows: Any) -> "Labels":
+        return Labels(self.codes[rows], self.levels, self.from_text)
+
+    def present(self) -> tuple[str, ...]:
+        """The levels that occur, in order."""
+        return tuple(self.levels[code] for code in np.unique(self.codes) if code >= 0)
+
+    def codes_in(self, levels: Iterable[str]) -> Array:
+        """Each row's position in another list of levels; -1 where it is not there."""
+        position = {level: i for i, level in enumerate(levels)}
+        return np.array([position.get(level, -1) for level in self.levels] + [-1])[self.codes]
+
+
+Column: TypeAlias = Array | Labels
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that a job uses, with the row labels that messages cite."""
+
+    columns: Mapping[str, Column]
+    index: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, rows: Any) -> "Table":
+        return Table({name: v[rows] for name, v in self.columns.items()}, self.index[rows])
+
+    def missing(self) -> dict[str, Array]:
+        """For each column, the rows in which it has no value."""
+        return {
+            name: column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
+            for name, column in self.columns.items()
+        }
+
+
+def label_of(value: object) -> str:
+    """The name of a level. 2, 2.0 and '2' are one level, since files disagree on the type."""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value))
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def as_labels(column: Column) -> Labels:
+    """Any column as a factor, its levels in ascending order."""
+    if isinstance(column, Labels):
+        return Labels(column.codes, column.levels)
+    codes, values = pd.factorize(column, sort=True)
+    return Labels(codes, tuple(label_of(value) for value in values))
+
+
+def require_frame(data: object, argument: str = "data") -> pd.DataFrame:
+    """Return `data` if it is a data frame with rows."""
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"{argument} is a {type(data).__name__}, and a table is needed. "
+            "Pass a pandas DataFrame or a GeoDataFrame."
+        )
+    if len(data) == 0:
+        raise DataError(f"{argument} has no rows. Check the filter or the file that it came from.")
+    return data
+
+
+def series_in(data: pd.DataFrame, name: str) -> pd.Series:
+    """One column by name, or an error with the nearest name."""
+    if name not in data.columns:
+        hint = suggestion(name, data.columns) or f" The columns are: {some(data.columns, 12)}."
+        if "." in name and name.split(".")[0] in data.columns:
+            hint = " A formula has no attribute access: compute the column first."
+        raise DataError(f"The data have no column {name!r}.{hint}")
+    series = data[name]
+    if isinstance(series, pd.DataFrame):
+        raise DataError(f"The data have several columns named {name!r}. Rename or drop the others.")
+    return series
+
+
+def read_table(data: pd.DataFrame, names: Iterable[str]) -> Table:
+    """The named columns of `data`."""
+    return Table({name: read_column(series_in(data, name), name) for name in names}, data.index)
+
+
+def read_column(series: pd.Series, name: str) -> Column:
+    """Numbers as floats with NaN for missing; booleans, categories and text as labels."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return _labels(series.cat.codes.to_numpy(), series.cat.categories, from_text=False)
+    kind = types.infer_dtype(series, skipna=True)
+    if kind == "boolean":
+        truth = series.astype("boolean").to_numpy(dtype=float, na_value=np.nan)
+        return Labels(np.nan_to_num(truth, nan=-1).astype(int), BOOLEAN_LEVELS)
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        values = pd.to_numeric(series).to_numpy(dtype=float, na_value=np.nan, copy=True)
+        if kind == "integer" and np.any(np.abs(values) >= 2.0**53):
+            # Ids this long would merge as floats.
+            return _labels(*pd.factorize(series, sort=True), from_text=True)
+        if np.isinf(values).any():
+            rows = series.index[np.isinf(values)]
+            raise DataError(
+                f"{name} has {count(len(rows), 'infinite value')} ({which_rows(rows)}). "
+                "Correct them, or set them to NaN to leave those rows out."
+            )
+        return values
+    if kind.startswith(("date", "time", "period", "complex")) or series.dtype.name == "geometry":
+        raise DataError(
+            f"{name} holds values of type {series.dtype}, which are neither numbers nor classes. "
+            "Make a numeric column from it (days since a date, say), or a categorical one."
+        )
+    codes, values = pd.factorize(series.astype(object))
+    names = np.array([label_of(value) for value in values], dtype=object)
+    levels = sorted({level for level in names if level.strip()}, key=_alphabetical)
+    return Labels(Labels(codes, tuple(names)).codes_in(levels), tuple(levels), from_text=True)
+
+
+def _alphabetical(level: str) -> tuple[float, str, str]:
+    return (int(level) if level.isdecimal() else np.inf, level.casefold(), level)
+
+
+def _labels(codes: Array, values: Iterable[object], *, from_text: bool) -> Labels:
+    names = tuple(label_of(value) for value in values)
+    levels = tuple(dict.fromkeys(names))
+    return Labels(Labels(codes.astype(int), names).codes_in(levels), levels, from_text)
+
+
+def as_numbers(column: Column, name: str, index: pd.Index) -> Array:
+    """A column that has to be numeric; True and False count as 1 and 0."""
+    if not isinstance(column, Labels):
+        return column
+    if column.levels == BOOLEAN_LEVELS:
+        return np.where(column.codes < 0, np.nan, column.codes)
+    refuse_numbers_as_text(column, name, index, codes_allowed=False)
+    raise DataError(
+        f"{name} holds classes ({some(column.present())}), and numbers are needed here. "
+        "Use a numeric column, or convert this one with pandas.to_numeric."
+    )
+
+
+def refuse_numbers_as_text(
+    column: Labels, name: str, index: pd.Index, *, codes_allowed: bool = True
+) -> None:
+    """Stop measurements that arrived as text, such as '<0.5', from becoming a factor."""
+    levels = column.present()
+    number_like = np.array([bool(_NUMBER_LIKE.fullmatch(level)) for level in column.levels])
+    mostly_numbers = len(levels) > 0 and number_like[column.codes].mean() >= 0.5
+    beyond_limit = any(_BEYOND_LIMIT.fullmatch(level) for level in levels)
+    distinct_numbers = sum(_is_float(level) for level in levels)
+    if not (beyond_limit and distinct_numbers) and not (
+        column.from_text and (mostly_numbers or distinct_numbers > _MOST_CODES)
+    ):
+        return
+    if codes_allowed and len(levels) <= _MOST_CODES and all(map(str.isdecimal, levels)):
+        return
+    odd = [level for level in levels if not _is_float(level)]
+    if odd:
+        rows = index[column.codes_in(odd) >= 0]
+        found = f"numbers mixed with text such as {some(map(repr, odd), 3)} ({which_rows(rows)})"
+    else:
+        found = "numbers stored as text"
+    raise DataError(
+        f"{name} holds {found}, and is not taken as a factor. Convert it with pandas.to_numeric. "
+        f"For a non-detect put the detection limit in {name} and True in a column "
+        f"{name}_censored (read_samples, for laboratory files, is not available yet). "
+        f"If the values really are classes, write C({name})."
+    )
+
+
+def _is_float(text: str) -> bool:
+    try:
+        return bool(np.isfinite(float(text)))
+    except ValueError:
+        return False

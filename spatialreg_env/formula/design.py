@@ -1,0 +1,198 @@
+"""A formula that has met its training rows, and can make the model matrix for any others."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.table import Table
+from spatialreg_env.errors import DataError, FormulaError, TooLargeError, count, some
+from spatialreg_env.formula.algebra import Formula
+from spatialreg_env.formula.evaluate import Evaluator
+from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.formula.parametric import Parametric
+from spatialreg_env.formula.syntax import Node
+from spatialreg_env.formula.terms.base import Term, TermColumns
+from spatialreg_env.formula.terms.random import learn_random_effect
+from spatialreg_env.formula.terms.smooth import learn_smooths
+
+# A column is collinear if rounding alone could explain what sets it apart. The square of a UTM
+# coordinate is well above this, so it is fitted.
+_COLLINEAR = 2e-13
+_MOST_DENSE_BYTES = 8e9
+
+
+@dataclass(frozen=True)
+class PlacedTerm:
+    """A term, and where its coefficients are.
+
+    `kept` marks its unpenalised columns that earlier terms do not already supply, and `free`
+    gives their positions.
+    """
+
+    term: Term
+    kept: Array
+    free: Array
+    block: slice
+    is_sparse: bool
+
+    @property
+    def positions(self) -> Array:
+        """All of its coefficients, unpenalised first."""
+        return np.append(self.free, np.arange(self.block.start, self.block.stop))
+
+
+@dataclass(frozen=True)
+class Design:
+    """Columns come in the order: parametric, unpenalised parts of smooths, penalised, sparse.
+
+    The unpenalised columns reach the engine multiplied by `whitening`, which makes them
+    orthogonal with mean square 1, so that units and shifts of origin do not matter there.
+    """
+
+    parametric: Parametric
+    terms: tuple[PlacedTerm, ...]
+    offsets: tuple[Node, ...]
+    whitening: Array
+    memory: Mapping[Node, Any]
+
+    @property
+    def free_size(self) -> int:
+        """The number of unpenalised coefficients."""
+        return len(self.whitening)
+
+    def evaluator(self, table: Table) -> Evaluator:
+        """An evaluator of new rows that remembers the training rows' transforms."""
+        return Evaluator(table, dict(self.memory), training=False)
+
+    def matrix(self, evaluator: Evaluator) -> ModelMatrix:
+        """The model matrix at the evaluator's rows."""
+        parts = [placed.term.columns(evaluator) for placed in self.terms]
+        return self._assemble(self.parametric.columns(evaluator), parts)
+
+    def offset(self, evaluator: Evaluator) -> Array:
+        """The sum of the offsets."""
+        return sum(map(evaluator.numbers, self.offsets), np.zeros(len(evaluator.table)))
+
+    def _assemble(self, parametric: Array, parts: list[TermColumns]) -> ModelMatrix:
+        pairs = list(zip(self.terms, parts, strict=True))
+        free = np.hstack([parametric, *(part.free[:, placed.kept] for placed, part in pairs)])
+        dense = [to_dense(part.penalised) for placed, part in pairs if not placed.is_sparse]
+        large = [part.penalised for placed, part in pairs if placed.is_sparse]
+        return ModelMatrix(
+            np.hstack([free @ self.whitening, *dense]),
+            sparse.hstack(large, format="csr") if large else None,
+        )
+
+
+def learn_design(
+    formula: Formula, table: Table, *, keep_dense: bool = False
+) -> tuple[Design, ModelMatrix, Array]:
+    """The design, with the model matrix and the offset at the training rows."""
+    evaluator = Evaluator(table)
+    parametric = Parametric.learn(formula.fixed, evaluator)
+    _refuse_oversized(len(table), len(parametric.names))
+    columns = parametric.columns(evaluator)
+    learnt: list[tuple[Term, TermColumns]] = []
+    for call in formula.smooths:
+        learnt += learn_smooths(call, evaluator)
+    learnt += [learn_random_effect(bar, evaluator) for bar in formula.bars]
+    labels = [term.label for term, _ in learnt]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise FormulaError(f"{label} is in the formula twice. Keep one of them.")
+    parts = [part for _, part in learnt]
+    kept, whitening = _identify(columns, parametric.names, parts)
+    terms = _place(learnt, kept, len(table), columns.shape[1], keep_dense)
+    dense_size = len(whitening) + sum(p.term.penalty.size for p in terms if not p.is_sparse)
+    if dense_size + len(terms) == 0:
+        raise FormulaError(f"{formula.text!r} has nothing to estimate. Add a term, or write ~ 1.")
+    _refuse_oversized(len(table), dense_size)
+    design = Design(parametric, terms, formula.offsets, whitening, evaluator.memory)
+    return design, design._assemble(columns, parts), design.offset(evaluator)
+
+
+def _refuse_oversized(rows: int, columns: int) -> None:
+    if 8 * rows * columns > _MOST_DENSE_BYTES or columns > 5000:
+        raise TooLargeError(
+            f"The model needs a dense matrix of {rows:,} rows by {columns:,} columns, which is "
+            "too large. Lower k, or make factors with many levels random effects, which stay "
+            "sparse under every method but 'gcv'."
+        )
+
+
+def _identify(
+    parametric: Array, names: list[str], parts: list[TermColumns]
+) -> tuple[list[Array], Array]:
+    """Which unpenalised columns of each term are new, and the whitening of all that are kept."""
+    free = np.hstack([parametric, *(part.free for part in parts)])
+    rows, size = free.shape
+    if rows <= size:
+        raise DataError(
+            f"There are {count(rows, 'complete row')} for {count(size, 'unpenalised coefficient')}"
+            ", which leaves nothing to estimate the error from. Use fewer terms or more samples."
+        )
+    triangle = np.linalg.qr(free / np.sqrt(rows), mode="r")
+    lengths = np.linalg.norm(triangle, axis=0)
+    scaled = triangle / np.where(lengths > 0, lengths, 1)
+    _refuse_collinear(scaled[: len(names), : len(names)], names)
+    keep = np.ones(size, dtype=bool)
+    for column in range(len(names), size):
+        # As in x + s(x): the straight line is there already, so the smooth does without it.
+        earlier = np.linalg.qr(scaled[:, :column][:, keep[:column]])[0]
+        apart = scaled[:, column] - earlier @ (earlier.T @ scaled[:, column])
+        keep[column] = np.linalg.norm(apart) > 1e-7
+    if not keep.all():
+        triangle = np.linalg.qr(triangle[:, keep], mode="r")
+    cuts = np.cumsum([len(names), *(part.free.shape[1] for part in parts)])
+    return np.split(keep, cuts)[1:-1], np.triu(np.linalg.inv(triangle))
+
+
+def _refuse_collinear(triangle: Array, names: list[str]) -> None:
+    def deficient(size: int) -> bool:
+        return size > 0 and linalg.svdvals(triangle[:size, :size])[-1] < _COLLINEAR
+
+    if not deficient(len(names)):
+        return
+    sound, broken = 0, len(names)
+    while broken - sound > 1:
+        middle = (sound + broken) // 2
+        sound, broken = (sound, middle) if deficient(middle) else (middle, broken)
+    culprit = names[sound]
+    shares = np.abs(linalg.svd(triangle[:broken, :broken])[2][-1, :sound])
+    partners = [name for name, share in zip(names, shares, strict=False) if share > 1e-6]
+    if not partners:
+        cause = "is zero in every row used, as for a combination of levels that never occurs"
+    elif partners == ["Intercept"]:
+        cause = "is constant in the rows used, so it is collinear with the intercept"
+    else:
+        cause = f"is collinear with {some(partners)}"
+    raise DataError(
+        f"{culprit} {cause}: its effect cannot be estimated. Take it out of the formula, or merge "
+        "levels. For high powers of large numbers, such as coordinates, use poly()."
+    )
+
+
+def _place(
+    learnt: list[tuple[Term, TermColumns]],
+    kept: list[Array],
+    rows: int,
+    parametric_size: int,
+    keep_dense: bool,
+) -> tuple[PlacedTerm, ...]:
+    def stays_sparse(part: TermColumns) -> bool:
+        size = part.penalised.shape[1]
+        large = size > 150 or rows * size**2 > 2e7
+        return sparse.issparse(part.penalised) and large and not keep_dense
+
+    free_ends = np.cumsum([parametric_size, *(mask.sum() for mask in kept)])
+    position, placed = int(free_ends[-1]), {}
+    for i in sorted(range(len(learnt)), key=lambda i: stays_sparse(learnt[i][1])):
+        term, part = learnt[i]
+        block = slice(position, position + term.penalty.size)
+        free = np.arange(free_ends[i], free_ends[i + 1])
+        placed[i], position = PlacedTerm(term, kept[i], free, block, stays_sparse(part)), block.stop
+    return tuple(placed[i] for i in range(len(learnt)))

@@ -1,0 +1,231 @@
+"""The value of an expression on a table, by walking its tree."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.table import (
+    BOOLEAN_LEVELS,
+    Column,
+    Labels,
+    Table,
+    as_labels,
+    as_numbers,
+    label_of,
+    refuse_numbers_as_text,
+)
+from spatialreg_env.errors import DataError, FormulaError, count, some, which_rows
+from spatialreg_env.formula import functions
+from spatialreg_env.formula.functions import arguments, function_of, literal, options
+from spatialreg_env.formula.polynomial import OrthogonalPolynomials
+from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation
+
+_ARITHMETIC = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+}
+_TESTS = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+}
+
+
+@dataclass
+class Evaluator:
+    """Evaluates expressions on complete rows.
+
+    `memory` holds what poly(), scale() and center() learnt from the training rows, so that new
+    rows get the same transform. While `training`, a value that is not finite is an error;
+    afterwards its row is marked in `invalid`, and the value replaced by zero.
+    """
+
+    table: Table
+    memory: dict[Node, Any] = field(default_factory=dict)
+    training: bool = True
+    invalid: dict[str, Array] = field(default_factory=dict)
+
+    def value(self, node: Node) -> Column:
+        """A covariate: numbers (several columns for poly()) or a factor."""
+        with np.errstate(all="ignore"):
+            value = self._value(node)
+        if isinstance(value, Labels):
+            if self.training:
+                refuse_numbers_as_text(value, str(node), self.table.index)
+            return value
+        return self._finite(value, node)
+
+    def numbers(self, node: Node) -> Array:
+        """One numeric column."""
+        with np.errstate(all="ignore"):
+            return self._finite(self._numbers(node), node)
+
+    def labels(self, node: Node) -> Labels:
+        """One column as a factor, whatever it holds."""
+        if isinstance(node, Name):
+            return as_labels(self._value(node))
+        value = self.value(node)
+        if not isinstance(value, Labels) and value.ndim > 1:
+            raise FormulaError(f"{node} gives several columns, and one column of classes is needed.")
+        return as_labels(value)
+
+    def _finite(self, values: Array, node: Node) -> Array:
+        finite = np.isfinite(values)
+        if finite.all():
+            return values
+        bad = ~finite.reshape(len(values), -1).all(axis=1)
+        if self.training:
+            raise DataError(
+                f"{node} is not a finite number in {count(int(bad.sum()), 'row')} "
+                f"({which_rows(self.table.index[bad])}), as happens with the log of 0, the root "
+                "of a negative number or division by 0. Correct those rows, or use a transform "
+                "that suits them, such as sqrt(x) or log(x + 1)."
+            )
+        self.invalid[str(node)] = bad
+        return np.where(finite, values, 0.0)
+
+    def _numbers(self, node: Node) -> Array:
+        values = as_numbers(self._value(node), str(node), self.table.index)
+        if values.ndim > 1:
+            raise FormulaError(f"{node} gives several columns, and one is needed here.")
+        return values
+
+    def _value(self, node: Node) -> Column:
+        rows = len(self.table)
+        match node:
+            case Name(name) if name not in self.table.columns:
+                return np.full(rows, functions.NUMBERS[name])
+            case Name(name):
+                return self.table.columns[name]
+            case Constant(str() as text):
+                return Labels(np.zeros(rows, dtype=int), (text,))
+            case Constant(number):
+                return np.full(rows, float(number))
+            case Operation():
+                return self._operation(node)
+        return self._call(node)
+
+    def _operation(self, node: Operation) -> Column:
+        match node.operator, node.args:
+            case "(" | "+", (inner,):
+                return self._value(inner)
+            case "-", (inner,):
+                return -self._numbers(inner)
+            case "!", (inner,):
+                return _truth(self.numbers(inner) == 0)
+            case operator, (left, right) if operator in _ARITHMETIC:
+                return _ARITHMETIC[operator](self._numbers(left), self._numbers(right))
+            case (("==" | "!=") as operator, (left, right)) if self._are_classes(left, right):
+                return _truth(self._same_class(left, right) == (operator == "=="))
+            case operator, (left, right) if operator in _TESTS:
+                return _truth(_TESTS[operator](self.numbers(left), self.numbers(right)))
+        raise FormulaError(
+            f"{node.operator!r} has no meaning inside a function, as in {node}. Compute the "
+            "column first."
+        )
+
+    def _are_classes(self, *nodes: Node) -> bool:
+        values = map(self._value, nodes)
+        return any(isinstance(v, Labels) and v.levels != BOOLEAN_LEVELS for v in values)
+
+    def _same_class(self, left: Node, right: Node) -> Array:
+        if isinstance(left, Constant):
+            left, right = right, left
+        first, second = as_labels(self._value(left)), as_labels(self._value(right))
+        if self.training and isinstance(right, Constant):
+            level = label_of(right.value)
+            if level not in first.present():
+                raise DataError(
+                    f"{left} is never {level!r}. Its levels are: {some(first.present(), 12)}."
+                )
+        return first.codes == second.codes_in(first.levels)
+
+    def _call(self, call: Call) -> Column:
+        function = function_of(call)
+        if function in functions.ELEMENTWISE:
+            compute, arity = functions.ELEMENTWISE[function]
+            names = ["x", "y", "z"][:arity]
+            given = arguments(call, names, required=arity)
+            return compute(*(self._numbers(given[name]) for name in names))
+        match function:
+            case "I":
+                return self._value(arguments(call, ["x"], required=1)["x"])
+            case "C" if call.args:
+                return self.labels(call.args[0])
+            case "scale" | "center":
+                x = self.numbers(arguments(call, ["x"], required=1)["x"])
+                centre, spread = self._learn(call, lambda: (x.mean(), x.std(ddof=1) or 1.0))
+                return (x - centre) / (spread if function == "scale" else 1)
+            case "boxcox":
+                given = arguments(call, ["x", "lambda"], required=2)
+                return special.boxcox(self._numbers(given["x"]), self._numbers(given["lambda"]))
+            case "poly":
+                return self._poly(call)
+        raise FormulaError(
+            f"{call} cannot stand there. s(), te() and offset() are terms of their own, joined "
+            "with +; cbind() is a response; C() needs a column."
+        )
+
+    def _learn(self, call: Call, learn: Callable[[], Any]) -> Any:
+        if call not in self.memory:
+            self.memory[call] = learn()
+        return self.memory[call]
+
+    def _poly(self, call: Call) -> Array:
+        variables, powers, raw = polynomial_terms(call)
+        degree = max(map(sum, powers))
+        columns = [self.numbers(variable) for variable in variables]
+        for variable, x in zip(variables, columns, strict=True):
+            if self.training and len(np.unique(x)) <= degree:
+                raise DataError(
+                    f"{call} needs {degree + 1} distinct values, and {variable} has "
+                    f"{len(np.unique(x))}. Lower the degree."
+                )
+        if raw:
+            bases = [x[:, None] ** np.arange(1, degree + 1) for x in columns]
+        else:
+            learnt = self._learn(
+                call, lambda: [OrthogonalPolynomials.learn(x, degree) for x in columns]
+            )
+            bases = [basis(x) for basis, x in zip(learnt, columns, strict=True)]
+        return np.column_stack(
+            [
+                np.prod([b[:, p - 1] for b, p in zip(bases, power, strict=True) if p], axis=0)
+                for power in powers
+            ]
+        )
+
+
+def polynomial_terms(call: Call) -> tuple[tuple[Node, ...], list[tuple[int, ...]], bool]:
+    """The variables of a poly() call, each column's powers in R's order, and whether it is raw."""
+    given = options(call, ["degree", "raw"])
+    variables = call.args
+    if "degree" not in given and len(variables) > 1 and isinstance(variables[-1], Constant):
+        variables, given["degree"] = variables[:-1], variables[-1]
+    if not 1 <= len(variables) <= 3:
+        raise FormulaError(f"Cannot read {call}: write poly(x, 2) or poly(x, y, degree=2).")
+    written = literal(given.get("degree", Constant(1.0)), call)
+    degree = functions.whole_literal(written, "the degree", call, least=1)
+    if degree > 25:
+        raise FormulaError(f"The degree of {call} is above 25. Use s() for so flexible a curve.")
+    every = itertools.product(range(degree + 1), repeat=len(variables))
+    powers = [power[::-1] for power in every if 0 < sum(power) <= degree]
+    return variables, powers, literal(given.get("raw", Constant(False)), call) is True
+
+
+def _truth(mask: Array) -> Labels:
+    return Labels(mask.astype(int), BOOLEAN_LEVELS)

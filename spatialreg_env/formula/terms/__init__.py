@@ -1,0 +1,1 @@
+"""The kinds of term. Each gives columns for any rows, and a penalty on their coefficients."""

@@ -1,0 +1,94 @@
+"""Thin plate regression splines in one or two dimensions (Wood 2003)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import eigsh
+from scipy.spatial.distance import cdist
+
+from spatialreg_env._common import Array, chunks
+
+MOST_KNOTS = 2000
+# In two dimensions the truncated basis depends on the unit of length, since r²·log r does. Places
+# are rescaled to this root-mean-square radius, which makes the fit free of units. Below a radius
+# of about 1 the leading eigenvectors swap order; at 3 the basis is close both to what mgcv builds
+# for a few kilometres measured in km and to what it builds for anything measured in metres.
+_RADIUS = 3.0
+
+
+@dataclass(frozen=True)
+class ThinPlate:
+    """Radial columns, then the constant and the linear ones."""
+
+    origin: Array
+    unit: float
+    knots: Array
+    weights: Array
+    penalty: Array
+
+    @classmethod
+    def learn(cls, x: Array, k: int) -> "ThinPlate":
+        """The best rank-`k` approximation to the full spline on the distinct rows of `x`."""
+        knots = distinct_rows(x)[0]
+        if len(knots) > MOST_KNOTS:
+            # The rows are sorted, so this choice does not depend on their order in the data.
+            chosen = np.random.RandomState(0).permutation(len(knots))[:MOST_KNOTS]
+            knots = knots[np.sort(chosen)]
+        origin = x.mean(axis=0)
+        unit = float(np.sqrt(knots.var(axis=0).sum())) / _RADIUS
+        knots = (knots - origin) / unit
+        values, vectors = _leading_eigenpairs(_radial(knots, knots), k)
+        polynomials = np.column_stack([np.ones(len(knots)), knots])
+        allowed = linalg.qr(vectors.T @ polynomials)[0][:, polynomials.shape[1] :]
+        penalty = np.zeros((k, k))
+        size = allowed.shape[1]
+        penalty[:size, :size] = (allowed.T * values) @ allowed
+        return cls(origin, unit, knots, vectors @ allowed, penalty)
+
+    @property
+    def null_size(self) -> int:
+        return self.knots.shape[1] + 1
+
+    @property
+    def constant(self) -> Array:
+        return np.eye(len(self.penalty))[-self.null_size]
+
+    def __call__(self, x: Array) -> Array:
+        x, where = distinct_rows(x)
+        x = (x - self.origin) / self.unit
+        columns = np.ones((len(x), len(self.penalty)))
+        columns[:, 1 - self.null_size :] = x
+        for rows in chunks(len(x), len(self.knots), 200_000):
+            columns[rows, : -self.null_size] = _radial(x[rows], self.knots) @ self.weights
+        return columns[where]
+
+
+def distinct_rows(x: Array) -> tuple[Array, Array]:
+    """The sorted distinct rows of a matrix of one or two columns, and each row's place there."""
+    if x.shape[1] == 1:
+        values, where = np.unique(x[:, 0], return_inverse=True)
+        return values[:, None], where
+    values, where = np.unique(x[:, 0] + 1j * x[:, 1], return_inverse=True)
+    return np.column_stack([values.real, values.imag]), where
+
+
+def _radial(x: Array, knots: Array) -> Array:
+    """|r|³ on a line and r²·log r in the plane, up to constants."""
+    if x.shape[1] == 1:
+        distance = np.abs(x - knots.T)
+        return distance * distance * distance
+    squared = cdist(x, knots, "sqeuclidean")
+    squared += 1e-300
+    squared *= np.log(squared)
+    return squared
+
+
+def _leading_eigenpairs(matrix: Array, k: int) -> tuple[Array, Array]:
+    """The `k` eigenvalues of largest magnitude, with their vectors."""
+    if len(matrix) > max(300, 6 * k):
+        start = np.random.RandomState(0).standard_normal(len(matrix))
+        return eigsh(matrix, k, which="LM", v0=start)
+    values, vectors = np.linalg.eigh(matrix)
+    leading = np.argsort(-np.abs(values))[:k]
+    return values[leading], vectors[:, leading]

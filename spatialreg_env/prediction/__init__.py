@@ -1,0 +1,1 @@
+"""The predictor contract: predictive distributions, in measured units."""

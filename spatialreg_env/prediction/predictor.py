@@ -1,0 +1,142 @@
+"""The contract that every model meets. Maps and intervals are written against this alone."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array, Printable
+from spatialreg_env.data.sites import Sites
+from spatialreg_env.data.table import require_frame
+from spatialreg_env.errors import (
+    FormulaError,
+    OptionError,
+    PredictionWarning,
+    choose,
+    count,
+    number,
+    warn,
+    which_rows,
+)
+from spatialreg_env.prediction.distribution import Predictive
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a predictor predicts. `is_measured` is false if a transform cannot be undone."""
+
+    name: str
+    unit: str | None = None
+    is_measured: bool = True
+
+
+class Predictor(Printable, ABC):
+    """A fitted model that gives a predictive distribution at new places."""
+
+    @property
+    @abstractmethod
+    def _quantity(self) -> Quantity:
+        """What is predicted."""
+
+    @property
+    @abstractmethod
+    def _sites(self) -> Sites | None:
+        """The places of the samples that were used, if they have any."""
+
+    @property
+    @abstractmethod
+    def _data(self) -> pd.DataFrame:
+        """The table that the model was fitted to."""
+
+    @abstractmethod
+    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
+        """The distribution for each row, with a warning for each kind of doubtful row.
+
+        `for_samples` says that intervals or probabilities will be read from it.
+        """
+
+    @abstractmethod
+    def _refit(self, rows: Array) -> "Predictor":
+        """The same model, with everything estimated again from these positions in `_data`."""
+
+    def refit(self, rows: object) -> "Predictor":
+        """Fit the same model again to some of the data: a boolean mask, or row positions."""
+        try:
+            positions = np.arange(len(self._data))[np.asarray(rows)]
+        except IndexError as error:
+            raise OptionError(
+                f"rows must be a boolean mask of length {len(self._data):,}, or positions below "
+                f"that ({error})."
+            ) from None
+        return self._refit(np.atleast_1d(positions))
+
+    def predict(
+        self,
+        new: pd.DataFrame | None = None,
+        *,
+        limit: float | None = None,
+        interval: float | None = None,
+        scale: str = "response",
+    ) -> pd.DataFrame:
+        """Predict at the rows of `new`, or at the samples if it is left out.
+
+        Parameters
+        ----------
+        new
+            A table with the model's covariates, and places if the model needs them.
+        limit
+            Adds `p_exceed`, the probability that a new sample there exceeds it. The limit is
+            in measured units, whatever `scale` is.
+        interval
+            Adds `lower` and `upper`, between which a new sample falls with this probability.
+        scale
+            "response" for measured units, with transforms and `shift` undone, or "link" for
+            the scale on which the model is linear.
+
+        Returns
+        -------
+        A DataFrame on the index of `new`, with `mean`, `se` (of that mean) and `sd` (of a new
+        sample). A row that cannot be predicted is NaN, and is counted in a warning.
+        """
+        link_scale = choose("scale", scale, ("response", "link")) == "link"
+        if limit is not None:
+            limit = number("limit", limit)
+        if interval is not None and not 0 < number("interval", interval) < 1:
+            raise OptionError(f"interval={interval!r} must lie between 0 and 1: 0.9 means 90 %.")
+        if not self._quantity.is_measured and (limit is not None or not link_scale):
+            raise FormulaError(
+                f"The response {self._quantity.name} cannot be taken back to measured units. Use "
+                "log, log10, sqrt or boxcox; or store it as a column, and predict that; or pass "
+                "scale='link' without a limit."
+            )
+        new = self._data if new is None else require_frame(new, "new")
+        for_samples = limit is not None or interval is not None
+        distribution = self._distribution(new, for_samples=for_samples)
+        columns = distribution.moments(link_scale=link_scale)._asdict()
+        _warn_of_gaps(distribution, columns["mean"], new.index)
+        if interval is not None:
+            for name, probability in (("lower", 0.5 - interval / 2), ("upper", 0.5 + interval / 2)):
+                columns[name] = distribution.quantile(probability, link_scale=link_scale)
+        if limit is not None:
+            columns["p_exceed"] = distribution.exceedance(limit)
+        return pd.DataFrame(columns, index=new.index)
+
+
+def _warn_of_gaps(distribution: Predictive, mean: Array, index: pd.Index) -> None:
+    valid = distribution.valid
+    invalid, meanless = ~valid & ~np.isnan(distribution.eta), valid & np.isnan(mean)
+    if invalid.any():
+        warn(
+            f"In {count(int(invalid.sum()), 'row')} ({which_rows(index[invalid])}) the "
+            f"{distribution.link.name} link gives a mean that the family does not allow, such as "
+            "a negative concentration. They are NaN. The family's default link avoids this.",
+            PredictionWarning,
+        )
+    if meanless.any():
+        warn(
+            f"In {count(int(meanless.sum()), 'row')} ({which_rows(index[meanless])}) the tail is "
+            "too heavy, once the transform is undone, for a mean to exist: mean, se and sd are "
+            "NaN. Intervals and p_exceed still hold. log() or the gamma family avoids this.",
+            PredictionWarning,
+        )

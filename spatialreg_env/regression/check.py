@@ -1,0 +1,255 @@
+"""Whether a fit can be trusted, in words. No threshold here depends on units."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.spatial import KDTree
+
+from spatialreg_env._common import WIDTH, Array, Printable, p_text
+from spatialreg_env.errors import count, which_rows
+from spatialreg_env.formula.terms.smooth import Smooth
+from spatialreg_env.regression.residuals import residuals_of
+
+if TYPE_CHECKING:
+    from spatialreg_env.regression.result import RegressionFit
+
+# A fault must be significant at this level and also large enough to matter, since 100,000 rows
+# make everything significant.
+_LEVEL = 0.01
+
+
+class Finding(NamedTuple):
+    """One thing that was looked at."""
+
+    topic: str
+    ok: bool
+    text: str
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Printable):
+    """The findings of `check()`."""
+
+    findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing was found wrong."""
+        return all(finding.ok for finding in self.findings)
+
+    def __str__(self) -> str:
+        problems = sum(not finding.ok for finding in self.findings)
+        verdict = (
+            f"Found {count(problems, 'problem')}: see to what is marked before relying on this fit."
+            if problems
+            else "Found no reason to distrust this fit."
+        )
+        lines = [
+            textwrap.fill(
+                f"{'ok     ' if ok else 'PROBLEM'}  {topic}: {text}", WIDTH, subsequent_indent=" " * 9
+            )
+            for topic, ok, text in self.findings
+        ]
+        last = "Not checked here: spatial correlation. Use moran(fit, weights)."
+        return "\n".join([verdict, *lines, last])
+
+
+def check_fit(fit: "RegressionFit", seed: int | None) -> Check:
+    """Run every check."""
+    random = np.random.default_rng(seed)
+    findings = [_convergence(fit), *(Finding("Fitted values", False, t) for t in degeneracies(fit))]
+    findings += [Finding("Non-detects", False, note) for note in fit._sample.notes]
+    findings += [*_groups(fit), *_basis_sizes(fit, random), *_residuals(fit, seed)]
+    return Check(tuple(findings))
+
+
+def _convergence(fit: "RegressionFit") -> Finding:
+    if fit.converged:
+        return Finding("Convergence", True, "the optimiser converged.")
+    return Finding("Convergence", False, non_convergence(fit))
+
+
+def non_convergence(fit: "RegressionFit") -> str:
+    """What went wrong, and what to try."""
+    family = fit._spec.family
+    advice = "Try fewer terms or a lower k"
+    if np.isfinite(family.valid_range).any():
+        default = family.distribution.links[0]
+        advice = f"The {fit.link} link may be pressing against its valid range: try link='{default}'"
+    if fit._spec.is_quasi:
+        advice += ", or method='reml'"
+    return f"the optimiser did not converge, so estimates and errors may be wrong. {advice}."
+
+
+def degeneracies(fit: "RegressionFit") -> Iterator[str]:
+    """Fits that are exact, or that run off to infinity."""
+    family, response, mean = fit._spec.family, fit._sample.response, fit._mean
+    if family.noise.discrete:
+        high = family.noise.mean_range[1]
+        extreme = np.minimum(mean / response.y.mean(), high - mean) < 1e-7
+        # Tiny means are harmless when they are well determined, as on a steep gradient.
+        spread = fit._posterior.factor.dense_inverse.diagonal()[: fit._design.free_size]
+        if extreme.any() and spread.max(initial=0) > 1e3:
+            yield (
+                f"the fitted mean is all but {'0 or 1' if high == 1 else '0'} in "
+                f"{count(int(extreme.sum()), 'row')} ({which_rows(fit._sample.table.index[extreme])})"
+                ". A covariate or level separates the outcomes, so its coefficient and error mean "
+                "nothing. Merge levels, or make the factor a random effect."
+            )
+    elif np.abs(response.y - mean).max() < 1e-7 * np.ptp(response.y) or fit.df_resid < 0.5:
+        yield (
+            "the model passes through every sample, so errors, intervals and probabilities mean "
+            "nothing. Use fewer terms or a lower k, and see that no covariate is the response."
+        )
+
+
+def boundary_notes(fit: "RegressionFit") -> Iterator[str]:
+    """Variances at zero, which are valid estimates."""
+    for effect in fit._effects:
+        if effect.is_singular and len(effect.covariance) == 1:
+            yield (
+                f"The variance of {effect.names[0]} is estimated at zero. That is a valid fit: "
+                "the groups differ no more than chance would make them."
+            )
+        elif effect.is_singular:
+            yield (
+                f"The covariance of {effect.term.label} is singular: a variance is estimated at "
+                "zero or a correlation at ±1. That is a valid fit, but a simpler term would do."
+            )
+
+
+def _groups(fit: "RegressionFit") -> Iterator[Finding]:
+    yield from (Finding("Random effects", True, note) for note in boundary_notes(fit))
+    for name, levels in {e.term.group_name: len(e.term.levels) for e in fit._effects}.items():
+        if levels < 5:
+            text = (
+                f"{name} has only {levels} levels, so its variance is rough. Predictions for "
+                "these levels hold; those for a new level are too sure."
+            )
+            yield Finding("Random effects", True, text)
+
+
+def _basis_sizes(fit: "RegressionFit", random: np.random.Generator) -> Iterator[Finding]:
+    evaluator = fit._design.evaluator(fit._sample.table)
+    residuals = residuals_of(fit, "deviance")
+    for placed in fit._design.terms:
+        smooth = placed.term
+        if not isinstance(smooth, Smooth):
+            continue
+        edf, most = fit._smooths.loc[smooth.label, ["edf", "max_edf"]]
+        by = smooth.multiplier(evaluator)
+        x, own = smooth.arguments(evaluator)[by != 0], (np.sign(by) * residuals)[by != 0]
+        index, pvalue = _neighbour_index(x, own, isotropic=len(smooth.bases) == 1, random=random)
+        used = f"{smooth.label} uses {edf:.1f} of {most:.0f} degrees of freedom"
+        test = f"(k-index {index:.2f}, p = {p_text(pvalue)})"
+        full, pattern = edf > 0.9 * most, pvalue < _LEVEL and index < 0.9
+        if full and pvalue < 0.05:
+            text = f"{used}, and residuals keep a pattern {test}. The basis is too small: double k."
+        elif pattern:
+            text = (
+                f"{used}, and residuals at neighbouring values are alike {test}. Double k. If the "
+                "pattern stays, it is spatial correlation or a missing covariate."
+            )
+        else:
+            text = f"{used}, and leaves no clear pattern in the residuals {test}."
+            text += " It is near its limit: see whether a larger k changes it." * bool(full)
+        yield Finding("Basis size", not (pattern or (full and pvalue < 0.05)), text)
+
+
+def _neighbour_index(
+    x: Array, residuals: Array, *, isotropic: bool, random: np.random.Generator
+) -> tuple[float, float]:
+    """Variance from differences between neighbours ÷ plain variance (Wood 2017, section 5.9)."""
+    # A random order breaks ties, which in file order would bring in spatial neighbours.
+    order = np.lexsort([residuals, *x.T])[random.permutation(len(x))[:5000]]
+    x, residuals = x[order], residuals[order] - residuals.mean()
+    if len(x) < 5 or not residuals.any():
+        return 1.0, 1.0
+    if x.shape[1] == 1:
+        ranked = np.argsort(x[:, 0], kind="stable")
+        first, second = ranked[:-1], ranked[1:]
+    else:
+        x = x if isotropic else x / np.maximum(x.std(axis=0), 1e-300)
+        first, second = np.repeat(np.arange(len(x)), 4), KDTree(x).query(x, 4)[1].ravel()
+        first, second = first[first != second], second[first != second]
+
+    def index(values: Array) -> float:
+        return float(((values[first] - values[second]) ** 2).mean() / (2 * (values**2).mean()))
+
+    observed = index(residuals)
+    lower = sum(index(random.permutation(residuals)) <= observed for _ in range(499))
+    return observed, (lower + 1) / 500
+
+
+def _residuals(fit: "RegressionFit", seed: int | None) -> Iterator[Finding]:
+    from scipy import stats
+
+    z, n = residuals_of(fit, "quantile", seed), fit.nobs
+    if fit.df_resid < 8 or np.ptp(z) < 1e-6:
+        text = f"{fit.df_resid:.0f} residual degrees of freedom are too few to judge the family."
+        yield Finding("Residual shape", False, f"{text} Use fewer terms or more samples.")
+        return
+    skew, kurtosis = stats.skew(z), stats.kurtosis(z)
+    pvalue = stats.shapiro(np.sort(z)[np.linspace(0, n - 1, min(n, 4000)).round().astype(int)]).pvalue
+    figures = f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk p {_is(pvalue)})"
+    if pvalue < _LEVEL and (abs(skew) > 0.3 or abs(kurtosis) > 0.7):
+        shape = "heavy-tailed" if kurtosis > 0 else "light-tailed"
+        if abs(skew) > 0.3:
+            shape = f"skewed to the {'right' if skew > 0 else 'left'}"
+        text = (
+            f"quantile residuals are {shape} {figures}, so intervals and exceedance probabilities "
+            f"will be off. {_other_family(fit, skew)}"
+        )
+        yield Finding("Residual shape", False, text)
+    else:
+        yield Finding("Residual shape", True, f"quantile residuals look normal {figures}.")
+    extreme = np.abs(z) > -special.ndtri(_LEVEL / (2 * n))
+    if extreme.any():
+        rows = which_rows(fit._sample.table.index[extreme])
+        text = f"{count(int(extreme.sum()), 'sample')} beyond what the model allows ({rows}). "
+        yield Finding("Outliers", False, text + "Look for a slip in the data, or a hot spot.")
+    if np.ptp(fit._mean) > 1e-8 * np.abs(fit._mean).max():
+        trend = stats.spearmanr(fit._mean, np.abs(z))
+        yield _spread(fit, trend.statistic, trend.pvalue)
+    if fit._spec.family.noise.discrete and not np.isin(fit._sample.response.y, (0, 1)).all():
+        yield _overdispersion(fit)
+
+
+def _is(pvalue: float) -> str:
+    return p_text(pvalue).replace("<", "< ") if pvalue < 1e-16 else f"= {p_text(pvalue)}"
+
+
+def _other_family(fit: "RegressionFit", skew: float) -> str:
+    if fit._spec.family.noise.discrete:
+        return "Look for a missing covariate or random effect."
+    if skew > 0.3 and fit._sample.response.transform.is_linear:
+        heavier = "gamma" if fit.family == "gaussian" else "inverse_gaussian"
+        other = f"family='{heavier}', or " * (fit.family != heavier)
+        return f"Try {other}a Gaussian model of log() of the response."
+    return "Try another family or transform, and look at plot('residuals')."
+
+
+def _spread(fit: "RegressionFit", correlation: float, pvalue: float) -> Finding:
+    figures = f"(rank correlation {correlation:.2f}, p {_is(pvalue)})"
+    if pvalue < _LEVEL and abs(correlation) > 0.1:
+        text = (
+            f"it {'grows' if correlation > 0 else 'shrinks'} with the fitted value {figures} in a "
+            f"way that the {fit.family} family does not expect. {_other_family(fit, np.sign(correlation))}"
+        )
+        return Finding("Residual spread", False, text)
+    return Finding("Residual spread", True, f"it is as the family expects {figures}.")
+
+
+def _overdispersion(fit: "RegressionFit") -> Finding:
+    response = fit._sample.response
+    pearson = (fit._spec.family.pearson_residuals(response.y, fit._mean, response.trials) ** 2).sum()
+    ratio = pearson / fit.df_resid
+    text = f"the variance is {ratio:.2f} times what the {fit.family} family allows."
+    if ratio > 1.25 and special.chdtrc(fit.df_resid, pearson) < _LEVEL:
+        advice = " This overdispersion makes intervals too narrow. Add a random intercept per row."
+        return Finding("Dispersion", False, text + advice)
+    return Finding("Dispersion", True, text)

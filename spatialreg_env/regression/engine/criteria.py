@@ -1,0 +1,156 @@
+"""What the outer fit minimises, with exact gradients (Wood 2011).
+
+With H = CᵀWC + S at the mode, and the scale φ at its best value,
+
+    marginal:   (D + uᵀSu) / 2φ − saturated(φ) + ½·log|H| − ½·log|S|
+    prediction: n/2·log(n·D / (n − τ)²), or D/2 + τ when φ = 1;  τ = tr(H⁻¹CᵀWC)
+
+REML takes all of H, and ML only its penalised part. The mode moves with θ, and the weights W move
+with the mode; one extra solve carries that into the gradient for all parameters at once.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.regression.engine.inner import Mode, find_mode
+from spatialreg_env.regression.engine.loss import Deviance, Loss
+from spatialreg_env.regression.engine.prior import Penalties, times
+from spatialreg_env.regression.families import Saturated, UnitScale
+
+
+@dataclass(frozen=True)
+class Point:
+    """A criterion at some parameters."""
+
+    params: Array
+    value: float
+    gradient: Array
+    mode: Mode
+    scale: float
+
+
+@dataclass(frozen=True)
+class Criterion(ABC):
+    """`start` is a valid u, and `least_deviance` keeps a perfect fit away from log 0."""
+
+    loss: Loss
+    penalties: Penalties
+    saturated: Saturated
+    start: Array
+    least_deviance: float
+
+    @abstractmethod
+    def __call__(self, params: Array, near: Point | None = None) -> Point | None:
+        """Value and gradient, starting from the mode of `near`; None where there is no fit."""
+
+    def frozen(self, point: Point) -> Self:
+        """The same criterion with the working weights fixed at `point`: cheap, and nearly right."""
+        return replace(self, loss=point.mode.expansion)
+
+    def _mode(self, theta: Array, near: Point | None) -> Mode | None:
+        prior = self.penalties.at(theta)
+        mode = None if near is None else find_mode(self.loss, prior, near.mode.u)
+        return find_mode(self.loss, prior, self.start) if mode is None else mode
+
+
+@dataclass(frozen=True)
+class Marginal(Criterion):
+    """Minus the Laplace-approximate log-likelihood: `restricted`, or else ML at the joint mode."""
+
+    restricted: bool
+
+    def __call__(self, params: Array, near: Point | None = None) -> Point | None:
+        mode = self._mode(params, near)
+        return None if mode is None else self._at(params, mode)[0]
+
+    def _at(self, params: Array, mode: Mode) -> tuple[Point, Array]:
+        """The point, and the gradient of log|H| with respect to u."""
+        prior, u, free = mode.prior, mode.u, self.penalties.free
+        factor = mode.factor if self.restricted else mode.factor.holding(free)
+        integrated = free if self.restricted else 0
+        deviance = max(mode.penalised_deviance, self.least_deviance)
+        scale = self.saturated.best_scale(deviance, integrated)
+        value = deviance / (2 * scale) - self.saturated(scale) + (factor.logdet - prior.logdet) / 2
+        value -= integrated / 2 * np.log(2 * np.pi * scale)
+        tilt = np.zeros_like(u)
+        if isinstance(self.loss, Deviance):
+            leverage = factor.row_quadratics(prior.matrix(self.loss.matrix), training=True)
+            tilt = prior.pull_back(self.loss.weight_gradient(mode.coef, leverage, expected=False))
+        pull = u / scale - mode.factor.solve(tilt)
+        gradient = [
+            (pull[block] @ times(change, u[block]) + factor.trace(block, change) - d_logdet) / 2
+            for block, change, d_logdet in prior.changes()
+        ]
+        return Point(params, float(value), np.array(gradient), mode, scale), tilt
+
+
+@dataclass(frozen=True)
+class FullLaplace(Marginal):
+    """ML in which the fixed effects, too, maximise the Laplace approximation.
+
+    The parameters are θ and then δ, where the fixed effects are start + `spread`·δ.
+    """
+
+    spread: Array
+
+    def __call__(self, params: Array, near: Point | None = None) -> Point | None:
+        free = self.penalties.free
+        theta, delta = np.split(params, [len(params) - free])
+        prior = self.penalties.at(theta)
+        fixed = self.start[:free] + self.spread @ delta
+        random = (self.start if near is None else near.mode.u)[free:]
+        mode = find_mode(self.loss, prior, np.append(fixed, random), held=free)
+        if mode is None:
+            return None
+        point, tilt = self._at(params, mode)
+        carried = mode.expansion.gram.dot(prior.coefficients(mode.factor.solve(tilt)))
+        slope = (tilt - carried)[:free] / 2 - mode.expansion.score[:free] / point.scale
+        return replace(point, gradient=np.append(point.gradient, slope @ self.spread))
+
+
+@dataclass(frozen=True)
+class PredictionError(Criterion):
+    """GCV, or UBRE where the scale is known. τ uses expected information. All columns are dense."""
+
+    rows: int
+
+    def __call__(self, params: Array, near: Point | None = None) -> Point | None:
+        mode = self._mode(params, near)
+        if mode is None:
+            return None
+        prior, u, loss, factor = mode.prior, mode.u, self.loss, mode.factor
+        if isinstance(loss, Deviance):
+            factor = prior.factor(loss.expand(mode.coef, expected=True).gram)
+        inverse = factor.dense_inverse
+        shrinkage = inverse @ prior.dense_precision
+        squared = shrinkage @ inverse
+        edf = len(u) - np.trace(shrinkage)
+        deviance = max(mode.expansion.value, self.least_deviance)
+        if isinstance(self.saturated, UnitScale):
+            value, per_deviance, per_edf, scale = deviance / 2 + edf, 0.5, 1.0, 1.0
+        elif (spare := self.rows - edf) > 0:
+            value = self.rows / 2 * np.log(self.rows * deviance / spare**2)
+            per_deviance, per_edf = self.rows / (2 * deviance), self.rows / spare
+            scale = deviance / spare
+        else:
+            return None
+        tilt = -2 * per_deviance * prior.dot(u)
+        if isinstance(loss, Deviance):
+            columns = prior.matrix(loss.matrix).dense
+            leverage = np.einsum("ij,ij->i", columns @ squared, columns)
+            tilt += per_edf * prior.pull_back(loss.weight_gradient(mode.coef, leverage, expected=True))
+        pull, loss_of_edf = mode.factor.solve(tilt), inverse - squared
+        gradient = [
+            -pull[block] @ times(change, u[block])
+            - per_edf * _trace(loss_of_edf[block, block], change)
+            for block, change, _ in prior.changes()
+        ]
+        return Point(params, float(value), np.array(gradient), mode, scale)
+
+
+def _trace(dense: Array, change: Array) -> float:
+    return float(dense.diagonal() @ change if change.ndim == 1 else np.trace(change @ dense))

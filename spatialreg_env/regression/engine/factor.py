@@ -1,0 +1,95 @@
+"""The one factorisation of H = CᵀWC + S, from which criteria, gradients and errors are read."""
+
+from copy import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.regression.engine.dense_cholesky import inverse_factor
+from spatialreg_env.regression.engine.gram import Gram
+from spatialreg_env.regression.engine.sparse_cholesky import Plan, SparseFactor
+
+
+class Factor:
+    """Eliminates the sparse block, then factors the dense Schur complement.
+
+    The first `held` coefficients are left out of the matrix, and the inverse is zero for them.
+    Raises LinAlgError unless the rest is positive definite.
+    """
+
+    def __init__(self, system: Gram, plan: Plan | None, held: int = 0) -> None:
+        self.schur = system.dense
+        self.sparse = None
+        if plan is not None:
+            self.sparse = SparseFactor(system.sparse, plan)
+            self.coupling = self.sparse.solve(system.cross)
+            self.schur = system.dense - system.cross.T @ self.coupling
+        self._factor_dense(held)
+
+    def _factor_dense(self, held: int) -> None:
+        inverse, logdet = inverse_factor(self.schur[held:, held:])
+        self.half_inverse = np.hstack([np.zeros((len(inverse), held)), inverse]) if held else inverse
+        self.logdet = logdet + (0.0 if self.sparse is None else self.sparse.logdet)
+
+    def holding(self, held: int) -> "Factor":
+        """The factor of the same matrix without its first `held` coefficients."""
+        other = copy(self)
+        other.__dict__.pop("dense_inverse", None)
+        other._factor_dense(held)
+        return other
+
+    @cached_property
+    def dense_inverse(self) -> Array:
+        """The block of H⁻¹ for the dense coefficients."""
+        return self.half_inverse.T @ self.half_inverse
+
+    def solve(self, vector: Array) -> Array:
+        """H⁻¹·vector."""
+        if self.sparse is None:
+            return self.half_inverse.T @ (self.half_inverse @ vector)
+        head, tail = vector[: len(self.schur)], vector[len(self.schur) :]
+        head = self.half_inverse.T @ (self.half_inverse @ (head - self.coupling.T @ tail))
+        return np.append(head, self.sparse.solve(tail) - self.coupling @ head)
+
+    def trace(self, block: slice, matrix: Any) -> float:
+        """tr(H⁻¹·M) for a symmetric M, or its diagonal, that lies within one term's block."""
+        if matrix.ndim == 1:
+            return float(self.diagonal(block) @ matrix)
+        if self.sparse is None or block.start < len(self.schur):
+            return float((self.dense_inverse[block, block] * to_dense(matrix)).sum())
+        first = block.start - len(self.schur)
+        entries = sparse.coo_array(matrix)
+        own = self.sparse.inverse_at(entries.row + first, entries.col + first) @ entries.data
+        shared = self._shared(block)
+        return float(own + (shared * (matrix @ shared)).sum())
+
+    def diagonal(self, block: slice) -> Array:
+        """The diagonal of H⁻¹ within one term's block."""
+        if self.sparse is None or block.start < len(self.schur):
+            return self.dense_inverse.diagonal()[block]
+        own = np.arange(block.start, block.stop) - len(self.schur)
+        return self.sparse.inverse_at(own, own) + (self._shared(block) ** 2).sum(axis=1)
+
+    def _shared(self, block: slice) -> Array:
+        """E such that E·Eᵀ is what the dense coefficients add to a sparse block of H⁻¹."""
+        size = len(self.schur)
+        return self.coupling[block.start - size : block.stop - size] @ self.half_inverse.T
+
+    def row_quadratics(self, matrix: ModelMatrix, *, training: bool = False) -> Array:
+        """cᵀH⁻¹c for each row c. Rows that H was built from are quicker."""
+        total = np.zeros(len(matrix.dense))
+        for part in chunks(len(total), len(self.schur), 400_000):
+            rows = matrix.dense[part]
+            if self.sparse is not None:
+                rows = rows - matrix.sparse[part] @ self.coupling
+            rows = rows @ self.half_inverse.T
+            total[part] = np.einsum("ij,ij->i", rows, rows)
+        if self.sparse is None:
+            return total
+        if training:
+            return total + self.sparse.patterned_row_quadratics(matrix.sparse)
+        return total + self.sparse.row_quadratics(matrix.sparse)

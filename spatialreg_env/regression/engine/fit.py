@@ -1,0 +1,149 @@
+"""From a deviance and its penalties to estimates, by any of the methods."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.regression.engine.criteria import (
+    Criterion,
+    FullLaplace,
+    Marginal,
+    PredictionError,
+)
+from spatialreg_env.regression.engine.inner import find_mode
+from spatialreg_env.regression.engine.loss import Deviance, Loss
+from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise
+from spatialreg_env.regression.engine.prior import Penalties, Prior
+from spatialreg_env.regression.engine.start import first_eta, first_guess, safe_start
+from spatialreg_env.regression.families import Saturated, UnitScale
+
+_MOST_PQL_STEPS = 150
+# A deviance this small a part of the response's magnitude is rounding error.
+_PERFECT = 1e-30
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Estimates on the engine's own scale.
+
+    `criterion` is the minimised value and `scale` the φ within it. `curvature` is its Hessian in
+    θ, where that is a likelihood's and was asked for. `fixed_covariance` is there for the full
+    Laplace fit, whose errors come from that Hessian.
+    """
+
+    prior: Prior
+    params: Array
+    u: Array
+    criterion: float
+    scale: float
+    converged: bool
+    steps: int
+    curvature: Array | None = None
+    fixed_covariance: Array | None = None
+
+
+def prepare(deviance: Deviance, penalties: Penalties) -> tuple[Penalties, Array]:
+    """Penalties measured against this response's information, and a valid u to start from."""
+    working = deviance.working_model(first_eta(deviance), np.zeros(deviance.matrix.width))[0]
+    information = working.gram.diagonal()
+    pairs = zip(penalties.terms, penalties.blocks, strict=True)
+    terms = tuple(term.calibrated(information[block]) for term, block in pairs)
+    penalties = replace(penalties, terms=terms)
+    return penalties, first_guess(deviance, working, penalties.at(penalties.start))
+
+
+def criterion_for(deviance: Deviance, penalties: Penalties, method: str) -> Criterion:
+    """The criterion of "reml", "ml" (fixed effects at the joint mode), "laplace" or "gcv"."""
+    penalties, start = prepare(deviance, penalties)
+    prior = penalties.at(penalties.start)
+    family, loss = deviance.family, _cheapest(deviance, prior.coefficients(start))
+    saturated = family.distribution.saturated(deviance.y, deviance.weights)
+    least = _PERFECT * deviance.magnitude
+    if method == "gcv":
+        return PredictionError(loss, penalties, saturated, start, least, len(deviance.y))
+    mode = find_mode(loss, prior, start) if method == "laplace" else None
+    if mode is None:
+        return Marginal(loss, penalties, saturated, start, least, restricted=method == "reml")
+    scale = saturated.best_scale(max(mode.penalised_deviance, least), 0)
+    covariance = scale * mode.factor.dense_inverse[: penalties.free, : penalties.free]
+    return FullLaplace(loss, penalties, saturated, mode.u, least, False, np.linalg.cholesky(covariance))
+
+
+def fit(deviance: Deviance, penalties: Penalties, method: str, *, curvature: bool = False) -> Solution:
+    """Optimise a criterion of `criterion_for`."""
+    criterion = criterion_for(deviance, penalties, method)
+    start, (low, high) = criterion.penalties.start, criterion.penalties.bounds
+    if not isinstance(criterion, FullLaplace):
+        optimum = minimise(criterion, start, (low, high))
+        matrix = hessian(criterion, optimum.point, exact=False) if curvature else None
+        return replace(_solution(optimum), curvature=matrix)
+    endless = np.full(penalties.free, np.inf)
+    bounds = np.append(low, -endless), np.append(high, endless)
+    optimum = minimise(criterion, np.append(start, np.zeros(penalties.free)), bounds)
+    matrix, cut = hessian(criterion, optimum.point, exact=True), len(start)
+    # A variance at zero has no curvature, and no bearing on the fixed effects.
+    coupling = matrix[cut:, :cut] @ inverse_where_curved(matrix[:cut, :cut], 1e-4)
+    information = matrix[cut:, cut:] - coupling @ matrix[:cut, cut:]
+    covariance = None
+    if np.linalg.eigvalsh(information).min(initial=1) > 0:
+        covariance = criterion.spread @ np.linalg.solve(information, criterion.spread.T)
+    return replace(_solution(optimum), params=optimum.point.params[:cut], fixed_covariance=covariance)
+
+
+def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> Solution:
+    """Penalised quasi-likelihood (Breslow and Clayton 1993): ML fits of the working linear model."""
+    penalties, u = prepare(deviance, penalties)
+    params = penalties.start
+    prior = penalties.at(params)
+    mode = find_mode(deviance, prior, u)
+    coef = safe_start(deviance, penalties.free) if mode is None else mode.coef
+    least, rows = _PERFECT * deviance.magnitude, len(deviance.y)
+    saturated = UnitScale(0.0, 0) if unit_scale else Saturated(0.0, rows)
+    share, last_move = 1.0, np.zeros_like(coef)
+    for steps in range(1, _MOST_PQL_STEPS + 1):
+        working = deviance.working_model(deviance.eta(coef), coef)[0]
+        criterion = Marginal(working, penalties, saturated, u, least, restricted=False)
+        # Coming back from the plateaus lets a variance that fell to zero recover.
+        restart = np.clip(params, penalties.start - 12, penalties.start + 7)
+        solution = replace(_solution(minimise(criterion, restart, penalties.bounds)), steps=steps)
+        params, u = solution.params, solution.u
+        move = solution.prior.coefficients(u) - coef
+        weighted = working.gram.dot(move)
+        if move @ weighted < 1e-10 * solution.scale and np.isfinite(deviance(coef + move)):
+            return solution
+        # The iteration can swing between two fits for ever; shorter moves let it settle.
+        swinging = last_move @ weighted < -0.6 * (last_move @ working.gram.dot(last_move))
+        share, last_move = max(share / 2, 0.1) if swinging else share, move
+        move = share * move
+        while not np.isfinite(deviance(coef + move)):
+            move = move / 2
+        coef = coef + move
+    if not np.isfinite(deviance(solution.prior.coefficients(u))):
+        mode = find_mode(deviance, solution.prior, safe_start(deviance, penalties.free))
+        u = safe_start(deviance, penalties.free) if mode is None else mode.u
+    return replace(solution, u=u, converged=False)
+
+
+def inverse_where_curved(matrix: Array, least: float) -> Array:
+    """The inverse of a Hessian along the directions in which it curves upwards."""
+    values, vectors = np.linalg.eigh(matrix)
+    curved = values > least
+    return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T
+
+
+def _cheapest(deviance: Deviance, coef: Array) -> Loss:
+    return deviance.expand(coef, expected=True) if deviance.family.is_linear else deviance
+
+
+def _solution(optimum: Optimum) -> Solution:
+    point = optimum.point
+    return Solution(
+        point.mode.prior,
+        point.params,
+        point.mode.u,
+        point.value,
+        point.scale,
+        optimum.converged,
+        optimum.steps,
+    )

@@ -1,0 +1,52 @@
+"""Symmetric matrices over the coefficients, such as CᵀWC, in dense and sparse blocks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.formula.matrix import ModelMatrix
+
+
+@dataclass(frozen=True)
+class Gram:
+    """[[dense, crossᵀ], [cross, sparse]]; the last two are None without sparse columns."""
+
+    dense: Array
+    cross: Any = None
+    sparse: Any = None
+
+    @classmethod
+    def of(cls, matrix: ModelMatrix, weights: Array) -> "Gram":
+        """CᵀWC. Observed-information weights may be negative."""
+        rows, width = matrix.dense.shape
+        dense = np.zeros((width, width))
+        for part in chunks(rows, width, 400_000):
+            scaled = matrix.dense[part] * np.sqrt(np.abs(weights[part]))[:, None]
+            dense += scaled.T @ scaled
+            if (negative := weights[part] < 0).any():
+                scaled = scaled[negative]
+                dense -= 2 * (scaled.T @ scaled)
+        if matrix.sparse is None:
+            return cls(dense)
+        columns = matrix.sparse
+        values = columns.data * np.repeat(weights, np.diff(columns.indptr))
+        weighted = sparse.csr_array((values, columns.indices, columns.indptr), columns.shape).T
+        return cls(dense, weighted @ matrix.dense, sparse.csr_array(weighted @ columns))
+
+    def diagonal(self) -> Array:
+        """The whole diagonal."""
+        if self.sparse is None:
+            return np.diag(self.dense)
+        return np.append(np.diag(self.dense), self.sparse.diagonal())
+
+    def dot(self, vector: Array) -> Array:
+        """The product with a vector."""
+        if self.sparse is None:
+            return self.dense @ vector
+        head, tail = vector[: len(self.dense)], vector[len(self.dense) :]
+        return np.append(
+            self.dense @ head + self.cross.T @ tail, self.cross @ head + self.sparse @ tail
+        )

@@ -1,0 +1,82 @@
+"""The deviance as a function of the coefficients: exactly, or as a quadratic."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.regression.engine.gram import Gram
+from spatialreg_env.regression.families import Family
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """D(c) = `value` − 2·scoreᵀδ + δᵀ·gram·δ, with δ = c − `centre`.
+
+    Its cost does not depend on the number of rows. It is exact for a linear model, it is the
+    working model of PQL, and it stands in for any other model when curvature is needed.
+    """
+
+    centre: Array
+    value: float
+    score: Array
+    gram: Gram
+
+    def moved(self, coef: Array) -> "Quadratic":
+        """The same function, expanded about `coef`."""
+        step = coef - self.centre
+        score = self.score - self.gram.dot(step)
+        return Quadratic(coef, self.value - float(step @ (self.score + score)), score, self.gram)
+
+
+@dataclass(frozen=True)
+class Deviance:
+    """A family's deviance for the linear predictor `offset` + `matrix`·c."""
+
+    family: Family
+    matrix: ModelMatrix
+    y: Array
+    weights: Array
+    offset: Array
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The size of the terms that cancel in the deviance, and so the scale of its rounding."""
+        if not self.family.has_scale:
+            return float(self.weights @ (1 + self.y))
+        return float(self.weights @ (self.y**2 / self.family.noise.variance(self.y)))
+
+    def eta(self, coef: Array) -> Array:
+        """The linear predictor."""
+        return self.offset + self.matrix.dot(coef)
+
+    def __call__(self, coef: Array) -> float:
+        return self.family.deviance(self.y, self.eta(coef), self.weights)
+
+    def expand(self, coef: Array, *, expected: bool) -> Quadratic:
+        """The second-order expansion, with expected or with observed information."""
+        eta = self.eta(coef)
+        with np.errstate(all="ignore"):
+            score, weights = self.family.working(self.y, eta, self.weights, expected=expected)
+            gram = Gram.of(self.matrix, weights)
+        value = self.family.deviance(self.y, eta, self.weights)
+        return Quadratic(coef, value, self.matrix.transpose_dot(score), gram)
+
+    def working_model(self, eta: Array, coef: Array) -> tuple[Quadratic, Array]:
+        """Weighted least squares on the working response at `eta`, and its weights."""
+        score, weights = self.family.working(self.y, eta, self.weights, expected=True)
+        residuals = score / weights + eta - self.eta(coef)
+        score = self.matrix.transpose_dot(weights * residuals)
+        gram = Gram.of(self.matrix, weights)
+        return Quadratic(coef, float(weights @ residuals**2), score, gram), weights
+
+    def weight_gradient(self, coef: Array, leverage: Array, *, expected: bool) -> Array:
+        """The gradient of Σ wᵢ(ηᵢ)·`leverage`ᵢ with respect to the coefficients."""
+        slopes = self.family.weight_slopes(self.y, self.eta(coef), self.weights, expected=expected)
+        return self.matrix.transpose_dot(slopes * leverage)
+
+
+Loss: TypeAlias = Deviance | Quadratic

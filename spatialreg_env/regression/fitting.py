@@ -1,0 +1,69 @@
+"""The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env.errors import DataError, FitError, FitWarning, warn
+from spatialreg_env.formula.design import Design, learn_design
+from spatialreg_env.formula.terms.random import RandomEffect
+from spatialreg_env.regression import shape_constraints
+from spatialreg_env.regression.check import degeneracies, non_convergence
+from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
+from spatialreg_env.regression.engine.loss import Deviance
+from spatialreg_env.regression.engine.prior import Penalties
+from spatialreg_env.regression.posterior import Posterior
+from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.sample import Sample, read_sample
+from spatialreg_env.regression.specification import Specification
+from spatialreg_env.regression.statistics import compute_statistics
+
+
+def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
+    """Fit a specified model to a table."""
+    if spec.engine == "pygam":
+        shape_constraints.import_pygam()
+    sample = read_sample(spec, data)
+    design, deviance, penalties = set_up(spec, sample)
+    try:
+        solution = solve(spec, deviance, penalties)
+        if spec.engine == "pygam":
+            evaluator = design.evaluator(sample.table)
+            solution = shape_constraints.constrain(design, evaluator, deviance, solution)
+        posterior = Posterior.at(solution, deviance)
+    except np.linalg.LinAlgError as error:
+        raise FitError(
+            "The model's equations became singular, as when a fitted mean runs to the end of "
+            "its range. Use fewer terms, or the family's default link."
+        ) from error
+    statistics = compute_statistics(spec, sample.response, design, posterior)
+    result = RegressionFit(spec, sample, design, posterior, statistics, fit_model)
+    for problem in [*degeneracies(result), *([] if result.converged else [non_convergence(result)])]:
+        warn(f"In {result.formula!r}, {problem}", FitWarning)
+    return result
+
+
+def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:
+    """The design, and the two things that the engine takes."""
+    design, matrix, offset = learn_design(spec.formula, sample.table, keep_dense=spec.method == "gcv")
+    for placed in design.terms:
+        term, rows = placed.term, len(sample.table)
+        if isinstance(term, RandomEffect) and spec.family.is_linear and term.penalty.size >= rows:
+            raise DataError(
+                f"{term.label} has {term.penalty.size:,} effects for {rows:,} rows, so they cannot "
+                "be told from the residual. Use a group that has several rows per level."
+            )
+    deviance = Deviance(spec.family, matrix, sample.response.y, sample.response.weights, offset)
+    terms = [placed.term.penalty for placed in design.terms]
+    return design, deviance, Penalties.of(matrix, terms, [placed.block for placed in design.terms])
+
+
+def solve(spec: Specification, deviance: Deviance, penalties: Penalties) -> Solution:
+    """Estimate by the method asked for, in the variant that R's matching function uses."""
+    has_smooths = bool(spec.formula.smooths)
+    if spec.is_quasi:
+        # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
+        return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
+    method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
+    if method == "ml" and spec.kind == "GLMM":
+        method = "laplace"
+    return fit(deviance, penalties, method, curvature=has_smooths and method != "gcv")

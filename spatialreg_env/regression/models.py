@@ -1,0 +1,139 @@
+"""The five doors to the regression engine. They differ in which terms they let in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from spatialreg_env.regression.fitting import fit_model
+from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.specification import specify
+
+
+def lm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str | None = None,
+    weights: Any = None,
+    shift: float = 0.0,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> RegressionFit:
+    """Fit a linear model. The arguments are those of `gamm`.
+
+    >>> import spatialreg_env as sre
+    >>> sre.lm("log(zinc) ~ sqrt(dist)", sre.datasets.meuse()).params.round(3).tolist()
+    [6.994, -2.549]
+    """
+    spec = specify("lm", formula, family, link, method, weights, shift, coords, crs)
+    return fit_model(spec, data)
+
+
+def glm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str | None = None,
+    weights: Any = None,
+    shift: float = 0.0,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> RegressionFit:
+    """Fit a generalised linear model. The arguments are those of `gamm`.
+
+    >>> import spatialreg_env as sre
+    >>> round(sre.glm("copper ~ x + y + elev", sre.datasets.meuse(), family="gamma").aic, 1)
+    1235.9
+    """
+    spec = specify("glm", formula, family, link, method, weights, shift, coords, crs)
+    return fit_model(spec, data)
+
+
+def glmm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str | None = None,
+    weights: Any = None,
+    shift: float = 0.0,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> RegressionFit:
+    """Fit a mixed model, such as "zinc ~ dist + (1 | ffreq)". The arguments are those of `gamm`.
+
+    `method` defaults to "reml" for the Gaussian family, and to "ml" for the others.
+    """
+    spec = specify("glmm", formula, family, link, method, weights, shift, coords, crs)
+    return fit_model(spec, data)
+
+
+def gam(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str | None = None,
+    weights: Any = None,
+    shift: float = 0.0,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+    engine: str = "native",
+) -> RegressionFit:
+    """Fit an additive model, such as "zinc ~ s(x, y) + s(dist)". The arguments are those of `gamm`.
+
+    With `engine="pygam"` a smooth may have a shape: `s(dist, constraint='decreasing')`, or
+    'increasing', 'convex', 'concave', or a list of two. That needs the pygam extra.
+
+    >>> import spatialreg_env as sre
+    >>> round(sre.gam("log(zinc) ~ s(dist)", sre.datasets.meuse()).edf, 2)
+    5.06
+    """
+    spec = specify("gam", formula, family, link, method, weights, shift, coords, crs, engine)
+    return fit_model(spec, data)
+
+
+def gamm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str | None = None,
+    weights: Any = None,
+    shift: float = 0.0,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> RegressionFit:
+    """Fit an additive mixed model, such as "zinc ~ s(dist) + (1 | ffreq)".
+
+    Parameters
+    ----------
+    formula
+        In R's notation. It is parsed, never run, and sees only the columns of `data`.
+    data
+        A DataFrame or GeoDataFrame. Rows with missing values are left out, with a warning.
+    family
+        "gaussian", "gamma", "inverse_gaussian", "poisson" or "binomial".
+    link
+        By default "identity" for Gaussian, "logit" for binomial, and otherwise "log".
+    method
+        How smoothness and variances are estimated: "reml" (the default), "ml", "gcv" or "pql".
+    weights
+        Prior weights: a column's name, or one value per row. A row's variance is divided by
+        its weight. For a binomial proportion they are the numbers of trials.
+    shift
+        A constant added to the measurement before any transform, and taken off in predictions.
+    coords, crs
+        For a table without geometry: its two coordinate columns, and their reference system.
+        Kriging the residuals needs places; the fit itself does not.
+    """
+    spec = specify("gamm", formula, family, link, method, weights, shift, coords, crs)
+    return fit_model(spec, data)

@@ -1,0 +1,101 @@
+"""The coefficients' approximate posterior, N(û, φ·H⁻¹), and the degrees of freedom it implies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.regression.engine.factor import Factor
+from spatialreg_env.regression.engine.fit import Solution, inverse_where_curved
+from spatialreg_env.regression.engine.loss import Deviance
+from spatialreg_env.regression.engine.prior import times
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """H is built from expected information, as in R's glm and gam. `gram` is its dense CᵀWC."""
+
+    solution: Solution
+    coef: Array
+    eta: Array
+    gram: Array
+    factor: Factor
+
+    @classmethod
+    def at(cls, solution: Solution, deviance: Deviance) -> "Posterior":
+        """The posterior about a solution."""
+        coef = solution.prior.coefficients(solution.u)
+        gram = deviance.expand(coef, expected=True).gram
+        return cls(solution, coef, deviance.eta(coef), gram.dense, solution.prior.factor(gram))
+
+    def variance(self, matrix: ModelMatrix) -> Array:
+        """Var(cᵀ·coef) ÷ φ for each row c."""
+        return self.factor.row_quadratics(self.solution.prior.matrix(matrix))
+
+    @cached_property
+    def penalised_edf(self) -> list[float]:
+        """Effective degrees of freedom of each term's penalised coefficients."""
+        return [
+            max(block.stop - block.start - self.factor.trace(block, value.precision), 0.0)
+            for block, value in self.solution.prior.parts
+        ]
+
+    @property
+    def edf(self) -> float:
+        """tr F, where F = H⁻¹CᵀWC."""
+        return self.solution.prior.penalties.free + sum(self.penalised_edf)
+
+    @cached_property
+    def reference_df(self) -> Array:
+        """The diagonal of 2F − F² for the dense coefficients (Wood 2013)."""
+        prior, inverse = self.solution.prior, self.factor.dense_inverse
+        precision = prior.dense_precision
+        if self.factor.sparse is not None:
+            coupling = self.factor.coupling
+            precision = precision + coupling.T @ (prior.sparse_precision @ coupling)
+        return 1 - np.einsum("ij,ji->i", inverse @ precision, inverse @ prior.dense_precision)
+
+    @cached_property
+    def corrected_edf(self) -> float:
+        """Degrees of freedom that allow for having estimated θ (Wood, Pya and Säfken 2016)."""
+        curvature = self.solution.curvature
+        if curvature is None:
+            return self.edf
+        extra = self._from_moving_mode(curvature) + self._from_moving_spread(curvature)
+        return self.edf + float(np.clip(extra, 0, self._room_above_edf()))
+
+    def _from_moving_mode(self, curvature: Array) -> float:
+        solution = self.solution
+        pushes = np.zeros((len(curvature), len(solution.u)))
+        for push, (block, change, _) in zip(pushes, solution.prior.changes(), strict=True):
+            push[block] = times(change, solution.u[block])
+        moves = np.array([self.factor.solve(push) for push in pushes])
+        # CᵀWC·move = H·move − S·move.
+        information = moves @ (pushes - [solution.prior.dot(move) for move in moves]).T
+        return float((information * inverse_where_curved(curvature, 1e-7)).sum() / solution.scale)
+
+    def _from_moving_spread(self, curvature: Array) -> float:
+        prior, root = self.solution.prior, self.factor.half_inverse
+        values, vectors = np.linalg.eigh(curvature)
+        # A weak prior on θ keeps its variance finite where the criterion is flat.
+        covariance = (vectors / (np.maximum(values, 0) + 0.1)) @ vectors.T
+        hat = np.eye(len(root)) - root @ prior.dense_precision @ root.T
+        slopes = np.zeros((len(values), *root.shape))
+        for slope, (block, change, _) in zip(slopes, prior.changes(), strict=True):
+            if block.start < len(root):
+                own = np.diag(change) if change.ndim == 1 else to_dense(change)
+                whole = root[:, block] @ own @ root[:, block].T
+                slope[:] = np.tril(whole) - np.diag(whole.diagonal()) / 2
+        return float(np.einsum("kl,kij,lij->", covariance, slopes @ hat, slopes, optimize=True))
+
+    def _room_above_edf(self) -> float:
+        """tr(2F − F²) − tr F, the upper bound. Sparse blocks count by their diagonals."""
+        prior, size = self.solution.prior, len(self.gram)
+        total = self.reference_df.sum()
+        for block, value in prior.parts:
+            if block.start >= size:
+                own = value.precision if value.precision.ndim == 1 else value.precision.diagonal()
+                total += (1 - (self.factor.diagonal(block) * own) ** 2).sum()
+        return max(float(total) - self.edf, 0.0)

@@ -1,0 +1,70 @@
+"""Variances, correlations and predicted values of the random effects, in the user's units."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array
+from spatialreg_env.formula.design import Design
+from spatialreg_env.formula.terms.random import RandomEffect
+from spatialreg_env.regression.posterior import Posterior
+
+# A standard deviation below this part of one group's sampling error is reported as zero.
+_NEGLIGIBLE = 3e-3
+
+
+class FittedEffect(NamedTuple):
+    """One `(effects | group)` term. `is_singular` means a variance of 0 or a correlation of ±1."""
+
+    term: RandomEffect
+    covariance: Array
+    values: Array
+    is_singular: bool
+
+    @property
+    def names(self) -> list[str]:
+        """The group's name for an intercept, and 'slope | group' for a slope."""
+        group = self.term.group_name
+        return [group if n == "Intercept" else f"{n} | {group}" for n in self.term.effects.names]
+
+
+def fitted_effects(design: Design, posterior: Posterior) -> Iterator[FittedEffect]:
+    """Each random term of a fit."""
+    solution = posterior.solution
+    penalties = solution.prior.penalties
+    for placed, penalty, own in zip(design.terms, penalties.terms, penalties.param_slices, strict=True):
+        term = placed.term
+        if isinstance(term, RandomEffect):
+            root = term.root(penalty, solution.params[own])
+            relative = np.linalg.solve(term.root(penalty, penalty.start), root)
+            values = posterior.coef[placed.block].reshape(len(term.levels), -1) @ term.mixing.T
+            singular = np.linalg.svd(relative, compute_uv=False)[-1] < _NEGLIGIBLE
+            yield FittedEffect(term, solution.scale * root @ root.T, values, bool(singular))
+
+
+def effects_by_group(effects: list[FittedEffect]) -> dict[str, pd.DataFrame]:
+    """For each grouping factor, a row per level and a column per effect."""
+    frames: dict[str, list[pd.DataFrame]] = {}
+    for effect in effects:
+        name = effect.term.group_name
+        index = pd.Index([":".join(level) for level in effect.term.levels], name=name)
+        frames.setdefault(name, []).append(
+            pd.DataFrame(effect.values, index=index, columns=effect.term.effects.names)
+        )
+    return {name: pd.concat(parts, axis=1) for name, parts in frames.items()}
+
+
+def variance_table(effects: list[FittedEffect]) -> pd.DataFrame:
+    """A row per random effect: levels, variance, sd, and correlations with the rows above."""
+    names, rows = [], []
+    for effect in effects:
+        sd = np.sqrt(effect.covariance.diagonal())
+        correlation = effect.covariance / np.maximum(np.outer(sd, sd), 1e-300)
+        names += effect.names
+        rows += [
+            (len(effect.term.levels), sd[i] ** 2, sd[i], tuple(correlation[i, :i].tolist()))
+            for i in range(len(sd))
+        ]
+    return pd.DataFrame(rows, index=names, columns=["levels", "variance", "sd", "correlation"])

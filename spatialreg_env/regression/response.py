@@ -1,0 +1,164 @@
+"""The values of the response, checked against the transform and the family."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.table import Labels, Table
+from spatialreg_env.errors import DataError, FormulaError, OptionError, count, some, which_rows
+from spatialreg_env.formula.evaluate import Evaluator
+from spatialreg_env.formula.parametric import Parametric
+from spatialreg_env.formula.response import ResponseForm
+from spatialreg_env.prediction.transform import Transform
+from spatialreg_env.regression.specification import Specification
+
+_WAYS_OUT = "Give non-detects their detection limit instead, or pass shift= to add a constant."
+
+
+@dataclass(frozen=True)
+class Response:
+    """`y` is `measured` after `transform`. Binomial `weights` include the `trials`."""
+
+    name: str
+    measured: Array
+    y: Array
+    weights: Array
+    trials: Array
+    transform: Transform = field(default_factory=Transform)
+    box_cox: float | None = None
+
+    def __getitem__(self, rows: Array) -> "Response":
+        arrays = self.measured[rows], self.y[rows], self.weights[rows], self.trials[rows]
+        return replace(self, measured=arrays[0], y=arrays[1], weights=arrays[2], trials=arrays[3])
+
+
+def read_values(spec: Specification, form: ResponseForm, table: Table, weights: Array) -> Response:
+    """The response at the complete rows in `table`."""
+    family = spec.family
+    if form.failures is not None and family.name != "binomial":
+        raise FormulaError("cbind(successes, failures) is a response for family='binomial' only.")
+    if family.noise.discrete:
+        if spec.shift:
+            raise OptionError(f"The {family.name} family takes zeros as they are. Leave out shift=.")
+        read = _binomial if family.name == "binomial" else _counts
+        response = read(spec, form, Evaluator(table), weights)
+    else:
+        response = _continuous(spec, form, Evaluator(table), weights)
+    y = response.y[response.weights > 0]
+    if len(y) > 1 and np.ptp(y) <= 1e-14 * np.abs(y).max():
+        raise DataError(
+            f"The response {spec.formula.response} is constant ({y[0]:g} in every row used), so "
+            "there is no variation to model. Check the column, and whether all are non-detects."
+        )
+    return response
+
+
+def _refuse(bad: Array, index: pd.Index, name: str, what: str, why: str) -> None:
+    if bad.any():
+        values = count(int(bad.sum()), "value")
+        raise DataError(f"{name} has {values} {what} ({which_rows(index[bad])}), and {why}")
+
+
+def _continuous(
+    spec: Specification, form: ResponseForm, evaluator: Evaluator, weights: Array
+) -> Response:
+    index, written = evaluator.table.index, spec.formula.response
+    measured = y = evaluator.numbers(form.measured)
+    steps = [("add", spec.shift)] * bool(spec.shift) + list(form.steps)
+    name, box_cox = form.name + f" + {spec.shift:g}" * bool(spec.shift), None
+    for position, (kind, number) in enumerate(steps):
+        if kind in ("log", "boxcox"):
+            _refuse(y <= 0, index, name, "≤ 0", f"{written} needs positive ones. {_WAYS_OUT}")
+        elif kind == "power":
+            why = f"{written} cannot be undone for those. {_WAYS_OUT}"
+            _refuse(y < 0, index, name, "below 0", why)
+        if np.isnan(number):
+            box_cox = _best_box_cox(y, spec, evaluator, weights)
+            steps[position] = (kind, box_cox)
+        y = Transform((steps[position],)).forward(y)
+        if position >= bool(spec.shift):
+            name = f"{form.name}, within {written}," if position + 1 < len(steps) else str(written)
+    _refuse(~np.isfinite(y), index, name, "too large to hold", "cannot be fitted. Rescale it.")
+    family = spec.family
+    if family.name != "gaussian":
+        why = f"the {family.name} family needs positive ones. {_WAYS_OUT}"
+        _refuse(y <= 0, index, name, "≤ 0", why)
+    elif not family.is_linear and y.max() <= 0:
+        why = f"the {family.link.name} link needs a positive mean. Use the identity link."
+        _refuse(y <= 0, index, name, "≤ 0", why)
+    return Response(form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox)
+
+
+def _best_box_cox(y: Array, spec: Specification, evaluator: Evaluator, weights: Array) -> float:
+    """Box and Cox's (1964) profile likelihood under the parametric terms, to two decimals."""
+    root = np.sqrt(weights)
+    columns = Parametric.learn(spec.formula.fixed, evaluator).columns(evaluator)
+    basis = np.linalg.qr(columns * root[:, None])[0]
+    # With a geometric mean of 1 the Jacobian drops out.
+    scaled = y / np.exp(np.log(y).mean())
+
+    def misfit(power: float) -> float:
+        z = root * Transform((("boxcox", power),)).forward(scaled)
+        return float(np.linalg.norm(z - basis @ (basis.T @ z)))
+
+    return round(float(optimize.minimize_scalar(misfit, bounds=(-5, 5)).x), 2)
+
+
+def _is_fraction(values: Array) -> Array:
+    return np.abs(values - np.rint(values)) > 1e-3
+
+
+def _counts(
+    spec: Specification, form: ResponseForm, evaluator: Evaluator, weights: Array
+) -> Response:
+    if form.steps:
+        raise FormulaError(
+            f"The poisson family takes counts as they are, and {spec.formula.response} transforms "
+            "them. Use the plain column; the log link already works on their log."
+        )
+    y = evaluator.numbers(form.measured)
+    why = (
+        "the poisson family needs counts. For a rate, model the count with offset(log(exposure)); "
+        "for a concentration use family='gamma'."
+    )
+    bad = (y < 0) | _is_fraction(y)
+    _refuse(bad, evaluator.table.index, form.name, "that are negative or not whole", why)
+    return Response(form.name, y, y, weights, np.ones(len(y)))
+
+
+def _binomial(
+    spec: Specification, form: ResponseForm, evaluator: Evaluator, weights: Array
+) -> Response:
+    index = evaluator.table.index
+    if form.failures is not None:
+        hits, misses = evaluator.numbers(form.measured), evaluator.numbers(form.failures)
+        for node, values in ((form.measured, hits), (form.failures, misses)):
+            why = "cbind() needs counts of successes and of failures. Correct those rows."
+            bad = (values < 0) | _is_fraction(values)
+            _refuse(bad, index, str(node), "that are negative or not whole", why)
+        trials = hits + misses
+        y = hits / np.maximum(trials, 1)
+        return Response(f"share of {form.name}", y, y, weights * trials, trials)
+    name = str(spec.formula.response) if form.steps else form.name
+    value = evaluator.value(spec.formula.response)
+    if isinstance(value, Labels) and "True" not in value.levels:
+        levels = value.present()
+        if len(levels) > 2:
+            raise DataError(
+                f"{name} has {len(levels)} classes ({some(levels)}), and the binomial family "
+                f"needs two. Write I({name} == '{levels[-1]}')."
+            )
+        y, name = value.codes_in(levels).astype(float), f"{name} == {levels[-1]!r}"
+    else:
+        y = evaluator.numbers(spec.formula.response)
+    why = "the binomial family needs 0/1, or cbind(successes, failures) for counts."
+    _refuse((y < 0) | (y > 1), index, name, "outside 0 to 1", why)
+    if not _is_fraction(y).any() and np.isin(y, (0, 1)).all():
+        return Response(name, y, y, weights, np.ones(len(y)))
+    why = "a proportion needs its trials. Pass them as weights=, or use cbind(successes, failures)."
+    bad = np.abs(y * weights - np.rint(y * weights)) > np.maximum(1e-3, 5e-4 * weights)
+    _refuse(bad, index, name, "that are no whole number of successes", why)
+    return Response(name, y, y, weights, weights)

@@ -1,0 +1,108 @@
+"""The rows that a model is fitted to: complete, with their places, response and weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.rows import Rows, align, complete_rows, unit_of, warn_of_non_detects
+from spatialreg_env.data.sites import Sites, find_sites, with_coordinates
+from spatialreg_env.data.table import (
+    Table,
+    as_numbers,
+    read_column,
+    read_table,
+    require_frame,
+    series_in,
+)
+from spatialreg_env.errors import DataError, DataWarning, count, warn, which_rows
+from spatialreg_env.formula.functions import NUMBERS, columns_in
+from spatialreg_env.formula.response import ResponseForm, read_response
+from spatialreg_env.prediction.predictor import Quantity
+from spatialreg_env.regression.response import Response, read_values
+from spatialreg_env.regression.specification import Specification
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`data` is a private copy of the input; everything else covers the used rows only."""
+
+    data: pd.DataFrame
+    rows: Rows
+    table: Table
+    sites: Sites | None
+    form: ResponseForm
+    response: Response
+    given_weights: Array | None
+    quantity: Quantity
+    notes: tuple[str, ...]
+
+
+def read_sample(spec: Specification, data: pd.DataFrame) -> Sample:
+    """Settle rows, places, response and weights."""
+    data = require_frame(data).copy()
+    formula = spec.formula
+    sites = find_sites(data, spec.coords, spec.crs)
+    names = [*columns_in(formula.response), *formula.covariates, *formula.groups]
+    names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
+    source = data
+    if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):
+        source = with_coordinates(data, sites)
+    table = read_table(source, names)
+    missing = table.missing()
+    if sites is not None:
+        missing["coordinates"] = sites.missing
+    weights = _read_weights(spec, data)
+    if weights is not None:
+        missing["weights"] = np.isnan(weights)
+    rows = complete_rows(data.index, missing)
+    form = read_response(formula.response)
+    prior_weights = np.ones(len(data)) if weights is None else weights
+    rows = _without(rows, prior_weights == 0, "a weight of 0")
+    response = read_values(spec, form, table[rows.used], prior_weights[rows.used])
+    empty = response.weights == 0
+    rows, response = _without(rows, rows.spread(empty) == 1, "no trials"), response[~empty]
+    censoring = [warn_of_non_detects(data, name, rows.used) for name in columns_in(form.measured)]
+    is_measured = spec.family.noise.discrete or not form.hides_a_transform
+    return Sample(
+        data,
+        rows,
+        table[rows.used],
+        None if sites is None else sites[rows.used],
+        form,
+        response,
+        weights,
+        Quantity(response.name, unit_of(data, response.name), is_measured),
+        tuple(filter(None, censoring)),
+    )
+
+
+def _read_weights(spec: Specification, data: pd.DataFrame) -> Array | None:
+    if spec.weights is None:
+        return None
+    if isinstance(spec.weights, str):
+        series = series_in(data, spec.weights)
+    else:
+        series = align(spec.weights, data.index, "The weights", "the data")
+    weights = as_numbers(read_column(series, "weights"), "weights", data.index)
+    if (weights < 0).any():
+        raise DataError(
+            f"The weights are negative in {which_rows(data.index[weights < 0])}. A weight is a "
+            "precision or a number of trials: give 0 or more."
+        )
+    return weights
+
+
+def _without(rows: Rows, empty: Array, reason: str) -> Rows:
+    empty = empty & rows.used
+    if not empty.any():
+        return rows
+    if empty.sum() == rows.used.sum():
+        raise DataError(f"Every row has {reason}, so there is nothing to fit. Check the weights.")
+    warn(
+        f"Left out {count(int(empty.sum()), 'row')} with {reason} "
+        f"({which_rows(rows.index[empty])}).",
+        DataWarning,
+    )
+    return Rows(rows.index, rows.used & ~empty)

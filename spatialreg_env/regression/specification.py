@@ -1,0 +1,89 @@
+"""What the user asked for, checked, and kept so that the model can be fitted again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from spatialreg_env.errors import FormulaError, OptionError, choose, number
+from spatialreg_env.formula.algebra import Formula, read_formula
+from spatialreg_env.formula.terms.smooth_options import read_options
+from spatialreg_env.regression.families import Family
+
+METHODS = ("reml", "ml", "gcv", "pql")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """Everything about a model but its data."""
+
+    formula: Formula
+    family: Family
+    method: str
+    weights: Any = None
+    shift: float = 0.0
+    coords: Sequence[str] | None = None
+    crs: Any = None
+    engine: str = "native"
+
+    @property
+    def kind(self) -> str:
+        """LM, GLM, LMM, GLMM, GAM or GAMM, by what the formula holds."""
+        mixed = "M" * bool(self.formula.bars)
+        if self.formula.smooths:
+            return "GAM" + mixed
+        return ("LM" if self.family.is_linear else "GLM") + mixed
+
+    @property
+    def is_penalised(self) -> bool:
+        """Whether there is anything for `method` to estimate."""
+        return bool(self.formula.smooths or self.formula.bars)
+
+    @property
+    def is_quasi(self) -> bool:
+        """PQL of a linear model is ML; of any other, it has no likelihood."""
+        return self.method == "pql" and self.is_penalised and not self.family.is_linear
+
+
+def specify(
+    door: str,
+    formula: str,
+    family: str,
+    link: str | None,
+    method: str | None,
+    weights: Any,
+    shift: float,
+    coords: Sequence[str] | None,
+    crs: Any,
+    engine: str = "native",
+) -> Specification:
+    """Check the arguments of lm, glm, glmm, gam or gamm, which `door` names."""
+    parsed, chosen = read_formula(formula), Family.named(family, link)
+    _check_door(door, parsed, chosen)
+    if method is None:
+        method = "ml" if door == "glmm" and chosen.name != "gaussian" else "reml"
+    if isinstance(method, str):
+        method = method.lower().removesuffix(".cp")
+    choose("engine", engine, ("native", "pygam"))
+    for call in parsed.smooths:
+        if read_options(call).constraints and engine != "pygam":
+            raise FormulaError(f"{call} has a shape constraint, which needs gam(…, engine='pygam').")
+    shift = 0.0 if shift is None else number("shift", shift)
+    method = choose("method", method, METHODS)
+    coords = tuple(coords) if isinstance(coords, list) else coords
+    return Specification(parsed, chosen, method, weights, shift, coords, crs, engine)
+
+
+def _check_door(door: str, formula: Formula, family: Family) -> None:
+    if formula.smooths:
+        needed = "gamm" if formula.bars else "gam"
+    else:
+        needed = "glmm" if formula.bars else "glm"
+    if formula.smooths and door not in ("gam", "gamm"):
+        raise FormulaError(f"{door}() fits no smooths, such as {formula.smooths[0]}. Use {needed}().")
+    if formula.bars and door not in ("glmm", "gamm"):
+        raise FormulaError(f"{door}() fits no random effects. Use {needed}().")
+    if door == "lm" and not family.is_linear:
+        raise OptionError(
+            f"lm() is Gaussian with the identity link. For the {family.name} family with the "
+            f"{family.link.name} link, use glm()."
+        )

@@ -1,0 +1,222 @@
+"""New rows for a fitted model: which can be predicted, which are doubtful, and their matrices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.data.rows import any_missing
+from spatialreg_env.data.sites import Sites, same_values, with_coordinates
+from spatialreg_env.data.table import Labels, Table, as_numbers, read_table
+from spatialreg_env.errors import PredictionWarning, count, some, warn, which_rows
+from spatialreg_env.formula.design import Design
+from spatialreg_env.formula.evaluate import Evaluator
+from spatialreg_env.formula.functions import columns_in
+from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.formula.syntax import Node
+from spatialreg_env.formula.terms.random import RandomEffect
+from spatialreg_env.formula.terms.smooth import Smooth
+from spatialreg_env.regression.engine.fit import Solution
+from spatialreg_env.regression.sample import Sample
+from spatialreg_env.regression.specification import Specification
+
+
+class Block(NamedTuple):
+    """Some rows of the targets, by position. `novel_variance` is relative to φ."""
+
+    rows: Array
+    matrix: ModelMatrix
+    offset: Array
+    novel_variance: Array
+
+
+@dataclass(frozen=True)
+class Targets:
+    """`usable` are the positions that can be predicted; `table` and the rest cover all rows."""
+
+    table: Table
+    usable: Array
+    weights: Array
+    sites: Sites | None
+
+    def dispersion(self, scale: float) -> Array:
+        """The dispersion of a new sample in each row."""
+        return scale / np.where(self.weights > 0, self.weights, np.nan)
+
+    def blocks(self, design: Design, solution: Solution, width: int = 0) -> Iterator[Block]:
+        """The usable rows in pieces that stay small, even with `width` more numbers per row."""
+        penalties = solution.prior.penalties
+        for part in chunks(len(self.usable), penalties.dense_size + width):
+            rows = self.usable[part]
+            evaluator = design.evaluator(self.table[rows])
+            novel = np.zeros(len(rows))
+            for placed, penalty, own in zip(
+                design.terms, penalties.terms, penalties.param_slices, strict=True
+            ):
+                novel += placed.term.novel_variance(evaluator, penalty, solution.params[own])
+            yield Block(rows, design.matrix(evaluator), design.offset(evaluator), novel)
+
+
+def read_targets(
+    spec: Specification,
+    sample: Sample,
+    design: Design,
+    new: pd.DataFrame,
+    *,
+    for_samples: bool,
+    with_places: bool = False,
+) -> Targets:
+    """Read `new` as the training data were read, and warn about each kind of doubtful row."""
+    formula = spec.formula
+    covariates = [name for name in formula.covariates if name in sample.table.columns]
+    weights = _weights(spec, sample, new, for_samples)
+    sites, new = _places(spec, sample, new, with_places)
+    absent = [name for name in formula.groups if name not in new.columns and name not in covariates]
+    table = read_table(new, [n for n in dict.fromkeys(covariates + formula.groups) if n not in absent])
+    missing = table.missing() | {"weights": ~(weights > 0)}
+    if sites is not None:
+        missing["coordinates"] = sites.missing
+    usable = _keep(np.arange(len(new)), missing, new.index, "missing values")
+    unknown = Labels(np.zeros(len(new), dtype=int), ("",))
+    table = Table({**table.columns, **dict.fromkeys(absent, unknown)}, table.index)
+    evaluator = design.evaluator(table[usable])
+    if len(usable):
+        for node in _expressions(spec, design):
+            evaluator.value(node)
+        usable = _keep(usable, evaluator.invalid, new.index, "values that are not finite")
+    if len(usable):
+        _warn_of_extrapolation(spec, sample, design, table[usable])
+        _warn_of_new_groups(design, design.evaluator(table[usable]), absent)
+    return Targets(table, usable, weights, sites)
+
+
+def _keep(rows: Array, faults: dict[str, Array], index: pd.Index, cause: str) -> Array:
+    lacking, where = any_missing(faults, len(rows))
+    if lacking.any():
+        warn(
+            f"No prediction for {count(int(lacking.sum()), 'row')} with {cause} ({where}; "
+            f"{which_rows(index[rows[lacking]])}). They are NaN.",
+            PredictionWarning,
+        )
+    return rows[~lacking]
+
+
+def _expressions(spec: Specification, design: Design, *, offsets: bool = True) -> list[Node]:
+    formula = spec.formula
+    nodes = [*formula.fixed.variables, *(formula.offsets if offsets else ())]
+    for placed in design.terms:
+        if isinstance(placed.term, Smooth):
+            by = placed.term.options.by
+            nodes += [*placed.term.variables, *([] if by is None else [by])]
+    return list(dict.fromkeys(nodes + [n for bar in formula.bars for n in bar.effects.variables]))
+
+
+def _places(
+    spec: Specification, sample: Sample, new: pd.DataFrame, needed: bool
+) -> tuple[Sites | None, pd.DataFrame]:
+    """The targets' places if anything uses them, and `new` with its coordinate columns filled."""
+    known = sample.sites
+    if known is None:
+        return None, new
+    used = [name for name in known.names or () if name in spec.formula.covariates]
+    has_columns = set(used) <= set(new.columns)
+    if new is sample.data:
+        xy = np.column_stack([sample.rows.spread(axis) for axis in known.xy.T])
+        sites = Sites(xy, known.crs, known.names, known.frame)
+        return (sites if needed else None), (new if has_columns else with_coordinates(new, sites))
+    from_geometry = known.reads_geometry_of(new)
+    from_points = from_geometry and (not has_columns or new.geom_type.dropna().eq("Point").all())
+    if not (needed or (used and from_points)):
+        return None, new
+    sites = known.locate(new)
+    if used and from_geometry and has_columns and new.crs == known.crs:
+        columns = read_table(new, used).columns
+        axes = dict(zip(known.names or (), sites.xy.T, strict=True))
+        if not all(same_values(as_numbers(columns[n], n, new.index), axes[n]) for n in used):
+            warn(
+                f"The targets' columns {' and '.join(used)} disagree with their geometry, and "
+                "the geometry was used. Drop one of the two.",
+                PredictionWarning,
+            )
+    return sites, with_coordinates(new, sites)
+
+
+def _warn_of_extrapolation(spec: Specification, sample: Sample, design: Design, table: Table) -> None:
+    before, now = design.evaluator(sample.table), design.evaluator(table)
+    beyond = {}
+    for node in _expressions(spec, design, offsets=False):
+        if isinstance(before.value(node), Labels):
+            continue
+        for name in columns_in(node):
+            seen, values = sample.table.columns.get(name), now.table.columns.get(name)
+            if isinstance(seen, np.ndarray) and isinstance(values, np.ndarray):
+                low, high, slack = seen.min(), seen.max(), 1e-6 * np.ptp(seen)
+                outside = (values < low - slack) | (values > high + slack)
+                beyond[f"{name} outside {low:.6g} to {high:.6g}"] = outside
+    outside, where = any_missing(beyond, len(table))
+    if outside.any():
+        warn(
+            f"Extrapolating beyond the fitted range in {outside.sum():,} of "
+            f"{count(len(table), 'row')} ({where}). If that is most of them, check the units.",
+            PredictionWarning,
+        )
+
+
+def _warn_of_new_groups(design: Design, evaluator: Evaluator, absent: list[str]) -> None:
+    terms = {p.term.group_name: p.term for p in design.terms if isinstance(p.term, RandomEffect)}
+    for name, term in terms.items():
+        unseen = term.codes(evaluator) < 0
+        if not unseen.any():
+            continue
+        lacking = [column for node in term.group for column in columns_in(node) if column in absent]
+        rows = which_rows(evaluator.table.index[unseen])
+        cause = f"there is no column {some(lacking)}" if lacking else rows
+        warn(
+            f"Taking {count(int(unseen.sum()), 'row')} as from a new level of {name} ({cause}): "
+            "its effect is 0, and the variance between levels is added to the error.",
+            PredictionWarning,
+        )
+
+
+def _weights(spec: Specification, sample: Sample, new: pd.DataFrame, for_samples: bool) -> Array:
+    """The prior weight of each new sample; for the binomial family, its trials."""
+    ones, response = np.ones(len(new)), sample.response
+    own = response.trials if spec.family.noise.discrete else response.weights
+    if (own == 1).all():
+        return ones
+    if new is sample.data:
+        return np.nan_to_num(sample.rows.spread(own), nan=1)
+    if sample.form.failures is not None:
+        found, wanted = _trials(sample.form.measured, sample.form.failures, new), "cbind()"
+    elif isinstance(spec.weights, str) and spec.weights in new.columns:
+        column = read_table(new, [spec.weights]).columns[spec.weights]
+        found, wanted = as_numbers(column, spec.weights, new.index), ""
+    else:
+        found, wanted = None, "weights='column'"
+    if found is None and for_samples:
+        warn(
+            "The fit has weights or trials, and the new rows have none, so intervals and "
+            "probabilities are for a sample of weight 1 (one trial). To change that, give the "
+            f"new rows the columns of {wanted}.",
+            PredictionWarning,
+        )
+    return ones if found is None else found
+
+
+def _trials(successes: Node, failures: Node, new: pd.DataFrame) -> Array | None:
+    """successes + failures, if `new` settles it: cbind(k, n − k) needs n alone."""
+    names = list(dict.fromkeys(columns_in(successes) + columns_in(failures)))
+    table = read_table(new, [name for name in names if name in new.columns])
+    totals = []
+    for filler in (0.0, 1.0):
+        columns = {name: np.full(len(new), filler) for name in names} | {
+            name: np.nan_to_num(as_numbers(column, name, new.index), nan=filler)
+            for name, column in table.columns.items()
+        }
+        evaluator = Evaluator(Table(columns, new.index), training=False)
+        totals.append(evaluator.numbers(successes) + evaluator.numbers(failures))
+    settled = totals[0] == totals[1]
+    return np.where(settled, totals[0], np.nan) if settled.any() else None
