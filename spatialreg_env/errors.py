@@ -1,4 +1,4 @@
-"""Exceptions, warnings and their wording. Each says what was found, why it matters and what to do."""
+"""Exceptions, warnings and their wording. Each names the cause and the way out."""
 
 import math
 import os

@@ -37,7 +37,7 @@ class Sites:
     @property
     def missing(self) -> Array:
         """Rows without a place."""
-        return np.isnan(self.xy).any(axis=1)
+        return np.isnan(self.xy[:, 0] + self.xy[:, 1])
 
     @property
     def metric(self) -> Array:

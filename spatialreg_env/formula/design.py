@@ -29,7 +29,7 @@ _MOST_DENSE_BYTES = 8e9
 class PlacedTerm:
     """A term, and where its coefficients are.
 
-    `kept` marks its unpenalised columns that earlier terms do not already supply, and `free`
+    `kept` marks its unpenalised columns that simpler terms do not already supply, and `free`
     gives their positions.
     """
 
@@ -135,19 +135,20 @@ def _identify(
             f"There are {count(rows, 'complete row')} for {count(size, 'unpenalised coefficient')}"
             ", which leaves nothing to estimate the error from. Use fewer terms or more samples."
         )
-    triangle = np.linalg.qr(free / np.sqrt(rows), mode="r")
+    triangle: Any = np.linalg.qr(free / np.sqrt(rows), mode="r")
     lengths = np.linalg.norm(triangle, axis=0)
     scaled = triangle / np.where(lengths > 0, lengths, 1)
     _refuse_collinear(scaled[: len(names), : len(names)], names)
-    keep = np.ones(size, dtype=bool)
-    for column in range(len(names), size):
-        # As in x + s(x): the straight line is there already, so the smooth does without it.
-        earlier = np.linalg.qr(scaled[:, :column][:, keep[:column]])[0]
+    keep = np.arange(size) < len(names)
+    widths = np.array([part.free.shape[1] for part in parts], dtype=int)
+    for column in len(names) + np.argsort(np.repeat(widths, widths), kind="stable"):
+        # As in x + s(x) or s(x) + s(x, y): the simpler term keeps the line that both could supply.
+        earlier = np.linalg.qr(scaled[:, keep])[0]
         apart = scaled[:, column] - earlier @ (earlier.T @ scaled[:, column])
         keep[column] = np.linalg.norm(apart) > 1e-7
     if not keep.all():
         triangle = np.linalg.qr(triangle[:, keep], mode="r")
-    cuts = np.cumsum([len(names), *(part.free.shape[1] for part in parts)])
+    cuts = np.cumsum([len(names), *widths])
     return np.split(keep, cuts)[1:-1], np.triu(np.linalg.inv(triangle))
 
 

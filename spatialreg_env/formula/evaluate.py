@@ -80,14 +80,16 @@ class Evaluator:
             return as_labels(self._value(node))
         value = self.value(node)
         if not isinstance(value, Labels) and value.ndim > 1:
-            raise FormulaError(f"{node} gives several columns, and one column of classes is needed.")
+            raise FormulaError(
+                f"{node} gives several columns, and one column of classes is needed."
+            )
         return as_labels(value)
 
     def _finite(self, values: Array, node: Node) -> Array:
         finite = np.isfinite(values)
         if finite.all():
             return values
-        bad = ~finite.reshape(len(values), -1).all(axis=1)
+        bad = (~finite).reshape(len(values), -1).sum(axis=1) > 0
         if self.training:
             raise DataError(
                 f"{node} is not a finite number in {count(int(bad.sum()), 'row')} "

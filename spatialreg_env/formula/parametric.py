@@ -171,7 +171,9 @@ def _contrast_blocks(
         for node in variables
     }
     terms = [patsy.Term([factor[node] for node in product]) for product in products]
-    (info,) = patsy.design_matrix_builders([terms], lambda: iter([one_row]), patsy.EvalEnvironment([]))
+    (info,) = patsy.design_matrix_builders(
+        [terms], lambda: iter([one_row]), patsy.EvalEnvironment([])
+    )
     if len(info.column_names) > MOST_COLUMNS:
         raise TooLargeError(
             f"The fixed effects need {len(info.column_names):,} columns, and {MOST_COLUMNS:,} is "

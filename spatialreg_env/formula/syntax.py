@@ -141,7 +141,9 @@ class _Parser:
                 self.fail("There is no attribute access and no '.': name each column.", position)
             self.fail(f"{sign!r} is not allowed; put a name that has it in `backticks`.", position)
         self.scanned = match.end()
-        return _Token(match.lastgroup, "^" if match[0] == "**" else match[match.lastgroup], position)
+        return _Token(
+            match.lastgroup, "^" if match[0] == "**" else match[match.lastgroup], position
+        )
 
     def _take(self) -> _Token:
         token = self.next

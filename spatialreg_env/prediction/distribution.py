@@ -39,7 +39,8 @@ class Predictive:
     The variance of η has two parts. `latent_variance` is real variation that the data have not
     pinned down (a new group, a kriged residual), and the expected value averages over it.
     `estimation_variance` is doubt about coefficients: it widens everything, but leaves the
-    expected value at the fitted one. `df` tells how well the dispersion is known.
+    expected value at the fitted one. `df` tells how well the dispersion is known, and `drift`
+    how far the centre of η's distribution lies from the fitted `eta`, which is its mode.
     """
 
     eta: Array
@@ -50,6 +51,7 @@ class Predictive:
     link: Link = field(default_factory=Identity)
     transform: Transform = field(default_factory=Transform)
     df: float = np.inf
+    drift: Array | None = None
 
     def __getitem__(self, rows: Any) -> "Predictive":
         return replace(
@@ -58,6 +60,7 @@ class Predictive:
             estimation_variance=self.estimation_variance[rows],
             latent_variance=self.latent_variance[rows],
             dispersion=self.dispersion[rows],
+            drift=None if self.drift is None else self.drift[rows],
         )
 
     @property
@@ -74,17 +77,28 @@ class Predictive:
     def exceedance(self, limit: float | Array) -> Array:
         """P(sample > limit), for a limit in measured units."""
         y = self.transform.forward(np.broadcast_to(limit, self.eta.shape).astype(float))
-        return self._by_chunk(lambda part, rows: part._tail(y[rows], upper=True))[0]
+        return self._centred()._by_chunk(lambda part, rows: part._tail(y[rows], upper=True))[0]
 
     def quantile(self, probability: float, *, link_scale: bool = False) -> Array:
         """A quantile of the sample, in measured units or on the link scale."""
         if link_scale and not self.link.increasing:
             probability = 1 - probability
-        y = self._by_chunk(lambda part, _: part._quantile(probability))[0]
+        y = self._centred()._by_chunk(lambda part, _: part._quantile(probability))[0]
         if not link_scale:
             return self.transform.inverse(y)
         with np.errstate(divide="ignore"):
             return self.link(y if isinstance(self.link, Identity) else np.maximum(y, 0))
+
+    def _centred(self) -> "Predictive":
+        """The drift is a first-order term: it is held within one standard error, and in range."""
+        if self.drift is None:
+            return self
+        low, high = self._range
+        most = np.minimum(
+            np.sqrt(self._eta_variance), np.minimum(self.eta - low, high - self.eta) / 2
+        )
+        most = np.maximum(most, 0)
+        return replace(self, eta=self.eta + np.clip(self.drift, -most, most), drift=None)
 
     @property
     def _range(self) -> tuple[float, float]:
@@ -217,4 +231,6 @@ class Predictive:
             return solve_increasing(normal_score_gap, mean + z * sd, sd)
         log_sd = np.sqrt(np.log1p((sd / mean) ** 2))
         guess = np.log(mean) + z * log_sd - log_sd**2 / 2
-        return np.exp(solve_increasing(lambda t, rows: normal_score_gap(np.exp(t), rows), guess, log_sd))
+        return np.exp(
+            solve_increasing(lambda t, rows: normal_score_gap(np.exp(t), rows), guess, log_sd)
+        )

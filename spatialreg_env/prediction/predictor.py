@@ -31,6 +31,17 @@ class Quantity:
     is_measured: bool = True
 
 
+@dataclass(frozen=True)
+class Residuals:
+    """Residuals of about equal variance, on the input's index, for tests of spatial pattern.
+
+    For least squares, `basis` has orthonormal columns that span the model, in the rows used.
+    """
+
+    values: pd.Series
+    basis: Array | None = None
+
+
 class Predictor(Printable, ABC):
     """A fitted model that gives a predictive distribution at new places."""
 
@@ -48,6 +59,15 @@ class Predictor(Printable, ABC):
     @abstractmethod
     def _data(self) -> pd.DataFrame:
         """The table that the model was fitted to."""
+
+    @property
+    @abstractmethod
+    def _observed(self) -> pd.Series:
+        """The measured values on the input's index; NaN in rows that were left out."""
+
+    @abstractmethod
+    def _residuals(self) -> Residuals:
+        """What the model leaves unexplained."""
 
     @abstractmethod
     def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:

@@ -8,7 +8,7 @@ from spatialreg_env._common import Array
 
 
 def solve_increasing(gap: Callable[[Array, Array], Array], guess: Array, scale: Array) -> Array:
-    """Roots of increasing functions that rise by about 1 per `scale`: secants, kept in a bracket."""
+    """Roots of functions that rise by about 1 per `scale`: secants, kept in a bracket."""
     x, slope = guess.copy(), 1 / scale
     low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
     rows = np.arange(len(x))

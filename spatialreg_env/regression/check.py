@@ -50,7 +50,9 @@ class Check(Printable):
         )
         lines = [
             textwrap.fill(
-                f"{'ok     ' if ok else 'PROBLEM'}  {topic}: {text}", WIDTH, subsequent_indent=" " * 9
+                f"{'ok     ' if ok else 'PROBLEM'}  {topic}: {text}",
+                WIDTH,
+                subsequent_indent=" " * 9,
             )
             for topic, ok, text in self.findings
         ]
@@ -79,7 +81,9 @@ def non_convergence(fit: "RegressionFit") -> str:
     advice = "Try fewer terms or a lower k"
     if np.isfinite(family.valid_range).any():
         default = family.distribution.links[0]
-        advice = f"The {fit.link} link may be pressing against its valid range: try link='{default}'"
+        advice = (
+            f"The {fit.link} link may be pressing against its valid range: try link='{default}'"
+        )
     if fit._spec.is_quasi:
         advice += ", or method='reml'"
     return f"the optimiser did not converge, so estimates and errors may be wrong. {advice}."
@@ -94,9 +98,10 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
         # Tiny means are harmless when they are well determined, as on a steep gradient.
         spread = fit._posterior.factor.dense_inverse.diagonal()[: fit._design.free_size]
         if extreme.any() and spread.max(initial=0) > 1e3:
+            rows = which_rows(fit._sample.table.index[extreme])
             yield (
                 f"the fitted mean is all but {'0 or 1' if high == 1 else '0'} in "
-                f"{count(int(extreme.sum()), 'row')} ({which_rows(fit._sample.table.index[extreme])})"
+                f"{count(int(extreme.sum()), 'row')} ({rows})"
                 ". A covariate or level separates the outcomes, so its coefficient and error mean "
                 "nothing. Merge levels, or make the factor a random effect."
             )
@@ -194,7 +199,9 @@ def _residuals(fit: "RegressionFit", seed: int | None) -> Iterator[Finding]:
         yield Finding("Residual shape", False, f"{text} Use fewer terms or more samples.")
         return
     skew, kurtosis = stats.skew(z), stats.kurtosis(z)
-    pvalue = stats.shapiro(np.sort(z)[np.linspace(0, n - 1, min(n, 4000)).round().astype(int)]).pvalue
+    pvalue = stats.shapiro(
+        np.sort(z)[np.linspace(0, n - 1, min(n, 4000)).round().astype(int)]
+    ).pvalue
     figures = f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk p {_is(pvalue)})"
     if pvalue < _LEVEL and (abs(skew) > 0.3 or abs(kurtosis) > 0.7):
         shape = "heavy-tailed" if kurtosis > 0 else "light-tailed"
@@ -238,7 +245,8 @@ def _spread(fit: "RegressionFit", correlation: float, pvalue: float) -> Finding:
     if pvalue < _LEVEL and abs(correlation) > 0.1:
         text = (
             f"it {'grows' if correlation > 0 else 'shrinks'} with the fitted value {figures} in a "
-            f"way that the {fit.family} family does not expect. {_other_family(fit, np.sign(correlation))}"
+            f"way that the {fit.family} family does not expect. "
+            + _other_family(fit, np.sign(correlation))
         )
         return Finding("Residual spread", False, text)
     return Finding("Residual spread", True, f"it is as the family expects {figures}.")
@@ -246,7 +254,9 @@ def _spread(fit: "RegressionFit", correlation: float, pvalue: float) -> Finding:
 
 def _overdispersion(fit: "RegressionFit") -> Finding:
     response = fit._sample.response
-    pearson = (fit._spec.family.pearson_residuals(response.y, fit._mean, response.trials) ** 2).sum()
+    pearson = (
+        fit._spec.family.pearson_residuals(response.y, fit._mean, response.trials) ** 2
+    ).sum()
     ratio = pearson / fit.df_resid
     text = f"the variance is {ratio:.2f} times what the {fit.family} family allows."
     if ratio > 1.25 and special.chdtrc(fit.df_resid, pearson) < _LEVEL:

@@ -261,6 +261,18 @@ class Family:
         dda = (third - second * a * slope) / variance - 2 * a * da * slope - a**2 * bend * first
         return weights * (second * a + 2 * first * da - (y - mean) * dda)
 
+    def skew_pull(self, eta: Array, weights: Array, *, jeffreys: bool) -> Array:
+        """The score that moves a mode to the posterior mean, per unit of Var(η), times φ.
+
+        It is half the expected third derivative of the log-likelihood (Tierney, Kass and Kadane
+        1989). Jeffreys' prior, which does not depend on the link, takes part of that away.
+        """
+        mean = self.link.inverse(eta)
+        slopes = self.weight_slopes(mean, eta, weights, expected=False)
+        if jeffreys:
+            slopes = slopes - self.weight_slopes(mean, eta, weights, expected=True)
+        return -slopes / 2
+
     def deviance_residuals(self, y: Array, mean: Array, weights: Array) -> Array:
         """Signed roots of each row's deviance."""
         deviance = np.maximum(self.distribution.unit_deviance(y, mean), 0)

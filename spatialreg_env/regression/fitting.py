@@ -37,14 +37,19 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
         ) from error
     statistics = compute_statistics(spec, sample.response, design, posterior)
     result = RegressionFit(spec, sample, design, posterior, statistics, fit_model)
-    for problem in [*degeneracies(result), *([] if result.converged else [non_convergence(result)])]:
+    for problem in [
+        *degeneracies(result),
+        *([] if result.converged else [non_convergence(result)]),
+    ]:
         warn(f"In {result.formula!r}, {problem}", FitWarning)
     return result
 
 
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:
     """The design, and the two things that the engine takes."""
-    design, matrix, offset = learn_design(spec.formula, sample.table, keep_dense=spec.method == "gcv")
+    design, matrix, offset = learn_design(
+        spec.formula, sample.table, keep_dense=spec.method == "gcv"
+    )
     for placed in design.terms:
         term, rows = placed.term, len(sample.table)
         if isinstance(term, RandomEffect) and spec.family.is_linear and term.penalty.size >= rows:

@@ -15,20 +15,33 @@ from spatialreg_env.regression.engine.prior import times
 
 @dataclass(frozen=True)
 class Posterior:
-    """H is built from expected information, as in R's glm and gam. `gram` is its dense CᵀWC."""
+    """H is built from expected information, as in R's glm and gam. `gram` is its dense CᵀWC.
+
+    Under a skewed family the posterior mean lies φ·`skew` away from the mode. Ignoring that
+    understates the chance of a high sample.
+    """
 
     solution: Solution
     coef: Array
     eta: Array
     gram: Array
     factor: Factor
+    skew: Array
 
     @classmethod
     def at(cls, solution: Solution, deviance: Deviance) -> "Posterior":
         """The posterior about a solution."""
         coef = solution.prior.coefficients(solution.u)
         gram = deviance.expand(coef, expected=True).gram
-        return cls(solution, coef, deviance.eta(coef), gram.dense, solution.prior.factor(gram))
+        prior, family, eta = solution.prior, deviance.family, deviance.eta(coef)
+        factor, skew = prior.factor(gram), np.zeros_like(coef)
+        if family.has_scale and not family.is_linear:
+            leverage = factor.row_quadratics(prior.matrix(deviance.matrix), training=True)
+            pull = deviance.matrix.transpose_dot(
+                family.skew_pull(eta, deviance.weights, jeffreys=True) * leverage
+            )
+            skew = prior.coefficients(factor.solve(prior.pull_back(pull)))
+        return cls(solution, coef, eta, gram.dense, factor, skew)
 
     def variance(self, matrix: ModelMatrix) -> Array:
         """Var(cᵀ·coef) ÷ φ for each row c."""

@@ -23,7 +23,11 @@ def upper_tail(statistic: float, weights: Array, df: float = np.inf) -> float:
         return ours - theirs - np.log(s)
 
     def slope(s: float) -> float:
-        return (weights / (1 - 2 * s * weights)).sum() - statistic / (1 + 2 * s * statistic / df) - 1 / s
+        return (
+            (weights / (1 - 2 * s * weights)).sum()
+            - statistic / (1 + 2 * s * statistic / df)
+            - 1 / s
+        )
 
     saddle = optimize.brentq(slope, 1e-12, 0.5 - 1e-15, xtol=1e-15)
     width = (2 * ((weights / (1 - 2 * saddle * weights)) ** 2).sum() + saddle**-2) ** -0.5

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from spatialreg_env._common import Array
 from spatialreg_env.formula.design import Design
+from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression.posterior import Posterior
 
@@ -22,6 +24,7 @@ class FittedEffect(NamedTuple):
     covariance: Array
     values: Array
     is_singular: bool
+    block: slice
 
     @property
     def names(self) -> list[str]:
@@ -29,19 +32,33 @@ class FittedEffect(NamedTuple):
         group = self.term.group_name
         return [group if n == "Intercept" else f"{n} | {group}" for n in self.term.effects.names]
 
+    def error_variances(self, posterior: Posterior, levels: Array, effect: int) -> Array:
+        """Variance ÷ φ of the error in one effect's predicted values, for some levels."""
+        width, cut = len(self.covariance), len(posterior.gram)
+        rows = np.repeat(np.arange(len(levels)), width)
+        columns = (self.block.start + width * levels[:, None] + np.arange(width)).ravel()
+        entries = np.tile(self.term.mixing[effect], len(levels)), (rows, columns)
+        picker = sparse.csr_array(entries, shape=(len(levels), len(posterior.coef)))
+        rest = picker[:, cut:] if cut < len(posterior.coef) else None
+        return posterior.variance(ModelMatrix(picker[:, :cut].toarray(), rest))
+
 
 def fitted_effects(design: Design, posterior: Posterior) -> Iterator[FittedEffect]:
     """Each random term of a fit."""
     solution = posterior.solution
     penalties = solution.prior.penalties
-    for placed, penalty, own in zip(design.terms, penalties.terms, penalties.param_slices, strict=True):
+    for placed, penalty, own in zip(
+        design.terms, penalties.terms, penalties.param_slices, strict=True
+    ):
         term = placed.term
         if isinstance(term, RandomEffect):
             root = term.root(penalty, solution.params[own])
             relative = np.linalg.solve(term.root(penalty, penalty.start), root)
             values = posterior.coef[placed.block].reshape(len(term.levels), -1) @ term.mixing.T
             singular = np.linalg.svd(relative, compute_uv=False)[-1] < _NEGLIGIBLE
-            yield FittedEffect(term, solution.scale * root @ root.T, values, bool(singular))
+            yield FittedEffect(
+                term, solution.scale * root @ root.T, values, bool(singular), placed.block
+            )
 
 
 def effects_by_group(effects: list[FittedEffect]) -> dict[str, pd.DataFrame]:

@@ -42,7 +42,9 @@ def read_values(spec: Specification, form: ResponseForm, table: Table, weights: 
         raise FormulaError("cbind(successes, failures) is a response for family='binomial' only.")
     if family.noise.discrete:
         if spec.shift:
-            raise OptionError(f"The {family.name} family takes zeros as they are. Leave out shift=.")
+            raise OptionError(
+                f"The {family.name} family takes zeros as they are. Leave out shift=."
+            )
         read = _binomial if family.name == "binomial" else _counts
         response = read(spec, form, Evaluator(table), weights)
     else:
@@ -89,7 +91,9 @@ def _continuous(
     elif not family.is_linear and y.max() <= 0:
         why = f"the {family.link.name} link needs a positive mean. Use the identity link."
         _refuse(y <= 0, index, name, "≤ 0", why)
-    return Response(form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox)
+    return Response(
+        form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox
+    )
 
 
 def _best_box_cox(y: Array, spec: Specification, evaluator: Evaluator, weights: Array) -> float:

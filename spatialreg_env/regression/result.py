@@ -13,8 +13,9 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.sites import Sites
 from spatialreg_env.errors import OptionError, choose, number
 from spatialreg_env.formula.design import Design
+from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Predictor, Quantity
+from spatialreg_env.prediction.predictor import Predictor, Quantity, Residuals
 from spatialreg_env.regression.check import Check, check_fit
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.random_effects import (
@@ -244,6 +245,22 @@ class RegressionFit(Predictor):
     def _data(self) -> pd.DataFrame:
         return self._sample.data
 
+    @property
+    def _observed(self) -> pd.Series:
+        return self._sample.rows.series(self._sample.response.measured, self._quantity.name)
+
+    def _matrix(self) -> tuple[ModelMatrix, Array]:
+        """The model matrix and offset at the samples. They are too large to keep in a result."""
+        evaluator = self._design.evaluator(self._sample.table)
+        return self._design.matrix(evaluator), self._design.offset(evaluator)
+
+    def _residuals(self) -> Residuals:
+        basis = None
+        if self._spec.kind == "LM":
+            root = np.sqrt(self._sample.response.weights)
+            basis = np.linalg.qr(self._matrix()[0].dense * root[:, None])[0]
+        return Residuals(self.residuals("deviance"), basis)
+
     def _refit(self, rows: Array) -> "RegressionFit":
         spec, weights = self._spec, self._sample.given_weights
         if weights is not None and not isinstance(spec.weights, str):
@@ -253,11 +270,12 @@ class RegressionFit(Predictor):
     def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
         posterior, family = self._posterior, self._spec.family
         targets = read_targets(self._spec, self._sample, self._design, new, for_samples=for_samples)
-        eta, estimation, latent = np.full((3, len(new)), np.nan)
+        eta, estimation, latent, drift = np.full((4, len(new)), np.nan)
         for block in targets.blocks(self._design, posterior.solution):
             eta[block.rows] = block.offset + block.matrix.dot(posterior.coef)
             estimation[block.rows] = self.scale * posterior.variance(block.matrix)
             latent[block.rows] = posterior.solution.scale * block.novel_variance
+            drift[block.rows] = self.scale * block.matrix.dot(posterior.skew)
         return Predictive(
             eta,
             estimation,
@@ -266,5 +284,6 @@ class RegressionFit(Predictor):
             family.noise,
             family.link,
             self._sample.response.transform,
-            self.df_resid if family.has_scale else np.inf,
+            self._statistics.scale_df,
+            drift,
         )

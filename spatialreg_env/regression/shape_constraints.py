@@ -99,7 +99,9 @@ class _ConstrainedStep:
         self.spreads = np.maximum(columns[:, self.others].std(axis=0), 1e-300)
         self.x = [smooth.arguments(evaluator) for _, smooth in shaped]
         positions = [(x - x.min()) / np.ptp(x) for x in self.x]
-        self.features = np.hstack([*positions, (columns[:, self.others] - self.centres) / self.spreads])
+        self.features = np.hstack(
+            [*positions, (columns[:, self.others] - self.centres) / self.spreads]
+        )
 
     def __call__(self, coef: Array) -> tuple[Array, bool]:
         deviance = self.deviance
@@ -108,7 +110,11 @@ class _ConstrainedStep:
         z = eta - deviance.offset + score / weights
         # pygam's tolerances are absolute, so it is given a standardised problem.
         centre, spread, unit = z.mean(), z.std(), weights.mean()
-        model = import_pygam().LinearGAM(self._terms(unit), fit_intercept=False, max_iter=300, tol=1e-8)
+        model = import_pygam().LinearGAM(
+            self._terms(unit), fit_intercept=False, max_iter=300, tol=1e-8
+        )
+        # pygam steadies constraints with a ridge, which at its default of 1e-3 shows in the fit.
+        model._constraint_l2 = 1e-6
         with contextlib.redirect_stdout(io.StringIO()):
             model.fit(self.features, (z - centre) / spread, weights=weights / unit)
         return self._our_coefficients(spread * model.coef_, centre), model.logs_["diffs"][-1] < 1e-5
@@ -137,7 +143,9 @@ class _ConstrainedStep:
         coef = np.zeros(self.deviance.matrix.width)
         for placed, smooth in self.shaped:
             spline, theirs = np.split(theirs, [len(smooth.rotation)])
-            solved = np.linalg.solve(np.column_stack([smooth.bases[0].constant, smooth.rotation]), spline)
+            solved = np.linalg.solve(
+                np.column_stack([smooth.bases[0].constant, smooth.rotation]), spline
+            )
             intercept, coef[placed.positions] = intercept + solved[0], solved[1:]
         coef[self.others] = theirs / self.spreads
         coef[0] = intercept - self.centres @ coef[self.others]

@@ -36,11 +36,15 @@ def smooth_table(design: Design, posterior: Posterior, scale: float, df: float) 
         if len(placed.free):
             picker = _picker(np.linalg.inv(design.whitening).T, placed, len(posterior.gram))
             rank = float(np.clip(posterior.reference_df[placed.positions].sum(), 1, len(coef)))
-            statistic, pvalue = _wald(coef, covariance, picker @ posterior.gram @ picker.T, rank, df)
+            statistic, pvalue = _wald(
+                coef, covariance, picker @ posterior.gram @ picker.T, rank, df
+            )
         else:
             penalty = posterior.solution.prior.dense_precision.diagonal()[placed.block]
             rank = len(coef)
-            statistic, pvalue = _variance_test(coef / np.sqrt(scale), covariance / scale, penalty, df)
+            statistic, pvalue = _variance_test(
+                coef / np.sqrt(scale), covariance / scale, penalty, df
+            )
         shown = statistic if np.isinf(df) else statistic / rank
         table[placed.term.label] = [edf + len(placed.free), len(coef), rank, shown, pvalue]
     columns = ["edf", "max_edf", "ref_df", "statistic", "pvalue"]
@@ -48,8 +52,10 @@ def smooth_table(design: Design, posterior: Posterior, scale: float, df: float) 
     return frame.astype({"max_edf": int})
 
 
-def _wald(coef: Array, covariance: Array, gram: Array, rank: float, df: float) -> tuple[float, float]:
-    """Wood (2013a): a Wald statistic of the fitted curve, with a pseudo-inverse of fractional rank."""
+def _wald(
+    coef: Array, covariance: Array, gram: Array, rank: float, df: float
+) -> tuple[float, float]:
+    """Wood (2013a): a Wald test of the fitted curve, by a pseudo-inverse of fractional rank."""
     lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     root = (vectors * np.sqrt(np.maximum(values, 0))).T * lengths
@@ -69,7 +75,9 @@ def _wald(coef: Array, covariance: Array, gram: Array, rank: float, df: float) -
     return statistic, sum(upper_tail(statistic + sign * cross, weights, df) for sign in (1, -1)) / 2
 
 
-def _variance_test(coef: Array, covariance: Array, penalty: Array, df: float) -> tuple[float, float]:
+def _variance_test(
+    coef: Array, covariance: Array, penalty: Array, df: float
+) -> tuple[float, float]:
     """Wood (2013b), for a smooth that its penalty can shrink to nothing, such as a cyclic one."""
     root = np.sqrt(penalty)
     shrinkage, vectors = np.linalg.eigh(covariance * np.outer(root, root))

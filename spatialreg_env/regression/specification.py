@@ -66,7 +66,9 @@ def specify(
     choose("engine", engine, ("native", "pygam"))
     for call in parsed.smooths:
         if read_options(call).constraints and engine != "pygam":
-            raise FormulaError(f"{call} has a shape constraint, which needs gam(…, engine='pygam').")
+            raise FormulaError(
+                f"{call} has a shape constraint, which needs gam(…, engine='pygam')."
+            )
     shift = 0.0 if shift is None else number("shift", shift)
     method = choose("method", method, METHODS)
     coords = tuple(coords) if isinstance(coords, list) else coords
@@ -79,7 +81,9 @@ def _check_door(door: str, formula: Formula, family: Family) -> None:
     else:
         needed = "glmm" if formula.bars else "glm"
     if formula.smooths and door not in ("gam", "gamm"):
-        raise FormulaError(f"{door}() fits no smooths, such as {formula.smooths[0]}. Use {needed}().")
+        raise FormulaError(
+            f"{door}() fits no smooths, such as {formula.smooths[0]}. Use {needed}()."
+        )
     if formula.bars and door not in ("glmm", "gamm"):
         raise FormulaError(f"{door}() fits no random effects. Use {needed}().")
     if door == "lm" and not family.is_linear:

@@ -14,7 +14,9 @@ from spatialreg_env.regression.specification import Specification
 
 @dataclass(frozen=True)
 class Statistics:
-    """`scale` multiplies covariances. `test_df` is infinite for z tests. `llf` is NaN for PQL."""
+    """`scale` multiplies covariances, and is known as well as a variance on `scale_df` degrees of
+    freedom. `test_df` is infinite for z tests. `llf` is NaN for PQL.
+    """
 
     deviance: float
     scale: float
@@ -22,6 +24,7 @@ class Statistics:
     llf_df: float
     residual_df: float
     test_df: float
+    scale_df: float
 
 
 def compute_statistics(
@@ -41,7 +44,7 @@ def compute_statistics(
     else:
         scale = 1.0
     if is_marginal:
-        llf, llf_df = -solution.criterion, design.free_size + len(solution.params)
+        llf, llf_df = -solution.criterion, float(design.free_size + len(solution.params))
         if spec.method == "reml":
             # The restricted likelihood depends on the basis of the fixed effects: use the user's.
             llf += np.log(np.abs(design.whitening.diagonal())).sum()
@@ -52,8 +55,13 @@ def compute_statistics(
         llf_df = posterior.corrected_edf
     if family.name == "binomial":
         repeats = response.weights / response.trials
-        llf += repeats @ binomial_saturated(response.y, response.trials)
+        llf += float(repeats @ binomial_saturated(response.y, response.trials))
         llf -= binomial_saturated(response.y, response.weights).sum()
+    scale_df = residual_df if family.has_scale else np.inf
+    if spec.is_quasi or not is_marginal:
+        # Under a skewed family a moment estimate of φ varies more than χ² says: by 1 + φ·V″/2.
+        bend = family.distribution.variance_slopes(mean)[1] / response.weights
+        scale_df = max(scale_df / (1 + scale * float(np.abs(bend).mean()) / 2), min(scale_df, 3))
     uses_t = spec.is_quasi if is_marginal else family.has_scale
     return Statistics(
         deviance,
@@ -62,6 +70,7 @@ def compute_statistics(
         llf_df + family.has_scale,
         residual_df,
         residual_df if uses_t else np.inf,
+        scale_df,
     )
 
 
@@ -70,7 +79,9 @@ def _moment_scale(spec: Specification, response: Response, mean: Array, df: floa
     family, y = spec.family, response.y
     scale = (family.pearson_residuals(y, mean, response.weights) ** 2).sum() / df
     if spec.is_penalised:
-        skew = family.distribution.variance_slopes(mean)[0] * (y - mean) / family.noise.variance(mean)
+        skew = (
+            family.distribution.variance_slopes(mean)[0] * (y - mean) / family.noise.variance(mean)
+        )
         scale /= 1 + max(skew.mean(), -0.9)
     return float(max(scale, 1e-300))
 

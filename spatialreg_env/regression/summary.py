@@ -108,7 +108,7 @@ def _notes(fit: "RegressionFit") -> Iterator[str]:
     if spec.shift:
         yield f"{spec.shift:g} was added to {fit._quantity.name}. predict() takes it off again."
     if fit._sample.response.box_cox is not None:
-        yield f"Box-Cox λ was estimated as {fit._sample.response.box_cox:g}, and then taken as known."
+        yield f"Box-Cox λ was estimated as {fit._sample.response.box_cox:g}, then taken as known."
     yield from boundary_notes(fit)
     for placed in fit._design.terms:
         if not placed.kept.all():

@@ -75,7 +75,9 @@ def read_targets(
     weights = _weights(spec, sample, new, for_samples)
     sites, new = _places(spec, sample, new, with_places)
     absent = [name for name in formula.groups if name not in new.columns and name not in covariates]
-    table = read_table(new, [n for n in dict.fromkeys(covariates + formula.groups) if n not in absent])
+    table = read_table(
+        new, [n for n in dict.fromkeys(covariates + formula.groups) if n not in absent]
+    )
     missing = table.missing() | {"weights": ~(weights > 0)}
     if sites is not None:
         missing["coordinates"] = sites.missing
@@ -144,7 +146,9 @@ def _places(
     return sites, with_coordinates(new, sites)
 
 
-def _warn_of_extrapolation(spec: Specification, sample: Sample, design: Design, table: Table) -> None:
+def _warn_of_extrapolation(
+    spec: Specification, sample: Sample, design: Design, table: Table
+) -> None:
     before, now = design.evaluator(sample.table), design.evaluator(table)
     beyond = {}
     for node in _expressions(spec, design, offsets=False):

@@ -100,12 +100,15 @@ class DiagonalPenalty:
         return self.start - 28, self.start + 32
 
     def calibrated(self, information: Array) -> "DiagonalPenalty":
-        """At θ = 0 each penalty outweighs the data in half of the columns that it touches."""
+        """At θ = 0 a penalty is a third of the data's information in its median column.
+
+        A criterion can have several minima. From here the search most often ends in mgcv's.
+        """
         scales = []
         for diagonal in self.diagonals:
             touched = (diagonal > 0) & (information > 0)
             ratios = information[touched] / diagonal[touched]
-            scales.append(np.median(ratios) if touched.any() else 1.0)
+            scales.append(np.median(ratios) / 3 if touched.any() else 1.0)
         return replace(self, diagonals=self.diagonals * np.array(scales)[:, None])
 
     def at(self, params: Array) -> PenaltyValue:

@@ -53,7 +53,7 @@ class CorrelatedPenalty:
 
     def at(self, params: Array) -> PenaltyValue:
         factor, identity = self.factor(params), np.eye(self.effects)
-        root = np.linalg.qr(np.vstack([factor.T, np.sqrt(_RIDGE) * identity]), mode="r").T
+        root = np.linalg.qr(np.vstack([factor.T, np.sqrt(_RIDGE) * identity]))[1].T
         root *= np.sign(np.diag(root))
         inverse = linalg.solve_triangular(root, identity, lower=True)
         whitened = inverse @ factor

@@ -81,7 +81,9 @@ def _per_margin(value: Any, margins: int, name: str, call: Call) -> tuple[Any, .
     return values
 
 
-def _check_basis(basis: Any, variables: tuple[Node, ...], shapes: tuple[str, ...], call: Call) -> None:
+def _check_basis(
+    basis: Any, variables: tuple[Node, ...], shapes: tuple[str, ...], call: Call
+) -> None:
     if basis == "re":
         raise FormulaError(f"Write the random effect {call} as (1 | {variables[0]}), with gamm().")
     if basis not in ("tp", "cr", "cc", "ps"):

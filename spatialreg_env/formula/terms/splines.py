@@ -38,7 +38,7 @@ class CubicBasis:
         curvature, gaps = spline(spline.x, 2), np.diff(spline.x)
         # The second derivative is piecewise linear, so Simpson's rule is exact for its square.
         left, right = curvature[:-1], curvature[1:]
-        return sum((part.T * gaps) @ part for part in (left, left + right, right)) / 6
+        return np.sum([(part.T * gaps) @ part for part in (left, left + right, right)], axis=0) / 6
 
     def _spline(self) -> CubicSpline:
         values = np.eye(len(self.constant))

@@ -142,7 +142,9 @@ class PredictionError(Criterion):
         if isinstance(loss, Deviance):
             columns = prior.matrix(loss.matrix).dense
             leverage = np.einsum("ij,ij->i", columns @ squared, columns)
-            tilt += per_edf * prior.pull_back(loss.weight_gradient(mode.coef, leverage, expected=True))
+            tilt += per_edf * prior.pull_back(
+                loss.weight_gradient(mode.coef, leverage, expected=True)
+            )
         pull, loss_of_edf = mode.factor.solve(tilt), inverse - squared
         gradient = [
             -pull[block] @ times(change, u[block])

@@ -32,7 +32,9 @@ class Factor:
 
     def _factor_dense(self, held: int) -> None:
         inverse, logdet = inverse_factor(self.schur[held:, held:])
-        self.half_inverse = np.hstack([np.zeros((len(inverse), held)), inverse]) if held else inverse
+        self.half_inverse = (
+            np.hstack([np.zeros((len(inverse), held)), inverse]) if held else inverse
+        )
         self.logdet = logdet + (0.0 if self.sparse is None else self.sparse.logdet)
 
     def holding(self, held: int) -> "Factor":

@@ -67,10 +67,14 @@ def criterion_for(deviance: Deviance, penalties: Penalties, method: str) -> Crit
         return Marginal(loss, penalties, saturated, start, least, restricted=method == "reml")
     scale = saturated.best_scale(max(mode.penalised_deviance, least), 0)
     covariance = scale * mode.factor.dense_inverse[: penalties.free, : penalties.free]
-    return FullLaplace(loss, penalties, saturated, mode.u, least, False, np.linalg.cholesky(covariance))
+    return FullLaplace(
+        loss, penalties, saturated, mode.u, least, False, np.linalg.cholesky(covariance)
+    )
 
 
-def fit(deviance: Deviance, penalties: Penalties, method: str, *, curvature: bool = False) -> Solution:
+def fit(
+    deviance: Deviance, penalties: Penalties, method: str, *, curvature: bool = False
+) -> Solution:
     """Optimise a criterion of `criterion_for`."""
     criterion = criterion_for(deviance, penalties, method)
     start, (low, high) = criterion.penalties.start, criterion.penalties.bounds
@@ -88,11 +92,13 @@ def fit(deviance: Deviance, penalties: Penalties, method: str, *, curvature: boo
     covariance = None
     if np.linalg.eigvalsh(information).min(initial=1) > 0:
         covariance = criterion.spread @ np.linalg.solve(information, criterion.spread.T)
-    return replace(_solution(optimum), params=optimum.point.params[:cut], fixed_covariance=covariance)
+    return replace(
+        _solution(optimum), params=optimum.point.params[:cut], fixed_covariance=covariance
+    )
 
 
 def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> Solution:
-    """Penalised quasi-likelihood (Breslow and Clayton 1993): ML fits of the working linear model."""
+    """Penalised quasi-likelihood (Breslow and Clayton 1993): ML fits of the working model."""
     penalties, u = prepare(deviance, penalties)
     params = penalties.start
     prior = penalties.at(params)

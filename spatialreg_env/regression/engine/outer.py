@@ -61,7 +61,9 @@ def minimise(criterion: Criterion, start: Array, bounds: tuple[Array, Array]) ->
         slow += 0.3 * before < steepest < 0.5
         exact, before = exact or slow > 3 or steps > 15, steepest
         curvature = hessian(criterion, point, exact=exact)
-        following = _line_search(criterion, point, _steps(curvature, gradient, movable, bounds), bounds)
+        following = _line_search(
+            criterion, point, _steps(curvature, gradient, movable, bounds), bounds
+        )
         if following is not None:
             point = following
         elif exact or isinstance(criterion.loss, Quadratic):
@@ -80,12 +82,14 @@ def _steps(
     values, vectors = np.linalg.eigh(curvature[np.ix_(movable, movable)])
     along = vectors.T @ gradient[movable]
     bounded = np.isfinite(bounds[0])
-    longest = np.where(np.abs(vectors[bounded[movable]]).max(axis=0, initial=0) > 0.1, _LONGEST_STEP, 1e3)
+    longest = np.where(
+        np.abs(vectors[bounded[movable]]).max(axis=0, initial=0) > 0.1, _LONGEST_STEP, 1e3
+    )
     step = np.zeros_like(gradient)
     step[movable] = -vectors @ np.clip(along / np.maximum(np.abs(values), 1e-9), -longest, longest)
     halvings = [step / 2**i for i in range(14)]
     # Towards a variance of zero the criterion flattens as exp(−θ), and Newton's steps are all 1.
-    # They stay below ½ if a minimum lies ahead, so a step near 1 on a gentle slope can be stretched.
+    # They stay below ½ if a minimum lies ahead, so a step near 1 on a gentle slope is stretched.
     creeping = (np.abs(gradient) < 0.1) & (np.abs(step) > 0.85) & (np.abs(step) < 1.15)
     creeping &= bounded & (curvature.diagonal() > 0)
     return [np.where(creeping, 5 * step, step), *halvings] if creeping.any() else halvings

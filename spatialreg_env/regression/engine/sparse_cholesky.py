@@ -137,7 +137,9 @@ class SparseFactor:
 
     def inverse_at(self, rows: Array, columns: Array) -> Array:
         """Entries of A⁻¹ within the planned pattern."""
-        return self._look_up(*self._selected_inverse, self.plan.place[rows], self.plan.place[columns])
+        return self._look_up(
+            *self._selected_inverse, self.plan.place[rows], self.plan.place[columns]
+        )
 
     def _look_up(self, head: Array, tail: Array, rows: Array, columns: Array) -> Array:
         low, high, cut = np.minimum(rows, columns), np.maximum(rows, columns), self.plan.cut
@@ -175,5 +177,7 @@ def _times_symmetric(rows: Any, entry: Callable[[Array, Array], Array]) -> Array
             slots = firsts[part, None] + np.arange(count)
             columns = rows.indices[slots]
             block = entry(np.repeat(columns, count), np.tile(columns, count).ravel())
-            result[slots] = np.einsum("rij,rj->ri", block.reshape(-1, count, count), rows.data[slots])
+            result[slots] = np.einsum(
+                "rij,rj->ri", block.reshape(-1, count, count), rows.data[slots]
+            )
     return result
