@@ -1,0 +1,101 @@
+"""Who is next to whom. Each rule gives a sparse 0/1 matrix that does not depend on row order."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import Delaunay, KDTree
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.errors import DataError, DataWarning, TooLargeError, warn
+
+MOST_LINKS = 100_000_000
+
+
+def links_between(focal: Array, neighbour: Array, size: int) -> Any:
+    """A 1 for each listed pair, other than of a row with itself."""
+    apart = focal != neighbour
+    entries = np.ones(int(apart.sum())), (focal[apart], neighbour[apart])
+    links = sparse.csr_array(entries, shape=(size, size))
+    links.data[:] = 1
+    return links
+
+
+def refuse_too_many(links: float, way_out: str) -> None:
+    """Stop before building more links than memory holds."""
+    if links > MOST_LINKS:
+        raise TooLargeError(
+            f"These weights would have {links:,.0f} links, and {MOST_LINKS:,} is the most. "
+            + way_out
+        )
+
+
+def delaunay(plane: Array) -> Any:
+    """Sites that share an edge of the Delaunay triangulation.
+
+    Samples at one place are neighbours of each other, and share that place's neighbours.
+    """
+    places, where = np.unique(plane, axis=0, return_inverse=True)
+    if len(places) < 2:
+        raise DataError("All samples are at one place, so none has a neighbour. Check coords=.")
+    # Sorted, centred and rounded, a regular grid gets the same diagonals in any units.
+    places = np.round((places - places.min(axis=0)) / np.ptp(places, axis=0).max(), 7)
+    _, spread, axes = np.linalg.svd(places - places.mean(axis=0), full_matrices=False)
+    if len(places) == 2 or spread[1] < 1e-6 * spread[0]:
+        warn(
+            "The sites lie on a line, which has no triangles. Each was linked to the next.",
+            DataWarning,
+        )
+        order = np.argsort(places @ axes[0])
+        first, second = order[:-1], order[1:]
+    else:
+        mesh = Delaunay(places)
+        first, second = mesh.simplices.ravel(), np.roll(mesh.simplices, 1, axis=1).ravel()
+        # Places too close to be told apart are left out of the mesh: merge them into its vertex.
+        merged = np.arange(len(places))
+        merged[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]
+        where = merged[where]
+    between = links_between(np.append(first, second), np.append(second, first), len(places))
+    between = between + sparse.eye_array(len(places))
+    counts = np.bincount(where.ravel(), minlength=len(places)).astype(float)
+    refuse_too_many(counts @ (between @ counts), "Average the samples at each place first.")
+    entries = np.ones(len(plane)), (np.arange(len(plane)), where.ravel())
+    at_place = sparse.csr_array(entries, shape=(len(plane), len(places)))
+    focal, neighbour = (at_place @ between @ at_place.T).nonzero()
+    return links_between(focal, neighbour, len(plane))
+
+
+def nearest(metric: Array, k: int) -> Any:
+    """Each site's `k` nearest others. Ties go to the smaller x, then y, then the earlier row."""
+    size = len(metric)
+    if k >= size:
+        raise DataError(f"k={k} needs more than {k} sites, and there are {size}. Lower k.")
+    refuse_too_many(size * k, "Lower k.")
+    found = nearest_rows(metric, metric, k, skip_self=True)
+    return links_between(np.repeat(np.arange(size), k), found.ravel(), size)
+
+
+def nearest_rows(sites: Array, targets: Array, k: int, *, skip_self: bool = False) -> Array:
+    """For each target, the rows of its `k` nearest sites, under the tie rule of `nearest`."""
+    tree, rank = KDTree(sites), np.argsort(np.lexsort(sites.T[::-1]))
+    tolerance = 1e-9 * np.ptp(sites, axis=0).max() + 1e-14 * np.abs(sites).max()
+    chosen = np.empty((len(targets), k), dtype=np.intp)
+    pending, asked = np.arange(len(targets)), k + 1 + skip_self
+    while len(pending):
+        asked, unsettled = min(asked, len(sites)), []
+        for part in chunks(len(pending), asked):
+            rows = pending[part]
+            distance, found = tree.query(targets[rows], np.arange(1, asked + 1))
+            farthest = distance[:, -1].copy()
+            if skip_self:
+                distance[found == rows[:, None]] = np.inf
+            cut = np.sort(distance, axis=1)[:, [k - 1]]
+            tier = np.where(
+                distance < cut - tolerance, 0, np.where(distance <= cut + tolerance, 1, 2)
+            )
+            best = np.argsort(tier * len(sites) + rank[found], axis=1)[:, :k]
+            chosen[rows] = np.take_along_axis(found, best, axis=1)
+            # If the last site fetched is still tied, there may be more.
+            unsettled.append(rows[(farthest <= cut[:, 0] + tolerance) & (asked < len(sites))])
+        pending, asked = np.concatenate(unsettled), 2 * asked
+    return chosen

@@ -1,0 +1,29 @@
+"""Griffith's (2005) effective sample size."""
+
+import math
+
+from spatialreg_env.errors import DataWarning, OptionError, number, warn, whole_number
+
+
+def effective_sample_size(n: int, rho: float) -> float:
+    """How many independent samples would estimate the mean as well as these `n` do.
+
+    This is Toriz (2016), eq. 48, for roughly normal values with autocorrelation `rho`, for which
+    that study takes Moran's I. It concerns the mean of the area only: it does not promise an
+    equally good map from so few samples. The result is never above `n`.
+
+    >>> round(effective_sample_size(72, 0.52))
+    21
+    """
+    n, rho = whole_number("n", n, least=1), number("rho", rho)
+    if not -1 <= rho <= 1:
+        raise OptionError(f"rho={rho:g} is no autocorrelation. Give a value from -1 to 1.")
+    if rho < 0:
+        warn(
+            f"rho={rho:.3g} is negative, and the formula holds from 0 to 1. No sample repeats "
+            "another's information, so n is returned.",
+            DataWarning,
+        )
+        return float(n)
+    redundancy = math.expm1(-2.12373 * rho + 0.20024 * math.sqrt(rho)) / math.expm1(-1.92369)
+    return min(max(n - (n - 1) * redundancy, 1.0), float(n))
