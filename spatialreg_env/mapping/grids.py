@@ -1,0 +1,58 @@
+"""Regular points inside a boundary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas
+import numpy as np
+import shapely
+
+from spatialreg_env._common import chunks
+from spatialreg_env.data.sites import linear_unit
+from spatialreg_env.errors import DataError, TooLargeError, number
+from spatialreg_env.mapping.boundary import read_boundary
+
+MOST_CELLS = 60_000_000
+
+
+def grid(
+    boundary: Any, *, cell: float, coords: Sequence[str] | None = None, crs: Any = None
+) -> geopandas.GeoDataFrame:
+    """The centres of the square cells that lie inside a boundary, with columns `x` and `y`.
+
+    Parameters
+    ----------
+    boundary
+        Polygons, or a table of the corners of one in the columns `coords`. Holes stay empty.
+    cell
+        A cell's side, in the units of the boundary's CRS. A boundary in longitude and latitude
+        is projected first, so `cell` is then in metres and the grid is in that projection.
+
+    Add any covariates as columns before passing the grid to `predict_map`.
+
+    >>> import spatialreg_env as sre
+    >>> len(sre.grid(sre.datasets.meuse_area(), cell=40))
+    3103
+    """
+    area, cell = read_boundary(boundary, coords, crs), number("cell", cell, above=0)
+    west, south, east, north = area.shape.bounds
+    columns, rows = np.ceil(np.array([east - west, north - south]) / cell - 1e-9)
+    unit = "" if area.crs is None else f" {linear_unit(area.crs)}"
+    size = f"The area is {east - west:,.6g} by {north - south:,.6g}{unit}, so cell={cell:g}{unit}"
+    if columns * rows > MOST_CELLS:
+        raise TooLargeError(
+            f"{size} makes {columns * rows:,.0f} cells, and {MOST_CELLS:,} is the most. Use a "
+            "larger cell."
+        )
+    xs, ys = west + cell * (np.arange(columns) + 0.5), south + cell * (np.arange(rows)[::-1] + 0.5)
+    shapely.prepare(area.shape)
+    inside = [
+        shapely.contains_xy(area.shape, xs, ys[part, None]) for part in chunks(len(ys), len(xs))
+    ]
+    row, column = np.nonzero(np.vstack(inside))
+    if len(row) == 0:
+        raise DataError(f"{size} leaves no cell centre inside it. Use a smaller cell.")
+    x, y = xs[column], ys[row]
+    points = geopandas.GeoDataFrame({"x": x, "y": y}, geometry=shapely.points(x, y), crs=area.crs)
+    points.attrs.update(boundary=area.shape.wkt, cell=cell)
+    return points

@@ -1,0 +1,165 @@
+"""Any predictor on a grid, as a georeferenced xarray Dataset."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import geopandas
+import numpy as np
+import pandas as pd
+import rioxarray  # noqa: F401  (gives every map its .rio accessor)
+import shapely
+import xarray as xr
+from rasterio import Affine
+
+from spatialreg_env.data.sites import NO_PLACES, Sites, find_sites, has_geometry, reproject
+from spatialreg_env.data.table import require_frame
+from spatialreg_env.errors import DataError, OptionError, which_rows
+from spatialreg_env.mapping.raster import Raster, find_raster
+from spatialreg_env.prediction.predictor import Predictor
+
+
+def predict_map(
+    fit: Predictor,
+    grid: pd.DataFrame,
+    *,
+    limit: float | None = None,
+    interval: float | None = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> xr.Dataset:
+    """Predict at the points of a regular grid, and lay the results out as a raster.
+
+    Parameters
+    ----------
+    fit
+        Any predictor.
+    grid
+        From `grid`, or any regularly spaced points, with the model's covariates. A table
+        without geometry is taken to have the samples' coordinate columns and CRS, unless
+        `coords` and `crs` say otherwise.
+    limit, interval
+        As in `predict`.
+
+    Returns
+    -------
+    A Dataset over `y` and `x` with the columns of `predict`, NaN outside the grid. Write a
+    layer with `.rio.to_raster("name.tif")`, and draw it with `plot.map`.
+
+    >>> import spatialreg_env as sre
+    >>> fit = sre.lm("log(zinc) ~ C(ffreq)", sre.datasets.meuse())
+    >>> sre.predict_map(fit, sre.datasets.meuse_grid(), limit=500)["p_exceed"].shape
+    (104, 78)
+    """
+    if not isinstance(fit, Predictor):
+        raise OptionError(f"predict_map() takes a fitted model first, not a {type(fit).__name__}.")
+    grid, cells = _located(fit._sites, require_frame(grid, "grid"), coords, crs)
+    raster, map_crs = _raster_of(cells, fit._sites, grid.attrs.get("cell"))
+    table = fit.predict(grid, limit=limit, interval=interval)
+    quantity = fit._quantity
+    layers = {
+        name: (
+            ("y", "x"),
+            raster.fill(table[name].to_numpy()),
+            _describe(name, fit, limit, interval),
+        )
+        for name in table.columns
+    }
+    dataset = xr.Dataset(layers, {"y": raster.y, "x": raster.x}, {"quantity": quantity.name})
+    given = {"unit": quantity.unit, "limit": limit, "interval": interval}
+    dataset.attrs |= {key: value for key, value in given.items() if value is not None}
+    dataset.attrs |= _context(fit, grid, raster, map_crs)
+    west, north = raster.x[0] - raster.width / 2, raster.y[0] + raster.height / 2
+    dataset.rio.write_transform(
+        Affine(raster.width, 0, west, 0, -raster.height, north), inplace=True
+    )
+    if map_crs is not None:
+        dataset.rio.write_crs(map_crs, inplace=True).rio.write_coordinate_system(inplace=True)
+    for name in table.columns:
+        dataset[name].rio.write_nodata(np.nan, inplace=True)
+    return dataset
+
+
+def _located(
+    samples: Sites | None, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
+) -> tuple[pd.DataFrame, Sites]:
+    """The grid in a form that the model can read, and its places."""
+    told = coords is not None or crs is not None
+    if coords is None and not has_geometry(grid):
+        names = samples.names if samples is not None and samples.names else ("x", "y")
+        coords = names if set(names) <= set(grid.columns) else ("x", "y")
+        if not set(coords) <= set(grid.columns):
+            raise DataError(f"The grid has no coordinates. {NO_PLACES}")
+        told = told or coords != names
+    cells = find_sites(grid, coords, crs)
+    assert cells is not None
+    if cells.missing.any():
+        raise DataError(
+            f"The grid lacks coordinates in {which_rows(grid.index[cells.missing])}. Drop those."
+        )
+    if cells.crs is None and samples is not None:
+        cells = replace(cells, crs=samples.crs)
+    if told:
+        attrs = grid.attrs
+        plain = grid.drop(columns=grid.geometry.name) if has_geometry(grid) else grid
+        grid = geopandas.GeoDataFrame(plain, geometry=shapely.points(cells.xy), crs=cells.crs)
+        grid.attrs = attrs
+    return grid, cells
+
+
+def _raster_of(cells: Sites, samples: Sites | None, cell: float | None) -> tuple[Raster, Any]:
+    raster = find_raster(cells.xy, cell)
+    if raster is not None:
+        return raster, cells.crs
+    if samples is not None and samples.crs is not None and cells.crs != samples.crs:
+        # A grid that was reprojected is still regular where it came from.
+        xy = reproject(cells.xy, cells.crs, samples.crs)
+        if not np.isnan(xy).any() and (raster := find_raster(xy, cell)) is not None:
+            return raster, samples.crs
+    raise DataError(
+        "The points are not a regular grid with one point per cell, so they make no raster. Make "
+        "one with grid(boundary, cell=…), or use fit.predict(points) for scattered points."
+    )
+
+
+def _describe(
+    name: str, fit: Predictor, limit: float | None, interval: float | None
+) -> dict[str, str]:
+    quantity, unit = fit._quantity.name, fit._quantity.unit
+    if name == "p_exceed":
+        threshold = f"{limit:g}" + f" {unit}" * bool(unit)
+        return {"long_name": f"Probability that {quantity} exceeds {threshold}", "units": "1"}
+    share = f"{100 * (interval or 0):g} % interval for {quantity}"
+    title = {
+        "mean": f"Predicted mean of {quantity}",
+        "se": f"Standard error of the mean of {quantity}",
+        "sd": f"Standard deviation of a new sample of {quantity}",
+        "lower": f"Lower end of the {share}",
+        "upper": f"Upper end of the {share}",
+    }[name]
+    return {"long_name": title} | ({"units": unit} if unit else {})
+
+
+def _context(fit: Predictor, grid: pd.DataFrame, raster: Raster, crs: Any) -> dict[str, Any]:
+    """Samples and boundary for `plot.map`, in forms that NetCDF can store."""
+    context: dict[str, Any] = {}
+    samples = fit._sites
+    if samples is not None:
+        xy = samples.xy
+        if samples.crs is not None and crs is not None and samples.crs != crs:
+            xy = reproject(xy, samples.crs, crs)
+        values = fit._observed.dropna().to_numpy()
+        context |= {
+            "sample_x": xy[:, 0].copy(),
+            "sample_y": xy[:, 1].copy(),
+            "sample_value": values,
+        }
+    outline = grid.attrs.get("boundary")
+    if isinstance(outline, str):
+        # The attribute follows a grid through to_crs() and edits, so see that it still fits.
+        some = slice(None, None, max(1, len(raster.rows) // 200))
+        x, y = raster.x[raster.columns[some]], raster.y[raster.rows[some]]
+        shape = shapely.from_wkt(outline, on_invalid="ignore")
+        if shapely.intersects_xy(shape, x, y).all():
+            context["boundary"] = outline
+    return context

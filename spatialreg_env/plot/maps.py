@@ -1,0 +1,207 @@
+"""Maps for a paper."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib import colors, patheffects, pyplot, ticker
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.transforms import offset_copy
+from shapely.geometry.polygon import orient
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.sites import linear_unit, read_crs
+from spatialreg_env.errors import DataError, OptionError, choose
+from spatialreg_env.plot.style import INK, plain, whole_coordinates, with_unit
+
+_HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
+
+
+def plot_map(
+    dataset: xr.Dataset,
+    variable: str = "mean",
+    *,
+    ax: Any = None,
+    title: str | None = None,
+    unit: str | None = None,
+    log: bool = False,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: Any = None,
+    samples: bool = True,
+) -> Figure:
+    """Draw one layer of the result of `predict_map`, with the samples and the limit's contour.
+
+    Parameters
+    ----------
+    variable
+        "mean", "se", "sd", "p_exceed", "lower" or "upper".
+    ax
+        Axes to draw in, to make panels. Give them the same `vmin` and `vmax`.
+    unit
+        The unit of measurement, if the samples did not carry it in `attrs["units"]`.
+    log
+        A logarithmic colour scale, for concentrations that span orders of magnitude.
+    """
+    import rioxarray  # noqa: F401  (a map read back from NetCDF has not loaded the accessor)
+
+    if not isinstance(dataset, xr.Dataset):
+        raise OptionError("Pass the whole result of predict_map, as in plot.map(risk, 'p_exceed').")
+    if variable in ("p_exceed", "lower", "upper") and variable not in dataset:
+        needed = "limit=" if variable == "p_exceed" else "interval="
+        raise OptionError(f"The map has no layer {variable!r}. Pass {needed} to predict_map.")
+    layer = dataset[choose("variable", variable, [str(name) for name in dataset.data_vars])]
+    values = layer.to_numpy()
+    if not np.isfinite(values).any():
+        raise DataError(
+            f"The layer {variable!r} has no value in any cell. See predict_map's warnings."
+        )
+    west, south, east, north = dataset.rio.bounds()
+    if ax is None:
+        shape = np.clip((north - south) / (east - west), 0.35, 1.5)
+        ax = pyplot.figure(figsize=(6.8, 4.5 * shape + 1.4), layout="compressed").add_subplot()
+    is_probability, limit = variable == "p_exceed", dataset.attrs.get("limit")
+    name = str(dataset.attrs.get("quantity", variable))
+    known_unit = dataset.attrs.get("unit")
+    unit = unit or known_unit
+    threshold = None if limit is None else f"{limit:g}" + f" {unit}" * bool(unit)
+    image = ax.imshow(
+        values,
+        extent=(west, east, south, north),
+        origin="upper" if dataset["y"][0] >= dataset["y"][-1] else "lower",
+        cmap=cmap
+        or ("magma_r" if is_probability else "cividis" if variable in ("se", "sd") else "viridis"),
+        norm=_norm(values, is_probability, log, vmin, vmax),
+        interpolation="nearest",
+    )
+    outline = _outline(ax, dataset.attrs.get("boundary"))
+    if outline is not None:
+        image.set_clip_path(outline)
+    handles = _contour(ax, dataset, variable, threshold, outline)
+    if samples and "sample_x" in dataset.attrs:
+        handles += _samples(ax, dataset.attrs, threshold)
+    _colour_bar(ax, image, values, "Probability" if is_probability else with_unit(name, unit), log)
+    heading = layer.attrs.get("long_name", variable)
+    if is_probability and threshold:
+        heading = f"Probability that {name} exceeds {threshold}"
+    ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
+    margin = 0.03 * max(east - west, north - south)
+    ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin))
+    label_axes(ax, dataset.rio.crs and read_crs(dataset.rio.crs.to_wkt()))
+    if handles:
+        _legend_below(ax, handles)
+    return ax.get_figure()
+
+
+def _norm(
+    values: Array, is_probability: bool, log: bool, vmin: float | None, vmax: float | None
+) -> Any:
+    if log:
+        if (values <= 0).any():
+            raise OptionError(
+                "The layer has values ≤ 0, which a log scale cannot show. Use log=False."
+            )
+        return colors.LogNorm(vmin, vmax)
+    if is_probability:
+        return colors.Normalize(0 if vmin is None else vmin, 1 if vmax is None else vmax)
+    return colors.Normalize(vmin, vmax)
+
+
+def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> None:
+    below, above = np.nanmin(values) < image.norm.vmin, np.nanmax(values) > image.norm.vmax
+    extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
+    place = ax.inset_axes([1.04, 0.1, 0.04, 0.8])
+    bar = ax.get_figure().colorbar(image, cax=place, label=label, extend=extend)
+    if log:
+        steps = (1, 2, 5) if image.norm.vmax < 1e3 * image.norm.vmin else (1,)
+        bar.ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+        bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _outline(ax: Any, boundary: str | None) -> PathPatch | None:
+    if boundary is None:
+        return None
+    polygons = map(orient, shapely.get_parts(shapely.from_wkt(boundary)))
+    rings = [ring for polygon in polygons for ring in (polygon.exterior, *polygon.interiors)]
+    path = Path.make_compound_path(*(Path(np.asarray(r.coords)[:, :2], closed=True) for r in rings))
+    return ax.add_patch(PathPatch(path, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=2))
+
+
+def _contour(
+    ax: Any, dataset: xr.Dataset, variable: str, threshold: str | None, outline: PathPatch | None
+) -> list[Line2D]:
+    if threshold is None:
+        return []
+    if variable == "p_exceed":
+        source, level, label = variable, 0.5, "Probability 0.5"
+    else:
+        source = variable if variable in ("lower", "upper") else "mean"
+        level, label = dataset.attrs["limit"], f"{source.capitalize()} at the limit, {threshold}"
+    values = dataset[source].to_numpy() if source in dataset else np.empty((0, 0))
+    if min(values.shape) < 2 or not np.nanmin(values) < level < np.nanmax(values):
+        return []
+    lines = ax.contour(
+        dataset["x"], dataset["y"], values, [level], colors=INK, linewidths=1.1, linestyles="solid"
+    )
+    lines.set_path_effects(_HALO)
+    if outline is not None:
+        lines.set_clip_path(outline)
+    return [Line2D([], [], color=INK, linewidth=1.1, label=plain(label))]
+
+
+def _samples(ax: Any, attrs: dict[Any, Any], threshold: str | None) -> list[Any]:
+    x, y, value = (np.atleast_1d(attrs[f"sample_{key}"]) for key in ("x", "y", "value"))
+    over = value > attrs.get("limit", np.inf)
+    size = float(np.clip(3000 / len(x), 1.5, 16))
+    kinds = [
+        (~over, "o", "white", INK, "Sample" if threshold is None else f"Sample ≤ {threshold}"),
+        (over, "^", "#e4572e", "white", f"Sample > {threshold}"),
+    ]
+    return [
+        ax.scatter(
+            x[rows],
+            y[rows],
+            size * (1.6 if marker == "^" else 1),
+            face,
+            marker=marker,
+            edgecolors=edge,
+            linewidths=size / 30,
+            label=plain(label),
+            zorder=4,
+        )
+        for rows, marker, face, edge, label in kinds
+        if rows.any()
+    ]
+
+
+def label_axes(ax: Any, crs: Any) -> None:
+    """Name the axes of a map after its CRS, and keep distances true."""
+    if crs is not None and crs.is_geographic:
+        ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+        ax.set_aspect(1 / np.cos(np.radians(np.clip(np.mean(ax.get_ylim()), -85, 85))))
+    else:
+        names = ("x", "y") if crs is None else ("Easting", "Northing")
+        unit = None if crs is None else linear_unit(crs)
+        code = None if crs is None else crs.to_epsg()
+        ax.set(xlabel=with_unit(names[0], unit) + f", EPSG:{code}" * bool(code), aspect="equal")
+        ax.set(ylabel=with_unit(names[1], unit))
+    whole_coordinates(ax)
+
+
+def _legend_below(ax: Any, handles: list[Any]) -> None:
+    """Beneath the axis label, where it covers no part of the map."""
+    below = offset_copy(ax.transAxes, ax.get_figure(), y=-34, units="points")
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=min(len(handles), 2),
+        frameon=False,
+        fontsize=9,
+    )

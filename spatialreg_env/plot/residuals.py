@@ -1,0 +1,67 @@
+"""Four views of a regression's residuals."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
+
+from spatialreg_env._common import Array
+from spatialreg_env.plot.maps import label_axes
+from spatialreg_env.plot.style import ACCENT, FAINT, INK, dots, panels, plain
+from spatialreg_env.regression.residuals import residuals_of
+from spatialreg_env.regression.result import RegressionFit
+
+_RESIDUAL = "Quantile residual"
+
+
+def plot_residuals(fit: RegressionFit) -> Figure:
+    """Quantile residuals are standard normal for any family, so all fits are read alike."""
+    figure, (normal, trend, agreement, last) = panels(4, size=(4.4, 3.7))
+    z, response = residuals_of(fit, "quantile"), fit._spec.formula.response
+    _normal_quantiles(normal, np.sort(z))
+    _against_fitted(trend, fit._mean, z)
+    trend.set(xlabel=plain(f"Fitted {response}"), ylabel=_RESIDUAL, title="Pattern and spread")
+    dots(agreement, fit._mean, fit._sample.response.y)
+    agreement.axline((fit._mean.mean(),) * 2, slope=1, color=ACCENT)
+    agreement.set(
+        xlabel=plain(f"Fitted {response}"), ylabel="Observed", title="Observed against fitted"
+    )
+    if fit._sites is None:
+        last.hist(z, bins="auto", density=True, color=FAINT)
+        grid = np.linspace(-4, 4, 200)
+        last.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color=ACCENT)
+        last.set(xlabel=_RESIDUAL, ylabel="Density", title="Distribution")
+    else:
+        x, y = fit._sites.xy.T
+        size = np.clip(4000 / len(z), 2, 22)
+        points = last.scatter(
+            x, y, size, z, cmap="RdBu_r", vmin=-3, vmax=3, edgecolors=INK, lw=size / 80
+        )
+        figure.colorbar(points, ax=last, label=_RESIDUAL, extend="both")
+        label_axes(last, fit._sites.crs)
+        last.locator_params(axis="x", nbins=2)
+        last.set(title="In space")
+    figure.suptitle(plain(f"{fit._spec.kind}, {fit.family}: {fit.formula}"), wrap=True)
+    return figure
+
+
+def _normal_quantiles(ax: Any, z: Array) -> None:
+    n = len(z)
+    expected = special.ndtri((np.arange(n) + 0.5) / n)
+    ranks = np.unique(np.ceil(n * special.ndtr(np.linspace(expected[0], expected[-1], 150))))
+    low, high = (special.ndtri(special.betaincinv(ranks, n + 1 - ranks, p)) for p in (0.025, 0.975))
+    ax.fill_between(expected[ranks.astype(int) - 1], low, high, color=ACCENT, alpha=0.15, lw=0)
+    ax.axline((0, 0), slope=1, color=ACCENT)
+    dots(ax, expected, z)
+    ax.set(xlabel="Normal quantile", ylabel=_RESIDUAL, title="Shape, with a 95 % band")
+
+
+def _against_fitted(ax: Any, fitted: Array, z: Array) -> None:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    dots(ax, fitted, z)
+    ax.axhline(0, color=FAINT, lw=0.8)
+    if len(np.unique(fitted)) > 10:
+        with np.errstate(all="ignore"):
+            ax.plot(*lowess(z, fitted, it=0, delta=0.01 * np.ptp(fitted)).T, color=ACCENT)

@@ -1,0 +1,46 @@
+"""What all figures share."""
+
+import math
+from typing import Any
+
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+INK, ACCENT, FAINT = "#1f2933", "#1f6f9f", "#9aa5b1"
+
+
+def plain(text: object) -> str:
+    """Users' text as text: matplotlib would read what lies between dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_unit(name: object, unit: str | None) -> str:
+    """An axis label."""
+    return plain(f"{name} ({unit})" if unit else name)
+
+
+def panels(
+    count: int, *, across: int = 3, size: tuple[float, float] = (4.0, 3.3)
+) -> tuple[Figure, list[Any]]:
+    """A figure with `count` axes in rows."""
+    across = 2 if count == 4 else min(count, across)
+    down = math.ceil(count / across)
+    figure = pyplot.figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
+    axes = [figure.add_subplot(down, across, i + 1) for i in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def dots(ax: Any, x: Any, y: Any) -> None:
+    """Data points that stay readable, and light in a PDF, when there are many."""
+    many = len(x) > 2000
+    ax.scatter(
+        x, y, s=3 if many else 11, c=INK, alpha=0.15 if many else 0.45, lw=0, rasterized=many
+    )
+
+
+def whole_coordinates(ax: Any) -> None:
+    """Coordinates in full, without an offset, and few enough not to collide."""
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
