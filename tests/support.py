@@ -1,0 +1,80 @@
+"""Data for the tests: the public sets, and seeded synthetic ones."""
+
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from spatialreg_env.errors import SpatialRegWarning
+
+ROOT = Path(__file__).parent.parent
+
+
+def load(name):
+    folder = "spatialreg_env/data/bundled" if name.startswith("meuse") else "tests/data"
+    return pd.read_csv(ROOT / folder / f"{name}.csv")
+
+
+@contextmanager
+def quiet():
+    """Our warnings are errors in the tests, except in here."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpatialRegWarning)
+        yield
+
+
+def draw(random, family, mean, scale):
+    """Synthetic samples from a family."""
+    if family == "gaussian":
+        return random.normal(mean, np.sqrt(scale))
+    if family == "gamma":
+        return random.gamma(1 / scale, mean * scale)
+    if family == "inverse_gaussian":
+        return random.wald(mean, 1 / scale)
+    if family == "poisson":
+        return random.poisson(mean)
+    return random.binomial(1, mean)
+
+
+def synthetic_field(random, xy, sill, extent):
+    """A synthetic Gaussian field with exponential covariance."""
+    covariance = sill * np.exp(-cdist(xy, xy) / extent) + 1e-10 * np.eye(len(xy))
+    return np.linalg.cholesky(covariance) @ random.normal(size=len(xy))
+
+
+def synthetic_survey(seed, family="gaussian", n=150, groups=8):
+    """Synthetic samples with a curve in `a`, a slope in `b` and effects of the groups g and h."""
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame(random.uniform(size=(n, 4)), columns=["x", "y", "a", "b"])
+    data["g"], data["h"] = random.integers(groups, size=n), random.integers(groups // 2 + 2, size=n)
+    effects = random.normal(0, 0.25, size=(3, groups + 2))
+    eta = 0.5 * np.sin(5 * data.a) + data.b * (0.4 + effects[0, data.g])
+    eta += effects[1, data.g] + effects[2, data.h]
+    mean = 1 / (1 + np.exp(-eta)) if family == "binomial" else 3 * np.exp(eta)
+    data["z"] = draw(
+        random, family, mean, {"gamma": 0.1, "inverse_gaussian": 0.02}.get(family, 0.2)
+    )
+    data["w"] = random.integers(1, 4, size=n)
+    return data
+
+
+CALIBRATION_FORMULAS = {
+    "glm": "z ~ a + b",
+    "glmm": "z ~ a + b + (1 | g)",
+    "gam": "z ~ s(a) + b",
+    "gamm": "z ~ s(a) + b + (1 | g)",
+}
+CALIBRATION_SCALES = {"gaussian": 0.5, "gamma": 0.25, "inverse_gaussian": 0.06}
+
+
+def calibration_survey(random, door, family, link, n):
+    """Synthetic samples for which the door's formula above is the true model."""
+    data = pd.DataFrame({"a": random.uniform(size=n), "b": random.uniform(size=n)})
+    data["g"] = np.arange(n) % 10
+    eta = 0.4 * data.b + (0.4 * np.sin(5 * data.a) if "a" in door else 0.6 * data.a)
+    eta += random.normal(0, 0.2, 10)[data.g] * door.endswith("mm")
+    mean = 3 * np.exp(eta) if link == "log" else 4 + 2 * eta
+    return data.assign(z=draw(random, family, mean, CALIBRATION_SCALES[family]))

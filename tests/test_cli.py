@@ -1,0 +1,61 @@
+"""The command, and the package as a whole."""
+
+import subprocess
+import sys
+
+import pytest
+import rasterio
+from matplotlib.figure import Figure
+
+import spatialreg_env as sre
+from spatialreg_env.cli import main
+
+
+def test_the_demo_prints_its_analysis_and_writes_maps(tmp_path, capsys):
+    folder = tmp_path / "new" / "maps"
+    assert main(["demo", "--out", str(folder)]) == 0
+    printed = capsys.readouterr().out
+    for part in (
+        "LM ",
+        "GLM ",
+        "GLMM ",
+        "GAM ",
+        "GAMM ",
+        "Variance components",
+        "effective sample size",
+    ):
+        assert part in printed
+    assert (folder / "zinc_p_exceed.png").read_bytes().startswith(b"\x89PNG")
+    with rasterio.open(folder / "zinc_p_exceed.tif") as file:
+        chance = file.read(1, masked=True)
+    assert chance.count() == 3103
+    assert 0 <= chance.min() < 0.01 < 0.99 < chance.max() <= 1
+    assert [path.name for path in tmp_path.iterdir()] == ["new"]
+
+
+def test_a_failure_leaves_nothing_behind(tmp_path, monkeypatch, capsys):
+    def full_disk(self, path, **options):
+        path.write_bytes(b"half")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(Figure, "savefig", full_disk)
+    assert main(["demo", "--out", str(tmp_path / "maps")]) == 1
+    assert "No space left" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_file_in_the_way_is_left_alone(tmp_path, capsys):
+    (tmp_path / "taken").write_text("mine")
+    assert main(["demo", "--out", str(tmp_path / "taken")]) == 1
+    assert "is a file" in capsys.readouterr().err
+    assert (tmp_path / "taken").read_text() == "mine"
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, spatialreg_env.cli; print({'numpy', 'pandas'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("name", sre.__all__)
+def test_public_names_exist_and_are_documented(name):
+    assert getattr(sre, name).__doc__

@@ -1,0 +1,22 @@
+"""The examples in the README, the docs and the vignettes run, and their links lead somewhere."""
+
+import re
+
+import pytest
+
+from tests.support import ROOT, quiet
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("vignettes/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists(), target
+    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+    if 'engine="pygam"' in code:
+        pytest.importorskip("pygam", reason="the pygam extra is not installed")
+    monkeypatch.chdir(tmp_path)
+    with quiet():
+        exec(compile(code, page.name, "exec"), {})
