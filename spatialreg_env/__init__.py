@@ -16,7 +16,14 @@ if TYPE_CHECKING:
     from spatialreg_env.data import datasets as datasets
     from spatialreg_env.geostat.residual_kriging import krige_residuals as krige_residuals
     from spatialreg_env.geostat.sample_variogram import variogram as variogram
+    from spatialreg_env.lattice.autocorrelation import geary as geary
     from spatialreg_env.lattice.autocorrelation import moran as moran
+    from spatialreg_env.lattice.autocorrelation import moran_by_style as moran_by_style
+    from spatialreg_env.lattice.correlogram import correlogram as correlogram
+    from spatialreg_env.lattice.lagrange import lagrange_tests as lagrange_tests
+    from spatialreg_env.lattice.local import local_moran as local_moran
+    from spatialreg_env.lattice.models import car as car
+    from spatialreg_env.lattice.models import sar as sar
     from spatialreg_env.lattice.weights import spatial_weights as spatial_weights
     from spatialreg_env.mapping.grids import grid as grid
     from spatialreg_env.mapping.maps import predict_map as predict_map
@@ -25,15 +32,26 @@ if TYPE_CHECKING:
     from spatialreg_env.regression.models import glm as glm
     from spatialreg_env.regression.models import glmm as glmm
     from spatialreg_env.regression.models import lm as lm
+    from spatialreg_env.sampling.designs import sampling_design as sampling_design
     from spatialreg_env.sampling.effective_size import (
         effective_sample_size as effective_sample_size,
     )
+    from spatialreg_env.sampling.sample_size import recommend_sample_size as recommend_sample_size
 
 _MODULES = {"datasets": "data.datasets", "errors": "errors", "plot": "plot"}
 _HOMES = {
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
     "spatial_weights": "lattice.weights",
     "moran": "lattice.autocorrelation",
+    "geary": "lattice.autocorrelation",
+    "moran_by_style": "lattice.autocorrelation",
+    "local_moran": "lattice.local",
+    "correlogram": "lattice.correlogram",
+    "lagrange_tests": "lattice.lagrange",
+    "sar": "lattice.models",
+    "car": "lattice.models",
+    "recommend_sample_size": "sampling.sample_size",
+    "sampling_design": "sampling.designs",
     "VariogramModel": "covariance.model",
     "variogram": "geostat.sample_variogram",
     "krige_residuals": "geostat.residual_kriging",

@@ -1,7 +1,8 @@
 """Array types and small helpers that every layer uses."""
 
 import html
-from collections.abc import Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -49,3 +50,10 @@ def p_text(pvalue: float) -> str:
     if pvalue < 1e-16:
         return "<1e-16"
     return f"{pvalue:.1e}" if pvalue < 1e-3 else f"{pvalue:.3f}"
+
+
+def notes_section(notes: Iterable[str]) -> str:
+    """Notes as wrapped paragraphs."""
+    return "\n".join(
+        textwrap.fill(f"Note: {note}", WIDTH, subsequent_indent="  ") for note in notes
+    )

@@ -6,11 +6,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.projection import LocalFrame
 from spatialreg_env.data.table import as_numbers, read_column, series_in
-from spatialreg_env.errors import DataError, DataWarning, OptionError, warn, which_rows
+from spatialreg_env.errors import (
+    DataError,
+    DataWarning,
+    OptionError,
+    PredictionWarning,
+    count,
+    warn,
+    which_rows,
+)
 
 _DEGREE_NAMES = {"lon", "long", "lng", "longitude", "longitud", "lat", "latitude", "latitud"}
 NO_PLACES = "Pass a GeoDataFrame, or name the coordinate columns with coords=('x', 'y')."
@@ -61,10 +70,10 @@ class Sites:
         has_columns = self.from_columns and set(self.names or ()) <= set(new.columns)
         return not has_columns or (self.crs is not None and new.crs is not None)
 
-    def locate(self, new: pd.DataFrame) -> "Sites":
-        """The places of `new`, in these sites' CRS."""
+    def locate(self, new: pd.DataFrame, *, centroids: bool = False) -> "Sites":
+        """The places of `new`, in these sites' CRS. Polygons are refused unless `centroids`."""
         if self.reads_geometry_of(new):
-            if not new.geom_type.dropna().eq("Point").all():
+            if not (centroids or is_points(new)):
                 raise DataError(
                     "The targets are not all points, and this model depends on place: the value "
                     "at a centroid is not the mean of an area. Predict on grid(polygons, cell=…), "
@@ -103,10 +112,28 @@ class Sites:
             )
 
 
+def warn_if_far(samples: Array, targets: Array) -> None:
+    """Targets further from every sample than the survey is wide suggest other units or CRS."""
+    extent = np.linalg.norm(np.ptp(samples, axis=0))
+    outside = np.linalg.norm(targets - samples[0], axis=1) > extent
+    far = KDTree(samples).query(targets[outside])[0] > extent
+    if far.any():
+        warn(
+            f"Far from all samples: {count(int(far.sum()), 'target')}, further than the survey is "
+            f"wide ({extent:.4g}). Are they in the samples' units and CRS?",
+            PredictionWarning,
+        )
+
+
 def has_geometry(data: pd.DataFrame) -> bool:
     """Whether `data` is a GeoDataFrame with an active geometry (without importing geopandas)."""
     name = data.active_geometry_name if hasattr(type(data), "active_geometry_name") else None
     return name is not None and name in data.columns
+
+
+def is_points(data: pd.DataFrame) -> bool:
+    """Whether the geometry of a GeoDataFrame holds nothing but points."""
+    return bool(data.geom_type.dropna().eq("Point").all())
 
 
 def linear_unit(crs: Any) -> str:

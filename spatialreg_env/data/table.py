@@ -73,6 +73,12 @@ def label_of(value: object) -> str:
     return str(value)
 
 
+def id_of(value: object) -> str:
+    """The same for a unit's id, of which files also drop or keep the leading zeros."""
+    label = label_of(value)
+    return str(int(label)) if label.isdecimal() else label
+
+
 def as_labels(column: Column) -> Labels:
     """Any column as a factor, its levels in ascending order."""
     if isinstance(column, Labels):

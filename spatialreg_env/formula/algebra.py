@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from spatialreg_env.errors import FormulaError
 from spatialreg_env.formula.functions import arguments, columns_in, function_of, refuse_unlisted
-from spatialreg_env.formula.syntax import Call, Constant, Node, Operation, parse, unwrap, walk
+from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation, parse, unwrap, walk
 
 Product: TypeAlias = tuple[Node, ...]
 
@@ -28,10 +28,11 @@ class Linear:
 
 @dataclass(frozen=True)
 class Bar:
-    """`(effects | group)`, where the group may be an interaction of columns."""
+    """`(effects | group)`, where the group may be an interaction of columns; or `car(group)`."""
 
     effects: Linear
     group: Product
+    is_car: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,11 @@ def _read(text: str) -> Formula:
             bars += _bars(first)
         elif isinstance(first, Call) and first.function == "offset":
             offsets.append(arguments(first, ["x"], required=1)["x"])
+        elif isinstance(first, Call) and first.function == "car":
+            unit = arguments(first, ["unit"], required=1)["unit"]
+            if not isinstance(unit, Name):
+                raise FormulaError(f"{first} needs the column that names each row's unit.")
+            bars.append(Bar(Linear(True, ()), (unit,), is_car=True))
         elif isinstance(first, Call):
             smooths.append(first)
     if (response,) in fixed:
@@ -120,7 +126,7 @@ def _has_tilde(node: Node) -> bool:
 
 
 def _is_special(node: Node) -> bool:
-    return isinstance(node, Operation) or function_of(node) in ("s", "te", "offset")
+    return isinstance(node, Operation) or function_of(node) in ("s", "te", "offset", "car")
 
 
 @dataclass

@@ -16,6 +16,7 @@ from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.parametric import Parametric
 from spatialreg_env.formula.syntax import Node
 from spatialreg_env.formula.terms.base import Term, TermColumns
+from spatialreg_env.formula.terms.car import Network, learn_car
 from spatialreg_env.formula.terms.random import learn_random_effect
 from spatialreg_env.formula.terms.smooth import learn_smooths
 
@@ -89,7 +90,7 @@ class Design:
 
 
 def learn_design(
-    formula: Formula, table: Table, *, keep_dense: bool = False
+    formula: Formula, table: Table, *, keep_dense: bool = False, network: Network | None = None
 ) -> tuple[Design, ModelMatrix, Array]:
     """The design, with the model matrix and the offset at the training rows."""
     evaluator = Evaluator(table)
@@ -99,7 +100,10 @@ def learn_design(
     learnt: list[tuple[Term, TermColumns]] = []
     for call in formula.smooths:
         learnt += learn_smooths(call, evaluator)
-    learnt += [learn_random_effect(bar, evaluator) for bar in formula.bars]
+    learnt += [
+        learn_car(bar, evaluator, network) if bar.is_car else learn_random_effect(bar, evaluator)
+        for bar in formula.bars
+    ]
     labels = [term.label for term, _ in learnt]
     for label in labels:
         if labels.count(label) > 1:

@@ -158,6 +158,12 @@ class Evaluator:
 
     def _call(self, call: Call) -> Column:
         function = function_of(call)
+        if function == "where" and any(
+            isinstance(a, Constant) and isinstance(a.value, str) for a in call.args
+        ):
+            raise FormulaError(
+                f"{call} cannot give text. For two classes, write I({call.args[0]})."
+            )
         if function in functions.ELEMENTWISE:
             compute, arity = functions.ELEMENTWISE[function]
             names = ["x", "y", "z"][:arity]
@@ -178,8 +184,8 @@ class Evaluator:
             case "poly":
                 return self._poly(call)
         raise FormulaError(
-            f"{call} cannot stand there. s(), te() and offset() are terms of their own, joined "
-            "with +; cbind() is a response; C() needs a column."
+            f"{call} cannot stand there. s(), te(), car() and offset() are terms of their own, "
+            "joined with +; cbind() is a response; C() needs a column."
         )
 
     def _learn(self, call: Call, learn: Callable[[], Any]) -> Any:

@@ -22,7 +22,7 @@ ELEMENTWISE: dict[str, tuple[Callable[..., Any], int]] = {
     "where": (np.where, 3),
 }
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly")
-_OTHERS = ("I", "C", "c", "poly", "scale", "center", "boxcox", "offset", "cbind", "s", "te")
+_OTHERS = ("I", "C", "c", "poly", "scale", "center", "boxcox", "offset", "cbind", "s", "te", "car")
 _ALIASES = {
     "factor": "C",
     "as.factor": "C",
@@ -47,10 +47,11 @@ def refuse_unlisted(tree: Node) -> None:
     """Stop at the first call of anything that is not listed."""
     for node in walk(tree):
         if isinstance(node, Call) and function_of(node) not in LISTED:
+            hint = " Did you mean 'te'?" * (node.function in ("ti", "t2"))
             raise FormulaError(
                 f"{node.function}() is not allowed in a formula, which is never run as code."
-                f"{suggestion(node.function, LISTED)} Compute the column first, or use one of: "
-                f"{', '.join(LISTED)}. A column name with parentheses goes in `backticks`."
+                f"{hint or suggestion(node.function, LISTED)} Compute the column first, or use one "
+                f"of: {', '.join(LISTED)}. A column name with parentheses goes in `backticks`."
             )
 
 
@@ -67,6 +68,8 @@ def columns_in(node: Node) -> list[str]:
 def arguments(call: Call, names: Sequence[str], *, required: int) -> dict[str, Node]:
     """A call's arguments by name; the first `required` of `names` must be there."""
     given = dict(zip(names, call.args, strict=False))
+    if function_of(call) == "log" and len(call.args) + len(call.keywords) > 1:
+        raise FormulaError(f"Cannot read {call}: log() takes no base. Use log10() or log2().")
     keywords = options(call, [name for name in names if name not in given])
     given |= keywords
     if len(call.args) > len(names) or any(name not in given for name in names[:required]):

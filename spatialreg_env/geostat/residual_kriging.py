@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from spatialreg_env._common import WIDTH, Array, text_table
 from spatialreg_env.covariance.correlation import SHAPES
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.data.sites import Sites
+from spatialreg_env.data.sites import Sites, warn_if_far
 from spatialreg_env.errors import (
     FitWarning,
     OptionError,
-    PredictionWarning,
     TooLargeError,
     choose,
-    count,
     warn,
 )
 from spatialreg_env.geostat.latent_field import LatentField, fit_field, place_codes
@@ -126,19 +123,6 @@ class KrigedResiduals(Predictor):
         family, transform = fit._spec.family, fit._sample.response.transform
         dispersion = targets.dispersion(field.scale)
         return Predictive(eta, estimation, latent, dispersion, family.noise, family.link, transform)
-
-
-def warn_if_far(samples: Array, targets: Array) -> None:
-    """Targets further from every sample than the survey is wide suggest other units or CRS."""
-    extent = np.linalg.norm(np.ptp(samples, axis=0))
-    outside = np.linalg.norm(targets - samples[0], axis=1) > extent
-    far = KDTree(samples).query(targets[outside])[0] > extent
-    if far.any():
-        warn(
-            f"Far from all samples: {count(int(far.sum()), 'target')}, further than the survey is "
-            f"wide ({extent:.4g}). Are they in the samples' units and CRS?",
-            PredictionWarning,
-        )
 
 
 def krige_residuals(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.regression.engine.dense_cholesky import inverse_factor
+from spatialreg_env._linalg.dense_cholesky import inverse_factor
 
 # Beyond this condition number, rounding in the data shows up as swings in the map.
 _WORST_CONDITION = 1e9

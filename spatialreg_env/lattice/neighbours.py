@@ -99,3 +99,63 @@ def nearest_rows(sites: Array, targets: Array, k: int, *, skip_self: bool = Fals
             unsettled.append(rows[(farthest <= cut[:, 0] + tolerance) & (asked < len(sites))])
         pending, asked = np.concatenate(unsettled), 2 * asked
     return chosen
+
+
+def within(targets: Array, sites: Array, reach: float) -> tuple[Array, Array, Array]:
+    """Target, site and distance of every pair that is no further apart than `reach`."""
+    near, far = KDTree(targets), KDTree(sites)
+    reach *= 1 + 1e-9
+    pairs = len(targets) * len(sites) if np.isinf(reach) else near.count_neighbors(far, reach)
+    refuse_too_many(pairs, "Use kind='knn', or distance= with a smaller distance.")
+    found = near.sparse_distance_matrix(far, reach, output_type="ndarray")
+    return found["i"], found["j"], found["v"]
+
+
+def natural_neighbours(sites: Array, targets: Array) -> tuple[Array, Array]:
+    """Target and site of each edge that a target would get in the Delaunay triangulation.
+
+    They are the corners of the triangles whose circumcircles hold the target (Bowyer 1981). Those
+    triangles form a tree, so a search that never steps back visits each once.
+    """
+    places, where = np.unique(sites, axis=0, return_inverse=True)
+    origin, extent = places.mean(axis=0), np.ptp(places, axis=0).max()
+    # Distant corners give targets outside the hull a triangle to start from.
+    corners = 300.0 * np.array([[-1, -1.1], [1.2, -1], [1, 1.3], [-1.4, 1]])
+    mesh = Delaunay(np.vstack([(places - origin) / extent, corners]))
+    targets = (targets - origin) / extent
+    triangle = mesh.find_simplex(targets)
+    target = np.flatnonzero(triangle >= 0)
+    triangle, parent = triangle[target], np.full(len(target), -1)
+    found = [np.empty(0, dtype=np.int64)]
+    for _ in range(len(mesh.simplices)):
+        if len(target) == 0:
+            break
+        found.append((target[:, None] * len(mesh.points) + mesh.simplices[triangle]).ravel())
+        beside = mesh.neighbors[triangle]
+        row, side = np.nonzero((beside >= 0) & (beside != parent[:, None]))
+        target, parent, triangle = target[row], triangle[row], beside[row, side]
+        # SciPy lists a triangle's corners counter-clockwise, which fixes the determinant's sign.
+        offsets = mesh.points[mesh.simplices[triangle]] - targets[target, None]
+        lifted = np.concatenate([offsets, (offsets**2).sum(axis=2, keepdims=True)], axis=2)
+        inside = np.linalg.det(lifted) > 1e-12 * lifted[:, :, 2].min(axis=1) ** 2
+        target, parent, triangle = target[inside], parent[inside], triangle[inside]
+    target, place = np.divmod(np.unique(np.concatenate(found)), len(mesh.points))
+    to_place = sparse.csr_array(
+        (np.ones(len(target)), (target, place)), (len(targets), len(mesh.points))
+    )
+    entries = np.ones(len(sites)), (where.ravel(), np.arange(len(sites)))
+    return (to_place @ sparse.csr_array(entries, (len(mesh.points), len(sites)))).nonzero()
+
+
+def contiguity(polygons: Array, *, rook: bool) -> Any:
+    """Polygons that share a stretch of border or, unless `rook`, as little as a point."""
+    import geopandas
+    from libpysal.graph import Graph
+
+    # Shared vertices find borders that overlap by a sliver; the exact test finds borders that
+    # meet without a shared vertex.
+    shapes = geopandas.GeoSeries(polygons)
+    by_vertex = Graph.build_contiguity(shapes, rook=rook).sparse
+    exactly = Graph.build_contiguity(shapes.make_valid(), rook=rook, strict=True).sparse
+    focal, neighbour = (by_vertex + exactly).nonzero()
+    return links_between(focal, neighbour, len(polygons))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +11,36 @@ from scipy import sparse
 
 from spatialreg_env._common import Array, Printable
 from spatialreg_env.data.rows import Rows, complete_rows
-from spatialreg_env.data.sites import require_sites
-from spatialreg_env.data.table import require_frame
-from spatialreg_env.errors import OptionError, choose, count, which_rows, whole_number
-from spatialreg_env.lattice import neighbours
+from spatialreg_env.data.sites import Sites, find_sites, has_geometry, require_sites
+from spatialreg_env.data.table import id_of, require_frame
+from spatialreg_env.errors import DataError, OptionError, choose, count, some, which_rows
+from spatialreg_env.formula.terms.car import Network
+from spatialreg_env.lattice.neighbours import contiguity
+from spatialreg_env.lattice.rules import Rule
+from spatialreg_env.lattice.sources import read_links
+from spatialreg_env.lattice.spectrum import parameter_range
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STYLES = ("W", "B", "C", "U", "S")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Weights(Printable):
-    """Weights among the rows of a table that have a place. No statistic ever changes them."""
+    """Weights among the rows of a table that have a place. No statistic ever changes them.
+
+    `_links` are the weights before any style. `_rule`, `_sites` and `_polygons` are there if the
+    links were built from places.
+    """
 
     kind: str
     style: str
     _links: Any
     _rows: Rows
+    _rule: Rule | None = None
+    _sites: Sites | None = None
+    _polygons: Array | None = None
 
     @property
     def sparse(self) -> Any:
@@ -57,12 +71,28 @@ class Weights(Printable):
             self.sparse, ids=list(self.index) if self.index.is_unique else None
         )
 
+    def with_style(self, style: str) -> "Weights":
+        """The same links in another style."""
+        return replace(self, style=choose("style", style, STYLES))
+
+    def symmetrized(self) -> "Weights":
+        """Weights in which every link runs both ways, as a CAR model needs."""
+        return replace(self, _links=sparse.csr_array(self._links.maximum(self._links.T)))
+
+    def plot(
+        self, data: pd.DataFrame | None = None, *, coords: Sequence[str] | None = None
+    ) -> "Figure":
+        """Draw the links. Weights from a matrix or a file need `data` for their places."""
+        from spatialreg_env.plot.lattice import plot_links
+
+        return plot_links(self._placed(data, coords))
+
     def __str__(self) -> str:
         counts = np.diff(self._links.indptr)
         text = (
-            f"Spatial weights: {self.kind}, style {self.style}\n{count(self.n, 'row')}, "
-            f"{count(self._links.nnz, 'link')}; {counts.min()} to {counts.max()} neighbours each, "
-            f"{counts.mean():.2f} on average"
+            f"Spatial weights: {self._rule or self.kind}, style {self.style}\n"
+            f"{count(self.n, 'row')}, {count(self._links.nnz, 'link')}; {counts.min()} to "
+            f"{counts.max()} neighbours each, {counts.mean():.2f} on average"
         )
         return text + f"\nWithout neighbours: {which_rows(self.islands)}" * bool(self.islands)
 
@@ -70,66 +100,208 @@ class Weights(Printable):
     def _linked(self) -> Array:
         return np.diff(self._links.indptr) > 0
 
+    def _row_scales(self, links: Any) -> Array:
+        """What this style multiplies rows of links by (Tiefelsdorf, Griffith and Boots 1999)."""
+        return self._own_scales(links) * self._common_scale
+
+    def _own_scales(self, links: Any) -> Array:
+        if self.style not in ("W", "S"):
+            return np.ones(links.shape[0])
+        size = links.sum(axis=1) if self.style == "W" else np.sqrt(links.power(2).sum(axis=1))
+        linked = size > 0
+        return 1 / np.where(linked, size, size[linked].mean() if linked.any() else 1)
+
+    @cached_property
+    def _common_scale(self) -> float:
+        if self.style in ("W", "B") or self._links.nnz == 0:
+            return 1.0
+        # Islands do not count in n, as in spdep.
+        total = 1 if self.style == "U" else self._linked.sum()
+        return float(total / (self._own_scales(self._links) @ self._links.sum(axis=1)))
+
+    def _styled(self, links: Any) -> Any:
+        styled = links.copy()
+        styled.data *= np.repeat(self._row_scales(links), np.diff(links.indptr))
+        return styled
+
     @cached_property
     def _matrix(self) -> Any:
-        """Tiefelsdorf, Griffith and Boots (1999). Islands do not count in n, as in spdep."""
-        matrix = self._links.copy()
-        if matrix.nnz == 0:
-            return matrix
-        counts = np.diff(matrix.indptr)
-        if self.style == "W":
-            matrix.data /= np.repeat(matrix.sum(axis=1), counts)
-        if self.style == "S":
-            matrix.data /= np.repeat(np.sqrt(matrix.power(2).sum(axis=1)), counts)
-        if self.style in ("C", "U", "S"):
-            matrix.data *= (1 if self.style == "U" else self._linked.sum()) / matrix.data.sum()
-        return matrix
+        return self._styled(self._links)
 
-    def _within(self, keep: Array) -> "Weights":
-        """The links among those input rows that `keep` marks, standardised again."""
-        own = keep[self._rows.used]
-        if own.all():
+    @cached_property
+    def _arrived_standardised(self) -> bool:
+        """Row-standardised 0/1 links have lost their symmetry, but their pattern has not."""
+        if self.style != "W" or _is_symmetric(self._links):
+            return False
+        return bool(abs(self._styled(_pattern(self._links)) - self._matrix).max() < 1e-10)
+
+    def _conditional_scales(self, links: Any) -> Array:
+        """For rows of links, 1 / d of the symmetric form: a CAR's conditional variances ÷ σ²."""
+        return self._own_scales(_pattern(links) if self._arrived_standardised else links)
+
+    @cached_property
+    def _symmetric_form(self) -> tuple[Array, Any] | None:
+        """d and a symmetric B with W = B / d by rows, if there are such."""
+        links = _pattern(self._links) if self._arrived_standardised else self._links
+        if not _is_symmetric(links):
+            return None
+        return 1 / self._own_scales(links), links * self._common_scale
+
+    @cached_property
+    def _similar(self) -> Any:
+        """A matrix with the eigenvalues of W, symmetric if possible."""
+        if self._symmetric_form is None:
+            return self._matrix
+        diagonal, both_ways = self._symmetric_form
+        half = sparse.diags_array(diagonal**-0.5)
+        return sparse.csr_array(half @ both_ways @ half)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        symmetric = self._symmetric_form is not None
+        radius = 1.0 if self.style == "W" and (symmetric or self._linked.all()) else None
+        return parameter_range(self._similar, symmetric=symmetric, radius=radius)
+
+    def _network(self) -> Network:
+        """The CAR precision D − ρB that these weights stand for."""
+        if self._symmetric_form is None:
+            rows, columns = abs(self._links - self._links.T).nonzero()
+            pairs = (
+                f"{self.index[i]} and {self.index[j]}"
+                for i, j in zip(rows, columns, strict=True)
+                if i < j
+            )
+            raise DataError(
+                "A CAR model needs symmetric neighbours, and these differ by direction, as "
+                f"k-nearest ones do (rows {some(pairs, 2)}). Use w.symmetrized(), or "
+                "kind='delaunay'."
+            )
+        return Network(tuple(map(id_of, self.index)), *self._symmetric_form, *self._range)
+
+    def _taken(self, own: Array, rows: Rows) -> "Weights":
+        """The links among some of the units, by position, standing for `rows` of another table."""
+        if rows.index is self._rows.index and np.array_equal(own, np.arange(self.n)):
             return self
-        rows = Rows(self._rows.index, self._rows.used & keep)
-        return replace(self, _links=self._links[own][:, own], _rows=rows)
+        return replace(
+            self,
+            _links=sparse.csr_array(self._links[own][:, own]),
+            _rows=rows,
+            _sites=None if self._sites is None else self._sites[own],
+            _polygons=None if self._polygons is None else self._polygons[own],
+        )
+
+    def _positions(self, index: pd.Index, what: str) -> Array:
+        """For each row of a table, its position among the units; -1 if it has no place."""
+        own = self._rows.index
+        inner = np.where(self._rows.used, np.cumsum(self._rows.used) - 1, -1)
+        if own.equals(index) or (self.kind == "matrix" and len(own) == len(index)):
+            return inner
+        if self._rule is None:
+            # Units numbered in order stand for the rows of a table that is in its first order.
+            numbered = own.equals(pd.RangeIndex(1, len(own) + 1))
+            if numbered and index.equals(pd.RangeIndex(len(own))):
+                return inner
+            own, index = own.map(id_of), index.map(id_of)
+        # A fresh 0…n−1 index that is merely shorter may have been reset after rows were dropped.
+        was_reset = len(index) < len(own) and list(map(str, index)) == list(
+            map(str, range(len(index)))
+        )
+        if own.is_unique and index.is_unique and index.isin(own).all() and not was_reset:
+            return inner[own.get_indexer(index)]
+        raise DataError(
+            f"{what} ({count(len(index), 'row')}: {some(index, 3)}) and the weights "
+            f"({count(len(own), 'row')}: {some(own, 3)}) have different indexes, so their rows "
+            "cannot be matched. Build both from the same table, or set its index to the weights' "
+            "ids."
+        )
+
+    def _placed(self, data: pd.DataFrame | None, coords: Sequence[str] | None) -> "Weights":
+        """These weights with places to draw: their own, or those of `data`."""
+        if data is None:
+            if self._sites is None:
+                raise OptionError(f"Weights from a {self.kind} have no places. Pass the data too.")
+            return self
+        sites, positions = (
+            require_sites(data, coords, None),
+            self._positions(data.index, "The data"),
+        )
+        rows = Rows(data.index, positions >= 0)
+        polygons = _polygons_of(data)
+        placed = replace(self._taken(positions[rows.used], rows), _sites=sites[rows.used])
+        return replace(placed, _polygons=None if polygons is None else polygons[rows.used])
+
+
+def _pattern(links: Any) -> Any:
+    return sparse.csr_array(links.astype(bool), dtype=float)
+
+
+def _is_symmetric(links: Any) -> bool:
+    return links.nnz == 0 or abs(links - links.T).max() <= 1e-10 * links.max()
+
+
+def _polygons_of(data: pd.DataFrame) -> Array | None:
+    if has_geometry(data) and data.geom_type.dropna().str.endswith("Polygon").all():
+        return np.asarray(data.geometry.array).copy()
+    return None
 
 
 def spatial_weights(
-    data: pd.DataFrame,
-    kind: str = "delaunay",
+    data: Any,
+    kind: str | None = None,
     *,
     k: int | None = None,
+    distance: float | None = None,
+    power: float | None = None,
     style: str = "W",
     coords: Sequence[str] | None = None,
     crs: Any = None,
 ) -> Weights:
-    """Link each sample to its neighbours.
+    """Link each sample or polygon to its neighbours.
 
     Parameters
     ----------
     data
-        A GeoDataFrame, or a DataFrame with `coords` and perhaps `crs`.
+        A GeoDataFrame, or a DataFrame with `coords` and perhaps `crs`. Or ready-made links: a
+        sparse matrix, a libpysal Graph or W, or the path of a GAL file.
     kind
-        "delaunay", or "knn" for the `k` nearest. Equally near sites are taken in order of x,
-        then y.
+        "delaunay" (the default for points), "knn", "distance_band", "inverse_distance" or
+        "all_pairs"; for polygons also "queen" (their default) or "rook".
+    k
+        For "knn". Equally near sites are taken in order of x, then y.
+    distance
+        How far a band or inverse distance reaches. A band's default leaves no island.
+    power
+        For "inverse_distance"; 1 by default.
     style
-        "W" makes each row sum to 1, "B" is 0/1, "C" makes all weights sum to n and "U" to 1,
-        and "S" stabilises the variance.
+        "W" makes each row sum to 1, "B" leaves the links as they are, "C" makes all weights
+        sum to n and "U" to 1, and "S" stabilises the variance.
 
     >>> import spatialreg_env as sre
     >>> sre.spatial_weights(sre.datasets.meuse(), "delaunay")
     Spatial weights: delaunay, style W
     155 rows, 900 links; 3 to 11 neighbours each, 5.81 on average
     """
-    choose("kind", kind, ("delaunay", "knn"))
     choose("style", style, STYLES)
-    if (k is None) == (kind == "knn"):
-        raise OptionError("k=, the number of neighbours, goes with kind='knn' and only with that.")
-    sites = require_sites(require_frame(data), coords, crs)
+    if isinstance(data, Weights) or not isinstance(data, pd.DataFrame):
+        if any(option is not None for option in (kind, k, distance, power, coords, crs)):
+            raise OptionError("Ready-made links take only style=. To build links, pass a table.")
+        if isinstance(data, Weights):
+            return data.with_style(style)
+        name, links, ids = read_links(data)
+        index = pd.RangeIndex(links.shape[0]) if ids is None else ids
+        return Weights(name, style, links, Rows(index, np.ones(len(index), dtype=bool)))
+    polygons = _polygons_of(require_frame(data))
+    default = "delaunay" if polygons is None or coords is not None else "queen"
+    rule = Rule.named(kind or default, k=k, distance=distance, power=power)
+    if rule.needs_polygons and polygons is None:
+        raise DataError(f"kind={rule.kind!r} needs polygons. For points use 'delaunay' or 'knn'.")
+    sites = (find_sites if rule.needs_polygons else require_sites)(data, coords, crs)
+    assert sites is not None
     rows = complete_rows(data.index, {"coordinates": sites.missing})
-    sites = sites[rows.used]
-    if kind == "knn":
-        links = neighbours.nearest(sites.metric, whole_number("k", k, least=1))
+    sites, polygons = sites[rows.used], None if polygons is None else polygons[rows.used]
+    if rule.needs_polygons and polygons is not None:
+        links = contiguity(polygons, rook=rule.kind == "rook")
     else:
-        links = neighbours.delaunay(sites.plane)
-    return Weights(kind, style, sparse.csr_array(links), rows)
+        rule = rule.settled(sites)
+        links = rule.among(sites)
+    return Weights(rule.kind, style, links, rows, rule, sites, polygons)

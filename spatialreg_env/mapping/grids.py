@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from spatialreg_env._common import chunks
+from spatialreg_env.data.boundary import read_boundary
 from spatialreg_env.data.sites import linear_unit
 from spatialreg_env.errors import DataError, TooLargeError, number
-from spatialreg_env.mapping.boundary import read_boundary
 
 MOST_CELLS = 60_000_000
 

@@ -143,6 +143,9 @@ def _describe(
 def _context(fit: Predictor, grid: pd.DataFrame, raster: Raster, crs: Any) -> dict[str, Any]:
     """Samples and boundary for `plot.map`, in forms that NetCDF can store."""
     context: dict[str, Any] = {}
+    if crs is not None:
+        # They stay behind when the map is reprojected, so they carry their own CRS.
+        context["sample_crs"] = crs.to_wkt()
     samples = fit._sites
     if samples is not None:
         xy = samples.xy

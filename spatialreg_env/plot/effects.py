@@ -138,7 +138,11 @@ def _smooth(fit: RegressionFit, placed: PlacedTerm, smooth: Smooth, ax: Any) -> 
         reach = np.nanmax(np.abs(surface)) or 1.0
         grids = (values.reshape(70, 70) for values in (x[:, 0], x[:, 1], surface))
         filled = ax.contourf(*grids, levels=14, cmap="RdBu_r", vmin=-reach, vmax=reach)
-        ax.get_figure().colorbar(filled, ax=ax, label=_scale_label(fit))
+        ax.get_figure().colorbar(filled, ax=ax).ax.set_title("Effect", fontsize=9)
+        if fit._sites is not None and list(map(str, smooth.variables[:2])) == list(
+            fit._sites.names or ()
+        ):
+            ax.set_aspect("equal" if fit._sites.frame is None else "auto")
         ax.plot(*seen[:: max(1, len(seen) // 2000), :2].T, ".", color=INK, markersize=1.5)
         ax.set_ylabel(_axis_label(fit, smooth.variables[1]))
         whole_coordinates(ax)

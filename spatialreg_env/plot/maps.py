@@ -1,5 +1,7 @@
 """Maps for a paper."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,9 @@ from matplotlib.transforms import offset_copy
 from shapely.geometry.polygon import orient
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import linear_unit, read_crs
+from spatialreg_env.data.sites import linear_unit, read_crs, reproject
 from spatialreg_env.errors import DataError, OptionError, choose
-from spatialreg_env.plot.style import INK, plain, whole_coordinates, with_unit
+from spatialreg_env.plot.style import ALERT, INK, plain, whole_coordinates, with_unit
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
@@ -74,16 +76,18 @@ def plot_map(
         extent=(west, east, south, north),
         origin="upper" if dataset["y"][0] >= dataset["y"][-1] else "lower",
         cmap=cmap
-        or ("magma_r" if is_probability else "cividis" if variable in ("se", "sd") else "viridis"),
+        or ("cividis" if is_probability else "magma" if variable in ("se", "sd") else "viridis"),
         norm=_norm(values, is_probability, log, vmin, vmax),
         interpolation="nearest",
     )
-    outline = _outline(ax, dataset.attrs.get("boundary"))
+    crs = read_crs(dataset.rio.crs and dataset.rio.crs.to_wkt())
+    to_map = _onto(read_crs(dataset.attrs.get("sample_crs")), crs)
+    outline = _outline(ax, dataset.attrs.get("boundary"), to_map)
     if outline is not None:
         image.set_clip_path(outline)
     handles = _contour(ax, dataset, variable, threshold, outline)
     if samples and "sample_x" in dataset.attrs:
-        handles += _samples(ax, dataset.attrs, threshold)
+        handles += _samples(ax, dataset.attrs, threshold, to_map)
     _colour_bar(ax, image, values, "Probability" if is_probability else with_unit(name, unit), log)
     heading = layer.attrs.get("long_name", variable)
     if is_probability and threshold:
@@ -91,9 +95,9 @@ def plot_map(
     ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
     margin = 0.03 * max(east - west, north - south)
     ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin))
-    label_axes(ax, dataset.rio.crs and read_crs(dataset.rio.crs.to_wkt()))
+    label_axes(ax, crs)
     if handles:
-        _legend_below(ax, handles)
+        legend_below(ax, handles)
     return ax.get_figure()
 
 
@@ -101,9 +105,9 @@ def _norm(
     values: Array, is_probability: bool, log: bool, vmin: float | None, vmax: float | None
 ) -> Any:
     if log:
-        if (values <= 0).any():
+        if (values <= 0).any() or (vmin is not None and vmin <= 0):
             raise OptionError(
-                "The layer has values ≤ 0, which a log scale cannot show. Use log=False."
+                "The layer or vmin is ≤ 0, which a log scale cannot show. Use log=False."
             )
         return colors.LogNorm(vmin, vmax)
     if is_probability:
@@ -117,16 +121,23 @@ def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> No
     place = ax.inset_axes([1.04, 0.1, 0.04, 0.8])
     bar = ax.get_figure().colorbar(image, cax=place, label=label, extend=extend)
     if log:
-        steps = (1, 2, 5) if image.norm.vmax < 1e3 * image.norm.vmin else (1,)
+        span = image.norm.vmax / image.norm.vmin
+        steps = (1, 1.5, 2, 3, 5, 7) if span < 40 else (1, 2, 5) if span < 1e3 else (1,)
         bar.ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _outline(ax: Any, boundary: str | None) -> PathPatch | None:
+def _onto(source: Any, target: Any) -> Callable[[Array], Array]:
+    if source is None or target is None or source == target:
+        return np.asarray
+    return partial(reproject, source=source, target=target)
+
+
+def _outline(ax: Any, boundary: str | None, to_map: Callable[[Array], Array]) -> PathPatch | None:
     if boundary is None:
         return None
-    polygons = map(orient, shapely.get_parts(shapely.from_wkt(boundary)))
+    polygons = map(orient, shapely.get_parts(shapely.transform(shapely.from_wkt(boundary), to_map)))
     rings = [ring for polygon in polygons for ring in (polygon.exterior, *polygon.interiors)]
     path = Path.make_compound_path(*(Path(np.asarray(r.coords)[:, :2], closed=True) for r in rings))
     return ax.add_patch(PathPatch(path, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=2))
@@ -154,13 +165,16 @@ def _contour(
     return [Line2D([], [], color=INK, linewidth=1.1, label=plain(label))]
 
 
-def _samples(ax: Any, attrs: dict[Any, Any], threshold: str | None) -> list[Any]:
+def _samples(
+    ax: Any, attrs: dict[Any, Any], threshold: str | None, to_map: Callable[[Array], Array]
+) -> list[Any]:
     x, y, value = (np.atleast_1d(attrs[f"sample_{key}"]) for key in ("x", "y", "value"))
+    x, y = to_map(np.column_stack([x, y])).T
     over = value > attrs.get("limit", np.inf)
     size = float(np.clip(3000 / len(x), 1.5, 16))
     kinds = [
         (~over, "o", "white", INK, "Sample" if threshold is None else f"Sample ≤ {threshold}"),
-        (over, "^", "#e4572e", "white", f"Sample > {threshold}"),
+        (over, "^", ALERT, INK, f"Sample > {threshold}"),
     ]
     return [
         ax.scatter(
@@ -193,7 +207,7 @@ def label_axes(ax: Any, crs: Any) -> None:
     whole_coordinates(ax)
 
 
-def _legend_below(ax: Any, handles: list[Any]) -> None:
+def legend_below(ax: Any, handles: list[Any]) -> None:
     """Beneath the axis label, where it covers no part of the map."""
     below = offset_copy(ax.transAxes, ax.get_figure(), y=-34, units="points")
     ax.legend(

@@ -9,16 +9,15 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env.plot.maps import label_axes
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, dots, panels, plain
-from spatialreg_env.regression.residuals import residuals_of
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.base import ModelFit
 
 _RESIDUAL = "Quantile residual"
 
 
-def plot_residuals(fit: RegressionFit) -> Figure:
+def plot_residuals(fit: ModelFit) -> Figure:
     """Quantile residuals are standard normal for any family, so all fits are read alike."""
     figure, (normal, trend, agreement, last) = panels(4, size=(4.4, 3.7))
-    z, response = residuals_of(fit, "quantile"), fit._spec.formula.response
+    z, response = fit._residual_values("quantile"), fit._spec.formula.response
     _normal_quantiles(normal, np.sort(z))
     _against_fitted(trend, fit._mean, z)
     trend.set(xlabel=plain(f"Fitted {response}"), ylabel=_RESIDUAL, title="Pattern and spread")
@@ -42,7 +41,7 @@ def plot_residuals(fit: RegressionFit) -> Figure:
         label_axes(last, fit._sites.crs)
         last.locator_params(axis="x", nbins=2)
         last.set(title="In space")
-    figure.suptitle(plain(f"{fit._spec.kind}, {fit.family}: {fit.formula}"), wrap=True)
+    figure.suptitle(plain(f"{fit._kind}, {fit.family}: {fit.formula}"), wrap=True)
     return figure
 
 

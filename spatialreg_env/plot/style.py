@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-INK, ACCENT, FAINT = "#1f2933", "#1f6f9f", "#9aa5b1"
+INK, ACCENT, FAINT, ALERT = "#1f2933", "#1f6f9f", "#9aa5b1", "#e4572e"
 
 
 def plain(text: object) -> str:

@@ -19,8 +19,8 @@ from spatialreg_env.prediction.roots import smallest_whole, solve_increasing
 from spatialreg_env.prediction.transform import Transform
 
 _STEPS_AROUND_LIMIT = np.array([-12.0, -5.0, -2.0, 0.0, 2.0, 5.0, 12.0])
-# A Box-Cox transform with negative λ sends part of any normal distribution to infinity. A mean is
-# given only while that part is this many standard deviations away.
+# A negative Box-Cox λ, or an inverse link, sends part of any normal distribution to infinity. A
+# mean is given only while that part is this many standard deviations away.
 _CLEAR_OF_POLE = 4.5
 
 
@@ -144,6 +144,8 @@ class Predictive:
         if self._is_normal:
             reach = self.eta + _CLEAR_OF_POLE * np.sqrt(self.latent_variance + self.dispersion)
             moments[:, reach > self.transform.pole] = np.nan
+        if not self.link.increasing:
+            moments[:, self.eta < _CLEAR_OF_POLE * np.sqrt(self.latent_variance)] = np.nan
         return Moments(*np.where(np.isfinite(moments), moments, np.nan))
 
     def _average(self, eta: Array) -> tuple[Array, Array, Array]:

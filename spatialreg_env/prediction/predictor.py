@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_bool_dtype
 
 from spatialreg_env._common import Array, Printable
+from spatialreg_env.data.rows import align
 from spatialreg_env.data.sites import Sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
@@ -29,6 +31,8 @@ class Quantity:
     name: str
     unit: str | None = None
     is_measured: bool = True
+    is_share: bool = False
+    is_shifted: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,14 +86,23 @@ class Predictor(Printable, ABC):
 
     def refit(self, rows: object) -> "Predictor":
         """Fit the same model again to some of the data: a boolean mask, or row positions."""
+        size = len(self._data)
+        if isinstance(rows, pd.Series) and is_bool_dtype(rows.dtype):
+            rows = (
+                align(rows, self._data.index, "The mask's values", "the data")
+                .fillna(False)
+                .astype(bool)
+            )
+        chosen = np.atleast_1d(np.asarray(rows))
+        if chosen.dtype.kind in "iu" and len(chosen) == size > 2 and chosen.max() <= 1:
+            raise OptionError("rows holds only 0 and 1. For a mask, pass rows.astype(bool).")
         try:
-            positions = np.arange(len(self._data))[np.asarray(rows)]
-        except IndexError as error:
+            positions = np.arange(size)[chosen]
+        except IndexError:
             raise OptionError(
-                f"rows must be a boolean mask of length {len(self._data):,}, or positions below "
-                f"that ({error})."
+                f"rows must be a boolean mask of length {size:,}, or row positions below that."
             ) from None
-        return self._refit(np.atleast_1d(positions))
+        return self._refit(positions)
 
     def predict(
         self,
@@ -122,6 +135,11 @@ class Predictor(Printable, ABC):
         link_scale = choose("scale", scale, ("response", "link")) == "link"
         if limit is not None:
             limit = number("limit", limit)
+            if self._quantity.is_share and not 0 <= limit < 1:
+                raise OptionError(
+                    f"limit={limit:g} cannot be exceeded by a proportion, which is what a binomial "
+                    "model predicts. The probability of the event is the column `mean`."
+                )
         if interval is not None and not 0 < number("interval", interval) < 1:
             raise OptionError(f"interval={interval!r} must lie between 0 and 1: 0.9 means 90 %.")
         if not self._quantity.is_measured and (limit is not None or not link_scale):
@@ -135,12 +153,25 @@ class Predictor(Printable, ABC):
         distribution = self._distribution(new, for_samples=for_samples)
         columns = distribution.moments(link_scale=link_scale)._asdict()
         _warn_of_gaps(distribution, columns["mean"], new.index)
+        if self._quantity.is_shifted and not link_scale:
+            _warn_of_negatives(columns["mean"], self._observed, new.index)
         if interval is not None:
             for name, probability in (("lower", 0.5 - interval / 2), ("upper", 0.5 + interval / 2)):
                 columns[name] = distribution.quantile(probability, link_scale=link_scale)
         if limit is not None:
             columns["p_exceed"] = distribution.exceedance(limit)
         return pd.DataFrame(columns, index=new.index)
+
+
+def _warn_of_negatives(mean: Array, observed: pd.Series, index: pd.Index) -> None:
+    negative = mean < 0
+    if negative.any() and observed.min() >= 0:
+        warn(
+            f"Once the shift is taken off, the mean is negative in "
+            f"{count(int(negative.sum()), 'row')} ({which_rows(index[negative])}), though no "
+            "sample is. Read those as near zero, or use a smaller shift or a more flexible model.",
+            PredictionWarning,
+        )
 
 
 def _warn_of_gaps(distribution: Predictive, mean: Array, index: pd.Index) -> None:
@@ -150,13 +181,13 @@ def _warn_of_gaps(distribution: Predictive, mean: Array, index: pd.Index) -> Non
         warn(
             f"In {count(int(invalid.sum()), 'row')} ({which_rows(index[invalid])}) the "
             f"{distribution.link.name} link gives a mean that the family does not allow, such as "
-            "a negative concentration. They are NaN. The family's default link avoids this.",
+            "a negative or infinite one. They are NaN. The family's default link avoids this.",
             PredictionWarning,
         )
     if meanless.any():
         warn(
             f"In {count(int(meanless.sum()), 'row')} ({which_rows(index[meanless])}) the tail is "
-            "too heavy, once the transform is undone, for a mean to exist: mean, se and sd are "
-            "NaN. Intervals and p_exceed still hold. log() or the gamma family avoids this.",
+            "too heavy for a mean to exist: mean, se and sd are NaN. The cause is a negative "
+            "Box-Cox λ or an inverse link, which the log avoids, or extrapolation far afield.",
             PredictionWarning,
         )

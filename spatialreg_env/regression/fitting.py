@@ -5,6 +5,7 @@ import pandas as pd
 
 from spatialreg_env.errors import DataError, FitError, FitWarning, warn
 from spatialreg_env.formula.design import Design, learn_design
+from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence
@@ -22,7 +23,11 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
     """Fit a specified model to a table."""
     if spec.engine == "pygam":
         shape_constraints.import_pygam()
-    sample = read_sample(spec, data)
+    return fit_sample(spec, read_sample(spec, data))
+
+
+def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
+    """Fit it to rows that are already settled."""
     design, deviance, penalties = set_up(spec, sample)
     try:
         solution = solve(spec, deviance, penalties)
@@ -36,7 +41,7 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
             "its range. Use fewer terms, or the family's default link."
         ) from error
     statistics = compute_statistics(spec, sample.response, design, posterior)
-    result = RegressionFit(spec, sample, design, posterior, statistics, fit_model)
+    result = RegressionFit(spec, sample, statistics, design, posterior, fit_model)
     for problem in [
         *degeneracies(result),
         *([] if result.converged else [non_convergence(result)]),
@@ -48,18 +53,34 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:
     """The design, and the two things that the engine takes."""
     design, matrix, offset = learn_design(
-        spec.formula, sample.table, keep_dense=spec.method == "gcv"
+        spec.formula, sample.table, keep_dense=spec.method == "gcv", network=spec.network
     )
     for placed in design.terms:
         term, rows = placed.term, len(sample.table)
-        if isinstance(term, RandomEffect) and spec.family.is_linear and term.penalty.size >= rows:
+        if type(term) is RandomEffect and spec.family.is_linear and term.penalty.size >= rows:
             raise DataError(
                 f"{term.label} has {term.penalty.size:,} effects for {rows:,} rows, so they cannot "
                 "be told from the residual. Use a group that has several rows per level."
             )
+        if type(term) is RandomEffect and _is_fixed_too(matrix, placed.block, design.free_size):
+            raise DataError(
+                f"{term.label} is collinear with the fixed effects, so its variance cannot be "
+                f"estimated. Use {term.group_name} as a fixed factor or as a group, not as both."
+            )
     deviance = Deviance(spec.family, matrix, sample.response.y, sample.response.weights, offset)
     terms = [placed.term.penalty for placed in design.terms]
     return design, deviance, Penalties.of(matrix, terms, [placed.block for placed in design.terms])
+
+
+def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
+    """Whether the unpenalised columns span a block's: tried on one arbitrary combination."""
+    if block.stop - block.start > free:
+        return False
+    coef = np.zeros(matrix.width)
+    coef[block] = np.sin(np.arange(1, block.stop - block.start + 1) ** 2)
+    values, fixed = matrix.dot(coef), matrix.dense[:, :free]
+    apart = values - fixed @ (fixed.T @ values) / len(values)
+    return bool(np.linalg.norm(apart) < 1e-6 * np.linalg.norm(values))
 
 
 def solve(spec: Specification, deviance: Deviance, penalties: Penalties) -> Solution:

@@ -65,12 +65,13 @@ def glmm(
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
     crs: Any = None,
+    w: Any = None,
 ) -> RegressionFit:
     """Fit a mixed model, such as "zinc ~ dist + (1 | ffreq)". The arguments are those of `gamm`.
 
     `method` defaults to "reml" for the Gaussian family, and to "ml" for the others.
     """
-    spec = specify("glmm", formula, family, link, method, weights, shift, coords, crs)
+    spec = specify("glmm", formula, family, link, method, weights, shift, coords, crs, w=w)
     return fit_model(spec, data)
 
 
@@ -111,6 +112,7 @@ def gamm(
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
     crs: Any = None,
+    w: Any = None,
 ) -> RegressionFit:
     """Fit an additive mixed model, such as "zinc ~ s(dist) + (1 | ffreq)".
 
@@ -134,6 +136,8 @@ def gamm(
     coords, crs
         For a table without geometry: its two coordinate columns, and their reference system.
         Kriging the residuals needs places; the fit itself does not.
+    w
+        For a `car(unit)` term: weights from `spatial_weights`, whose index holds the units.
     """
-    spec = specify("gamm", formula, family, link, method, weights, shift, coords, crs)
+    spec = specify("gamm", formula, family, link, method, weights, shift, coords, crs, w=w)
     return fit_model(spec, data)

@@ -10,6 +10,7 @@ from scipy import sparse
 from spatialreg_env._common import Array
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.formula.terms.car import CarPenalty
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression.posterior import Posterior
 
@@ -25,6 +26,7 @@ class FittedEffect(NamedTuple):
     values: Array
     is_singular: bool
     block: slice
+    rho: float | None
 
     @property
     def names(self) -> list[str]:
@@ -55,9 +57,10 @@ def fitted_effects(design: Design, posterior: Posterior) -> Iterator[FittedEffec
             root = term.root(penalty, solution.params[own])
             relative = np.linalg.solve(term.root(penalty, penalty.start), root)
             values = posterior.coef[placed.block].reshape(len(term.levels), -1) @ term.mixing.T
+            rho = penalty.rho(solution.params[own]) if isinstance(penalty, CarPenalty) else None
             singular = np.linalg.svd(relative, compute_uv=False)[-1] < _NEGLIGIBLE
             yield FittedEffect(
-                term, solution.scale * root @ root.T, values, bool(singular), placed.block
+                term, solution.scale * root @ root.T, values, bool(singular), placed.block, rho
             )
 
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import Sites
-from spatialreg_env.errors import OptionError, choose, number
+from spatialreg_env.errors import PredictionWarning, choose, warn
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Predictor, Quantity, Residuals
-from spatialreg_env.regression.check import Check, check_fit
+from spatialreg_env.prediction.predictor import Residuals
+from spatialreg_env.regression.base import ModelFit
+from spatialreg_env.regression.check import check_fit
+from spatialreg_env.regression.findings import Check
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.random_effects import (
     FittedEffect,
@@ -24,11 +24,9 @@ from spatialreg_env.regression.random_effects import (
     fitted_effects,
     variance_table,
 )
-from spatialreg_env.regression.residuals import KINDS, residuals_of
-from spatialreg_env.regression.sample import Sample
+from spatialreg_env.regression.residuals import residuals_of
 from spatialreg_env.regression.smooth_tests import smooth_table
 from spatialreg_env.regression.specification import Specification
-from spatialreg_env.regression.statistics import Statistics
 from spatialreg_env.regression.summary import Summary, summarise
 from spatialreg_env.regression.targets import read_targets
 
@@ -37,35 +35,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RegressionFit(Predictor):
-    """The result of `lm`, `glm`, `glmm`, `gam` and `gamm`.
+class RegressionFit(ModelFit):
+    """The result of `lm`, `glm`, `glmm`, `gam` and `gamm`."""
 
-    Coefficients, fitted values and likelihoods refer to the response as written, `shift`
-    included. `predict` answers in measured units. Series keep the input's index, with NaN in
-    rows that were left out.
-    """
-
-    _spec: Specification
-    _sample: Sample
     _design: Design
     _posterior: Posterior
-    _statistics: Statistics
     _fitter: Callable[[Specification, pd.DataFrame], "RegressionFit"]
-
-    @property
-    def formula(self) -> str:
-        """The formula, as given."""
-        return self._spec.formula.text
-
-    @property
-    def family(self) -> str:
-        """The family's name."""
-        return self._spec.family.name
-
-    @property
-    def link(self) -> str:
-        """The link's name."""
-        return self._spec.family.link.name
 
     @property
     def method(self) -> str:
@@ -91,29 +66,6 @@ class RegressionFit(Predictor):
         return pd.DataFrame(covariance, index=names, columns=names)
 
     @property
-    def bse(self) -> pd.Series:
-        """Their standard errors."""
-        covariance = self.cov_params()
-        return pd.Series(np.sqrt(np.diag(covariance)), index=covariance.index)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """Coefficients over their standard errors."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values, from t or from the normal distribution as the summary says."""
-        return 2 * special.stdtr(self._statistics.test_df, -self.tvalues.abs())
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals for the parametric coefficients, at level 1 − `alpha`."""
-        if not 0 < number("alpha", alpha) < 1:
-            raise OptionError(f"alpha={alpha!r} must lie between 0 and 1: 0.05 gives 95 %.")
-        half = special.stdtrit(self._statistics.test_df, 1 - alpha / 2) * self.bse
-        return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
-
-    @property
     def smooths(self) -> pd.DataFrame:
         """For each smooth: `edf`, `max_edf`, `ref_df`, `statistic` and `pvalue` (Wood 2013)."""
         return self._smooths.copy()
@@ -128,14 +80,15 @@ class RegressionFit(Predictor):
         return pd.Series(values, index=names, name="variance", dtype=float)
 
     @property
+    def spatial_params(self) -> pd.Series:
+        """The autocorrelation ρ of a `car()` term, by the name of its unit column."""
+        found = {e.term.group_name: e.rho for e in self._effects if e.rho is not None}
+        return pd.Series(found, name="rho", dtype=float)
+
+    @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
         """For each grouping factor, the predicted effects of its levels."""
         return effects_by_group(self._effects)
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows used."""
-        return len(self._sample.table)
 
     @property
     def edf(self) -> float:
@@ -143,58 +96,9 @@ class RegressionFit(Predictor):
         return float(self._posterior.edf)
 
     @property
-    def df_resid(self) -> float:
-        """`nobs` − `edf`."""
-        return self._statistics.residual_df
-
-    @property
-    def deviance(self) -> float:
-        """The deviance, given the fitted smooths and random effects."""
-        return self._statistics.deviance
-
-    @property
-    def scale(self) -> float:
-        """The dispersion φ: the residual variance of a Gaussian model."""
-        return self._statistics.scale
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood: marginal for a GLMM, conditional with smooths, NaN for PQL."""
-        return self._statistics.llf
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion. It counts the scale parameter, as R does."""
-        return float(-2 * self.llf + 2 * self._statistics.llf_df)
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion."""
-        return float(-2 * self.llf + np.log(self.nobs) * self._statistics.llf_df)
-
-    @property
     def converged(self) -> bool:
         """Whether the optimiser reached an optimum. A variance of zero is one."""
         return self._posterior.solution.converged
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """Fitted means, with offsets and random effects."""
-        return self._sample.rows.series(self._mean, "fitted")
-
-    @property
-    def resid(self) -> pd.Series:
-        """The response minus the fitted values."""
-        return self.residuals("response")
-
-    def residuals(self, kind: str = "deviance", *, seed: int | None = 0) -> pd.Series:
-        """Residuals of a kind: "response", "pearson", "deviance", "working" or "quantile".
-
-        Quantile residuals (Dunn and Smyth 1996) are standard normal under any correct model.
-        For counts they are randomised, with `seed`.
-        """
-        values = residuals_of(self, choose("kind", kind, KINDS), seed)
-        return self._sample.rows.series(values, "residual")
 
     def summary(self) -> Summary:
         """Coefficients, smooths, variance components and notes, ready to print."""
@@ -214,8 +118,12 @@ class RegressionFit(Predictor):
         choose("kind", kind, ("effects", "residuals"))
         return plot_effects(self) if kind == "effects" else plot_residuals(self)
 
-    def __str__(self) -> str:
-        return str(self.summary())
+    @property
+    def _kind(self) -> str:
+        return self._spec.kind
+
+    def _residual_values(self, kind: str, seed: int | None = 0) -> Array:
+        return residuals_of(self, kind, seed)
 
     @property
     def _mean(self) -> Array:
@@ -232,22 +140,6 @@ class RegressionFit(Predictor):
     @cached_property
     def _smooths(self) -> pd.DataFrame:
         return smooth_table(self._design, self._posterior, self.scale, self._statistics.test_df)
-
-    @property
-    def _quantity(self) -> Quantity:
-        return self._sample.quantity
-
-    @property
-    def _sites(self) -> Sites | None:
-        return self._sample.sites
-
-    @property
-    def _data(self) -> pd.DataFrame:
-        return self._sample.data
-
-    @property
-    def _observed(self) -> pd.Series:
-        return self._sample.rows.series(self._sample.response.measured, self._quantity.name)
 
     def _matrix(self) -> tuple[ModelMatrix, Array]:
         """The model matrix and offset at the samples. They are too large to keep in a result."""
@@ -270,6 +162,13 @@ class RegressionFit(Predictor):
     def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
         posterior, family = self._posterior, self._spec.family
         targets = read_targets(self._spec, self._sample, self._design, new, for_samples=for_samples)
+        if for_samples and not family.has_scale and self.scale > 1.25:
+            warn(
+                f"The counts vary {self.scale:.1f} times as much as the {family.name} family "
+                "allows, which intervals and probabilities leave out: they are too sure. Use "
+                "method='ml' with a random intercept per row.",
+                PredictionWarning,
+            )
         eta, estimation, latent, drift = np.full((4, len(new)), np.nan)
         for block in targets.blocks(self._design, posterior.solution):
             eta[block.rows] = block.offset + block.matrix.dot(posterior.coef)

@@ -1,5 +1,6 @@
 """The rows that a model is fitted to: complete, with their places, response and weights."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,18 +40,24 @@ class Sample:
     notes: tuple[str, ...]
 
 
-def read_sample(spec: Specification, data: pd.DataFrame) -> Sample:
-    """Settle rows, places, response and weights."""
+def read_sample(
+    spec: Specification,
+    data: pd.DataFrame,
+    *,
+    sites: Sites | None = None,
+    also_missing: Mapping[str, Array] | None = None,
+) -> Sample:
+    """Settle rows, places, response and weights. `sites` replaces the table's own places."""
     data = require_frame(data).copy()
     formula = spec.formula
-    sites = find_sites(data, spec.coords, spec.crs)
+    sites = find_sites(data, spec.coords, spec.crs) if sites is None else sites
     names = [*columns_in(formula.response), *formula.covariates, *formula.groups]
     names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
     source = data
     if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):
         source = with_coordinates(data, sites)
     table = read_table(source, names)
-    missing = table.missing()
+    missing = table.missing() | dict(also_missing or {})
     if sites is not None:
         missing["coordinates"] = sites.missing
     weights = _read_weights(spec, data)
@@ -64,6 +71,7 @@ def read_sample(spec: Specification, data: pd.DataFrame) -> Sample:
     empty = response.weights == 0
     rows, response = _without(rows, rows.spread(empty) == 1, "no trials"), response[~empty]
     censoring = [warn_of_non_detects(data, name, rows.used) for name in columns_in(form.measured)]
+    is_shifted = any(kind == "add" and size > 0 for kind, size in response.transform.steps)
     is_measured = spec.family.noise.discrete or not form.hides_a_transform
     return Sample(
         data,
@@ -73,7 +81,13 @@ def read_sample(spec: Specification, data: pd.DataFrame) -> Sample:
         form,
         response,
         weights,
-        Quantity(response.name, unit_of(data, response.name), is_measured),
+        Quantity(
+            response.name,
+            unit_of(data, response.name),
+            is_measured,
+            spec.family.name == "binomial",
+            is_shifted,
+        ),
         tuple(filter(None, censoring)),
     )
 

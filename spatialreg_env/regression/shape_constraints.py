@@ -13,9 +13,10 @@ from operator import add
 from types import ModuleType
 
 import numpy as np
+from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import FormulaError, MissingExtraError
+from spatialreg_env.errors import FitWarning, FormulaError, MissingExtraError, warn
 from spatialreg_env.formula.design import Design, PlacedTerm
 from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.terms.smooth import Smooth
@@ -65,8 +66,19 @@ def constrain(design: Design, evaluator: Evaluator, deviance: Deviance, free: So
             trial = (trial + coef) / 2
         gain, coef, value = value - objective(trial), trial, objective(trial)
         if deviance.family.is_linear or gain < 1e-8 * value:
+            _warn_if_contradicted((value - objective(free.u)) / free.scale, step.size)
             return replace(free, u=coef, converged=free.converged and solved)
     return replace(free, u=coef, converged=False)
+
+
+def _warn_if_contradicted(cost: float, size: int) -> None:
+    """χ² on all the smooths' coefficients bounds what a true constraint can cost."""
+    if special.chdtrc(size, max(cost, 0)) < 0.001:
+        warn(
+            "The data contradict the shape constraint: it raises the scaled deviance by "
+            f"{cost:.0f}. Check its direction, and compare with the fit without it.",
+            FitWarning,
+        )
 
 
 class _ConstrainedStep:
@@ -94,6 +106,7 @@ class _ConstrainedStep:
         size = design.free_size
         columns[:, :size] = columns[:, :size] @ np.linalg.inv(design.whitening)
         taken = np.concatenate([[0], *(placed.positions for placed, _ in shaped)])
+        self.size = len(taken) - 1
         self.others = np.setdiff1d(np.arange(columns.shape[1]), taken)
         self.centres = columns[:, self.others].mean(axis=0)
         self.spreads = np.maximum(columns[:, self.others].std(axis=0), 1e-300)

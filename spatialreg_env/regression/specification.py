@@ -6,6 +6,7 @@ from typing import Any
 
 from spatialreg_env.errors import FormulaError, OptionError, choose, number
 from spatialreg_env.formula.algebra import Formula, read_formula
+from spatialreg_env.formula.terms.car import Network
 from spatialreg_env.formula.terms.smooth_options import read_options
 from spatialreg_env.regression.families import Family
 
@@ -24,6 +25,7 @@ class Specification:
     coords: Sequence[str] | None = None
     crs: Any = None
     engine: str = "native"
+    network: Network | None = None
 
     @property
     def kind(self) -> str:
@@ -55,6 +57,7 @@ def specify(
     coords: Sequence[str] | None,
     crs: Any,
     engine: str = "native",
+    w: Any = None,
 ) -> Specification:
     """Check the arguments of lm, glm, glmm, gam or gamm, which `door` names."""
     parsed, chosen = read_formula(formula), Family.named(family, link)
@@ -72,7 +75,23 @@ def specify(
     shift = 0.0 if shift is None else number("shift", shift)
     method = choose("method", method, METHODS)
     coords = tuple(coords) if isinstance(coords, list) else coords
-    return Specification(parsed, chosen, method, weights, shift, coords, crs, engine)
+    return Specification(
+        parsed, chosen, method, weights, shift, coords, crs, engine, _network(parsed, w)
+    )
+
+
+def _network(formula: Formula, w: Any) -> Network | None:
+    terms = sum(bar.is_car for bar in formula.bars)
+    if terms > 1:
+        raise FormulaError("A formula can have one car() term. Keep one of them.")
+    if terms == 0 and w is None:
+        return None
+    if terms == 0 or not hasattr(w, "_network"):
+        raise OptionError(
+            "A car(unit) term and w=, its neighbours from spatial_weights(), go together. "
+            "Prior weights are weights=."
+        )
+    return w._network()
 
 
 def _check_door(door: str, formula: Formula, family: Family) -> None:

@@ -1,6 +1,5 @@
 """The printed summary of a fit."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -8,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import WIDTH, Printable, p_text, text_table
+from spatialreg_env._common import Printable, notes_section, p_text, text_table
 from spatialreg_env.errors import count
 from spatialreg_env.regression.check import boundary_notes
 from spatialreg_env.regression.random_effects import variance_table
 
 if TYPE_CHECKING:
+    from spatialreg_env.regression.base import ModelFit
     from spatialreg_env.regression.result import RegressionFit
 
 
@@ -33,19 +33,12 @@ class Summary(Printable):
 
 def summarise(fit: "RegressionFit") -> Summary:
     """Gather the tables, and lay them out."""
-    columns = {"estimate": fit.params, "se": fit.bse, "statistic": fit.tvalues}
-    coefficients = pd.DataFrame(columns | {"pvalue": fit.pvalues})
+    coefficients, section = coefficient_section(fit)
     smooths, random, notes = fit.smooths, variance_table(fit._effects), tuple(_notes(fit))
     uses_t = np.isfinite(fit._statistics.test_df)
     sections = [
         _heading(fit),
-        _section(
-            ["Coefficients", "estimate", "std. error", "t" if uses_t else "z", "p-value"],
-            [
-                [name, f"{estimate:.5g}", f"{se:.4g}", f"{ratio:.2f}", p_text(p)]
-                for name, estimate, se, ratio, p in coefficients.itertuples()
-            ],
-        ),
+        section,
         _section(
             ["Smooths", "edf", "of", "ref. df", "F" if uses_t else "χ²", "p-value"],
             [
@@ -55,9 +48,41 @@ def summarise(fit: "RegressionFit") -> Summary:
         ),
         _variances(fit, random),
         _figures(fit),
-        "\n".join(textwrap.fill(f"Note: {n}", WIDTH, subsequent_indent="  ") for n in notes),
+        notes_section(notes),
     ]
     return Summary(coefficients, smooths, random, notes, "\n\n".join(filter(None, sections)))
+
+
+def coefficient_section(fit: "ModelFit") -> tuple[pd.DataFrame, str]:
+    """The coefficients as data and as text."""
+    columns = {"estimate": fit.params, "se": fit.bse, "statistic": fit.tvalues}
+    table = pd.DataFrame(columns | {"pvalue": fit.pvalues})
+    letter = "t" if np.isfinite(fit._statistics.test_df) else "z"
+    rows = [
+        [name, f"{estimate:.5g}", f"{se:.4g}", f"{ratio:.2f}", p_text(p)]
+        for name, estimate, se, ratio, p in table.itertuples()
+    ]
+    return table, _section(["Coefficients", "estimate", "std. error", letter, "p-value"], rows)
+
+
+def rows_phrase(fit: "ModelFit") -> str:
+    """How many rows were used and left out."""
+    dropped = fit._sample.rows.dropped
+    return count(fit.nobs, "row") + f" ({dropped:,} left out)" * bool(dropped)
+
+
+def likelihood_line(fit: "ModelFit", name: str = "Log-likelihood") -> str:
+    """The likelihood and its criteria."""
+    return f"{name} {fit.llf:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
+
+
+def response_notes(fit: "ModelFit") -> Iterator[str]:
+    """What was done to the response."""
+    yield from fit._sample.notes
+    if fit._spec.shift:
+        yield f"{fit._spec.shift:g} was added to {fit._quantity.name}. predict() takes it off."
+    if fit._sample.response.box_cox is not None:
+        yield f"Box-Cox λ was estimated as {fit._sample.response.box_cox:g}, then taken as known."
 
 
 def _section(header: Sequence[str], rows: list[list[str]]) -> str:
@@ -65,12 +90,12 @@ def _section(header: Sequence[str], rows: list[list[str]]) -> str:
 
 
 def _heading(fit: "RegressionFit") -> str:
-    spec, dropped = fit._spec, fit._sample.rows.dropped
+    spec = fit._spec
     details = [f"{fit.family} family", f"{fit.link} link"]
     if spec.is_penalised:
         laplace = fit.method == "ml" and not spec.family.is_linear
         details.append("Laplace ML" if laplace else fit.method.upper())
-    details.append(count(fit.nobs, "row") + f" ({dropped:,} left out)" * bool(dropped))
+    details.append(rows_phrase(fit))
     return f"{spec.kind}: {fit.formula}\n{', '.join(details)}"
 
 
@@ -97,24 +122,22 @@ def _figures(fit: "RegressionFit") -> str:
         return f"{first}\nNo log-likelihood, AIC or BIC: PQL maximises no likelihood"
     restricted = fit.method == "reml" and fit._spec.kind in ("LMM", "GLMM")
     name = "Restricted log-likelihood" if restricted else "Log-likelihood"
-    return f"{first}\n{name} {fit.llf:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
+    return f"{first}\n{likelihood_line(fit, name)}"
 
 
 def _notes(fit: "RegressionFit") -> Iterator[str]:
     spec = fit._spec
     if not fit.converged:
         yield "The fit did not converge: do not rely on these numbers. check() gives advice."
-    yield from fit._sample.notes
-    if spec.shift:
-        yield f"{spec.shift:g} was added to {fit._quantity.name}. predict() takes it off again."
-    if fit._sample.response.box_cox is not None:
-        yield f"Box-Cox λ was estimated as {fit._sample.response.box_cox:g}, then taken as known."
+    yield from response_notes(fit)
     yield from boundary_notes(fit)
+    for name, rho in fit.spatial_params.items():
+        yield f"car({name}) has ρ = {rho:.4g}. Its variance is that of a unit given its neighbours."
     for placed in fit._design.terms:
         if not placed.kept.all():
             yield f"{placed.term.label} leaves out a linear part that other terms already supply."
     if spec.engine == "pygam":
         yield (
-            "pygam fitted the coefficients. Smoothness, edf, errors and p-values are those of "
-            "the model without shape constraints, so errors are on the wide side."
+            "pygam fitted the coefficients. Smoothness, edf and the covariance ignore the shape "
+            "constraints, so errors are on the wide side and p-values are rough."
         )

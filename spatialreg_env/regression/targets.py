@@ -9,9 +9,16 @@ import pandas as pd
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.data.rows import any_missing
-from spatialreg_env.data.sites import Sites, same_values, with_coordinates
+from spatialreg_env.data.sites import (
+    Sites,
+    find_sites,
+    has_geometry,
+    is_points,
+    same_values,
+    with_coordinates,
+)
 from spatialreg_env.data.table import Labels, Table, as_numbers, read_table
-from spatialreg_env.errors import PredictionWarning, count, some, warn, which_rows
+from spatialreg_env.errors import DataError, PredictionWarning, count, some, warn, which_rows
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.functions import columns_in
@@ -124,13 +131,14 @@ def _places(
     if known is None:
         return None, new
     used = [name for name in known.names or () if name in spec.formula.covariates]
+    _refuse_stale_coordinates(spec, known, new)
     has_columns = set(used) <= set(new.columns)
     if new is sample.data:
         xy = np.column_stack([sample.rows.spread(axis) for axis in known.xy.T])
         sites = Sites(xy, known.crs, known.names, known.frame)
         return (sites if needed else None), (new if has_columns else with_coordinates(new, sites))
     from_geometry = known.reads_geometry_of(new)
-    from_points = from_geometry and (not has_columns or new.geom_type.dropna().eq("Point").all())
+    from_points = from_geometry and (not has_columns or is_points(new))
     if not (needed or (used and from_points)):
         return None, new
     sites = known.locate(new)
@@ -144,6 +152,20 @@ def _places(
                 PredictionWarning,
             )
     return sites, with_coordinates(new, sites)
+
+
+def _refuse_stale_coordinates(spec: Specification, known: Sites, new: pd.DataFrame) -> None:
+    """After to_crs() the columns x and y stay behind, while a grid brings them in the new CRS."""
+    suspects = {"x", "y"} & set(spec.formula.covariates)
+    if known.names is not None or not suspects or not has_geometry(new) or new.crs != known.crs:
+        return
+    theirs = find_sites(new, None, None)
+    if theirs is not None and suspects & set(theirs.names or ()) & set(new.columns):
+        raise DataError(
+            "The targets' x and y are their coordinates, but the samples' x and y differ from "
+            "their geometry, as they do after to_crs(). Drop those columns from the samples, and "
+            "fit again."
+        )
 
 
 def _warn_of_extrapolation(
@@ -191,7 +213,7 @@ def _weights(spec: Specification, sample: Sample, new: pd.DataFrame, for_samples
     own = response.trials if spec.family.noise.discrete else response.weights
     if (own == 1).all():
         return ones
-    if new is sample.data:
+    if new is sample.data or (len(new) == len(sample.data) and new.equals(sample.data)):
         return np.nan_to_num(sample.rows.spread(own), nan=1)
     if sample.form.failures is not None:
         found, wanted = _trials(sample.form.measured, sample.form.failures, new), "cbind()"
@@ -200,9 +222,9 @@ def _weights(spec: Specification, sample: Sample, new: pd.DataFrame, for_samples
         found, wanted = as_numbers(column, spec.weights, new.index), ""
     else:
         found, wanted = None, "weights='column'"
-    if found is None and for_samples:
+    if found is None and (for_samples or spec.family.has_scale):
         warn(
-            "The fit has weights or trials, and the new rows have none, so intervals and "
+            "The fit has weights or trials, and the new rows have none, so sd, intervals and "
             "probabilities are for a sample of weight 1 (one trial). To change that, give the "
             f"new rows the columns of {wanted}.",
             PredictionWarning,

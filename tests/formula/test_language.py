@@ -123,7 +123,7 @@ def test_code_is_refused_and_not_run(code, tmp_path):
         ("z ~ a + 1 | g", "in parentheses"),
         ("z ~ z + a", "both sides"),
         ("z ~ lgo(a)", "Did you mean 'log'"),
-        ("z ~ log(a, 10)", r"write log\(x\)"),
+        ("z ~ log(a, 10)", "log10"),
         ("z ~ s(a):b", "by="),
         ("z ~ log(s(a))", "terms of their own"),
         ("z ~ s(a, K=5)", "Did you mean 'k'"),

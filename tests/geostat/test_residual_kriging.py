@@ -88,8 +88,8 @@ def test_other_families_recover_the_field(family, link):
     data["z"] = draw(random, family, mean, 0.1)
     with quiet():
         kriged = sre.krige_residuals(sre.glm("z ~ 1", data[:400], family=family, link=link, **XY))
-        predicted = kriged.predict(data[400:])["mean"]
-    assert np.corrcoef(predicted, mean[400:])[0, 1] > 0.65
+        predicted = kriged.predict(data[400:], scale="link")["mean"]
+    assert np.corrcoef(predicted, kriged.trend._spec.family.link(mean[400:]))[0, 1] > 0.65
 
 
 def test_at_a_sampled_place_without_nugget(meuse):

@@ -75,7 +75,7 @@ def test_every_kind_of_term_has_a_panel_and_names_stay_text(family):
     fit = sre.gamm(
         "z ~ te(x, y, k=3) + s(a, k=4, by=C(w)) + C(w) * `$b_^$` + (1 | g)", data, family=family
     )
-    titles = [ax.get_title() for ax in fit.plot("effects").axes if ax.get_title()]
+    titles = [ax.get_title() for ax in fit.plot("effects").axes if ax.get_xlabel()]
     assert [title[:4] for title in titles] == [
         "te(x",
         "s(a)",
@@ -96,3 +96,14 @@ def test_the_variogram_shows_bins_and_model(kriged):
     )
     x, y = ax.lines[0].get_data()
     np.testing.assert_allclose(y, kriged.model(x))
+
+
+def test_a_reprojected_map_keeps_its_samples_and_outline(kriged, meuse):
+    risk = sre.predict_map(kriged, sre.datasets.meuse_grid()).rio.reproject(4326)
+    ax = sre.plot.map(risk).axes[0]
+    np.testing.assert_allclose(
+        ax.collections[0].get_offsets(), meuse.to_crs(4326).get_coordinates()
+    )
+    np.testing.assert_allclose(
+        ax.patches[0].get_path().get_extents().extents, risk.rio.bounds(), atol=2e-3
+    )

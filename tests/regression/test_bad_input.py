@@ -72,6 +72,7 @@ def test_text_among_numbers_is_never_a_factor(meuse, formula, dtype):
         ("zinc ~ (1 | one)", "one has one level"),
         ("zinc ~ (1 | id)", "155 effects for 155 rows"),
         ("zinc ~ (one | ffreq)", "collinear or constant"),
+        ("zinc ~ ffreq + (1 | ffreq)", "collinear with the fixed effects"),
         ("zinc ~ C(id)", "155 complete rows for 155 unpenalised"),
         ("zinc ~ log(dist)", r"log\(dist\) is not a finite number in"),
         ("zinc ~ s(five, k=8)", "5 distinct values, fewer than k=8"),

@@ -6,10 +6,10 @@ from scipy import sparse, stats
 from statsmodels.genmod.families import links as their_links
 
 import spatialreg_env as sre
+from spatialreg_env._linalg.sparse_cholesky import Plan, SparseFactor
 from spatialreg_env.formula import design
 from spatialreg_env.prediction.links import LINKS
 from spatialreg_env.regression.engine.fit import criterion_for
-from spatialreg_env.regression.engine.sparse_cholesky import Plan, SparseFactor
 from spatialreg_env.regression.families import Family
 from spatialreg_env.regression.fitting import set_up
 from spatialreg_env.regression.quadratic_form import upper_tail

@@ -43,12 +43,14 @@ def test_log_response_gives_the_mean_and_not_the_median(meuse):
         ("zinc", 3, "I(2 * zinc - 7)"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Once the shift")
 def test_equivalent_transforms_predict_alike(meuse, first, shift, second):
     one = sre.lm(f"{first} ~ dist", meuse, shift=shift).predict(limit=500, interval=0.8)
     other = sre.lm(f"{second} ~ dist", meuse).predict(limit=500, interval=0.8)
     np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:Once the shift")
 def test_shift_is_in_the_fit_and_out_of_the_predictions(meuse):
     fit = sre.glm("cadmium ~ dist", meuse, family="gamma", shift=3)
     moved = sre.glm("more ~ dist", meuse.assign(more=meuse.cadmium + 3), family="gamma")
@@ -138,3 +140,29 @@ def test_binomial_trials_come_from_the_new_rows():
 def test_arguments_are_checked(meuse, options):
     with pytest.raises(OptionError, match=next(iter(options))):
         sre.lm("zinc ~ dist", meuse).predict(**options)
+
+
+def test_a_binomial_limit_is_a_proportion(meuse):
+    with pytest.raises(OptionError, match="column `mean`"):
+        sre.glm("I(zinc > 500) ~ dist", meuse, family="binomial").predict(limit=500)
+
+
+def test_coordinate_columns_left_behind_by_to_crs_are_caught(meuse):
+    fit = sre.lm("zinc ~ x + y", meuse.to_crs(32631))
+    with pytest.raises(DataError, match="to_crs"):
+        fit.predict(sre.grid(sre.datasets.meuse_area().to_crs(32631), cell=200))
+    np.testing.assert_allclose(fit.predict(meuse)["mean"], fit.fittedvalues)
+
+
+def test_the_training_table_keeps_weights_given_as_an_array(meuse):
+    fit = sre.lm("zinc ~ dist", meuse, weights=meuse.elev)
+    pd.testing.assert_frame_equal(fit.predict(meuse), fit.predict())
+
+
+def test_negative_means_after_a_shift_and_overdispersed_counts_are_reported(meuse):
+    with pytest.warns(PredictionWarning, match="mean is negative"):
+        sre.glm("cadmium ~ dist", meuse, family="gamma", shift=3).predict()
+    with pytest.warns(PredictionWarning, match="too sure"):
+        sre.glmm("copper ~ dist + (1 | ffreq)", meuse, family="poisson", method="pql").predict(
+            limit=50
+        )

@@ -131,3 +131,12 @@ def test_check_finds_growing_spread_and_an_outlier():
     found = problems(sre.lm("z ~ a", data))
     assert "grows" in found["Residual spread"]
     assert "row 17" in found["Outliers"]
+
+
+def test_refit_matches_a_mask_by_index(meuse):
+    fit, mask = sre.lm("zinc ~ dist", meuse), meuse.zinc > 500
+    np.testing.assert_allclose(
+        fit.refit(mask.sort_values()).params, sre.lm("zinc ~ dist", meuse[mask]).params
+    )
+    with pytest.raises(sre.errors.OptionError, match="astype"):
+        fit.refit(mask.astype(int))

@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize
 
 import spatialreg_env as sre
-from spatialreg_env.errors import FormulaError, MissingExtraError
+from spatialreg_env.errors import FitWarning, FormulaError, MissingExtraError
 from tests.support import draw, quiet
 
 LINE = pd.DataFrame({"d": np.linspace(-0.1, 1.1, 200), "b": 0.5, "x": 0.5, "y": 0.5})
@@ -34,8 +34,8 @@ def bumpy(family="gamma"):
 )
 def test_concentration_only_falls(pygam, family, link):
     data, options = bumpy(family), {"family": family, "link": link, "engine": "pygam"}
-    fit = sre.gam("z ~ s(d, k=15, constraint='decreasing') + b", data, **options)
     with quiet():
+        fit = sre.gam("z ~ s(d, k=15, constraint='decreasing') + b", data, **options)
         shaped = fit.predict(LINE[10:])["mean"]
         free = sre.gam("z ~ s(d, k=15) + b", data, **options).predict(LINE[10:])["mean"]
     assert fit.converged
@@ -45,6 +45,7 @@ def test_concentration_only_falls(pygam, family, link):
 
 
 @pytest.mark.parametrize("unit", [1, 1e-7])
+@pytest.mark.filterwarnings("ignore:The data contradict")
 def test_the_fit_is_the_constrained_optimum(pygam, unit):
     data = bumpy("gaussian").assign(z=lambda d: d.z * unit)
     fit = sre.gam("z ~ s(d, constraint='decreasing') + s(b, k=4) + x", data, engine="pygam")
@@ -60,6 +61,7 @@ def test_the_fit_is_the_constrained_optimum(pygam, unit):
     np.testing.assert_allclose(fit.fittedvalues / unit, matrix @ best, atol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict")
 def test_two_shapes_at_once(pygam):
     fit = sre.gam(
         "z ~ s(d, constraint=['monotonic_dec', 'convex'])", bumpy("gaussian"), engine="pygam"
@@ -84,6 +86,11 @@ def test_it_is_a_predictor_like_any_other(pygam, meuse, monkeypatch):
             sre.predict_map(kriged, sre.datasets.meuse_grid(), limit=500)["p_exceed"].count()
             == 3103
         )
+
+
+def test_a_shape_that_the_data_contradict_is_reported(pygam, meuse):
+    with pytest.warns(FitWarning, match="contradict"):
+        sre.gam("log(zinc) ~ s(dist, constraint='increasing')", meuse, engine="pygam")
 
 
 def test_a_missing_extra_says_how_to_install_it(meuse, monkeypatch):

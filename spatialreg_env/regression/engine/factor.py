@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._linalg.dense_cholesky import inverse_factor
+from spatialreg_env._linalg.sparse_cholesky import Plan, SparseFactor
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
-from spatialreg_env.regression.engine.dense_cholesky import inverse_factor
 from spatialreg_env.regression.engine.gram import Gram
-from spatialreg_env.regression.engine.sparse_cholesky import Plan, SparseFactor
 
 
 class Factor:

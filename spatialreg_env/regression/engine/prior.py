@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array
+from spatialreg_env._linalg.sparse_cholesky import Plan
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.gram import Gram
-from spatialreg_env.regression.engine.sparse_cholesky import Plan
 
 
 def times(matrix: Any, vector: Array) -> Array:

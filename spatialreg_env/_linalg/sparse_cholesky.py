@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import CHUNK_ELEMENTS, Array, chunks
+from spatialreg_env._linalg.dense_cholesky import inverse_factor
 from spatialreg_env.errors import TooLargeError
-from spatialreg_env.regression.engine.dense_cholesky import inverse_factor
 
 _MOST_DENSE = 9000
 
@@ -62,7 +62,7 @@ class Plan:
                 break
         if len(left) > _MOST_DENSE:
             raise TooLargeError(
-                f"The crossed random effects tie {len(left):,} levels together, and "
+                f"The crossed or CAR effects tie {len(left):,} levels together, and "
                 f"{_MOST_DENSE:,} is the most. Merge levels, or drop one of the grouping factors."
             )
         self.order = np.concatenate([*(chosen for chosen, _, _ in found), left])

@@ -15,10 +15,11 @@ from spatialreg_env.errors import DataError, DataWarning, warn
 
 @dataclass(frozen=True)
 class Boundary:
-    """One valid polygon or multipolygon, in a CRS whose axes measure length."""
+    """One valid polygon or multipolygon, in a CRS whose axes measure length; and its own CRS."""
 
     shape: Any
     crs: Any
+    given_crs: Any
 
 
 def read_boundary(boundary: Any, coords: Sequence[str] | None, crs: Any) -> Boundary:
@@ -51,9 +52,10 @@ def read_boundary(boundary: Any, coords: Sequence[str] | None, crs: Any) -> Boun
             "The boundary holds no polygon. For the area around sample points, pass "
             "samples.union_all().convex_hull with crs=samples.crs."
         )
+    given_crs = shapes.crs
     if shapes.crs is not None and shapes.crs.is_geographic:
         shapes = _projected(shapes)
-    return Boundary(shapes.union_all(), shapes.crs)
+    return Boundary(shapes.union_all(), shapes.crs, given_crs)
 
 
 def _projected(shapes: geopandas.GeoSeries) -> geopandas.GeoSeries:
@@ -63,7 +65,7 @@ def _projected(shapes: geopandas.GeoSeries) -> geopandas.GeoSeries:
             "The boundary's CRS is in degrees, but its latitudes go beyond ±90. Give the CRS that "
             "it is really in."
         )
-    shapes = shapes.segmentize(0.05)
+    shapes = shapes.segmentize(0.01)
     if east - west < 9 and max(abs(south), abs(north)) < 80:
         return shapes.to_crs(shapes.estimate_utm_crs())
     # Too wide for one UTM zone: equal areas keep shares of cells meaningful.

@@ -1,0 +1,187 @@
+"""Local Moran statistics (Anselin 1995), with control of the false discovery rate."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialreg_env._common import Array, Printable, text_table
+from spatialreg_env.data.rows import Rows
+from spatialreg_env.errors import OptionError, TooLargeError, choose, number, whole_number
+from spatialreg_env.lattice.autocorrelation import ALTERNATIVES, tail_probability
+from spatialreg_env.lattice.values import Matched, match
+from spatialreg_env.lattice.weights import Weights
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CLUSTERS = ("high-high", "low-low", "high-low", "low-high", "not significant")
+_MOST_DRAWS = 120_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LocalMoran(Printable):
+    """A test at every row. Islands, and rows without a value, are NaN."""
+
+    fdr: float
+    method: str
+    _table: pd.DataFrame
+    _matched: Matched
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """`statistic`, `expected`, `variance`, `pvalue`, `qvalue` and `cluster` for each row."""
+        return self._table.copy()
+
+    @property
+    def statistic(self) -> pd.Series:
+        """The local I, as spdep scales it."""
+        return self.table["statistic"]
+
+    @property
+    def expected(self) -> pd.Series:
+        """Its mean when the other values are rearranged."""
+        return self.table["expected"]
+
+    @property
+    def variance(self) -> pd.Series:
+        """Its variance when the other values are rearranged."""
+        return self.table["variance"]
+
+    @property
+    def pvalue(self) -> pd.Series:
+        """Each row's own p-value."""
+        return self.table["pvalue"]
+
+    @property
+    def qvalue(self) -> pd.Series:
+        """The p-values adjusted for their number (Benjamini and Hochberg 1995)."""
+        return self.table["qvalue"]
+
+    @property
+    def cluster(self) -> pd.Series:
+        """Where `qvalue` ≤ `fdr`, the row's value and its neighbours', such as "high-low"."""
+        return self.table["cluster"]
+
+    def plot(
+        self, data: pd.DataFrame | None = None, *, coords: Sequence[str] | None = None
+    ) -> "Figure":
+        """Draw the cluster map. Weights from a matrix or a file need `data` for their places."""
+        from spatialreg_env.plot.lattice import plot_clusters
+
+        # The matched weights are on the values' index, whatever they were made from.
+        return plot_clusters(self, self._matched.weights._placed(data, coords))
+
+    def __str__(self) -> str:
+        counts = self._table["cluster"].value_counts(sort=False)
+        return (
+            f"Local Moran of {self._matched.label} ({self.method}), false discovery rate "
+            f"{100 * self.fdr:g} %\n"
+            + text_table(["Cluster", "rows"], [[name, f"{n:,}"] for name, n in counts.items()])
+        )
+
+
+def local_moran(
+    values: Any,
+    w: Weights,
+    *,
+    fdr: float = 0.05,
+    alternative: str = "two-sided",
+    permutations: int | None = None,
+    seed: int | None = 0,
+) -> LocalMoran:
+    """Find clusters of high or low values, and values unlike their neighbours.
+
+    Parameters
+    ----------
+    values, w, alternative
+        As in `moran`.
+    fdr
+        The share of the reported clusters that may be false.
+    permutations, seed
+        By default 9,999, and fewer for many rows. With 0 the p-values come from the normal
+        approximation, which finds too much in skewed values.
+
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> sre.local_moran(soil["zinc"], sre.spatial_weights(soil)).cluster.iloc[53]
+    'high-high'
+    """
+    from scipy.stats import false_discovery_control
+
+    choose("alternative", alternative, ALTERNATIVES)
+    if not 0 < number("fdr", fdr) < 1:
+        raise OptionError(f"fdr={fdr!r} must lie between 0 and 1: 0.05 means 5 %.")
+    matched = match(values, w)
+    z, matrix, linked, n = (
+        matched.z,
+        matched.weights._matrix,
+        matched.weights._linked,
+        len(matched.z),
+    )
+    if permutations is None:
+        permutations = int(np.clip(20_000_000 // n, 1000, 10_000)) - 1
+    permutations = whole_number("permutations", permutations, least=0)
+    # Moments of the neighbours' weighted sum when the other values are rearranged (Sokal 1998).
+    lag, total, squares = matrix @ z, matrix.sum(axis=1), matrix.power(2).sum(axis=1)
+    others = np.maximum((n - z**2) / (n - 1) - (z / (n - 1)) ** 2, 0)
+    lag_mean = -z * total / (n - 1)
+    lag_variance = others * np.maximum((n - 1) * squares - total**2, 0) / (n - 2)
+    statistic = z * lag
+    if permutations:
+        above, below = _permutation_tails(matched, statistic, permutations, seed)
+    else:
+        varies = lag_variance > 1e-12 * squares
+        score = np.sign(z) * (lag - lag_mean) / np.sqrt(np.where(varies, lag_variance, np.inf))
+        above, below = special.ndtr(-score), special.ndtr(score)
+    pvalue = tail_probability(above, below, alternative)[linked]
+    qvalue = false_discovery_control(pvalue)
+    high, among_high = z[linked] > 0, lag[linked] > 0
+    codes = np.where(qvalue <= fdr, np.where(high == among_high, 0, 2) + ~high, 4)
+    own = matched.weights._rows
+    rows = Rows(own.index, own.spread(linked) == 1)
+    moments = {"statistic": statistic, "expected": z * lag_mean, "variance": z**2 * lag_variance}
+    columns = {name: v[linked] for name, v in moments.items()} | {
+        "pvalue": pvalue,
+        "qvalue": qvalue,
+    }
+    table = pd.DataFrame({name: rows.spread(v) for name, v in columns.items()}, index=rows.index)
+    table["cluster"] = pd.Categorical.from_codes(
+        np.nan_to_num(rows.spread(codes), nan=-1).astype(int), CLUSTERS
+    )
+    method = f"{permutations:,} permutations" if permutations else "normal approximation"
+    return LocalMoran(float(fdr), method, table, matched)
+
+
+def _permutation_tails(
+    matched: Matched, statistic: Array, permutations: int, seed: int | None
+) -> tuple[Array, Array]:
+    """esda draws the conditional permutations. Its own p-value takes the smaller tail and counts
+    ties as extreme, so both tails are counted here.
+    """
+    import esda
+
+    n, w = len(statistic), matched.weights
+    if n * permutations > _MOST_DRAWS:
+        raise TooLargeError(
+            f"{permutations:,} permutations of {n:,} rows do not fit in memory. Use "
+            f"permutations={_MOST_DRAWS // n}, or 0 for the normal approximation."
+        )
+    graph = replace(w, _rows=Rows(pd.RangeIndex(n), np.ones(n, dtype=bool))).graph
+    # esda seeds NumPy's global generator, which belongs to the caller.
+    state = np.random.get_state()
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            own_seed = int(np.random.default_rng(seed).integers(1, 2**31))
+            drawn = esda.Moran_Local(matched.z, graph, "O", permutations, seed=own_seed).rlisas
+    finally:
+        np.random.set_state(state)
+    # esda divides by n − 1 where spdep divides by n.
+    observed, slack = statistic[:, None] * (n - 1) / n, 1e-6 * w._matrix.max()
+    above, below = (drawn >= observed - slack).sum(axis=1), (drawn <= observed + slack).sum(axis=1)
+    return (1 + above) / (1 + permutations), (1 + below) / (1 + permutations)

@@ -1,0 +1,128 @@
+"""The observed neighbours of the rows that a SAR or CAR model is asked to predict."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.data.sites import Sites, has_geometry, is_points, warn_if_far
+from spatialreg_env.data.table import Labels, Table, read_table
+from spatialreg_env.errors import DataError, which_rows
+from spatialreg_env.lattice.weights import Weights
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All units of the weights, of which those at the positions `observed` were fitted.
+
+    `rows` has the position of each row of the fit's data. `table` holds the covariates of the
+    units at `listed`, to recognise them by if they have no places.
+    """
+
+    w: Weights
+    observed: Array
+    rows: Array
+    listed: Array
+    table: Table
+
+    def links(self, new: pd.DataFrame, usable: Array, *, own: bool) -> Iterator[tuple[Array, Any]]:
+        """Some positions in `new` at a time, with their links to the observed units.
+
+        A row that is one of the units keeps that unit's links. Any other gets the links that the
+        weights' rule would give it. `own` says that `new` is the fit's data.
+        """
+        w, rule = self.w, self.w._rule
+        if own:
+            yield usable, self._of_units(self.rows[usable])
+        elif rule is None or w._sites is None:
+            yield usable, self._of_units(self._recognised(new.iloc[usable]))
+        elif rule.needs_polygons:
+            yield usable, self._of_polygons(new.iloc[usable], rook=rule.kind == "rook")
+        else:
+            targets = w._sites.locate(new, centroids=w._polygons is not None)
+            usable = usable[~targets.missing[usable]]
+            warn_if_far(w._sites.metric, targets[usable].metric)
+            dense = rule.kind in ("all_pairs", "inverse_distance", "distance_band")
+            for part in chunks(
+                len(usable), w.n if dense and np.isinf(rule.distance) else 10 * (1 + 9 * dense)
+            ):
+                some = targets[usable[part]]
+                links = rule.towards(some, w._sites[self.observed])
+                yield usable[part], self._merged(_coinciding(some, w._sites), links)
+
+    def _of_units(self, units: Array) -> Any:
+        """Links of the units at these positions; none where the position is -1."""
+        links = sparse.diags_array((units >= 0) * 1.0) @ self.w._links[np.maximum(units, 0)]
+        return sparse.csr_array(links)[:, self.observed]
+
+    def _merged(self, units: Array, others: Any) -> Any:
+        return sparse.csr_array(
+            self._of_units(units) + sparse.diags_array((units < 0) * 1.0) @ others
+        )
+
+    def _of_polygons(self, new: pd.DataFrame, *, rook: bool) -> Any:
+        """A point, or a polygon that is a unit, stands for that unit; other polygons by border."""
+        import shapely
+
+        assert self.w._polygons is not None and self.w._sites is not None
+        if not has_geometry(new):
+            return self._of_units(self._recognised(new))
+        crs = self.w._sites.crs
+        shapes = np.asarray(
+            (new if crs is None or new.crs is None else new.to_crs(crs)).geometry.array
+        )
+        polygons = shapely.make_valid(self.w._polygons)
+        target, unit = shapely.STRtree(polygons).query(
+            shapely.point_on_surface(shapes), "intersects"
+        )
+        units = np.full(len(new), -1)
+        units[target] = unit
+        if is_points(new):
+            return self._of_units(units)
+        observed = polygons[self.observed]
+        target, unit = shapely.STRtree(observed).query(shapes, "intersects")
+        if rook:
+            shared = (
+                shapely.length(
+                    shapely.intersection(shapely.make_valid(shapes[target]), observed[unit])
+                )
+                > 0
+            )
+            target, unit = target[shared], unit[shared]
+        bordering = sparse.csr_array(
+            (np.ones(len(unit)), (target, unit)), (len(new), len(observed))
+        )
+        return self._merged(units, bordering)
+
+    def _recognised(self, new: pd.DataFrame) -> Array:
+        """Without places, a row is a unit if it has that unit's label and covariates."""
+        known = self.table
+        rows = (
+            known.index.get_indexer(new.index) if known.index.is_unique else np.full(len(new), -1)
+        )
+        same = rows >= 0
+        for name, column in read_table(new, known.columns).columns.items():
+            own = known.columns[name][rows]
+            if isinstance(column, Labels) and isinstance(own, Labels):
+                same &= column.codes_in(own.levels) == own.codes
+            elif not isinstance(column, Labels) and not isinstance(own, Labels):
+                same &= np.isnan(own) | np.isclose(column, own, rtol=1e-9, atol=0)
+        if not same.all():
+            raise DataError(
+                f"The weights cannot give neighbours to new rows ({which_rows(new.index[~same])}). "
+                "Build them from coordinates; or put the new units in the weights and in the "
+                "data, with a missing response, and predict those rows."
+            )
+        return self.listed[rows]
+
+
+def _coinciding(targets: Sites, sites: Sites) -> Array:
+    """The site at each target's place; -1 if there is none."""
+    reach = 1e-6 * np.ptp(sites.metric, axis=0).max()
+    distance, nearest = KDTree(sites.metric).query(targets.metric, distance_upper_bound=reach)
+    return np.where(np.isfinite(distance), nearest, -1)

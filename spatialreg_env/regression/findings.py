@@ -1,0 +1,133 @@
+"""The result of check(), and the checks of residuals that serve every model."""
+
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from spatialreg_env._common import WIDTH, Printable, p_text
+from spatialreg_env.errors import count, which_rows
+
+if TYPE_CHECKING:
+    from spatialreg_env.regression.base import ModelFit
+
+# A fault must be significant at this level and also large enough to matter, since 100,000 rows
+# make everything significant.
+LEVEL = 0.01
+
+
+class Finding(NamedTuple):
+    """One thing that was looked at."""
+
+    topic: str
+    ok: bool
+    text: str
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Printable):
+    """The findings of `check()`."""
+
+    findings: tuple[Finding, ...]
+    _unchecked: str = ""
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing was found wrong."""
+        return all(finding.ok for finding in self.findings)
+
+    def __str__(self) -> str:
+        problems = sum(not finding.ok for finding in self.findings)
+        verdict = (
+            f"Found {count(problems, 'problem')}: see to what is marked before relying on this fit."
+            if problems
+            else "Found no reason to distrust this fit."
+        )
+        lines = [
+            textwrap.fill(
+                f"{'ok     ' if ok else 'PROBLEM'}  {topic}: {text}",
+                WIDTH,
+                subsequent_indent=" " * 9,
+            )
+            for topic, ok, text in self.findings
+        ]
+        return "\n".join(filter(None, [verdict, *lines, self._unchecked]))
+
+
+def residual_findings(fit: "ModelFit", seed: int | None) -> Iterator[Finding]:
+    """Shape, outliers, spread and dispersion."""
+    from scipy import stats
+
+    z, n = fit._residual_values("quantile", seed), fit.nobs
+    if fit.df_resid < 8 or np.ptp(z) < 1e-6:
+        text = f"{fit.df_resid:.0f} residual degrees of freedom are too few to judge the family."
+        yield Finding("Residual shape", False, f"{text} Use fewer terms or more samples.")
+        return
+    skew, kurtosis = stats.skew(z), stats.kurtosis(z)
+    pvalue = stats.shapiro(
+        np.sort(z)[np.linspace(0, n - 1, min(n, 4000)).round().astype(int)]
+    ).pvalue
+    figures = f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk p {_is(pvalue)})"
+    if pvalue < LEVEL and (abs(skew) > 0.3 or abs(kurtosis) > 0.7):
+        shape = "heavy-tailed" if kurtosis > 0 else "light-tailed"
+        if abs(skew) > 0.3:
+            shape = f"skewed to the {'right' if skew > 0 else 'left'}"
+        text = (
+            f"quantile residuals are {shape} {figures}, so intervals and exceedance probabilities "
+            f"will be off. {_other_family(fit, skew)}"
+        )
+        yield Finding("Residual shape", False, text)
+    else:
+        yield Finding("Residual shape", True, f"no clear departure from the family {figures}.")
+    extreme = np.abs(z) > -special.ndtri(LEVEL / (2 * n))
+    if extreme.any():
+        rows = which_rows(fit._sample.table.index[extreme])
+        text = f"{count(int(extreme.sum()), 'sample')} beyond what the model allows ({rows}). "
+        yield Finding("Outliers", False, text + "Look for a slip in the data, or a hot spot.")
+    if np.ptp(fit._mean) > 1e-8 * np.abs(fit._mean).max():
+        trend = stats.spearmanr(fit._mean, np.abs(z))
+        yield _spread(fit, trend.statistic, trend.pvalue)
+    if fit._spec.family.noise.discrete and not np.isin(fit._sample.response.y, (0, 1)).all():
+        yield _overdispersion(fit)
+
+
+def _is(pvalue: float) -> str:
+    return p_text(pvalue).replace("<", "< ") if pvalue < 1e-16 else f"= {p_text(pvalue)}"
+
+
+def _other_family(fit: "ModelFit", skew: float) -> str:
+    if fit._spec.family.noise.discrete:
+        return "Look for a missing covariate or random effect."
+    if skew > 0.3 and fit._sample.response.transform.is_linear:
+        heavier = "gamma" if fit.family == "gaussian" else "inverse_gaussian"
+        other = f"family='{heavier}', or " * (fit.family != heavier)
+        return f"Try {other}a Gaussian model of log() of the response."
+    return "Try another family or transform, and look at plot('residuals')."
+
+
+def _spread(fit: "ModelFit", correlation: float, pvalue: float) -> Finding:
+    figures = f"(rank correlation {correlation:.2f}, p {_is(pvalue)})"
+    if pvalue < LEVEL and abs(correlation) > 0.1:
+        text = (
+            f"it {'grows' if correlation > 0 else 'shrinks'} with the fitted value {figures} in a "
+            f"way that the {fit.family} family does not expect. "
+            + _other_family(fit, np.sign(correlation))
+        )
+        return Finding("Residual spread", False, text)
+    return Finding("Residual spread", True, f"no clear trend with the fitted value {figures}.")
+
+
+def _overdispersion(fit: "ModelFit") -> Finding:
+    response = fit._sample.response
+    pearson = (
+        fit._spec.family.pearson_residuals(response.y, fit._mean, response.trials) ** 2
+    ).sum()
+    ratio = pearson / fit.df_resid
+    text = f"the variance is {ratio:.2f} times what the {fit.family} family allows."
+    if ratio > 1.25 and special.chdtrc(fit.df_resid, pearson) < LEVEL:
+        advice = " This overdispersion makes intervals too narrow. Add a random intercept per row."
+        return Finding("Dispersion", False, text + advice)
+    return Finding("Dispersion", True, text)
