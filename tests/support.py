@@ -78,3 +78,31 @@ def calibration_survey(random, door, family, link, n):
     eta += random.normal(0, 0.2, 10)[data.g] * door.endswith("mm")
     mean = 3 * np.exp(eta) if link == "log" else 4 + 2 * eta
     return data.assign(z=draw(random, family, mean, CALIBRATION_SCALES[family]))
+
+
+def synthetic_process(random, kind, w, trend, lag=0.5, error=0.6):
+    """A synthetic SAR or CAR response, with innovations of standard deviation 0.5."""
+    matrix, noise = w.sparse.toarray(), random.normal(0, 0.5, w.n)
+    identity = np.eye(w.n)
+    if kind == "car":
+        degree = np.diag((matrix > 0).sum(axis=1)) if w.style == "W" else identity
+        root = np.linalg.cholesky(degree @ (identity - error * matrix))
+        return trend + np.linalg.solve(root.T, noise)
+    if kind == "sma":
+        return trend + noise + error * matrix @ noise
+    if kind != "lag":
+        noise = np.linalg.solve(identity - error * matrix, noise)
+    return (
+        trend + noise
+        if kind == "error"
+        else np.linalg.solve(identity - lag * matrix, trend + noise)
+    )
+
+
+def squares(side):
+    """A synthetic chessboard of polygons."""
+    import geopandas
+    import shapely
+
+    y, x = np.divmod(np.arange(side * side), side)
+    return geopandas.GeoDataFrame(geometry=shapely.box(x, y, x + 1, y + 1), crs=28992)

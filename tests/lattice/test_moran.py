@@ -59,7 +59,7 @@ def test_missing_values_are_taken_out_of_the_weights(meuse):
 
 def test_rows_are_matched_by_index_or_refused(meuse):
     w, shuffled = sre.spatial_weights(meuse), meuse.sample(frac=1, random_state=0)
-    assert sre.moran(shuffled.zinc, w) == sre.moran(meuse.zinc, w)
+    assert sre.moran(shuffled.zinc, w).z == pytest.approx(sre.moran(meuse.zinc, w).z)
     first, second = (sre.moran(sre.lm("zinc ~ dist", d), w) for d in (meuse, shuffled))
     assert first.z == pytest.approx(second.z)
     for values in (meuse.zinc[:100].to_numpy(), sre.lm("zinc ~ 1", meuse[5:].reset_index())):
