@@ -225,7 +225,7 @@ def moran_statistic(matched: Matched) -> Statistic:
     else:
         # With M = I − QQᵀ and U = (W + Wᵀ)/2, the moments follow from tr(MU) and tr(MUMU).
         lagged = (matrix @ matched.basis + matrix.T @ matched.basis) / 2
-        inner, df = matched.basis.T @ lagged, len(matched.basis) - matched.basis.shape[1]
+        inner, df = matched.basis.T @ lagged, max(n - matched.basis.shape[1], 1)
         first, second = -np.trace(inner), s1 / 2 - 2 * (lagged**2).sum() + (inner**2).sum()
         expected = n / s0 * first / df
         square = (n / s0) ** 2 * (2 * second + first**2) / (df * (df + 2))
