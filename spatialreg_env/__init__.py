@@ -12,10 +12,14 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from spatialreg_env import errors as errors
     from spatialreg_env import plot as plot
+    from spatialreg_env.covariance.model import Coregionalization as Coregionalization
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.data import datasets as datasets
-    from spatialreg_env.geostat.residual_kriging import krige_residuals as krige_residuals
-    from spatialreg_env.geostat.sample_variogram import variogram as variogram
+    from spatialreg_env.geostat.cokriging import cokrige as cokrige
+    from spatialreg_env.geostat.idw import idw as idw
+    from spatialreg_env.geostat.kriging import krige as krige
+    from spatialreg_env.geostat.kriging import krige_residuals as krige_residuals
+    from spatialreg_env.geostat.variograms import variogram as variogram
     from spatialreg_env.lattice.autocorrelation import geary as geary
     from spatialreg_env.lattice.autocorrelation import moran as moran
     from spatialreg_env.lattice.autocorrelation import moran_by_style as moran_by_style
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
     from spatialreg_env.lattice.models import car as car
     from spatialreg_env.lattice.models import sar as sar
     from spatialreg_env.lattice.weights import spatial_weights as spatial_weights
+    from spatialreg_env.mapping.exceedance_area import exceedance_area as exceedance_area
     from spatialreg_env.mapping.grids import grid as grid
     from spatialreg_env.mapping.maps import predict_map as predict_map
     from spatialreg_env.regression.models import gam as gam
@@ -37,6 +42,8 @@ if TYPE_CHECKING:
         effective_sample_size as effective_sample_size,
     )
     from spatialreg_env.sampling.sample_size import recommend_sample_size as recommend_sample_size
+    from spatialreg_env.validation.comparison import compare as compare
+    from spatialreg_env.validation.cross_validation import cross_validate as cross_validate
 
 _MODULES = {"datasets": "data.datasets", "errors": "errors", "plot": "plot"}
 _HOMES = {
@@ -53,8 +60,15 @@ _HOMES = {
     "recommend_sample_size": "sampling.sample_size",
     "sampling_design": "sampling.designs",
     "VariogramModel": "covariance.model",
-    "variogram": "geostat.sample_variogram",
-    "krige_residuals": "geostat.residual_kriging",
+    "variogram": "geostat.variograms",
+    "krige_residuals": "geostat.kriging",
+    "Coregionalization": "covariance.model",
+    "krige": "geostat.kriging",
+    "cokrige": "geostat.cokriging",
+    "idw": "geostat.idw",
+    "cross_validate": "validation.cross_validation",
+    "compare": "validation.comparison",
+    "exceedance_area": "mapping.exceedance_area",
     "grid": "mapping.grids",
     "predict_map": "mapping.maps",
     "effective_sample_size": "sampling.effective_size",

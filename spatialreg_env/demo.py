@@ -12,7 +12,7 @@ from spatialreg_env._common import WIDTH, p_text, text_table
 from spatialreg_env.data import datasets
 from spatialreg_env.data.output import staged_folder
 from spatialreg_env.errors import SpatialRegWarning
-from spatialreg_env.geostat.residual_kriging import krige_residuals
+from spatialreg_env.geostat.kriging import krige_residuals
 from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import Weights, spatial_weights
 from spatialreg_env.mapping.maps import predict_map

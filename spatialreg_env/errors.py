@@ -113,3 +113,10 @@ def whole_number(argument: str, value: object, *, least: int) -> int:
         if amount.is_integer() and amount >= least:
             return int(amount)
     raise OptionError(f"{argument}={value!r} cannot be used. Give a whole number ≥ {least}.")
+
+
+def probability(argument: str, value: object) -> float:
+    """Return `value` as a float if it lies strictly between 0 and 1."""
+    if not 0 < number(argument, value) < 1:
+        raise OptionError(f"{argument}={value!r} must lie between 0 and 1: 0.9 means 90 %.")
+    return number(argument, value)

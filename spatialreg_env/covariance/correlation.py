@@ -1,28 +1,85 @@
-"""Correlation as a function of distance ÷ range, in gstat's parametrisation."""
+"""Correlation as a function of t = distance ÷ range, in gstat's parametrisation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from scipy import optimize, special
+from scipy.interpolate import CubicSpline
 
 from spatialreg_env._common import Array
+from spatialreg_env.errors import choose
 
 
 @dataclass(frozen=True)
-class Shape:
-    """One family of correlation functions."""
+class Kernel:
+    """A family of correlation functions of t and a shape.
 
-    correlation: Callable[[Array], Array]
-    practical_range: float
+    One that is not `bounded` is −t^shape, a covariance up to a constant that any unknown mean
+    absorbs. `shapes` are the default, the most that is valid, and the span that a fit searches.
+    """
+
+    correlation: Callable[[Array, float], Array]
+    bounded: bool = True
+    shapes: tuple[float, float, tuple[float, float]] | None = None
 
 
-def _spherical(t: Array) -> Array:
+def _spherical(t: Array, _: float) -> Array:
     t = np.minimum(t, 1)
     return 1 - t * (1.5 - 0.5 * t * t)
 
 
-SHAPES = {
-    "spherical": Shape(_spherical, 1.0),
-    "exponential": Shape(lambda t: np.exp(-t), -np.log(0.05)),
-    "gaussian": Shape(lambda t: np.exp(-t * t), np.sqrt(-np.log(0.05))),
+def _bessel_form(t: Array, smoothness: float) -> Array:
+    t = np.clip(t, 1e-300 ** (1 / (smoothness + 8)), 700)
+    log_factor = (1 - smoothness) * np.log(2) - special.gammaln(smoothness)
+    return np.minimum(np.exp(log_factor + smoothness * np.log(t)) * special.kv(smoothness, t), 1)
+
+
+@lru_cache(maxsize=8)
+def _matern_table(smoothness: float) -> CubicSpline:
+    """Good to 1e-11, and many times quicker than the Bessel function."""
+    log_t = np.linspace(-40, 6, 9000)
+    return CubicSpline(log_t, _bessel_form(np.exp(log_t), smoothness))
+
+
+def _matern(t: Array, smoothness: float) -> Array:
+    polynomial = {0.5: [1.0], 1.5: [1.0, 1.0], 2.5: [1 / 3, 1.0, 1.0]}.get(smoothness)
+    if polynomial is not None:
+        return np.polyval(polynomial, t) * np.exp(-t)
+    if np.size(t) < 20_000:
+        values = _bessel_form(t, smoothness)
+    else:
+        values = _matern_table(smoothness)(np.log(np.clip(t, np.exp(-40), np.exp(6))))
+    return np.where(t == 0, 1.0, values)
+
+
+KERNELS = {
+    "exponential": Kernel(lambda t, _: np.exp(-t)),
+    "spherical": Kernel(_spherical),
+    "gaussian": Kernel(lambda t, _: np.exp(-t * t)),
+    "matern": Kernel(_matern, shapes=(0.5, 20, (0.2, 5))),
+    "power_exponential": Kernel(lambda t, p: np.exp(-(t**p)), shapes=(1, 2, (0.3, 2))),
+    "rational_quadratic": Kernel(lambda t, _: 1 / (1 + t * t)),
+    "wave": Kernel(lambda t, _: np.sinc(t / np.pi)),
+    "linear": Kernel(lambda t, _: -t, bounded=False),
+    "power": Kernel(lambda t, p: -(t**p), bounded=False, shapes=(1, 2 - 1e-9, (0.1, 1.9))),
 }
+
+
+def kernel_name(name: object, argument: str = "name") -> str:
+    """The name as it is listed, from spellings such as "Matérn" or "power-exponential"."""
+    if isinstance(name, str):
+        name = name.lower().replace("é", "e").replace("-", "_").replace(" ", "_")
+    return choose(argument, name, KERNELS)
+
+
+@lru_cache(maxsize=256)
+def practical_multiple(name: str, shape: float) -> float:
+    """The t at which correlation first falls to 0.05; 1 for the spherical model, where it is 0."""
+    kernel = KERNELS[name]
+    if name == "spherical" or not kernel.bounded:
+        return 1.0 if kernel.bounded else np.inf
+    high = np.log(np.pi) if name == "wave" else 60.0
+    root = optimize.brentq(lambda s: kernel.correlation(np.exp([s]), shape)[0] - 0.05, -30, high)
+    return float(np.exp(root))

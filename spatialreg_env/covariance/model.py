@@ -1,22 +1,25 @@
-"""A variogram model: one correlation function gives both covariance and semivariance."""
+"""Variogram models: one correlation function gives both covariance and semivariance."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, Printable
-from spatialreg_env.covariance.correlation import SHAPES
-from spatialreg_env.errors import OptionError, choose, number
+from spatialreg_env.covariance.correlation import KERNELS, kernel_name, practical_multiple
+from spatialreg_env.errors import OptionError, number
 
 
 @dataclass(frozen=True, repr=False)
 class VariogramModel(Printable):
     """γ(h) = nugget + psill·(1 − correlation(h / range)), for h above 0.
 
-    `range` is gstat's: the exponential model is exp(−h / range). `notes` holds what a fit has
-    to say about itself.
+    `range` is gstat's: the exponential model is exp(−h / range). The linear and power models are
+    nugget + psill·(h / range)^shape, with a range of 1 unless one is given. `range` holds along
+    `angle`, in degrees clockwise from north, and `ratio` times that across it. `notes` is what a
+    fit has to say about itself.
 
     >>> model = VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
     >>> round(model.practical_range), model(450).round(3).item()
@@ -26,34 +29,168 @@ class VariogramModel(Printable):
     name: str
     _: KW_ONLY
     psill: float
-    range: float
+    range: Any = None
     nugget: float = 0.0
+    shape: Any = None
+    angle: float = 0.0
+    ratio: float = 1.0
     notes: tuple[str, ...] = field(default=(), compare=False)
+    # How well the variances are known, if the model was picked from many by the same samples.
+    _df: float = field(default=np.inf, compare=False)
 
     def __post_init__(self) -> None:
-        choose("name", self.name, SHAPES)
-        number("range", self.range, above=0)
+        name = kernel_name(self.name)
+        kernel = KERNELS[name]
+        if kernel.bounded and self.range is None:
+            raise OptionError(f"The {name} model needs range=.")
+        settled: dict[str, Any] = {"name": name, "angle": number("angle", self.angle) % 180}
+        settled["range"] = 1.0 if self.range is None else number("range", self.range, above=0)
         if min(number("psill", self.psill), number("nugget", self.nugget)) < 0:
             raise OptionError("psill and nugget are variances. Give 0 or more for each.")
+        if number("ratio", self.ratio, above=0) > 1:
+            raise OptionError(
+                "ratio is the shortest range over the longest: at most 1. Turn angle by 90."
+            )
+        if kernel.shapes is None and self.shape is not None:
+            raise OptionError(f"The {name} model has no shape. Leave shape= out.")
+        if kernel.shapes is not None:
+            default, most, _ = kernel.shapes
+            settled["shape"] = (
+                float(default) if self.shape is None else number("shape", self.shape, above=0)
+            )
+            if settled["shape"] > most:
+                limit = "below 2" if name == "power" else f"at most {most:g}"
+                raise OptionError(
+                    f"shape={self.shape} gives no usable {name} model. It must be {limit}."
+                )
+        for key, value in settled.items():
+            object.__setattr__(self, key, value)
 
     @property
     def practical_range(self) -> float:
-        """The distance at which correlation has fallen to 0.05, or to 0 if it gets there."""
-        return float(self.range * SHAPES[self.name].practical_range)
+        """Where correlation has fallen to 0.05 (spherical: to 0); infinite without a sill."""
+        return float(self.range * practical_multiple(self.name, self.shape))
 
-    def __call__(self, distance: ArrayLike) -> Array:
-        """The semivariance at each distance."""
+    def __call__(self, distance: ArrayLike, direction: ArrayLike | None = None) -> Array:
+        """The semivariance at each distance: along `angle`, or in a `direction` from north."""
         distance = np.abs(np.asarray(distance, dtype=float))
-        shared = self.psill * SHAPES[self.name].correlation(distance / self.range)
-        return np.where(distance == 0, 0.0, self.nugget + self.psill - shared)
+        turn = np.radians(0 if direction is None else np.subtract(direction, self.angle))
+        t = distance / self.range * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
+        return np.where(distance == 0, 0.0, self.nugget + self._variance - self._shared(t))
+
+    @property
+    def _bounded(self) -> bool:
+        return KERNELS[self.name].bounded
+
+    @property
+    def _variance(self) -> float:
+        """The field's covariance at distance 0."""
+        return self.psill * self._bounded
+
+    def _shared(self, t: Array) -> Array:
+        return self.psill * KERNELS[self.name].correlation(t, self.shape)
+
+    def _warp(self, places: Array) -> Array:
+        """Coordinates in which the model is isotropic with range 1."""
+        if self.ratio == 1:
+            return places / self.range
+        sin, cos = np.sin(np.radians(self.angle)), np.cos(np.radians(self.angle))
+        turned = places[:, :2] @ np.array([[sin, cos / self.ratio], [cos, -sin / self.ratio]])
+        return np.hstack([turned, places[:, 2:]]) / self.range
 
     def _between(self, first: Array, second: Array) -> Array:
         """Covariance of the field between two sets of places; the nugget is each sample's own."""
-        return self.psill * SHAPES[self.name].correlation(cdist(first, second) / self.range)
+        origin = second[0]
+        return self._shared(cdist(self._warp(first - origin), self._warp(second - origin)))
+
+    def _geometry(self) -> str:
+        parts = []
+        if self._bounded:
+            parts.append(f"range {self.range:.4g} (practical range {self.practical_range:.4g})")
+        elif self.range != 1:
+            parts.append(f"per {self.range:.4g} of distance")
+        parts += [f"shape {self.shape:.3g}"] if self.shape is not None else []
+        parts += [f"angle {self.angle:.0f}°, ratio {self.ratio:.2f}"] * (self.ratio < 1)
+        return ", ".join(parts)
 
     def __str__(self) -> str:
-        text = (
-            f"{self.name} variogram: nugget {self.nugget:.4g}, partial sill {self.psill:.4g}, "
-            f"range {self.range:.4g} (practical range {self.practical_range:.4g})"
-        )
+        rise = "partial sill" if self._bounded else "slope"
+        text = f"{self.name} variogram: nugget {self.nugget:.4g}, {rise} {self.psill:.4g}"
+        if self.psill == 0:
+            text = f"pure nugget variogram: {self.nugget:.4g}"
+        elif self._geometry():
+            text += f", {self._geometry()}"
         return "\n".join([text, *self.notes])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Coregionalization(Printable):
+    """Variables that share one correlation function: `psill` and `nugget` are covariance matrices.
+
+    Both must be positive semi-definite, which makes the model valid at every set of places. The
+    other arguments are those of `VariogramModel`.
+    """
+
+    name: str
+    _: KW_ONLY
+    psill: Any
+    range: Any = None
+    nugget: Any = None
+    shape: Any = None
+    angle: float = 0.0
+    ratio: float = 1.0
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        unit, psill = self._unit, _covariance_matrix("psill", self.psill)
+        nugget = _covariance_matrix("nugget", 0 * psill if self.nugget is None else self.nugget)
+        if nugget.shape != psill.shape:
+            raise OptionError(
+                "psill and nugget differ in size. Give each a row and a column per variable."
+            )
+        settled = {"name": unit.name, "range": unit.range, "shape": unit.shape}
+        for key, value in (settled | {"psill": psill, "nugget": nugget}).items():
+            object.__setattr__(self, key, value)
+
+    @property
+    def _unit(self) -> VariogramModel:
+        """The shared structure, with a sill of 1."""
+        options = {
+            "range": self.range,
+            "shape": self.shape,
+            "angle": self.angle,
+            "ratio": self.ratio,
+        }
+        return VariogramModel(self.name, psill=1.0, **options)
+
+    def margin(self, variable: int) -> VariogramModel:
+        """The variogram of one variable, by position."""
+        own = variable, variable
+        return replace(self._unit, psill=float(self.psill[own]), nugget=float(self.nugget[own]))
+
+    def __str__(self) -> str:
+        psill, nugget = (
+            np.array2string(m, precision=4, prefix=" " * 13) for m in (self.psill, self.nugget)
+        )
+        title = f"{self.name} coregionalization: {self._unit._geometry()}"
+        return "\n".join([title, f"partial sill {psill}", f"nugget       {nugget}", *self.notes])
+
+
+def _covariance_matrix(name: str, values: Any) -> Array:
+    try:
+        matrix = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    square = matrix.ndim == 2 and len(matrix) == matrix.shape[1] > 0 and np.isfinite(matrix).all()
+    if not (square and np.allclose(matrix, matrix.T, rtol=1e-9, atol=0)):
+        raise OptionError(
+            f"{name} must be a symmetric matrix, with a row and a column per variable."
+        )
+    sd = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-150))
+    if np.linalg.eigvalsh(matrix / np.outer(sd, sd))[0] < -1e-9:
+        raise OptionError(
+            f"{name} is not positive semi-definite, so the model could give negative variances. "
+            "Keep each cross term within the root of the product of its two diagonal terms."
+        )
+    matrix.flags.writeable = False
+    return matrix

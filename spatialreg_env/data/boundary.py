@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialreg_env.data.sites import find_sites, has_geometry, settle_crs
+from spatialreg_env._common import Array
+from spatialreg_env.data.sites import find_sites, has_geometry, reproject, settle_crs
 from spatialreg_env.errors import DataError, DataWarning, warn
 
 
@@ -20,6 +21,15 @@ class Boundary:
     shape: Any
     crs: Any
     given_crs: Any
+
+    def warn_if_apart(self, xy: Array, crs: Any) -> None:
+        """Samples that are nowhere near the area suggest other units or another CRS."""
+        west, south, east, north = self.shape.bounds
+        points = shapely.points(reproject(xy, crs or self.given_crs, self.crs))
+        if not shapely.dwithin(
+            self.shape.envelope, points, np.hypot(east - west, north - south)
+        ).any():
+            warn("No sample is near the boundary. Are both in the same units and CRS?", DataWarning)
 
 
 def read_boundary(boundary: Any, coords: Sequence[str] | None, crs: Any) -> Boundary:

@@ -31,7 +31,7 @@ class Sites:
 
     `names` are the columns that hold them, if any do: a formula may use those columns, so at
     prediction they are filled from the targets' geometry. `from_columns` says that the user
-    named them with `coords=`.
+    named them with `coords=`, and `are_areas` that the rows are polygons.
     """
 
     xy: Array
@@ -39,9 +39,16 @@ class Sites:
     names: tuple[str, str] | None = None
     frame: LocalFrame | None = None
     from_columns: bool = False
+    are_areas: bool = False
 
     def __getitem__(self, rows: Any) -> "Sites":
         return replace(self, xy=self.xy[rows])
+
+    def spread(self, used: Array) -> "Sites":
+        """These sites at the rows that `used` marks, and missing ones at the others."""
+        xy = np.full((len(used), 2), np.nan)
+        xy[used] = self.xy
+        return replace(self, xy=xy)
 
     @property
     def missing(self) -> Array:
@@ -169,7 +176,9 @@ def settle_crs(own: Any, given: Any) -> Any:
 
 
 def reproject(xy: Array, source: Any, target: Any) -> Array:
-    """Coordinates in another CRS; NaN where they have none there."""
+    """Coordinates in another CRS; NaN where they have none there. Without both, unchanged."""
+    if source is None or target is None or source == target:
+        return xy
     import pyproj
 
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
@@ -199,7 +208,9 @@ def find_sites(data: pd.DataFrame, coords: Sequence[str] | None, crs: Any) -> Si
     known = xy[~np.isnan(xy).any(axis=1)]
     geographic = crs is not None and crs.is_geographic and len(known) > 0
     frame = LocalFrame.around(known) if geographic else None
-    return Sites(xy, crs, names, frame, from_columns=coords is not None)
+    return Sites(
+        xy, crs, names, frame, coords is not None, has_geometry(data) and not is_points(data)
+    )
 
 
 def require_sites(data: pd.DataFrame, coords: Sequence[str] | None, crs: Any) -> Sites:

@@ -12,17 +12,27 @@ from spatialreg_env.regression.result import RegressionFit
 
 
 class LinkResiduals(NamedTuple):
-    """Each residual is the field plus sample noise of variance φ·`noise`."""
+    """Each residual is the field plus sample noise of variance φ·`noise`.
+
+    For counts φ is 1, so the noise is `known`.
+    """
 
     values: Array
     noise: Array
     sites: Sites
+    label: str
+    known: bool
+
+    @property
+    def typical_noise(self) -> float:
+        """The part of a variogram's nugget that is sample noise, at φ = 1."""
+        return float(1 / np.mean(1 / self.noise) if self.known else self.noise.mean())
 
 
 def link_residuals(fit: RegressionFit) -> LinkResiduals:
     """Residuals of a fit whose samples have places."""
     if fit._sites is None:
-        raise DataError(f"The fit has no places, so its residuals have no distances. {NO_PLACES}")
+        raise DataError(f"The samples have no places, so there are no distances. {NO_PLACES}")
     fit._sites.warn_if_degrees()
     family, response = fit._spec.family, fit._sample.response
     weights = family.working(
@@ -33,9 +43,11 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
     else:
         # Working residuals of a skewed family overstate the field; deviance residuals, put on
         # the same scale, are close to normal. For an LM both are the plain residuals.
-        values = (
-            residuals_of(fit, "deviance") / np.sqrt(weights) * (1 if family.link.increasing else -1)
-        )
+        sign = 1 if family.link.increasing else -1
+        values = sign * residuals_of(fit, "deviance") / np.sqrt(weights)
     # Smooths and random effects take up part of the noise; give that part back.
-    spare = fit.nobs - fit._design.free_size
-    return LinkResiduals(values * np.sqrt(spare / fit.df_resid), 1 / weights, fit._sites)
+    values = values * np.sqrt((fit.nobs - fit._design.free_size) / fit.df_resid)
+    label = str(fit._spec.formula.response)
+    if fit.edf > 1 or not family.is_linear:
+        label = f"{'residuals' if family.is_linear else 'link-scale residuals'} of {label}"
+    return LinkResiduals(values, 1 / weights, fit._sites, label, family.noise.discrete)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env._linalg.dense_cholesky import inverse_factor
+from spatialreg_env.covariance.model import VariogramModel
 
 # Beyond this condition number, rounding in the data shows up as swings in the map.
 _WORST_CONDITION = 1e9
@@ -36,13 +38,10 @@ class KrigingSystem:
         beta = self.trend_root.T @ (self.trend_root @ (self.trend.T @ z))
         return beta, self.whitener.T @ (z - self.trend @ beta)
 
-    def variances(self, covariances: Array, trend: Array) -> tuple[Array, Array]:
-        """At targets: the variance that the data explain, and what estimating the trend adds."""
+    def roots(self, covariances: Array, trend: Array) -> tuple[Array, Array]:
+        """At targets, roots of the covariance that the data explain, and that the trend adds."""
         whitened = covariances @ self.whitener.T
-        left_over = (trend - whitened @ self.trend) @ self.trend_root.T
-        return np.einsum("ij,ij->i", whitened, whitened), np.einsum(
-            "ij,ij->i", left_over, left_over
-        )
+        return whitened, (trend - whitened @ self.trend) @ self.trend_root.T
 
     def precision(self) -> tuple[Array, Array, Array]:
         """Of P = K⁻¹ − T·Tᵀ, which takes data to dual weights: diag K⁻¹, T and diag P."""
@@ -79,3 +78,28 @@ def _stable_whitener(covariance: Array) -> tuple[Array, float]:
         if jitter or level * np.einsum("ij,ij->j", whitener, whitener).max() < _WORST_CONDITION:
             return whitener, jitter
     raise np.linalg.LinAlgError("the covariance is not positive definite")
+
+
+def lift(covariance: Array) -> float:
+    """A constant that makes a covariance without a sill positive definite; the mean absorbs it."""
+    least = -1 / np.linalg.solve(covariance, np.ones(len(covariance))).sum()
+    return float(2 * max(least, 0) + np.abs(covariance).max())
+
+
+def needed_jitter(model: VariogramModel, tree: KDTree, noise: Array) -> float:
+    """The jitter for local systems, found where the samples are densest."""
+    most = min(tree.n, 60)
+    densest = tree.query(tree.data[:: 1 + tree.n // 2000], [min(4, most)])[0].argmin() * (
+        1 + tree.n // 2000
+    )
+    rows = tree.query(tree.data[densest], np.arange(1, most + 1))[1]
+    covariance = model._between(tree.data[rows], tree.data[rows]) + np.diag(noise[rows])
+    return _stable_whitener(covariance + (0 if model._bounded else lift(covariance)))[1]
+
+
+def jitter_note(jitter: float) -> str:
+    """What to tell the user."""
+    return (
+        f"The covariance matrix is ill-conditioned, so {jitter:.2g} was added to its diagonal. "
+        "Predictions may still swing widely: give the model a nugget."
+    )

@@ -34,9 +34,17 @@ class Estimate:
     multiplier_slopes: Array
 
 
-def estimate(process: Process) -> Estimate:
-    """Scan the range, climb from the best peak, and measure the information there."""
+def estimate(process: Process, kept: Array | None = None) -> Estimate:
+    """Scan the range, climb from the best peak, and measure the information there.
+
+    With `kept`, the spatial parameters are those, as far as they are in range.
+    """
     low, high = process.range
+    if kept is not None:
+        params = np.clip(kept, 0.9999 * low, 0.9999 * high)
+        profile = process.profile(params)
+        covariance, multipliers, slopes = _uncertainty(process, params, profile)
+        return Estimate(params, profile, covariance, True, False, multipliers, slopes)
 
     def params_at(t: Array) -> Array:
         return low + (high - low) * special.expit(t)

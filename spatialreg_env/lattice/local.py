@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialreg_env._common import Array, Printable, text_table
+from spatialreg_env._common import Array, Printable, chunks, text_table
 from spatialreg_env.data.rows import Rows
-from spatialreg_env.errors import OptionError, TooLargeError, choose, number, whole_number
+from spatialreg_env.errors import (
+    FitWarning,
+    TooLargeError,
+    choose,
+    probability,
+    warn,
+    whole_number,
+)
 from spatialreg_env.lattice.autocorrelation import ALTERNATIVES, tail_probability
 from spatialreg_env.lattice.values import Matched, match
 from spatialreg_env.lattice.weights import Weights
@@ -103,8 +110,8 @@ def local_moran(
     fdr
         The share of the reported clusters that may be false.
     permutations, seed
-        By default 9,999, and fewer for many rows. With 0 the p-values come from the normal
-        approximation, which finds too much in skewed values.
+        By default 9,999, fewer for many rows, and more for the extreme ones. With 0 the p-values
+        come from the normal approximation, which finds too much in skewed values.
 
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
@@ -114,8 +121,7 @@ def local_moran(
     from scipy.stats import false_discovery_control
 
     choose("alternative", alternative, ALTERNATIVES)
-    if not 0 < number("fdr", fdr) < 1:
-        raise OptionError(f"fdr={fdr!r} must lie between 0 and 1: 0.05 means 5 %.")
+    probability("fdr", fdr)
     matched = match(values, w)
     z, matrix, linked, n = (
         matched.z,
@@ -123,6 +129,7 @@ def local_moran(
         matched.weights._linked,
         len(matched.z),
     )
+    is_default = permutations is None
     if permutations is None:
         permutations = int(np.clip(20_000_000 // n, 1000, 10_000)) - 1
     permutations = whole_number("permutations", permutations, least=0)
@@ -138,8 +145,16 @@ def local_moran(
         varies = lag_variance > 1e-12 * squares
         score = np.sign(z) * (lag - lag_mean) / np.sqrt(np.where(varies, lag_variance, np.inf))
         above, below = special.ndtr(-score), special.ndtr(score)
+    if is_default:
+        _refine(matched, above, below, permutations, fdr, seed)
     pvalue = tail_probability(above, below, alternative)[linked]
     qvalue = false_discovery_control(pvalue)
+    if permutations and not is_default and (qvalue[pvalue <= 2 / (permutations + 1)] > fdr).any():
+        warn(
+            f"Some rows have the smallest p-value that {permutations:,} permutations can give, and "
+            "it is too large to count among so many tests. Leave permutations= out.",
+            FitWarning,
+        )
     high, among_high = z[linked] > 0, lag[linked] > 0
     codes = np.where(qvalue <= fdr, np.where(high == among_high, 0, 2) + ~high, 4)
     own = matched.weights._rows
@@ -155,6 +170,31 @@ def local_moran(
     )
     method = f"{permutations:,} permutations" if permutations else "normal approximation"
     return LocalMoran(float(fdr), method, table, matched)
+
+
+def _refine(
+    matched: Matched, above: Array, below: Array, permutations: int, fdr: float, seed: int | None
+) -> None:
+    """Draw afresh, and far more often, for the rows whose tail was hardly ever reached.
+
+    Among many tests only a very small p-value counts. These draws are with replacement, which
+    can only widen the distribution a little.
+    """
+    z, matrix, random = matched.z, matched.weights._matrix, np.random.default_rng(seed)
+    extreme = np.flatnonzero(np.minimum(above, below) < 5 / permutations)
+    links = np.diff(matrix.indptr)[extreme].sum()
+    draws = int(min(10 * len(z) / fdr, 100_000_000 // max(links, 1)))
+    for row in extreme if draws > 2 * permutations else ():
+        own = slice(*matrix.indptr[row : row + 2])
+        weights, others, tails = matrix.data[own], np.delete(z, row), np.ones(2)
+        for part in chunks(draws, len(weights)):
+            lags = (
+                others[random.integers(len(others), size=(part.stop - part.start, len(weights)))]
+                @ weights
+            )
+            excess = z[row] * (lags - z[matrix.indices[own]] @ weights) / weights.max()
+            tails += (excess >= -1e-9).sum(), (excess <= 1e-9).sum()
+        above[row], below[row] = tails / (1 + draws)
 
 
 def _permutation_tails(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.rows import Rows
-from spatialreg_env.data.sites import Sites, find_sites, same_values
+from spatialreg_env.data.sites import Sites, find_sites
 from spatialreg_env.data.table import read_table, require_frame
 from spatialreg_env.errors import DataError, FitWarning, FormulaError, choose, warn
 from spatialreg_env.formula.algebra import read_formula
@@ -93,7 +93,9 @@ def _open(
             "car(unit) term."
         )
     spec = specify("lm", formula, "gaussian", None, "ml", None, shift, coords, crs)
-    units = require_weights(w)._positions(require_frame(data).index, "The data")
+    units = require_weights(w)._positions(
+        require_frame(data).index, "The data", _own_sites(spec, data, w)
+    )
     if kind == "car":
         w._network()
     covariates = [name for name in parsed.covariates if name in data.columns]
@@ -102,27 +104,26 @@ def _open(
     )
 
 
-def _sites(spec: Specification, data: pd.DataFrame, w: Weights, units: Array) -> Sites | None:
-    """The weights' places for the rows of `data`, once they are seen to be those rows' places."""
+def _own_sites(spec: Specification, data: pd.DataFrame, w: Weights) -> Sites | None:
+    """The table's places: its geometry, `coords`, or the columns that the weights were built
+    from.
+    """
     own = find_sites(data, spec.coords, spec.crs)
-    if w._sites is None:
-        return own
-    theirs = replace(w._sites, xy=np.where(units[:, None] >= 0, w._sites.xy[units], np.nan))
-    if own is None and set(theirs.names or [""]) <= set(data.columns):
-        own = find_sites(data, theirs.names, theirs.crs)
-    if own is not None and own.crs == theirs.crs and not same_values(own.xy, theirs.xy):
-        raise DataError(
-            "The rows of the data are not at the places that the weights have for them, as "
-            "happens when rows are sorted and the index is reset. Build the weights again."
-        )
-    return theirs
+    if own is None and w._sites is not None and set(w._sites.names or [""]) <= set(data.columns):
+        return find_sites(data, w._sites.names, w._sites.crs)
+    return own
 
 
 def _fit(
-    kind: str, spec: Specification, data: pd.DataFrame, units: Array, frame: Frame
+    kind: str,
+    spec: Specification,
+    data: pd.DataFrame,
+    units: Array,
+    frame: Frame,
+    kept: Array | None = None,
 ) -> LatticeFit:
-    sites = _sites(spec, data, frame.w, units)
-    sample = read_sample(spec, data, sites=sites)
+    theirs = frame.w._sites
+    sample = read_sample(spec, data, sites=theirs and theirs[units[units >= 0]].spread(units >= 0))
     linear = fit_sample(spec, sample)
     frame = replace(frame, observed=units[sample.rows.used], rows=units)
     w = frame.w._taken(frame.observed, sample.rows)
@@ -134,7 +135,7 @@ def _fit(
     warn_of_islands(w, "are fitted as independent of the rest")
     matrix, offset = linear._matrix()
     process = Process(kind, w, sample.response.y, matrix.dense, offset)
-    found = estimate(process)
+    found = estimate(process, None if kept is None else kept / w._common_scale)
     beta, scale = found.profile.beta, found.profile.scale
     signal, slopes = process.signal(beta, found.params)
     count = len(found.covariance) + 1
@@ -160,7 +161,7 @@ def _fit(
     return result
 
 
-def _refit(fit: LatticeFit, rows: Array) -> LatticeFit:
+def _refit(fit: LatticeFit, rows: Array, keep: bool) -> LatticeFit:
     """Weights that follow a rule for points are built again: other rows become new places."""
     frame, data, w = fit._frame, fit._data.iloc[rows], fit._frame.w
     units = frame.rows[rows]
@@ -168,7 +169,13 @@ def _refit(fit: LatticeFit, rows: Array) -> LatticeFit:
         kept = Rows(data.index, units >= 0)
         taken = w._taken(units[kept.used], kept)
         rebuilt = replace(taken, _links=w._rule.among(w._sites[units[kept.used]]))
-        both_ways = w._symmetric_form is not None
         units = np.where(kept.used, np.cumsum(kept.used) - 1, -1)
-        frame = replace(frame, w=rebuilt.symmetrized() if both_ways else rebuilt)
-    return _fit(fit.kind, fit._spec, data, units, frame)
+        frame = replace(frame, w=rebuilt)
+    return _fit(
+        fit.kind,
+        fit._spec,
+        data,
+        units,
+        frame,
+        fit._estimate.params * fit._weights._common_scale if keep else None,
+    )

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
-from spatialreg_env._common import Array, chunks
+from spatialreg_env._common import Array
+from spatialreg_env.data.nearest import nearest_rows
 from spatialreg_env.errors import DataError, DataWarning, TooLargeError, warn
 
 MOST_LINKS = 100_000_000
@@ -71,34 +72,8 @@ def nearest(metric: Array, k: int) -> Any:
     if k >= size:
         raise DataError(f"k={k} needs more than {k} sites, and there are {size}. Lower k.")
     refuse_too_many(size * k, "Lower k.")
-    found = nearest_rows(metric, metric, k, skip_self=True)
+    found = nearest_rows(KDTree(metric), metric, k, skip_self=True)
     return links_between(np.repeat(np.arange(size), k), found.ravel(), size)
-
-
-def nearest_rows(sites: Array, targets: Array, k: int, *, skip_self: bool = False) -> Array:
-    """For each target, the rows of its `k` nearest sites, under the tie rule of `nearest`."""
-    tree, rank = KDTree(sites), np.argsort(np.lexsort(sites.T[::-1]))
-    tolerance = 1e-9 * np.ptp(sites, axis=0).max() + 1e-14 * np.abs(sites).max()
-    chosen = np.empty((len(targets), k), dtype=np.intp)
-    pending, asked = np.arange(len(targets)), k + 1 + skip_self
-    while len(pending):
-        asked, unsettled = min(asked, len(sites)), []
-        for part in chunks(len(pending), asked):
-            rows = pending[part]
-            distance, found = tree.query(targets[rows], np.arange(1, asked + 1))
-            farthest = distance[:, -1].copy()
-            if skip_self:
-                distance[found == rows[:, None]] = np.inf
-            cut = np.sort(distance, axis=1)[:, [k - 1]]
-            tier = np.where(
-                distance < cut - tolerance, 0, np.where(distance <= cut + tolerance, 1, 2)
-            )
-            best = np.argsort(tier * len(sites) + rank[found], axis=1)[:, :k]
-            chosen[rows] = np.take_along_axis(found, best, axis=1)
-            # If the last site fetched is still tied, there may be more.
-            unsettled.append(rows[(farthest <= cut[:, 0] + tolerance) & (asked < len(sites))])
-        pending, asked = np.concatenate(unsettled), 2 * asked
-    return chosen
 
 
 def within(targets: Array, sites: Array, reach: float) -> tuple[Array, Array, Array]:
@@ -155,7 +130,8 @@ def contiguity(polygons: Array, *, rook: bool) -> Any:
     # Shared vertices find borders that overlap by a sliver; the exact test finds borders that
     # meet without a shared vertex.
     shapes = geopandas.GeoSeries(polygons)
+    repaired = shapes.make_valid(method="structure", keep_collapsed=False)
     by_vertex = Graph.build_contiguity(shapes, rook=rook).sparse
-    exactly = Graph.build_contiguity(shapes.make_valid(), rook=rook, strict=True).sparse
+    exactly = Graph.build_contiguity(repaired, rook=rook, strict=True).sparse
     focal, neighbour = (by_vertex + exactly).nonzero()
     return links_between(focal, neighbour, len(polygons))

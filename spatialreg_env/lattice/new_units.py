@@ -30,30 +30,40 @@ class Frame:
     listed: Array
     table: Table
 
-    def links(self, new: pd.DataFrame, usable: Array, *, own: bool) -> Iterator[tuple[Array, Any]]:
-        """Some positions in `new` at a time, with their links to the observed units.
+    def links(
+        self, new: pd.DataFrame, usable: Array, *, own: bool
+    ) -> Iterator[tuple[Array, Array, Any]]:
+        """Some positions in `new` at a time, the unit that each is, and links to observed units.
 
-        A row that is one of the units keeps that unit's links. Any other gets the links that the
-        weights' rule would give it. `own` says that `new` is the fit's data.
+        A row that is one of the units keeps that unit's links. Any other, whose unit is -1, gets
+        the links that the weights' rule would give it. `own` says that `new` is the fit's data.
         """
         w, rule = self.w, self.w._rule
-        if own:
-            yield usable, self._of_units(self.rows[usable])
-        elif rule is None or w._sites is None:
-            yield usable, self._of_units(self._recognised(new.iloc[usable]))
+        if (
+            own
+            or rule is None
+            or w._sites is None
+            or (rule.needs_polygons and not has_geometry(new))
+        ):
+            units = self.rows[usable] if own else self._recognised(new.iloc[usable])
+            yield usable, units, self._of_units(units)
         elif rule.needs_polygons:
-            yield usable, self._of_polygons(new.iloc[usable], rook=rule.kind == "rook")
+            yield usable, *self._of_polygons(new.iloc[usable], rook=rule.kind == "rook")
         else:
             targets = w._sites.locate(new, centroids=w._polygons is not None)
             usable = usable[~targets.missing[usable]]
             warn_if_far(w._sites.metric, targets[usable].metric)
-            dense = rule.kind in ("all_pairs", "inverse_distance", "distance_band")
-            for part in chunks(
-                len(usable), w.n if dense and np.isinf(rule.distance) else 10 * (1 + 9 * dense)
-            ):
-                some = targets[usable[part]]
-                links = rule.towards(some, w._sites[self.observed])
-                yield usable[part], self._merged(_coinciding(some, w._sites), links)
+            per_row = (
+                10 if rule.kind in ("delaunay", "knn") else w.n if np.isinf(rule.distance) else 100
+            )
+            for part in chunks(len(usable), per_row):
+                rows = usable[part]
+                units = _coinciding(targets[rows], new.index[rows], w)
+                yield (
+                    rows,
+                    units,
+                    self._merged(units, rule.towards(targets[rows], w._sites[self.observed])),
+                )
 
     def _of_units(self, units: Array) -> Any:
         """Links of the units at these positions; none where the position is -1."""
@@ -65,13 +75,11 @@ class Frame:
             self._of_units(units) + sparse.diags_array((units < 0) * 1.0) @ others
         )
 
-    def _of_polygons(self, new: pd.DataFrame, *, rook: bool) -> Any:
+    def _of_polygons(self, new: pd.DataFrame, *, rook: bool) -> tuple[Array, Any]:
         """A point, or a polygon that is a unit, stands for that unit; other polygons by border."""
         import shapely
 
         assert self.w._polygons is not None and self.w._sites is not None
-        if not has_geometry(new):
-            return self._of_units(self._recognised(new))
         crs = self.w._sites.crs
         shapes = np.asarray(
             (new if crs is None or new.crs is None else new.to_crs(crs)).geometry.array
@@ -83,21 +91,26 @@ class Frame:
         units = np.full(len(new), -1)
         units[target] = unit
         if is_points(new):
-            return self._of_units(units)
+            return units, self._of_units(units)
+        shapes = shapely.make_valid(shapes)
+        same = shapely.area(
+            shapely.symmetric_difference(shapes, polygons[units])
+        ) < 0.02 * shapely.area(shapes)
+        if not same[units >= 0].all():
+            raise DataError(
+                f"Some polygons ({which_rows(new.index[(units >= 0) & ~same])}) overlap the "
+                "model's units without being one. For their means, pass grid= with points inside "
+                "them."
+            )
         observed = polygons[self.observed]
         target, unit = shapely.STRtree(observed).query(shapes, "intersects")
         if rook:
-            shared = (
-                shapely.length(
-                    shapely.intersection(shapely.make_valid(shapes[target]), observed[unit])
-                )
-                > 0
-            )
+            shared = shapely.length(shapely.intersection(shapes[target], observed[unit])) > 0
             target, unit = target[shared], unit[shared]
         bordering = sparse.csr_array(
             (np.ones(len(unit)), (target, unit)), (len(new), len(observed))
         )
-        return self._merged(units, bordering)
+        return units, self._merged(units, bordering)
 
     def _recognised(self, new: pd.DataFrame) -> Array:
         """Without places, a row is a unit if it has that unit's label and covariates."""
@@ -121,8 +134,15 @@ class Frame:
         return self.listed[rows]
 
 
-def _coinciding(targets: Sites, sites: Sites) -> Array:
-    """The site at each target's place; -1 if there is none."""
-    reach = 1e-6 * np.ptp(sites.metric, axis=0).max()
-    distance, nearest = KDTree(sites.metric).query(targets.metric, distance_upper_bound=reach)
-    return np.where(np.isfinite(distance), nearest, -1)
+def _coinciding(targets: Sites, labels: pd.Index, w: Weights) -> Array:
+    """The unit at each target's place; among replicates, the one with its label. Otherwise -1."""
+    assert w._sites is not None
+    places = w._sites.metric
+    reach = 1e-6 * np.ptp(places, axis=0).max()
+    distance, nearest = KDTree(places).query(targets.metric, 2, distance_upper_bound=reach)
+    units = np.where(np.isfinite(distance[:, 0]) & np.isinf(distance[:, 1]), nearest[:, 0], -1)
+    if not w.index.is_unique or not np.isfinite(distance[:, 1]).any():
+        return units
+    named = w.index.get_indexer(labels)
+    there = (named >= 0) & (np.linalg.norm(places[named] - targets.metric, axis=1) <= reach)
+    return np.where(there, named, units)

@@ -58,7 +58,7 @@ class LatticeFit(ModelFit):
     _signal: Array
     _signal_slopes: Array
     _lm_llf: float
-    _refitter: Callable[["LatticeFit", Array], "LatticeFit"]
+    _refitter: Callable[["LatticeFit", Array, bool], "LatticeFit"]
 
     @property
     def params(self) -> pd.Series:
@@ -163,32 +163,34 @@ class LatticeFit(ModelFit):
     def _residuals(self) -> Residuals:
         return Residuals(self.residuals("deviance"))
 
-    def _refit(self, rows: Array) -> "LatticeFit":
-        return self._refitter(self, rows)
+    def _refit(self, rows: Array, *, keep: bool = False) -> "LatticeFit":
+        return self._refitter(self, rows, keep)
 
-    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
-        design, estimate, w = self._design, self._estimate, self._weights
-        targets = read_targets(self._spec, self._sample, design, new, for_samples=for_samples)
-        eta, estimation, dispersion = np.full((3, len(new)), np.nan)
-        # σ² was estimated by ML, which is too small by this factor.
-        inflation = self.nobs / self.df_resid
-        is_own = new is self._data
-        for rows, links in self._frame.links(new, targets.usable, own=is_own):
+    def _warn_of_area_errors(self) -> None:
+        warn(
+            "A SAR or CAR model does not say how new places vary together, so errors of areas "
+            "come out too small. Use kriging for those.",
+            PredictionWarning,
+        )
+
+    def _expect(self, new: pd.DataFrame) -> tuple[Array, Array, Array]:
+        """For each row: η, its derivatives in the parameters, and the variance ÷ σ² about it."""
+        design, frame, w = self._design, self._frame, self._weights
+        targets = read_targets(self._spec, self._sample, design, new, for_samples=True)
+        eta, spread = np.full((2, len(new)), np.nan)
+        slopes = np.zeros((len(new), len(self._estimate.covariance)))
+        for rows, units, links in frame.links(new, targets.usable, own=self._sample.is_data(new)):
             # An island among the samples was fitted as one; a new one has nothing to go by.
-            linked = np.diff(links.indptr) > 0
-            if is_own:
-                linked |= self._sample.rows.used[rows]
-            rows, links = rows[linked], links[linked]
+            known = (np.diff(links.indptr) > 0) | np.isin(units, frame.observed)
+            rows, links = rows[known], links[known]
             evaluator, weights = design.evaluator(targets.table[rows]), w._styled(links)
-            x, slopes = design.matrix(evaluator).dense, weights @ self._signal_slopes
+            x = design.matrix(evaluator).dense
             eta[rows] = (
-                design.offset(evaluator) + x @ estimate.profile.beta + weights @ self._signal
+                design.offset(evaluator) + x @ self._estimate.profile.beta + weights @ self._signal
             )
-            slopes[:, : design.free_size] += x
-            estimation[rows] = inflation * ((slopes @ estimate.covariance) * slopes).sum(axis=1)
-            dispersion[rows] = (
-                inflation * self.scale * (w._conditional_scales(links) if self.kind == "car" else 1)
-            )
+            slopes[rows] = weights @ self._signal_slopes
+            slopes[rows, : design.free_size] += x
+            spread[rows] = w._own_scales(links) if self.kind == "car" else 1
         alone = targets.usable[np.isnan(eta[targets.usable])]
         if len(alone):
             warn(
@@ -196,7 +198,18 @@ class LatticeFit(ModelFit):
                 f"neighbour ({which_rows(new.index[alone])}). They are NaN.",
                 PredictionWarning,
             )
-        transform = self._sample.response.transform
+        return eta, slopes, spread
+
+    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
+        eta, slopes, spread = self._expect(new)
+        # σ² was estimated by ML, which is too small by this factor.
+        inflation, transform = self.nobs / self.df_resid, self._sample.response.transform
+        estimation = inflation * ((slopes @ self._estimate.covariance) * slopes).sum(axis=1)
+        dispersion = inflation * self.scale * spread
         return Predictive(
             eta, estimation, np.zeros(len(new)), dispersion, transform=transform, df=self.df_resid
         )
+
+    def _covariance_at(self, new: pd.DataFrame) -> Array:
+        slopes = self._expect(new)[1]
+        return self.nobs / self.df_resid * slopes @ self._estimate.covariance @ slopes.T

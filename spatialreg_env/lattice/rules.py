@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.nearest import nearest_rows
 from spatialreg_env.data.sites import Sites
 from spatialreg_env.errors import DataError, OptionError, choose, number, whole_number
 from spatialreg_env.lattice import neighbours
@@ -33,6 +34,7 @@ class Rule:
     k: int = 0
     distance: float = np.inf
     power: float = 0.0
+    both_ways: bool = False
 
     @classmethod
     def named(cls, kind: object, **given: Any) -> "Rule":
@@ -68,14 +70,15 @@ class Rule:
     def __str__(self) -> str:
         options = {"k": self.k, "distance": self.distance, "power": self.power}
         shown = [f"{name} = {value:g}" for name, value in options.items() if 0 < value < np.inf]
-        return ", ".join([self.kind, *shown])
+        return ", ".join([self.kind, *shown] + ["symmetrized"] * self.both_ways)
 
     def among(self, sites: Sites) -> Any:
         """Links among the sites."""
         if self.kind == "delaunay":
             return neighbours.delaunay(sites.plane)
         if self.kind == "knn":
-            return neighbours.nearest(sites.metric, self.k)
+            links = neighbours.nearest(sites.metric, self.k)
+            return sparse.csr_array(links.maximum(links.T)) if self.both_ways else links
         rows, columns, distance = neighbours.within(sites.metric, sites.metric, self.distance)
         apart = rows != columns
         return self._weighted(rows[apart], columns[apart], distance[apart], sites, len(sites.xy))
@@ -88,11 +91,17 @@ class Rule:
         elif self.kind == "knn":
             k = min(self.k, len(sites.xy))
             rows = np.repeat(np.arange(size), k)
-            columns = neighbours.nearest_rows(sites.metric, targets.metric, k).ravel()
+            columns = nearest_rows(KDTree(sites.metric), targets.metric, k).ravel()
+            if self.both_ways:
+                reach = KDTree(sites.metric).query(sites.metric, [k + 1])[0][:, 0]
+                near = KDTree(targets.metric).query_ball_point(sites.metric, reach * (1 - 1e-9))
+                rows = np.concatenate([rows, *near]).astype(int)
+                columns = np.append(columns, np.repeat(np.arange(len(near)), list(map(len, near))))
         else:
             found = neighbours.within(targets.metric, sites.metric, self.distance)
             return self._weighted(*found, sites, size)
-        return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, len(sites.xy)))
+        links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, len(sites.xy)))
+        return links.sign()
 
     def _weighted(
         self, rows: Array, columns: Array, distance: Array, sites: Sites, size: int

@@ -48,6 +48,10 @@ def _checked(matrix: Any) -> Any:
         )
         links = sparse.csr_array(links - sparse.diags_array(own))
     links.eliminate_zeros()
+    counts = np.diff(links.indptr)
+    if np.allclose(links.data * np.repeat(counts, counts), 1, rtol=1e-9, atol=0):
+        # Row-standardised 0/1 links: the other styles and CAR need them as they were.
+        links.data[:] = 1
     return links
 
 

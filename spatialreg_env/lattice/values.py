@@ -51,19 +51,21 @@ def warn_of_islands(w: Weights, consequence: str) -> None:
 
 def match(values: Any, w: Weights, *, exact: bool = False) -> Matched:
     """Keep the rows that have both a value and a place, and standardise the weights again."""
-    w, basis = require_weights(w), None
+    w, basis, sites = require_weights(w), None, None
     if isinstance(values, Predictor):
         residuals = values._residuals()
         label, series = f"residuals of {values._quantity.name}", residuals.values
         basis, found = residuals.basis if exact else None, series.to_numpy()
         known = ~np.isnan(found)
+        if values._sites is not None:
+            sites = values._sites.spread(values._observed.notna().to_numpy())
     else:
         is_series = isinstance(values, pd.Series)
         series = values if is_series else align(values, w._rows.index, "The values", "the weights")
         label = "values" if series.name is None else str(series.name)
         found = as_numbers(read_column(series, label), label, series.index)
         known = complete_rows(series.index, {label: np.isnan(found)}).used
-    positions = w._positions(series.index, f"The {label}")
+    positions = w._positions(series.index, f"The {label}", sites)
     keep = known & (positions >= 0)
     z, w = found[keep], w._taken(positions[keep], Rows(series.index, keep))
     if w._linked.sum() < 4:

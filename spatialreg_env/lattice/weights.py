@@ -11,7 +11,7 @@ from scipy import sparse
 
 from spatialreg_env._common import Array, Printable
 from spatialreg_env.data.rows import Rows, complete_rows
-from spatialreg_env.data.sites import Sites, find_sites, has_geometry, require_sites
+from spatialreg_env.data.sites import Sites, find_sites, has_geometry, require_sites, same_values
 from spatialreg_env.data.table import id_of, require_frame
 from spatialreg_env.errors import DataError, OptionError, choose, count, some, which_rows
 from spatialreg_env.formula.terms.car import Network
@@ -68,7 +68,8 @@ class Weights(Printable):
         from libpysal.graph import Graph
 
         return Graph.from_sparse(
-            self.sparse, ids=list(self.index) if self.index.is_unique else None
+            self.sparse,
+            ids=list(self.index) if self.index.is_unique and self.index.nlevels == 1 else None,
         )
 
     def with_style(self, style: str) -> "Weights":
@@ -77,7 +78,10 @@ class Weights(Printable):
 
     def symmetrized(self) -> "Weights":
         """Weights in which every link runs both ways, as a CAR model needs."""
-        return replace(self, _links=sparse.csr_array(self._links.maximum(self._links.T)))
+        rule = self._rule and replace(self._rule, both_ways=self._rule.kind == "knn")
+        return replace(
+            self, _links=sparse.csr_array(self._links.maximum(self._links.T)), _rule=rule
+        )
 
     def plot(
         self, data: pd.DataFrame | None = None, *, coords: Sequence[str] | None = None
@@ -108,8 +112,12 @@ class Weights(Printable):
         if self.style not in ("W", "S"):
             return np.ones(links.shape[0])
         size = links.sum(axis=1) if self.style == "W" else np.sqrt(links.power(2).sum(axis=1))
-        linked = size > 0
-        return 1 / np.where(linked, size, size[linked].mean() if linked.any() else 1)
+        own = (
+            self._links.sum(axis=1)
+            if self.style == "W"
+            else np.sqrt(self._links.power(2).sum(axis=1))
+        )
+        return 1 / np.where(size > 0, size, own[self._linked].mean() if own.any() else 1)
 
     @cached_property
     def _common_scale(self) -> float:
@@ -129,20 +137,9 @@ class Weights(Printable):
         return self._styled(self._links)
 
     @cached_property
-    def _arrived_standardised(self) -> bool:
-        """Row-standardised 0/1 links have lost their symmetry, but their pattern has not."""
-        if self.style != "W" or _is_symmetric(self._links):
-            return False
-        return bool(abs(self._styled(_pattern(self._links)) - self._matrix).max() < 1e-10)
-
-    def _conditional_scales(self, links: Any) -> Array:
-        """For rows of links, 1 / d of the symmetric form: a CAR's conditional variances ÷ σ²."""
-        return self._own_scales(_pattern(links) if self._arrived_standardised else links)
-
-    @cached_property
     def _symmetric_form(self) -> tuple[Array, Any] | None:
         """d and a symmetric B with W = B / d by rows, if there are such."""
-        links = _pattern(self._links) if self._arrived_standardised else self._links
+        links = self._links
         if not _is_symmetric(links):
             return None
         return 1 / self._own_scales(links), links * self._common_scale
@@ -190,29 +187,46 @@ class Weights(Printable):
             _polygons=None if self._polygons is None else self._polygons[own],
         )
 
-    def _positions(self, index: pd.Index, what: str) -> Array:
-        """For each row of a table, its position among the units; -1 if it has no place."""
+    def _positions(self, index: pd.Index, what: str, sites: Sites | None = None) -> Array:
+        """For each row of a table, its position among the units; -1 if it has no place.
+
+        The rows' own `sites`, if they have any, confirm the match.
+        """
+        can_confirm = sites is not None and self._sites is not None and sites.crs == self._sites.crs
+        units = self._by_label(index, what, trusting=can_confirm)
+        if can_confirm and sites is not None and self._sites is not None:
+            theirs = np.where(units[:, None] >= 0, self._sites.xy[units], np.nan)
+            if not same_values(sites.xy, theirs):
+                raise DataError(
+                    f"{what} are not at the places that the weights have for them, as happens when "
+                    "rows are sorted or dropped and the index is reset. Build the weights again."
+                )
+        return units
+
+    def _by_label(self, index: pd.Index, what: str, *, trusting: bool) -> Array:
         own = self._rows.index
         inner = np.where(self._rows.used, np.cumsum(self._rows.used) - 1, -1)
         if own.equals(index) or (self.kind == "matrix" and len(own) == len(index)):
             return inner
-        if self._rule is None:
-            # Units numbered in order stand for the rows of a table that is in its first order.
-            numbered = own.equals(pd.RangeIndex(1, len(own) + 1))
-            if numbered and index.equals(pd.RangeIndex(len(own))):
-                return inner
-            own, index = own.map(id_of), index.map(id_of)
-        # A fresh 0…n−1 index that is merely shorter may have been reset after rows were dropped.
-        was_reset = len(index) < len(own) and list(map(str, index)) == list(
-            map(str, range(len(index)))
+        # A 0…n−1 index that is merely shorter may have been reset after rows were dropped.
+        doubtful = (
+            not trusting and len(index) < len(own) and index.equals(pd.RangeIndex(len(index)))
         )
-        if own.is_unique and index.is_unique and index.isin(own).all() and not was_reset:
+        if self._rule is None:
+            if own.equals(pd.RangeIndex(1, len(own) + 1)):
+                # Ids 1 to n also stand for a whole table's rows 0 to n − 1, so the unnamed numbers
+                # of a part of it could mean either.
+                if index.equals(pd.RangeIndex(len(own))):
+                    return inner
+                doubtful = index.dtype.kind in "iu" and index.name is None and len(own) not in index
+            own, index = own.map(id_of), index.map(id_of)
+        if own.is_unique and index.is_unique and index.isin(own).all() and not doubtful:
             return inner[own.get_indexer(index)]
         raise DataError(
             f"{what} ({count(len(index), 'row')}: {some(index, 3)}) and the weights "
-            f"({count(len(own), 'row')}: {some(own, 3)}) have different indexes, so their rows "
-            "cannot be matched. Build both from the same table, or set its index to the weights' "
-            "ids."
+            f"({count(len(own), 'row')}: {some(own, 3)}) cannot be matched for certain by their "
+            "indexes. Keep all rows and mark gaps as NaN; or build the weights from these rows; or "
+            "set the index to a column of the weights' ids."
         )
 
     def _placed(self, data: pd.DataFrame | None, coords: Sequence[str] | None) -> "Weights":
@@ -229,10 +243,6 @@ class Weights(Printable):
         polygons = _polygons_of(data)
         placed = replace(self._taken(positions[rows.used], rows), _sites=sites[rows.used])
         return replace(placed, _polygons=None if polygons is None else polygons[rows.used])
-
-
-def _pattern(links: Any) -> Any:
-    return sparse.csr_array(links.astype(bool), dtype=float)
 
 
 def _is_symmetric(links: Any) -> bool:

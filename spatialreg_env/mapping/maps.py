@@ -12,7 +12,14 @@ import shapely
 import xarray as xr
 from rasterio import Affine
 
-from spatialreg_env.data.sites import NO_PLACES, Sites, find_sites, has_geometry, reproject
+from spatialreg_env.data.sites import (
+    NO_PLACES,
+    Sites,
+    find_sites,
+    has_geometry,
+    is_points,
+    reproject,
+)
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Raster, find_raster
@@ -44,17 +51,16 @@ def predict_map(
     Returns
     -------
     A Dataset over `y` and `x` with the columns of `predict`, NaN outside the grid. Write a
-    layer with `.rio.to_raster("name.tif")`, and draw it with `plot.map`.
+    layer with `.rio.to_raster("name.tif")`, and draw it with `plot.map`. With a limit, the
+    attribute `share_mean_exceeds` is the share of cells whose mean is over it, and `share_exceed`
+    the expected share of the area that is.
 
     >>> import spatialreg_env as sre
     >>> fit = sre.lm("log(zinc) ~ C(ffreq)", sre.datasets.meuse())
     >>> sre.predict_map(fit, sre.datasets.meuse_grid(), limit=500)["p_exceed"].shape
     (104, 78)
     """
-    if not isinstance(fit, Predictor):
-        raise OptionError(f"predict_map() takes a fitted model first, not a {type(fit).__name__}.")
-    grid, cells = _located(fit._sites, require_frame(grid, "grid"), coords, crs)
-    raster, map_crs = _raster_of(cells, fit._sites, grid.attrs.get("cell"))
+    grid, raster, map_crs = locate_grid(fit, grid, coords, crs)
     table = fit.predict(grid, limit=limit, interval=interval)
     quantity = fit._quantity
     layers = {
@@ -68,6 +74,9 @@ def predict_map(
     dataset = xr.Dataset(layers, {"y": raster.y, "x": raster.x}, {"quantity": quantity.name})
     given = {"unit": quantity.unit, "limit": limit, "interval": interval}
     dataset.attrs |= {key: value for key, value in given.items() if value is not None}
+    if limit is not None:
+        dataset.attrs["share_mean_exceeds"] = float((table["mean"].dropna() > limit).mean())
+        dataset.attrs["share_exceed"] = float(table["p_exceed"].mean())
     dataset.attrs |= _context(fit, grid, raster, map_crs)
     west, north = raster.x[0] - raster.width / 2, raster.y[0] + raster.height / 2
     dataset.rio.write_transform(
@@ -78,6 +87,20 @@ def predict_map(
     for name in table.columns:
         dataset[name].rio.write_nodata(np.nan, inplace=True)
     return dataset
+
+
+def locate_grid(
+    fit: Predictor, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
+) -> tuple[pd.DataFrame, Raster, Any]:
+    """The grid as the model reads it, the raster that it forms, and that raster's CRS."""
+    if not isinstance(fit, Predictor):
+        raise OptionError(f"A fitted model comes first, not a {type(fit).__name__}.")
+    if has_geometry(require_frame(grid, "grid")) and not is_points(grid):
+        raise DataError(
+            "The grid holds polygons. Use grid(polygons, cell=…), or fit.predict(polygons)."
+        )
+    grid, cells = _located(fit._sites, grid, coords, crs)
+    return grid, *_raster_of(cells, fit._sites, grid.attrs.get("cell"))
 
 
 def _located(

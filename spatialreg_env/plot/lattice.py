@@ -59,6 +59,10 @@ def plot_links(w: Weights) -> Figure:
         if once.any():
             segments = np.stack([xy[rows[once]], xy[columns[once]]], axis=1)
             lines = LineCollection(segments, colors=colour, linewidths=thickness, label=label)  # type: ignore[arg-type]
+            strength = w._links[rows[once], columns[once]]
+            if np.ptp(strength) > 0:
+                lines.set_alpha(np.clip(strength / np.quantile(strength, 0.99), 0, 1) ** 2)
+                lines.set_linewidth(0.8)
             handles.append(ax.add_collection(lines))
     ax.scatter(*xy[w._linked].T, np.clip(2000 / w.n, 0.5, 12), INK, zorder=3, lw=0)
     if w.islands:

@@ -81,7 +81,7 @@ def plot_map(
         interpolation="nearest",
     )
     crs = read_crs(dataset.rio.crs and dataset.rio.crs.to_wkt())
-    to_map = _onto(read_crs(dataset.attrs.get("sample_crs")), crs)
+    to_map = partial(reproject, source=read_crs(dataset.attrs.get("sample_crs")), target=crs)
     outline = _outline(ax, dataset.attrs.get("boundary"), to_map)
     if outline is not None:
         image.set_clip_path(outline)
@@ -126,12 +126,6 @@ def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> No
         bar.ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
         bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _onto(source: Any, target: Any) -> Callable[[Array], Array]:
-    if source is None or target is None or source == target:
-        return np.asarray
-    return partial(reproject, source=source, target=target)
 
 
 def _outline(ax: Any, boundary: str | None, to_map: Callable[[Array], Array]) -> PathPatch | None:

@@ -83,11 +83,25 @@ class Predictive:
         """A quantile of the sample, in measured units or on the link scale."""
         if link_scale and not self.link.increasing:
             probability = 1 - probability
-        y = self._centred()._by_chunk(lambda part, _: part._quantile(probability))[0]
+        return self.on_scale(self.sample_quantile(probability), link_scale=link_scale)
+
+    def sample_quantile(self, probability: float | Array) -> Array:
+        """A quantile on the scale of the response as written, at one level or at one per row."""
+        levels = np.broadcast_to(probability, self.eta.shape)
+        return self._centred()._by_chunk(lambda part, rows: part._quantile(levels[rows]))[0]
+
+    def on_scale(self, y: Array, *, link_scale: bool) -> Array:
+        """Values of the response as written, in measured units or on the link scale."""
         if not link_scale:
             return self.transform.inverse(y)
         with np.errstate(divide="ignore"):
             return self.link(y if isinstance(self.link, Identity) else np.maximum(y, 0))
+
+    @property
+    def least_mean(self) -> float:
+        """The measured value that no mean can fall below."""
+        lowest = self.noise.mean_range[0] if isinstance(self.link, Identity) else 0.0
+        return float(self.transform.inverse(np.array(lowest)))
 
     def _centred(self) -> "Predictive":
         """The drift is a first-order term: it is held within one standard error, and in range."""
@@ -208,7 +222,7 @@ class Predictive:
         tails = self.noise.tail(y, self.link.inverse(nodes), dispersion, upper=upper)
         return (tails * weights).sum(axis=1)
 
-    def _quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: Array) -> Array:
         z = special.ndtri(probability)
         if self._is_normal:
             t = z if np.isinf(self.df) else special.stdtrit(self.df, probability)
@@ -216,11 +230,15 @@ class Predictive:
         mean = self.link.inverse(self.eta)
         slope = np.abs(self.link.derivatives(self.eta)[0])
         sd = slope * np.sqrt(self._eta_variance + self._noise_on_link_scale())
-        upper = probability > 0.5
 
         def normal_score_gap(y: Array, rows: Array) -> Array:
-            score = special.ndtri(np.clip(self[rows]._tail(y, upper=upper), 1e-300, 1 - 1e-16))
-            return (-score if upper else score) - z
+            score = np.empty(len(y))
+            # Each level is found from its own, smaller tail.
+            for upper, side in ((True, z[rows] > 0), (False, z[rows] <= 0)):
+                if side.any():
+                    tail = np.clip(self[rows[side]]._tail(y[side], upper=upper), 1e-300, 1 - 1e-16)
+                    score[side] = special.ndtri(tail) * (-1 if upper else 1)
+            return score - z[rows]
 
         if self.noise.discrete:
             unit = self.dispersion

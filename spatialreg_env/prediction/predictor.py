@@ -9,7 +9,7 @@ from pandas.api.types import is_bool_dtype
 
 from spatialreg_env._common import Array, Printable
 from spatialreg_env.data.rows import align
-from spatialreg_env.data.sites import Sites
+from spatialreg_env.data.sites import Sites, has_geometry, is_points
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
     FormulaError,
@@ -18,9 +18,11 @@ from spatialreg_env.errors import (
     choose,
     count,
     number,
+    probability,
     warn,
     which_rows,
 )
+from spatialreg_env.prediction.areas import predict_areas
 from spatialreg_env.prediction.distribution import Predictive
 
 
@@ -81,8 +83,44 @@ class Predictor(Printable, ABC):
         """
 
     @abstractmethod
-    def _refit(self, rows: Array) -> "Predictor":
-        """The same model, with everything estimated again from these positions in `_data`."""
+    def _covariance_at(self, new: pd.DataFrame) -> Array:
+        """Of the errors in η between rows that can all be predicted; sample noise is no part."""
+
+    @abstractmethod
+    def _refit(self, rows: Array, *, keep: bool = False) -> "Predictor":
+        """The same model, estimated again from these positions in `_data`.
+
+        With `keep`, whatever describes correlation or smoothness stays as it is.
+        """
+
+    def _left_out(self, folds: Array) -> Predictive | None:
+        """In closed form, if there is one: each used row as `keep` would predict it without its
+        fold.
+        """
+        return None
+
+    def _measured_aic(self) -> float:
+        """AIC as a model of the measured values; NaN without a likelihood."""
+        return np.nan
+
+    def _warn_of_area_errors(self) -> None:
+        """Say so if `_covariance_at` leaves out much."""
+
+    def _check_request(self, limit: float | None, *, link_scale: bool) -> None:
+        """Refuse a limit or a scale that has no meaning for this quantity."""
+        if limit is not None:
+            limit = number("limit", limit)
+            if self._quantity.is_share and not 0 <= limit < 1:
+                raise OptionError(
+                    f"limit={limit:g} cannot be exceeded by a proportion, which is what a binomial "
+                    "model predicts. The probability of the event is the column `mean`."
+                )
+        if not self._quantity.is_measured and (limit is not None or not link_scale):
+            raise FormulaError(
+                f"The response {self._quantity.name} cannot be taken back to measured units. Use "
+                "log, log10, sqrt or boxcox; or store it as a column, and predict that; or pass "
+                "scale='link' without a limit."
+            )
 
     def refit(self, rows: object) -> "Predictor":
         """Fit the same model again to some of the data: a boolean mask, or row positions."""
@@ -111,6 +149,7 @@ class Predictor(Printable, ABC):
         limit: float | None = None,
         interval: float | None = None,
         scale: str = "response",
+        grid: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """Predict at the rows of `new`, or at the samples if it is left out.
 
@@ -126,29 +165,23 @@ class Predictor(Printable, ABC):
         scale
             "response" for measured units, with transforms and `shift` undone, or "link" for
             the scale on which the model is linear.
+        grid
+            For polygons: points with the covariates, to average over. Without it each polygon is
+            filled with points that carry its own columns.
 
         Returns
         -------
         A DataFrame on the index of `new`, with `mean`, `se` (of that mean) and `sd` (of a new
-        sample). A row that cannot be predicted is NaN, and is counted in a warning.
+        sample). A row that cannot be predicted is NaN, and is counted in a warning. For
+        polygons every column describes the area's mean, and `limit` adds `share_exceed`, the
+        expected share of the area over it.
         """
         link_scale = choose("scale", scale, ("response", "link")) == "link"
-        if limit is not None:
-            limit = number("limit", limit)
-            if self._quantity.is_share and not 0 <= limit < 1:
-                raise OptionError(
-                    f"limit={limit:g} cannot be exceeded by a proportion, which is what a binomial "
-                    "model predicts. The probability of the event is the column `mean`."
-                )
-        if interval is not None and not 0 < number("interval", interval) < 1:
-            raise OptionError(f"interval={interval!r} must lie between 0 and 1: 0.9 means 90 %.")
-        if not self._quantity.is_measured and (limit is not None or not link_scale):
-            raise FormulaError(
-                f"The response {self._quantity.name} cannot be taken back to measured units. Use "
-                "log, log10, sqrt or boxcox; or store it as a column, and predict that; or pass "
-                "scale='link' without a limit."
-            )
+        self._check_request(limit, link_scale=link_scale)
+        interval = None if interval is None else probability("interval", interval)
         new = self._data if new is None else require_frame(new, "new")
+        if self._means_areas(new, grid):
+            return predict_areas(self, new, grid, limit, interval, link_scale)
         for_samples = limit is not None or interval is not None
         distribution = self._distribution(new, for_samples=for_samples)
         columns = distribution.moments(link_scale=link_scale)._asdict()
@@ -156,11 +189,20 @@ class Predictor(Printable, ABC):
         if self._quantity.is_shifted and not link_scale:
             _warn_of_negatives(columns["mean"], self._observed, new.index)
         if interval is not None:
-            for name, probability in (("lower", 0.5 - interval / 2), ("upper", 0.5 + interval / 2)):
-                columns[name] = distribution.quantile(probability, link_scale=link_scale)
+            for name, level in (("lower", 0.5 - interval / 2), ("upper", 0.5 + interval / 2)):
+                columns[name] = distribution.quantile(level, link_scale=link_scale)
         if limit is not None:
             columns["p_exceed"] = distribution.exceedance(limit)
         return pd.DataFrame(columns, index=new.index)
+
+    def _means_areas(self, new: pd.DataFrame, grid: pd.DataFrame | None) -> bool:
+        """Polygons are areas to average over, unless the samples are polygons too."""
+        has_areas = has_geometry(new) and not is_points(new)
+        if grid is not None and not has_areas:
+            raise OptionError(
+                "grid= is for averaging over polygons, and the targets are not polygons."
+            )
+        return has_areas and (grid is not None or self._sites is None or not self._sites.are_areas)
 
 
 def _warn_of_negatives(mean: Array, observed: pd.Series, index: pd.Index) -> None:

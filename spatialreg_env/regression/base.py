@@ -9,7 +9,7 @@ from scipy import special
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.sites import Sites
-from spatialreg_env.errors import OptionError, choose, number
+from spatialreg_env.errors import choose, probability
 from spatialreg_env.prediction.predictor import Predictor, Quantity
 from spatialreg_env.regression.residuals import KINDS
 from spatialreg_env.regression.sample import Sample
@@ -88,8 +88,7 @@ class ModelFit(Predictor):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals for the parametric coefficients, at level 1 − `alpha`."""
-        if not 0 < number("alpha", alpha) < 1:
-            raise OptionError(f"alpha={alpha!r} must lie between 0 and 1: 0.05 gives 95 %.")
+        probability("alpha", alpha)
         half = special.stdtrit(self._statistics.test_df, 1 - alpha / 2) * self.bse
         return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
 
@@ -146,6 +145,13 @@ class ModelFit(Predictor):
         """
         values = self._residual_values(choose("kind", kind, KINDS), seed)
         return self._sample.rows.series(values, "residual")
+
+    def _measured_aic(self) -> float:
+        response = self._sample.response
+        jacobian = response.transform.log_slope(response.measured).sum()
+        aic = self.aic - 2 * jacobian + 2 * (response.box_cox is not None)
+        # The root of a zero has no finite slope, and the model then no density there.
+        return float(aic) if np.isfinite(aic) else np.nan
 
     def __str__(self) -> str:
         return str(self.summary())

@@ -62,9 +62,15 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
                 "nothing. Merge levels, or make the factor a random effect."
             )
     elif np.abs(response.y - mean).max() < 1e-7 * np.ptp(response.y) or fit.df_resid < 0.5:
+        advice = "Use fewer terms or a lower k, and see that no covariate is the response."
+        if any(len(effect.values) > fit.nobs / 2 for effect in fit._effects):
+            advice = (
+                "An effect with about one row per level has taken up all the noise. Use units that "
+                "hold several rows, or krige_residuals() on the model without it."
+            )
         yield (
-            "the model passes through every sample, so errors, intervals and probabilities mean "
-            "nothing. Use fewer terms or a lower k, and see that no covariate is the response."
+            "the model passes through every sample, so errors and probabilities mean nothing. "
+            + advice
         )
 
 

@@ -273,6 +273,22 @@ class Family:
             slopes = slopes - self.weight_slopes(mean, eta, weights, expected=True)
         return -slopes / 2
 
+    def mode_to_mean(self, eta: Array, weights: Array, variance: Array) -> Array:
+        """What to add to a working response so that a latent field's mode becomes its mean.
+
+        It is a first-order term in the posterior `variance` of η, held within one error.
+        """
+        expected = self.working(self.link.inverse(eta), eta, weights, expected=True).weights
+        variance = np.maximum(variance, 0)
+        shift = self.skew_pull(eta, weights, jeffreys=False) / expected * variance
+        return np.clip(shift, -np.sqrt(variance), np.sqrt(variance))
+
+    def safe_working(self, y: Array, eta: Array, weights: Array) -> Working:
+        """The score, and the observed information kept well above zero."""
+        score, expected = self.working(y, eta, weights, expected=True)
+        observed = self.working(y, eta, weights, expected=False).weights
+        return Working(score, np.maximum(observed, 0.05 * expected))
+
     def deviance_residuals(self, y: Array, mean: Array, weights: Array) -> Array:
         """Signed roots of each row's deviance."""
         deviance = np.maximum(self.distribution.unit_deviance(y, mean), 0)

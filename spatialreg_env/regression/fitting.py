@@ -1,8 +1,11 @@
 """The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, FitError, FitWarning, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -10,11 +13,12 @@ from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence
 from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
+from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.result import RegressionFit
-from spatialreg_env.regression.sample import Sample, read_sample
+from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.statistics import compute_statistics
 
@@ -23,6 +27,7 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
     """Fit a specified model to a table."""
     if spec.engine == "pygam":
         shape_constraints.import_pygam()
+    spec, data = with_weights_as_column(spec, data)
     return fit_sample(spec, read_sample(spec, data))
 
 
@@ -41,13 +46,48 @@ def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
             "its range. Use fewer terms, or the family's default link."
         ) from error
     statistics = compute_statistics(spec, sample.response, design, posterior)
-    result = RegressionFit(spec, sample, statistics, design, posterior, fit_model)
+    result = RegressionFit(spec, sample, statistics, design, posterior, _refit)
     for problem in [
         *degeneracies(result),
         *([] if result.converged else [non_convergence(result)]),
     ]:
         warn(f"In {result.formula!r}, {problem}", FitWarning)
     return result
+
+
+def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) -> RegressionFit:
+    """With `keep`, only the coefficients are estimated again: bases and penalties stay."""
+    spec, data = replace(earlier._spec, method=method or earlier.method), earlier._data.iloc[rows]
+    if not keep:
+        return fit_model(spec, data)
+    design, solution, whole = earlier._design, earlier._posterior.solution, earlier._sample
+    sample = read_sample(spec, data)
+    # The same rows of the response as it was: an estimated Box-Cox λ is kept too.
+    sample = replace(
+        sample, response=whole.response[(np.cumsum(whole.rows.used) - 1)[rows[sample.rows.used]]]
+    )
+    evaluator, response = design.evaluator(sample.table), sample.response
+    deviance = Deviance(
+        spec.family,
+        design.matrix(evaluator),
+        response.y,
+        response.weights,
+        design.offset(evaluator),
+    )
+    free = deviance.matrix.dense[:, : design.free_size]
+    mode = find_mode(deviance, solution.prior, solution.u)
+    if mode is None or np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) < 1e-11:
+        raise FitError(
+            "These rows cannot estimate every coefficient, as when a level has none of them."
+        )
+    solution = replace(
+        solution, u=mode.u, converged=mode.converged, curvature=None, fixed_covariance=None
+    )
+    if spec.engine == "pygam":
+        solution = shape_constraints.constrain(design, evaluator, deviance, solution)
+    posterior = Posterior.at(solution, deviance)
+    statistics = compute_statistics(spec, response, design, posterior)
+    return RegressionFit(spec, sample, statistics, design, posterior, _refit)
 
 
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:

@@ -47,6 +47,10 @@ class Posterior:
         """Var(cᵀ·coef) ÷ φ for each row c."""
         return self.factor.row_quadratics(self.solution.prior.matrix(matrix))
 
+    def covariance(self, matrix: ModelMatrix) -> Array:
+        """The same between all pairs of rows."""
+        return self.factor.row_products(self.solution.prior.matrix(matrix))
+
     @cached_property
     def penalised_edf(self) -> list[float]:
         """Effective degrees of freedom of each term's penalised coefficients."""

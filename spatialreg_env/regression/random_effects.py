@@ -48,16 +48,13 @@ class FittedEffect(NamedTuple):
 def fitted_effects(design: Design, posterior: Posterior) -> Iterator[FittedEffect]:
     """Each random term of a fit."""
     solution = posterior.solution
-    penalties = solution.prior.penalties
-    for placed, penalty, own in zip(
-        design.terms, penalties.terms, penalties.param_slices, strict=True
-    ):
+    for placed, (penalty, params) in zip(design.terms, solution.by_term(), strict=True):
         term = placed.term
         if isinstance(term, RandomEffect):
-            root = term.root(penalty, solution.params[own])
+            root = term.root(penalty, params)
             relative = np.linalg.solve(term.root(penalty, penalty.start), root)
             values = posterior.coef[placed.block].reshape(len(term.levels), -1) @ term.mixing.T
-            rho = penalty.rho(solution.params[own]) if isinstance(penalty, CarPenalty) else None
+            rho = penalty.rho(params) if isinstance(penalty, CarPenalty) else None
             singular = np.linalg.svd(relative, compute_uv=False)[-1] < _NEGLIGIBLE
             yield FittedEffect(
                 term, solution.scale * root @ root.T, values, bool(singular), placed.block, rho

@@ -1,7 +1,7 @@
 """A fitted LM, GLM, GLMM, GAM or GAMM."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.errors import PredictionWarning, choose, warn
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Residuals
 from spatialreg_env.regression.base import ModelFit
@@ -26,9 +27,8 @@ from spatialreg_env.regression.random_effects import (
 )
 from spatialreg_env.regression.residuals import residuals_of
 from spatialreg_env.regression.smooth_tests import smooth_table
-from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.summary import Summary, summarise
-from spatialreg_env.regression.targets import read_targets
+from spatialreg_env.regression.targets import Targets, read_targets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ class RegressionFit(ModelFit):
 
     _design: Design
     _posterior: Posterior
-    _fitter: Callable[[Specification, pd.DataFrame], "RegressionFit"]
+    _refitter: Callable[["RegressionFit", Array, bool, str | None], "RegressionFit"]
 
     @property
     def method(self) -> str:
@@ -153,11 +153,38 @@ class RegressionFit(ModelFit):
             basis = np.linalg.qr(self._matrix()[0].dense * root[:, None])[0]
         return Residuals(self.residuals("deviance"), basis)
 
-    def _refit(self, rows: Array) -> "RegressionFit":
-        spec, weights = self._spec, self._sample.given_weights
-        if weights is not None and not isinstance(spec.weights, str):
-            spec = replace(spec, weights=weights[rows])
-        return self._fitter(spec, self._data.iloc[rows])
+    def _refit(self, rows: Array, *, keep: bool = False) -> "RegressionFit":
+        return self._refitter(self, rows, keep, None)
+
+    def _measured_aic(self) -> float:
+        if self.method == "reml" and self._kind in ("LMM", "GLMM"):
+            # A restricted likelihood is of other data for each set of fixed effects.
+            return self._refitter(self, np.arange(len(self._data)), False, "ml")._measured_aic()
+        aic, family, response = super()._measured_aic(), self._spec.family, self._sample.response
+        is_conditional = self._kind not in ("LMM", "GLMM") or self.method == "gcv"
+        if (
+            is_conditional
+            and family.name in ("gamma", "inverse_gaussian")
+            and (response.weights != 1).any()
+        ):
+            # R counts these rows as often as their weight, which no other model does.
+            saturated = family.distribution.saturated(response.y, response.weights)
+            scale = saturated.best_scale(self.deviance, 0)
+            aic += 2 * (self.llf - saturated(scale) + self.deviance / (2 * scale))
+        return aic
+
+    def _covariance_at(self, new: pd.DataFrame) -> Array:
+        targets = read_targets(self._spec, self._sample, self._design, new, for_samples=False)
+        matrix = self._design.matrix(self._design.evaluator(targets.table))
+        return self.scale * self._posterior.covariance(matrix) + self._novel_covariance(targets)
+
+    def _novel_covariance(self, targets: Targets) -> Array:
+        solution, evaluator = self._posterior.solution, self._design.evaluator(targets.table)
+        total = np.zeros((len(targets.table),) * 2)
+        for placed, (penalty, params) in zip(self._design.terms, solution.by_term(), strict=True):
+            if isinstance(placed.term, RandomEffect):
+                total += solution.scale * placed.term.novel_covariance(evaluator, penalty, params)
+        return total
 
     def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
         posterior, family = self._posterior, self._spec.family

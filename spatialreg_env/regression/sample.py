@@ -1,7 +1,6 @@
 """The rows that a model is fitted to: complete, with their places, response and weights."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +23,8 @@ from spatialreg_env.prediction.predictor import Quantity
 from spatialreg_env.regression.response import Response, read_values
 from spatialreg_env.regression.specification import Specification
 
+_WEIGHTS = "(weights)"
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -35,9 +36,25 @@ class Sample:
     sites: Sites | None
     form: ResponseForm
     response: Response
-    given_weights: Array | None
     quantity: Quantity
     notes: tuple[str, ...]
+
+    def is_data(self, table: pd.DataFrame) -> bool:
+        """Whether `table` is the one that was fitted."""
+        if table is self.data or len(table) != len(self.data):
+            return table is self.data
+        return bool(table.equals(self.data.drop(columns=_WEIGHTS, errors="ignore")))
+
+
+def with_weights_as_column(
+    spec: Specification, data: pd.DataFrame
+) -> tuple[Specification, pd.DataFrame]:
+    """Weights that came as an array follow their rows, through any subset, once in the table."""
+    if spec.weights is None or isinstance(spec.weights, str):
+        return spec, data
+    data = require_frame(data).copy(deep=False)
+    data[_WEIGHTS] = align(spec.weights, data.index, "The weights", "the data").array
+    return replace(spec, weights=_WEIGHTS), data
 
 
 def read_sample(
@@ -45,7 +62,6 @@ def read_sample(
     data: pd.DataFrame,
     *,
     sites: Sites | None = None,
-    also_missing: Mapping[str, Array] | None = None,
 ) -> Sample:
     """Settle rows, places, response and weights. `sites` replaces the table's own places."""
     data = require_frame(data).copy()
@@ -57,7 +73,7 @@ def read_sample(
     if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):
         source = with_coordinates(data, sites)
     table = read_table(source, names)
-    missing = table.missing() | dict(also_missing or {})
+    missing = table.missing()
     if sites is not None:
         missing["coordinates"] = sites.missing
     weights = _read_weights(spec, data)
@@ -80,7 +96,6 @@ def read_sample(
         None if sites is None else sites[rows.used],
         form,
         response,
-        weights,
         Quantity(
             response.name,
             unit_of(data, response.name),
@@ -95,10 +110,7 @@ def read_sample(
 def _read_weights(spec: Specification, data: pd.DataFrame) -> Array | None:
     if spec.weights is None:
         return None
-    if isinstance(spec.weights, str):
-        series = series_in(data, spec.weights)
-    else:
-        series = align(spec.weights, data.index, "The weights", "the data")
+    series = series_in(data, spec.weights)
     weights = as_numbers(read_column(series, "weights"), "weights", data.index)
     if (weights < 0).any():
         raise DataError(

@@ -132,7 +132,10 @@ def _notes(fit: "RegressionFit") -> Iterator[str]:
     yield from response_notes(fit)
     yield from boundary_notes(fit)
     for name, rho in fit.spatial_params.items():
-        yield f"car({name}) has ρ = {rho:.4g}. Its variance is that of a unit given its neighbours."
+        yield (
+            f"car({name}) has ρ = {rho:.4g}. Its variance is σ² in σ²(D − ρB)⁻¹: given its "
+            "neighbours, a unit has σ² ÷ d, where d is their number in style W, and 1 in style B."
+        )
     for placed in fit._design.terms:
         if not placed.kept.all():
             yield f"{placed.term.label} leaves out a linear part that other terms already supply."

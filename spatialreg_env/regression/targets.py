@@ -55,16 +55,15 @@ class Targets:
 
     def blocks(self, design: Design, solution: Solution, width: int = 0) -> Iterator[Block]:
         """The usable rows in pieces that stay small, even with `width` more numbers per row."""
-        penalties = solution.prior.penalties
-        for part in chunks(len(self.usable), penalties.dense_size + width):
-            rows = self.usable[part]
-            evaluator = design.evaluator(self.table[rows])
-            novel = np.zeros(len(rows))
-            for placed, penalty, own in zip(
-                design.terms, penalties.terms, penalties.param_slices, strict=True
-            ):
-                novel += placed.term.novel_variance(evaluator, penalty, solution.params[own])
-            yield Block(rows, design.matrix(evaluator), design.offset(evaluator), novel)
+        for part in chunks(len(self.usable), solution.prior.penalties.dense_size + width):
+            yield self.block(design, solution, self.usable[part])
+
+    def block(self, design: Design, solution: Solution, rows: Array) -> Block:
+        """The matrices of some usable rows."""
+        evaluator, novel = design.evaluator(self.table[rows]), np.zeros(len(rows))
+        for placed, (penalty, params) in zip(design.terms, solution.by_term(), strict=True):
+            novel += placed.term.novel_variance(evaluator, penalty, params)
+        return Block(rows, design.matrix(evaluator), design.offset(evaluator), novel)
 
 
 def read_targets(
@@ -134,14 +133,13 @@ def _places(
     _refuse_stale_coordinates(spec, known, new)
     has_columns = set(used) <= set(new.columns)
     if new is sample.data:
-        xy = np.column_stack([sample.rows.spread(axis) for axis in known.xy.T])
-        sites = Sites(xy, known.crs, known.names, known.frame)
+        sites = known.spread(sample.rows.used)
         return (sites if needed else None), (new if has_columns else with_coordinates(new, sites))
     from_geometry = known.reads_geometry_of(new)
     from_points = from_geometry and (not has_columns or is_points(new))
     if not (needed or (used and from_points)):
         return None, new
-    sites = known.locate(new)
+    sites = known.locate(new, centroids=known.are_areas)
     if used and from_geometry and has_columns and new.crs == known.crs:
         columns = read_table(new, used).columns
         axes = dict(zip(known.names or (), sites.xy.T, strict=True))
@@ -213,11 +211,11 @@ def _weights(spec: Specification, sample: Sample, new: pd.DataFrame, for_samples
     own = response.trials if spec.family.noise.discrete else response.weights
     if (own == 1).all():
         return ones
-    if new is sample.data or (len(new) == len(sample.data) and new.equals(sample.data)):
+    if sample.is_data(new):
         return np.nan_to_num(sample.rows.spread(own), nan=1)
     if sample.form.failures is not None:
         found, wanted = _trials(sample.form.measured, sample.form.failures, new), "cbind()"
-    elif isinstance(spec.weights, str) and spec.weights in new.columns:
+    elif spec.weights in new.columns:
         column = read_table(new, [spec.weights]).columns[spec.weights]
         found, wanted = as_numbers(column, spec.weights, new.index), ""
     else:

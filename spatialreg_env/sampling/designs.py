@@ -19,11 +19,9 @@ from spatialreg_env.data.sites import find_sites, has_geometry, read_crs, reproj
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
     DataError,
-    DataWarning,
     OptionError,
     TooLargeError,
     choose,
-    warn,
     whole_number,
 )
 from spatialreg_env.sampling import layouts
@@ -79,8 +77,10 @@ def sampling_design(
     if existing is not None and kind in ("random", "systematic"):
         raise OptionError(f"A {kind} design takes no account of existing=. Use kind='coverage'.")
     file = None if path is None else _checked_path(Path(path), overwrite)
-    area, random = read_boundary(boundary, coords, crs), np.random.default_rng(seed)
-    taken = None if existing is None else _places(existing, area, coords)
+    for_samples_only = existing is not None and getattr(boundary, "crs", None) is not None
+    area = read_boundary(boundary, coords, None if for_samples_only else crs)
+    random = np.random.default_rng(seed)
+    taken = None if existing is None else _places(existing, area, coords, crs)
     # A hair inside, so that rounding or a change of CRS cannot put a point outside.
     margin = max(1e-6 * np.sqrt(area.shape.area), 0.1 * (area.crs != area.given_crs))
     shape, extra = area.shape.buffer(-margin, join_style="mitre"), {}
@@ -93,7 +93,7 @@ def sampling_design(
         xy = (layouts.random_points if kind == "random" else layouts.systematic_points)(
             shape, n, random
         )
-    xy = _moved(xy, area.crs, area.given_crs)
+    xy = reproject(xy, area.crs, area.given_crs)
     columns = {"id": np.arange(1, n + 1), "x": xy[:, 0], "y": xy[:, 1], **extra}
     points = geopandas.GeoDataFrame(columns, geometry=shapely.points(xy), crs=area.given_crs)
     if file is not None:
@@ -101,29 +101,20 @@ def sampling_design(
     return points
 
 
-def _moved(xy: Array, source: Any, target: Any) -> Array:
-    return (
-        xy
-        if source is None or target is None or source == target
-        else reproject(xy, source, target)
-    )
-
-
-def _places(existing: pd.DataFrame, area: Boundary, coords: Sequence[str] | None) -> Array:
+def _places(
+    existing: pd.DataFrame, area: Boundary, coords: Sequence[str] | None, crs: Any
+) -> Array:
     """Existing samples in the boundary's working CRS."""
     table = require_frame(existing, "existing")
-    sites = find_sites(table, None if has_geometry(table) else coords or ("x", "y"), None)
+    sites = (
+        find_sites(table, None, None)
+        if has_geometry(table)
+        else find_sites(table, coords or ("x", "y"), crs)
+    )
     assert sites is not None
     xy = sites.xy[complete_rows(table.index, {"coordinates": sites.missing}).used]
-    xy = _moved(xy, sites.crs or area.given_crs, area.crs)
-    west, south, east, north = area.shape.bounds
-    if not shapely.dwithin(
-        area.shape.envelope, shapely.points(xy), np.hypot(east - west, north - south)
-    ).any():
-        warn(
-            "No existing sample is near the boundary. Are both in the same units and CRS?",
-            DataWarning,
-        )
+    area.warn_if_apart(xy, sites.crs)
+    xy = reproject(xy, sites.crs or area.given_crs, area.crs)
     return xy[~np.isnan(xy).any(axis=1)]
 
 
@@ -135,7 +126,7 @@ def _infill(shape: Any, crs: Any, risk: Any, n: int, taken: Array | None) -> tup
     map_crs = read_crs(risk.rio.crs and risk.rio.crs.to_wkt())
     chance = risk["p_exceed"].transpose("y", "x").to_numpy()
     rows, columns = np.nonzero(np.isfinite(chance))
-    cells = _moved(np.column_stack([risk["x"][columns], risk["y"][rows]]), map_crs, crs)
+    cells = reproject(np.column_stack([risk["x"][columns], risk["y"][rows]]), map_crs, crs)
     inside = shapely.contains_xy(shape, *cells.T)
     cells, chance = cells[inside], chance[rows, columns][inside]
     if len(cells) < max(n, 2):
@@ -145,7 +136,7 @@ def _infill(shape: Any, crs: Any, risk: Any, n: int, taken: Array | None) -> tup
         )
     if taken is None:
         known = [np.atleast_1d(risk.attrs.get(f"sample_{axis}", [])) for axis in "xy"]
-        taken = _moved(
+        taken = reproject(
             np.column_stack(known), read_crs(risk.attrs.get("sample_crs")) or map_crs, crs
         )
     spacing = np.median(KDTree(cells).query(cells[:: 1 + len(cells) // 500], 2)[0][:, 1])

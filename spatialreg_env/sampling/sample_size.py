@@ -14,10 +14,12 @@ from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.data.boundary import read_boundary
 from spatialreg_env.data.sites import Sites, reproject, require_sites
 from spatialreg_env.data.table import require_frame
-from spatialreg_env.errors import DataError, OptionError, number, some
+from spatialreg_env.errors import DataError, OptionError, number, probability, some
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.geostat.link_residuals import link_residuals
-from spatialreg_env.geostat.sample_variogram import of_residuals
+from spatialreg_env.geostat.neighbourhood import Neighbourhood
+from spatialreg_env.geostat.task import Task
+from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.lattice.autocorrelation import by_style
 from spatialreg_env.lattice.values import match
 from spatialreg_env.lattice.weights import STYLES, Weights, spatial_weights
@@ -137,11 +139,14 @@ def recommend_sample_size(
     >>> plan.n, plan.needed["mean_random"].tolist()
     (38, [238.0, 205.0])
     """
-    names = [values] if isinstance(values, str) else list(dict.fromkeys(values))
+    names = (
+        [values]
+        if isinstance(values, str)
+        else list(dict.fromkeys(() if values is None else values))
+    )
     if not names:
         raise OptionError("values is empty. Name the column of at least one contaminant.")
-    if not 0 < number("confidence", confidence) < 1:
-        raise OptionError(f"confidence={confidence!r} must lie between 0 and 1: 0.95 means 95 %.")
+    probability("confidence", confidence)
     relative = _per_contaminant("precision", precision, names)
     if (relative >= 1).any():
         raise OptionError("precision is a share of the mean, below 1: 0.1 means within 10 %.")
@@ -155,7 +160,7 @@ def recommend_sample_size(
         transformed = lm(f"boxcox({Name(name)}) ~ 1", data, shift=shift, coords=coords, crs=crs)
         tables[name], units[name] = _effective_sizes(transformed, w), transformed._quantity.unit
         measured = transformed._sample.response.measured
-        model = _variogram(transformed)
+        model = _variogram(transformed, tables[name])
         at_random = half_width(measured.std(ddof=1) / abs(measured.mean()), SIZES, confidence)
         curves[name] = pd.DataFrame(
             {
@@ -198,6 +203,7 @@ def _area(boundary: Any, sites: Sites) -> Any:
             raise DataError("The samples lie on a line, and enclose no area. Give boundary=.")
         return shape
     area = read_boundary(boundary, None, None if getattr(boundary, "crs", None) else sites.crs)
+    area.warn_if_apart(sites[~sites.missing].xy, sites.crs)
     if area.crs is None or sites.crs is None or sites.frame is not None or area.crs == sites.crs:
         if sites.frame is not None and area.crs is not None:
             metres = area.crs.axis_info[0].unit_conversion_factor
@@ -215,11 +221,21 @@ def _effective_sizes(transformed: RegressionFit, w: Weights) -> pd.DataFrame:
     )
 
 
-def _variogram(transformed: RegressionFit) -> VariogramModel:
+def _variogram(transformed: RegressionFit, tests: pd.DataFrame) -> VariogramModel:
     """Of the measured values, since the targets are in their units."""
     measured = transformed._sample.response.measured
+    if tests["pvalue"].iloc[0] > 0.05 or tests["moran"].iloc[0] < 0:
+        # A curve can be fitted to noise, and would promise savings that are not there.
+        note = (
+            "there is no clear autocorrelation, so spreading the samples is taken to gain nothing."
+        )
+        return VariogramModel(
+            "spherical", psill=0.0, range=1.0, nugget=measured.var(ddof=1), notes=(note,)
+        )
     residuals = link_residuals(transformed)._replace(values=measured - measured.mean())
-    return of_residuals(transformed, residuals, None, None)._fit("spherical")
+    return fit_variogram(
+        "spherical", Task(transformed, residuals, Neighbourhood()).variogram()._bins
+    )
 
 
 def _out_of_reach(

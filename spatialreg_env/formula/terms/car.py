@@ -101,15 +101,15 @@ class CarEffect(RandomEffect):
         assert isinstance(penalty, CarPenalty)
         return self.mixing / np.sqrt(penalty.strength(params))
 
-    def novel_variance(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
+    def novel_loadings(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
         """A unit outside the weights gets the mean of the units' marginal variances."""
         assert isinstance(penalty, CarPenalty)
         unknown = self.codes(evaluator) < 0
         if not unknown.any():
-            return np.zeros(len(unknown))
+            return np.zeros((len(unknown), 1))
         every = np.arange(penalty.size)
         factor = SparseFactor(penalty.at(params).precision, penalty.plan)
-        return unknown * factor.inverse_at(every, every).mean()
+        return unknown[:, None] * np.sqrt(factor.inverse_at(every, every).mean())
 
 
 def learn_car(

@@ -124,8 +124,20 @@ class RandomEffect:
         return self.mixing / np.sqrt(penalty.at(params).precision[0])
 
     def novel_variance(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
+        return (self.novel_loadings(evaluator, penalty, params) ** 2).sum(axis=1)
+
+    def novel_loadings(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
+        """How the effects of a new level enter each row; zero at a known level."""
         loadings = self.effects.columns(evaluator) @ self.root(penalty, params)
-        return (self.codes(evaluator) < 0) * (loadings**2).sum(axis=1)
+        return (self.codes(evaluator) < 0)[:, None] * loadings
+
+    def novel_covariance(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
+        """Between rows, ÷ φ: those in one new level share its effects."""
+        loadings, level = (
+            self.novel_loadings(evaluator, penalty, params),
+            _groups(self.group, evaluator)[1],
+        )
+        return (loadings @ loadings.T) * (level[:, None] == level)
 
 
 def learn_random_effect(bar: Bar, evaluator: Evaluator) -> tuple[RandomEffect, TermColumns]:

@@ -95,3 +95,13 @@ class Factor:
         if training:
             return total + self.sparse.patterned_row_quadratics(matrix.sparse)
         return total + self.sparse.row_quadratics(matrix.sparse)
+
+    def row_products(self, matrix: ModelMatrix) -> Array:
+        """C·H⁻¹·Cᵀ."""
+        rows = matrix.dense if self.sparse is None else matrix.dense - matrix.sparse @ self.coupling
+        rows = rows @ self.half_inverse.T
+        total = rows @ rows.T
+        for part in chunks(len(rows), len(self.coupling)) if self.sparse is not None else ():
+            assert self.sparse is not None
+            total[:, part] += matrix.sparse @ self.sparse.solve(matrix.sparse[part].T.toarray())
+        return total

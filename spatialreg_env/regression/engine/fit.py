@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.formula.terms.base import Penalty
 from spatialreg_env.regression.engine.criteria import (
     Criterion,
     FullLaplace,
@@ -41,6 +42,13 @@ class Solution:
     steps: int
     curvature: Array | None = None
     fixed_covariance: Array | None = None
+
+    def by_term(self) -> list[tuple[Penalty, Array]]:
+        """Each term's penalty, and its parameters."""
+        penalties = self.prior.penalties
+        return list(
+            zip(penalties.terms, (self.params[own] for own in penalties.param_slices), strict=True)
+        )
 
 
 def prepare(deviance: Deviance, penalties: Penalties) -> tuple[Penalties, Array]:

@@ -1,0 +1,77 @@
+"""The door to sample variograms."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env.errors import DataError, OptionError, choose
+from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.geostat.cross_variogram import of_variables
+from spatialreg_env.geostat.link_residuals import link_residuals
+from spatialreg_env.geostat.sample_variogram import of_residuals
+from spatialreg_env.geostat.variables import fit_variables
+from spatialreg_env.regression.models import lm
+from spatialreg_env.regression.result import RegressionFit
+
+
+def variogram(
+    formula: str | Sequence[str] | RegressionFit,
+    data: pd.DataFrame | None = None,
+    *,
+    cutoff: float | None = None,
+    width: float | None = None,
+    estimator: str = "matheron",
+    direction: float | Sequence[float] | None = None,
+    tolerance: float | None = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> Any:
+    """The sample variogram of values ("log(zinc) ~ 1") or of residuals.
+
+    Parameters
+    ----------
+    formula, data
+        A linear model, whose residuals are used; a list of them, for cross-variograms; or,
+        alone, any regression fit, whose residuals are taken on the link scale.
+    cutoff, width
+        The largest distance, by default a third of the bounding box's diagonal, and the width
+        of a bin, by default a fifteenth of that. Bins are closed on the right.
+    estimator
+        "matheron", or "cressie" for Cressie and Hawkins's, which resists outliers.
+    direction, tolerance
+        One or more directions in degrees clockwise from north, and the angle either side of
+        each: by default 22.5, or what shares the half circle among them.
+
+    >>> import spatialreg_env as sre
+    >>> sre.variogram("log(zinc) ~ 1", sre.datasets.meuse()).fit("spherical")
+    spherical variogram: nugget 0.05066, partial sill 0.5906, range 897 (practical range 897)
+    """
+    choose("estimator", estimator, ("matheron", "cressie"))
+    if isinstance(formula, RegressionFit):
+        if not (data is None and coords is None and crs is None):
+            raise OptionError(
+                "A fit brings its own data and places. Pass it without data or coords."
+            )
+        fits = [formula]
+    elif isinstance(formula, list | tuple):
+        if estimator == "cressie":
+            raise OptionError("The Cressie–Hawkins estimator has no cross form. Use 'matheron'.")
+        fits = fit_variables(formula, data, coords, crs)
+    else:
+        fits = [lm(formula, data, coords=coords, crs=crs)]  # type: ignore[arg-type]
+    variables = list(map(link_residuals, fits))
+    places = [own.sites.metric for own in variables]
+    binning = Binning.of(np.vstack(places), cutoff, width, direction, tolerance)
+    result = (
+        of_variables(variables, places, binning)
+        if fits[1:]
+        else of_residuals(variables[0], binning, estimator)
+    )
+    if result.table.empty:
+        raise DataError(
+            f"No two samples are within the cutoff of {binning.cutoff:g}. Give a larger cutoff, in "
+            "the units of the coordinates."
+        )
+    return result

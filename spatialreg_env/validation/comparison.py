@@ -1,0 +1,156 @@
+"""Any models of the same samples, side by side in measured units."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.rows import Rows
+from spatialreg_env.errors import (
+    DataError,
+    DataWarning,
+    OptionError,
+    PredictionWarning,
+    SpatialRegError,
+    SpatialRegWarning,
+    count,
+    some,
+    warn,
+)
+from spatialreg_env.lattice.autocorrelation import moran
+from spatialreg_env.lattice.neighbours import delaunay
+from spatialreg_env.lattice.values import require_weights
+from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.validation.cross_validation import SCORES, cross_validate, scores_of
+from spatialreg_env.validation.folds import make_folds
+
+
+def compare(
+    fits: Mapping[str, Predictor],
+    *,
+    w: Weights | None = None,
+    folds: Any = 10,
+    refit: bool = True,
+    limit: float | None = None,
+    interval: float = 0.9,
+    block_size: float | None = None,
+    seed: int | None = 0,
+) -> pd.DataFrame:
+    """A row per model: how it fits, what autocorrelation it leaves, and how it predicts.
+
+    Parameters
+    ----------
+    fits
+        Predictors by name, of one quantity in one table. If their rows differ, all are fitted
+        again to the rows that they share.
+    w
+        The neighbours for Moran's I; Delaunay by default.
+    folds, refit, limit, interval, block_size, seed
+        As in `cross_validate`. Every model gets the same folds.
+
+    Returns
+    -------
+    `aic`, `mse` (on the samples themselves), `moran`, `moran_p`, and `cv_me`, `cv_mse`, `cv_smse`,
+    `cv_crps`, `cv_coverage` and, with a limit, `cv_brier`. Rank by `cv_crps`. `aic` refers to the
+    measured values, whatever the transform, and is NaN for PQL, kriging and IDW.
+
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fits = {"plain": sre.lm("zinc ~ dist", soil), "log": sre.lm("log(zinc) ~ dist", soil)}
+    >>> sre.compare(fits)["aic"].round().tolist()
+    [2193.0, 2046.0]
+    """
+    fits, rows = _on_shared_rows(fits)
+    first = next(
+        (fit for fit in fits.values() if fit._sites is not None), next(iter(fits.values()))
+    )
+    sites = first._sites
+    codes = rows.spread(make_folds(folds, block_size, first._data, rows.used, sites, seed))
+    if w is None and sites is not None:
+        w = Weights("delaunay", "W", delaunay(sites.plane), rows)
+    w = None if w is None else require_weights(w)
+    found, tables, problems = {}, {}, []
+    for name, fit in fits.items():
+        fit._check_request(limit, link_scale=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SpatialRegWarning)
+            errors = (fit._observed - fit.predict()["mean"]).to_numpy()[rows.used]
+            test = None if w is None else moran(fit, w)
+            found[name] = {"aic": fit._measured_aic(), "mse": float((errors**2).mean())}
+            found[name] |= {
+                "moran": test.statistic if test else np.nan,
+                "moran_p": test.pvalue if test else np.nan,
+            }
+            try:
+                result = cross_validate(
+                    fit, folds=codes, refit=refit, limit=limit, interval=interval
+                )
+            except OptionError:
+                raise
+            except SpatialRegError as error:
+                problems.append(f"{name}: {error}")
+                continue
+        tables[name] = result.table
+        problems += [f"{name}: {note}" for note in result.notes]
+    scored = np.all(
+        [table["mean"].notna().to_numpy() for table in tables.values()] + [rows.used], axis=0
+    )
+    if problems:
+        warn(
+            " ".join(
+                [*problems, f"All models are scored on the same {count(int(scored.sum()), 'row')}."]
+            ),
+            PredictionWarning,
+        )
+    for name, table in tables.items():
+        found[name] |= {f"cv_{score}": value for score, value in scores_of(table[scored]).items()}
+    names = [f"cv_{score}" for score in SCORES if score != "brier" or limit is not None]
+    result_table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="model"))
+    return result_table.reindex(columns=["aic", "mse", "moran", "moran_p", *names])
+
+
+def _on_shared_rows(fits: object) -> tuple[dict[str, Predictor], Rows]:
+    if not (
+        isinstance(fits, Mapping) and fits and all(isinstance(f, Predictor) for f in fits.values())
+    ):
+        raise OptionError(
+            "compare() takes a dictionary of fitted models, as in {'GLM': fit, 'GAM': other}."
+        )
+    (first_name, first), *_ = fits.items()
+    index, values = first._observed.index, first._observed.to_numpy()
+    known: list[Array] = []
+    for name, fit in fits.items():
+        own = fit._observed
+        if not own.index.equals(index):
+            raise DataError(
+                f"{name} and {first_name} were fitted to tables with different rows. Fit all to "
+                "one table."
+            )
+        both = ~np.isnan(own.to_numpy() + values)
+        if not np.allclose(own.to_numpy()[both], values[both], rtol=1e-9, atol=0):
+            raise DataError(
+                f"{name} predicts {fit._quantity.name} and {first_name} predicts "
+                f"{first._quantity.name}, with other values, so their scores cannot be compared. "
+                "Put a transform in the formula, not in a column."
+            )
+        known.append(own.notna().to_numpy())
+    shared = np.all(known, axis=0)
+    larger = [name for name, own in zip(fits, known, strict=True) if (own != shared).any()]
+    if not larger:
+        return dict(fits), Rows(index, shared)
+    warn(
+        f"The models use different rows, so {some(larger)} had to be fitted again to the "
+        f"{count(int(shared.sum()), 'row')} that all share.",
+        DataWarning,
+    )
+    # Rows that only help, as those of cokriging's other variables do, stay in.
+    keep = np.flatnonzero(shared | ~np.any(known, axis=0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        return {name: fit._refit(keep) for name, fit in fits.items()}, Rows(
+            index[keep], shared[keep]
+        )

@@ -1,0 +1,49 @@
+"""The continuous ranked probability score (Gneiting and Raftery 2007)."""
+
+import numpy as np
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.noise import Normal
+
+
+def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Array:
+    """Twice the mean pinball loss over all quantiles; in closed form for a normal distribution."""
+    if (
+        distribution._is_normal
+        and np.isinf(distribution.df)
+        and (link_scale or distribution.transform.is_linear)
+    ):
+        mean, _, sd = distribution.moments(link_scale=link_scale)
+        z = (observed - mean) / (sd + 1e-150)
+        density = np.exp(-(np.minimum(np.abs(z), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
+        return (observed - mean) * (2 * special.ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5)
+    z = np.linspace(-4.5, 4.5, 121 if distribution.noise.discrete else 601)
+    levels, weights = special.ndtr(z), np.exp(-(z**2) / 2) * (z[1] - z[0]) / np.sqrt(2 * np.pi)
+    result = np.empty(len(observed))
+    for part in chunks(len(observed), len(z)):
+        gaps = _quantiles(distribution[part], z, link_scale) - observed[part, None]
+        result[part] = 2 * (gaps * ((gaps > 0) - levels)) @ weights
+    return result
+
+
+def _quantiles(distribution: Predictive, z: Array, link_scale: bool) -> Array:
+    """A row of quantiles for each distribution, at these normal scores."""
+    # Where each quantile takes a search, a few are found and a smooth curve is put through them.
+    knots = (
+        z
+        if distribution._is_normal or distribution.noise.discrete
+        else np.linspace(z[0], z[-1], 11)
+    )
+    rows = len(distribution.eta)
+    tiled = distribution[np.repeat(np.arange(rows), len(knots))]
+    y = tiled.sample_quantile(np.tile(special.ndtr(knots), rows)).reshape(rows, -1)
+    if len(knots) < len(z):
+        is_positive, known = not isinstance(distribution.noise, Normal), np.isfinite(y).all(axis=1)
+        curves = np.log(np.maximum(y[known], 1e-100)) if is_positive else y[known]
+        curves = np.sort(CubicSpline(knots, curves, axis=1)(z), axis=1)
+        y = np.full((rows, len(z)), np.nan)
+        y[known] = np.exp(curves) if is_positive else curves
+    return np.sort(distribution.on_scale(y, link_scale=link_scale), axis=1)
