@@ -1,4 +1,4 @@
-"""Coverage of prediction intervals on synthetic surveys: the table in docs/prediction.md.
+"""Coverage of prediction intervals on synthetic surveys: the tables in docs/prediction.md.
 
 Run from the project's root: python -m benchmarks.calibration
 """
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import spatialreg_env as sre
-from tests.support import CALIBRATION_FORMULAS, calibration_survey, quiet
+from tests.support import CALIBRATION_FORMULAS, calibration_survey, draw, quiet, synthetic_field
 
 SURVEYS, SAMPLES, NEW = 400, 72, 100
 
@@ -21,15 +21,37 @@ def shares(door: str, family: str, link: str) -> str:
             CALIBRATION_FORMULAS[door], data[:SAMPLES], family=family, link=link
         )
         tables.append(fit.predict(data[SAMPLES:], interval=0.9).assign(z=data["z"]))
-    table = pd.concat(tables)
+    return _summary(pd.concat(tables))
+
+
+def kriged_shares(family: str, samples: int, model: str | None) -> str:
+    """The same for kriged residuals, on an exponential field of variance 0.36 and range 0.2."""
+    random, tables = np.random.default_rng(0), []
+    for _ in range(SURVEYS // 2):
+        data = pd.DataFrame(random.uniform(size=(samples + NEW, 3)), columns=["x", "y", "a"])
+        mean = np.exp(1 + data["a"] + synthetic_field(random, data[["x", "y"]], 0.36, 0.2))
+        if family == "gamma":
+            data["z"], formula = draw(random, family, mean, 0.09), "z ~ a"
+        else:
+            data["z"], formula = mean * np.exp(random.normal(0, 0.3, len(data))), "log(z) ~ a"
+        fit = sre.glm(formula, data[:samples], family=family, coords=("x", "y"))
+        kriged = sre.krige_residuals(fit, model=model)
+        tables.append(kriged.predict(data[samples:], interval=0.9).assign(z=data["z"]))
+    return _summary(pd.concat(tables))
+
+
+def _summary(table: pd.DataFrame) -> str:
     inside, above = table["z"].between(table["lower"], table["upper"]), table["z"] > table["upper"]
     return f"{100 * inside.mean():.1f} ({100 * above.mean():.1f})"
 
 
 if __name__ == "__main__":
-    print("| Family, link |", " | ".join(door.upper() for door in CALIBRATION_FORMULAS), "|")
     pairs = [(f, link) for f in ("gamma", "inverse_gaussian") for link in ("log", "identity")]
     with quiet():
         for family, link in [("gaussian", "identity"), *pairs]:
             cells = [shares(door, family, link) for door in CALIBRATION_FORMULAS]
             print(f"| {family}, {link} |", " | ".join(cells), "|", flush=True)
+        for family, title in (("gaussian", "Gaussian of the log"), ("gamma", "Gamma")):
+            for model in (None, "exponential"):
+                cells = [kriged_shares(family, samples, model) for samples in (40, 72, 200)]
+                print(f"| {title}, {model or 'automatic'} |", " | ".join(cells), "|", flush=True)

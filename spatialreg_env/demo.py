@@ -5,20 +5,22 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot
 
 from spatialreg_env import plot
-from spatialreg_env._common import WIDTH, p_text, text_table
+from spatialreg_env._common import WIDTH, notes_section, p_text, text_table
 from spatialreg_env.data import datasets
 from spatialreg_env.data.output import staged_folder
 from spatialreg_env.errors import SpatialRegWarning
 from spatialreg_env.geostat.kriging import krige_residuals
 from spatialreg_env.lattice.autocorrelation import moran
-from spatialreg_env.lattice.weights import Weights, spatial_weights
+from spatialreg_env.lattice.weights import spatial_weights
+from spatialreg_env.mapping.exceedance_area import exceedance_area
 from spatialreg_env.mapping.maps import predict_map
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
-from spatialreg_env.regression.result import RegressionFit
-from spatialreg_env.sampling.effective_size import effective_sample_size
+from spatialreg_env.sampling.sample_size import recommend_sample_size
+from spatialreg_env.validation.comparison import compare
 
 LIMIT = 500.0
 
@@ -29,9 +31,7 @@ def run_demo(folder: Path) -> None:
         warnings.simplefilter("always", SpatialRegWarning)
         _analyse(scratch)
         names = sorted(file.name for file in scratch.iterdir())
-    for warning in caught:
-        print()
-        _say(f"Note: {warning.message}")
+    print("", notes_section(dict.fromkeys(str(warning.message) for warning in caught)), sep="\n")
     _heading(f"Written to {folder}")
     print("\n".join(names))
 
@@ -50,22 +50,31 @@ def _analyse(folder: Path) -> None:
         "GAM": gam("zinc ~ s(dist)", soil, family="gamma"),
         "GAMM": gamm("zinc ~ s(dist) + (1 | ffreq)", soil, family="gamma"),
     }
-    _heading("Five models")
-    print(_comparison(fits, weights))
-    _say("RMSE is in mg/kg, on the samples themselves. Moran's I is that of the residuals.")
     fit = fits["GAMM"]
+    kriged = krige_residuals(fit)
+    _heading("Five models, and the last with its residuals kriged")
+    for name, model in fits.items():
+        print(f"{name:5} {model.family:9} {model.formula}")
+    print(
+        "", _comparison(compare({**fits, "GAMM, kriged": kriged}, w=weights, limit=LIMIT)), sep="\n"
+    )
+    _say(
+        "RMSE and CRPS are in mg/kg, and Moran's I is that of the residuals. The last three "
+        "columns come from ten-fold cross-validation: lower is better, and 90 % intervals should "
+        "cover 90 %."
+    )
     _heading("The additive mixed model")
     print(fit.summary(), fit.check(), moran(fit, weights), sep="\n\n")
 
     _heading("Kriging its residuals")
-    kriged = krige_residuals(fit)
     print(kriged, end="\n\n")
     _say(
         "The checks above concern the regression alone, whose residuals still hold the spatial "
-        "pattern. After kriging, the errors at left-out samples have a Moran's I of "
+        "pattern. Once the variogram accounts for that, their Moran's I is "
         f"{moran(kriged, weights).statistic:.2f}."
     )
-    risk = predict_map(kriged, datasets.meuse_grid(), limit=LIMIT)
+    cells = datasets.meuse_grid()
+    risk = predict_map(kriged, cells, limit=LIMIT)
     chance = risk["p_exceed"].to_numpy()
     chance = chance[~np.isnan(chance)]
     print()
@@ -75,13 +84,10 @@ def _analyse(folder: Path) -> None:
         f"{(chance < 0.1).mean():.0%}."
     )
 
+    print(exceedance_area(kriged, cells, limit=LIMIT))
+
     _heading("Sample size")
-    rho = moran(np.log(soil["zinc"]), weights).statistic
-    _say(
-        f"Moran's I of log zinc is {rho:.2f}, so the effective sample size is "
-        f"{effective_sample_size(len(soil), rho):.0f}: that many independent samples would give "
-        f"the area's mean as well as these {len(soil)} do. They would not give as good a map."
-    )
+    print(recommend_sample_size(soil, "zinc", precision=0.1, boundary=datasets.meuse_area()))
 
     figures = {
         "zinc_mean": plot.map(risk, "mean", log=True),
@@ -97,13 +103,23 @@ def _analyse(folder: Path) -> None:
         risk[layer].rio.to_raster(folder / f"zinc_{layer}.tif")
 
 
-def _comparison(fits: dict[str, RegressionFit], weights: Weights) -> str:
-    rows = []
-    for name, fit in fits.items():
-        test, rmse = moran(fit, weights), np.sqrt((fit.resid**2).mean())
-        figures = f"{fit.edf:.1f}", f"{fit.aic:.1f}", f"{rmse:.0f}", f"{test.statistic:.3f}"
-        rows.append([f"{name:5}{fit.formula}", fit.family, *figures, p_text(test.pvalue)])
-    return text_table(["Model", "family", "edf", "AIC", "RMSE", "Moran's I", "p-value"], rows)
+def _comparison(table: pd.DataFrame) -> str:
+    rows = [
+        [
+            str(name),
+            "" if np.isnan(row["aic"]) else f"{row['aic']:.1f}",
+            f"{np.sqrt(row['mse']):.0f}",
+            f"{row['moran']:.3f}",
+            p_text(row["moran_p"]),
+            f"{np.sqrt(row['cv_mse']):.0f}",
+            f"{row['cv_crps']:.0f}",
+            f"{row['cv_coverage']:.0%}",
+        ]
+        for name, row in table.iterrows()
+    ]
+    return text_table(
+        ["Model", "AIC", "RMSE", "Moran's I", "p-value", "CV RMSE", "CRPS", "coverage"], rows
+    )
 
 
 def _heading(title: str) -> None:

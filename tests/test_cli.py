@@ -23,6 +23,7 @@ def test_the_demo_prints_its_analysis_and_writes_maps(tmp_path, capsys):
         "GAMM ",
         "Variance components",
         "effective sample size",
+        "CRPS",
     ):
         assert part in printed
     assert (folder / "zinc_p_exceed.png").read_bytes().startswith(b"\x89PNG")

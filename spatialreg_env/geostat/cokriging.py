@@ -72,8 +72,7 @@ class Cokriging(Interpolator):
         return self.summary()
 
     def _residuals(self) -> Residuals:
-        errors, variances = self._system.left_out()
-        return Residuals(self.trend._sample.rows.series(errors / np.sqrt(variances), "residual"))
+        return Residuals(self.trend._sample.rows.series(self._system.innovations(), "residual"))
 
     def _refit(self, rows: Array, *, keep: bool = False) -> "Cokriging":
         options: dict[str, Any] = self._options | ({"model": self.model} if keep else {})

@@ -228,6 +228,13 @@ class CokrigingSystem:
             total = own - explained @ explained.T + added @ added.T
         return self.stack.spreads[0] ** 2 * total
 
+    def innovations(self) -> Array:
+        """What is left unexplained of the first variable, standardised, as in kriging."""
+        if self.system is not None:
+            return self.system.innovations(self.stack.values)[self.members[0]]
+        errors, variances = self.left_out()
+        return errors / np.sqrt(variances)
+
     def left_out(self) -> tuple[Array, Array]:
         """The first variable's errors and their variances, without any value from the same
         place.

@@ -195,5 +195,9 @@ def _pseudo(
     # A sample paired with itself would bring in the cross nugget.
     apart = ~np.isin(their_ids, ids)
     u, v = first / first.std(), second[apart] / second.std()
-    sums = binning.sums(here, lambda a, b: [(u[a] - v[b]) ** 2], there[apart])
-    return bins_of(binning, sums, first.std() * second.std() * sums[2] / np.maximum(sums[0], 1) / 2)
+    sums = binning.sums(here, lambda a, b: [u[a] ** 2 + v[b] ** 2, u[a] * v[b]], there[apart])
+    # Differences cancel noise only between variables that rise together, so one may be turned over.
+    nearness = np.arange(1, binning.size + 1) ** -2.0
+    sign = 1 if (sums[3] * nearness).sum() >= 0 else -1
+    gamma = (sign * sums[2] / 2 - sums[3]) / np.maximum(sums[0], 1)
+    return bins_of(binning, sums, first.std() * second.std() * gamma)

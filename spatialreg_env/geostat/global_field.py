@@ -39,13 +39,20 @@ class GlobalField:
     def _system(self, covariance: Array, noise: Array) -> KrigingSystem:
         return KrigingSystem.of(covariance + np.diag(noise), self.trend, self.task.penalty)
 
+    @property
+    def _values(self) -> Array:
+        if self.task.fit._spec.family.is_linear:
+            return self.task.fit._sample.response.y - self.offset
+        return self.task.centred + self.trend @ self.task.start
+
     def left_out(self, groups: Array) -> tuple[Array, Array]:
         """Errors and their variances when each group is left out; exact for a linear model."""
-        task = self.task
-        values = task.centred + self.trend @ task.start
-        if task.fit._spec.family.is_linear:
-            values = task.fit._sample.response.y - self.offset
-        return self.plain.left_out(self.plain.solve(values)[1], groups)
+        return self.plain.left_out(self.plain.solve(self._values)[1], groups)
+
+    def innovations(self) -> Array:
+        """What trend and field leave unexplained, standardised."""
+        free = self.task.fit._design.free_size
+        return self.plain.innovations(self._values - self.trend[:, :free] @ self.task.start[:free])
 
     def predict(self, block: Block, places: Array) -> tuple[Array, Array]:
         """η at some targets, and its variance."""

@@ -91,8 +91,7 @@ class Kriging(Interpolator):
         return self.summary()
 
     def _residuals(self) -> Residuals:
-        errors, variances = self._field.left_out(self._field.task.groups)
-        return Residuals(self.trend._sample.rows.series(errors / np.sqrt(variances), "residual"))
+        return Residuals(self.trend._sample.rows.series(self._field.innovations(), "residual"))
 
     def _refit(self, rows: Array, *, keep: bool = False) -> "Kriging":
         options = replace(self._options, model=self.model) if keep else self._options

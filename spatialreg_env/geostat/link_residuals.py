@@ -22,6 +22,7 @@ class LinkResiduals(NamedTuple):
     sites: Sites
     label: str
     known: bool
+    is_binary: bool
 
     @property
     def typical_noise(self) -> float:
@@ -50,4 +51,5 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
     label = str(fit._spec.formula.response)
     if fit.edf > 1 or not family.is_linear:
         label = f"{'residuals' if family.is_linear else 'link-scale residuals'} of {label}"
-    return LinkResiduals(values, 1 / weights, fit._sites, label, family.noise.discrete)
+    is_binary = family.name == "binomial" and bool((response.trials == 1).all())
+    return LinkResiduals(values, 1 / weights, fit._sites, label, family.noise.discrete, is_binary)

@@ -112,6 +112,11 @@ class LocalField:
             errors[part], variances[part] = values[part] - kriged, variance
         return errors, variances + self.noise[sampled]
 
+    def innovations(self) -> Array:
+        """Standardised leave-one-out errors, since no factor of the whole covariance exists."""
+        errors, variances = self.left_out(self.task.groups)
+        return errors / np.sqrt(variances)
+
     def predict(self, block: Block, places: Array) -> tuple[Array, Array]:
         """η at some targets, and its variance."""
         fit = self.task.fit

@@ -1,6 +1,6 @@
 """The sample variogram of one variable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,9 @@ from spatialreg_env.geostat.variogram_fit import Bins, fit_variogram
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_WEAK = "The variogram shows little or no spatial structure: a pure nugget fits it about as well."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,6 +74,8 @@ class SampleVariogram(Printable):
         model = fit_variogram(
             kernel_name(name), self._bins, {k: v for k, v in given.items() if v is not None}
         )
+        if model.psill > 0 and not self._bins.support(model):
+            model = replace(model, notes=(*model.notes, _WEAK))
         for note in model.notes:
             warn(note, FitWarning)
         return model
@@ -115,6 +120,15 @@ def of_residuals(
             # Cressie and Hawkins (1980).
             sums = binning.sums(places, lambda i, j: [np.sqrt(np.abs(z[i] - z[j]))])
             gamma = (sums[2] / sums[0]) ** 4 / (0.457 + 0.494 / sums[0]) / 2
+        elif residuals.is_binary:
+            # One unlikely outcome would swamp squared differences, but not these bounded products.
+            # They give the covariance, and the sill is put where the nugget is the typical noise.
+            sums = binning.sums(
+                places,
+                lambda i, j: [z[i] * z[j] / (noise[i] * noise[j]), 1 / (noise[i] * noise[j])],
+            )
+            covariance = sums[2] / sums[3]
+            gamma = residuals.typical_noise + np.nan_to_num(covariance).max(initial=0) - covariance
         elif residuals.known:
             # Counts differ hugely in precision. Pairs are weighted by it, and their own noise is
             # exchanged for the typical one (after Monestiez et al. 2006).

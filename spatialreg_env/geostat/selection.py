@@ -21,6 +21,8 @@ from spatialreg_env.geostat.variogram_fit import fit_variogram
 NO_STRUCTURE = "no structure"
 # Beyond this many samples, candidates are scored at so many of them, from 32 neighbours each.
 _MOST_SCORED = 1000
+# Charged to every structure on top of its parameters, since one of many will gain by chance.
+_SEARCH_CHARGE = 2
 
 
 def make_field(task: Task, model: VariogramModel) -> GlobalField | LocalField:
@@ -66,7 +68,11 @@ def choose_model(
     for label, candidate in candidates.items():
         structured = candidate.psill > 0
         fitted = structured * (
-            1 + candidate._bounded + (candidate.shape is not None) + 2 * (candidate.ratio < 1)
+            _SEARCH_CHARGE
+            + 1
+            + candidate._bounded
+            + (candidate.shape is not None)
+            + 2 * (candidate.ratio < 1)
         )
         geometry = {"range": candidate.range if candidate._bounded and structured else np.nan}
         geometry["shape"] = candidate.shape if candidate.shape and structured else np.nan
@@ -74,6 +80,9 @@ def choose_model(
         rows[label] |= scores(*_left_out(task, candidate), fitted)
     table = ranked(rows)
     best = candidates[table.index[0]]
+    if model is not None and len(candidates) > 1:
+        named = list(candidates.values())[-1]
+        best = named if best is named else replace(named, notes=(*named.notes, *best.notes))
     if model is None:
         # The winner of many is flattered by its own score. On synthetic fields, intervals from
         # t with this many degrees of freedom make up for that.
@@ -119,9 +128,9 @@ def _candidates(task: Task, sample: SampleVariogram, model: object) -> dict[str,
         names = [kernel_name(model, "model")]
     fitted = [_allow_for_replicates(fit_variogram(name, sample._bins), task) for name in names]
     structured = {candidate.name: candidate for candidate in fitted if candidate.psill > 0}
-    if model is not None and structured:
-        return structured
-    reason = "No variogram predicts left-out samples better than no spatial structure does."
+    reason = (
+        "No spatial structure shows: left-out samples are predicted as well without a variogram."
+    )
     residuals = task.residuals
     nugget = float(
         np.average(task.centred**2, weights=1 / residuals.noise if residuals.known else None)

@@ -49,6 +49,17 @@ class KrigingSystem:
         direct = np.einsum("ij,ij->j", self.whitener, self.whitener)
         return direct, through_trend, direct - (through_trend**2).sum(axis=1)
 
+    def innovations(self, z: Array) -> Array:
+        """P^½·z: residuals that are independent if the model is right, each staying at its place.
+
+        Leave-one-out errors are not: those of neighbours have opposite signs by construction.
+        """
+        through_trend = self.precision()[1]
+        values, vectors = np.linalg.eigh(
+            self.whitener.T @ self.whitener - through_trend @ through_trend.T
+        )
+        return vectors @ (np.sqrt(np.maximum(values, 0)) * (vectors.T @ z))
+
     def left_out(self, dual: Array, groups: Array) -> tuple[Array, Array]:
         """Errors and their variances when each group in turn is left out (Dubrule 1983).
 

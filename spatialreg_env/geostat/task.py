@@ -128,5 +128,4 @@ class Task:
             return model.nugget / noise, 0.0
         if family.has_scale:
             return max(model.nugget, _LEAST_NOISE * float(self.residuals.values.var())) / noise, 0.0
-        is_binary = family.name == "binomial" and (self.fit._sample.response.trials == 1).all()
-        return 1.0, 0.0 if is_binary else max(model.nugget - noise, 0.0)
+        return 1.0, 0.0 if self.residuals.is_binary else max(model.nugget - noise, 0.0)

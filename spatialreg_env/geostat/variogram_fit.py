@@ -44,6 +44,15 @@ class Bins:
         )
         return root / np.sqrt((root**2).mean())
 
+    def support(self, model: VariogramModel) -> bool:
+        """Whether the bins differ from a flat line, in the model's way, by more than chance."""
+        flat = np.average(self.gamma, weights=self.pairs)
+        curve = model(np.maximum(self.distance, 1e-12 * self.distance.max()), self.direction)
+        curve = curve - np.average(curve, weights=self.pairs)
+        # Without structure, a bin's variance is about 2·γ² / pairs.
+        score = self.pairs @ (curve * (self.gamma - flat))
+        return bool(score > 2.5 * flat * np.sqrt(2 * self.pairs @ curve**2))
+
     def rise(self, name: str, geometry: Mapping[str, float]) -> Array:
         """The semivariance of a model with a partial sill of 1 and no nugget."""
         kernel, t = KERNELS[name], self.distance[:, None] / geometry["range"]

@@ -88,8 +88,7 @@ def moran(
     values
         A Series, matched to the weights by index; an array, matched by position; or any fit.
         An LM is tested with the exact moments of its residuals. Other regressions are tested on
-        their deviance residuals, SAR and CAR on their innovations, and kriging on its
-        leave-one-out errors.
+        their deviance residuals, and spatial models on what their correlation leaves over.
     w
         From `spatial_weights`. Rows without a value are taken out of the weights too.
     alternative

@@ -63,7 +63,9 @@ def plot_variogram(sample: SampleVariogram, model: VariogramModel | None) -> Fig
     figure.suptitle(plain(f"Variogram of {sample.label}"))
     if model is not None:
         ax.set_title(
-            str(model).split("\n")[0].replace(" variogram", "").capitalize(), fontsize=9, wrap=True
+            str(model).split("\n")[0].replace(" variogram", "").replace("_", " ").capitalize(),
+            fontsize=9,
+            wrap=True,
         )
     ax.legend(
         frameon=False,

@@ -75,6 +75,14 @@ class SampleSize(Printable):
 
         return plot_sample_size(self)
 
+    def _goal(self, goal: str) -> str:
+        """A column's heading, with the precision if all contaminants share it."""
+        targets = self._targets[goal]
+        shared = goal != "kriging_error" and targets.nunique() == 1
+        return _GOALS[goal].replace(
+            "mean", f"mean ± {100 * targets.iloc[0]:g} %" if shared else "mean"
+        )
+
     def __str__(self) -> str:
         rows = [
             [
@@ -90,16 +98,15 @@ class SampleSize(Printable):
         ]
         parts = [
             text_table(["n* (Moran's I)", "samples", "Box-Cox λ", *STYLES], rows),
-            textwrap.fill(f"The largest n* is {self.n}. {PROMISE}", WIDTH),
+            textwrap.fill(f"The largest effective sample size, n*, is {self.n}. {PROMISE}", WIDTH),
         ]
         if len(self._needed.columns):
+            goals = [self._goal(goal) for goal in self._needed]
             rows = [
                 [str(name), *("out of reach" if np.isnan(n) else f"{n:,.0f}" for n in sizes)]
                 for name, *sizes in self._needed.itertuples()
             ]
-            parts.append(
-                text_table(["Samples needed for", *map(_GOALS.__getitem__, self._needed)], rows)
-            )
+            parts.append(text_table(["Samples needed for", *goals], rows))
         return "\n\n".join(filter(None, [*parts, notes_section(self.notes)]))
 
 

@@ -20,7 +20,9 @@ def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Arra
         z = (observed - mean) / (sd + 1e-150)
         density = np.exp(-(np.minimum(np.abs(z), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
         return (observed - mean) * (2 * special.ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5)
-    z = np.linspace(-4.5, 4.5, 121 if distribution.noise.discrete else 601)
+    if distribution.noise.discrete:
+        return _of_counts(distribution, observed)
+    z = np.linspace(-4.5, 4.5, 601)
     levels, weights = special.ndtr(z), np.exp(-(z**2) / 2) * (z[1] - z[0]) / np.sqrt(2 * np.pi)
     result = np.empty(len(observed))
     for part in chunks(len(observed), len(z)):
@@ -29,14 +31,25 @@ def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Arra
     return result
 
 
+def _of_counts(distribution: Predictive, observed: Array) -> Array:
+    """The sum of squared gaps between the two step functions, in up to 200 strides."""
+    unit = distribution.dispersion
+    low, high = (distribution.quantile(level) for level in (1e-5, 1 - 1e-5))
+    spans = np.nan_to_num((high - low) / unit, posinf=0)
+    size = int(np.clip(spans.max(), 1, 199)) + 1
+    stride = (unit * np.maximum(np.ceil(spans / size), 1))[:, None]
+    starts = low[:, None] + stride * np.arange(size)
+    tiled = distribution[np.repeat(np.arange(len(low)), size)]
+    above = tiled.exceedance((starts + (stride - unit[:, None]) / 2).ravel()).reshape(-1, size)
+    before = np.clip(observed[:, None] - starts, 0, stride)
+    beyond = np.maximum(low - observed, 0) + np.maximum(observed - low - size * stride[:, 0], 0)
+    return (before * (1 - above) ** 2 + (stride - before) * above**2).sum(axis=1) + beyond
+
+
 def _quantiles(distribution: Predictive, z: Array, link_scale: bool) -> Array:
     """A row of quantiles for each distribution, at these normal scores."""
     # Where each quantile takes a search, a few are found and a smooth curve is put through them.
-    knots = (
-        z
-        if distribution._is_normal or distribution.noise.discrete
-        else np.linspace(z[0], z[-1], 11)
-    )
+    knots = z if distribution._is_normal else np.linspace(z[0], z[-1], 11)
     rows = len(distribution.eta)
     tiled = distribution[np.repeat(np.arange(rows), len(knots))]
     y = tiled.sample_quantile(np.tile(special.ndtr(knots), rows)).reshape(rows, -1)

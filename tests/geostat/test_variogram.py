@@ -1,13 +1,16 @@
 """Sample variograms and their fits."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist
 
 import spatialreg_env as sre
+from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.errors import DataError, FitWarning, OptionError
-from spatialreg_env.geostat.variogram_fit import fit_variogram
+from spatialreg_env.geostat.variogram_fit import Bins, fit_variogram
 
 XY = {"coords": ("x", "y")}
 
@@ -25,15 +28,25 @@ def test_blocks_give_all_pairs_in_bins_closed_on_the_right():
     )
 
 
-@pytest.mark.parametrize("name", ["spherical", "exponential", "gaussian"])
+@pytest.mark.parametrize("name", KERNELS)
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_a_fit_recovers_an_exact_model_in_any_units(name, unit):
-    truth = sre.VariogramModel(name, psill=2 / unit, range=7 * unit, nugget=0.5 / unit)
+    shape = None if KERNELS[name].shapes is None else 1.3
+    truth = sre.VariogramModel(name, psill=2 / unit, range=3 * unit, nugget=0.5 / unit, shape=shape)
     distance = np.arange(1, 16) * unit
-    model = fit_variogram(name, np.full(15, 100), distance, truth(distance))
-    assert (model.psill, model.range, model.nugget) == pytest.approx(
-        (2 / unit, 7 * unit, 0.5 / unit), rel=1e-5
-    )
+    model = fit_variogram(name, Bins(np.full(15, 100), distance, truth(distance), np.zeros(15)))
+    beyond = np.array([0.01, 2.5, 40]) * unit
+    np.testing.assert_allclose(model(beyond), truth(beyond), rtol=1e-4)
+
+
+def test_memory_does_not_grow_with_the_pairs():
+    data = pd.DataFrame(np.random.default_rng(0).uniform(size=(6000, 3)), columns=["x", "y", "z"])
+    tracemalloc.start()
+    pairs = sre.variogram("z ~ 1", data, cutoff=2, **XY).table["pairs"].sum()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert pairs == 6000 * 5999 // 2
+    assert peak < 2 * pairs
 
 
 def test_doubtful_fits_say_so(meuse):
@@ -41,7 +54,9 @@ def test_doubtful_fits_say_so(meuse):
         sre.variogram("y ~ 1", meuse).fit("exponential")
     with pytest.warns(FitWarning, match="too few pairs"):
         assert sre.variogram("zinc ~ 1", meuse[:9]).fit("spherical").psill == 0
-    flat = fit_variogram("spherical", np.full(9, 50), np.arange(1.0, 10), np.linspace(1.1, 0.9, 9))
+    flat = fit_variogram(
+        "spherical", Bins(np.full(9, 50), np.arange(1.0, 10), np.linspace(1.1, 0.9, 9), np.zeros(9))
+    )
     assert (flat.psill, flat.nugget) == pytest.approx((0, 1))
     assert "no spatial structure" in str(flat)
 

@@ -23,6 +23,7 @@ def test_a_planted_hot_spot_is_found_and_little_else():
     np.testing.assert_allclose(local.qvalue, multipletests(local.pvalue, method="fdr_bh")[1])
 
 
+@pytest.mark.filterwarnings("ignore:Some rows have the smallest")
 def test_skewed_noise_rarely_gives_any_discovery():
     random = np.random.default_rng(1)
     runs = [
@@ -38,6 +39,7 @@ def test_ties_such_as_non_detects_are_no_cluster():
     assert (sre.local_moran(values, QUEEN).cluster == "not significant").all()
 
 
+@pytest.mark.filterwarnings("ignore:Some rows have the smallest")
 @pytest.mark.parametrize("style", "WU")
 def test_local_permutations_follow_the_alternative_and_the_seed(meuse, style):
     w, state = (
@@ -125,3 +127,15 @@ def test_figures(meuse):
     local = sre.local_moran(np.arange(144.0), bare)
     legend = [text.get_text() for text in local.plot(BOARD).axes[0].get_legend().get_texts()]
     assert f"High-high ({(local.cluster == 'high-high').sum()})" in legend
+
+
+def test_a_small_hot_spot_is_found_among_thousands(meuse):
+    data = pd.DataFrame(np.random.default_rng(0).uniform(size=(5000, 2)), columns=["x", "y"])
+    hot = data.index.isin(np.hypot(data.x - 0.5, data.y - 0.5).nsmallest(20).index)
+    values = np.random.default_rng(1).normal(size=5000) + 10 * hot
+    found = (
+        sre.local_moran(values, sre.spatial_weights(data, coords=("x", "y"))).cluster == "high-high"
+    )
+    assert found[hot].sum() >= 15
+    with pytest.warns(sre.errors.FitWarning, match="smallest p-value"):
+        sre.local_moran(meuse.zinc, sre.spatial_weights(meuse), permutations=49)

@@ -238,3 +238,28 @@ def test_what_cannot_be_fitted_is_said(meuse):
         assert not sre.sar(
             "zinc ~ dist", meuse, sre.spatial_weights(meuse, "all_pairs"), kind="error"
         ).converged
+
+
+def test_rows_of_the_data_keep_their_own_links(meuse):
+    data = pd.concat([meuse, meuse[:20].assign(zinc=lambda d: 3 * d.zinc)], ignore_index=True)
+    with quiet():
+        fit = sre.sar(
+            "zinc ~ dist",
+            data,
+            sre.spatial_weights(data, "distance_band", distance=200),
+            kind="error",
+        )
+    np.testing.assert_allclose(fit.predict(data[::-1])["mean"], fit.fittedvalues[::-1])
+
+
+def test_places_confirm_or_refute_a_match_of_rows(meuse):
+    w = sre.spatial_weights(meuse)
+    assert sre.sar("zinc ~ dist", meuse[:-1], w).nobs == 154
+    with pytest.raises(DataError, match="not at the places"):
+        sre.moran(sre.lm("zinc ~ dist", meuse.sort_values("zinc", ignore_index=True)), w)
+
+
+def test_a_polygon_over_several_units_is_not_taken_for_one():
+    units = squares(6).assign(z=np.random.default_rng(0).normal(size=36))
+    with pytest.raises(DataError, match="grid="):
+        sre.sar("z ~ 1", units, sre.spatial_weights(units)).predict(units[:9].dissolve())

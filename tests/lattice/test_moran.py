@@ -63,7 +63,7 @@ def test_rows_are_matched_by_index_or_refused(meuse):
     first, second = (sre.moran(sre.lm("zinc ~ dist", d), w) for d in (meuse, shuffled))
     assert first.z == pytest.approx(second.z)
     for values in (meuse.zinc[:100].to_numpy(), sre.lm("zinc ~ 1", meuse[5:].reset_index())):
-        with pytest.raises(DataError, match="155 rows"):
+        with pytest.raises(DataError, match="155 rows|not at the places"):
             sre.moran(values, w)
 
 

@@ -128,6 +128,39 @@ def test_gal_ids_are_matched_with_the_index_or_refused(tmp_path):
     (tmp_path / "w.gal").write_text(GAL)
     w, values = sre.spatial_weights(tmp_path / "w.gal"), pd.Series([1.0, 2, 4, 3, 9])
     by_id = values.set_axis(["01", "02", "03", "04", "05"])[::-1]
-    assert sre.geary(by_id, w).statistic == pytest.approx(sre.geary(values, w).statistic)
-    with pytest.raises(DataError, match="set its index"):
+    first, second = (sre.local_moran(v, w, permutations=0).statistic for v in (by_id, values))
+    np.testing.assert_allclose(first[::-1], second)
+    with pytest.raises(DataError, match="set the index"):
         sre.moran(values[::-1], w)
+
+
+def test_part_of_a_table_is_not_guessed_onto_ids_from_1(tmp_path):
+    (tmp_path / "w.gal").write_text(GAL)
+    with pytest.raises(DataError, match="for certain"):
+        sre.moran(pd.Series([1.0, 2, 4, 3, 9])[1:], sre.spatial_weights(tmp_path / "w.gal"))
+
+
+def test_standardised_links_are_recovered_for_the_other_styles(meuse):
+    w = sre.spatial_weights(meuse, "distance_band")
+    np.testing.assert_allclose(
+        sre.moran_by_style(meuse.zinc, sre.spatial_weights(w.graph)),
+        sre.moran_by_style(meuse.zinc, w),
+    )
+
+
+def test_a_polygon_with_a_spike_is_still_a_neighbour():
+    spiked = shapely.Polygon([(0, 0), (1, 0), (1, 1), (0, 1), (-1, 1), (0, 1)])
+    assert (
+        sre.spatial_weights(
+            geopandas.GeoDataFrame(geometry=[spiked, shapely.box(1, 0, 2, 1)])
+        ).sparse.nnz
+        == 2
+    )
+
+
+def test_symmetrized_nearest_neighbours_reach_a_new_point_both_ways(meuse):
+    w = sre.spatial_weights(meuse[1:], "knn", k=2).symmetrized()
+    whole = sre.spatial_weights(meuse, "knn", k=2).symmetrized()
+    assert set(w._rule.towards(whole._sites[[0]], w._sites).indices + 1) == set(
+        whole.sparse[[0]].indices
+    )

@@ -90,3 +90,11 @@ def test_gaps_zeros_and_arguments(meuse):
     for options in ({"precision": 10}, {"confidence": 95}, {"kriging_error": {"lead": 1}}):
         with pytest.raises(OptionError):
             sre.recommend_sample_size(meuse, "zinc", **options)
+
+
+def test_noise_promises_no_saving_and_a_distant_boundary_is_reported(meuse):
+    noise = meuse.assign(z=np.random.default_rng(1).lognormal(size=155))
+    needed = sre.recommend_sample_size(noise, "z", precision=0.1).needed.loc["z"]
+    assert needed["mean_spread"] == needed["mean_random"]
+    with pytest.warns(sre.errors.DataWarning, match="near the boundary"):
+        sre.recommend_sample_size(meuse, "zinc", boundary=SQUARE)
