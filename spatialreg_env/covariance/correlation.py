@@ -9,7 +9,7 @@ from scipy import optimize, special
 from scipy.interpolate import CubicSpline
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import choose
+from spatialreg_env.errors import OptionError, choose
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,14 @@ KERNELS = {
 }
 
 
-def kernel_name(name: object, argument: str = "name") -> str:
+def kernel_name(name: object, argument: str = "name", kind: str = "VariogramModel") -> str:
     """The name as it is listed, from spellings such as "Matérn" or "power-exponential"."""
-    if isinstance(name, str):
-        name = name.lower().replace("é", "e").replace("-", "_").replace(" ", "_")
+    if not isinstance(name, str):
+        raise OptionError(
+            f"{argument}= got a {type(name).__name__}. Give the name of a model, or a {kind} such "
+            "as .fit(name) returns."
+        )
+    name = name.lower().replace("é", "e").replace("-", "_").replace(" ", "_")
     return choose(argument, name, KERNELS)
 
 

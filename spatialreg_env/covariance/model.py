@@ -106,7 +106,9 @@ class VariogramModel(Printable):
     def _geometry(self) -> str:
         parts = []
         if self._bounded:
-            parts.append(f"range {self.range:.4g} (practical range {self.practical_range:.4g})")
+            parts.append(
+                f"range {_length(self.range)} (practical range {_length(self.practical_range)})"
+            )
         elif self.range != 1:
             parts.append(f"per {self.range:.4g} of distance")
         parts += [f"shape {self.shape:.3g}"] if self.shape is not None else []
@@ -174,6 +176,10 @@ class Coregionalization(Printable):
         )
         title = f"{self.name} coregionalization: {self._unit._geometry()}"
         return "\n".join([title, f"partial sill {psill}", f"nugget       {nugget}", *self.notes])
+
+
+def _length(value: float) -> str:
+    return f"{value:.4g}" if value < 9999 else f"{value:,.0f}"
 
 
 def _covariance_matrix(name: str, values: Any) -> Array:

@@ -6,8 +6,11 @@ from scipy.spatial import KDTree
 from spatialreg_env._common import Array, chunks
 
 
-def nearest_rows(tree: KDTree, targets: Array, k: int, *, skip_self: bool = False) -> Array:
-    """For each target, the rows of its `k` nearest sites. Ties go to the smaller x, then y."""
+def nearest_rows(
+    tree: KDTree, targets: Array, k: int, *, skip_self: bool = False, last: Array | None = None
+) -> Array:
+    """For each target, the rows of its `k` nearest sites. Ties go to the smaller x, then y,
+    then the smaller `last`, which by default is the row."""
     sites = tree.data
     tolerance = 1e-9 * (tree.maxes - tree.mins).max() + 1e-14 * np.abs(tree.maxes).max()
     chosen = np.empty((len(targets), k), dtype=np.intp)
@@ -26,7 +29,11 @@ def nearest_rows(tree: KDTree, targets: Array, k: int, *, skip_self: bool = Fals
             )
             best = np.broadcast_to(np.arange(k), (len(rows), k)).copy()
             hard = np.flatnonzero((tier[:, k:] < 2).any(axis=1))
-            keys = [found[hard], *sites[found[hard]].transpose(2, 0, 1)[::-1], tier[hard]]
+            keys = [
+                found[hard] if last is None else last[found[hard]],
+                *sites[found[hard]].transpose(2, 0, 1)[::-1],
+                tier[hard],
+            ]
             best[hard] = np.lexsort(keys, axis=1)[:, :k]
             chosen[rows] = np.take_along_axis(found, best, axis=1)
             # If the last site fetched is still tied, there may be more.

@@ -103,3 +103,8 @@ def unit_of(data: pd.DataFrame, name: str) -> str | None:
     """The unit recorded for a column in `data.attrs["units"]`."""
     units = data.attrs.get("units")
     return str(units[name]) if isinstance(units, Mapping) and name in units else None
+
+
+def is_synthetic(data: pd.DataFrame) -> bool:
+    """Whether a column `synthetic` marks any row as made up. Figures then say so."""
+    return "synthetic" in data.columns and bool(data["synthetic"].isin([True]).any(axis=None))

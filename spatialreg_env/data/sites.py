@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.projection import LocalFrame
+from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.data.table import as_numbers, read_column, series_in
 from spatialreg_env.errors import (
     DataError,
@@ -40,6 +41,7 @@ class Sites:
     frame: LocalFrame | None = None
     from_columns: bool = False
     are_areas: bool = False
+    are_synthetic: bool = False
 
     def __getitem__(self, rows: Any) -> "Sites":
         return replace(self, xy=self.xy[rows])
@@ -209,7 +211,13 @@ def find_sites(data: pd.DataFrame, coords: Sequence[str] | None, crs: Any) -> Si
     geographic = crs is not None and crs.is_geographic and len(known) > 0
     frame = LocalFrame.around(known) if geographic else None
     return Sites(
-        xy, crs, names, frame, coords is not None, has_geometry(data) and not is_points(data)
+        xy,
+        crs,
+        names,
+        frame,
+        coords is not None,
+        has_geometry(data) and not is_points(data),
+        is_synthetic(data),
     )
 
 

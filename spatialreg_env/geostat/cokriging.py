@@ -14,7 +14,7 @@ from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cokriging_system import CokrigingSystem, Stack
 from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
-from spatialreg_env.geostat.interpolator import Interpolator, refuse_too_many
+from spatialreg_env.geostat.interpolator import MOST_WHITENED, Interpolator, refuse_too_many
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.neighbourhood import Neighbourhood
 from spatialreg_env.geostat.selection import candidates_text, ranked, scores
@@ -72,7 +72,10 @@ class Cokriging(Interpolator):
         return self.summary()
 
     def _residuals(self) -> Residuals:
-        return Residuals(self.trend._sample.rows.series(self._system.innovations(), "residual"))
+        system = self._system
+        if system.system is None and len(system.stack.values) <= MOST_WHITENED:
+            system = CokrigingSystem(system.stack, system.model, Neighbourhood())
+        return Residuals(self.trend._sample.rows.series(system.innovations(), "residual"))
 
     def _refit(self, rows: Array, *, keep: bool = False) -> "Cokriging":
         options: dict[str, Any] = self._options | ({"model": self.model} if keep else {})
@@ -148,7 +151,9 @@ def cokrige(
             stack.refuse_replicates(model, fits)
         else:
             sample = _binned(fits, cutoff, width)
-            names = _CANDIDATES if model is None else [kernel_name(model, "model")]
+            names = (
+                _CANDIDATES if model is None else [kernel_name(model, "model", "Coregionalization")]
+            )
             fitted = {name: stack.with_least_nugget(sample._fit(name, {})) for name in names}
             table = ranked(
                 {

@@ -47,7 +47,7 @@ class Stack:
         values = np.concatenate([own.values for own in parts]) / spreads[variable]
         trend = linalg.block_diag(*(fit._matrix()[0].dense for fit in fits))
         return cls(
-            values, np.vstack(places), variable, np.concatenate(sample_ids(places)), trend, spreads
+            values, np.vstack(places), variable, np.concatenate(sample_ids(parts)), trend, spreads
         )
 
     @cached_property
@@ -149,8 +149,9 @@ class CokrigingSystem:
         """Samples that lack the first variable, which a target at their place is taken to be."""
         stack = self.stack
         lacking = np.flatnonzero(~np.isin(stack.ids, stack.ids[self.members[0]]))
-        lacking = lacking[np.argsort(stack.ids[lacking], kind="stable")]
-        lacking = lacking[np.unique(stack.groups[lacking], return_index=True)[1]]
+        lacking = lacking[np.unique(stack.ids[lacking], return_index=True)[1]]
+        # Of several at one place, none can be singled out.
+        lacking = lacking[np.bincount(stack.groups[lacking])[stack.groups[lacking]] == 1]
         return KDTree(stack.places[lacking]), np.append(stack.ids[lacking], -1)
 
     def _trend(self, columns: Array) -> Array:
@@ -166,7 +167,9 @@ class CokrigingSystem:
             found = []
             for tree, members, most in zip(self.trees, self.members, sizes, strict=True):
                 groups = None if without is None else (without[part], stack.groups[members])
-                rows = self.neighbourhood.find(tree, places[part], most, groups)
+                rows = self.neighbourhood.find(
+                    tree, stack.values[members], places[part], most, groups
+                )
                 found.append(np.where(rows >= 0, members[rows], -1))
             rows = np.hstack(found)
             towards = self._towards(places[part], rows) + self._own_sample(ids[part], rows)

@@ -28,14 +28,20 @@ _FEWEST_SHARED = 30
 _SHRINK = 0.01
 
 
-def sample_ids(places: Sequence[Array]) -> list[Array]:
-    """For each variable, a number per sample that is the same for one sample's other variables.
+def sample_ids(variables: Sequence[LinkResiduals]) -> list[Array]:
+    """For each variable, a number per value that is the same for all values of one sample.
 
-    At one place, the k-th value of one variable goes with the k-th of another.
+    A row is a sample. So are all rows at one place, if no variable is there twice.
     """
-    codes = np.unique(np.vstack(places), axis=0, return_inverse=True)[1].ravel()
-    parts = np.split(codes, np.cumsum([len(own) for own in places])[:-1])
-    return [pd.Series(own).groupby(own).cumcount().to_numpy() * len(codes) + own for own in parts]
+    codes = np.unique(np.vstack([own.sites.xy for own in variables]), axis=0, return_inverse=True)[
+        1
+    ].ravel()
+    parts = np.split(codes, np.cumsum([len(own.rows) for own in variables])[:-1])
+    repeated = np.max([np.bincount(part, minlength=len(codes)) for part in parts], axis=0) > 1
+    return [
+        np.where(repeated[part], len(codes) + own.rows, part)
+        for part, own in zip(parts, variables, strict=True)
+    ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,6 +58,7 @@ class CrossVariogram(Printable):
     _bins: Mapping[tuple[int, int], Bins]
     _pseudo: frozenset[tuple[int, int]]
     _spreads: Array
+    _is_synthetic: bool
 
     @property
     def table(self) -> pd.DataFrame:
@@ -80,7 +87,10 @@ class CrossVariogram(Printable):
     ) -> Coregionalization:
         """Fit a linear model of coregionalisation, holding any parameter that is given."""
         given = {"range": range, "shape": shape, "angle": angle, "ratio": ratio}
-        model = self._fit(kernel_name(name), {k: v for k, v in given.items() if v is not None})
+        model = self._fit(
+            kernel_name(name, kind="Coregionalization"),
+            {k: v for k, v in given.items() if v is not None},
+        )
         for note in model.notes:
             warn(note, FitWarning)
         return model
@@ -152,7 +162,10 @@ class CrossVariogram(Printable):
         """Draw a panel per pair, and through them a model, or one fitted by name."""
         from spatialreg_env.plot.variograms import plot_cross_variogram
 
-        return plot_cross_variogram(self, self.fit(model) if isinstance(model, str) else model)
+        return plot_cross_variogram(
+            self,
+            model if model is None or isinstance(model, Coregionalization) else self.fit(model),
+        )
 
     def __str__(self) -> str:
         return self.table.to_string(index=False)
@@ -162,7 +175,7 @@ def of_variables(
     variables: Sequence[LinkResiduals], places: Sequence[Array], binning: Binning
 ) -> CrossVariogram:
     """Bin every pair of variables."""
-    ids, spreads = sample_ids(places), np.array([own.values.std() for own in variables])
+    ids, spreads = sample_ids(variables), np.array([own.values.std() for own in variables])
     bins, pseudo = {}, set()
     for i, j in itertools.combinations_with_replacement(range(len(variables)), 2):
         first, second = variables[i].values, variables[j].values
@@ -175,7 +188,9 @@ def of_variables(
             pseudo.add((i, j))
             bins[i, j] = _pseudo(first, second, places[i], places[j], ids[i], ids[j], binning)
     labels, unit = tuple(own.label for own in variables), variables[0].sites.distance_unit
-    return CrossVariogram(labels, unit, binning, bins, frozenset(pseudo), spreads)
+    return CrossVariogram(
+        labels, unit, binning, bins, frozenset(pseudo), spreads, variables[0].sites.are_synthetic
+    )
 
 
 def _classical(first: Array, second: Array, places: Array, binning: Binning) -> Bins:

@@ -79,7 +79,9 @@ class InverseDistance(Interpolator):
                     barred |= without[part, None] == task.groups
             else:
                 groups = None if without is None else (without[part], task.groups)
-                rows = task.neighbourhood.find(task.tree, places[part], most, groups)
+                rows = task.neighbourhood.find(
+                    task.tree, task.residuals.values, places[part], most, groups
+                )
                 distance, barred = (
                     np.linalg.norm(task.places[rows] - places[part, None], axis=-1),
                     rows < 0,
@@ -132,13 +134,14 @@ class InverseDistance(Interpolator):
         targets, places = self._targets(new, for_samples=for_samples)
         found = np.full((3, len(new)), np.nan)
         found[:, targets.usable] = self._estimate(places[targets.usable], self._model)
-        # At a sampled place the method returns that sample, and nothing is left in doubt.
+        # At a sampled place the method returns that sample, so there the doubt must not move the
+        # mean.
         eta, variance, apart = found[0], found[1], found[2] > 0
         self._warn_of_unreached(eta, targets)
         noise, transform = self._model.nugget * apart, self.trend._sample.response.transform
         return Predictive(
             eta,
-            np.zeros(len(new)),
+            variance * ~apart,
             np.maximum(variance * apart - noise, 0),
             noise,
             transform=transform,

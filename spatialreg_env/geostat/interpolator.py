@@ -13,6 +13,8 @@ from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.targets import Targets, read_targets
 
 MOST_SAMPLES = 8000
+# Up to this many samples, residuals are whitened with all of them, whatever the neighbourhood.
+MOST_WHITENED = 3000
 
 
 def refuse_too_many(samples: int) -> None:

@@ -12,12 +12,12 @@ from spatialreg_env._common import Array, notes_section
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FitError, FitWarning, OptionError, number, warn
 from spatialreg_env.geostat.global_field import GlobalField
-from spatialreg_env.geostat.interpolator import Interpolator, refuse_too_many
+from spatialreg_env.geostat.interpolator import MOST_WHITENED, Interpolator, refuse_too_many
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.local_field import LocalField
 from spatialreg_env.geostat.neighbourhood import Neighbourhood
 from spatialreg_env.geostat.sample_variogram import SampleVariogram
-from spatialreg_env.geostat.selection import candidates_text, choose_model, make_field
+from spatialreg_env.geostat.selection import candidates_text, choose_model, make_field, misfit_notes
 from spatialreg_env.geostat.solver import jitter_note
 from spatialreg_env.geostat.task import Task
 from spatialreg_env.prediction.distribution import Predictive
@@ -85,13 +85,19 @@ class Kriging(Interpolator):
 
     def plot(self) -> "Figure":
         """Draw the sample variogram with the model in use."""
-        return self.variogram.plot(self.model)
+        options = replace(self._options, anisotropy=True)
+        return (
+            _binned(self._field.task, options) if self.model.ratio < 1 else self.variogram
+        ).plot(self.model)
 
     def __str__(self) -> str:
         return self.summary()
 
     def _residuals(self) -> Residuals:
-        return Residuals(self.trend._sample.rows.series(self._field.innovations(), "residual"))
+        field = self._field
+        if not field.task.is_global and self.trend.nobs <= MOST_WHITENED:
+            field = GlobalField(replace(field.task, neighbourhood=Neighbourhood()), self.model)
+        return Residuals(self.trend._sample.rows.series(field.innovations(), "residual"))
 
     def _refit(self, rows: Array, *, keep: bool = False) -> "Kriging":
         options = replace(self._options, model=self.model) if keep else self._options
@@ -257,6 +263,7 @@ def _build(fit: RegressionFit, options: _Options) -> Kriging:
     is_regression = model.psill == 0 and bool(model.notes) and task.is_global and task.mean is None
     notes += ["Kriging adds nothing here: predictions are those of the trend."] * is_regression
     notes += [jitter_note(field.jitter)] * bool(field.jitter) + _out_of_range(task, model)
+    notes += [] if is_regression else misfit_notes(task, field)
     if notes:
         warn(" ".join(notes), FitWarning)
     return Kriging(fit, tuple(notes), field, options, sample, table, is_regression)

@@ -14,7 +14,7 @@ from spatialreg_env.regression.result import RegressionFit
 class LinkResiduals(NamedTuple):
     """Each residual is the field plus sample noise of variance φ·`noise`.
 
-    For counts φ is 1, so the noise is `known`.
+    For counts φ is 1, so the noise is `known`. `rows` are positions in the table.
     """
 
     values: Array
@@ -23,6 +23,7 @@ class LinkResiduals(NamedTuple):
     label: str
     known: bool
     is_binary: bool
+    rows: Array
 
     @property
     def typical_noise(self) -> float:
@@ -52,4 +53,12 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
     if fit.edf > 1 or not family.is_linear:
         label = f"{'residuals' if family.is_linear else 'link-scale residuals'} of {label}"
     is_binary = family.name == "binomial" and bool((response.trials == 1).all())
-    return LinkResiduals(values, 1 / weights, fit._sites, label, family.noise.discrete, is_binary)
+    return LinkResiduals(
+        values,
+        1 / weights,
+        fit._sites,
+        label,
+        family.noise.discrete,
+        is_binary,
+        np.flatnonzero(fit._sample.rows.used),
+    )

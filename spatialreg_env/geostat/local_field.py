@@ -49,7 +49,9 @@ class LocalField:
         most, trend = self.neighbourhood.widest(task.tree, places), self._columns(task.matrix[0])
         for part in chunks(len(places), (most + trend.shape[1]) ** 2, 600_000):
             groups = None if without is None else (without[part], task.groups)
-            rows = self.neighbourhood.find(task.tree, places[part], most, groups)
+            rows = self.neighbourhood.find(
+                task.tree, task.residuals.values, places[part], most, groups
+            )
             near, targets = self.warped[rows], model._warp(places[part] - task.places[0])
             among = model._shared(distances_among(near)) + (self.micro + self.jitter) * np.eye(
                 rows.shape[1]

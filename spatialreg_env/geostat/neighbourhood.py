@@ -52,19 +52,26 @@ class Neighbourhood:
         return most
 
     def find(
-        self, tree: KDTree, targets: Array, most: int, without: tuple[Array, Array] | None = None
+        self,
+        tree: KDTree,
+        values: Array,
+        targets: Array,
+        most: int,
+        without: tuple[Array, Array] | None = None,
     ) -> Array:
         """For each target, the rows of its samples, padded with -1.
 
         `without` gives a group for each target and for each sample; a target's own is left out.
         """
         spare = 0 if without is None else int(np.bincount(without[1]).max())
-        rows = nearest_rows(tree, targets, min(most + spare, tree.n))
+        # Replicates are taken in an order that follows from their values, yet favours no size.
+        last = np.sin(1e3 * np.round(values / (np.abs(values).max() or 1), 9))
+        rows = nearest_rows(tree, targets, min(most + spare, tree.n), last=last)
         distance = np.linalg.norm(tree.data[rows] - targets[:, None], axis=-1)
         barred = distance > (self.radius or np.inf) * (1 + 1e-9)
         if without is not None:
             barred |= without[1][rows] == without[0][:, None]
-        first = np.argsort(np.where(barred, np.inf, distance), axis=1, kind="stable")[:, :most]
+        first = np.lexsort([last[rows], np.where(barred, np.inf, distance)], axis=1)[:, :most]
         return np.take_along_axis(np.where(barred, -1, rows), first, axis=1)
 
 

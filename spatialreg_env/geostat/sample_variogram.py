@@ -29,6 +29,7 @@ class SampleVariogram(Printable):
     distance_unit: str | None
     _binning: Binning
     _bins: Bins
+    _is_synthetic: bool
 
     @property
     def cutoff(self) -> float:
@@ -138,5 +139,9 @@ def of_residuals(
             sums = binning.sums(places, lambda i, j: [(z[i] - z[j]) ** 2])
             gamma = sums[2] / sums[0] / 2
     return SampleVariogram(
-        residuals.label, residuals.sites.distance_unit, binning, bins_of(binning, sums, gamma)
+        residuals.label,
+        residuals.sites.distance_unit,
+        binning,
+        bins_of(binning, sums, gamma),
+        residuals.sites.are_synthetic,
     )

@@ -79,6 +79,11 @@ def choose_model(
         rows[label] = {"nugget": candidate.nugget, "psill": candidate.psill, **geometry}
         rows[label] |= scores(*_left_out(task, candidate), fitted)
     table = ranked(rows)
+    if np.isinf(table["log_loss"]).all():
+        raise DataError(
+            f"Using {task.neighbourhood}, no sample can be predicted from the others, so no "
+            "variogram can be judged. Widen the neighbourhood, or give a VariogramModel."
+        )
     best = candidates[table.index[0]]
     if model is not None and len(candidates) > 1:
         named = list(candidates.values())[-1]
@@ -88,6 +93,36 @@ def choose_model(
         # t with this many degrees of freedom make up for that.
         best = replace(best, _df=max(task.fit.nobs / 6, 4))
     return best, table
+
+
+def misfit_notes(task: Task, field: GlobalField | LocalField) -> list[str]:
+    """Say if the model is plainly not that of these samples."""
+    model = field.model
+    if isinstance(field, GlobalField):
+        smse = scores(*field.left_out(task.groups), 0)["smse"]
+    else:
+        smse = scores(*field.left_out(task.groups, _scored_rows(task)), 0)["smse"]
+    if smse > 8 or smse < 0.01:
+        return [
+            f"The variogram does not suit these samples: left out in turn, their errors are "
+            f"{np.sqrt(smse):.2g} times the stated ones, so predictions may be wild. Give a smooth "
+            "model a nugget, since without one it is ill-conditioned; and see that the model is "
+            "for the response as written."
+        ]
+    gaps = task.tree.query(task.places[_scored_rows(task)], [2])[0]
+    if model.psill > 0 and not model.notes and 10 * model.practical_range < np.median(gaps):
+        return [
+            f"The range, {model.range:.3g}, is far below the spacing of the samples. Is it in "
+            "their unit of distance?"
+        ]
+    return []
+
+
+def _scored_rows(task: Task) -> Array:
+    n = task.fit.nobs
+    return np.argsort(task.groups, kind="stable")[
+        np.linspace(0, n - 1, min(n, _MOST_SCORED)).astype(int)
+    ]
 
 
 def ranked(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
@@ -113,10 +148,7 @@ def _left_out(task: Task, model: VariogramModel) -> tuple[Array, Array]:
     if not (model._bounded or local.allows_unbounded):
         return np.empty(0), np.empty(0)
     local.__dict__.update(matrix=task.matrix, tree=task.tree, groups=task.groups)
-    sampled = np.argsort(task.groups, kind="stable")[
-        np.linspace(0, n - 1, _MOST_SCORED).astype(int)
-    ]
-    return LocalField(local, model, neighbourhood).left_out(task.groups, sampled)
+    return LocalField(local, model, neighbourhood).left_out(task.groups, _scored_rows(task))
 
 
 def _candidates(task: Task, sample: SampleVariogram, model: object) -> dict[str, VariogramModel]:

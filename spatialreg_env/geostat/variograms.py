@@ -55,6 +55,8 @@ def variogram(
                 "A fit brings its own data and places. Pass it without data or coords."
             )
         fits = [formula]
+    elif hasattr(type(formula), "variogram"):
+        raise OptionError("A kriging result already has its sample variogram, as .variogram.")
     elif isinstance(formula, list | tuple):
         if estimator == "cressie":
             raise OptionError("The Cressie–Hawkins estimator has no cross form. Use 'matheron'.")

@@ -26,6 +26,7 @@ class Correlogram(Printable):
     label: str
     distance_unit: str | None
     _table: pd.DataFrame
+    _is_synthetic: bool
 
     @property
     def table(self) -> pd.DataFrame:
@@ -72,7 +73,12 @@ def correlogram(
             row |= {name: getattr(test, name) for name in COLUMNS}
         rows.append(row)
     table = pd.DataFrame(rows, index=index, columns=["links", "n", *COLUMNS])
-    return Correlogram(matched.label, None if w._sites is None else w._sites.distance_unit, table)
+    return Correlogram(
+        matched.label,
+        None if w._sites is None else w._sites.distance_unit,
+        table,
+        matched.is_synthetic,
+    )
 
 
 def _by_steps(links: Any, lags: int) -> Iterator[Any]:

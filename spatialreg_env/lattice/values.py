@@ -25,6 +25,7 @@ class Matched:
     z: Array
     weights: Weights
     basis: Array | None
+    is_synthetic: bool
 
     @property
     def n(self) -> int:
@@ -78,5 +79,6 @@ def match(values: Any, w: Weights, *, exact: bool = False) -> Matched:
     warn_of_islands(w, "are left out of n")
     if basis is None or len(basis) != len(z):
         basis, z = None, z - z.mean()
+    synthetic = w._is_synthetic or (isinstance(values, Predictor) and values._quantity.is_synthetic)
     z = z / np.abs(z).max()
-    return Matched(label, z / np.sqrt(z @ z / len(z)), w, basis)
+    return Matched(label, z / np.sqrt(z @ z / len(z)), w, basis, synthetic)

@@ -101,6 +101,10 @@ class Weights(Printable):
         return text + f"\nWithout neighbours: {which_rows(self.islands)}" * bool(self.islands)
 
     @property
+    def _is_synthetic(self) -> bool:
+        return self._sites is not None and self._sites.are_synthetic
+
+    @property
     def _linked(self) -> Array:
         return np.diff(self._links.indptr) > 0
 

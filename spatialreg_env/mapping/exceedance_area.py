@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, Printable, chunks
-from spatialreg_env.data.sites import linear_unit
-from spatialreg_env.errors import DataError, probability, whole_number
+from spatialreg_env.data.sites import linear_unit, reproject
+from spatialreg_env.errors import DataError, number, probability, whole_number
 from spatialreg_env.mapping.maps import locate_grid
 from spatialreg_env.prediction.areas import correlation_at, evenly
 from spatialreg_env.prediction.distribution import Predictive
@@ -82,6 +82,7 @@ def exceedance_area(
             "The grid is in degrees, so its cells differ in area. Make it with grid(boundary, "
             "cell=…)."
         )
+    limit = number("limit", limit)
     fit._check_request(limit, link_scale=False)
     fit._warn_of_area_errors()
     distribution = fit._distribution(grid, for_samples=True)
@@ -96,7 +97,10 @@ def exceedance_area(
     )
     # On a large grid the simulated cells are a subset; all of them give the expected value.
     shares = np.clip(shares + chance[known].mean() - chance[some].mean(), 0, 1)
-    total, quantity = len(known) * raster.width * raster.height, fit._quantity
+    total, quantity = (
+        len(known) * raster.width * raster.height / _stretch(xy[some], map_crs),
+        fit._quantity,
+    )
     lower, upper = total * np.quantile(shares, [0.5 - interval / 2, 0.5 + interval / 2])
     return ExceedanceArea(
         float(total * chance[known].mean()),
@@ -108,6 +112,17 @@ def exceedance_area(
         total * shares,
         f"{quantity.name} exceeds {limit:g}" + f" {quantity.unit}" * bool(quantity.unit),
     )
+
+
+def _stretch(xy: Array, crs: Any) -> float:
+    """How much the projection enlarges areas, if that is over 1 %, as it is for Web Mercator."""
+    if crs is None or not crs.is_projected:
+        return 1.0
+    import pyproj
+
+    lonlat = reproject(xy[:: 1 + len(xy) // 200], crs, crs.geodetic_crs)
+    stretch = 1 / np.mean(1 / np.array(pyproj.Proj(crs).get_factors(*lonlat.T).areal_scale))
+    return float(stretch) if abs(stretch - 1) > 0.01 else 1.0
 
 
 def _simulate(

@@ -72,7 +72,12 @@ def predict_map(
         for name in table.columns
     }
     dataset = xr.Dataset(layers, {"y": raster.y, "x": raster.x}, {"quantity": quantity.name})
-    given = {"unit": quantity.unit, "limit": limit, "interval": interval}
+    given = {
+        "synthetic": "yes" if quantity.is_synthetic else None,
+        "unit": quantity.unit,
+        "limit": limit,
+        "interval": interval,
+    }
     dataset.attrs |= {key: value for key, value in given.items() if value is not None}
     if limit is not None:
         dataset.attrs["share_mean_exceeds"] = float((table["mean"].dropna() > limit).mean())
@@ -149,6 +154,7 @@ def _describe(
     name: str, fit: Predictor, limit: float | None, interval: float | None
 ) -> dict[str, str]:
     quantity, unit = fit._quantity.name, fit._quantity.unit
+    quantity = "synthetic " * fit._quantity.is_synthetic + quantity
     if name == "p_exceed":
         threshold = f"{limit:g}" + f" {unit}" * bool(unit)
         return {"long_name": f"Probability that {quantity} exceeds {threshold}", "units": "1"}

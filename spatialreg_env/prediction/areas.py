@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.sites import Sites, has_geometry, is_points
@@ -38,8 +39,6 @@ def correlation_at(predictor: "Predictor", points: pd.DataFrame) -> Array:
 
 def evenly(xy: Array, most: int) -> Array:
     """Positions of at most so many points, spread as all of them are."""
-    from scipy.spatial import KDTree
-
     if len(xy) <= most:
         return np.arange(len(xy))
     # A tree's leaves run through space in compact patches.
@@ -221,4 +220,14 @@ def _cells_in(zones: pd.DataFrame, grid: pd.DataFrame) -> tuple[Any, Array]:
     same = zones.crs is None or grid.crs is None or zones.crs == grid.crs
     shapes = _shapes(zones if same else zones.to_crs(grid.crs))
     owner, rows = shapely.STRtree(np.asarray(grid.geometry.array)).query(shapes, "intersects")
+    xy = shapely.get_coordinates(grid.geometry.array)
+    cell = np.median(KDTree(xy).query(xy[:: 1 + len(xy) // 500], [2])[0]) ** 2
+    held, due = np.bincount(owner, minlength=len(zones)), shapely.area(shapes) / max(cell, 1e-300)
+    patchy = (held > 0) & (held + 2 * np.sqrt(due) < 0.8 * due)
+    if patchy.any():
+        warn(
+            f"The grid covers only part of {count(int(patchy.sum()), 'polygon')} "
+            f"({which_rows(zones.index[patchy])}), and the results are for that part.",
+            PredictionWarning,
+        )
     return grid.iloc[rows], owner

@@ -35,6 +35,7 @@ class Quantity:
     is_measured: bool = True
     is_share: bool = False
     is_shifted: bool = False
+    is_synthetic: bool = False
 
 
 @dataclass(frozen=True)

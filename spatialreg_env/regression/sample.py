@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.rows import Rows, align, complete_rows, unit_of, warn_of_non_detects
+from spatialreg_env.data.rows import (
+    Rows,
+    align,
+    complete_rows,
+    is_synthetic,
+    unit_of,
+    warn_of_non_detects,
+)
 from spatialreg_env.data.sites import Sites, find_sites, with_coordinates
 from spatialreg_env.data.table import (
     Table,
@@ -102,6 +109,7 @@ def read_sample(
             is_measured,
             spec.family.name == "binomial",
             is_shifted,
+            is_synthetic(data),
         ),
         tuple(filter(None, censoring)),
     )

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.boundary import Boundary, read_boundary
-from spatialreg_env.data.output import staged_folder
+from spatialreg_env.data.output import refuse_to_replace, staged_folder
 from spatialreg_env.data.rows import complete_rows
 from spatialreg_env.data.sites import find_sites, has_geometry, read_crs, reproject
 from spatialreg_env.data.table import require_frame
@@ -147,8 +147,7 @@ def _infill(shape: Any, crs: Any, risk: Any, n: int, taken: Array | None) -> tup
 def _checked_path(path: Path, overwrite: bool) -> Path:
     if path.suffix.lower() not in (".csv", ".gpkg"):
         raise OptionError(f"Cannot save as {path.name}. Give a name that ends in .csv or .gpkg.")
-    if path.exists() and not overwrite:
-        raise OptionError(f"{path} exists. Choose another name, or pass overwrite=True.")
+    refuse_to_replace([] if overwrite else [path], "overwrite=True")
     return path
 
 

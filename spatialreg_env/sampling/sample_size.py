@@ -50,6 +50,7 @@ class SampleSize(Printable):
     _needed: pd.DataFrame
     _targets: pd.DataFrame
     _units: Mapping[str, str | None]
+    _is_synthetic: bool
 
     @property
     def table(self) -> pd.DataFrame:
@@ -189,7 +190,15 @@ def recommend_sample_size(
     curve = pd.concat(curves, names=["contaminant"])
     sizes = pd.DataFrame(list(needed.values()), index=names, dtype=float)
     return SampleSize(
-        int(table["n_star"].max()), confidence, tuple(notes), table, curve, sizes, targets, units
+        int(table["n_star"].max()),
+        confidence,
+        tuple(notes),
+        table,
+        curve,
+        sizes,
+        targets,
+        units,
+        sites.are_synthetic,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.rows import Rows
+from spatialreg_env.data.rows import Rows, align
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -64,7 +64,13 @@ def compare(
     >>> sre.compare(fits)["aic"].round().tolist()
     [2193.0, 2046.0]
     """
-    fits, rows = _on_shared_rows(fits)
+    index, fits, rows, kept = _on_shared_rows(fits)
+    if len(kept) < len(index):
+        if not isinstance(folds, str) and not np.isscalar(folds):
+            folds = align(folds, index, "The folds", "the data").to_numpy()[kept]
+        if w is not None:
+            units = require_weights(w)._positions(index, "The data")[kept]
+            w = w._taken(units[units >= 0], Rows(rows.index, units >= 0))
     first = next(
         (fit for fit in fits.values() if fit._sites is not None), next(iter(fits.values()))
     )
@@ -79,7 +85,11 @@ def compare(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpatialRegWarning)
             errors = (fit._observed - fit.predict()["mean"]).to_numpy()[rows.used]
-            test = None if w is None else moran(fit, w)
+            try:
+                test = None if w is None else moran(fit, w)
+            except DataError as error:
+                test = None
+                problems.append(f"{name} has no Moran's I: {error}")
             found[name] = {"aic": fit._measured_aic(), "mse": float((errors**2).mean())}
             found[name] |= {
                 "moran": test.statistic if test else np.nan,
@@ -97,7 +107,7 @@ def compare(
         tables[name] = result.table
         problems += [f"{name}: {note}" for note in result.notes]
     scored = np.all(
-        [table["mean"].notna().to_numpy() for table in tables.values()] + [rows.used], axis=0
+        [table["lower"].notna().to_numpy() for table in tables.values()] + [rows.used], axis=0
     )
     if problems:
         warn(
@@ -113,7 +123,8 @@ def compare(
     return result_table.reindex(columns=["aic", "mse", "moran", "moran_p", *names])
 
 
-def _on_shared_rows(fits: object) -> tuple[dict[str, Predictor], Rows]:
+def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows, Array]:
+    """The table's index; the fits and their rows; and the positions that those were taken from."""
     if not (
         isinstance(fits, Mapping) and fits and all(isinstance(f, Predictor) for f in fits.values())
     ):
@@ -141,7 +152,7 @@ def _on_shared_rows(fits: object) -> tuple[dict[str, Predictor], Rows]:
     shared = np.all(known, axis=0)
     larger = [name for name, own in zip(fits, known, strict=True) if (own != shared).any()]
     if not larger:
-        return dict(fits), Rows(index, shared)
+        return index, dict(fits), Rows(index, shared), np.arange(len(index))
     warn(
         f"The models use different rows, so {some(larger)} had to be fitted again to the "
         f"{count(int(shared.sum()), 'row')} that all share.",
@@ -151,6 +162,5 @@ def _on_shared_rows(fits: object) -> tuple[dict[str, Predictor], Rows]:
     keep = np.flatnonzero(shared | ~np.any(known, axis=0))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        return {name: fit._refit(keep) for name, fit in fits.items()}, Rows(
-            index[keep], shared[keep]
-        )
+        fitted = {name: fit._refit(keep) for name, fit in fits.items()}
+    return index, fitted, Rows(index[keep], shared[keep]), keep

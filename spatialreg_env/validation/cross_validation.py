@@ -1,7 +1,8 @@
 """Predicting samples that were left out, for any predictor."""
 
+import contextlib
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,12 +35,14 @@ SCORES = ("me", "mse", "smse", "crps", "coverage", "brier")
 
 def scores_of(table: pd.DataFrame) -> dict[str, float]:
     """Mean scores over the rows that have a prediction."""
-    table = table.dropna(subset=["mean"])
+    table = table.dropna(subset=["lower"])
     error = table["observed"] - table["mean"]
     covered = table["observed"].between(table["lower"], table["upper"])
     brier = (table["p_exceed"] - table["exceeds"]) ** 2 if "p_exceed" in table else error * np.nan
     means = [error, error**2, (error / table["sd"]) ** 2, table["crps"], covered, brier]
-    return {name: float(values.mean()) for name, values in zip(SCORES, means, strict=True)}
+    return {
+        name: float(values.mean(skipna=False)) for name, values in zip(SCORES, means, strict=True)
+    }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,21 +145,33 @@ def cross_validate(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialRegWarning)
         closed_form = None if refit else fit._left_out(codes)
-        if closed_form is None:
-            notes = _fold_by_fold(fit, rows, codes, scorer, refit)
-        else:
-            notes = []
+        if closed_form is not None:
             scorer.add(np.arange(len(codes)), closed_form)
+        # The closed form has no answer for a fold that holds all rows of some level.
+        left = np.unique(codes[np.isnan(scorer.columns["lower"])])
+        notes = _fold_by_fold(
+            fit,
+            rows,
+            codes,
+            left if closed_form is None or len(left) < 50 else left[:0],
+            scorer,
+            refit,
+        )
     table = pd.DataFrame(
         {name: rows.spread(v) for name, v in {"fold": codes, **scorer.columns}.items()},
         index=rows.index,
     )
-    failed = np.isnan(scorer.columns["mean"])
+    failed = np.isnan(scorer.columns["lower"])
     if failed.all():
         raise FitError(" ".join(["No left-out sample could be predicted.", *notes]))
     if failed.any():
         where = f"{count(int(failed.sum()), 'row')} ({which_rows(rows.labels[failed])})"
         notes.insert(0, f"No prediction for {where}, which the scores leave out.")
+    if meanless := int((np.isnan(scorer.columns["mean"]) & ~failed).sum()):
+        notes.append(
+            f"In {count(meanless, 'row')} the tail is too heavy for a mean to exist, as under a "
+            "negative Box-Cox λ, so the scores that need one are NaN."
+        )
     if notes:
         warn(" ".join(notes), PredictionWarning)
     title = (
@@ -164,7 +179,11 @@ def cross_validate(
         f"{count(len(codes), 'row')} in {codes.max() + 1:,} folds, "
         f"{'estimated again in each' if refit else 'parameters kept'}"
     )
-    quantity = Quantity(f"{fit._quantity.name}, link scale") if link_scale else fit._quantity
+    quantity = (
+        replace(fit._quantity, name=f"{fit._quantity.name}, link scale", unit=None)
+        if link_scale
+        else fit._quantity
+    )
     return CrossValidation(
         **scores_of(table),
         interval=interval,
@@ -189,6 +208,7 @@ class _Scorer:
             interval,
             link_scale,
         )
+        self.shares = np.random.default_rng(0).uniform(size=len(measured))
         names = ["observed", "mean", "sd", "lower", "upper", "crps", "pit"]
         names += ["p_exceed", "exceeds"] * (limit is not None)
         self.columns = {name: np.full(len(measured), np.nan) for name in names}
@@ -208,10 +228,12 @@ class _Scorer:
                 0.5 + sign * self.interval / 2, link_scale=link_scale
             )
         found["crps"] = crps(distribution, observed, link_scale=link_scale)
-        # Halfway up the step that a count makes.
-        step = distribution.noise.discrete * distribution.dispersion
+        # Anywhere on the step that a count makes, which keeps it uniform.
+        share, step = self.shares[rows], distribution.noise.discrete * distribution.dispersion
         found["pit"] = (
-            1 - (distribution.exceedance(measured) + distribution.exceedance(measured - step)) / 2
+            1
+            - share * distribution.exceedance(measured)
+            - (1 - share) * distribution.exceedance(measured - step)
         )
         if self.limit is not None:
             found |= {
@@ -222,17 +244,25 @@ class _Scorer:
             self.columns[name][rows] = values
 
 
+def _refitted(fit: Predictor, rows: Array, refit: bool) -> Predictor:
+    if not refit:
+        # Without any row of some level the old columns cannot be kept, but the rest can be fitted.
+        with contextlib.suppress(FitError):
+            return fit._refit(rows, keep=True)
+    return fit._refit(rows)
+
+
 def _fold_by_fold(
-    fit: Predictor, rows: Rows, codes: Array, scorer: _Scorer, refit: bool
+    fit: Predictor, rows: Rows, codes: Array, folds: Array, scorer: _Scorer, refit: bool
 ) -> list[str]:
     """Returns notes on what went wrong."""
     positions, everything = np.flatnonzero(rows.used), np.arange(len(rows.used))
     causes: list[str] = []
     unsettled = 0
-    for fold in range(codes.max() + 1):
+    for fold in folds:
         held = np.flatnonzero(codes == fold)
         try:
-            model = fit._refit(np.setdiff1d(everything, positions[held]), keep=not refit)
+            model = _refitted(fit, np.setdiff1d(everything, positions[held]), refit)
         except SpatialRegError as error:
             causes.append(str(error))
             continue

@@ -11,9 +11,11 @@ from spatialreg_env.data.sites import NO_PLACES, Sites
 from spatialreg_env.data.table import as_labels, read_column
 from spatialreg_env.errors import (
     DataError,
+    DataWarning,
     OptionError,
     number,
     suggestion,
+    warn,
     which_rows,
     whole_number,
 )
@@ -30,6 +32,11 @@ def make_folds(
     seed: int | None,
 ) -> Array:
     """A fold from 0 up for each used row. Unless folds are given, one place is in one fold."""
+    if isinstance(folds, list | tuple) and not all(map(np.isscalar, folds)):
+        raise OptionError(
+            "folds= takes a number, 'loo', 'spatial', a column's name, or one label per row."
+        )
+    seed = None if seed is None else whole_number("seed", seed, least=0)
     random, size = np.random.default_rng(seed), int(used.sum())
     word = folds if isinstance(folds, str) and folds not in data.columns else None
     if block_size is not None and not (
@@ -50,6 +57,15 @@ def make_folds(
         keys = (sites.plane - sites.plane.min(axis=0)) // number("block_size", block_size, above=0)
     distinct, groups = np.unique(keys, axis=0, return_inverse=True)
     groups = groups.ravel()
+    if (
+        sites is not None
+        and block_size is not None
+        and len(distinct) == len(np.unique(sites.xy, axis=0))
+    ):
+        warn(
+            f"No block of size {block_size:g} holds two places. Is it in the unit of distance?",
+            DataWarning,
+        )
     if word == "loo" or (word in _SPATIAL and block_size is not None):
         return _at_least_two(groups)
     if word in _SPATIAL and sites is not None:

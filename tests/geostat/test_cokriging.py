@@ -85,3 +85,20 @@ def test_mistakes(meuse):
     with pytest.raises(DataError, match="rows 0, 155"):
         sre.cokrige(["zinc ~ 1", "lead ~ 1"], twice, model=one)
     assert sre.cokrige(["zinc ~ 1", "lead ~ 1"], twice, model="spherical").model.nugget[0, 0] > 0
+
+
+def test_a_row_is_one_sample_whatever_the_order(meuse):
+    model = sre.Coregionalization(
+        "spherical",
+        range=900,
+        psill=[[0.55, 0.5], [0.5, 0.5]],
+        nugget=[[0.05, 0.047], [0.047, 0.05]],
+    )
+    data = pd.concat([meuse, meuse[:1].assign(zinc=np.nan, lead=150)], ignore_index=True)
+    first, second = (
+        sre.cokrige(["log(zinc) ~ 1", "log(lead) ~ 1"], d, model=model).predict(
+            load("meuse_grid")[:3]
+        )
+        for d in (data, data[::-1])
+    )
+    np.testing.assert_allclose(first, second)

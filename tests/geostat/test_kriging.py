@@ -239,3 +239,50 @@ def test_residuals_are_uncorrelated_under_the_true_variogram_only():
         )
     right, wrong = np.mean(scores, axis=0)
     assert abs(right) < 0.5 < 5 < wrong
+
+
+@pytest.mark.parametrize(
+    ("formula", "model", "options", "message"),
+    [
+        ("log(zinc) ~ 1", sre.VariogramModel("gaussian", psill=0.6, range=400), {}, "may be wild"),
+        (
+            "log(zinc) ~ 1",
+            sre.VariogramModel("gaussian", psill=0.6, range=400),
+            {"neighbors": 20},
+            "may be wild",
+        ),
+        ("zinc ~ 1", SPHERICAL, {}, "response as written"),
+        (
+            "log(zinc) ~ 1",
+            sre.VariogramModel("spherical", psill=0.6, range=0.9),
+            {},
+            "unit of distance",
+        ),
+    ],
+)
+def test_a_model_that_does_not_suit_the_samples_is_reported(
+    meuse, formula, model, options, message
+):
+    with pytest.warns(FitWarning, match=message):
+        sre.krige(formula, meuse, model=model, **options)
+
+
+def test_a_neighbourhood_cuts_through_replicates_whatever_their_order(meuse):
+    data = pd.concat(
+        [meuse.assign(zinc=meuse.zinc * factor) for factor in (1, 1.5, 0.7)], ignore_index=True
+    )
+    for build in (sre.idw, lambda *a, **o: sre.krige(*a, model=SPHERICAL, **o)):
+        first, second = (
+            build("log(zinc) ~ 1", d, neighbors=4).predict(CELLS, scale="link")["mean"]
+            for d in (data, data[::-1])
+        )
+        np.testing.assert_allclose(first, second)
+    assert (sre.idw("zinc ~ 1", data).predict(meuse)["sd"] > 0).all()
+
+
+def test_a_neighbourhood_does_not_change_the_residuals(meuse):
+    first, second = (
+        sre.krige("log(zinc) ~ 1", meuse, model=SPHERICAL, neighbors=k)._residuals().values
+        for k in (None, 30)
+    )
+    np.testing.assert_allclose(first, second)

@@ -142,3 +142,11 @@ def test_a_fine_grid_gives_the_same_area_and_a_seed_repeats(meuse):
 def test_sar_says_that_its_area_errors_are_too_small(meuse):
     with pytest.warns(PredictionWarning, match="too small"):
         BUILDERS["sar"](meuse).predict(ZONES)
+
+
+def test_areas_are_on_the_ground_and_a_partial_grid_is_reported(meuse):
+    fit, outline = sre.krige("log(zinc) ~ 1", meuse, model="spherical"), sre.datasets.meuse_area()
+    area = sre.exceedance_area(fit, sre.grid(outline.to_crs(3857), cell=150), limit=500, draws=20)
+    assert area.total == pytest.approx(outline.area[0], rel=0.02)
+    with pytest.warns(PredictionWarning, match="only part"):
+        fit.predict(outline, grid=sre.datasets.meuse_grid()[:300])

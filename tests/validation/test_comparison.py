@@ -57,7 +57,7 @@ def test_models_with_different_rows_are_compared_on_the_shared_ones(meuse):
     with quiet():
         fits = {"dist": sre.lm("zinc ~ dist", meuse), "om": sre.lm("zinc ~ om", meuse)}
     with pytest.warns(DataWarning, match="dist had to be fitted again to the 153 rows"):
-        table = sre.compare(fits)
+        table = sre.compare(fits, folds=np.arange(155) % 5, w=sre.spatial_weights(meuse))
     assert table.loc["dist", "aic"] == pytest.approx(
         sre.lm("zinc ~ dist", meuse.dropna(subset="om")).aic
     )

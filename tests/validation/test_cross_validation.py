@@ -174,3 +174,28 @@ def test_the_figure_and_the_printout(meuse):
 def test_arguments_are_checked(options, error):
     with pytest.raises(error):
         sre.cross_validate(sre.lm("zinc ~ dist", load("meuse")), **options)
+
+
+@pytest.mark.parametrize("door", ["lm", "krige"])
+def test_a_rare_level_costs_its_own_rows_only_with_parameters_kept(meuse, door):
+    with quiet():
+        fit = getattr(sre, door)("log(zinc) ~ landuse", meuse)
+        assert sre.cross_validate(fit, refit=False).failed == sre.cross_validate(fit).failed < 10
+
+
+def test_rows_without_a_mean_still_count_for_coverage(meuse):
+    with pytest.warns(PredictionWarning, match="too heavy"):
+        result = sre.cross_validate(sre.lm("boxcox(zinc, -0.5) ~ dist", meuse))
+    assert result.failed == 0
+    assert np.isnan(result.mse)
+    assert 0.85 < result.coverage < 0.95
+
+
+def test_the_pit_of_binary_outcomes_is_uniform():
+    data = pd.DataFrame({"z": np.random.default_rng(0).integers(2, size=1000)})
+    assert (
+        stats.kstest(
+            sre.cross_validate(sre.glm("z ~ 1", data, family="binomial")).table["pit"], "uniform"
+        ).pvalue
+        > 0.01
+    )
