@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.errors import FitError
+from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.base import Penalty
 from spatialreg_env.regression.engine.criteria import (
     Criterion,
@@ -109,9 +111,7 @@ def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> So
     """Penalised quasi-likelihood (Breslow and Clayton 1993): ML fits of the working model."""
     penalties, u = prepare(deviance, penalties)
     params = penalties.start
-    prior = penalties.at(params)
-    mode = find_mode(deviance, prior, u)
-    coef = safe_start(deviance, penalties.free) if mode is None else mode.coef
+    coef = _without_penalised(deviance, penalties.free)
     least, rows = _PERFECT * deviance.magnitude, len(deviance.y)
     saturated = UnitScale(0.0, 0) if unit_scale else Saturated(0.0, rows)
     share, last_move = 1.0, np.zeros_like(coef)
@@ -137,6 +137,18 @@ def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> So
         mode = find_mode(deviance, solution.prior, safe_start(deviance, penalties.free))
         u = safe_start(deviance, penalties.free) if mode is None else mode.u
     return replace(solution, u=u, converged=False)
+
+
+def _without_penalised(deviance: Deviance, free: int) -> Array:
+    """The GLM of the unpenalised columns. PQL can have several fixed points, and R starts here."""
+    coef = safe_start(deviance, free)
+    plain = replace(deviance, matrix=ModelMatrix(deviance.matrix.dense[:, :free]))
+    mode = find_mode(plain, Penalties.of(plain.matrix, [], []).at(np.empty(0)), coef[:free])
+    if mode is not None and mode.converged:
+        coef[:free] = mode.coef
+    if not np.isfinite(deviance(coef)):
+        raise FitError("PQL has no valid place to start. Add an intercept, or use method='ml'.")
+    return coef
 
 
 def inverse_where_curved(matrix: Array, least: float) -> Array:
