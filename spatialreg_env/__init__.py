@@ -12,6 +12,8 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from spatialreg_env import errors as errors
     from spatialreg_env import plot as plot
+    from spatialreg_env import simulation as simulation
+    from spatialreg_env.assessment.contaminants import contaminant_study as contaminant_study
     from spatialreg_env.covariance.model import Coregionalization as Coregionalization
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.data import datasets as datasets
@@ -45,7 +47,12 @@ if TYPE_CHECKING:
     from spatialreg_env.validation.comparison import compare as compare
     from spatialreg_env.validation.cross_validation import cross_validate as cross_validate
 
-_MODULES = {"datasets": "data.datasets", "errors": "errors", "plot": "plot"}
+_MODULES = {
+    "datasets": "data.datasets",
+    "errors": "errors",
+    "plot": "plot",
+    "simulation": "simulation",
+}
 _HOMES = {
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
     "spatial_weights": "lattice.weights",
@@ -69,6 +76,7 @@ _HOMES = {
     "cross_validate": "validation.cross_validation",
     "compare": "validation.comparison",
     "exceedance_area": "mapping.exceedance_area",
+    "contaminant_study": "assessment.contaminants",
     "grid": "mapping.grids",
     "predict_map": "mapping.maps",
     "effective_sample_size": "sampling.effective_size",

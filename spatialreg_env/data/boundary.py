@@ -63,9 +63,11 @@ def read_boundary(boundary: Any, coords: Sequence[str] | None, crs: Any) -> Boun
             "samples.union_all().convex_hull with crs=samples.crs."
         )
     given_crs = shapes.crs
+    # Merged first: projecting the sides of a shared border one by one would open slivers.
+    shapes = geopandas.GeoSeries([shapes.union_all()], crs=given_crs)
     if shapes.crs is not None and shapes.crs.is_geographic:
         shapes = _projected(shapes)
-    return Boundary(shapes.union_all(), shapes.crs, given_crs)
+    return Boundary(shapes.iloc[0], shapes.crs, given_crs)
 
 
 def _projected(shapes: geopandas.GeoSeries) -> geopandas.GeoSeries:

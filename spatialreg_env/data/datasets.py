@@ -1,4 +1,4 @@
-"""Bundled real data. Credit and licence are in `bundled/README.md` beside this file."""
+"""Bundled data. Credit and licence are in `bundled/README.md` beside this file."""
 
 from importlib import resources
 
@@ -6,7 +6,14 @@ import geopandas
 import pandas as pd
 import shapely
 
-__all__ = ["meuse", "meuse_area", "meuse_grid"]
+__all__ = [
+    "limits",
+    "meuse",
+    "meuse_area",
+    "meuse_grid",
+    "mezquital_synthetic",
+    "mezquital_synthetic_districts",
+]
 
 _MEUSE_CRS = 28992
 
@@ -55,3 +62,73 @@ def meuse_area() -> geopandas.GeoDataFrame:
     """The outline of the Meuse area, as one polygon."""
     outline = shapely.Polygon(_read("meuse_area").to_numpy())
     return geopandas.GeoDataFrame(geometry=[outline], crs=_MEUSE_CRS)
+
+
+def mezquital_synthetic() -> geopandas.GeoDataFrame:
+    """72 synthetic samples that resemble the unpublished ones of Toriz (2016). None is real.
+
+    `Cd`, `Cu`, `Cr`, `Ni`, `Pb` and `Zn` are in mg/L, at made-up places (`lon`, `lat`, `altitude`)
+    in three irrigation districts. They were generated to match that study's summary statistics,
+    Moran's I and linear models. They say nothing about any place in the Mezquital Valley, and
+    figures drawn from them are stamped as synthetic.
+
+    >>> mezquital_synthetic()["Cd"].mean().round(2).item()
+    0.34
+    """
+    table = _read("mezquital_synthetic")
+    samples = geopandas.GeoDataFrame(
+        table, geometry=geopandas.points_from_xy(table["lon"], table["lat"]), crs=4326
+    )
+    samples.attrs["units"] = dict.fromkeys(["Cd", "Cu", "Cr", "Ni", "Pb", "Zn"], "mg/L") | {
+        "altitude": "m"
+    }
+    return samples
+
+
+def mezquital_synthetic_districts() -> geopandas.GeoDataFrame:
+    """Schematic outlines for the synthetic samples' three districts. They are not the real ones."""
+    corners = {
+        "003 Tula": [
+            (-99.36, 20.02),
+            (-99.22, 19.98),
+            (-99.15, 20.06),
+            (-99.16, 20.17),
+            (-98.96, 20.21),
+            (-98.98, 20.33),
+            (-99.14, 20.36),
+            (-99.24, 20.29),
+            (-99.35, 20.20),
+        ],
+        "100 Alfajayucan": [
+            (-99.24, 20.29),
+            (-99.14, 20.36),
+            (-99.12, 20.48),
+            (-99.25, 20.55),
+            (-99.41, 20.51),
+            (-99.43, 20.37),
+            (-99.35, 20.28),
+        ],
+        "112 Ajacuba": [
+            (-99.15, 20.06),
+            (-99.02, 20.05),
+            (-98.94, 20.12),
+            (-98.96, 20.21),
+            (-99.16, 20.17),
+        ],
+    }
+    outlines = [shapely.Polygon(ring) for ring in corners.values()]
+    return geopandas.GeoDataFrame(
+        {"district": list(corners), "synthetic": True}, geometry=outlines, crs=4326
+    )
+
+
+def limits() -> pd.DataFrame:
+    """The limits that the package's source studies cite, with `unit`, `medium` and `source`.
+
+    Nothing applies them unasked, and they may since have been replaced. Those for metals are in
+    mg/L and come from a standard for wastewater: never compare them with soil in mg/kg.
+
+    >>> limits().query("substance == 'O3'")[["limit", "unit"]].to_numpy().tolist()
+    [[0.11, 'ppm']]
+    """
+    return _read("limits")

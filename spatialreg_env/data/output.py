@@ -2,22 +2,56 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import pandas as pd
 
 from spatialreg_env.errors import OptionError
 
 
-@contextmanager
-def staged_folder(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all have been written."""
+def _nearest_folder(folder: Path) -> Path:
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise OptionError(f"{existing} is a file, and a folder is needed. Choose another name.")
+    return existing
+
+
+def refuse_to_replace(paths: Iterable[Path], way_out: str) -> None:
+    """Stop, before any long work, if a file is in the way."""
+    for path in paths:
+        _nearest_folder(path.parent)
+        if path.exists():
+            raise OptionError(f"{path} exists. Move it, or use {way_out}.")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """CSV in which a spreadsheet takes no text for a formula, and reads accents right."""
+
+    def as_text(value: object) -> object:
+        is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
+            ("=", "+", "-", "@", "\t", "\r")
+        )
+        return f"'{value}" if is_risky else value
+
+    table = table.rename(columns=as_text)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map({value: as_text(value) for value in table[name].unique()})
+    text = table.to_csv(index=False)
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+@contextmanager
+def staged_folder(folder: Path, *, replace: bool = True) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all have been written."""
+    existing = _nearest_folder(folder)
     with tempfile.TemporaryDirectory(prefix=".spatialreg-", dir=existing) as scratch:
         yield Path(scratch)
         files = sorted(Path(scratch).iterdir())
+        refuse_to_replace(
+            [] if replace else [folder / file.name for file in files], "another folder"
+        )
         for file in files:
             if (folder / file.name).is_dir():
                 raise OptionError(f"{folder / file.name} is a folder. Move it, or write elsewhere.")

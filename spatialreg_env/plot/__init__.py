@@ -1,5 +1,7 @@
 """Every figure, as a matplotlib Figure. Fits and variograms draw theirs with `.plot()`."""
 
 from spatialreg_env.plot.maps import plot_map as map
+from spatialreg_env.plot.maps import plot_panels as maps
+from spatialreg_env.plot.simulation import plot_densities as densities
 
-__all__ = ["map"]
+__all__ = ["densities", "map", "maps"]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.rows import unit_of
+from spatialreg_env.data.rows import is_synthetic, unit_of
 from spatialreg_env.data.table import Column, Labels, Table, as_labels
 from spatialreg_env.errors import OptionError
 from spatialreg_env.formula.design import PlacedTerm
@@ -23,6 +23,7 @@ from spatialreg_env.plot.style import (
     dots,
     panels,
     plain,
+    stamped,
     whole_coordinates,
     with_unit,
 )
@@ -63,7 +64,7 @@ def plot_effects(fit: RegressionFit) -> Figure:
     for draw, ax in zip(drawings, axes, strict=True):
         draw(ax)
     figure.suptitle(plain(f"Partial effects: {fit.formula}"), wrap=True)
-    return figure
+    return stamped(figure, is_synthetic(fit._data))
 
 
 def _scale_label(fit: RegressionFit) -> str:

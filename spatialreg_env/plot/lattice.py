@@ -14,7 +14,17 @@ from spatialreg_env.lattice.correlogram import Correlogram
 from spatialreg_env.lattice.local import CLUSTERS, LocalMoran
 from spatialreg_env.lattice.weights import Weights
 from spatialreg_env.plot.maps import label_axes, legend_below
-from spatialreg_env.plot.style import ACCENT, ALERT, FAINT, INK, dots, panels, plain, with_unit
+from spatialreg_env.plot.style import (
+    ACCENT,
+    ALERT,
+    FAINT,
+    INK,
+    dots,
+    panels,
+    plain,
+    stamped,
+    with_unit,
+)
 
 _CLUSTER_STYLES = dict(
     zip(
@@ -73,7 +83,7 @@ def plot_links(w: Weights) -> Figure:
     label_axes(ax, w._sites and w._sites.crs)
     if len(handles) > 1:
         legend_below(ax, handles)
-    return figure
+    return stamped(figure, w._is_synthetic)
 
 
 def plot_clusters(local: LocalMoran, w: Weights) -> Figure:
@@ -114,7 +124,7 @@ def plot_clusters(local: LocalMoran, w: Weights) -> Figure:
     ax.set_title(plain(title), fontsize=11)
     label_axes(ax, w._sites and w._sites.crs)
     legend_below(ax, handles)
-    return figure
+    return stamped(figure, w._is_synthetic or local._matched.is_synthetic)
 
 
 def plot_moran_scatter(test: Autocorrelation) -> Figure:
@@ -131,7 +141,7 @@ def plot_moran_scatter(test: Autocorrelation) -> Figure:
     total = "mean" if matched.weights.style == "W" else "weighted sum"
     ax.set(xlabel=plain(f"Standardised {matched.label}"), ylabel=f"The neighbours' {total}")
     ax.set_title(f"{test.name} {test.statistic:.3f}, p-value {p_text(test.pvalue)}")
-    return figure
+    return stamped(figure, matched.is_synthetic)
 
 
 def plot_correlogram(correlogram: Correlogram) -> Figure:
@@ -157,4 +167,4 @@ def plot_correlogram(correlogram: Correlogram) -> Figure:
         ax.set_xlabel(with_unit("Distance up to", correlogram.distance_unit))
     ax.set(ylabel="Moran's I", title=plain(f"Correlogram of {correlogram.label}"))
     ax.legend(frameon=False, fontsize=9)
-    return figure
+    return stamped(figure, correlogram._is_synthetic)

@@ -1,6 +1,6 @@
 """Maps for a paper."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,16 @@ from shapely.geometry.polygon import orient
 from spatialreg_env._common import Array
 from spatialreg_env.data.sites import linear_unit, read_crs, reproject
 from spatialreg_env.errors import DataError, OptionError, choose
-from spatialreg_env.plot.style import ALERT, INK, plain, whole_coordinates, with_unit
+from spatialreg_env.plot.style import (
+    ALERT,
+    INK,
+    SYNTHETIC,
+    panels,
+    plain,
+    stamped,
+    whole_coordinates,
+    with_unit,
+)
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
@@ -49,6 +58,83 @@ def plot_map(
     log
         A logarithmic colour scale, for concentrations that span orders of magnitude.
     """
+    values = _layer(dataset, variable)
+    if ax is None:
+        ax = pyplot.figure(
+            figsize=(6.8, 4.5 * _tallness(dataset) + 1.4), layout="compressed"
+        ).add_subplot()
+    unit = unit or dataset.attrs.get("unit")
+    norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
+    image, handles = _draw(ax, dataset, variable, norm, cmap, unit, samples)
+    _colour_bar(ax, image, values, _bar_label(dataset, variable, unit), log)
+    heading = dataset[variable].attrs.get("long_name", variable)
+    if variable == "p_exceed" and "limit" in dataset.attrs and "unit" not in dataset.attrs and unit:
+        heading += f" {unit}"
+    ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
+    if handles:
+        legend_below(ax, handles)
+    return stamped(ax.get_figure(), "synthetic" in dataset.attrs)
+
+
+def plot_panels(
+    datasets: Mapping[str, xr.Dataset],
+    variable: str = "mean",
+    *,
+    title: str | None = None,
+    log: bool = False,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: Any = None,
+    samples: bool = True,
+) -> Figure:
+    """Draw one layer of several maps, given by name, on one colour scale. Options are
+    `plot.map`'s.
+    """
+    if not isinstance(datasets, Mapping) or isinstance(datasets, xr.Dataset) or not datasets:
+        raise OptionError(
+            "Pass a dictionary of maps from predict_map, as in {'GLM': first, 'GAM': second}."
+        )
+    values = np.concatenate([_layer(dataset, variable).ravel() for dataset in datasets.values()])
+    first = next(iter(datasets.values()))
+    kinds = {(d.attrs.get("quantity"), d.attrs.get("unit")) for d in datasets.values()}
+    if len(kinds) > 1 and variable != "p_exceed":
+        raise OptionError(
+            "The maps are of different quantities, which cannot share a scale. Draw each with "
+            "plot.map."
+        )
+    norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
+    norm.autoscale_None(values[np.isfinite(values)])
+    figure, axes = panels(len(datasets), size=(3.9, 3.0 * _tallness(first) + 0.9))
+    shared = len(kinds) == 1 and len({d.attrs.get("limit") for d in datasets.values()}) == 1
+    entries: dict[str, Any] = {}
+    for ax, (name, dataset) in zip(axes, datasets.items(), strict=True):
+        image, handles = _draw(
+            ax, dataset, variable, norm, cmap, dataset.attrs.get("unit"), samples, shared
+        )
+        entries |= {handle.get_label(): handle for handle in handles}
+        ax.set_title(plain(name), fontsize=10)
+        ax.tick_params(labelsize=8)
+        ax.locator_params(axis="x", nbins=3)
+    _colour_bar(axes, image, values, _bar_label(first, variable, first.attrs.get("unit")), log)
+    synthetic = any("synthetic" in dataset.attrs for dataset in datasets.values())
+    if entries:
+        heading: dict[str, Any] = (
+            {"title": SYNTHETIC, "title_fontproperties": {"weight": "bold"}} if synthetic else {}
+        )
+        legend = figure.legend(
+            handles=list(entries.values()),
+            loc="outside lower center",
+            ncols=3,
+            frameon=False,
+            **heading,
+        )
+        legend.get_title().set_color(ALERT)
+    if title is not None:
+        figure.suptitle(plain(title))
+    return stamped(figure, synthetic and not entries)
+
+
+def _layer(dataset: xr.Dataset, variable: str) -> Array:
     import rioxarray  # noqa: F401  (a map read back from NetCDF has not loaded the accessor)
 
     if not isinstance(dataset, xr.Dataset):
@@ -56,49 +142,68 @@ def plot_map(
     if variable in ("p_exceed", "lower", "upper") and variable not in dataset:
         needed = "limit=" if variable == "p_exceed" else "interval="
         raise OptionError(f"The map has no layer {variable!r}. Pass {needed} to predict_map.")
-    layer = dataset[choose("variable", variable, [str(name) for name in dataset.data_vars])]
-    values = layer.to_numpy()
+    values = dataset[
+        choose("variable", variable, [str(name) for name in dataset.data_vars])
+    ].to_numpy()
     if not np.isfinite(values).any():
         raise DataError(
             f"The layer {variable!r} has no value in any cell. See predict_map's warnings."
         )
+    return values
+
+
+def _tallness(dataset: xr.Dataset) -> float:
     west, south, east, north = dataset.rio.bounds()
-    if ax is None:
-        shape = np.clip((north - south) / (east - west), 0.35, 1.5)
-        ax = pyplot.figure(figsize=(6.8, 4.5 * shape + 1.4), layout="compressed").add_subplot()
-    is_probability, limit = variable == "p_exceed", dataset.attrs.get("limit")
-    name = str(dataset.attrs.get("quantity", variable))
-    known_unit = dataset.attrs.get("unit")
-    unit = unit or known_unit
-    threshold = None if limit is None else f"{limit:g}" + f" {unit}" * bool(unit)
+    return float(np.clip((north - south) / (east - west), 0.35, 1.5))
+
+
+def _bar_label(dataset: xr.Dataset, variable: str, unit: str | None) -> str:
+    return (
+        "Probability"
+        if variable == "p_exceed"
+        else with_unit(dataset.attrs.get("quantity", variable), unit)
+    )
+
+
+def _draw(
+    ax: Any,
+    dataset: xr.Dataset,
+    variable: str,
+    norm: Any,
+    cmap: Any,
+    unit: str | None,
+    samples: bool,
+    names_limit: bool = True,
+) -> tuple[Any, list[Any]]:
+    """The coloured layer, and what belongs in the legend."""
+    (west, south, east, north), limit = dataset.rio.bounds(), dataset.attrs.get("limit")
+    threshold = (
+        None
+        if limit is None
+        else f"{limit:g}" + f" {unit}" * bool(unit)
+        if names_limit
+        else "limit"
+    )
     image = ax.imshow(
-        values,
+        dataset[variable].to_numpy(),
         extent=(west, east, south, north),
         origin="upper" if dataset["y"][0] >= dataset["y"][-1] else "lower",
-        cmap=cmap
-        or ("cividis" if is_probability else "magma" if variable in ("se", "sd") else "viridis"),
-        norm=_norm(values, is_probability, log, vmin, vmax),
+        cmap=cmap or {"p_exceed": "cividis", "se": "magma", "sd": "magma"}.get(variable, "viridis"),
+        norm=norm,
         interpolation="nearest",
     )
     crs = read_crs(dataset.rio.crs and dataset.rio.crs.to_wkt())
     to_map = partial(reproject, source=read_crs(dataset.attrs.get("sample_crs")), target=crs)
-    outline = _outline(ax, dataset.attrs.get("boundary"), to_map)
+    outline = draw_outline(ax, dataset.attrs.get("boundary"), to_map)
     if outline is not None:
         image.set_clip_path(outline)
     handles = _contour(ax, dataset, variable, threshold, outline)
     if samples and "sample_x" in dataset.attrs:
         handles += _samples(ax, dataset.attrs, threshold, to_map)
-    _colour_bar(ax, image, values, "Probability" if is_probability else with_unit(name, unit), log)
-    heading = layer.attrs.get("long_name", variable)
-    if is_probability and threshold:
-        heading = f"Probability that {name} exceeds {threshold}"
-    ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
     margin = 0.03 * max(east - west, north - south)
     ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin))
     label_axes(ax, crs)
-    if handles:
-        legend_below(ax, handles)
-    return ax.get_figure()
+    return image, handles
 
 
 def _norm(
@@ -118,8 +223,12 @@ def _norm(
 def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> None:
     below, above = np.nanmin(values) < image.norm.vmin, np.nanmax(values) > image.norm.vmax
     extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
-    place = ax.inset_axes([1.04, 0.1, 0.04, 0.8])
-    bar = ax.get_figure().colorbar(image, cax=place, label=label, extend=extend)
+    place = (
+        {"ax": ax, "shrink": 0.6}
+        if isinstance(ax, list)
+        else {"cax": ax.inset_axes([1.04, 0.1, 0.04, 0.8])}
+    )
+    bar = image.get_figure().colorbar(image, label=label, extend=extend, **place)
     if log:
         span = image.norm.vmax / image.norm.vmin
         steps = (1, 1.5, 2, 3, 5, 7) if span < 40 else (1, 2, 5) if span < 1e3 else (1,)
@@ -128,7 +237,10 @@ def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> No
         bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _outline(ax: Any, boundary: str | None, to_map: Callable[[Array], Array]) -> PathPatch | None:
+def draw_outline(
+    ax: Any, boundary: str | None, to_map: Callable[[Array], Array]
+) -> PathPatch | None:
+    """The boundary as a line, and as a patch that others can be clipped to."""
     if boundary is None:
         return None
     polygons = map(orient, shapely.get_parts(shapely.transform(shapely.from_wkt(boundary), to_map)))

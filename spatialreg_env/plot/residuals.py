@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.plot.maps import label_axes
-from spatialreg_env.plot.style import ACCENT, FAINT, INK, dots, panels, plain
+from spatialreg_env.plot.style import ACCENT, FAINT, INK, dots, panels, plain, stamped
 from spatialreg_env.regression.base import ModelFit
 
 _RESIDUAL = "Quantile residual"
@@ -42,7 +43,7 @@ def plot_residuals(fit: ModelFit) -> Figure:
         last.locator_params(axis="x", nbins=2)
         last.set(title="In space")
     figure.suptitle(plain(f"{fit._kind}, {fit.family}: {fit.formula}"), wrap=True)
-    return figure
+    return stamped(figure, is_synthetic(fit._data))
 
 
 def _normal_quantiles(ax: Any, z: Array) -> None:

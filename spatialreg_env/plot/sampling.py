@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from spatialreg_env.plot.style import ACCENT, ALERT, INK, panels, plain, with_unit
+from spatialreg_env.plot.style import ACCENT, ALERT, INK, panels, plain, stamped, with_unit
 from spatialreg_env.sampling.sample_size import SampleSize
 
 
@@ -39,4 +39,4 @@ def plot_sample_size(plan: SampleSize) -> Figure:
             ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
             ax.xaxis.set_minor_formatter(ticker.NullFormatter())
             ax.legend(frameon=False, fontsize=9)
-    return figure
+    return stamped(figure, plan._is_synthetic)

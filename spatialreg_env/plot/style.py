@@ -7,6 +7,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 INK, ACCENT, FAINT, ALERT = "#1f2933", "#1f6f9f", "#9aa5b1", "#e4572e"
+SYNTHETIC = "Synthetic data: not measurements"
 
 
 def plain(text: object) -> str:
@@ -20,16 +21,23 @@ def with_unit(name: object, unit: str | None) -> str:
 
 
 def panels(
-    count: int, *, across: int = 3, size: tuple[float, float] = (4.0, 3.3)
+    count: int, *, across: int = 3, size: tuple[float, float] = (4.0, 3.3), exact: bool = False
 ) -> tuple[Figure, list[Any]]:
-    """A figure with `count` axes in rows."""
-    across = 2 if count == 4 else min(count, across)
+    """A figure with `count` axes in rows of `across`, or of fewer unless `exact`."""
+    across = across if exact else 2 if count == 4 else min(count, across)
     down = math.ceil(count / across)
     figure = pyplot.figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
     axes = [figure.add_subplot(down, across, i + 1) for i in range(count)]
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def stamped(figure: Figure, synthetic: bool) -> Figure:
+    """The figure, saying so beneath everything else if its data are synthetic."""
+    if synthetic:
+        figure.supxlabel(SYNTHETIC, color=ALERT, fontweight="bold", fontsize=10)
+    return figure
 
 
 def dots(ax: Any, x: Any, y: Any) -> None:

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from spatialreg_env.plot.style import ACCENT, FAINT, dots, panels, plain, with_unit
+from spatialreg_env.plot.style import ACCENT, FAINT, dots, panels, plain, stamped, with_unit
 from spatialreg_env.validation.cross_validation import CrossValidation
 
 
 def plot_cross_validation(result: CrossValidation) -> Figure:
     """Observed against predicted; the reliability of quantiles; and that of exceedance."""
-    table, quantity = result.table.dropna(subset=["mean"]), result._quantity
+    table, quantity = result.table.dropna(subset=["lower"]), result._quantity
     figure, axes = panels(2 + (result.limit is not None), size=(4.2, 4.1))
     dots(axes[0], table["mean"], table["observed"])
     axes[0].axline((table["mean"].mean(),) * 2, slope=1, color=ACCENT)
@@ -40,7 +40,7 @@ def plot_cross_validation(result: CrossValidation) -> Figure:
         ax.plot([0, 1], [0, 1], color=FAINT, lw=0.8, zorder=0)
         ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.08))
         ax.legend(frameon=False, fontsize=9, loc="lower right")
-    return figure
+    return stamped(figure, quantity.is_synthetic)
 
 
 def _exceedance(ax: Any, table: pd.DataFrame) -> None:

@@ -12,7 +12,7 @@ from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cross_variogram import CrossVariogram
 from spatialreg_env.geostat.sample_variogram import SampleVariogram
 from spatialreg_env.geostat.variogram_fit import Bins
-from spatialreg_env.plot.style import ACCENT, INK, panels, plain, with_unit
+from spatialreg_env.plot.style import ACCENT, INK, panels, plain, stamped, with_unit
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _DIRECTIONS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -49,11 +49,15 @@ def _draw(
             label=label,
         )
         if curve is not None:
-            ax.plot(
-                distance, curve(distance, direction), color=ACCENT if direction is None else colour
-            )
+            # A bin gathers a sector of directions, and so does its curve.
+            sector = (direction or 0) + binning.tolerance * np.linspace(-6 / 7, 6 / 7, 7)
+            gamma = np.mean([curve(distance, angle) for angle in sector], axis=0)
+            ax.plot(distance, gamma, color=ACCENT if direction is None else colour)
+    ax.locator_params(axis="x", nbins=6)
     ax.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance", xlim=(0, binning.cutoff))
-    ax.set_ylim(min(0, ax.get_ylim()[0]) if (bins.gamma < 0).any() else 0, max(0, ax.get_ylim()[1]))
+    ax.set_ylim(
+        min(0, ax.get_ylim()[0]) if (bins.gamma < 0).any() else 0, 1.05 * max(0, ax.get_ylim()[1])
+    )
 
 
 def plot_variogram(sample: SampleVariogram, model: VariogramModel | None) -> Figure:
@@ -73,7 +77,7 @@ def plot_variogram(sample: SampleVariogram, model: VariogramModel | None) -> Fig
         fontsize=9,
         ncols=max(1, min(len(sample._binning.directions), 4)),
     )
-    return figure
+    return stamped(figure, sample._is_synthetic)
 
 
 def plot_cross_variogram(sample: CrossVariogram, model: Coregionalization | None) -> Figure:
@@ -96,4 +100,4 @@ def plot_cross_variogram(sample: CrossVariogram, model: Coregionalization | None
         ax.set_title(plain(title + " (pseudo)" * pseudo), fontsize=10, wrap=True)
     if sample._binning.directions:
         axes[0].legend(frameon=False, fontsize=8)
-    return figure
+    return stamped(figure, sample._is_synthetic)

@@ -1,0 +1,74 @@
+"""First looks at several contaminants, their models' residuals, and sampling designs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.rows import is_synthetic, unit_of
+from spatialreg_env.data.table import as_numbers, read_column, series_in
+from spatialreg_env.plot.maps import draw_outline, label_axes
+from spatialreg_env.plot.style import ACCENT, FAINT, dots, panels, plain, stamped, with_unit
+from spatialreg_env.regression.result import RegressionFit
+
+
+def _values(data: pd.DataFrame, name: str) -> Array:
+    return as_numbers(read_column(series_in(data, name), name), name, data.index)
+
+
+def plot_histograms(data: pd.DataFrame, names: Sequence[str]) -> Figure:
+    """A histogram per contaminant."""
+    figure, axes = panels(len(names), size=(3.6, 2.9))
+    for ax, name in zip(axes, names, strict=True):
+        values = _values(data, name)
+        ax.hist(
+            values[~np.isnan(values)],
+            bins=int(np.clip(1.5 * np.sqrt(len(values)), 8, 50)),
+            color=ACCENT,
+            edgecolor="white",
+        )
+        ax.set(xlabel=with_unit(name, unit_of(data, name)), ylabel="Samples")
+        ax.locator_params(axis="y", integer=True)
+    return stamped(figure, is_synthetic(data))
+
+
+def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figure:
+    """Each contaminant against one column."""
+    x = _values(data, column)
+    figure, axes = panels(len(names), size=(3.6, 2.9))
+    for ax, name in zip(axes, names, strict=True):
+        dots(ax, x, _values(data, name))
+        ax.set(
+            xlabel=with_unit(column, unit_of(data, column)),
+            ylabel=with_unit(name, unit_of(data, name)),
+        )
+        ax.locator_params(axis="x", nbins=5)
+        ax.ticklabel_format(axis="x", useOffset=False)
+    return stamped(figure, is_synthetic(data))
+
+
+def plot_residual_boxes(fits: Mapping[str, RegressionFit], family: str) -> Figure:
+    """Observed minus fitted, a box per model."""
+    figure, (ax,) = panels(1, size=(6.0, 4.0))
+    ax.axhline(0, color=FAINT, lw=0.8)
+    ax.boxplot([fit.resid.dropna() for fit in fits.values()], medianprops={"color": ACCENT})
+    ax.set_xticks(np.arange(len(fits)) + 1, list(fits))
+    first = next(iter(fits.values()))
+    title = f"Residuals of {first._quantity.name}: LM, and {family.replace('_', ' ')} models"
+    ax.set(ylabel=with_unit("Observed − fitted", first._quantity.unit), title=plain(title))
+    return stamped(figure, is_synthetic(first._data))
+
+
+def plot_designs(designs: Mapping[str, Any], cells: Any, synthetic: bool) -> Figure:
+    """Each design within the outline of a grid."""
+    figure, axes = panels(len(designs), size=(4.6, 5.2))
+    for ax, (kind, points) in zip(axes, designs.items(), strict=True):
+        draw_outline(ax, cells.attrs["boundary"], np.asarray)
+        points = points if points.crs is None else points.to_crs(cells.crs)
+        ax.scatter(points.geometry.x, points.geometry.y, 16, ACCENT)
+        label_axes(ax, cells.crs)
+        ax.set_title(f"{kind.capitalize()}, {len(points):,} points")
+    return stamped(figure, synthetic)

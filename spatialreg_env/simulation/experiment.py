@@ -1,0 +1,246 @@
+"""Sites, true coefficients and models; and the synthetic responses and fits of one replicate."""
+
+import hashlib
+import warnings
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.sites import require_sites
+from spatialreg_env.data.table import as_numbers, read_column, require_frame, series_in
+from spatialreg_env.errors import (
+    DataError,
+    OptionError,
+    SpatialRegError,
+    SpatialRegWarning,
+    TooLargeError,
+    choose,
+    number,
+    some,
+    which_rows,
+)
+from spatialreg_env.formula.syntax import Name
+from spatialreg_env.lattice.weights import Weights, spatial_weights
+from spatialreg_env.regression.fitting import fit_model
+from spatialreg_env.regression.specification import Specification, specify
+from spatialreg_env.simulation.treatment import Treatment
+
+# The defaults of R's glm, lme, gam and gamm.
+METHODS = {"glm": None, "glmm": "reml", "gam": "gcv", "gamm": "ml"}
+DESIGNS = ("published", "as_written")
+# Chromium plus 4, which the three distributions imitate.
+_MEAN, _VARIANCE = 4.622, 3.582
+_STATED_SD = {"x1": 2.0, "x2": 3.0}
+_MOST_SITES = 5000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`drawn` covariates are new in each replicate; the others are columns of `sites`."""
+
+    sites: pd.DataFrame
+    weights: Weights
+    coefficients: Mapping[str, float]
+    drawn: tuple[str, ...]
+    reported: tuple[str, ...]
+    models: Mapping[str, Specification]
+    design: str
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        models: Sequence[str],
+        design: str,
+        seed: int,
+        sites: pd.DataFrame | None,
+        coefficients: Mapping[str, float] | None,
+        formulas: Mapping[str, str] | None,
+        coords: Sequence[str] | None,
+        crs: Any,
+    ) -> "Experiment":
+        """Check everything that does not depend on the draws."""
+        table, weights, axes = _lattice(seed) if sites is None else _own_sites(sites, coords, crs)
+        given = (
+            {"Intercept": 1, "x1": 5, "x2": 10} | dict.fromkeys(axes, 1)
+            if coefficients is None
+            else coefficients
+        )
+        truth = {name: number(f"coefficients[{name!r}]", value) for name, value in given.items()}
+        reported = tuple(name for name in truth if name not in ("Intercept", *axes))
+        if not reported or "response" in truth or "response" in table:
+            raise OptionError(
+                "coefficients= needs a covariate to study, and none may be named 'response'."
+            )
+        drawn = tuple(name for name in reported if name not in table)
+        for name in set(reported) - set(drawn):
+            if np.isnan(
+                as_numbers(read_column(series_in(table, name), name), name, table.index)
+            ).any():
+                raise DataError(
+                    f"The sites lack {name} in some rows. Fill it, or drop those sites."
+                )
+        linear = "response ~ " + " + ".join(map(str, map(Name, reported)))
+        plain = linear + "".join(f" + {Name(axis)}" for axis in axes)
+        smooth = linear + "".join(f" + s({Name(axis)})" for axis in axes)
+        usual = {
+            "glm": plain,
+            "glmm": f"{plain} + (1 | band)",
+            "gam": smooth,
+            "gamm": f"{smooth} + (1 | band)",
+        }
+        names = [
+            choose("models", name, METHODS)
+            for name in ([models] if isinstance(models, str) else models)
+        ]
+        if not names or not set(formulas or ()) <= set(METHODS):
+            raise OptionError(
+                f"Name at least one model, and key formulas= by model: {', '.join(METHODS)}."
+            )
+        written = usual | dict(formulas or {})
+        specs = {
+            name: specify(name, written[name], "gaussian", None, METHODS[name], None, 0, None, None)
+            for name in names
+        }
+        for name, spec in specs.items():
+            _check_formula(name, spec, [*table, *drawn], reported)
+        return cls(
+            table, weights, truth, drawn, reported, specs, choose("design", design, DESIGNS), seed
+        )
+
+    def settings(self) -> dict[str, Any]:
+        """Whatever decides the results, in a form for JSON."""
+        links = self.weights._links.tocoo()
+        described = self.sites.to_csv(index=False, lineterminator="\n") + str(
+            sorted(zip(links.row.tolist(), links.col.tolist(), strict=True))
+        )
+        return {
+            "design": self.design,
+            "seed": self.seed,
+            "formulas": [[name, spec.formula.text] for name, spec in self.models.items()],
+            "coefficients": [[name, value] for name, value in self.coefficients.items()],
+            "sites": hashlib.sha256(described.encode()).hexdigest(),
+        }
+
+    def is_stationary(self, treatment: Treatment) -> bool:
+        """Whether ρ lies in the range in which an autoregression is a process at all."""
+        low, high = self.weights.with_style(treatment.style)._range
+        return low < treatment.rho < high
+
+    def simulate(self, treatment: Treatment, replicates: range) -> list[pd.DataFrame]:
+        """Synthetic samples. Each depends on the seed, the treatment and its own number alone."""
+        n, rho = len(self.sites), treatment.rho
+        lag = rho * self.weights.with_style(treatment.style).sparse.toarray()
+        inverse = np.eye(n)
+        if treatment.error == "sar" or self.design == "as_written":
+            if np.linalg.cond(np.eye(n) - lag) > 1e12:
+                raise DataError(f"I − ρW is singular at ρ = {rho:g} in style {treatment.style}.")
+            inverse = np.linalg.inv(np.eye(n) - lag)
+        samples, key = [], zlib.crc32(repr(tuple(treatment)).encode())
+        for replicate in replicates:
+            random = np.random.default_rng([self.seed, key, replicate])
+            spreads = _STATED_SD if self.design == "as_written" else {}
+            data = self.sites.assign(
+                **{name: random.normal(0, spreads.get(name, 1), n) for name in self.drawn}
+            )
+            y = np.zeros(n)
+            for name, value in self.coefficients.items():
+                y += value * (1 if name == "Intercept" else data[name].to_numpy(dtype=float))
+            u, v = random.standard_normal((2, n))
+            y += v + (u + lag @ u if treatment.error == "sma" else inverse @ u)
+            y = (
+                y + lag @ _neighbours(random, treatment.distribution, n)
+                if self.design == "published"
+                else inverse @ y
+            )
+            samples.append(data.assign(response=y))
+        return samples
+
+    def run(self, treatment: Treatment, replicates: range) -> tuple[Array, list[str]]:
+        """Estimates by replicate, model and coefficient, NaN where a fit failed; and the causes."""
+        estimates = np.full((len(replicates), len(self.models), len(self.reported)), np.nan)
+        causes: list[str] = []
+        # One thread gives the same rounding in any process, and does not crowd other workers.
+        with threadpool_limits(1), warnings.catch_warnings():
+            warnings.simplefilter("ignore", SpatialRegWarning)
+            try:
+                samples = self.simulate(treatment, replicates)
+            except DataError as error:
+                return estimates, [str(error)]
+            for found, data in zip(estimates, samples, strict=True):
+                for slot, (name, spec) in zip(found, self.models.items(), strict=True):
+                    try:
+                        fit = fit_model(spec, data)
+                    except SpatialRegError as error:
+                        causes.append(f"{name}: {error}")
+                        continue
+                    if fit.converged:
+                        slot[:] = fit.params[list(self.reported)]
+                    else:
+                        causes.append(f"{name}: the fit did not converge.")
+        return estimates, list(dict.fromkeys(causes))[:3]
+
+
+def _neighbours(random: np.random.Generator, distribution: str, n: int) -> Array:
+    """The independent values whose spatial lag enters the published design."""
+    if distribution == "gamma":
+        return random.gamma(_MEAN**2 / _VARIANCE, _VARIANCE / _MEAN, n)
+    if distribution == "inverse_gaussian":
+        return random.wald(_MEAN, _MEAN**3 / _VARIANCE, n)
+    return random.normal(_MEAN, np.sqrt(_VARIANCE), n)
+
+
+def _lattice(seed: int) -> tuple[pd.DataFrame, Weights, tuple[str, str]]:
+    """100 of 30 × 30 points over the valley, in three bands like its three districts."""
+    row, column = np.divmod(
+        np.sort(np.random.default_rng(seed).choice(900, 100, replace=False)), 30
+    )
+    weights = spatial_weights(pd.DataFrame({"x": column, "y": row}), "delaunay", coords=("x", "y"))
+    table = pd.DataFrame(
+        {"lon": -99.45 + column / 50, "lat": 19.98 + row / 50, "band": row // 10 + 1}
+    )
+    return table.round(2), weights, ("lon", "lat")
+
+
+def _own_sites(
+    sites: pd.DataFrame, coords: Sequence[str] | None, crs: Any
+) -> tuple[pd.DataFrame, Weights, tuple[str, str]]:
+    if len(require_frame(sites, "sites")) > _MOST_SITES:
+        raise TooLargeError(f"A study can have {_MOST_SITES:,} sites. Take a sample of them.")
+    places = require_sites(sites, coords, crs)
+    if places.missing.any():
+        raise DataError(
+            f"The sites lack coordinates in {which_rows(sites.index[places.missing])}. Drop those."
+        )
+    axes = places.names or ("east", "north")
+    table = pd.DataFrame(sites).drop(columns=getattr(sites, "active_geometry_name", None) or [])
+    table = table.assign(**dict(zip(axes, places.xy.T, strict=True))).reset_index(drop=True)
+    if "band" not in table:
+        table["band"] = np.argsort(np.argsort(places.xy[:, 1], kind="stable")) * 3 // len(table) + 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpatialRegWarning)  # Said once already.
+        return table, spatial_weights(sites, "delaunay", coords=coords, crs=crs), axes
+
+
+def _check_formula(
+    model: str, spec: Specification, columns: list[str], reported: tuple[str, ...]
+) -> None:
+    formula = spec.formula
+    unknown = [name for name in formula.covariates + formula.groups if name not in (*columns, "pi")]
+    if formula.response != Name("response") or unknown:
+        raise OptionError(
+            f"The formula for {model} must start with 'response ~' and use only these columns: "
+            f"{some(columns, 12)}."
+        )
+    absent = [name for name in reported if (Name(name),) not in formula.fixed.products]
+    if absent:
+        raise OptionError(
+            f"The formula for {model} lacks the linear term {some(absent)}, whose estimate is "
+            "studied. Add it."
+        )

@@ -1,0 +1,57 @@
+"""Bias, variance and MSE (Toriz 2016, eq. 45 to 47), with their Monte Carlo errors."""
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env.errors import OptionError
+from spatialreg_env.simulation.treatment import Treatment
+
+KEYS = [*Treatment._fields, "model", "coefficient"]
+
+
+def require_estimates(estimates: object) -> pd.DataFrame:
+    """Return `estimates` if it is a table from `run_replicates`."""
+    if (
+        not isinstance(estimates, pd.DataFrame)
+        or estimates.empty
+        or not {*KEYS, "estimate", "truth", "stationary"} <= set(estimates)
+    ):
+        raise OptionError(
+            "This takes the table of single estimates from simulation.run_replicates()."
+        )
+    return estimates
+
+
+def summarize(estimates: pd.DataFrame) -> pd.DataFrame:
+    """From the table of `run_replicates` to that of `run_study`."""
+    table = require_estimates(estimates)
+    table = table.assign(miss=table["estimate"] - table["truth"])
+    groups = table.groupby(KEYS, sort=False, observed=True)
+    centred = table["miss"] - groups["miss"].transform("mean")
+    terms = table.assign(bias=table["miss"], variance=centred**2, mse=table["miss"] ** 2)
+    # Each figure is a mean over the replicates, so its error is that of a mean.
+    means = terms.groupby(KEYS, sort=False, observed=True)[["bias", "variance", "mse"]]
+    fitted = groups["estimate"].count()
+    summary = pd.concat(
+        [means.mean(), means.std().div(np.sqrt(fitted), axis=0).add_suffix("_se")], axis=1
+    )
+    counts = {"replicates": groups.size(), "failed": groups.size() - fitted}
+    return summary.assign(**counts, stationary=groups["stationary"].first()).reset_index()
+
+
+def explanations(study: pd.DataFrame) -> list[str]:
+    """Why some styles stand out, for the styles that are in a study."""
+    notes = []
+    if (study["style"] == "U").any():
+        notes.append(
+            "Style U looks robust only because it divides the weights by the number of links, "
+            "which leaves almost no autocorrelation in the data."
+        )
+    if not study["stationary"].all():
+        styles = ", ".join(study.loc[~study["stationary"], "style"].unique())
+        notes.append(
+            f"Where `stationary` is false (style {styles}), ρ is beyond 1 / the largest eigenvalue "
+            "of the weights. No stable process has such a ρ, so large errors there reflect the "
+            "scaling of the weights and not the estimators."
+        )
+    return notes

@@ -1,0 +1,68 @@
+"""The conditions under which responses are simulated."""
+
+import itertools
+from typing import NamedTuple
+
+import pandas as pd
+
+from spatialreg_env.errors import OptionError, choose, number
+from spatialreg_env.lattice.weights import STYLES
+
+DISTRIBUTIONS = ("gaussian", "gamma", "inverse_gaussian")
+ERRORS = ("sar", "sma")
+LEVELS = (0.0, 0.2, 0.5, 0.7, 0.9)
+
+
+class Treatment(NamedTuple):
+    """`rho` is the autocorrelation of the lag and of the error alike."""
+
+    distribution: str
+    error: str
+    style: str
+    rho: float
+
+
+def treatments() -> pd.DataFrame:
+    """The 150 treatments of Toriz (2016), numbered as in its Table 2. Filter it, or write your own.
+
+    >>> treatments().loc[26].tolist()[:3]
+    ['gaussian', 'sma', 'W']
+    """
+    rows = list(itertools.product(DISTRIBUTIONS, ERRORS, STYLES, LEVELS))
+    return pd.DataFrame(
+        rows, pd.RangeIndex(1, len(rows) + 1, name="treatment"), list(Treatment._fields)
+    )
+
+
+def read_treatments(table: object) -> list[Treatment]:
+    """Check a table like that of `treatments`."""
+    table = treatments() if table is None else table
+    if (
+        not isinstance(table, pd.DataFrame)
+        or table.empty
+        or not set(Treatment._fields) <= set(table)
+    ):
+        raise OptionError(
+            f"The treatments must be a table with at least one row and the columns "
+            f"{', '.join(Treatment._fields)}. Take rows of simulation.treatments()."
+        )
+    found = [
+        Treatment(
+            choose(
+                "distribution",
+                str(distribution).lower().replace("normal", "gaussian"),
+                DISTRIBUTIONS,
+            ),
+            choose("error", str(error).lower(), ERRORS),
+            choose("style", style, STYLES),
+            number("rho", rho),
+        )
+        for distribution, error, style, rho in table[list(Treatment._fields)].itertuples(
+            index=False
+        )
+    ]
+    if len(set(found)) < len(found):
+        raise OptionError(
+            "A treatment is listed twice. Drop the repeat, or ask for more replicates."
+        )
+    return found
