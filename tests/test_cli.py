@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 import rasterio
 from matplotlib.figure import Figure
@@ -60,3 +61,19 @@ def test_importing_loads_nothing_heavy():
 @pytest.mark.parametrize("name", sre.__all__)
 def test_public_names_exist_and_are_documented(name):
     assert getattr(sre, name).__doc__
+
+
+def test_simulate_writes_the_study_and_replaces_nothing_unasked(tmp_path, capsys):
+    command = "simulate --replicates 8 --models glm --distribution gamma --error sma --style W B"
+    command = [*command.split(), "--rho", "0.5", "--n-jobs", "1", "--out", str(tmp_path)]
+    assert main(command) == 0
+    assert "Failed fits: 0" in capsys.readouterr().out
+    chosen = sre.simulation.treatments().loc[[78, 83]]
+    expected = sre.simulation.run_study(chosen, replicates=8, models=["glm"])
+    assert pd.read_csv(tmp_path / "study.csv")["mse"].tolist() == pytest.approx(
+        expected["mse"].tolist()
+    )
+    assert (tmp_path / "density_glm_gamma_sma.png").exists()
+    assert main(command) == 1
+    assert "--force" in capsys.readouterr().err
+    assert main([*command, "--force"]) == 0

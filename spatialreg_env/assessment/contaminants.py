@@ -31,6 +31,7 @@ from spatialreg_env.errors import (
 from spatialreg_env.lattice.autocorrelation import moran_by_style
 from spatialreg_env.lattice.weights import spatial_weights
 from spatialreg_env.mapping.grids import grid
+from spatialreg_env.regression.response import BOX_COX_END
 from spatialreg_env.sampling.designs import sampling_design
 from spatialreg_env.sampling.effective_size import effective_sample_size
 
@@ -100,6 +101,11 @@ def contaminant_study(
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         notes.append(message)
         warn(message, DataWarning)
+    if (at_end := exploration.index[exploration["lambda"].abs() >= BOX_COX_END]).size:
+        notes.append(
+            f"For {some(list(at_end))}, λ is at the end of the range searched: no power makes the "
+            "shifted values normal."
+        )
     fits: dict[tables.Key, Any] = {}
     said: dict[tables.Key, str] = {}
     with warnings.catch_warnings():

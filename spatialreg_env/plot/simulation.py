@@ -61,7 +61,8 @@ def plot_densities(
                 ).mean(axis=1)
                 (handles[rho],) = ax.plot(x, density, color=colours[rho], label=f"ρ = {rho:g}")
         ax.axvline(truth, color=FAINT, lw=0.8, zorder=0)
-        beyond = "\nρ beyond the stationary range" * (not own["stationary"].all())
+        unstable = own.loc[~own["stationary"], "rho"].abs()
+        beyond = f"\nnot stationary from ρ = {unstable.min():g}" if len(unstable) else ""
         ax.set(xlabel=plain(f"Estimate of {coefficient} (true: {truth:g})"), ylim=(0, None))
         ax.set_title(f"Style {style}{beyond}", fontsize=10)
     for ax in axes[:: len(styles)]:
@@ -71,5 +72,5 @@ def plot_densities(
     )
     model, distribution, error = map(str, chosen.values())
     title = f"{model.upper()} on synthetic data: {distribution}, {error.upper()} error"
-    figure.suptitle(title.replace("_", " "), wrap=True)
+    figure.suptitle(title.replace("_", " ") + ". Each panel has its own scales.", wrap=True)
     return figure

@@ -17,6 +17,9 @@ from spatialreg_env.regression.specification import Specification
 
 _WAYS_OUT = "Give non-detects their detection limit instead, or pass shift= to add a constant."
 
+# λ is sought between this and its negative.
+BOX_COX_END = 5
+
 
 @dataclass(frozen=True)
 class Response:
@@ -108,7 +111,7 @@ def _best_box_cox(y: Array, spec: Specification, evaluator: Evaluator, weights: 
         z = root * Transform((("boxcox", power),)).forward(scaled)
         return float(np.linalg.norm(z - basis @ (basis.T @ z)))
 
-    return round(float(optimize.minimize_scalar(misfit, bounds=(-5, 5)).x), 2)
+    return round(float(optimize.minimize_scalar(misfit, bounds=(-BOX_COX_END, BOX_COX_END)).x), 2)
 
 
 def _is_fraction(values: Array) -> Array:

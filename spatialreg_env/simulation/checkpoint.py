@@ -22,8 +22,10 @@ _FORMAT, _VERSION = "spatialreg_env study checkpoint", 1
 Parts: TypeAlias = dict[tuple[int, int], tuple[Array, list[str]]]
 
 
-def resume(path: Path, settings: Mapping[str, Any]) -> Parts:
-    """The parts in the checkpoint, which is started if there is none."""
+def resume(
+    path: Path, settings: Mapping[str, Any], shapes: Mapping[tuple[int, int], tuple[int, ...]]
+) -> Parts:
+    """The parts in the checkpoint, which is started if there is none. `shapes` has every part's."""
     if path.is_dir():
         raise OptionError(f"{path} is a folder, and checkpoint= names a file.")
     raw = path.read_bytes() if path.exists() else b""
@@ -36,12 +38,15 @@ def resume(path: Path, settings: Mapping[str, Any]) -> Parts:
     _check_header(path, lines[0] if lines else b"", settings)
     parts: Parts = {}
     for number, line in enumerate(lines[1:], 2):
+        if not line.strip():
+            continue
         try:
             part = json.loads(line)
-            parts[part["treatment"], part["first"]] = (
-                np.array(part["estimates"], dtype=float),
-                part["causes"],
-            )
+            key = part["treatment"], part["first"]
+            estimates = np.array(part["estimates"], dtype=float)
+            if estimates.shape != shapes[key]:
+                raise ValueError
+            parts[key] = estimates, part["causes"]
         except (ValueError, KeyError, TypeError):
             raise OptionError(
                 f"{path} is damaged at line {number}. Delete that line, and its part is run again."

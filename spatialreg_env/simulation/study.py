@@ -97,8 +97,10 @@ def run_replicates(
     experiment = Experiment.of(models, design, seed, sites, coefficients, formulas, coords, crs)
     path = None if checkpoint is None else Path(checkpoint)
     settings = experiment.settings() | {"treatments": chosen, "replicates": replicates}
-    parts: Parts = {} if path is None else resume(path, settings)
     keys = list(itertools.product(range(len(chosen)), range(0, replicates, _PART)))
+    each = len(experiment.models), len(experiment.reported)
+    shapes = {key: (min(_PART, replicates - key[1]), *each) for key in keys}
+    parts: Parts = {} if path is None else resume(path, settings, shapes)
     pending = [key for key in keys if key not in parts]
     jobs = (delayed(_run_part)(experiment, chosen[key[0]], key, replicates) for key in pending)
     done = sum(len(estimates) for estimates, _ in parts.values())
