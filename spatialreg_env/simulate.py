@@ -34,7 +34,7 @@ def run_simulate(arguments: argparse.Namespace) -> None:
         estimates = run_replicates(
             chosen, progress=not arguments.quiet, **{n: getattr(arguments, n) for n in names}
         )
-    study = summarize(estimates)
+    study, drawn = summarize(estimates), set()
     with staged_folder(arguments.out, replace=arguments.force) as scratch:
         write_table(study, scratch / "study.csv")
         write_table(estimates, scratch / "estimates.csv")
@@ -42,8 +42,13 @@ def run_simulate(arguments: argparse.Namespace) -> None:
             ["model", "distribution", "error"]
         ):
             figure = plot_densities(own)
-            figure.savefig(scratch / f"density_{model}_{distribution}_{error}.png", dpi=130)
+            name = f"density_{model}_{distribution}_{error}.png"
+            figure.savefig(scratch / name, dpi=130)
+            drawn.add(arguments.out / name)
             pyplot.close(figure)
+    if arguments.force:
+        for stale in set(arguments.out.glob("density_*_*_s??.png")) - drawn:
+            stale.unlink()
     table = (
         study.groupby(["error", "model", "style", "rho"], sort=False)["mse"]
         .mean()

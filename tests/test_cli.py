@@ -76,4 +76,5 @@ def test_simulate_writes_the_study_and_replaces_nothing_unasked(tmp_path, capsys
     assert (tmp_path / "density_glm_gamma_sma.png").exists()
     assert main(command) == 1
     assert "--force" in capsys.readouterr().err
-    assert main([*command, "--force"]) == 0
+    assert main([*command, "--force", "--error", "sar"]) == 0
+    assert [path.name for path in tmp_path.glob("*.png")] == ["density_glm_gamma_sar.png"]

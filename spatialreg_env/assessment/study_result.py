@@ -53,7 +53,10 @@ class ContaminantStudy(Printable):
 
     @property
     def models(self) -> pd.DataFrame:
-        """Table 12: AIC, MSE of the response and of deviance residuals, and residual Moran's I."""
+        """Table 12: AIC, MSE of the response and of deviance residuals, and residual Moran's I.
+
+        `aic` follows R. `aic_common` treats the scale alike in every model, so rank by that.
+        """
         return self._tables["models"].copy()
 
     @property
@@ -120,8 +123,8 @@ class ContaminantStudy(Printable):
         )
 
     def plot_exceedance(self) -> Figure:
-        """For each contaminant that has a limit, its chance under the model with the lowest AIC."""
-        aic = self.models.query("converged")["aic"].dropna()
+        """The chance of exceeding each limit, under the model with the best `aic_common`."""
+        aic = self.models.query("converged")["aic_common"].dropna()
         best = [
             aic.xs(name, drop_level=False).idxmin()
             for name in self._limits
@@ -176,7 +179,7 @@ class ContaminantStudy(Printable):
         show, models = "{:.4g}".format, self.models
         parts = {
             "Exploration": self.exploration,
-            "Models (rank by mse or aic: mse_deviance is on each family's own scale)": models.drop(
+            "Models (rank by aic_common or mse, which are on one scale)": models.drop(
                 columns=["note", "converged"] if models["converged"].all() else "note"
             ),
             "Percent of the area with a mean over the limit": self.shares["percent_over"].unstack(

@@ -1,19 +1,22 @@
 """The tables of Toriz (2016), section 6.2, for any contaminants."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import stats
 
-from spatialreg_env.errors import SpatialRegError, SpatialRegWarning
+from spatialreg_env.errors import PredictionWarning, SpatialRegError, SpatialRegWarning, some, warn
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import Weights
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
+from spatialreg_env.regression.response import BOX_COX_END
 from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.sampling.effective_size import effective_sample_size
 
 # Contaminant, family and model.
 Key: TypeAlias = tuple[str, str, str]
@@ -83,7 +86,7 @@ def fit_models(
 def model_table(
     fits: Mapping[Key, RegressionFit], notes: Mapping[Key, str], w: Weights
 ) -> pd.DataFrame:
-    """Table 12. Only `mse` is on one scale for all families."""
+    """Table 12. Only `aic_common` and `mse` are on one scale for all models."""
     rows = []
     for key, note in notes.items():
         row: dict[str, Any] = {"converged": False, "note": note}
@@ -91,6 +94,7 @@ def model_table(
             fit, test = fits[key], moran(fits[key], w)
             row |= {
                 "aic": fit.aic,
+                "aic_common": fit._measured_aic(),
                 "mse": (fit.resid**2).mean(),
                 "mse_deviance": fit.deviance / fit.nobs,
             }
@@ -101,7 +105,17 @@ def model_table(
                 "converged": fit.converged,
             }
         rows.append(row)
-    columns = ["aic", "mse", "mse_deviance", "moran", "moran_p", "edf", "converged", "note"]
+    columns = [
+        "aic",
+        "aic_common",
+        "mse",
+        "mse_deviance",
+        "moran",
+        "moran_p",
+        "edf",
+        "converged",
+        "note",
+    ]
     return pd.DataFrame(rows, pd.MultiIndex.from_tuples(list(notes), names=LEVELS), columns)
 
 
@@ -110,18 +124,56 @@ def share_table(
 ) -> pd.DataFrame:
     """Table 14: percent of cells whose predicted mean is over the limit.
 
-    `invalid` is the percent in which the link gives no positive mean; those count as under it.
+    `invalid` is the percent in which the link gives no mean, and `negative` that in which the mean
+    is below zero although no sample is. Both count as under the limit.
     """
-    rows = {}
+    rows = []
     for key, fit in fits.items():
-        if key[0] in limits:
-            mean = fit.predict(cells)["mean"]
-            rows[key] = [
-                limits[key[0]],
-                100 * (mean > limits[key[0]]).mean(),
-                100 * mean.isna().mean(),
-            ]
-    index = pd.MultiIndex.from_tuples(list(rows), names=LEVELS)
-    return pd.DataFrame(
-        list(rows.values()), index, ["limit", "percent_over", "invalid"], dtype=float
-    )
+        mean, limit = fit.predict(cells)["mean"], limits.get(key[0], np.nan)
+        kinds = mean > limit, mean.isna(), (mean < 0) & (fit._observed.min() >= 0)
+        rows.append([limit, *(100 * kind.mean() for kind in kinds)])
+    index = pd.MultiIndex.from_tuples(list(fits), names=LEVELS)
+    return pd.DataFrame(rows, index, ["limit", "percent_over", "invalid", "negative"], dtype=float)
+
+
+def size_table(exploration: pd.DataFrame, moran: pd.DataFrame) -> pd.DataFrame:
+    """Table 16."""
+    rows = [
+        {
+            style: round(effective_sample_size(n, rho))
+            for style, rho in moran.loc[name, "statistic"].clip(0, 1).items()
+        }
+        for name, n in exploration["samples"].items()
+    ]
+    return pd.concat([exploration["lambda"], pd.DataFrame(rows, exploration.index)], axis=1)
+
+
+def remarks(exploration: pd.DataFrame, shares: pd.DataFrame) -> Iterator[str]:
+    """What a reader of the tables could miss."""
+    at_end = exploration.index[exploration["lambda"].abs() >= BOX_COX_END]
+    if len(at_end):
+        yield (
+            f"For {some(list(at_end))}, λ is at the end of the range searched: no usual power "
+            "makes the shifted values normal."
+        )
+    for column, what in (("invalid", "no mean, and is blank,"), ("negative", "a mean below zero")):
+        if shares[column].max() >= 0.5:
+            yield (
+                f"The map of {' '.join(shares[column].idxmax())} has {what} in "
+                f"{shares[column].max():.0f} % of the area, the most of any. Such cells count as "
+                "under a limit. With link='log' and shift=0 the skewed families have none."
+            )
+
+
+def warn_of_reach(samples: Any, names: list[str], cells: Any) -> None:
+    """Trends in the coordinates say little beyond the samples."""
+    places = samples.geometry if cells.crs is None else samples.geometry.to_crs(cells.crs)
+    for name in names:
+        hull = places[samples[name].notna().to_numpy()].union_all().convex_hull
+        beyond = 1 - shapely.contains_xy(hull, cells.geometry.x, cells.geometry.y).mean()
+        if beyond > 1 / 3:
+            warn(
+                f"{beyond * 100:.0f} % of the area lies beyond the samples of {name}, so its maps "
+                "and shares rest on extrapolation. Pass a smaller boundary.",
+                PredictionWarning,
+            )

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.rows import is_synthetic, unit_of
-from spatialreg_env.data.table import as_numbers, read_column, series_in
+from spatialreg_env.data.table import Labels, as_numbers, read_column, series_in
 from spatialreg_env.plot.maps import draw_outline, label_axes
 from spatialreg_env.plot.style import ACCENT, FAINT, dots, panels, plain, stamped, with_unit
 from spatialreg_env.regression.result import RegressionFit
@@ -37,6 +37,9 @@ def plot_histograms(data: pd.DataFrame, names: Sequence[str]) -> Figure:
 
 def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figure:
     """Each contaminant against one column."""
+    read = read_column(series_in(data, column), column)
+    if isinstance(read, Labels):
+        return _plot_by_class(data, names, column)
     x = _values(data, column)
     figure, axes = panels(len(names), size=(3.6, 2.9))
     for ax, name in zip(axes, names, strict=True):
@@ -47,6 +50,18 @@ def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figur
         )
         ax.locator_params(axis="x", nbins=5)
         ax.ticklabel_format(axis="x", useOffset=False)
+    return stamped(figure, is_synthetic(data))
+
+
+def _plot_by_class(data: pd.DataFrame, names: Sequence[str], column: str) -> Figure:
+    classes = data.groupby(column, observed=True).indices
+    figure, axes = panels(len(names), size=(3.6, 3.2))
+    for ax, name in zip(axes, names, strict=True):
+        parts = [_values(data, name)[rows] for rows in classes.values()]
+        ax.boxplot([part[~np.isnan(part)] for part in parts], medianprops={"color": ACCENT})
+        labels = [plain(str(label)) for label in classes]
+        ax.set_xticks(np.arange(len(labels)) + 1, labels, rotation=20, ha="right")
+        ax.set(xlabel=plain(column), ylabel=with_unit(name, unit_of(data, name)))
     return stamped(figure, is_synthetic(data))
 
 

@@ -27,6 +27,8 @@ def plot_densities(
         require_estimates(estimates),
         {"model": model, "distribution": distribution, "error": error},
     )
+    if table["design"].nunique() > 1:
+        raise OptionError("The table holds both designs. Draw the rows of one.")
     for name, value in chosen.items():
         present = list(table[name].unique())
         if value not in present and (value is not None or len(present) > 1):

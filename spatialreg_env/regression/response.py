@@ -55,8 +55,9 @@ def read_values(spec: Specification, form: ResponseForm, table: Table, weights: 
     y = response.y[response.weights > 0]
     if len(y) > 1 and np.ptp(y) <= 1e-14 * np.abs(y).max():
         raise DataError(
-            f"The response {spec.formula.response} is constant ({y[0]:g} in every row used), so "
-            "there is no variation to model. Check the column, and whether all are non-detects."
+            f"The response {spec.formula.response} is constant ({response.measured[0]:g} in every "
+            "row used), so there is no variation to model. Check the column, and whether all are "
+            "non-detects."
         )
     return response
 

@@ -165,9 +165,10 @@ class RegressionFit(ModelFit):
         if (
             is_conditional
             and family.name in ("gamma", "inverse_gaussian")
-            and (response.weights != 1).any()
+            and (self._spec.is_penalised or (response.weights != 1).any())
         ):
-            # R counts these rows as often as their weight, which no other model does.
+            # R counts these rows as often as their weight, and with smooths takes a scale that
+            # does not maximise the likelihood. No other model does either.
             saturated = family.distribution.saturated(response.y, response.weights)
             scale = saturated.best_scale(self.deviance, 0)
             aic += 2 * (self.llf - saturated(scale) + self.deviance / (2 * scale))

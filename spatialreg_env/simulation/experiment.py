@@ -1,6 +1,8 @@
 """Sites, true coefficients and models; and the synthetic responses and fits of one replicate."""
 
+import difflib
 import hashlib
+import re
 import warnings
 import zlib
 from collections.abc import Mapping, Sequence
@@ -67,12 +69,10 @@ class Experiment:
     ) -> "Experiment":
         """Check everything that does not depend on the draws."""
         table, weights, axes = _lattice(seed) if sites is None else _own_sites(sites, coords, crs)
-        given = (
-            {"Intercept": 1, "x1": 5, "x2": 10} | dict.fromkeys(axes, 1)
-            if coefficients is None
-            else coefficients
-        )
-        truth = {name: number(f"coefficients[{name!r}]", value) for name, value in given.items()}
+        if sites is None and (coords is not None or crs is not None):
+            raise OptionError("coords= and crs= describe sites=. Pass your sites too.")
+        usual_truth = {"Intercept": 1, "x1": 5, "x2": 10} | dict.fromkeys(axes, 1)
+        truth = _read_truth(usual_truth if coefficients is None else coefficients, table)
         reported = tuple(name for name in truth if name not in ("Intercept", *axes))
         if not reported or "response" in truth or "response" in table:
             raise OptionError(
@@ -80,12 +80,9 @@ class Experiment:
             )
         drawn = tuple(name for name in reported if name not in table)
         for name in set(reported) - set(drawn):
-            if np.isnan(
-                as_numbers(read_column(series_in(table, name), name), name, table.index)
-            ).any():
-                raise DataError(
-                    f"The sites lack {name} in some rows. Fill it, or drop those sites."
-                )
+            if pd.api.types.is_bool_dtype(table[name]):
+                table[name] = table[name].astype("Float64")
+            table[name] = as_numbers(read_column(series_in(table, name), name), name, table.index)
         linear = "response ~ " + " + ".join(map(str, map(Name, reported)))
         plain = linear + "".join(f" + {Name(axis)}" for axis in axes)
         smooth = linear + "".join(f" + s({Name(axis)})" for axis in axes)
@@ -97,11 +94,11 @@ class Experiment:
         }
         names = [
             choose("models", name, METHODS)
-            for name in ([models] if isinstance(models, str) else models)
+            for name in (models if pd.api.types.is_list_like(models) else [models])
         ]
-        if not names or not set(formulas or ()) <= set(METHODS):
+        if not names or not set(formulas or ()) <= set(names):
             raise OptionError(
-                f"Name at least one model, and key formulas= by model: {', '.join(METHODS)}."
+                f"Name at least one model ({', '.join(METHODS)}), and key formulas= by those named."
             )
         written = usual | dict(formulas or {})
         specs = {
@@ -110,6 +107,11 @@ class Experiment:
         }
         for name, spec in specs.items():
             _check_formula(name, spec, [*table, *drawn], reported)
+            for column in table.columns.intersection(spec.formula.covariates + spec.formula.groups):
+                if table[column].isna().any():
+                    raise DataError(
+                        f"The sites lack {column} in some rows. Fill it, or drop those sites."
+                    )
         return cls(
             table, weights, truth, drawn, reported, specs, choose("design", design, DESIGNS), seed
         )
@@ -120,6 +122,9 @@ class Experiment:
         described = self.sites.to_csv(index=False, lineterminator="\n") + str(
             sorted(zip(links.row.tolist(), links.col.tolist(), strict=True))
         )
+        # A factor and a number can look alike in CSV, and so can two orders of levels.
+        factors = self.sites.select_dtypes(exclude="number")
+        described += "".join(f"{n}{list(pd.Categorical(c).categories)}" for n, c in factors.items())
         return {
             "design": self.design,
             "seed": self.seed,
@@ -185,6 +190,23 @@ class Experiment:
                     else:
                         causes.append(f"{name}: the fit did not converge.")
         return estimates, list(dict.fromkeys(causes))[:3]
+
+
+def _read_truth(given: object, table: pd.DataFrame) -> dict[str, float]:
+    """A name that is no column becomes a random covariate, so slips must not pass for one."""
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise OptionError("coefficients= must be a dictionary by name, as in {'x1': 5, 'x2': 10}.")
+    known = {str(name).lower(): name for name in ("Intercept", *table)}
+    for name in given:
+        if name in known.values():
+            continue
+        near = difflib.get_close_matches(name.lower(), known, 1, 0.8)
+        if near or re.search(r"[():*^]", name):
+            way_out = (
+                f"Did you mean {known[near[0]]!r}?" if near else "Add it to sites= as a column."
+            )
+            raise OptionError(f"coefficients= has {name!r}, which is no column. {way_out}")
+    return {name: number(f"coefficients[{name!r}]", value) for name, value in given.items()}
 
 
 def _neighbours(random: np.random.Generator, distribution: str, n: int) -> Array:

@@ -95,6 +95,8 @@ def run_replicates(
         )
     seed = whole_number("seed", seed, least=0)
     experiment = Experiment.of(models, design, seed, sites, coefficients, formulas, coords, crs)
+    if not isinstance(checkpoint, str | os.PathLike | None):
+        raise OptionError("checkpoint= names a file, as in checkpoint='study.jsonl'.")
     path = None if checkpoint is None else Path(checkpoint)
     settings = experiment.settings() | {"treatments": chosen, "replicates": replicates}
     keys = list(itertools.product(range(len(chosen)), range(0, replicates, _PART)))
@@ -141,6 +143,7 @@ def _table(
         table.iloc[treatment]
         .reset_index(drop=True)
         .assign(
+            design=experiment.design,
             model=np.array(list(experiment.models))[model],
             coefficient=np.array(experiment.reported)[coefficient],
             replicate=replicate + 1,

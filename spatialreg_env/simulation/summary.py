@@ -6,7 +6,7 @@ import pandas as pd
 from spatialreg_env.errors import OptionError
 from spatialreg_env.simulation.treatment import Treatment
 
-KEYS = [*Treatment._fields, "model", "coefficient"]
+KEYS = [*Treatment._fields, "design", "model", "coefficient"]
 
 
 def require_estimates(estimates: object) -> pd.DataFrame:
@@ -53,5 +53,10 @@ def explanations(study: pd.DataFrame) -> list[str]:
             f"Where `stationary` is false (style {styles}), ρ is beyond 1 / the largest eigenvalue "
             "of the weights. No stable process has such a ρ, so large errors there reflect the "
             "scaling of the weights and not the estimators."
+        )
+    if study.loc[study["design"] == "as_written", "distribution"].nunique() > 1:
+        notes.append(
+            "Solved as written, the equation has no place for the distribution: the distributions' "
+            "rows differ by Monte Carlo error alone."
         )
     return notes

@@ -10,7 +10,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import spatialreg_env as sre
-from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError
+from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError, PredictionWarning
 from tests.support import ROOT, quiet
 
 METALS = ["Cd", "Cu", "Cr", "Ni", "Pb", "Zn"]
@@ -69,6 +69,9 @@ def test_additive_models_beat_linear_ones_on_aic_with_two_exceptions(study):
     assert (skewed["GAM"].sub(lm, level="contaminant") < 0).all()
     exceptions = skewed.index[skewed["GAM"] > skewed["GLM"]].tolist()
     assert exceptions == [("Cu", "inverse_gaussian"), ("Zn", "inverse_gaussian")]
+    # Both come from R's way of treating the scale of an inverse Gaussian GAM.
+    common = study.models["aic_common"].drop("gaussian", level="family").unstack()
+    assert (common["GAM"] < common["GLM"]).all()
 
 
 def test_mixed_and_additive_models_leave_less_autocorrelation_unless_they_collapse(study):
@@ -131,6 +134,7 @@ def test_every_figure_says_that_it_is_synthetic(study):
     figures = [
         study.plot_exploration(),
         study.plot_exploration("altitude"),
+        study.plot_exploration("district"),
         study.plot_residuals("Cd"),
         study.plot_maps("Ni", "gamma", "p_exceed"),
         study.plot_exceedance(),
@@ -173,6 +177,56 @@ def test_missing_values_are_reported():
         study = sre.contaminant_study(gaps, "Cd", cells=100)
     assert study.exploration.loc["Cd", "samples"] == 70
     assert study.shares.empty
+
+
+def test_all_models_share_their_rows():
+    gaps = SAMPLES.assign(district=SAMPLES["district"].mask(SAMPLES.index < 5))
+    with pytest.warns(DataWarning, match="5 rows"):
+        study = sre.contaminant_study(gaps, "Cd", group="district", cells=100)
+    assert {fit.nobs for fit in study.fits.values()} == {67}
+    assert any("5 rows" in note for note in study.notes)
+
+
+def test_a_contaminant_measured_in_part_of_the_area(meuse):
+    part = meuse.assign(zinc=meuse["zinc"].where(meuse["y"] > 331500))
+    with quiet():
+        alone = sre.contaminant_study(part.dropna(subset="zinc"), "zinc", cells=100)
+    with pytest.warns((PredictionWarning, DataWarning)):
+        study = sre.contaminant_study(part, ["zinc", "lead"], cells=300)
+    assert "beyond the samples of zinc" in " ".join(study.notes)
+    assert "no mean" in " ".join(study.notes)
+    pd.testing.assert_frame_equal(study.moran.loc[["zinc"]], alone.moran)
+
+
+@pytest.mark.parametrize("without", ["samples", "boundary"])
+def test_a_missing_crs_is_taken_from_the_other(study, without):
+    data, boundary = SAMPLES, DISTRICTS.set_crs(None, allow_override=True)
+    if without == "samples":
+        data, boundary = pd.DataFrame(SAMPLES.drop(columns="geometry")), DISTRICTS
+    found = sre.contaminant_study(
+        data,
+        "Cr",
+        group="district",
+        limits={"Cr": 0.5},
+        boundary=boundary,
+        cells=2000,
+        coords=("lon", "lat"),
+    )
+    pd.testing.assert_frame_equal(found.shares, study.shares.loc[["Cr"]])
+
+
+@pytest.mark.parametrize(
+    ("data", "name", "message"),
+    [
+        (SAMPLES[:4], "Cd", "10 or more places"),
+        (SAMPLES.assign(Cd=1.0), "Cd", r"constant \(1 in"),
+        (SAMPLES, None, "column names"),
+        (SAMPLES, "cadmium", "cadmium"),
+    ],
+)
+def test_bad_tables(data, name, message):
+    with pytest.raises(ValueError, match=message):
+        sre.contaminant_study(data, name, cells=100)
 
 
 def test_limits_in_another_unit_are_refused():

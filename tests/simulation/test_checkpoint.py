@@ -80,6 +80,8 @@ def test_other_sites_are_refused(tmp_path, meuse):
     run(tmp_path / "c", 1, sites=meuse)
     with pytest.raises(OptionError, match="sites"):
         run(tmp_path / "c", 1, sites=meuse[1:])
+    with pytest.raises(OptionError, match="sites"):
+        run(tmp_path / "c", 1, sites=meuse.astype({"soil": int}))
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,12 @@ def test_own_sites_coefficients_and_formulas(meuse):
         ({"coefficients": {"Intercept": 1}}, "needs a covariate"),
         ({"formulas": {"glm": "y ~ x1 + x2"}}, "must start with"),
         ({"formulas": {"glm": "response ~ x1"}}, "lacks the linear term"),
+        ({"formulas": {"gam": "response ~ x1 + x2"}}, "those named"),
+        ({"coefficients": {"x1": 1, "x1:x2": 3}}, "as a column"),
+        ({"coefficients": {"x1": 1, "(intercept)": 3}}, "Did you mean 'Intercept'"),
+        ({"coefficients": [1, 5, 10]}, "dictionary"),
+        ({"checkpoint": True}, "names a file"),
+        ({"coords": ("x", "y")}, "sites too"),
         ({"treatments": ALL[:0]}, "at least one row"),
         ({"treatments": ALL.iloc[[0, 0]]}, "twice"),
         ({"treatments": ALL[:1].assign(error="car")}, "sma"),
@@ -159,6 +165,21 @@ def test_bad_options(options, message):
 def test_a_covariate_with_gaps(meuse):
     with pytest.raises(DataError, match="lack om"):
         simulation.run_study(ALL[:1], sites=meuse, coefficients={"om": 1}, **SMALL)
+    with pytest.raises(DataError, match="lack om"):
+        simulation.run_study(
+            ALL[:1], sites=meuse, formulas={"glm": "response ~ x1 + x2 + om"}, **SMALL
+        )
+
+
+def test_a_boolean_covariate(meuse):
+    sites = meuse.assign(high=meuse["elev"] > 8)
+    study = simulation.run_study(ALL[:1], sites=sites, coefficients={"high": 20}, **SMALL)
+    assert abs(study["bias"].item()) < 0.5
+
+
+def test_designs_are_not_pooled():
+    both = [simulation.run_replicates(ALL[2:3], design=d, **SMALL) for d in experiment.DESIGNS]
+    assert simulation.summarize(pd.concat(both))["replicates"].tolist() == [6] * 4
 
 
 def test_densities_have_a_curve_per_level_and_a_panel_per_style():
