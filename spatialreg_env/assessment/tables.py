@@ -13,8 +13,8 @@ from spatialreg_env.errors import PredictionWarning, SpatialRegError, SpatialReg
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.regression.box_cox import BOX_COX_END
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
-from spatialreg_env.regression.response import BOX_COX_END
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.sampling.effective_size import effective_sample_size
 

@@ -83,22 +83,6 @@ def align(values: Any, index: pd.Index, what: str, target: str) -> pd.Series:
     )
 
 
-def warn_of_non_detects(data: pd.DataFrame, name: str, used: Array) -> str | None:
-    """Say that flagged non-detects enter at their detection limit. Returns what was said."""
-    flag = f"{name}_censored"
-    if flag not in data.columns:
-        return None
-    flagged = int(data[flag].isin([True]).to_numpy()[used].sum())
-    if not flagged:
-        return None
-    message = (
-        f"{flag} marks {count(flagged, 'non-detect')}. This method cannot treat them as censored: "
-        "it took their detection limits as measured values, which overstates low concentrations."
-    )
-    warn(message, DataWarning)
-    return message
-
-
 def unit_of(data: pd.DataFrame, name: str) -> str | None:
     """The unit recorded for a column in `data.attrs["units"]`."""
     units = data.attrs.get("units")

@@ -45,16 +45,21 @@ Column: TypeAlias = Array | Labels
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that a job uses, with the row labels that messages cite."""
+    """The columns that a job uses, with the row labels that messages cite.
+
+    `places` are the samples' coordinates for measuring distance, if a term needs them.
+    """
 
     columns: Mapping[str, Column]
     index: pd.Index
+    places: Array | None = None
 
     def __len__(self) -> int:
         return len(self.index)
 
     def __getitem__(self, rows: Any) -> "Table":
-        return Table({name: v[rows] for name, v in self.columns.items()}, self.index[rows])
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Table(columns, self.index[rows], None if self.places is None else self.places[rows])
 
     def missing(self) -> dict[str, Array]:
         """For each column, the rows in which it has no value."""

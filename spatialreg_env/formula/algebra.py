@@ -7,6 +7,7 @@ from typing import TypeAlias
 from spatialreg_env.errors import FormulaError
 from spatialreg_env.formula.functions import arguments, columns_in, function_of, refuse_unlisted
 from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation, parse, unwrap, walk
+from spatialreg_env.formula.terms.field_options import FieldOptions, read_field
 
 Product: TypeAlias = tuple[Node, ...]
 
@@ -45,6 +46,7 @@ class Formula:
     offsets: tuple[Node, ...]
     smooths: tuple[Call, ...]
     bars: tuple[Bar, ...]
+    field: FieldOptions | None
 
     @property
     def covariates(self) -> list[str]:
@@ -88,15 +90,16 @@ def _read(text: str) -> Formula:
     if not columns_in(response):
         raise FormulaError(f"The response, {response}, names no column. Put one before the ~.")
     linear = _linear(right)
-    fixed, offsets, smooths, bars = [], [], [], []
+    fixed, offsets, smooths, bars, fields = [], [], [], [], []
     for product in linear.products:
         first = product[0]
         if not any(map(_is_special, product)):
             fixed.append(product)
         elif len(product) > 1:
             raise FormulaError(
-                f"{':'.join(map(str, product))} cannot be fitted: smooths, offsets and random "
-                "effects do not take part in interactions. Use s(x, by=z), te(x, z) or (x | g)."
+                f"{':'.join(map(str, product))} cannot be fitted: smooths, fields, offsets and "
+                "random effects do not take part in interactions. Use s(x, by=z), te(x, z) or (x | "
+                "g)."
             )
         elif isinstance(first, Operation):
             bars += _bars(first)
@@ -107,8 +110,12 @@ def _read(text: str) -> Formula:
             if not isinstance(unit, Name):
                 raise FormulaError(f"{first} needs the column that names each row's unit.")
             bars.append(Bar(Linear(True, ()), (unit,), is_car=True))
+        elif isinstance(first, Call) and first.function == "field":
+            fields.append(read_field(first))
         elif isinstance(first, Call):
             smooths.append(first)
+    if len(fields) > 1:
+        raise FormulaError("A formula can have one field() term. Keep one of them.")
     if (response,) in fixed:
         raise FormulaError(f"{response} is on both sides of the ~. Take it off the right side.")
     return Formula(
@@ -118,6 +125,7 @@ def _read(text: str) -> Formula:
         tuple(offsets),
         tuple(smooths),
         tuple(dict.fromkeys(bars)),
+        fields[0] if fields else None,
     )
 
 
@@ -126,7 +134,7 @@ def _has_tilde(node: Node) -> bool:
 
 
 def _is_special(node: Node) -> bool:
-    return isinstance(node, Operation) or function_of(node) in ("s", "te", "offset", "car")
+    return isinstance(node, Operation) or function_of(node) in ("s", "te", "offset", "car", "field")
 
 
 @dataclass

@@ -17,6 +17,7 @@ from spatialreg_env.formula.parametric import Parametric
 from spatialreg_env.formula.syntax import Node
 from spatialreg_env.formula.terms.base import Term, TermColumns
 from spatialreg_env.formula.terms.car import Network, learn_car
+from spatialreg_env.formula.terms.field import Field, learn_field
 from spatialreg_env.formula.terms.random import learn_random_effect
 from spatialreg_env.formula.terms.smooth import learn_smooths
 
@@ -104,6 +105,8 @@ def learn_design(
         learn_car(bar, evaluator, network) if bar.is_car else learn_random_effect(bar, evaluator)
         for bar in formula.bars
     ]
+    if formula.field is not None:
+        learnt.append(learn_field(formula.field, evaluator))
     labels = [term.label for term, _ in learnt]
     for label in labels:
         if labels.count(label) > 1:
@@ -124,7 +127,7 @@ def _refuse_oversized(rows: int, columns: int) -> None:
         raise TooLargeError(
             f"The model needs a dense matrix of {rows:,} rows by {columns:,} columns, which is "
             "too large. Lower k, or make factors with many levels random effects, which stay "
-            "sparse under every method but 'gcv'."
+            "sparse except with method='gcv' or a field()."
         )
 
 
@@ -188,16 +191,21 @@ def _place(
     parametric_size: int,
     keep_dense: bool,
 ) -> tuple[PlacedTerm, ...]:
-    def stays_sparse(part: TermColumns) -> bool:
+    def stays_sparse(term: Term, part: TermColumns) -> bool:
+        if isinstance(learnt[-1][0], Field):
+            return isinstance(term, Field)
         size = part.penalised.shape[1]
         large = size > 150 or rows * size**2 > 2e7
         return sparse.issparse(part.penalised) and large and not keep_dense
 
     free_ends = np.cumsum([parametric_size, *(mask.sum() for mask in kept)])
     position, placed = int(free_ends[-1]), {}
-    for i in sorted(range(len(learnt)), key=lambda i: stays_sparse(learnt[i][1])):
+    for i in sorted(range(len(learnt)), key=lambda i: stays_sparse(*learnt[i])):
         term, part = learnt[i]
         block = slice(position, position + term.penalty.size)
         free = np.arange(free_ends[i], free_ends[i + 1])
-        placed[i], position = PlacedTerm(term, kept[i], free, block, stays_sparse(part)), block.stop
+        placed[i], position = (
+            PlacedTerm(term, kept[i], free, block, stays_sparse(term, part)),
+            block.stop,
+        )
     return tuple(placed[i] for i in range(len(learnt)))

@@ -22,7 +22,21 @@ ELEMENTWISE: dict[str, tuple[Callable[..., Any], int]] = {
     "where": (np.where, 3),
 }
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly")
-_OTHERS = ("I", "C", "c", "poly", "scale", "center", "boxcox", "offset", "cbind", "s", "te", "car")
+_OTHERS = (
+    "I",
+    "C",
+    "c",
+    "poly",
+    "scale",
+    "center",
+    "boxcox",
+    "offset",
+    "cbind",
+    "s",
+    "te",
+    "car",
+    "field",
+)
 _ALIASES = {
     "factor": "C",
     "as.factor": "C",

@@ -25,7 +25,7 @@ from spatialreg_env.geostat.task import Task
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Residuals
-from spatialreg_env.regression.models import lm
+from spatialreg_env.regression.fitting import fit_trend
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -181,7 +181,7 @@ def idw(
     [1022.0, 1141.0]
     """
     power, neighbourhood = number("power", power, above=0), Neighbourhood.of(neighbors, radius)
-    fit = lm(formula, data, shift=shift, coords=coords, crs=crs)
+    fit = fit_trend(formula, data, shift, coords, crs)
     if fit._spec.formula.fixed.products or fit._spec.formula.offsets:
         raise FormulaError(
             "idw() has no trend: end the formula in ~ 1, or use krige() for covariates."

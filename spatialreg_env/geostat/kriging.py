@@ -22,7 +22,7 @@ from spatialreg_env.geostat.solver import jitter_note
 from spatialreg_env.geostat.task import Task
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Residuals
-from spatialreg_env.regression.models import lm
+from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.result import RegressionFit
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ def krige(
     >>> round(sre.krige("log(zinc) ~ 1", sre.datasets.meuse(), model="spherical").model.range)
     897
     """
-    fit = lm(formula, data, shift=shift, coords=coords, crs=crs)
+    fit = fit_trend(formula, data, shift, coords, crs)
     if mean is not None:
         mean, y = number("mean", mean), fit._sample.response.y - fit._matrix()[1]
         if fit._spec.formula.fixed.products:

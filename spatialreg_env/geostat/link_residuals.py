@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.sites import NO_PLACES, Sites
-from spatialreg_env.errors import DataError
+from spatialreg_env.errors import DataError, DataWarning, OptionError, warn
 from spatialreg_env.regression.residuals import residuals_of
 from spatialreg_env.regression.result import RegressionFit
 
@@ -35,7 +35,19 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
     """Residuals of a fit whose samples have places."""
     if fit._sites is None:
         raise DataError(f"The samples have no places, so there are no distances. {NO_PLACES}")
+    if fit._spec.formula.field:
+        raise OptionError(
+            "This fit has a field(), so it kriges already: call predict or predict_map on it. Its "
+            "variogram is fit.field_model."
+        )
     fit._sites.warn_if_degrees()
+    if fit._sample.response.censored is not None:
+        warn(
+            "Each non-detect enters with its expected residual, as if that had been measured. "
+            "This understates the variation, so intervals and probabilities are too sure. Add "
+            "field('exponential') to the formula instead.",
+            DataWarning,
+        )
     family, response = fit._spec.family, fit._sample.response
     weights = family.working(
         response.y, fit._posterior.eta, response.weights, expected=True

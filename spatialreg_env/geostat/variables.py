@@ -44,7 +44,16 @@ def fit_variables(
         if absent.all():
             raise DataError(f"{response} has no value in any row. Leave that formula out.")
         spec = specify(
-            "lm", formula, "gaussian", None, None, None, 0.0 if fits else shift, coords, crs
+            "lm",
+            formula,
+            "gaussian",
+            None,
+            None,
+            None,
+            0.0 if fits else shift,
+            coords,
+            crs,
+            censors=False,
         )
         sample = read_sample(spec, data[~absent], sites=sites[~absent])
         used = np.zeros(len(data), dtype=bool)

@@ -12,7 +12,7 @@ from spatialreg_env.geostat.cross_variogram import of_variables
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.sample_variogram import of_residuals
 from spatialreg_env.geostat.variables import fit_variables
-from spatialreg_env.regression.models import lm
+from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.result import RegressionFit
 
 
@@ -62,7 +62,7 @@ def variogram(
             raise OptionError("The Cressie–Hawkins estimator has no cross form. Use 'matheron'.")
         fits = fit_variables(formula, data, coords, crs)
     else:
-        fits = [lm(formula, data, coords=coords, crs=crs)]  # type: ignore[arg-type]
+        fits = [fit_trend(formula, data, 0.0, coords, crs)]  # type: ignore[arg-type]
     variables = list(map(link_residuals, fits))
     places = [own.sites.metric for own in variables]
     binning = Binning.of(np.vstack(places), cutoff, width, direction, tolerance)

@@ -92,7 +92,7 @@ def _open(
             "SAR and CAR models take no smooths or random effects. Use poly(), or gamm() with a "
             "car(unit) term."
         )
-    spec = specify("lm", formula, "gaussian", None, "ml", None, shift, coords, crs)
+    spec = specify("lm", formula, "gaussian", None, "ml", None, shift, coords, crs, censors=False)
     units = require_weights(w)._positions(
         require_frame(data).index, "The data", _own_sites(spec, data, w)
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api.types import is_bool_dtype
 
 from spatialreg_env._common import Array, Printable
+from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import align
 from spatialreg_env.data.sites import Sites, has_geometry, is_points
 from spatialreg_env.data.table import require_frame
@@ -71,6 +72,11 @@ class Predictor(Printable, ABC):
     @abstractmethod
     def _observed(self) -> pd.Series:
         """The measured values on the input's index; NaN in rows that were left out."""
+
+    @property
+    def _non_detects(self) -> Array:
+        """Which used rows hold a detection limit, whether or not the model allowed for that."""
+        return non_detects(self._data, self._quantity.name)[self._observed.notna().to_numpy()]
 
     @abstractmethod
     def _residuals(self) -> Residuals:

@@ -51,6 +51,16 @@ class ModelFit(Predictor):
     def _mean(self) -> Array:
         """Fitted values at the rows that were used."""
 
+    @property
+    def _reference(self) -> Array:
+        """The fitted values that quantile residuals refer to."""
+        return self._mean
+
+    @property
+    def _spare_df(self) -> float:
+        """How many degrees of freedom those residuals have."""
+        return self.df_resid
+
     @abstractmethod
     def _residual_values(self, kind: str, seed: int | None = 0) -> Array:
         """Residuals at the rows that were used."""
@@ -114,7 +124,9 @@ class ModelFit(Predictor):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood: marginal for a GLMM, conditional with smooths, NaN for PQL."""
+        """The log-likelihood: marginal for a GLMM or with a field, else conditional, NaN for
+        PQL.
+        """
         return self._statistics.llf
 
     @property
@@ -141,14 +153,17 @@ class ModelFit(Predictor):
         """Residuals of a kind: "response", "pearson", "deviance", "working" or "quantile".
 
         Quantile residuals (Dunn and Smyth 1996) are standard normal under any correct model.
-        For counts they are randomised, with `seed`.
+        For counts and non-detects they are randomised, with `seed`. Any other residual of a
+        non-detect is its expected value, given that the sample is below the limit.
         """
         values = self._residual_values(choose("kind", kind, KINDS), seed)
         return self._sample.rows.series(values, "residual")
 
     def _measured_aic(self) -> float:
         response = self._sample.response
-        jacobian = response.transform.log_slope(response.measured).sum()
+        jacobian = response.transform.log_slope(response.measured[response.detected]).sum()
+        if response.censored is None and self._non_detects.any():
+            return np.nan  # A density at the limits cannot be set against a probability.
         aic = self.aic - 2 * jacobian + 2 * (response.box_cox is not None)
         # The root of a zero has no finite slope, and the model then no density there.
         return float(aic) if np.isfinite(aic) else np.nan

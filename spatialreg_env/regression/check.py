@@ -21,6 +21,8 @@ def check_fit(fit: "RegressionFit", seed: int | None) -> Check:
     random = np.random.default_rng(seed)
     findings = [_convergence(fit), *(Finding("Fitted values", False, t) for t in degeneracies(fit))]
     findings += [Finding("Non-detects", False, note) for note in fit._sample.notes]
+    findings += [Finding("Non-detects", True, note) for note in censoring_notes(fit)]
+    findings += [Finding("Field", True, note) for note in field_notes(fit)]
     findings += [*_groups(fit), *_basis_sizes(fit, random), *residual_findings(fit, seed)]
     return Check(tuple(findings), "Not checked here: spatial correlation. Use moran(fit, weights).")
 
@@ -48,6 +50,14 @@ def non_convergence(fit: "RegressionFit") -> str:
 def degeneracies(fit: "RegressionFit") -> Iterator[str]:
     """Fits that are exact, or that run off to infinity."""
     family, response, mean = fit._spec.family, fit._sample.response, fit._mean
+    if response.censored is not None:
+        free = fit._matrix()[0].dense[response.detected, : fit._design.free_size]
+        if np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) < 1e-10:
+            yield (
+                "some coefficient rests on non-detects alone, as for a level in which nothing was "
+                "detected. Its value, its error and predictions that depend on it mean nothing. "
+                "Merge levels, or make the factor a random effect."
+            )
     if family.noise.discrete:
         high = family.noise.mean_range[1]
         extreme = np.minimum(mean / response.y.mean(), high - mean) < 1e-7
@@ -61,7 +71,10 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
                 ". A covariate or level separates the outcomes, so its coefficient and error mean "
                 "nothing. Merge levels, or make the factor a random effect."
             )
-    elif np.abs(response.y - mean).max() < 1e-7 * np.ptp(response.y) or fit.df_resid < 0.5:
+    elif (
+        np.abs(response.y - mean)[response.detected].max() < 1e-7 * np.ptp(response.y)
+        or fit._spare_df < 0.5
+    ):
         advice = "Use fewer terms or a lower k, and see that no covariate is the response."
         if any(len(effect.values) > fit.nobs / 2 for effect in fit._effects):
             advice = (
@@ -72,6 +85,26 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
             "the model passes through every sample, so errors and probabilities mean nothing. "
             + advice
         )
+
+
+def censoring_notes(fit: "RegressionFit") -> Iterator[str]:
+    """How many non-detects were fitted as such, and at which limits."""
+    response = fit._sample.response
+    if response.censored is not None:
+        limits = response.measured[response.censored]
+        span = f"a limit of {limits[0]:g}"
+        if np.ptp(limits):
+            span = f"limits from {limits.min():g} to {limits.max():g}"
+        yield (
+            f"{count(len(limits), 'non-detect')} ({response.censored.mean() * 100:.0f} %), with "
+            f"{span}, entered the likelihood as censored."
+        )
+
+
+def field_notes(fit: "RegressionFit") -> Iterator[str]:
+    """A field's parameters at the ends of their ranges."""
+    if fit._field is not None:
+        yield from fit._field.notes(fit._spec.family.has_scale)
 
 
 def boundary_notes(fit: "RegressionFit") -> Iterator[str]:

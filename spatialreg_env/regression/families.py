@@ -273,6 +273,10 @@ class Family:
             slopes = slopes - self.weight_slopes(mean, eta, weights, expected=True)
         return -slopes / 2
 
+    def skew_at(self, y: Array, eta: Array, weights: Array) -> Array:
+        """`skew_pull` for the rows of a fit."""
+        return self.skew_pull(eta, weights, jeffreys=True)
+
     def mode_to_mean(self, eta: Array, weights: Array, variance: Array) -> Array:
         """What to add to a working response so that a latent field's mode becomes its mean.
 

@@ -62,8 +62,8 @@ def residual_findings(fit: "ModelFit", seed: int | None) -> Iterator[Finding]:
     from scipy import stats
 
     z, n = fit._residual_values("quantile", seed), fit.nobs
-    if fit.df_resid < 8 or np.ptp(z) < 1e-6:
-        text = f"{fit.df_resid:.0f} residual degrees of freedom are too few to judge the family."
+    if fit._spare_df < 8 or np.ptp(z) < 1e-6:
+        text = f"{fit._spare_df:.0f} residual degrees of freedom are too few to judge the family."
         yield Finding("Residual shape", False, f"{text} Use fewer terms or more samples.")
         return
     skew, kurtosis = stats.skew(z), stats.kurtosis(z)
@@ -87,8 +87,8 @@ def residual_findings(fit: "ModelFit", seed: int | None) -> Iterator[Finding]:
         rows = which_rows(fit._sample.table.index[extreme])
         text = f"{count(int(extreme.sum()), 'sample')} beyond what the model allows ({rows}). "
         yield Finding("Outliers", False, text + "Look for a slip in the data, or a hot spot.")
-    if np.ptp(fit._mean) > 1e-8 * np.abs(fit._mean).max():
-        trend = stats.spearmanr(fit._mean, np.abs(z))
+    if np.ptp(fit._reference) > 1e-8 * np.abs(fit._reference).max():
+        trend = stats.spearmanr(fit._reference, np.abs(z))
         yield _spread(fit, trend.statistic, trend.pvalue)
     if fit._spec.family.noise.discrete and not np.isin(fit._sample.response.y, (0, 1)).all():
         yield _overdispersion(fit)

@@ -1,17 +1,20 @@
 """The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataError, FitError, FitWarning, warn
+from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence
+from spatialreg_env.regression.engine.censored import censor
 from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
 from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance
@@ -19,7 +22,7 @@ from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
-from spatialreg_env.regression.specification import Specification
+from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import compute_statistics
 
 
@@ -31,11 +34,34 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
     return fit_sample(spec, read_sample(spec, data))
 
 
+def fit_trend(
+    formula: str, data: pd.DataFrame, shift: float, coords: Sequence[str] | None, crs: Any
+) -> RegressionFit:
+    """Least squares, for a method that builds on it and must take non-detects at their limits."""
+    spec = specify("lm", formula, "gaussian", None, None, None, shift, coords, crs, censors=False)
+    return fit_model(spec, data)
+
+
 def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
     """Fit it to rows that are already settled."""
+    censored = sample.response.censored
+    if censored is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
+        asked, spec = spec.method, replace(spec, method="reml" if spec.method == "gcv" else "ml")
+        warn(
+            f"{asked.upper()} has no likelihood for non-detects to enter, so "
+            f"{spec.method.upper()} was used.",
+            FitWarning,
+        )
     design, deviance, penalties = set_up(spec, sample)
+    if censored is not None and (~censored).sum() <= max(design.free_size, 1):
+        raise DataError(
+            f"{count(int((~censored).sum()), 'detected value')} cannot give "
+            f"{count(design.free_size, 'coefficient')} and a variance. Use fewer terms, or a "
+            "binomial model of detection."
+        )
     try:
-        solution = solve(spec, deviance, penalties)
+        solution = solve(spec, deviance, penalties, censored)
+        deviance = censor(deviance, censored, solution.scale)
         if spec.engine == "pygam":
             evaluator = design.evaluator(sample.table)
             solution = shape_constraints.constrain(design, evaluator, deviance, solution)
@@ -63,9 +89,10 @@ def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) 
     design, solution, whole = earlier._design, earlier._posterior.solution, earlier._sample
     sample = read_sample(spec, data)
     # The same rows of the response as it was: an estimated Box-Cox λ is kept too.
-    sample = replace(
-        sample, response=whole.response[(np.cumsum(whole.rows.used) - 1)[rows[sample.rows.used]]]
-    )
+    within = (np.cumsum(whole.rows.used) - 1)[rows[sample.rows.used]]
+    sample = replace(sample, response=whole.response[within])
+    if spec.formula.field and whole.sites is not None:
+        sample = replace(sample, table=whole.table[within], sites=whole.sites[within])
     evaluator, response = design.evaluator(sample.table), sample.response
     deviance = Deviance(
         spec.family,
@@ -74,6 +101,7 @@ def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) 
         response.weights,
         design.offset(evaluator),
     )
+    deviance = censor(deviance, response.censored, solution.scale)
     free = deviance.matrix.dense[:, : design.free_size]
     mode = find_mode(deviance, solution.prior, solution.u)
     if mode is None or np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) < 1e-11:
@@ -81,7 +109,12 @@ def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) 
             "These rows cannot estimate every coefficient, as when a level has none of them."
         )
     solution = replace(
-        solution, u=mode.u, converged=mode.converged, curvature=None, fixed_covariance=None
+        solution,
+        u=mode.u,
+        converged=mode.converged,
+        curvature=None,
+        fixed_covariance=None,
+        log_scale_variance=0.0,
     )
     if spec.engine == "pygam":
         solution = shape_constraints.constrain(design, evaluator, deviance, solution)
@@ -123,13 +156,16 @@ def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
     return bool(np.linalg.norm(apart) < 1e-6 * np.linalg.norm(values))
 
 
-def solve(spec: Specification, deviance: Deviance, penalties: Penalties) -> Solution:
+def solve(
+    spec: Specification, deviance: Deviance, penalties: Penalties, censored: Array | None = None
+) -> Solution:
     """Estimate by the method asked for, in the variant that R's matching function uses."""
     has_smooths = bool(spec.formula.smooths)
     if spec.is_quasi:
         # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
     method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
-    if method == "ml" and spec.kind == "GLMM":
+    if method == "ml" and (spec.kind == "GLMM" or (spec.kind == "LMM" and censored is not None)):
         method = "laplace"
-    return fit(deviance, penalties, method, curvature=has_smooths and method != "gcv")
+    curvature = has_smooths and method != "gcv" and not spec.is_marginal
+    return fit(deviance, penalties, method, curvature=curvature, censored=censored)

@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.regression.engine.censored import scale_slopes
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.fit import Solution, inverse_where_curved
 from spatialreg_env.regression.engine.loss import Deviance
@@ -18,7 +19,8 @@ class Posterior:
     """H is built from expected information, as in R's glm and gam. `gram` is its dense CᵀWC.
 
     Under a skewed family the posterior mean lies φ·`skew` away from the mode. Ignoring that
-    understates the chance of a high sample.
+    understates the chance of a high sample. With non-detects, the doubt about φ adds
+    φ·`swing`·`swing`ᵀ to the covariance of u.
     """
 
     solution: Solution
@@ -26,7 +28,8 @@ class Posterior:
     eta: Array
     gram: Array
     factor: Factor
-    skew: Array
+    skew_u: Array
+    swing: Array
 
     @classmethod
     def at(cls, solution: Solution, deviance: Deviance) -> "Posterior":
@@ -34,28 +37,52 @@ class Posterior:
         coef = solution.prior.coefficients(solution.u)
         gram = deviance.expand(coef, expected=True).gram
         prior, family, eta = solution.prior, deviance.family, deviance.eta(coef)
-        factor, skew = prior.factor(gram), np.zeros_like(coef)
+        factor, skew, swing = prior.factor(gram), np.zeros_like(coef), np.zeros_like(coef)
+
+        def move(scores: Array) -> Array:
+            return factor.solve(prior.pull_back(deviance.matrix.transpose_dot(scores)))
+
         if family.has_scale and not family.is_linear:
             leverage = factor.row_quadratics(prior.matrix(deviance.matrix), training=True)
-            pull = deviance.matrix.transpose_dot(
-                family.skew_pull(eta, deviance.weights, jeffreys=True) * leverage
-            )
-            skew = prior.coefficients(factor.solve(prior.pull_back(pull)))
-        return cls(solution, coef, eta, gram.dense, factor, skew)
+            skew = move(family.skew_at(deviance.y, eta, deviance.weights) * leverage)
+        if solution.log_scale_variance:
+            spread = np.sqrt(solution.log_scale_variance / solution.scale)
+            swing = spread * move(scale_slopes(deviance, eta)[1])
+        return cls(solution, coef, eta, gram.dense, factor, skew, swing)
+
+    @cached_property
+    def skew(self) -> Array:
+        """`skew_u` for the coefficients."""
+        return self.solution.prior.coefficients(self.skew_u)
 
     def variance(self, matrix: ModelMatrix) -> Array:
         """Var(cᵀ·coef) ÷ φ for each row c."""
-        return self.factor.row_quadratics(self.solution.prior.matrix(matrix))
+        return (
+            self.factor.row_quadratics(self.solution.prior.matrix(matrix))
+            + self._swing(matrix) ** 2
+        )
 
     def covariance(self, matrix: ModelMatrix) -> Array:
         """The same between all pairs of rows."""
-        return self.factor.row_products(self.solution.prior.matrix(matrix))
+        total = self.factor.row_products(self.solution.prior.matrix(matrix))
+        return (
+            total + np.outer(self._swing(matrix), self._swing(matrix))
+            if self.swing.any()
+            else total
+        )
+
+    def _swing(self, matrix: ModelMatrix) -> Array:
+        if not self.swing.any():
+            return np.zeros(len(matrix.dense))
+        return matrix.dot(self.solution.prior.coefficients(self.swing))
 
     @cached_property
     def penalised_edf(self) -> list[float]:
         """Effective degrees of freedom of each term's penalised coefficients."""
         return [
             max(block.stop - block.start - self.factor.trace(block, value.precision), 0.0)
+            if value.covariance is None
+            else max(-self.factor.trace(block, value.covariance), 0.0)
             for block, value in self.solution.prior.parts
         ]
 
@@ -69,9 +96,8 @@ class Posterior:
         """The diagonal of 2F − F² for the dense coefficients (Wood 2013)."""
         prior, inverse = self.solution.prior, self.factor.dense_inverse
         precision = prior.dense_precision
-        if self.factor.sparse is not None:
-            coupling = self.factor.coupling
-            precision = precision + coupling.T @ (prior.sparse_precision @ coupling)
+        if len(self.coef) > len(self.gram):
+            precision = precision + self.factor.coupled_penalty(prior.sparse_precision)
         return 1 - np.einsum("ij,ji->i", inverse @ precision, inverse @ prior.dense_precision)
 
     @cached_property

@@ -1,11 +1,13 @@
 """The kinds of residual."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
+from spatialreg_env.regression.censoring import log_below
 
 if TYPE_CHECKING:
     from spatialreg_env.regression.result import RegressionFit
@@ -15,23 +17,52 @@ KINDS = ("response", "pearson", "deviance", "working", "quantile")
 
 def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array:
     """Residuals at the rows that were used."""
+    if kind == "quantile":
+        return _quantile_residuals(fit, np.random.default_rng(seed))
     family, response, mean = fit._spec.family, fit._sample.response, fit._mean
-    y = response.y
-    if kind == "response":
-        return y - mean
-    if kind == "pearson":
-        return family.pearson_residuals(y, mean, response.weights)
+    y, eta, hidden = response.y, fit._posterior.eta, response.censored
+    slope, gap, beneath = family.link.derivatives(eta)[0], y - mean, np.zeros(len(y))
+    if hidden is not None:
+        dispersion = fit.scale / response.weights
+        log_chance, score = log_below(family, y, eta, dispersion)[:2]
+        # In an exponential family the score of any event is that of the mean within it.
+        gap = np.where(hidden, score / slope * dispersion * family.noise.variance(mean), gap)
+        # How far the expected normal score lies beneath that of the limit.
+        z = special.ndtri_exp(np.minimum(log_chance, -1e-300))
+        beneath = hidden * (z + np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)))
     if kind == "deviance":
-        return family.deviance_residuals(y, mean, response.weights)
-    if kind == "working":
-        return (y - mean) / family.link.derivatives(fit._posterior.eta)[0]
-    noise = family.noise
+        at_value = family.deviance_residuals(y, mean, response.weights)
+        # Far under its limit a non-detect says nothing, and its residual is that of any sample.
+        return (
+            at_value
+            if hidden is None
+            else np.where(hidden & (z > 5), 0, at_value - np.sqrt(fit.scale) * beneath)
+        )
+    if kind == "pearson":
+        return gap * np.sqrt(response.weights / family.noise.variance(mean))
+    return gap / slope if kind == "working" else gap
+
+
+def _quantile_residuals(fit: "RegressionFit", random: np.random.Generator) -> Array:
+    """A field follows each sample closely, so with one each is set against the other samples."""
+    noise, response = fit._spec.family.noise, fit._sample.response
+    y = response.y
     dispersion = 1 / response.trials if noise.discrete else fit.scale / response.weights
-    below, above = (noise.tail(y, mean, dispersion, upper=upper) for upper in (False, True))
+
+    def tails(values: Array) -> Array:
+        if fit._field is None:
+            return np.array(
+                [noise.tail(values, fit._mean, dispersion, upper=up) for up in (False, True)]
+            )
+        others = replace(fit._from_other_rows, dispersion=dispersion)
+        with np.errstate(all="ignore"):
+            return np.array([others._tail(values, upper=up) for up in (False, True)])
+
+    (below, above), share = tails(y), random.uniform(size=len(y))
     if noise.discrete:
-        share = np.random.default_rng(seed).uniform(size=len(y))
-        before = y - dispersion
-        below = share * below + (1 - share) * noise.tail(before, mean, dispersion, upper=False)
-        above = share * above + (1 - share) * noise.tail(before, mean, dispersion, upper=True)
+        below, above = share * np.array([below, above]) + (1 - share) * tails(y - dispersion)
+    elif response.censored is not None:
+        below = np.where(response.censored, share * below, below)
+        above = np.where(response.censored, 1 - below, above)
     smaller = np.maximum(np.minimum(below, above), 1e-300)
     return np.where(below < above, 1, -1) * special.ndtri(smaller)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.table import Labels, Table
@@ -13,17 +12,21 @@ from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.parametric import Parametric
 from spatialreg_env.formula.response import ResponseForm
 from spatialreg_env.prediction.transform import Transform
+from spatialreg_env.regression.box_cox import best_box_cox
 from spatialreg_env.regression.specification import Specification
 
-_WAYS_OUT = "Give non-detects their detection limit instead, or pass shift= to add a constant."
-
-# λ is sought between this and its negative.
-BOX_COX_END = 5
+_WAYS_OUT = (
+    "Mark them as non-detects, with the detection limit as the value and True in a column named "
+    "like Cd_censored. Or pass shift= to add a constant."
+)
 
 
 @dataclass(frozen=True)
 class Response:
-    """`y` is `measured` after `transform`. Binomial `weights` include the `trials`."""
+    """`y` is `measured` after `transform`. Binomial `weights` include the `trials`.
+
+    Where `censored`, the values are detection limits. It is None if no row is.
+    """
 
     name: str
     measured: Array
@@ -32,13 +35,24 @@ class Response:
     trials: Array
     transform: Transform = field(default_factory=Transform)
     box_cox: float | None = None
+    censored: Array | None = None
 
     def __getitem__(self, rows: Array) -> "Response":
-        arrays = self.measured[rows], self.y[rows], self.weights[rows], self.trials[rows]
-        return replace(self, measured=arrays[0], y=arrays[1], weights=arrays[2], trials=arrays[3])
+        arrays = {
+            name: getattr(self, name)[rows] for name in ("measured", "y", "weights", "trials")
+        }
+        some_left = self.censored is not None and self.censored[rows].any()
+        return replace(self, **arrays, censored=~self.detected[rows] if some_left else None)
+
+    @property
+    def detected(self) -> Array:
+        """The rows that hold a measurement."""
+        return np.ones(len(self.y), dtype=bool) if self.censored is None else ~self.censored
 
 
-def read_values(spec: Specification, form: ResponseForm, table: Table, weights: Array) -> Response:
+def read_values(
+    spec: Specification, form: ResponseForm, table: Table, weights: Array, censored: Array | None
+) -> Response:
     """The response at the complete rows in `table`."""
     family = spec.family
     if form.failures is not None and family.name != "binomial":
@@ -51,7 +65,7 @@ def read_values(spec: Specification, form: ResponseForm, table: Table, weights: 
         read = _binomial if family.name == "binomial" else _counts
         response = read(spec, form, Evaluator(table), weights)
     else:
-        response = _continuous(spec, form, Evaluator(table), weights)
+        response = _continuous(spec, form, Evaluator(table), weights, censored)
     y = response.y[response.weights > 0]
     if len(y) > 1 and np.ptp(y) <= 1e-14 * np.abs(y).max():
         raise DataError(
@@ -69,7 +83,11 @@ def _refuse(bad: Array, index: pd.Index, name: str, what: str, why: str) -> None
 
 
 def _continuous(
-    spec: Specification, form: ResponseForm, evaluator: Evaluator, weights: Array
+    spec: Specification,
+    form: ResponseForm,
+    evaluator: Evaluator,
+    weights: Array,
+    censored: Array | None,
 ) -> Response:
     index, written = evaluator.table.index, spec.formula.response
     measured = y = evaluator.numbers(form.measured)
@@ -82,7 +100,8 @@ def _continuous(
             why = f"{written} cannot be undone for those. {_WAYS_OUT}"
             _refuse(y < 0, index, name, "below 0", why)
         if np.isnan(number):
-            box_cox = _best_box_cox(y, spec, evaluator, weights)
+            columns = Parametric.learn(spec.formula.fixed, evaluator).columns(evaluator)
+            box_cox = best_box_cox(y, columns, weights, censored)
             steps[position] = (kind, box_cox)
         y = Transform((steps[position],)).forward(y)
         if position >= bool(spec.shift):
@@ -96,23 +115,8 @@ def _continuous(
         why = f"the {family.link.name} link needs a positive mean. Use the identity link."
         _refuse(y <= 0, index, name, "≤ 0", why)
     return Response(
-        form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox
+        form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox, censored
     )
-
-
-def _best_box_cox(y: Array, spec: Specification, evaluator: Evaluator, weights: Array) -> float:
-    """Box and Cox's (1964) profile likelihood under the parametric terms, to two decimals."""
-    root = np.sqrt(weights)
-    columns = Parametric.learn(spec.formula.fixed, evaluator).columns(evaluator)
-    basis = np.linalg.qr(columns * root[:, None])[0]
-    # With a geometric mean of 1 the Jacobian drops out.
-    scaled = y / np.exp(np.log(y).mean())
-
-    def misfit(power: float) -> float:
-        z = root * Transform((("boxcox", power),)).forward(scaled)
-        return float(np.linalg.norm(z - basis @ (basis.T @ z)))
-
-    return round(float(optimize.minimize_scalar(misfit, bounds=(-BOX_COX_END, BOX_COX_END)).x), 2)
 
 
 def _is_fraction(values: Array) -> Array:

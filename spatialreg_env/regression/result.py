@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import PredictionWarning, choose, warn
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -17,7 +18,10 @@ from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Residuals
 from spatialreg_env.regression.base import ModelFit
 from spatialreg_env.regression.check import check_fit
+from spatialreg_env.regression.engine.censored import censor
+from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.findings import Check
+from spatialreg_env.regression.fitted_field import FittedField
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.random_effects import (
     FittedEffect,
@@ -58,7 +62,9 @@ class RegressionFit(ModelFit):
         size, names = self._design.free_size, self._design.parametric.names
         covariance = self._posterior.solution.fixed_covariance
         if covariance is None:
-            covariance = self.scale * self._posterior.factor.dense_inverse[:size, :size]
+            swing = self._posterior.swing[:size]
+            covariance = self._posterior.factor.dense_inverse[:size, :size] + np.outer(swing, swing)
+            covariance = self.scale * covariance
         if self._spec.is_quasi and self._spec.kind == "GLMM":
             # The working model's scale is an ML estimate; nlme's tables correct it like this.
             covariance = covariance * self.nobs / (self.nobs - size)
@@ -72,12 +78,25 @@ class RegressionFit(ModelFit):
 
     @property
     def variance_components(self) -> pd.Series:
-        """Variances on the link scale by group name, and the family's scale as `residual`."""
+        """Variances on the link scale by group name, then `field`, then the scale as `residual`."""
         variances = variance_table(self._effects)["variance"]
         names, values = list(variances.index), list(variances)
+        if self.field_model is not None:
+            names, values = [*names, "field"], [*values, self.field_model.psill]
         if self._spec.family.has_scale or self.scale != 1:
             names, values = [*names, "residual"], [*values, self.scale]
         return pd.Series(values, index=names, name="variance", dtype=float)
+
+    @property
+    def field_model(self) -> VariogramModel | None:
+        """The variogram of a `field()` on the link scale. A linear model's has its nugget."""
+        field = self._field
+        return None if field is None else field.model(self.scale * self._spec.family.is_linear)
+
+    @property
+    def field_range(self) -> float:
+        """Its range, as in `VariogramModel`; NaN without a field."""
+        return np.nan if self.field_model is None else float(self.field_model.range)
 
     @property
     def spatial_params(self) -> pd.Series:
@@ -92,7 +111,7 @@ class RegressionFit(ModelFit):
 
     @property
     def edf(self) -> float:
-        """Total effective degrees of freedom: coefficients, smooths and random effects."""
+        """Total effective degrees of freedom: coefficients, smooths, random effects and a field."""
         return float(self._posterior.edf)
 
     @property
@@ -137,6 +156,35 @@ class RegressionFit(ModelFit):
     def _effects(self) -> list[FittedEffect]:
         return list(fitted_effects(self._design, self._posterior))
 
+    @property
+    def _field(self) -> FittedField | None:
+        return FittedField.of(self._posterior)
+
+    @property
+    def _reference(self) -> Array:
+        if self._field is None:
+            return self._mean
+        return self._spec.family.link.inverse(self._from_other_rows.eta)
+
+    @property
+    def _spare_df(self) -> float:
+        return self.df_resid + (self._posterior.penalised_edf[-1] if self._field else 0)
+
+    @cached_property
+    def _from_other_rows(self) -> Predictive:
+        assert self._field is not None
+        family, weights = self._spec.family, self._sample.response.weights
+        eta, variance = self._field.without_own_row(self._loss())
+        low, high = family.valid_range
+        eta = np.where((low < eta) & (eta < high), eta, self._posterior.eta)
+        spread = np.zeros(self.nobs), self.scale * variance
+        return Predictive(eta, *spread, self.scale / weights, family.noise, family.link)
+
+    def _loss(self) -> Deviance:
+        (matrix, offset), response = self._matrix(), self._sample.response
+        deviance = Deviance(self._spec.family, matrix, response.y, response.weights, offset)
+        return censor(deviance, response.censored, self.scale)
+
     @cached_property
     def _smooths(self) -> pd.DataFrame:
         return smooth_table(self._design, self._posterior, self.scale, self._statistics.test_df)
@@ -147,8 +195,11 @@ class RegressionFit(ModelFit):
         return self._design.matrix(evaluator), self._design.offset(evaluator)
 
     def _residuals(self) -> Residuals:
-        basis = None
-        if self._spec.kind == "LM":
+        basis, field = None, self._field
+        whitened = None if field is None else field.whitened_residuals(self._loss())
+        if whitened is not None:
+            return Residuals(self._sample.rows.series(whitened, "residual"))
+        if self._spec.kind == "LM" and self._sample.response.censored is None:
             root = np.sqrt(self._sample.response.weights)
             basis = np.linalg.qr(self._matrix()[0].dense * root[:, None])[0]
         return Residuals(self.residuals("deviance"), basis)
@@ -157,11 +208,11 @@ class RegressionFit(ModelFit):
         return self._refitter(self, rows, keep, None)
 
     def _measured_aic(self) -> float:
-        if self.method == "reml" and self._kind in ("LMM", "GLMM"):
+        if self.method == "reml" and self._spec.is_marginal:
             # A restricted likelihood is of other data for each set of fixed effects.
             return self._refitter(self, np.arange(len(self._data)), False, "ml")._measured_aic()
         aic, family, response = super()._measured_aic(), self._spec.family, self._sample.response
-        is_conditional = self._kind not in ("LMM", "GLMM") or self.method == "gcv"
+        is_conditional = not self._spec.is_marginal and response.censored is None
         if (
             is_conditional
             and family.name in ("gamma", "inverse_gaussian")
@@ -177,7 +228,17 @@ class RegressionFit(ModelFit):
     def _covariance_at(self, new: pd.DataFrame) -> Array:
         targets = read_targets(self._spec, self._sample, self._design, new, for_samples=False)
         matrix = self._design.matrix(self._design.evaluator(targets.table))
-        return self.scale * self._posterior.covariance(matrix) + self._novel_covariance(targets)
+        if self._field is None or targets.sites is None:
+            covariance = self._posterior.covariance(matrix)
+        else:
+            covariance = self._field.covariance(matrix.dense, targets.sites.metric)
+        return self._spread * covariance + self._novel_covariance(targets)
+
+    @property
+    def _spread(self) -> float:
+        """The scale for prediction. That of an LM or GLM with non-detects is by ML, and too low."""
+        is_ml = self._sample.response.censored is not None and not self._spec.is_penalised
+        return self.scale * (self.nobs / self.df_resid if is_ml else 1.0)
 
     def _novel_covariance(self, targets: Targets) -> Array:
         solution, evaluator = self._posterior.solution, self._design.evaluator(targets.table)
@@ -198,16 +259,25 @@ class RegressionFit(ModelFit):
                 PredictionWarning,
             )
         eta, estimation, latent, drift = np.full((4, len(new)), np.nan)
-        for block in targets.blocks(self._design, posterior.solution):
-            eta[block.rows] = block.offset + block.matrix.dot(posterior.coef)
-            estimation[block.rows] = self.scale * posterior.variance(block.matrix)
-            latent[block.rows] = posterior.solution.scale * block.novel_variance
-            drift[block.rows] = self.scale * block.matrix.dot(posterior.skew)
+        field, scale = self._field, self._spread
+        for block in targets.blocks(
+            self._design, posterior.solution, field.penalty.size if field else 0
+        ):
+            matrix, unknown = block.matrix, np.zeros(1)
+            if field is None or targets.sites is None:
+                centre, skew = matrix.dot(posterior.coef), matrix.dot(posterior.skew)
+                variance = posterior.variance(matrix)
+            else:
+                places = targets.sites[block.rows].metric
+                centre, variance, unknown, skew = field.krige(matrix.dense, places)
+            eta[block.rows] = block.offset + centre
+            estimation[block.rows], drift[block.rows] = scale * variance, scale * skew
+            latent[block.rows] = posterior.solution.scale * (block.novel_variance + unknown)
         return Predictive(
             eta,
             estimation,
             latent,
-            targets.dispersion(self.scale if family.has_scale else 1.0),
+            targets.dispersion(scale if family.has_scale else 1.0),
             family.noise,
             family.link,
             self._sample.response.transform,

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import check_share, non_detects, warn_of_non_detects
 from spatialreg_env.data.rows import (
     Rows,
     align,
     complete_rows,
     is_synthetic,
     unit_of,
-    warn_of_non_detects,
 )
-from spatialreg_env.data.sites import Sites, find_sites, with_coordinates
+from spatialreg_env.data.sites import NO_PLACES, Sites, find_sites, with_coordinates
 from spatialreg_env.data.table import (
     Table,
     as_numbers,
@@ -23,14 +23,17 @@ from spatialreg_env.data.table import (
     require_frame,
     series_in,
 )
-from spatialreg_env.errors import DataError, DataWarning, count, warn, which_rows
+from spatialreg_env.errors import DataError, DataWarning, TooLargeError, count, warn, which_rows
 from spatialreg_env.formula.functions import NUMBERS, columns_in
 from spatialreg_env.formula.response import ResponseForm, read_response
+from spatialreg_env.formula.syntax import Name
 from spatialreg_env.prediction.predictor import Quantity
 from spatialreg_env.regression.response import Response, read_values
 from spatialreg_env.regression.specification import Specification
 
 _WEIGHTS = "(weights)"
+# For a field, by whether the model is linear. Any other factors its matrix many times as often.
+_MOST_SITES = {True: 6000, False: 2500}
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ def read_sample(
     data = require_frame(data).copy()
     formula = spec.formula
     sites = find_sites(data, spec.coords, spec.crs) if sites is None else sites
+    if formula.field and sites is None:
+        raise DataError(f"field() needs the samples' places. {NO_PLACES}")
     names = [*columns_in(formula.response), *formula.covariates, *formula.groups]
     names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
     source = data
@@ -90,10 +95,13 @@ def read_sample(
     form = read_response(formula.response)
     prior_weights = np.ones(len(data)) if weights is None else weights
     rows = _without(rows, prior_weights == 0, "a weight of 0")
-    response = read_values(spec, form, table[rows.used], prior_weights[rows.used])
+    censored, notes = _read_censoring(spec, form, data, rows.used)
+    if formula.field and sites is not None:
+        _check_field(spec, sites[rows.used], censored)
+        table = replace(table, places=sites.metric)
+    response = read_values(spec, form, table[rows.used], prior_weights[rows.used], censored)
     empty = response.weights == 0
     rows, response = _without(rows, rows.spread(empty) == 1, "no trials"), response[~empty]
-    censoring = [warn_of_non_detects(data, name, rows.used) for name in columns_in(form.measured)]
     is_shifted = any(kind == "add" and size > 0 for kind, size in response.transform.steps)
     is_measured = spec.family.noise.discrete or not form.hides_a_transform
     return Sample(
@@ -111,8 +119,33 @@ def read_sample(
             is_shifted,
             is_synthetic(data),
         ),
-        tuple(filter(None, censoring)),
+        tuple(filter(None, notes)),
     )
+
+
+def _read_censoring(
+    spec: Specification, form: ResponseForm, data: pd.DataFrame, used: Array
+) -> tuple[Array | None, list[str | None]]:
+    """The used rows that are censored, or None; and what was said about non-detects."""
+    notes = [
+        warn_of_non_detects(data, name, used, as_covariate=True) for name in spec.formula.covariates
+    ]
+    if not (spec.censors and isinstance(form.measured, Name)):
+        return None, notes + [warn_of_non_detects(data, n, used) for n in columns_in(form.measured)]
+    flagged = non_detects(data, form.name)[used]
+    return (flagged, [*notes, check_share(form.name, flagged)]) if flagged.any() else (None, notes)
+
+
+def _check_field(spec: Specification, sites: Sites, censored: Array | None) -> None:
+    sites.warn_if_degrees()
+    distinct = len(np.unique(sites.xy, axis=0))
+    most = _MOST_SITES[spec.family.is_linear and censored is None]
+    if distinct > most:
+        raise TooLargeError(
+            f"field() is exact, and for this model takes up to {most:,} distinct sites; there are "
+            f"{distinct:,}. Use s(x, y, k=200) in its place, or fit without it and call "
+            "krige_residuals(fit, neighbors=32)."
+        )
 
 
 def _read_weights(spec: Specification, data: pd.DataFrame) -> Array | None:

@@ -26,11 +26,13 @@ class Specification:
     crs: Any = None
     engine: str = "native"
     network: Network | None = None
+    # Whether non-detects are censored. Methods built on an LM that cannot do so turn this off.
+    censors: bool = False
 
     @property
     def kind(self) -> str:
         """LM, GLM, LMM, GLMM, GAM or GAMM, by what the formula holds."""
-        mixed = "M" * bool(self.formula.bars)
+        mixed = "M" * bool(self.formula.bars or self.formula.field)
         if self.formula.smooths:
             return "GAM" + mixed
         return ("LM" if self.family.is_linear else "GLM") + mixed
@@ -38,7 +40,12 @@ class Specification:
     @property
     def is_penalised(self) -> bool:
         """Whether there is anything for `method` to estimate."""
-        return bool(self.formula.smooths or self.formula.bars)
+        return bool(self.formula.smooths or self.formula.bars or self.formula.field)
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the likelihood reported is the one with the penalised terms integrated out."""
+        return bool(self.formula.field) or (self.kind in ("LMM", "GLMM") and self.method != "gcv")
 
     @property
     def is_quasi(self) -> bool:
@@ -58,12 +65,18 @@ def specify(
     crs: Any,
     engine: str = "native",
     w: Any = None,
+    *,
+    censors: bool = True,
 ) -> Specification:
     """Check the arguments of lm, glm, glmm, gam or gamm, which `door` names."""
     parsed, chosen = read_formula(formula), Family.named(family, link)
     _check_door(door, parsed, chosen)
     if method is None:
-        method = "ml" if door == "glmm" and chosen.name != "gaussian" else "reml"
+        method = (
+            "ml"
+            if (door == "glmm" or (door == "glm" and parsed.field)) and chosen.name != "gaussian"
+            else "reml"
+        )
     if isinstance(method, str):
         method = method.lower().removesuffix(".cp")
     choose("engine", engine, ("native", "pygam"))
@@ -74,9 +87,20 @@ def specify(
             )
     shift = 0.0 if shift is None else number("shift", shift)
     method = choose("method", method, METHODS)
+    if parsed.field and not censors:
+        raise FormulaError(
+            "field() is a term of the regressions, and this method models place itself. Take it "
+            "out, or use glmm()."
+        )
+    if parsed.field and (method in ("gcv", "pql") or engine == "pygam"):
+        raise OptionError(
+            "A field() is estimated by likelihood. Use method='reml' or 'ml', and the native "
+            "engine."
+        )
+    censors = censors and chosen.has_scale and engine == "native"
     coords = tuple(coords) if isinstance(coords, list) else coords
     return Specification(
-        parsed, chosen, method, weights, shift, coords, crs, engine, _network(parsed, w)
+        parsed, chosen, method, weights, shift, coords, crs, engine, _network(parsed, w), censors
     )
 
 

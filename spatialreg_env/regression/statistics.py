@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.formula.design import Design
+from spatialreg_env.regression.censoring import CensoredFamily
 from spatialreg_env.regression.families import Family, binomial_saturated
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.response import Response
@@ -34,10 +35,13 @@ def compute_statistics(
     family, solution = spec.family, posterior.solution
     rows = len(response.y)
     mean = family.link.inverse(posterior.eta)
+    seen = response.detected
+    if response.censored is not None:
+        family = CensoredFamily(family.distribution, family.link, response.censored, solution.scale)
     deviance = max(family.deviance(response.y, posterior.eta, response.weights), 0.0)
     residual_df = max(rows - posterior.edf, 1e-6)
-    is_marginal = spec.kind in ("LMM", "GLMM") and spec.method != "gcv"
-    if is_marginal or (spec.method == "pql" and spec.is_penalised):
+    is_marginal = spec.is_marginal
+    if is_marginal or not seen.all() or (spec.method == "pql" and spec.is_penalised):
         scale = solution.scale
     elif family.has_scale:
         scale = _moment_scale(spec, response, mean, residual_df)
@@ -48,6 +52,9 @@ def compute_statistics(
         if spec.method == "reml":
             # The restricted likelihood depends on the basis of the fixed effects: use the user's.
             llf += np.log(np.abs(design.whitening.diagonal())).sum()
+    elif not seen.all():
+        saturated = family.distribution.saturated(response.y[seen], response.weights[seen])
+        llf, llf_df = saturated(scale) - deviance / (2 * scale), posterior.corrected_edf
     else:
         by_likelihood = spec.method in ("reml", "ml")
         at_scale = (solution.scale if by_likelihood else scale) if spec.is_penalised else None
@@ -58,11 +65,17 @@ def compute_statistics(
         llf += float(repeats @ binomial_saturated(response.y, response.trials))
         llf -= binomial_saturated(response.y, response.weights).sum()
     scale_df = residual_df if family.has_scale else np.inf
-    if spec.is_quasi or not is_marginal:
+    if spec.formula.field and family.has_scale:
+        scale_df = _field_df(residual_df + posterior.penalised_edf[-1], seen)
+    elif not seen.all():
+        scale_df = max(scale_df * seen.mean(), min(scale_df, 3))
+    elif spec.is_quasi or not is_marginal:
         # Under a skewed family a moment estimate of φ varies more than χ² says: by 1 + φ·V″/2.
         bend = family.distribution.variance_slopes(mean)[1] / response.weights
         scale_df = max(scale_df / (1 + scale * float(np.abs(bend).mean()) / 2), min(scale_df, 3))
-    uses_t = spec.is_quasi if is_marginal else family.has_scale
+    uses_t = (
+        spec.is_quasi if is_marginal else family.has_scale and (seen.all() or spec.is_penalised)
+    )
     return Statistics(
         deviance,
         scale,
@@ -72,6 +85,10 @@ def compute_statistics(
         residual_df if uses_t else np.inf,
         scale_df,
     )
+
+
+def _field_df(spare: float, detected: Array) -> float:
+    return max(spare * float(detected.mean()), 3.0)
 
 
 def _moment_scale(spec: Specification, response: Response, mean: Array, df: float) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialreg_env._common import Printable, notes_section, p_text, text_table
 from spatialreg_env.errors import count
-from spatialreg_env.regression.check import boundary_notes
+from spatialreg_env.regression.check import boundary_notes, censoring_notes, field_notes
 from spatialreg_env.regression.random_effects import variance_table
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def summarise(fit: "RegressionFit") -> Summary:
             ],
         ),
         _variances(fit, random),
+        _field_line(fit),
         _figures(fit),
         notes_section(notes),
     ]
@@ -93,9 +94,13 @@ def _heading(fit: "RegressionFit") -> str:
     spec = fit._spec
     details = [f"{fit.family} family", f"{fit.link} link"]
     if spec.is_penalised:
-        laplace = fit.method == "ml" and not spec.family.is_linear
+        laplace = fit.method == "ml" and not (
+            spec.family.is_linear and fit._sample.response.censored is None
+        )
         details.append("Laplace ML" if laplace else fit.method.upper())
     details.append(rows_phrase(fit))
+    if (censored := fit._sample.response.censored) is not None:
+        details.append(count(int(censored.sum()), "non-detect"))
     return f"{spec.kind}: {fit.formula}\n{', '.join(details)}"
 
 
@@ -104,23 +109,46 @@ def _variances(fit: "RegressionFit", random: pd.DataFrame) -> str:
         [name, f"{levels:,}", f"{variance:.5g}", f"{sd:.4g}", " ".join(f"{r:.2f}" for r in others)]
         for name, levels, variance, sd, others in random.itertuples()
     ]
+    if fit._field is not None:
+        variance, sites = fit.variance_components["field"], fit._field.penalty.size
+        rows.append(["field", f"{sites:,}", f"{variance:.5g}", f"{np.sqrt(variance):.4g}", ""])
     if rows and fit.family == "gaussian":
         rows.append(["residual", "", f"{fit.scale:.5g}", f"{np.sqrt(fit.scale):.4g}", ""])
     last = "correlation" if any(row[-1] for row in rows) else ""
     return _section(["Variance components", "levels", "variance", "std. dev.", last], rows)
 
 
+def _field_line(fit: "RegressionFit") -> str:
+    model, sites = fit.field_model, fit._sites
+    if model is None or sites is None:
+        return ""
+    unit = f" {sites.distance_unit}" * bool(sites.distance_unit)
+    name = model.name + ("" if model.shape is None else f" of smoothness {model.shape:g}")
+    line = f"Field: {name}, range {model.range:.4g}{unit}"
+    line += f" (practical range {model.practical_range:.4g}{unit})"
+    return (
+        line
+        + f",\n  along {model.angle:.0f}° from north and {model.ratio:.2f} times that across"
+        * (model.ratio < 1)
+    )
+
+
 def _figures(fit: "RegressionFit") -> str:
     first = f"Deviance {fit.deviance:.5g}, scale {fit.scale:.4g}, total edf {fit.edf:.2f}"
     family, response = fit._spec.family, fit._sample.response
-    if fit._spec.formula.fixed.intercept and not fit._spec.formula.offsets:
+    formula = fit._spec.formula
+    if (
+        formula.fixed.intercept
+        and not (formula.offsets or formula.field)
+        and response.censored is None
+    ):
         mean = np.full(fit.nobs, np.average(response.y, weights=response.weights))
         null = response.weights @ family.distribution.unit_deviance(response.y, mean)
         share = 1 - fit.deviance / null
         first += f", R² {share:.3f}" if fit._spec.kind == "LM" else f", explained {share:.1%}"
     if np.isnan(fit.llf):
         return f"{first}\nNo log-likelihood, AIC or BIC: PQL maximises no likelihood"
-    restricted = fit.method == "reml" and fit._spec.kind in ("LMM", "GLMM")
+    restricted = fit.method == "reml" and fit._spec.is_marginal
     name = "Restricted log-likelihood" if restricted else "Log-likelihood"
     return f"{first}\n{likelihood_line(fit, name)}"
 
@@ -130,7 +158,9 @@ def _notes(fit: "RegressionFit") -> Iterator[str]:
     if not fit.converged:
         yield "The fit did not converge: do not rely on these numbers. check() gives advice."
     yield from response_notes(fit)
+    yield from censoring_notes(fit)
     yield from boundary_notes(fit)
+    yield from field_notes(fit)
     for name, rho in fit.spatial_params.items():
         yield (
             f"car({name}) has ρ = {rho:.4g}. Its variance is σ² in σ²(D − ρB)⁻¹: given its "

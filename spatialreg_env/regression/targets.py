@@ -15,6 +15,7 @@ from spatialreg_env.data.sites import (
     has_geometry,
     is_points,
     same_values,
+    warn_if_far,
     with_coordinates,
 )
 from spatialreg_env.data.table import Labels, Table, as_numbers, read_table
@@ -79,7 +80,7 @@ def read_targets(
     formula = spec.formula
     covariates = [name for name in formula.covariates if name in sample.table.columns]
     weights = _weights(spec, sample, new, for_samples)
-    sites, new = _places(spec, sample, new, with_places)
+    sites, new = _places(spec, sample, new, with_places or bool(formula.field))
     absent = [name for name in formula.groups if name not in new.columns and name not in covariates]
     table = read_table(
         new, [n for n in dict.fromkeys(covariates + formula.groups) if n not in absent]
@@ -98,6 +99,8 @@ def read_targets(
     if len(usable):
         _warn_of_extrapolation(spec, sample, design, table[usable])
         _warn_of_new_groups(design, design.evaluator(table[usable]), absent)
+        if formula.field and sites is not None and sample.sites is not None:
+            warn_if_far(sample.sites.metric, sites[usable].metric)
     return Targets(table, usable, weights, sites)
 
 

@@ -23,7 +23,7 @@ from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.lattice.autocorrelation import by_style
 from spatialreg_env.lattice.values import match
 from spatialreg_env.lattice.weights import STYLES, Weights, spatial_weights
-from spatialreg_env.regression.models import lm
+from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.sampling.curves import SIZES, Survey, half_width, size_for
 from spatialreg_env.sampling.effective_size import effective_sample_size
@@ -165,7 +165,7 @@ def recommend_sample_size(
     survey = Survey(_area(boundary, sites))
     tables, curves, needed, units, notes = {}, {}, {}, {}, []
     for name in names:
-        transformed = lm(f"boxcox({Name(name)}) ~ 1", data, shift=shift, coords=coords, crs=crs)
+        transformed = fit_trend(f"boxcox({Name(name)}) ~ 1", data, shift, coords, crs)
         tables[name], units[name] = _effective_sizes(transformed, w), transformed._quantity.unit
         measured = transformed._sample.response.measured
         model = _variogram(transformed, tables[name])

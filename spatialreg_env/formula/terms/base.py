@@ -5,6 +5,7 @@ scale of the family. A new kind of term implements `Term` and, unless a diagonal
 `Penalty`.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -20,14 +21,16 @@ class PenaltyValue:
 
     A matrix is a vector if it is diagonal, and otherwise dense or sparse. With a `root` T, the
     coefficients are T·u and everything else here refers to u. A covariance near singularity is
-    harmless in that form, while its inverse is not.
+    harmless in that form, while its inverse is not. A spatial field gives its `covariance`
+    instead, and the rest then means what `regression.engine.field` says.
     """
 
     precision: Any
     logdet: float
-    d_precision: list[Any]
+    d_precision: Iterable[Any]
     d_logdet: Array
     root: Any = None
+    covariance: Any = None
 
 
 class Penalty(Protocol):
@@ -60,7 +63,7 @@ class TermColumns(NamedTuple):
 
 
 class Term(Protocol):
-    """Something with penalised coefficients: a smooth or a random effect."""
+    """Something with penalised coefficients: a smooth, a random effect or a field."""
 
     @property
     def label(self) -> str:

@@ -16,7 +16,7 @@ from typing import Self
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.regression.engine.inner import Mode, find_mode
+from spatialreg_env.regression.engine.inner import Mode, find_mode, follow_mode
 from spatialreg_env.regression.engine.loss import Deviance, Loss
 from spatialreg_env.regression.engine.prior import Penalties, times
 from spatialreg_env.regression.families import Saturated, UnitScale
@@ -24,13 +24,15 @@ from spatialreg_env.regression.families import Saturated, UnitScale
 
 @dataclass(frozen=True)
 class Point:
-    """A criterion at some parameters."""
+    """A criterion at some parameters. `tilt` is the gradient of log|H| with respect to u."""
 
     params: Array
     value: float
     gradient: Array
     mode: Mode
     scale: float
+    tilt: Array | None = None
+    leverage: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Criterion(ABC):
 
     def _mode(self, theta: Array, near: Point | None) -> Mode | None:
         prior = self.penalties.at(theta)
-        mode = None if near is None else find_mode(self.loss, prior, near.mode.u)
+        mode = None if near is None else follow_mode(self.loss, prior, near.mode, near.mode.u)
         return find_mode(self.loss, prior, self.start) if mode is None else mode
 
 
@@ -63,12 +65,16 @@ class Marginal(Criterion):
 
     restricted: bool
 
+    @property
+    def extra(self) -> int:
+        """How many parameters follow θ."""
+        return 0
+
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         mode = self._mode(params, near)
-        return None if mode is None else self._at(params, mode)[0]
+        return None if mode is None else self._at(params, mode)
 
-    def _at(self, params: Array, mode: Mode) -> tuple[Point, Array]:
-        """The point, and the gradient of log|H| with respect to u."""
+    def _at(self, params: Array, mode: Mode) -> Point:
         prior, u, free = mode.prior, mode.u, self.penalties.free
         factor = mode.factor if self.restricted else mode.factor.holding(free)
         integrated = free if self.restricted else 0
@@ -76,7 +82,7 @@ class Marginal(Criterion):
         scale = self.saturated.best_scale(deviance, integrated)
         value = deviance / (2 * scale) - self.saturated(scale) + (factor.logdet - prior.logdet) / 2
         value -= integrated / 2 * np.log(2 * np.pi * scale)
-        tilt = np.zeros_like(u)
+        tilt, leverage = np.zeros_like(u), None
         if isinstance(self.loss, Deviance):
             leverage = factor.row_quadratics(prior.matrix(self.loss.matrix), training=True)
             tilt = prior.pull_back(self.loss.weight_gradient(mode.coef, leverage, expected=False))
@@ -85,7 +91,7 @@ class Marginal(Criterion):
             (pull[block] @ times(change, u[block]) + factor.trace(block, change) - d_logdet) / 2
             for block, change, d_logdet in prior.changes()
         ]
-        return Point(params, float(value), np.array(gradient), mode, scale), tilt
+        return Point(params, float(value), np.array(gradient), mode, scale, tilt, leverage)
 
 
 @dataclass(frozen=True)
@@ -97,16 +103,26 @@ class FullLaplace(Marginal):
 
     spread: Array
 
+    @property
+    def extra(self) -> int:
+        return self.penalties.free
+
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         free = self.penalties.free
         theta, delta = np.split(params, [len(params) - free])
         prior = self.penalties.at(theta)
         fixed = self.start[:free] + self.spread @ delta
-        random = (self.start if near is None else near.mode.u)[free:]
-        mode = find_mode(self.loss, prior, np.append(fixed, random), held=free)
+        if near is None:
+            mode = find_mode(self.loss, prior, np.append(fixed, self.start[free:]), free)
+        else:
+            mode = follow_mode(
+                self.loss, prior, near.mode, np.append(fixed, near.mode.u[free:]), free
+            )
         if mode is None:
             return None
-        point, tilt = self._at(params, mode)
+        point = self._at(params, mode)
+        tilt = point.tilt
+        assert tilt is not None
         carried = mode.expansion.gram.dot(prior.coefficients(mode.factor.solve(tilt)))
         slope = (tilt - carried)[:free] / 2 - mode.expansion.score[:free] / point.scale
         return replace(point, gradient=np.append(point.gradient, slope @ self.spread))

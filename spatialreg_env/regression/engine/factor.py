@@ -76,6 +76,10 @@ class Factor:
         own = np.arange(block.start, block.stop) - len(self.schur)
         return self.sparse.inverse_at(own, own) + (self._shared(block) ** 2).sum(axis=1)
 
+    def coupled_penalty(self, precision: Any) -> Array:
+        """The sparse block's penalty on the moves that the dense coefficients cause in it."""
+        return self.coupling.T @ (precision @ self.coupling)
+
     def _shared(self, block: slice) -> Array:
         """E such that E·Eᵀ is what the dense coefficients add to a sparse block of H⁻¹."""
         size = len(self.schur)

@@ -8,6 +8,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.errors import FitError
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.base import Penalty
+from spatialreg_env.regression.engine.censored import CensoredMarginal
 from spatialreg_env.regression.engine.criteria import (
     Criterion,
     FullLaplace,
@@ -32,7 +33,8 @@ class Solution:
 
     `criterion` is the minimised value and `scale` the φ within it. `curvature` is its Hessian in
     θ, where that is a likelihood's and was asked for. `fixed_covariance` is there for the full
-    Laplace fit, whose errors come from that Hessian.
+    Laplace fit, whose errors come from that Hessian. With non-detects the coefficients move with
+    φ, so the doubt about it, `log_scale_variance`, adds to theirs.
     """
 
     prior: Prior
@@ -44,6 +46,7 @@ class Solution:
     steps: int
     curvature: Array | None = None
     fixed_covariance: Array | None = None
+    log_scale_variance: float = 0.0
 
     def by_term(self) -> list[tuple[Penalty, Array]]:
         """Each term's penalty, and its parameters."""
@@ -83,28 +86,45 @@ def criterion_for(deviance: Deviance, penalties: Penalties, method: str) -> Crit
 
 
 def fit(
-    deviance: Deviance, penalties: Penalties, method: str, *, curvature: bool = False
+    deviance: Deviance,
+    penalties: Penalties,
+    method: str,
+    *,
+    curvature: bool = False,
+    censored: Array | None = None,
 ) -> Solution:
-    """Optimise a criterion of `criterion_for`."""
+    """Optimise a criterion of `criterion_for`. In `censored` rows y is an upper limit."""
     criterion = criterion_for(deviance, penalties, method)
-    start, (low, high) = criterion.penalties.start, criterion.penalties.bounds
-    if not isinstance(criterion, FullLaplace):
-        optimum = minimise(criterion, start, (low, high))
-        matrix = hessian(criterion, optimum.point, exact=False) if curvature else None
-        return replace(_solution(optimum), curvature=matrix)
-    endless = np.full(penalties.free, np.inf)
-    bounds = np.append(low, -endless), np.append(high, endless)
-    optimum = minimise(criterion, np.append(start, np.zeros(penalties.free)), bounds)
-    matrix, cut = hessian(criterion, optimum.point, exact=True), len(start)
+    penalties, spread = criterion.penalties, getattr(criterion, "spread", None)
+    # The parameters are log φ if it cannot be profiled out, then θ, then any fixed effects.
+    before, after = int(censored is not None), 0 if spread is None else penalties.free
+    if censored is not None:
+        assert isinstance(criterion, Marginal)
+        criterion = CensoredMarginal.of(criterion, deviance, censored)
+
+    def padded(theta: Array, sign: int = 0) -> Array:
+        return np.concatenate([[25 * sign] * before, theta, [sign and sign * np.inf] * after])
+
+    bounds = padded(penalties.bounds[0], -1), padded(penalties.bounds[1], 1)
+    optimum = minimise(
+        criterion, padded(penalties.start), bounds, map(padded, penalties.other_starts)
+    )
+    theta = slice(before, before + len(penalties.start))
+    solution = replace(_solution(optimum), params=optimum.point.params[theta])
+    if not (curvature or before or spread is not None):
+        return solution
+    matrix = hessian(criterion, optimum.point, exact=spread is not None)
+    if before and matrix[0, 0] > 0:
+        solution = replace(solution, log_scale_variance=1 / matrix[0, 0])
+    if spread is None:
+        return replace(solution, curvature=matrix[theta, theta] if curvature else None)
     # A variance at zero has no curvature, and no bearing on the fixed effects.
+    cut = theta.stop
     coupling = matrix[cut:, :cut] @ inverse_where_curved(matrix[:cut, :cut], 1e-4)
     information = matrix[cut:, cut:] - coupling @ matrix[:cut, cut:]
-    covariance = None
-    if np.linalg.eigvalsh(information).min(initial=1) > 0:
-        covariance = criterion.spread @ np.linalg.solve(information, criterion.spread.T)
-    return replace(
-        _solution(optimum), params=optimum.point.params[:cut], fixed_covariance=covariance
-    )
+    if np.linalg.eigvalsh(information).min(initial=1) <= 0:
+        return solution
+    return replace(solution, fixed_covariance=spread @ np.linalg.solve(information, spread.T))
 
 
 def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> Solution:

@@ -30,7 +30,7 @@ class Mode:
     @property
     def penalised_deviance(self) -> float:
         """Deviance plus penalty."""
-        return self.expansion.value + float(self.u @ self.prior.dot(self.u))
+        return self.expansion.value + self.prior.pair(self.u, self.prior.dot(self.u))
 
 
 def find_mode(loss: Loss, prior: Prior, start: Array, held: int = 0) -> Mode | None:
@@ -46,9 +46,21 @@ def find_mode(loss: Loss, prior: Prior, start: Array, held: int = 0) -> Mode | N
         return None
 
 
+def follow_mode(loss: Loss, prior: Prior, near: Mode, start: Array, held: int = 0) -> Mode | None:
+    """`find_mode` from a `start` that was taken from the mode under another prior."""
+    if prior.penalties.has_field and isinstance(loss, Deviance):
+        # The same α gives another field under this prior; the old expansion leads back to it.
+        stepped = find_mode(near.expansion, prior, start, held)
+        mode = None if stepped is None else find_mode(loss, prior, stepped.u, held)
+        if mode is not None:
+            return mode
+        start = np.where(np.arange(len(start)) < prior.penalties.dense_size, start, 0)
+    return find_mode(loss, prior, start, held)
+
+
 def _newton(loss: Deviance, prior: Prior, u: Array, held: int) -> Mode | None:
     def objective(u: Array) -> float:
-        return loss(prior.coefficients(u)) + float(u @ prior.dot(u))
+        return loss(prior.coefficients(u)) + prior.pair(u, prior.dot(u))
 
     value, before, floor = objective(u), np.inf, 1e-3 * loss.magnitude
     if not np.isfinite(value):
@@ -64,7 +76,7 @@ def _newton(loss: Deviance, prior: Prior, u: Array, held: int) -> Mode | None:
             factor = prior.factor(expansion.gram, held)
         gradient = prior.pull_back(expansion.score) - prior.dot(u)
         step = factor.solve(gradient)
-        gain = float(step @ gradient)
+        gain = prior.pair(step, gradient)
         size = value + floor
         mode = Mode(u, prior, expansion, factor, converged=False)
         # Newton's method squares the error. If it stops doing so this close, the rest is rounding.

@@ -1,5 +1,6 @@
 """The outer fit: Newton's method on a criterion's parameters, within bounds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,14 +43,21 @@ def hessian(criterion: Criterion, point: Point, *, exact: bool) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def minimise(criterion: Criterion, start: Array, bounds: tuple[Array, Array]) -> Optimum:
-    """Descend from `start` until the gradient vanishes."""
+def minimise(
+    criterion: Criterion, start: Array, bounds: tuple[Array, Array], others: Iterable[Array] = ()
+) -> Optimum:
+    """Descend from `start`, or the best of the `others`, until the gradient vanishes."""
     point = criterion(start)
     if point is None:
         raise FitError(
             "The fit cannot start: the model's equations are singular for these data. Use fewer "
             "terms, or the family's default link."
         )
+    for other in others:
+        trial = criterion(other, point)
+        if trial is not None and trial.mode.converged and trial.value < point.value:
+            point = trial
+        del trial
     low, high = bounds
     exact, slow, before = False, 0, np.inf
     for steps in range(_MOST_STEPS):

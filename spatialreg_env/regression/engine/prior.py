@@ -12,7 +12,9 @@ from spatialreg_env._common import Array
 from spatialreg_env._linalg.sparse_cholesky import Plan
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue
+from spatialreg_env.formula.terms.field import FieldPenalty
 from spatialreg_env.regression.engine.factor import Factor
+from spatialreg_env.regression.engine.field import FieldFactor
 from spatialreg_env.regression.engine.gram import Gram
 
 
@@ -38,7 +40,7 @@ class Penalties:
         """Lay the penalties over a model matrix, and plan its sparse factorisation."""
         free = matrix.width - sum(term.size for term in terms)
         dense_size, plan = matrix.dense.shape[1], None
-        if matrix.sparse is not None:
+        if matrix.sparse is not None and not isinstance(terms[-1], FieldPenalty):
             ones = matrix.sparse.copy()
             ones.data[:] = 1
             own = [
@@ -61,6 +63,19 @@ class Penalties:
         return np.concatenate([[], *(term.start for term in self.terms)])
 
     @property
+    def has_field(self) -> bool:
+        """Whether the last term is a spatial field."""
+        return bool(self.terms) and isinstance(self.terms[-1], FieldPenalty)
+
+    @property
+    def other_starts(self) -> list[Array]:
+        """Further θ that are worth a look before the search begins."""
+        if not (self.terms and isinstance(self.terms[-1], FieldPenalty)):
+            return []
+        before = self.start[: self.param_slices[-1].start]
+        return [np.append(before, own) for own in self.terms[-1].other_starts]
+
+    @property
     def bounds(self) -> tuple[Array, Array]:
         """The lowest and highest θ."""
         low, high = ([term.bounds[side] for term in self.terms] for side in (0, 1))
@@ -69,7 +84,9 @@ class Penalties:
     def at(self, params: Array) -> "Prior":
         """All penalties at θ."""
         pairs = zip(self.terms, self.param_slices, strict=True)
-        return Prior(self, [term.at(params[own]) for term, own in pairs])
+        return (FieldPrior if self.has_field else Prior)(
+            self, [term.at(params[own]) for term, own in pairs]
+        )
 
 
 class Prior:
@@ -93,6 +110,10 @@ class Prior:
         for block, value in self.parts:
             result[block] = times(value.precision, u[block])
         return result
+
+    def pair(self, u: Array, gradient: Array) -> float:
+        """The change along u of a function with this gradient."""
+        return float(u @ gradient)
 
     def coefficients(self, u: Array) -> Array:
         """T·u."""
@@ -169,6 +190,25 @@ class Prior:
             ]
             sparse_root = sparse.block_diag(roots, format="csr")
         return dense_root, sparse_root
+
+
+class FieldPrior(Prior):
+    """The last block is a field, whose u and gradients are as `engine.field` describes."""
+
+    def pair(self, u: Array, gradient: Array) -> float:
+        block, value = self.parts[-1]
+        head = u[: block.start] @ gradient[: block.start]
+        return float(head + u[block] @ value.covariance @ gradient[block])
+
+    def coefficients(self, u: Array) -> Array:
+        (block, value), coef = self.parts[-1], super().coefficients(u)
+        coef[block] = value.covariance @ u[block]
+        return coef
+
+    def factor(self, gram: Gram, held: int = 0) -> Factor:
+        gram = self.gram(gram)
+        system = Gram(gram.dense + self.dense_precision, gram.cross, gram.sparse)
+        return FieldFactor(system, self.parts[-1][1].covariance, held)
 
 
 def _as_sparse(matrix: Any) -> Any:

@@ -25,7 +25,12 @@ def _typical(loss: Deviance) -> float:
 
 def first_guess(loss: Deviance, working: Quadratic, prior: Prior) -> Array:
     """The better of one least-squares step and `safe_start`, as u."""
-    stepped = find_mode(working, prior, np.zeros(loss.matrix.width))
+    # A field's α holds under one prior only, so a start that serves all must be without it.
+    stepped = (
+        None
+        if prior.penalties.has_field
+        else find_mode(working, prior, np.zeros(loss.matrix.width))
+    )
     guesses = [] if stepped is None else [stepped.u]
     guesses.append(safe_start(loss, prior.penalties.free))
     values = [loss(prior.coefficients(u)) + u @ prior.dot(u) for u in guesses]

@@ -1,0 +1,89 @@
+"""With non-detects the scale cannot be profiled out, so it joins the outer parameters."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.regression.censoring import CensoredFamily
+from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
+from spatialreg_env.regression.engine.loss import Deviance
+from spatialreg_env.regression.families import Saturated
+
+_GAP = 1e-4
+
+
+class _GivenScale(Saturated):
+    def __init__(self, saturated: Saturated, scale: float) -> None:
+        self.saturated, self.scale = saturated, scale
+
+    def __call__(self, scale: float) -> float:
+        return self.saturated(scale)
+
+    def best_scale(self, deviance: float, free: int) -> float:
+        return self.scale
+
+
+def censor(deviance: Deviance, censored: Array | None, scale: float) -> Deviance:
+    """The deviance at a scale φ, if some rows are `censored`."""
+    if censored is None:
+        return deviance
+    family = deviance.family
+    return replace(
+        deviance, family=CensoredFamily(family.distribution, family.link, censored, scale)
+    )
+
+
+def scale_slopes(deviance: Deviance, eta: Array) -> tuple[float, Array, Array]:
+    """Derivatives in log φ, at fixed η, of the deviance, the scores and the working weights."""
+    family, sides = deviance.family, []
+    assert isinstance(family, CensoredFamily)
+    for gap in (_GAP, -_GAP):
+        moved = replace(family, scale=family.scale * np.exp(gap))
+        rows = deviance.y, eta, deviance.weights
+        sides.append((moved.deviance(*rows), *moved.working(*rows, expected=False)))
+    value, score, weights = ((a - b) / (2 * _GAP) for a, b in zip(*sides, strict=True))
+    return value, score, weights
+
+
+@dataclass(frozen=True)
+class CensoredMarginal(Criterion):
+    """`plain`, with log(φ / `unit`) as a first parameter. `saturated` is of the detected rows."""
+
+    plain: Marginal
+    censored: Array
+    unit: float
+
+    @classmethod
+    def of(cls, plain: Marginal, deviance: Deviance, censored: Array) -> "CensoredMarginal":
+        """From the criterion that takes the limits as values."""
+        seen, distribution = ~censored, deviance.family.distribution
+        saturated = distribution.saturated(deviance.y[seen], deviance.weights[seen])
+        first = plain(np.append(plain.penalties.start, np.zeros(plain.extra)))
+        unit = 1.0 if first is None else first.scale / max(seen.mean(), 0.1)
+        common = plain.penalties, saturated, plain.start, plain.least_deviance
+        return cls(deviance, *common, plain, censored, unit)
+
+    def frozen(self, point: Point) -> Self:
+        return self
+
+    def __call__(self, params: Array, near: Point | None = None) -> Point | None:
+        assert isinstance(self.loss, Deviance)
+        scale = self.unit * float(np.exp(params[0]))
+        loss = censor(self.loss, self.censored, scale)
+        inner = replace(self.plain, loss=loss, saturated=_GivenScale(self.saturated, scale))
+        point = inner(params[1:], near)
+        if point is None:
+            return None
+        assert point.leverage is not None and point.tilt is not None
+        mode = point.mode
+        value, score, weights = scale_slopes(loss, loss.eta(mode.coef))
+        move = mode.factor.solve(mode.prior.pull_back(loss.matrix.transpose_dot(score)))
+        above, below = (self.saturated(scale * np.exp(gap)) for gap in (_GAP, -_GAP))
+        slope = (value - mode.penalised_deviance) / scale - (above - below) / _GAP
+        slope += point.leverage @ weights + mode.prior.pair(move, point.tilt)
+        slope -= self.penalties.free * self.plain.restricted
+        if not np.isfinite(slope):
+            return None
+        return replace(point, params=params, gradient=np.append(slope / 2, point.gradient))
