@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from spatialreg_env.covariance.model import Coregionalization as Coregionalization
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.data import datasets as datasets
+    from spatialreg_env.data.describe import describe as describe
     from spatialreg_env.geostat.cokriging import cokrige as cokrige
     from spatialreg_env.geostat.idw import idw as idw
     from spatialreg_env.geostat.kriging import krige as krige
@@ -54,6 +55,7 @@ _MODULES = {
     "simulation": "simulation",
 }
 _HOMES = {
+    "describe": "data.describe",
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
     "spatial_weights": "lattice.weights",
     "moran": "lattice.autocorrelation",

@@ -106,3 +106,20 @@ def squares(side):
 
     y, x = np.divmod(np.arange(side * side), side)
     return geopandas.GeoDataFrame(geometry=shapely.box(x, y, x + 1, y + 1), crs=28992)
+
+
+def censored_survey(random, family, n=150, new=100, sill=0.36, noise=0.16, share=0.4):
+    """A synthetic survey with slopes 1 and −0.6 on the log scale, a field, and a `share` of
+    non-detects under two limits; and new samples of the same field, none censored.
+    """
+    data = pd.DataFrame(random.uniform(size=(n + new, 2)), columns=["x", "y"])
+    data["a"], data["b"] = random.normal(0, 0.6, size=(2, n + new))
+    eta = data.a - 0.6 * data.b + synthetic_field(random, data[["x", "y"]], sill, 0.15)
+    if family == "gaussian":
+        data["z"] = np.exp(draw(random, family, eta, noise))
+    else:
+        data["z"] = draw(random, family, np.exp(eta), noise)
+    seen = data[:n]
+    # Two laboratories, each with its own limit.
+    limit = random.choice(seen.z.quantile([share * 0.625, share * 1.375]), n)
+    return seen.assign(z=np.maximum(seen.z, limit), z_censored=seen.z < limit), data[n:]

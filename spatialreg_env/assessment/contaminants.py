@@ -21,8 +21,10 @@ from spatialreg_env.errors import (
     warn,
     whole_number,
 )
+from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.autocorrelation import moran_by_style
 from spatialreg_env.lattice.weights import spatial_weights
+from spatialreg_env.regression.models import lm
 from spatialreg_env.sampling.designs import sampling_design
 
 
@@ -98,7 +100,9 @@ def contaminant_study(
             found, remarks = tables.fit_models(name, own, axes, group, shift, link)
             fits |= found
             models.append(tables.model_table(found, remarks, w))
-            morans[name] = moran_by_style(own[name], w)
+            has_non_detects = exploration.loc[name, "non_detects"] > 0
+            values = lm(f"log({Name(name)}) ~ 1", own) if has_non_detects else own[name]
+            morans[name] = moran_by_style(values, w)
         shares = tables.share_table(fits, points, by_name)
     moran = pd.concat(morans, names=["contaminant"])
     sizes = tables.size_table(exploration, moran)

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from scipy import stats
 
+from spatialreg_env.data.describe import fill_by_order_statistics
 from spatialreg_env.errors import PredictionWarning, SpatialRegError, SpatialRegWarning, some, warn
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.autocorrelation import moran
@@ -26,18 +27,22 @@ LEVELS = ["contaminant", "family", "model"]
 def describe(name: str, data: pd.DataFrame, shift: float) -> dict[str, Any]:
     """A row of Table 11, with the Box-Cox λ of the shifted values."""
     response = lm(f"boxcox({Name(name)}) ~ 1", data, shift=shift)._sample.response
-    values = response.measured
+    hidden = ~response.detected
+    values = fill_by_order_statistics(name, response.measured, hidden)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Beyond 5,000 values SciPy calls the p-value approximate.
         before, after = (
             stats.shapiro(v / v.std()).pvalue for v in (values, response.y - response.y.mean())
         )
+    if hidden.any():
+        before = after = np.nan  # The filled values are lognormal by construction.
     return {
         "samples": len(values),
-        "min": values.min(),
+        "non_detects": hidden.sum(),
+        "min": np.nan if hidden.any() else values.min(),
         "median": np.median(values),
         "mean": values.mean(),
-        "max": values.max(),
+        "max": values[~hidden].max(),
         "shapiro_p": before,
         "lambda": response.box_cox,
         "shapiro_p_boxcox": after,
@@ -150,6 +155,12 @@ def size_table(exploration: pd.DataFrame, moran: pd.DataFrame) -> pd.DataFrame:
 
 def remarks(exploration: pd.DataFrame, shares: pd.DataFrame) -> Iterator[str]:
     """What a reader of the tables could miss."""
+    if (censored := exploration.index[exploration["non_detects"] > 0]).size:
+        yield (
+            f"Non-detects of {some(list(censored))} are censored. Mean and median are by "
+            "regression on order statistics, Moran's I is of the logs, residuals are expected "
+            "values, and REML and ML replace GCV and PQL."
+        )
     at_end = exploration.index[exploration["lambda"].abs() >= BOX_COX_END]
     if len(at_end):
         yield (

@@ -49,6 +49,8 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
         raise OptionError(
             "These tests take an lm() without prior weights. For other fits use moran()."
         )
+    if fit._sample.response.censored is not None:
+        raise OptionError("These tests do not hold with non-detects. Use moran(fit, w).")
     matched = match(fit, w, exact=True)
     if matched.basis is None:
         raise DataError(

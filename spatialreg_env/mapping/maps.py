@@ -186,6 +186,8 @@ def _context(fit: Predictor, grid: pd.DataFrame, raster: Raster, crs: Any) -> di
             "sample_y": xy[:, 1].copy(),
             "sample_value": values,
         }
+        if fit._non_detects.any():
+            context["sample_censored"] = fit._non_detects.astype(np.int8)
     outline = grid.attrs.get("boundary")
     if isinstance(outline, str):
         # The attribute follows a grid through to_crs() and edits, so see that it still fits.

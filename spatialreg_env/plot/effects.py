@@ -16,6 +16,7 @@ from spatialreg_env.formula.design import PlacedTerm
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.syntax import Name, Node
 from spatialreg_env.formula.terms.smooth import Smooth
+from spatialreg_env.plot.maps import label_axes
 from spatialreg_env.plot.style import (
     ACCENT,
     FAINT,
@@ -36,7 +37,7 @@ _Z = 1.96
 
 
 def effect_panels(fit: RegressionFit) -> list[Callable[[Any], None]]:
-    """One drawing for each smooth, each column in the parametric terms, and each random effect."""
+    """One drawing for each smooth, column in the parametric terms, random effect and field."""
     drawings: list[Callable[[Any], None]] = [
         partial(_smooth, fit, placed, placed.term)
         for placed in fit._design.terms
@@ -48,6 +49,7 @@ def effect_panels(fit: RegressionFit) -> list[Callable[[Any], None]]:
     drawings += [
         partial(_covariate, fit, name) for name in names if name in fit._sample.table.columns
     ]
+    drawings += [partial(_field, fit)] * (fit._field is not None)
     return drawings + [
         partial(_random, fit, effect, i)
         for effect in fit._effects
@@ -107,6 +109,18 @@ def _curve(
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=5)
     ax.set_ylabel(_scale_label(fit))
+
+
+def _field(fit: RegressionFit, ax: Any) -> None:
+    assert fit._sites is not None
+    values = fit._matrix()[0].sparse @ fit._posterior.coef[fit._design.terms[-1].block]
+    reach, size = np.abs(values).max(), np.clip(4000 / len(values), 2, 22)
+    look = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolors": INK, "lw": size / 80}
+    points = ax.scatter(*fit._sites.xy.T, size, values, **look)
+    ax.get_figure().colorbar(points, ax=ax, label=_scale_label(fit))
+    label_axes(ax, fit._sites.crs)
+    ax.locator_params(axis="x", nbins=2)
+    ax.set_title(f"Field at the samples, range {fit.field_range:.3g}", fontsize=10)
 
 
 def _smooth(fit: RegressionFit, placed: PlacedTerm, smooth: Smooth, ax: Any) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import is_synthetic, unit_of
 from spatialreg_env.data.table import Labels, as_numbers, read_column, series_in
 from spatialreg_env.plot.maps import draw_outline, label_axes
@@ -23,13 +24,17 @@ def plot_histograms(data: pd.DataFrame, names: Sequence[str]) -> Figure:
     """A histogram per contaminant."""
     figure, axes = panels(len(names), size=(3.6, 2.9))
     for ax, name in zip(axes, names, strict=True):
-        values = _values(data, name)
+        values, hidden = _values(data, name), non_detects(data, name)
         ax.hist(
-            values[~np.isnan(values)],
+            [values[~np.isnan(values) & ~hidden], values[hidden]],
             bins=int(np.clip(1.5 * np.sqrt(len(values)), 8, 50)),
-            color=ACCENT,
+            color=[ACCENT, FAINT],
             edgecolor="white",
+            stacked=True,
+            label=["Detected", "Non-detect, at its limit"],
         )
+        if hidden.any():
+            ax.legend(frameon=False, fontsize=8)
         ax.set(xlabel=with_unit(name, unit_of(data, name)), ylabel="Samples")
         ax.locator_params(axis="y", integer=True)
     return stamped(figure, is_synthetic(data))
@@ -43,7 +48,7 @@ def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figur
     x = _values(data, column)
     figure, axes = panels(len(names), size=(3.6, 2.9))
     for ax, name in zip(axes, names, strict=True):
-        dots(ax, x, _values(data, name))
+        dots(ax, x, _values(data, name), non_detects(data, name))
         ax.set(
             xlabel=with_unit(column, unit_of(data, column)),
             ylabel=with_unit(name, unit_of(data, name)),
@@ -62,6 +67,9 @@ def _plot_by_class(data: pd.DataFrame, names: Sequence[str], column: str) -> Fig
         labels = [plain(str(label)) for label in classes]
         ax.set_xticks(np.arange(len(labels)) + 1, labels, rotation=20, ha="right")
         ax.set(xlabel=plain(column), ylabel=with_unit(name, unit_of(data, name)))
+        ax.set_title(
+            "Non-detects are at their limits" * bool(non_detects(data, name).any()), fontsize=9
+        )
     return stamped(figure, is_synthetic(data))
 
 

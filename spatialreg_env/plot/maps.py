@@ -276,17 +276,25 @@ def _samples(
 ) -> list[Any]:
     x, y, value = (np.atleast_1d(attrs[f"sample_{key}"]) for key in ("x", "y", "value"))
     x, y = to_map(np.column_stack([x, y])).T
-    over = value > attrs.get("limit", np.inf)
+    hidden = np.broadcast_to(attrs.get("sample_censored", 0), len(x)) == 1
+    over = ~hidden & (value > attrs.get("limit", np.inf))
     size = float(np.clip(3000 / len(x), 1.5, 16))
     kinds = [
-        (~over, "o", "white", INK, "Sample" if threshold is None else f"Sample ≤ {threshold}"),
+        (hidden, "v", "white", INK, "Non-detect"),
+        (
+            ~over & ~hidden,
+            "o",
+            "white",
+            INK,
+            "Sample" if threshold is None else f"Sample ≤ {threshold}",
+        ),
         (over, "^", ALERT, INK, f"Sample > {threshold}"),
     ]
     return [
         ax.scatter(
             x[rows],
             y[rows],
-            size * (1.6 if marker == "^" else 1),
+            size * (1.6 if marker in "^v" else 1),
             face,
             marker=marker,
             edgecolors=edge,

@@ -20,13 +20,13 @@ def plot_residuals(fit: ModelFit) -> Figure:
     figure, (normal, trend, agreement, last) = panels(4, size=(4.4, 3.7))
     z, response = fit._residual_values("quantile"), fit._spec.formula.response
     _normal_quantiles(normal, np.sort(z))
-    _against_fitted(trend, fit._mean, z)
-    trend.set(xlabel=plain(f"Fitted {response}"), ylabel=_RESIDUAL, title="Pattern and spread")
-    dots(agreement, fit._mean, fit._sample.response.y)
+    fitted, hidden = fit._reference, fit._sample.response.censored
+    _against_fitted(trend, fitted, z, hidden)
+    label = plain(f"Fitted {response}" + ", from the other samples" * bool(fit._spec.formula.field))
+    trend.set(xlabel=label, ylabel=_RESIDUAL, title="Pattern and spread")
+    dots(agreement, fitted, fit._sample.response.y, fit._non_detects)
     agreement.axline((fit._mean.mean(),) * 2, slope=1, color=ACCENT)
-    agreement.set(
-        xlabel=plain(f"Fitted {response}"), ylabel="Observed", title="Observed against fitted"
-    )
+    agreement.set(xlabel=label, ylabel="Observed", title="Observed against fitted")
     if fit._sites is None:
         last.hist(z, bins="auto", density=True, color=FAINT)
         grid = np.linspace(-4, 4, 200)
@@ -57,10 +57,10 @@ def _normal_quantiles(ax: Any, z: Array) -> None:
     ax.set(xlabel="Normal quantile", ylabel=_RESIDUAL, title="Shape, with a 95 % band")
 
 
-def _against_fitted(ax: Any, fitted: Array, z: Array) -> None:
+def _against_fitted(ax: Any, fitted: Array, z: Array, hidden: Array | None) -> None:
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
-    dots(ax, fitted, z)
+    dots(ax, fitted, z, hidden, "Non-detect, drawn below its limit")
     ax.axhline(0, color=FAINT, lw=0.8)
     if len(np.unique(fitted)) > 10:
         with np.errstate(all="ignore"):

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
@@ -40,9 +41,21 @@ def stamped(figure: Figure, synthetic: bool) -> Figure:
     return figure
 
 
-def dots(ax: Any, x: Any, y: Any) -> None:
-    """Data points that stay readable, and light in a PDF, when there are many."""
+def dots(
+    ax: Any, x: Any, y: Any, hidden: Any = None, label: str = "Non-detect, at its limit"
+) -> None:
+    """Data points that stay readable, and light in a PDF, when there are many. `hidden` marks
+    non-detects.
+    """
     many = len(x) > 2000
+    if hidden is not None and np.any(hidden):
+        x, y, hidden = np.asarray(x), np.asarray(y), np.asarray(hidden, dtype=bool)
+        look = {"facecolors": "none", "edgecolors": ALERT, "lw": 0.6, "rasterized": many}
+        marks = ax.scatter(
+            x[hidden], y[hidden], s=5 if many else 18, marker="v", label=label, **look
+        )
+        ax.legend(handles=[marks], fontsize=8, handletextpad=0.1, framealpha=0.6)
+        x, y = x[~hidden], y[~hidden]
     ax.scatter(
         x, y, s=3 if many else 11, c=INK, alpha=0.15 if many else 0.45, lw=0, rasterized=many
     )

@@ -14,8 +14,9 @@ from spatialreg_env.validation.cross_validation import CrossValidation
 def plot_cross_validation(result: CrossValidation) -> Figure:
     """Observed against predicted; the reliability of quantiles; and that of exceedance."""
     table, quantity = result.table.dropna(subset=["lower"]), result._quantity
-    figure, axes = panels(2 + (result.limit is not None), size=(4.2, 4.1))
-    dots(axes[0], table["mean"], table["observed"])
+    has_limit = not np.isnan(result.brier)
+    figure, axes = panels(2 + has_limit, size=(4.2, 4.1))
+    dots(axes[0], table["mean"], table["observed"], table.get("censored"))
     axes[0].axline((table["mean"].mean(),) * 2, slope=1, color=ACCENT)
     axes[0].set(
         xlabel=with_unit(f"Predicted {quantity.name}", quantity.unit),
@@ -33,7 +34,7 @@ def plot_cross_validation(result: CrossValidation) -> Figure:
         ylabel="Share of samples below it",
         title="Reliability of quantiles",
     )
-    if result.limit is not None:
+    if has_limit:
         _exceedance(axes[2], table)
         axes[2].set_title(plain(f"Reliability of exceeding {result.limit:g}"))
     for ax in axes[1:]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.regression.censoring import CensoredFamily
 from spatialreg_env.regression.engine.censored import scale_slopes
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.fit import Solution, inverse_where_curved
@@ -35,7 +36,8 @@ class Posterior:
     def at(cls, solution: Solution, deviance: Deviance) -> "Posterior":
         """The posterior about a solution."""
         coef = solution.prior.coefficients(solution.u)
-        gram = deviance.expand(coef, expected=True).gram
+        expansion = deviance.expand(coef, expected=True)
+        gram = expansion.gram
         prior, family, eta = solution.prior, deviance.family, deviance.eta(coef)
         factor, skew, swing = prior.factor(gram), np.zeros_like(coef), np.zeros_like(coef)
 
@@ -45,6 +47,10 @@ class Posterior:
         if family.has_scale and not family.is_linear:
             leverage = factor.row_quadratics(prior.matrix(deviance.matrix), training=True)
             skew = move(family.skew_at(deviance.y, eta, deviance.weights) * leverage)
+            if prior.penalties.has_field or isinstance(family, CensoredFamily):
+                # Fixed effects that maximise the Laplace approximation have made this move already.
+                slope = prior.pull_back(expansion.score) - prior.dot(solution.u)
+                skew += factor.solve(slope) / solution.scale
         if solution.log_scale_variance:
             spread = np.sqrt(solution.log_scale_variance / solution.scale)
             swing = spread * move(scale_slopes(deviance, eta)[1])

@@ -55,6 +55,8 @@ class RegressionFit(ModelFit):
     def params(self) -> pd.Series:
         """The parametric coefficients."""
         free = self._posterior.coef[: self._design.free_size]
+        if self._is_lopsided and (self.method == "reml" or self._kind == "GAMM"):
+            free = free + self.scale * self._posterior.skew[: len(free)]
         return pd.Series(self._to_parametric @ free, index=self._design.parametric.names)
 
     def cov_params(self) -> pd.DataFrame:
@@ -155,6 +157,13 @@ class RegressionFit(ModelFit):
     @property
     def _effects(self) -> list[FittedEffect]:
         return list(fitted_effects(self._design, self._posterior))
+
+    @property
+    def _is_lopsided(self) -> bool:
+        """A non-detect bounds a latent effect on one side only. The posterior's mode then hugs
+        the limit and flattens the slopes, so its mean is reported.
+        """
+        return self._sample.response.censored is not None and self._kind.endswith("MM")
 
     @property
     def _field(self) -> FittedField | None:
@@ -273,7 +282,7 @@ class RegressionFit(ModelFit):
             eta[block.rows] = block.offset + centre
             estimation[block.rows], drift[block.rows] = scale * variance, scale * skew
             latent[block.rows] = posterior.solution.scale * (block.novel_variance + unknown)
-        return Predictive(
+        distribution = Predictive(
             eta,
             estimation,
             latent,
@@ -284,3 +293,4 @@ class RegressionFit(ModelFit):
             self._statistics.scale_df,
             drift,
         )
+        return distribution._centred() if self._is_lopsided else distribution

@@ -26,6 +26,7 @@ from spatialreg_env.lattice.values import require_weights
 from spatialreg_env.lattice.weights import Weights
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.validation.cross_validation import SCORES, cross_validate, scores_of
+from spatialreg_env.validation.floor import floor_of, raised_errors
 from spatialreg_env.validation.folds import make_folds
 
 
@@ -84,7 +85,7 @@ def compare(
         fit._check_request(limit, link_scale=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpatialRegWarning)
-            errors = (fit._observed - fit.predict()["mean"]).to_numpy()[rows.used]
+            errors = _own_errors(fit)
             try:
                 test = None if w is None else moran(fit, w)
             except DataError as error:
@@ -105,7 +106,7 @@ def compare(
                 problems.append(f"{name}: {error}")
                 continue
         tables[name] = result.table
-        problems += [f"{name}: {note}" for note in result.notes]
+        problems += [f"{name}: {note}" for note in result.notes if note not in result._remarks]
     scored = np.all(
         [table["lower"].notna().to_numpy() for table in tables.values()] + [rows.used], axis=0
     )
@@ -121,6 +122,19 @@ def compare(
     names = [f"cv_{score}" for score in SCORES if score != "brier" or limit is not None]
     result_table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="model"))
     return result_table.reindex(columns=["aic", "mse", "moran", "moran_p", *names])
+
+
+def _own_errors(fit: Predictor) -> Array:
+    """At the samples that were fitted, with non-detects treated as in cross-validation."""
+    used, hidden = fit._observed.notna().to_numpy(), fit._non_detects
+    if not hidden.any():
+        return (fit._observed - fit.predict()["mean"]).to_numpy()[used]
+    measured, own = (
+        fit._observed.to_numpy()[used],
+        fit._distribution(fit._data, for_samples=True)[used],
+    )
+    floor = floor_of(measured, hidden)
+    return raised_errors(own, measured, hidden, floor, False)[0][~hidden | (measured <= floor)]
 
 
 def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows, Array]:

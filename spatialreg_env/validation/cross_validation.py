@@ -25,6 +25,7 @@ from spatialreg_env.errors import (
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Predictor, Quantity
 from spatialreg_env.validation.crps import crps
+from spatialreg_env.validation.floor import floor_of, raised_errors
 from spatialreg_env.validation.folds import make_folds
 
 if TYPE_CHECKING:
@@ -36,10 +37,16 @@ SCORES = ("me", "mse", "smse", "crps", "coverage", "brier")
 def scores_of(table: pd.DataFrame) -> dict[str, float]:
     """Mean scores over the rows that have a prediction."""
     table = table.dropna(subset=["lower"])
-    error = table["observed"] - table["mean"]
-    covered = table["observed"].between(table["lower"], table["upper"])
-    brier = (table["p_exceed"] - table["exceeds"]) ** 2 if "p_exceed" in table else error * np.nan
-    means = [error, error**2, (error / table["sd"]) ** 2, table["crps"], covered, brier]
+    brier = (
+        (table["p_exceed"] - table["exceeds"]) ** 2 if "p_exceed" in table else table["sd"] * np.nan
+    )
+    if "censored" in table:
+        covered, table = table["covered"], table[table["crps"].notna()]
+        error, sd = table["error"], table["error_sd"]
+    else:
+        covered = table["observed"].between(table["lower"], table["upper"])
+        error, sd = table["observed"] - table["mean"], table["sd"]
+    means = [error, error**2, (error / sd) ** 2, table["crps"], covered, brier]
     return {
         name: float(values.mean(skipna=False)) for name, values in zip(SCORES, means, strict=True)
     }
@@ -67,11 +74,15 @@ class CrossValidation(Printable):
     _table: pd.DataFrame
     _quantity: Quantity
     _title: str
+    _remarks: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
         """For each row: `fold`, `observed`, `mean`, `sd`, `lower`, `upper`, `crps`, the probability
         `pit` of a lower value, and with a limit `p_exceed` and whether it `exceeds`.
+
+        With non-detects also `censored`, the `error` and `error_sd` that were scored, and the
+        chance that the sample was `covered` by the interval.
         """
         return self._table.copy()
 
@@ -141,7 +152,7 @@ def cross_validate(
     interval, observed = probability("interval", interval), fit._observed
     rows = Rows(observed.index, observed.notna().to_numpy())
     codes = make_folds(folds, block_size, fit._data, rows.used, fit._sites, seed)
-    scorer = _Scorer(observed.dropna().to_numpy(), limit, interval, link_scale)
+    scorer = _Scorer(observed.dropna().to_numpy(), fit._non_detects, limit, interval, link_scale)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialRegWarning)
         closed_form = None if refit else fit._left_out(codes)
@@ -189,10 +200,11 @@ def cross_validate(
         interval=interval,
         limit=limit,
         failed=int(failed.sum()),
-        notes=tuple(notes),
+        notes=(*notes, *scorer.remarks()),
         _table=table,
         _quantity=quantity,
         _title=title,
+        _remarks=tuple(scorer.remarks()),
     )
 
 
@@ -200,7 +212,12 @@ class _Scorer:
     """Gathers each left-out row's prediction and scores."""
 
     def __init__(
-        self, measured: Array, limit: float | None, interval: float, link_scale: bool
+        self,
+        measured: Array,
+        censored: Array,
+        limit: float | None,
+        interval: float,
+        link_scale: bool,
     ) -> None:
         self.measured, self.limit, self.interval, self.link_scale = (
             measured,
@@ -211,6 +228,8 @@ class _Scorer:
         self.shares = np.random.default_rng(0).uniform(size=len(measured))
         names = ["observed", "mean", "sd", "lower", "upper", "crps", "pit"]
         names += ["p_exceed", "exceeds"] * (limit is not None)
+        names += ["censored", "error", "error_sd", "covered"] * bool(censored.any())
+        self.censored = censored
         self.columns = {name: np.full(len(measured), np.nan) for name in names}
         if not link_scale:
             self.columns["observed"][:] = measured
@@ -240,8 +259,43 @@ class _Scorer:
                 "p_exceed": distribution.exceedance(self.limit),
                 "exceeds": measured > self.limit,
             }
+        if self.censored.any():
+            found |= self._with_non_detects(rows, distribution, found)
         for name, values in found.items():
             self.columns[name][rows] = values
+
+    def _with_non_detects(
+        self, rows: Array, distribution: Predictive, found: dict[str, Array]
+    ) -> dict[str, Array]:
+        measured, hidden, below = self.measured[rows], self.censored[rows], found["pit"]
+        floor, tail = floor_of(self.measured, self.censored), (1 - self.interval) / 2
+        errors = raised_errors(distribution, measured, hidden, floor, self.link_scale)
+        scores = dict(zip(("error", "error_sd", "crps"), errors, strict=True))
+        chance = (np.clip(below, tail, 1 - tail) - tail) / np.maximum(below, tail)
+        scores["covered"] = np.where(hidden, chance, (tail <= below) & (below <= 1 - tail))
+        scores |= {"censored": hidden, "pit": np.where(hidden, self.shares[rows] * below, below)}
+        if self.limit is not None:
+            # A rare high limit counts with the model's own chance, given that the sample is under
+            # it.
+            within = np.clip((found["p_exceed"] - 1 + below) / np.maximum(below, 1e-300), 0, 1)
+            exceeds = np.where(hidden & (measured > self.limit), within, found["exceeds"])
+            scores["exceeds"] = exceeds if self.limit >= floor else exceeds * np.nan
+        return scores
+
+    def remarks(self) -> list[str]:
+        """How non-detects were scored."""
+        if not self.censored.any():
+            return []
+        floor = floor_of(self.measured, self.censored)
+        said = [
+            f"For {count(int(self.censored.sum()), 'non-detect')}, errors and CRPS are those of "
+            f"samples and predictions raised to the detection limit {floor:g}."
+        ]
+        if higher := int((self.censored & (self.measured > floor)).sum()):
+            said.append(f"They leave out {count(higher, 'non-detect')} with a higher limit.")
+        if self.limit is not None and self.limit < floor:
+            said.append(f"Whether a non-detect exceeds {self.limit:g} is unknown: no Brier score.")
+        return said
 
 
 def _refitted(fit: Predictor, rows: Array, refit: bool) -> Predictor:

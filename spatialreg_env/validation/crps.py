@@ -8,6 +8,10 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.noise import Normal
 
+# Normal scores, and weights that average over them.
+SCORE_NODES = np.linspace(-4.5, 4.5, 601)
+SCORE_WEIGHTS = np.exp(-(SCORE_NODES**2) / 2) * 0.015 / np.sqrt(2 * np.pi)
+
 
 def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Array:
     """Twice the mean pinball loss over all quantiles; in closed form for a normal distribution."""
@@ -22,11 +26,10 @@ def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Arra
         return (observed - mean) * (2 * special.ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5)
     if distribution.noise.discrete:
         return _of_counts(distribution, observed)
-    z = np.linspace(-4.5, 4.5, 601)
-    levels, weights = special.ndtr(z), np.exp(-(z**2) / 2) * (z[1] - z[0]) / np.sqrt(2 * np.pi)
+    z, levels, weights = SCORE_NODES, special.ndtr(SCORE_NODES), SCORE_WEIGHTS
     result = np.empty(len(observed))
     for part in chunks(len(observed), len(z)):
-        gaps = _quantiles(distribution[part], z, link_scale) - observed[part, None]
+        gaps = quantile_curves(distribution[part], z, link_scale) - observed[part, None]
         result[part] = 2 * (gaps * ((gaps > 0) - levels)) @ weights
     return result
 
@@ -46,7 +49,7 @@ def _of_counts(distribution: Predictive, observed: Array) -> Array:
     return (before * (1 - above) ** 2 + (stride - before) * above**2).sum(axis=1) + beyond
 
 
-def _quantiles(distribution: Predictive, z: Array, link_scale: bool) -> Array:
+def quantile_curves(distribution: Predictive, z: Array, link_scale: bool) -> Array:
     """A row of quantiles for each distribution, at these normal scores."""
     # Where each quantile takes a search, a few are found and a smooth curve is put through them.
     knots = z if distribution._is_normal else np.linspace(z[0], z[-1], 11)
