@@ -123,3 +123,12 @@ def censored_survey(random, family, n=150, new=100, sill=0.36, noise=0.16, share
     # Two laboratories, each with its own limit.
     limit = random.choice(seen.z.quantile([share * 0.625, share * 1.375]), n)
     return seen.assign(z=np.maximum(seen.z, limit), z_censored=seen.z < limit), data[n:]
+
+
+def meuse_with_non_detects():
+    """Cadmium's 21 values of 0.2 stand for readings under the detection limit of 0.4."""
+    import spatialreg_env as sre
+
+    soil = sre.datasets.meuse()
+    soil["cadmium_censored"] = soil["cadmium"] < 0.4
+    return soil.assign(cadmium=soil["cadmium"].clip(lower=0.4))

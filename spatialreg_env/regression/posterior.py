@@ -1,5 +1,6 @@
 """The coefficients' approximate posterior, N(û, φ·H⁻¹), and the degrees of freedom it implies."""
 
+import contextlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +18,8 @@ from spatialreg_env.regression.engine.prior import times
 
 @dataclass(frozen=True)
 class Posterior:
-    """H is built from expected information, as in R's glm and gam. `gram` is its dense CᵀWC.
+    """H is built from expected information, as in R's glm and gam, and with non-detects from
+    observed information, as in survreg. `gram` is its dense CᵀWC.
 
     Under a skewed family the posterior mean lies φ·`skew` away from the mode. Ignoring that
     understates the chance of a high sample. With non-detects, the doubt about φ adds
@@ -40,6 +42,10 @@ class Posterior:
         gram = expansion.gram
         prior, family, eta = solution.prior, deviance.family, deviance.eta(coef)
         factor, skew, swing = prior.factor(gram), np.zeros_like(coef), np.zeros_like(coef)
+        if isinstance(family, CensoredFamily) and not prior.penalties.has_field:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                observed = deviance.expand(coef, expected=False).gram
+                factor, gram = prior.factor(observed), observed
 
         def move(scores: Array) -> Array:
             return factor.solve(prior.pull_back(deviance.matrix.transpose_dot(scores)))

@@ -18,7 +18,8 @@ KINDS = ("response", "pearson", "deviance", "working", "quantile")
 def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array:
     """Residuals at the rows that were used."""
     if kind == "quantile":
-        return _quantile_residuals(fit, np.random.default_rng(seed))
+        # A stream of its own: simulated data often come from the same seed.
+        return _quantile_residuals(fit, np.random.default_rng(seed).spawn(1)[0])
     family, response, mean = fit._spec.family, fit._sample.response, fit._mean
     y, eta, hidden = response.y, fit._posterior.eta, response.censored
     slope, gap, beneath = family.link.derivatives(eta)[0], y - mean, np.zeros(len(y))

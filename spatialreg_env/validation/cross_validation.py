@@ -225,7 +225,7 @@ class _Scorer:
             interval,
             link_scale,
         )
-        self.shares = np.random.default_rng(0).uniform(size=len(measured))
+        self.shares = np.random.default_rng(0).spawn(1)[0].uniform(size=len(measured))
         names = ["observed", "mean", "sd", "lower", "upper", "crps", "pit"]
         names += ["p_exceed", "exceeds"] * (limit is not None)
         names += ["censored", "error", "error_sd", "covered"] * bool(censored.any())

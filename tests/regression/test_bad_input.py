@@ -186,9 +186,3 @@ def test_an_optimum_outside_the_valid_range_is_not_called_converged():
         fit = sre.glm("n ~ x", data, family="poisson", link="identity")
     assert not fit.converged
     assert "did not converge" in str(fit)
-
-
-def test_flagged_non_detects_are_not_passed_over(meuse):
-    meuse["cadmium_censored"] = meuse.cadmium < 0.4
-    with pytest.warns(DataWarning, match="marks 21 non-detects"):
-        assert "21 non-detects" in str(sre.lm("log(cadmium) ~ dist", meuse))
