@@ -120,7 +120,8 @@ def _field(fit: RegressionFit, ax: Any) -> None:
     ax.get_figure().colorbar(points, ax=ax, label=_scale_label(fit))
     label_axes(ax, fit._sites.crs)
     ax.locator_params(axis="x", nbins=2)
-    ax.set_title(f"Field at the samples, range {fit.field_range:.3g}", fontsize=10)
+    ax.tick_params(axis="x", labelrotation=30)
+    ax.set_title("Field at the samples", fontsize=10)
 
 
 def _smooth(fit: RegressionFit, placed: PlacedTerm, smooth: Smooth, ax: Any) -> None:

@@ -60,7 +60,7 @@ def _normal_quantiles(ax: Any, z: Array) -> None:
 def _against_fitted(ax: Any, fitted: Array, z: Array, hidden: Array | None) -> None:
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
-    dots(ax, fitted, z, hidden, "Non-detect, drawn below its limit")
+    dots(ax, fitted, z, hidden, "Non-detect, randomised")
     ax.axhline(0, color=FAINT, lw=0.8)
     if len(np.unique(fitted)) > 10:
         with np.errstate(all="ignore"):
