@@ -1,6 +1,7 @@
 """Means and quantiles of columns that may hold non-detects (Helsel 2012, chapter 6)."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,8 @@ def describe(
     levels = np.array(
         [probability("quantiles", level) for level in np.atleast_1d(quantiles).tolist()]
     )
-    names, rows = [columns] if isinstance(columns, str) else list(columns), []
+    names: list[Any] = list(columns) if pd.api.types.is_list_like(columns) else [columns]
+    rows = []
     for name in names:
         values = as_numbers(
             read_column(series_in(require_frame(data), name), name), name, data.index

@@ -107,6 +107,7 @@ def require_frame(data: object, argument: str = "data") -> pd.DataFrame:
 def series_in(data: pd.DataFrame, name: str) -> pd.Series:
     """One column by name, or an error with the nearest name."""
     if name not in data.columns:
+        name = str(name)
         hint = suggestion(name, data.columns) or f" The columns are: {some(data.columns, 12)}."
         if "." in name and name.split(".")[0] in data.columns:
             hint = " A formula has no attribute access: compute the column first."

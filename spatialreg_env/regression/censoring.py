@@ -45,13 +45,17 @@ def _inverse_gaussian(limit: Array, mean: Array, dispersion: Array) -> _Pieces:
 _PIECES = {"gaussian": _gaussian, "gamma": _gamma, "inverse_gaussian": _inverse_gaussian}
 
 
-def log_below(family: Family, limit: Array, eta: Array, dispersion: Array) -> Array:
-    """log P(Y ≤ limit), and its first three derivatives in η, as four rows."""
+def log_below(
+    family: Family, limit: Array, eta: Array, dispersion: Array, orders: int = 3
+) -> Array:
+    """log P(Y ≤ limit), and its derivatives in η: the first, or the first three."""
     with np.errstate(all="ignore"):
         value, log_fall, slope, bend = _PIECES[family.name](
             limit, family.link.inverse(eta), dispersion
         )
         hazard = np.exp(log_fall - value)
+        if orders == 1:
+            return np.array([value, -hazard * family.link.derivatives(eta)[0]])
         rise = hazard * (slope + hazard)
         curve = rise * (slope + hazard) + hazard * (bend + rise)
         first, second, third = family.link.derivatives(eta)

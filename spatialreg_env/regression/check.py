@@ -58,6 +58,17 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
                 "detected. Its value, its error and predictions that depend on it mean nothing. "
                 "Merge levels, or make the factor a random effect."
             )
+        if fit._kind.endswith("MM") and fit._posterior.solution.quadratics is None:
+            information = family.working(
+                response.y, fit._posterior.eta, response.weights, expected=True
+            )
+            doubt = information.weights * fit._posterior.variance(fit._matrix()[0])
+            if (doubt[response.censored] > 1).any():
+                yield (
+                    f"the latent effects at non-detects vary more than the sample noise. Under the "
+                    f"{fit.link} link they are integrated by Laplace's approximation, which then "
+                    "biases slopes and variances, perhaps badly. Use link='log'."
+                )
     if family.noise.discrete:
         high = family.noise.mean_range[1]
         extreme = np.minimum(mean / response.y.mean(), high - mean) < 1e-7

@@ -85,6 +85,11 @@ class Distribution(ABC):
     def saturated(self, y: Array, weights: Array) -> Saturated:
         """The log-likelihood at μ = y."""
 
+    def log_density(self, y: Array, mean: Array, dispersion: Array) -> Array:
+        """Of a continuous family, row by row."""
+        spread = np.log(2 * np.pi * dispersion * self.noise.variance(y))
+        return -(self.unit_deviance(y, mean) / dispersion + spread) / 2
+
 
 class Gaussian(Distribution):
     name, canonical, noise = "gaussian", "identity", noise.Normal()
@@ -113,6 +118,11 @@ class Gamma(Distribution):
 
     def saturated(self, y: Array, weights: Array) -> Saturated:
         return _GammaSaturated(y, weights)
+
+    def log_density(self, y: Array, mean: Array, dispersion: Array) -> Array:
+        shape = 1 / dispersion
+        peak = shape * np.log(shape) - shape - special.gammaln(shape) - np.log(y)
+        return peak - self.unit_deviance(y, mean) * shape / 2
 
 
 class InverseGaussian(Distribution):

@@ -53,7 +53,7 @@ class FittedField:
         if self.params[0] < -9:
             yield "The field's variance is estimated at zero, so its range means nothing."
             return
-        if self.params[0] > 8 and has_scale:
+        if self.params[0] > 7 and has_scale:
             yield (
                 "The field has taken up all the sample noise, so the map passes through the "
                 "samples. Replicates at a few sites would tell the two apart."

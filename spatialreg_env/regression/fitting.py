@@ -16,9 +16,11 @@ from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence
 from spatialreg_env.regression.engine.censored import censor
 from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
+from spatialreg_env.regression.engine.fit_propagated import fit_propagated
 from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Penalties
+from spatialreg_env.regression.engine.propagation import propagate
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
@@ -101,9 +103,16 @@ def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) 
         response.weights,
         design.offset(evaluator),
     )
-    deviance = censor(deviance, response.censored, solution.scale)
     free = deviance.matrix.dense[:, : design.free_size]
-    mode = find_mode(deviance, solution.prior, solution.u)
+    if solution.quadratics is None:
+        deviance = censor(deviance, response.censored, solution.scale)
+        mode = find_mode(deviance, solution.prior, solution.u)
+    else:
+        found = propagate(deviance, ~response.detected, solution.prior, solution.scale, 0, None)
+        mode = None if found is None else found.mode
+        solution = replace(
+            solution, quadratics=None if found is None else found.for_posterior(deviance)
+        )
     if mode is None or np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) < 1e-11:
         raise FitError(
             "These rows cannot estimate every coefficient, as when a level has none of them."
@@ -156,6 +165,16 @@ def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
     return bool(np.linalg.norm(apart) < 1e-6 * np.linalg.norm(values))
 
 
+def _needs_propagation(spec: Specification, censored: Array | None) -> bool:
+    """Where Laplace's approximation fails. The inverse Gaussian likelihood levels off at high
+    means, so a single row bounds a field much as a non-detect does.
+    """
+    lopsided = censored is not None or (
+        spec.family.name == "inverse_gaussian" and bool(spec.formula.field)
+    )
+    return lopsided and spec.kind.endswith("MM") and not np.isfinite(spec.family.valid_range).any()
+
+
 def solve(
     spec: Specification, deviance: Deviance, penalties: Penalties, censored: Array | None = None
 ) -> Solution:
@@ -164,8 +183,12 @@ def solve(
     if spec.is_quasi:
         # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
+    if _needs_propagation(spec, censored):
+        hidden = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
+        options = {"restricted": spec.method == "reml", "curvature": not spec.is_marginal}
+        return fit_propagated(deviance, penalties, hidden, **options)
     method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
-    if method == "ml" and (spec.kind == "GLMM" or (spec.kind == "LMM" and censored is not None)):
+    if method == "ml" and spec.kind == "GLMM":
         method = "laplace"
     curvature = has_smooths and method != "gcv" and not spec.is_marginal
     return fit(deviance, penalties, method, curvature=curvature, censored=censored)

@@ -1,7 +1,7 @@
 """The coefficients' approximate posterior, N(û, φ·H⁻¹), and the degrees of freedom it implies."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,8 @@ class Posterior:
     def at(cls, solution: Solution, deviance: Deviance) -> "Posterior":
         """The posterior about a solution."""
         coef = solution.prior.coefficients(solution.u)
+        if solution.quadratics is not None:
+            deviance = replace(deviance, family=solution.quadratics)
         expansion = deviance.expand(coef, expected=True)
         gram = expansion.gram
         prior, family, eta = solution.prior, deviance.family, deviance.eta(coef)
@@ -50,7 +52,7 @@ class Posterior:
         def move(scores: Array) -> Array:
             return factor.solve(prior.pull_back(deviance.matrix.transpose_dot(scores)))
 
-        if family.has_scale and not family.is_linear:
+        if family.has_scale and not family.is_linear and solution.quadratics is None:
             leverage = factor.row_quadratics(prior.matrix(deviance.matrix), training=True)
             skew = move(family.skew_at(deviance.y, eta, deviance.weights) * leverage)
             if prior.penalties.has_field or isinstance(family, CensoredFamily):

@@ -1,7 +1,7 @@
 """A fitted LM, GLM, GLMM, GAM or GAMM."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -55,8 +55,6 @@ class RegressionFit(ModelFit):
     def params(self) -> pd.Series:
         """The parametric coefficients."""
         free = self._posterior.coef[: self._design.free_size]
-        if self._is_lopsided and (self.method == "reml" or self._kind == "GAMM"):
-            free = free + self.scale * self._posterior.skew[: len(free)]
         return pd.Series(self._to_parametric @ free, index=self._design.parametric.names)
 
     def cov_params(self) -> pd.DataFrame:
@@ -159,13 +157,6 @@ class RegressionFit(ModelFit):
         return list(fitted_effects(self._design, self._posterior))
 
     @property
-    def _is_lopsided(self) -> bool:
-        """A non-detect bounds a latent effect on one side only. The posterior's mode then hugs
-        the limit and flattens the slopes, so its mean is reported.
-        """
-        return self._sample.response.censored is not None and self._kind.endswith("MM")
-
-    @property
     def _field(self) -> FittedField | None:
         return FittedField.of(self._posterior)
 
@@ -192,6 +183,8 @@ class RegressionFit(ModelFit):
     def _loss(self) -> Deviance:
         (matrix, offset), response = self._matrix(), self._sample.response
         deviance = Deviance(self._spec.family, matrix, response.y, response.weights, offset)
+        if (quadratics := self._posterior.solution.quadratics) is not None:
+            return replace(deviance, family=quadratics)
         return censor(deviance, response.censored, self.scale)
 
     @cached_property
@@ -282,7 +275,7 @@ class RegressionFit(ModelFit):
             eta[block.rows] = block.offset + centre
             estimation[block.rows], drift[block.rows] = scale * variance, scale * skew
             latent[block.rows] = posterior.solution.scale * (block.novel_variance + unknown)
-        distribution = Predictive(
+        return Predictive(
             eta,
             estimation,
             latent,
@@ -293,4 +286,3 @@ class RegressionFit(ModelFit):
             self._statistics.scale_df,
             drift,
         )
-        return distribution._centred() if self._is_lopsided else distribution

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import check_share, non_detects, warn_of_non_detects
 from spatialreg_env.data.rows import (
     Rows,
     align,
@@ -26,8 +25,8 @@ from spatialreg_env.data.table import (
 from spatialreg_env.errors import DataError, DataWarning, TooLargeError, count, warn, which_rows
 from spatialreg_env.formula.functions import NUMBERS, columns_in
 from spatialreg_env.formula.response import ResponseForm, read_response
-from spatialreg_env.formula.syntax import Name
 from spatialreg_env.prediction.predictor import Quantity
+from spatialreg_env.regression.censored_rows import read_censoring
 from spatialreg_env.regression.response import Response, read_values
 from spatialreg_env.regression.specification import Specification
 
@@ -95,7 +94,7 @@ def read_sample(
     form = read_response(formula.response)
     prior_weights = np.ones(len(data)) if weights is None else weights
     rows = _without(rows, prior_weights == 0, "a weight of 0")
-    censored, notes = _read_censoring(spec, form, data, rows.used)
+    censored, notes = read_censoring(spec, form, data, rows.used)
     if formula.field and sites is not None:
         _check_field(spec, sites[rows.used], censored)
         table = replace(table, places=sites.metric)
@@ -121,19 +120,6 @@ def read_sample(
         ),
         tuple(filter(None, notes)),
     )
-
-
-def _read_censoring(
-    spec: Specification, form: ResponseForm, data: pd.DataFrame, used: Array
-) -> tuple[Array | None, list[str | None]]:
-    """The used rows that are censored, or None; and what was said about non-detects."""
-    notes = [
-        warn_of_non_detects(data, name, used, as_covariate=True) for name in spec.formula.covariates
-    ]
-    if not (spec.censors and isinstance(form.measured, Name)):
-        return None, notes + [warn_of_non_detects(data, n, used) for n in columns_in(form.measured)]
-    flagged = non_detects(data, form.name)[used]
-    return (flagged, [*notes, check_share(form.name, flagged)]) if flagged.any() else (None, notes)
 
 
 def _check_field(spec: Specification, sites: Sites, censored: Array | None) -> None:

@@ -94,10 +94,11 @@ def _heading(fit: "RegressionFit") -> str:
     spec = fit._spec
     details = [f"{fit.family} family", f"{fit.link} link"]
     if spec.is_penalised:
-        laplace = fit.method == "ml" and not (
-            spec.family.is_linear and fit._sample.response.censored is None
-        )
-        details.append("Laplace ML" if laplace else fit.method.upper())
+        laplace = fit.method == "ml" and not spec.family.is_linear
+        if fit._posterior.solution.quadratics is not None:
+            details.append(f"{fit.method.upper()} by EP")
+        else:
+            details.append("Laplace ML" if laplace else fit.method.upper())
     details.append(rows_phrase(fit))
     if (censored := fit._sample.response.censored) is not None:
         details.append(count(int(censored.sum()), "non-detect"))

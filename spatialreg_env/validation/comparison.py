@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import Rows, align
 from spatialreg_env.errors import (
     DataError,
@@ -161,6 +162,12 @@ def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows,
                 f"{name} predicts {fit._quantity.name} and {first_name} predicts "
                 f"{first._quantity.name}, with other values, so their scores cannot be compared. "
                 "Put a transform in the formula, not in a column."
+            )
+        flags = [non_detects(model._data, model._quantity.name)[both] for model in (first, fit)]
+        if (flags[0] != flags[1]).any():
+            raise DataError(
+                f"{name} and {first_name} mark different rows as non-detects, so their scores "
+                "cannot be compared. Fit both to one table."
             )
         known.append(own.notna().to_numpy())
     shared = np.all(known, axis=0)

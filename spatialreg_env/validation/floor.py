@@ -13,8 +13,12 @@ from spatialreg_env.validation.crps import SCORE_NODES, SCORE_WEIGHTS, quantile_
 
 
 def floor_of(measured: Array, censored: Array) -> float:
-    """The limit that nine in ten non-detects are under, so one diluted sample cannot set it."""
-    return float(np.quantile(measured[censored], 0.9, method="inverted_cdf"))
+    """The limit that loses least. A detected value under it is blurred, and a non-detect with a
+    higher limit is left out, which counts five times as much.
+    """
+    limits, counts = np.unique(measured[censored], return_counts=True)
+    blurred = np.searchsorted(np.sort(measured[~censored]), limits)
+    return float(limits[np.argmin(blurred + 5 * (counts.sum() - np.cumsum(counts)))])
 
 
 def raised_errors(

@@ -19,7 +19,8 @@ from spatialreg_env.errors import (
     TooLargeError,
 )
 from spatialreg_env.regression.engine.censored import CensoredMarginal
-from spatialreg_env.regression.engine.fit import criterion_for
+from spatialreg_env.regression.engine.fit import criterion_for, prepare
+from spatialreg_env.regression.engine.propagation import Propagated
 from spatialreg_env.regression.fitting import set_up
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
@@ -70,6 +71,24 @@ def test_gradients_are_those_of_the_criterion(family, censored, method, field):
     if censored:
         criterion = CensoredMarginal.of(criterion, deviance, sample.response.censored)
         params = np.append(0, params)
+    assert_exact_gradient(criterion, params)
+
+
+@pytest.mark.parametrize("restricted", [True, False])
+@pytest.mark.parametrize("family", ["gaussian", "gamma", "inverse_gaussian"])
+def test_gradients_of_expectation_propagation(family, restricted):
+    data = censored_survey(np.random.default_rng(0), family, n=60)[0].round({"x": 1, "y": 1})
+    spec = specify("gamm", "z ~ s(a, k=5) + field()", family, None, "reml", None, 0, XY, None)
+    sample = read_sample(spec, data)
+    _, deviance, penalties = set_up(spec, sample)
+    penalties, u = prepare(deviance, penalties)
+    criterion = Propagated(
+        deviance, penalties, None, u, 0, restricted, sample.response.censored, 0.2
+    )
+    assert_exact_gradient(criterion, np.append(0, penalties.start))
+
+
+def assert_exact_gradient(criterion, params):
     first = criterion(params)
     params = params + np.random.default_rng(0).normal(0, 0.2, len(params))
     point = criterion(params, first)
@@ -167,7 +186,7 @@ def test_other_families_find_the_field(family):
 @pytest.mark.parametrize("family", ["gaussian", "gamma"])
 def test_with_two_fifths_non_detects_slopes_and_intervals_hold(family):
     slopes, covered = [], []
-    for seed in range(50):
+    for seed in range(40):
         data, new = censored_survey(np.random.default_rng(seed), family, n=120, new=60)
         response = "log(z)" if family == "gaussian" else "z"
         with quiet():

@@ -10,7 +10,7 @@ import spatialreg_env as sre
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError
 from spatialreg_env.regression.censoring import log_below
 from spatialreg_env.regression.families import Family
-from tests.support import meuse_with_non_detects, quiet, synthetic_survey
+from tests.support import draw, meuse_with_non_detects, quiet, synthetic_survey
 
 SOIL = meuse_with_non_detects()
 FAMILIES = ["gaussian", "gamma", "inverse_gaussian"]
@@ -75,25 +75,56 @@ def test_a_glm_matches_direct_maximisation(family, link, weights):
     assert fit.bse.to_numpy() == pytest.approx(errors, rel=0.003)
 
 
+def wells(family, spread, noise):
+    """Synthetic duplicates from 40 wells, most of which are either clean or not."""
+    random = np.random.default_rng(0)
+    g = np.repeat(np.arange(40), 2)
+    b = random.normal(size=40)[g]
+    eta = 0.5 * b + random.normal(0, spread, 40)[g]
+    z = draw(random, family, eta if family == "gaussian" else np.exp(eta), noise)
+    return pd.DataFrame(
+        {"g": g, "b": b, "z": np.maximum(z, np.median(z)), "z_censored": z < np.median(z)}
+    )
+
+
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_glmm_is_close_to_quadrature(family):
-    data, (z, weights) = survey(family, n=200), special.roots_hermitenorm(120)
-    fit = sre.glmm("z ~ b + (1 | g)", data, family=family, link="log", method="ml")
-    members = pd.get_dummies(data.g).to_numpy(dtype=float)
+@pytest.mark.parametrize(("spread", "noise"), [(0.5, 0.2), (1.2, 0.03)])
+def test_a_glmm_is_close_to_exact_integration(family, spread, noise):
+    data, z = wells(family, spread, noise), np.linspace(-6, 6, 801)[:, None]
+    fit = sre.glmm("z ~ b + (1 | g)", data, family=family, method="ml")
 
     def loss(p):
-        mean = np.exp(p[0] + p[1] * data.b.to_numpy() + np.exp(p[2] / 2) * z[:, None] / 2)
-        by_group = row_likelihoods(family, data, mean, np.exp(p[3])) @ members
-        # Nodes twice as close as usual, with the weights that go with that.
-        shares = np.log(weights / weights.sum() / 2) + 3 * z**2 / 8
-        return -special.logsumexp(by_group + shares[:, None], axis=0).sum()
+        eta = p[0] + p[1] * data.b.to_numpy() + np.exp(p[2] / 2) * z
+        rows = row_likelihoods(
+            family, data, eta if family == "gaussian" else np.exp(eta), np.exp(p[3])
+        )
+        by_well = rows[:, ::2] + rows[:, 1::2] + stats.norm.logpdf(z)
+        return -special.logsumexp(by_well, b=0.015, axis=0).sum()
 
     ours = np.append(fit.params, np.log(fit.variance_components))
-    best = optimize.minimize(loss, ours, method="BFGS")
-    assert ours[:2] == pytest.approx(best.x[:2], abs=0.01)
-    # Laplace's approximation is least exact for the variances.
-    assert np.exp(ours[2:]) == pytest.approx(np.exp(best.x[2:]), rel=0.05)
-    assert fit.llf == pytest.approx(-best.fun, abs=0.1)
+    best = optimize.minimize(loss, ours, method="BFGS", options={"gtol": 1e-3})
+    errors = np.sqrt(np.linalg.inv(approx_hess(best.x, loss)).diagonal())
+    assert (np.abs(ours - best.x) < 0.25 * errors).all(), (ours - best.x) / errors
+    assert fit.bse.to_numpy() == pytest.approx(errors[:2], rel=0.1)
+    # EP counts the same bound twice where a well's duplicates are both non-detects.
+    clean = data.groupby("g").z_censored.all().sum()
+    assert -0.1 * clean - 0.1 < fit.llf + best.fun < 0.1
+
+
+def test_a_bounded_link_warns_where_laplace_fails():
+    with pytest.warns(FitWarning, match="Use link='log'"):
+        sre.glmm("z ~ 1 + (1 | g)", wells("gamma", 0.8, 0.01), family="gamma", link="inverse")
+    assert sre.glmm("z ~ b + (1 | g)", survey("gamma"), family="gamma", link="identity").converged
+
+
+def test_an_exceedance_is_known_unless_a_limit_is_above_it():
+    assert sre.glm("I(cadmium > 0.4) ~ 1", SOIL, family="binomial").fittedvalues[
+        0
+    ] == pytest.approx((SOIL.cadmium > 0.4).mean())
+    with pytest.raises(DataError, match="unknown for 21 non-detects"):
+        sre.glm("I(cadmium > 0.3) ~ 1", SOIL, family="binomial")
+    with pytest.raises(DataError, match="Use > or"):
+        sre.glm("I(cadmium >= 0.4) ~ 1", SOIL, family="binomial")
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -102,10 +133,11 @@ def test_limits_far_above_a_row_make_it_say_nothing(family, terms):
     data = synthetic_survey(1, family).assign(z_censored=False)
     blind = data[:20].assign(z=1e4, z_censored=True)
     options = {"family": family, "link": "log", "method": "reml"}
-    plain = sre.gamm(f"z ~ {terms}", data, **options)
+    # Mixed models with a non-detect report posterior means, so their reference needs one too.
+    plain = sre.gamm(f"z ~ {terms}", pd.concat([data, blind[: int("|" in terms)]]), **options)
     fit = sre.gamm(f"z ~ {terms}", pd.concat([data, blind]), **options)
     assert fit.converged
-    assert fit.fittedvalues[:150].to_numpy() == pytest.approx(plain.fittedvalues, rel=2e-3)
+    assert fit.fittedvalues[:150].to_numpy() == pytest.approx(plain.fittedvalues[:150], rel=2e-3)
 
 
 def test_a_smooth_is_followed_below_the_limit():

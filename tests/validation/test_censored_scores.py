@@ -6,8 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import spatialreg_env as sre
+from spatialreg_env.errors import DataError
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.validation.floor import raised_errors
+from spatialreg_env.validation.floor import floor_of, raised_errors
 from tests.support import meuse_with_non_detects, quiet
 
 
@@ -43,6 +44,27 @@ def test_the_right_model_scores_well_and_beats_substitution():
         }
         table = sre.compare(fits, folds=3, limit=2)
     assert table[["mse", "cv_crps", "cv_brier"]].idxmin().tolist() == ["censored"] * 3
+
+
+def test_a_few_diluted_samples_do_not_set_the_floor():
+    measured = np.array([0.2, 0.2, 6, *np.linspace(0.3, 4, 50)])
+    assert floor_of(measured, np.arange(53) < 3) == 0.2
+
+
+def test_fits_with_other_flags_are_not_compared():
+    soil = meuse_with_non_detects()
+    fits = {
+        "a": sre.lm("cadmium ~ 1", soil),
+        "b": sre.lm("cadmium ~ 1", soil.drop(columns="cadmium_censored")),
+    }
+    with pytest.raises(DataError, match="different rows as non-detects"):
+        sre.compare(fits)
+
+
+def test_a_kept_field_predicts_as_its_own_left_out_rows():
+    fit = sre.glmm("log(cadmium) ~ dist + field()", meuse_with_non_detects()[::2])
+    table = sre.cross_validate(fit, folds="loo", refit=False, scale="link").table
+    assert table["mean"].to_numpy() == pytest.approx(fit._reference, abs=0.03)
 
 
 def test_what_cannot_be_scored_is_said():

@@ -14,7 +14,9 @@ from spatialreg_env.regression.families import Saturated
 _GAP = 1e-4
 
 
-class _GivenScale(Saturated):
+class GivenScale(Saturated):
+    """A saturated likelihood whose φ is not profiled out."""
+
     def __init__(self, saturated: Saturated, scale: float) -> None:
         self.saturated, self.scale = saturated, scale
 
@@ -72,7 +74,7 @@ class CensoredMarginal(Criterion):
         assert isinstance(self.loss, Deviance)
         scale = self.unit * float(np.exp(params[0]))
         loss = censor(self.loss, self.censored, scale)
-        inner = replace(self.plain, loss=loss, saturated=_GivenScale(self.saturated, scale))
+        inner = replace(self.plain, loss=loss, saturated=GivenScale(self.saturated, scale))
         point = inner(params[1:], near)
         if point is None:
             return None

@@ -11,7 +11,7 @@ with the mode; one extra solve carries that into the gradient for all parameters
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Point:
     scale: float
     tilt: Array | None = None
     leverage: Array | None = None
+    settled: Any = None
 
 
 @dataclass(frozen=True)

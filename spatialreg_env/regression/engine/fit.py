@@ -19,7 +19,13 @@ from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance, Loss
 from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise
 from spatialreg_env.regression.engine.prior import Penalties, Prior
-from spatialreg_env.regression.engine.start import first_eta, first_guess, safe_start
+from spatialreg_env.regression.engine.propagation import Quadratics
+from spatialreg_env.regression.engine.start import (
+    first_eta,
+    first_guess,
+    safe_start,
+    without_high_limits,
+)
 from spatialreg_env.regression.families import Saturated, UnitScale
 
 _MOST_PQL_STEPS = 150
@@ -34,7 +40,8 @@ class Solution:
     `criterion` is the minimised value and `scale` the φ within it. `curvature` is its Hessian in
     θ, where that is a likelihood's and was asked for. `fixed_covariance` is there for the full
     Laplace fit, whose errors come from that Hessian. With non-detects the coefficients move with
-    φ, so the doubt about it, `log_scale_variance`, adds to theirs.
+    φ, so the doubt about it, `log_scale_variance`, adds to theirs. After expectation
+    propagation, `quadratics` stand in for the family.
     """
 
     prior: Prior
@@ -47,6 +54,7 @@ class Solution:
     curvature: Array | None = None
     fixed_covariance: Array | None = None
     log_scale_variance: float = 0.0
+    quadratics: Quadratics | None = None
 
     def by_term(self) -> list[tuple[Penalty, Array]]:
         """Each term's penalty, and its parameters."""
@@ -94,7 +102,7 @@ def fit(
     censored: Array | None = None,
 ) -> Solution:
     """Optimise a criterion of `criterion_for`. In `censored` rows y is an upper limit."""
-    criterion = criterion_for(deviance, penalties, method)
+    criterion = criterion_for(without_high_limits(deviance, censored), penalties, method)
     penalties, spread = criterion.penalties, getattr(criterion, "spread", None)
     # The parameters are log φ if it cannot be profiled out, then θ, then any fixed effects.
     before, after = int(censored is not None), 0 if spread is None else penalties.free
@@ -110,7 +118,7 @@ def fit(
         criterion, padded(penalties.start), bounds, map(padded, penalties.other_starts)
     )
     theta = slice(before, before + len(penalties.start))
-    solution = replace(_solution(optimum), params=optimum.point.params[theta])
+    solution = replace(solution_at(optimum), params=optimum.point.params[theta])
     if not (curvature or before or spread is not None):
         return solution
     matrix = hessian(criterion, optimum.point, exact=spread is not None)
@@ -140,7 +148,7 @@ def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> So
         criterion = Marginal(working, penalties, saturated, u, least, restricted=False)
         # Coming back from the plateaus lets a variance that fell to zero recover.
         restart = np.clip(params, penalties.start - 12, penalties.start + 7)
-        solution = replace(_solution(minimise(criterion, restart, penalties.bounds)), steps=steps)
+        solution = replace(solution_at(minimise(criterion, restart, penalties.bounds)), steps=steps)
         params, u = solution.params, solution.u
         move = solution.prior.coefficients(u) - coef
         weighted = working.gram.dot(move)
@@ -182,7 +190,8 @@ def _cheapest(deviance: Deviance, coef: Array) -> Loss:
     return deviance.expand(coef, expected=True) if deviance.family.is_linear else deviance
 
 
-def _solution(optimum: Optimum) -> Solution:
+def solution_at(optimum: Optimum) -> Solution:
+    """The estimates where a search ended."""
     point = optimum.point
     return Solution(
         point.mode.prior,

@@ -1,5 +1,7 @@
 """A valid place for the inner fit to start, whatever the link."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
@@ -8,6 +10,13 @@ from spatialreg_env.errors import FitError
 from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance, Quadratic
 from spatialreg_env.regression.engine.prior import Prior
+
+
+def without_high_limits(loss: Deviance, censored: Array | None) -> Deviance:
+    """For starting values, limits count as measurements. One above all of those would mislead."""
+    if censored is None:
+        return loss
+    return replace(loss, y=np.minimum(loss.y, loss.y[~censored].max(initial=loss.y.min())))
 
 
 def first_eta(loss: Deviance) -> Array:

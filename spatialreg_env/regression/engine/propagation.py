@@ -1,0 +1,224 @@
+"""Expectation propagation (Minka 2001; Rasmussen and Williams 2006, section 3.6).
+
+A non-detect bounds a latent effect on one side only. Where that effect varies more than the sample
+noise, the posterior is a cut-off normal, and Laplace's approximation at its mode fails badly.
+Here each row's log-likelihood is replaced by the quadratic that gives the right mean and variance
+of its η, and the engine fits the linear model that results. Once the quadratics have settled, that
+model's gradient in θ is the exact gradient of the approximate likelihood.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.regression.engine.censored import GivenScale
+from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
+from spatialreg_env.regression.engine.inner import Mode, find_mode
+from spatialreg_env.regression.engine.loss import Deviance
+from spatialreg_env.regression.engine.prior import Prior
+from spatialreg_env.regression.engine.start import first_eta, without_high_limits
+from spatialreg_env.regression.families import Family, UnitScale, Working
+from spatialreg_env.regression.tilted import Tilted, tilt
+
+_MOST_SWEEPS = 200
+_SETTLED = 1e-8
+_MEMORY = 6
+
+
+@dataclass(frozen=True)
+class Quadratics(Family):
+    """A family for one set of rows, each with the deviance w·δ² − 2·score·δ at δ = η − `centre`."""
+
+    centre: Array
+    score: Array
+    weights: Array
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    def rows(self, eta: Array) -> Array:
+        """Each row's deviance."""
+        return (eta - self.centre) * (self.weights * (eta - self.centre) - 2 * self.score)
+
+    def score_at(self, eta: Array) -> Array:
+        """Each row's score."""
+        return self.score - self.weights * (eta - self.centre)
+
+    def deviance(self, y: Array, eta: Array, weights: Array) -> float:
+        return float(self.rows(eta).sum())
+
+    def working(self, y: Array, eta: Array, weights: Array, *, expected: bool) -> Working:
+        return Working(self.score_at(eta), self.weights)
+
+
+class Settled(NamedTuple):
+    """`mean` and `variance` are of each row's η given the other rows."""
+
+    mode: Mode
+    quadratics: Quadratics
+    tilted: Tilted
+    mean: Array
+    variance: Array
+    leverage: Array
+
+    def for_posterior(self, deviance: Deviance) -> Quadratics:
+        """The same mean, with weights kept above zero."""
+        eta = deviance.eta(self.mode.coef)
+        weights = np.maximum(self.quadratics.weights, 1e-12 / np.maximum(self.leverage, 1e-100))
+        weights = np.minimum(weights, np.abs(self.quadratics.weights).max())
+        return replace(
+            self.quadratics, centre=eta, score=self.quadratics.score_at(eta), weights=weights
+        )
+
+
+def propagate(
+    deviance: Deviance, censored: Array, prior: Prior, scale: float, held: int, near: Settled | None
+) -> Settled | None:
+    """Update all rows at once until none changes. The first `held` coefficients count as known."""
+    plain = without_high_limits(deviance, censored)
+    family, centre = deviance.family, first_eta(plain)
+    usual = family.working(plain.y, centre, deviance.weights, expected=True)
+    current = Quadratics(family.distribution, family.link, centre, *usual)
+    start, columns = np.zeros(deviance.matrix.width), prior.matrix(deviance.matrix)
+    if near is not None:
+        current, start[: prior.penalties.free] = (
+            near.quadratics,
+            near.mode.u[: prior.penalties.free],
+        )
+    mixer, last, lowest = _Mixer(), None, np.inf
+    for _ in range(_MOST_SWEEPS):
+        found = _sweep(deviance, censored, prior, scale, held, current, start, columns)
+        if found is None:
+            if last is None or (state := mixer.retreat()) is None:
+                return None
+        else:
+            last, tilted = found, found.tilted
+            weights = scale * tilted.precision
+            score = scale * tilted.slope + weights * (tilted.mean - centre)
+            change = np.array([score - current.score, weights - current.weights])
+            # In units of each η's posterior spread.
+            spread = found.leverage + 1 / (len(centre) * usual.weights)
+            away = deviance.eta(found.mode.coef) - centre
+            misfit = np.append(
+                (change[0] - away * change[1]) * np.sqrt(spread / scale), change[1] * spread
+            )
+            size = np.abs(misfit).max()
+            if size < _SETTLED or lowest <= size < 100 * _SETTLED:
+                return found
+            lowest = min(lowest, size)
+            state = mixer.advance(np.array([current.score, current.weights]), change, misfit)
+        current = replace(current, score=state[0], weights=state[1])
+    return last and last._replace(mode=replace(last.mode, converged=False))
+
+
+class _Mixer:
+    """Damped steps while far from the fixed point, and Anderson's (1965) mixing once near it."""
+
+    def __init__(self) -> None:
+        self.history: list[tuple[Array, Array, Array]] = []
+        self.share = 0.8
+
+    def advance(self, state: Array, change: Array, misfit: Array) -> Array:
+        if self.history and np.linalg.norm(misfit) > 1.5 * np.linalg.norm(self.history[-1][2]):
+            self.history, self.share = [], max(0.7 * self.share, 0.2)
+        self.history = [*self.history[-_MEMORY:], (state, change, misfit)]
+        if len(self.history) == 1 or np.abs(misfit).max() > 0.3:
+            return state + self.share * change
+        states, changes, misfits = (
+            np.diff(part, axis=0) for part in zip(*self.history, strict=True)
+        )
+        mix = np.linalg.lstsq(misfits.T, misfit, rcond=1e-10)[0]
+        return state + self.share * change - np.tensordot(mix, states + self.share * changes, 1)
+
+    def retreat(self) -> Array | None:
+        """A shorter step, after one that left no proper distribution."""
+        self.history, self.share = self.history[-1:], self.share / 2
+        state, change, _ = self.history[0]
+        return state + self.share * change if self.share > 0.01 else None
+
+
+def _sweep(
+    deviance: Deviance,
+    censored: Array,
+    prior: Prior,
+    scale: float,
+    held: int,
+    current: Quadratics,
+    start: Array,
+    columns: ModelMatrix,
+) -> Settled | None:
+    linear = replace(deviance, family=current).expand(prior.coefficients(start), expected=True)
+    mode = find_mode(linear, prior, start)
+    if mode is None:
+        return None
+    factor = mode.factor.holding(held) if held else mode.factor
+    eta, leverage = deviance.eta(mode.coef), factor.row_quadratics(columns, training=True)
+    rest = 1 - current.weights * leverage
+    if rest.min() < -1e-6:
+        return None
+    dispersion = scale / deviance.weights
+    least = (
+        1e-10
+        * scale
+        / deviance.family.working(deviance.y, eta, deviance.weights, expected=True).weights
+    )
+    variance = np.maximum(scale * leverage / np.maximum(rest, 1e-8), least)
+    mean = eta - variance * current.score_at(eta) / scale
+    tilted = tilt(deviance.family, deviance.y, censored, dispersion, mean, variance)
+    if not np.isfinite(tilted).all():
+        return None
+    return Settled(mode, current, tilted, mean, variance, leverage)
+
+
+@dataclass(frozen=True)
+class Propagated(Criterion):
+    """Minus the log-likelihood, `restricted` or not. log(φ / `unit`) comes before θ."""
+
+    restricted: bool
+    censored: Array
+    unit: float
+
+    def frozen(self, point: Point) -> Self:
+        return self
+
+    def __call__(self, params: Array, near: Point | None = None) -> Point | None:
+        loss, free = self.loss, self.penalties.free
+        assert isinstance(loss, Deviance)
+        scale, prior = self.unit * float(np.exp(params[0])), self.penalties.at(params[1:])
+        held = 0 if self.restricted else free
+        with np.errstate(all="ignore"):
+            found = propagate(
+                loss, self.censored, prior, scale, held, None if near is None else near.settled
+            )
+        if found is None:
+            return None
+        mode, own, tilted, mean, variance, leverage = found
+        given = GivenScale(UnitScale(0.0, 0), scale)
+        linear = Marginal(mode.expansion, self.penalties, given, mode.u, -np.inf, self.restricted)
+        point = linear._at(params, mode)
+        # What each quadratic gives in the place of its row's true mass.
+        widening = 1 + own.weights * variance / scale
+        mass = (own.score_at(mean) / scale) ** 2 * variance / widening - own.rows(mean) / scale
+        value = point.value + ((mass - np.log(widening)) / 2 - tilted.log_mass).sum()
+        above, below = (
+            tilt(
+                loss.family,
+                loss.y,
+                self.censored,
+                scale * np.exp(gap) / loss.weights,
+                mean,
+                variance,
+            ).log_mass.sum()
+            for gap in (1e-4, -1e-4)
+        )
+        slope = (
+            own.weights @ leverage - (free - held) - prior.pair(mode.u, prior.dot(mode.u)) / scale
+        )
+        gradient = np.append(slope / 2 - (above - below) / 2e-4, point.gradient)
+        if not np.isfinite(value + gradient.sum()):
+            return None
+        return replace(point, value=float(value), gradient=gradient, settled=found)
