@@ -47,12 +47,16 @@ def non_convergence(fit: "RegressionFit") -> str:
     return f"the optimiser did not converge, so estimates and errors may be wrong. {advice}."
 
 
+def spans(free: Array) -> bool:
+    """Whether these rows of the whitened, unpenalised columns determine every coefficient."""
+    return bool(np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) > 1e-11)
+
+
 def degeneracies(fit: "RegressionFit") -> Iterator[str]:
     """Fits that are exact, or that run off to infinity."""
     family, response, mean = fit._spec.family, fit._sample.response, fit._mean
     if response.censored is not None:
-        free = fit._matrix()[0].dense[response.detected, : fit._design.free_size]
-        if np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) < 1e-10:
+        if not spans(fit._matrix()[0].dense[response.detected, : fit._design.free_size]):
             yield (
                 "some coefficient rests on non-detects alone, as for a level in which nothing was "
                 "detected. Its value, its error and predictions that depend on it mean nothing. "

@@ -13,7 +13,7 @@ from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression import shape_constraints
-from spatialreg_env.regression.check import degeneracies, non_convergence
+from spatialreg_env.regression.check import degeneracies, non_convergence, spans
 from spatialreg_env.regression.engine.censored import censor
 from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
 from spatialreg_env.regression.engine.fit_propagated import fit_propagated
@@ -113,7 +113,7 @@ def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) 
         solution = replace(
             solution, quadratics=None if found is None else found.for_posterior(deviance)
         )
-    if mode is None or np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) < 1e-11:
+    if mode is None or not spans(free):
         raise FitError(
             "These rows cannot estimate every coefficient, as when a level has none of them."
         )
@@ -185,6 +185,12 @@ def solve(
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
     if _needs_propagation(spec, censored):
         hidden = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
+        if not spans(deviance.matrix.dense[~hidden, : penalties.free]):
+            raise DataError(
+                "Some coefficient rests on non-detects alone, as for a level in which nothing was "
+                "detected, so it has no finite estimate. Merge levels, or make the factor a random "
+                "effect."
+            )
         options = {"restricted": spec.method == "reml", "curvature": not spec.is_marginal}
         return fit_propagated(deviance, penalties, hidden, **options)
     method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method

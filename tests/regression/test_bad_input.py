@@ -147,7 +147,7 @@ def test_options_are_checked(meuse, door, formula, options, error, message):
 
 
 def test_gcv_with_thousands_of_groups_is_refused_at_once():
-    with pytest.raises(TooLargeError, match="every method but 'gcv'"):
+    with pytest.raises(TooLargeError, match="except with method='gcv'"):
         sre.glmm("z ~ (1 | g)", synthetic_survey(0, n=30_000, groups=8000), method="gcv")
 
 

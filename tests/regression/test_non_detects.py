@@ -255,6 +255,25 @@ def test_a_level_with_nothing_detected():
     data = SOIL.assign(clean=SOIL.cadmium_censored & (SOIL.dist > 0.3))
     with pytest.warns(FitWarning, match="rests on non-detects alone"):
         sre.lm("log(cadmium) ~ clean", data)
+    with pytest.raises(DataError, match="rests on non-detects alone"):
+        sre.lm("log(cadmium) ~ clean + field()", data)
+
+
+@pytest.mark.parametrize(
+    ("formula", "limit", "options"),
+    [
+        ("log(cadmium) ~ dist + field()", 9, {}),
+        ("cadmium ~ dist + field()", 0.4, {"link": "log"}),
+        ("cadmium ~ dist + field()", 0.4, {"family": "inverse_gaussian"}),
+    ],
+)
+def test_hard_fits_converge(formula, limit, options):
+    data = SOIL.assign(cadmium=SOIL.cadmium.clip(lower=limit))
+    data["cadmium_censored"] |= SOIL.cadmium < limit
+    with quiet():
+        fit = sre.glmm(formula, data, **options)
+    assert fit.converged
+    assert fit.conf_int().loc["dist", "upper"] < 0
 
 
 @pytest.mark.parametrize(("asked", "used"), [("gcv", "reml"), ("pql", "ml")])

@@ -69,9 +69,12 @@ def minimise(
         slow += 0.3 * before < steepest < 0.5
         exact, before = exact or slow > 3 or steps > 15, steepest
         curvature = hessian(criterion, point, exact=exact)
-        following = _line_search(
-            criterion, point, _steps(curvature, gradient, movable, bounds), bounds
-        )
+        trials = _steps(curvature, gradient, movable, bounds)
+        # A parameter on its bound may be pushed outwards by its tie to the others.
+        blocked = ((params <= low) & (trials[-1] < 0)) | ((params >= high) & (trials[-1] > 0))
+        if blocked.any():
+            trials = _steps(curvature, gradient, movable & ~blocked, bounds) + trials
+        following = _line_search(criterion, point, _to_first_bound(trials, params, bounds), bounds)
         if following is not None:
             point = following
         elif exact or isinstance(criterion.loss, Quadratic):
@@ -101,6 +104,16 @@ def _steps(
     creeping = (np.abs(gradient) < 0.1) & (np.abs(step) > 0.85) & (np.abs(step) < 1.15)
     creeping &= bounded & (curvature.diagonal() > 0)
     return [np.where(creeping, 5 * step, step), *halvings] if creeping.any() else halvings
+
+
+def _to_first_bound(steps: list[Array], params: Array, bounds: tuple[Array, Array]) -> list[Array]:
+    """Cutting a step off in one parameter turns it, so also try it shortened as a whole."""
+    first = steps[0]
+    allowed = np.clip(params + first, *bounds) - params
+    cut = np.abs(allowed) < np.abs(first) * (1 - 1e-9)
+    if not cut.any() or (share := (allowed[cut] / first[cut]).min()) == 0:
+        return steps
+    return [first, share * (1 + 1e-9) * first, *steps[1:]]
 
 
 def _line_search(

@@ -120,13 +120,14 @@ class _Mixer:
 
     def __init__(self) -> None:
         self.history: list[tuple[Array, Array, Array]] = []
-        self.share = 0.8
+        self.share, self.near, self.mixed = 0.8, 0.3, False
 
     def advance(self, state: Array, change: Array, misfit: Array) -> Array:
         if self.history and np.linalg.norm(misfit) > 1.5 * np.linalg.norm(self.history[-1][2]):
             self.history, self.share = [], max(0.7 * self.share, 0.2)
         self.history = [*self.history[-_MEMORY:], (state, change, misfit)]
-        if len(self.history) == 1 or np.abs(misfit).max() > 0.3:
+        self.mixed = len(self.history) > 1 and np.abs(misfit).max() < self.near
+        if not self.mixed:
             return state + self.share * change
         states, changes, misfits = (
             np.diff(part, axis=0) for part in zip(*self.history, strict=True)
@@ -136,8 +137,12 @@ class _Mixer:
 
     def retreat(self) -> Array | None:
         """A shorter step, after one that left no proper distribution."""
-        self.history, self.share = self.history[-1:], self.share / 2
-        state, change, _ = self.history[0]
+        self.history = self.history[-1:]
+        state, change, misfit = self.history[0]
+        if self.mixed:
+            self.near, self.mixed = np.abs(misfit).max() / 2, False
+        else:
+            self.share /= 2
         return state + self.share * change if self.share > 0.01 else None
 
 
