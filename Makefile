@@ -9,7 +9,7 @@ demo: $(VENV)/.package
 	$(BIN)/spatialreg-env demo --out "$(OUT)"
 
 test: $(VENV)/.development
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

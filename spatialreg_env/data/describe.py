@@ -33,8 +33,8 @@ def describe(
 
     >>> import pandas as pd
     >>> lab = pd.DataFrame({"Cd": [1, 1, 2, 4, 8], "Cd_censored": [1, 1, 0, 0, 0]})
-    >>> describe(lab, "Cd", method="km")[["non_detects", "mean", "50%"]].to_numpy().tolist()
-    [[2.0, 3.2, 2.0]]
+    >>> describe(lab, "Cd", method="km").loc["Cd", ["non_detects", "mean", "50%"]].round(2).tolist()
+    [2.0, 3.2, 2.0]
     """
     choose("method", method, ("ros", "km"))
     levels = np.array(

@@ -44,7 +44,7 @@ def resume(
             part = json.loads(line)
             key = part["treatment"], part["first"]
             estimates = np.array(part["estimates"], dtype=float)
-            if estimates.shape != shapes[key]:
+            if estimates.shape != shapes[key] or np.isinf(estimates).any():
                 raise ValueError
             parts[key] = estimates, part["causes"]
         except (ValueError, KeyError, TypeError):
