@@ -1,11 +1,13 @@
 """Data for the tests: the public sets, and seeded synthetic ones."""
 
+import os
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.spatial.distance import cdist
 
 from spatialreg_env.errors import SpatialRegWarning
@@ -132,3 +134,21 @@ def meuse_with_non_detects():
     soil = sre.datasets.meuse()
     soil["cadmium_censored"] = soil["cadmium"] < 0.4
     return soil.assign(cadmium=soil["cadmium"].clip(lower=0.4))
+
+
+def external(name):
+    """A file of an agency, which the project may not ship. Without it the test is skipped."""
+    path = Path(os.environ.get("SPATIALREG_EXTERNAL", "")) / name
+    if "SPATIALREG_EXTERNAL" not in os.environ or not path.exists():
+        pytest.skip(f"{name} is not shipped; set SPATIALREG_EXTERNAL to a folder that has it")
+    return path
+
+
+def synthetic_site(seed=0, n=60, strength=1.0):
+    """Synthetic samples over a square kilometre, with a plume in its north-east."""
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame(random.uniform(0, 1000, (n, 2)), columns=["x", "y"])
+    plume = 2 * np.exp(-((data.x - 800) ** 2 + (data.y - 800) ** 2) / 1.5e5)
+    data["Cd"] = np.exp(strength * plume + random.normal(-1, 0.25, n))
+    data.attrs["units"] = {"Cd": "mg/kg"}
+    return data.assign(x=data.x + 500_000, y=data.y + 2_200_000, synthetic=True)

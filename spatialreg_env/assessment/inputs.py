@@ -10,7 +10,7 @@ import shapely
 
 from spatialreg_env.data.boundary import read_boundary
 from spatialreg_env.data.rows import unit_of
-from spatialreg_env.data.sites import require_sites
+from spatialreg_env.data.sites import plain_table, require_sites
 from spatialreg_env.data.table import label_of, require_frame, series_in
 from spatialreg_env.errors import (
     DataError,
@@ -72,11 +72,7 @@ def read_points(
     Rows that some model could not use are left out of all, so that the models stay comparable.
     """
     sites = require_sites(data, coords, crs)
-    axes = sites.names or ("east", "north")
-    table = pd.DataFrame(data).drop(columns=getattr(data, "active_geometry_name", None) or [])
-    table = table.assign(**dict(zip(axes, sites.xy.T, strict=True)))
-    # These two come first, so that they are the ones found to hold the geometry.
-    table = table[[*axes, *(name for name in table if name not in axes)]]
+    table, axes = plain_table(data, sites)
     points = np.where(sites.missing, None, shapely.points(sites.xy))
     samples = geopandas.GeoDataFrame(table, geometry=points, crs=sites.crs)
     samples.attrs = dict(data.attrs)

@@ -66,11 +66,12 @@ def read_boundary(boundary: Any, coords: Sequence[str] | None, crs: Any) -> Boun
     # Merged first: projecting the sides of a shared border one by one would open slivers.
     shapes = geopandas.GeoSeries([shapes.union_all()], crs=given_crs)
     if shapes.crs is not None and shapes.crs.is_geographic:
-        shapes = _projected(shapes)
+        shapes = projected(shapes)
     return Boundary(shapes.iloc[0], shapes.crs, given_crs)
 
 
-def _projected(shapes: geopandas.GeoSeries) -> geopandas.GeoSeries:
+def projected(shapes: geopandas.GeoSeries) -> geopandas.GeoSeries:
+    """Shapes in longitude and latitude, in a projection that suits them."""
     west, south, east, north = shapes.total_bounds
     if max(abs(south), abs(north)) > 90:
         raise DataError(

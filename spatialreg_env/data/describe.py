@@ -10,7 +10,7 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import check_share, non_detects
 from spatialreg_env.data.rows import complete_rows
-from spatialreg_env.data.table import as_numbers, read_column, require_frame, series_in
+from spatialreg_env.data.table import numbers_in, require_frame
 from spatialreg_env.errors import DataError, choose, probability
 
 
@@ -43,9 +43,7 @@ def describe(
     names: list[Any] = list(columns) if pd.api.types.is_list_like(columns) else [columns]
     rows = []
     for name in names:
-        values = as_numbers(
-            read_column(series_in(require_frame(data), name), name), name, data.index
-        )
+        values = numbers_in(require_frame(data), name)
         used = complete_rows(data.index, {name: np.isnan(values)}).used
         values, hidden = values[used], non_detects(data, name)[used]
         if hidden.any():

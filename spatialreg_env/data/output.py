@@ -18,8 +18,10 @@ def _nearest_folder(folder: Path) -> Path:
     return existing
 
 
-def refuse_to_replace(paths: Iterable[Path], way_out: str) -> None:
-    """Stop, before any long work, if a file is in the way."""
+def refuse_to_replace(paths: Iterable[Path], way_out: str, folder: Path | None = None) -> None:
+    """Stop, before any long work, if a file is in the way, or `folder` cannot be written to."""
+    if folder is not None and not os.access(existing := _nearest_folder(folder), os.W_OK):
+        raise OptionError(f"You may not write to {existing}. Choose another folder.")
     for path in paths:
         _nearest_folder(path.parent)
         if path.exists():
@@ -43,18 +45,41 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 
 
 @contextmanager
-def staged_folder(folder: Path, *, replace: bool = True) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all have been written."""
+def staged_folder(
+    folder: Path, *, replace: bool = True, remove: Iterable[Path] = ()
+) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all have been written. The files of
+    `remove` go at the same moment.
+    """
     existing = _nearest_folder(folder)
     with tempfile.TemporaryDirectory(prefix=".spatialreg-", dir=existing) as scratch:
-        yield Path(scratch)
-        files = sorted(Path(scratch).iterdir())
-        refuse_to_replace(
-            [] if replace else [folder / file.name for file in files], "another folder"
-        )
-        for file in files:
-            if (folder / file.name).is_dir():
-                raise OptionError(f"{folder / file.name} is a folder. Move it, or write elsewhere.")
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            os.replace(file, folder / file.name)
+        new, old = Path(scratch, "new"), Path(scratch, "old")
+        new.mkdir()
+        old.mkdir()
+        yield new
+        if not folder.exists():
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            os.replace(new, folder)
+            return
+        targets = [folder / file.name for file in sorted(new.iterdir())]
+        refuse_to_replace([] if replace else targets, "another folder")
+        for target in targets:
+            if target.is_dir():
+                raise OptionError(f"{target} is a folder. Move it, or write elsewhere.")
+        moves = [
+            (own, old / own.name) for own in dict.fromkeys([*targets, *remove]) if own.exists()
+        ]
+        _move_all([*moves, *((new / target.name, target) for target in targets)])
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """If one fails, as when a file is open in another program, the others are undone."""
+    done = []
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        raise

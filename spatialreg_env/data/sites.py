@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from spatialreg_env._common import Array
 from spatialreg_env.data.projection import LocalFrame
 from spatialreg_env.data.rows import is_synthetic
-from spatialreg_env.data.table import as_numbers, read_column, series_in
+from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -238,9 +238,16 @@ def with_coordinates(data: pd.DataFrame, sites: Sites) -> pd.DataFrame:
     return data
 
 
+def plain_table(data: pd.DataFrame, sites: Sites) -> tuple[pd.DataFrame, tuple[str, str]]:
+    """`data` without geometry, its first two columns holding `sites`; and their names."""
+    axes = sites.names or ("east", "north")
+    table = pd.DataFrame(data).drop(columns=getattr(data, "active_geometry_name", None) or [])
+    table = table.assign(**dict(zip(axes, sites.xy.T, strict=True)))
+    return table[[*axes, *(name for name in table if name not in axes)]], axes
+
+
 def _column_xy(data: pd.DataFrame, names: tuple[str, str]) -> Array:
-    columns = [as_numbers(read_column(series_in(data, n), n), n, data.index) for n in names]
-    return np.column_stack(columns)
+    return np.column_stack([numbers_in(data, name) for name in names])
 
 
 def _geometry_xy(data: pd.DataFrame) -> Array:

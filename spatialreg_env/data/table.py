@@ -177,6 +177,11 @@ def as_numbers(column: Column, name: str, index: pd.Index) -> Array:
     )
 
 
+def numbers_in(data: pd.DataFrame, name: str) -> Array:
+    """One column of a frame, which has to be numeric."""
+    return as_numbers(read_column(series_in(data, name), name), name, data.index)
+
+
 def refuse_numbers_as_text(
     column: Labels, name: str, index: pd.Index, *, codes_allowed: bool = True
 ) -> None:
@@ -199,10 +204,9 @@ def refuse_numbers_as_text(
     else:
         found = "numbers stored as text"
     raise DataError(
-        f"{name} holds {found}, and is not taken as a factor. Convert it with pandas.to_numeric. "
-        f"For a non-detect put the detection limit in {name} and True in a column "
-        f"{name}_censored (read_samples, for laboratory files, is not available yet). "
-        f"If the values really are classes, write C({name})."
+        f"{name} holds {found}, and is not taken as a factor. Read the file with read_samples, "
+        "which understands non-detects such as <0.5; or convert the column with "
+        f"pandas.to_numeric. If the values really are classes, write C({name})."
     )
 
 

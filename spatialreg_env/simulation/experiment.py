@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.sites import require_sites
-from spatialreg_env.data.table import as_numbers, read_column, require_frame, series_in
+from spatialreg_env.data.table import numbers_in, require_frame
 from spatialreg_env.errors import (
     DataError,
     OptionError,
@@ -82,7 +82,7 @@ class Experiment:
         for name in set(reported) - set(drawn):
             if pd.api.types.is_bool_dtype(table[name]):
                 table[name] = table[name].astype("Float64")
-            table[name] = as_numbers(read_column(series_in(table, name), name), name, table.index)
+            table[name] = numbers_in(table, name)
         linear = "response ~ " + " + ".join(map(str, map(Name, reported)))
         plain = linear + "".join(f" + {Name(axis)}" for axis in axes)
         smooth = linear + "".join(f" + s({Name(axis)})" for axis in axes)

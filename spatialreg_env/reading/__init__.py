@@ -1,0 +1,1 @@
+"""Files as laboratories and agencies save them, read into tables with places."""
