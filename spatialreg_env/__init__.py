@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spatialreg_env import errors as errors
     from spatialreg_env import plot as plot
     from spatialreg_env import simulation as simulation
+    from spatialreg_env.assessment.assess import assess as assess
     from spatialreg_env.assessment.contaminants import contaminant_study as contaminant_study
     from spatialreg_env.covariance.model import Coregionalization as Coregionalization
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from spatialreg_env.mapping.exceedance_area import exceedance_area as exceedance_area
     from spatialreg_env.mapping.grids import grid as grid
     from spatialreg_env.mapping.maps import predict_map as predict_map
+    from spatialreg_env.reading.samples import read_samples as read_samples
     from spatialreg_env.regression.models import gam as gam
     from spatialreg_env.regression.models import gamm as gamm
     from spatialreg_env.regression.models import glm as glm
@@ -56,6 +58,8 @@ _MODULES = {
 }
 _HOMES = {
     "describe": "data.describe",
+    "read_samples": "reading.samples",
+    "assess": "assessment.assess",
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
     "spatial_weights": "lattice.weights",
     "moran": "lattice.autocorrelation",

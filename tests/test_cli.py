@@ -6,7 +6,6 @@ import sys
 import pandas as pd
 import pytest
 import rasterio
-from matplotlib.figure import Figure
 
 import spatialreg_env as sre
 from spatialreg_env.cli import main
@@ -25,9 +24,11 @@ def test_the_demo_prints_its_analysis_and_writes_maps(tmp_path, capsys):
         "Variance components",
         "effective sample size",
         "CRPS",
+        "zinc is expected to exceed 500 mg/kg",
     ):
         assert part in printed
     assert (folder / "zinc_p_exceed.png").read_bytes().startswith(b"\x89PNG")
+    assert "not a legal standard" in (folder / "report.html").read_text("utf-8")
     with rasterio.open(folder / "zinc_p_exceed.tif") as file:
         chance = file.read(1, masked=True)
     assert chance.count() == 3103
@@ -35,15 +36,19 @@ def test_the_demo_prints_its_analysis_and_writes_maps(tmp_path, capsys):
     assert [path.name for path in tmp_path.iterdir()] == ["new"]
 
 
-def test_a_failure_leaves_nothing_behind(tmp_path, monkeypatch, capsys):
-    def full_disk(self, path, **options):
-        path.write_bytes(b"half")
-        raise OSError("No space left on device")
+def test_the_demo_does_not_replace_a_real_report(tmp_path, capsys):
+    (tmp_path / "report.html").write_text("mine")
+    assert main(["demo", "--out", str(tmp_path)]) == 1
+    assert "--force" in capsys.readouterr().err
+    assert (tmp_path / "report.html").read_text() == "mine"
 
-    monkeypatch.setattr(Figure, "savefig", full_disk)
-    assert main(["demo", "--out", str(tmp_path / "maps")]) == 1
-    assert "No space left" in capsys.readouterr().err
-    assert list(tmp_path.iterdir()) == []
+
+@pytest.mark.parametrize("flag", ["--help", "--version"])
+def test_help_and_version(flag, capsys):
+    with pytest.raises(SystemExit) as stop:
+        main([flag])
+    assert stop.value.code == 0
+    assert ("examples:" if flag == "--help" else sre.__version__) in capsys.readouterr().out
 
 
 def test_a_file_in_the_way_is_left_alone(tmp_path, capsys):

@@ -1,48 +1,72 @@
 """The whole job on the bundled Meuse samples, through the public API."""
 
+import argparse
 import textwrap
-import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 
 from spatialreg_env import plot
-from spatialreg_env._common import WIDTH, notes_section, p_text, text_table
+from spatialreg_env._common import WIDTH, p_text, text_table
+from spatialreg_env._parallel import recorded
+from spatialreg_env.assessment.assess import assess
+from spatialreg_env.assessment.report.files import PAGE, fill, is_demonstration, planned
 from spatialreg_env.data import datasets
-from spatialreg_env.data.output import staged_folder
-from spatialreg_env.errors import SpatialRegWarning
+from spatialreg_env.data.output import refuse_to_replace, staged_folder
 from spatialreg_env.geostat.kriging import krige_residuals
 from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import spatial_weights
-from spatialreg_env.mapping.exceedance_area import exceedance_area
-from spatialreg_env.mapping.maps import predict_map
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
-from spatialreg_env.sampling.sample_size import recommend_sample_size
 from spatialreg_env.validation.comparison import compare
 
 LIMIT = 500.0
 
 
-def run_demo(folder: Path) -> None:
-    """Print the analysis, and write its figures and GeoTIFFs into `folder`."""
-    with staged_folder(folder) as scratch, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SpatialRegWarning)
-        _analyse(scratch)
-        names = sorted(file.name for file in scratch.iterdir())
-    print("", notes_section(dict.fromkeys(str(warning.message) for warning in caught)), sep="\n")
-    _heading(f"Written to {folder}")
-    print("\n".join(names))
+_PREFACE = (
+    "A demonstration on 155 topsoil samples from the Meuse flood plain (Rikken and van Rijn 1993). "
+    f"The limit of {LIMIT:g} mg/kg is an illustration, not a legal standard."
+)
 
 
-def _analyse(folder: Path) -> None:
+def run(arguments: argparse.Namespace) -> None:
+    """Print the analysis, and write its report, figures and GeoTIFFs."""
+    folder, replaces = arguments.out, arguments.force or is_demonstration(arguments.out)
+    refuse_to_replace([] if replaces else planned(folder, []), "--force", folder=folder)
+    with staged_folder(folder) as scratch, recorded():
+        figures = _models()
+        _heading("The assessment")
+        print("Trying models…", flush=True)
+        result = assess(
+            datasets.meuse(),
+            "zinc",
+            limit=LIMIT,
+            covariates=["dist", "ffreq"],
+            grid=datasets.meuse_grid(),
+            folds=5,
+        )
+        print(
+            f"The best of {len(result.comparison)}: {result.comparison.index[0]}",
+            result,
+            sep="\n\n",
+        )
+        _heading("Sample size")
+        print(result.sample_size)
+        fill(scratch, result, arguments.lang, _PREFACE)
+        figures["zinc_mean"] = plot.map(result.map, "mean", log=True)
+        figures["zinc_p_exceed"] = plot.map(result.map, "p_exceed")
+        for name, figure in figures.items():
+            figure.savefig(scratch / f"{name}.png", dpi=150)
+            pyplot.close(figure)
+    print(f"\nWritten to {folder}. Open {folder / PAGE} in a browser.")
+
+
+def _models() -> dict[str, Figure]:
+    """Five models by hand, and the figures of the last."""
     soil = datasets.meuse()
     weights = spatial_weights(soil, "delaunay", style="W")
-    _say(
-        f"Zinc in {len(soil)} topsoil samples from the Meuse flood plain (Rikken and van Rijn "
-        f"1993). The limit of {LIMIT:g} mg/kg is an illustration, not a legal standard."
-    )
+    _say(_PREFACE)
     fits = {
         "LM": lm("zinc ~ dist", soil),
         "GLM": glm("zinc ~ dist", soil, family="gamma"),
@@ -73,34 +97,11 @@ def _analyse(folder: Path) -> None:
         "pattern. Once the variogram accounts for that, their Moran's I is "
         f"{moran(kriged, weights).statistic:.2f}."
     )
-    cells = datasets.meuse_grid()
-    risk = predict_map(kriged, cells, limit=LIMIT)
-    chance = risk["p_exceed"].to_numpy()
-    chance = chance[~np.isnan(chance)]
-    print()
-    _say(
-        f"Zinc is expected to exceed {LIMIT:g} mg/kg in {chance.mean():.0%} of the area. The "
-        f"chance is above 90% in {(chance > 0.9).mean():.0%} of it, and below 10% in "
-        f"{(chance < 0.1).mean():.0%}."
-    )
-
-    print(exceedance_area(kriged, cells, limit=LIMIT))
-
-    _heading("Sample size")
-    print(recommend_sample_size(soil, "zinc", precision=0.1, boundary=datasets.meuse_area()))
-
-    figures = {
-        "zinc_mean": plot.map(risk, "mean", log=True),
-        "zinc_p_exceed": plot.map(risk, "p_exceed"),
+    return {
         "effects": fit.plot("effects"),
         "residuals": fit.plot("residuals"),
         "variogram": kriged.plot(),
     }
-    for name, figure in figures.items():
-        figure.savefig(folder / f"{name}.png", dpi=150)
-        pyplot.close(figure)
-    for layer in ("mean", "p_exceed"):
-        risk[layer].rio.to_raster(folder / f"zinc_{layer}.tif")
 
 
 def _comparison(table: pd.DataFrame) -> str:

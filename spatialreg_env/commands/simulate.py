@@ -14,7 +14,7 @@ from spatialreg_env.simulation import run_replicates, summarize, treatments
 from spatialreg_env.simulation.summary import explanations
 
 
-def run_simulate(arguments: argparse.Namespace) -> None:
+def run(arguments: argparse.Namespace) -> None:
     """Run the study, print its MSE by style and level, and write tables and density plots."""
     chosen = treatments()
     for column in ("distribution", "error", "style"):

@@ -15,7 +15,7 @@ class Name:
     name: str
 
     def __str__(self) -> str:
-        return self.name if re.fullmatch(_NAME, self.name) else f"`{self.name}`"
+        return self.name if re.fullmatch(_NAME, self.name) else f"`{self.name.replace('`', '``')}`"
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ _NAME = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{_NAME})"
-    r"|`(?P<quoted>[^`]+)`"
+    r"|`(?P<quoted>(?:[^`]|``)+)`"
     r"""|(?P<string>'[^']*'|"[^"]*")"""
     r"|(?P<symbol>%in%|%%|\*\*|\|\||[<>=!]=|[-+*/^:~|&!<>=(),\[\]])"
 )
@@ -178,7 +178,7 @@ class _Parser:
             case "string", text:
                 return Constant(text[1:-1])
             case "quoted", text:
-                return Name(text)
+                return Name(text.replace("``", "`"))
             case "name", text if self._accept("("):
                 return self._call(text, ")")
             case "name", text:

@@ -10,7 +10,6 @@ import pandas as pd
 import rioxarray  # noqa: F401  (gives every map its .rio accessor)
 import shapely
 import xarray as xr
-from rasterio import Affine
 
 from spatialreg_env.data.sites import (
     NO_PLACES,
@@ -83,14 +82,18 @@ def predict_map(
         dataset.attrs["share_mean_exceeds"] = float((table["mean"].dropna() > limit).mean())
         dataset.attrs["share_exceed"] = float(table["p_exceed"].mean())
     dataset.attrs |= _context(fit, grid, raster, map_crs)
-    west, north = raster.x[0] - raster.width / 2, raster.y[0] + raster.height / 2
-    dataset.rio.write_transform(
-        Affine(raster.width, 0, west, 0, -raster.height, north), inplace=True
-    )
-    if map_crs is not None:
-        dataset.rio.write_crs(map_crs, inplace=True).rio.write_coordinate_system(inplace=True)
-    for name in table.columns:
-        dataset[name].rio.write_nodata(np.nan, inplace=True)
+    return georeferenced(dataset, raster, map_crs)
+
+
+def georeferenced(dataset: xr.Dataset, raster: Raster, crs: Any) -> xr.Dataset:
+    """The same layers, ready for `.rio.to_raster`."""
+    layers = [name for name, own in dataset.data_vars.items() if "x" in own.dims]
+    dataset.rio.write_transform(raster.transform, inplace=True)
+    if crs is not None:
+        dataset.rio.write_crs(crs, inplace=True).rio.write_coordinate_system(inplace=True)
+    for name in layers:
+        if dataset[name].dtype.kind == "f":
+            dataset[name].rio.write_nodata(np.nan, inplace=True)
     return dataset
 
 
@@ -104,11 +107,11 @@ def locate_grid(
         raise DataError(
             "The grid holds polygons. Use grid(polygons, cell=…), or fit.predict(polygons)."
         )
-    grid, cells = _located(fit._sites, grid, coords, crs)
+    grid, cells = located(fit._sites, grid, coords, crs)
     return grid, *_raster_of(cells, fit._sites, grid.attrs.get("cell"))
 
 
-def _located(
+def located(
     samples: Sites | None, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
 ) -> tuple[pd.DataFrame, Sites]:
     """The grid in a form that the model can read, and its places."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from rasterio import Affine
 
 from spatialreg_env._common import Array
 from spatialreg_env.mapping.grids import MOST_CELLS
@@ -18,6 +19,12 @@ class Raster:
     height: float
     rows: Array
     columns: Array
+
+    @property
+    def transform(self) -> Affine:
+        """From column and row to coordinates."""
+        west, north = self.x[0] - self.width / 2, self.y[0] + self.height / 2
+        return Affine(self.width, 0, west, 0, -self.height, north)
 
     def fill(self, values: Array) -> Array:
         """The points' values in their cells, and NaN elsewhere."""

@@ -7,37 +7,55 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from spatialreg_env._common import Array
+from spatialreg_env._language import say
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import is_synthetic, unit_of
-from spatialreg_env.data.table import Labels, as_numbers, read_column, series_in
+from spatialreg_env.data.table import Labels, numbers_in, read_column, series_in
 from spatialreg_env.plot.maps import draw_outline, label_axes
-from spatialreg_env.plot.style import ACCENT, FAINT, dots, panels, plain, stamped, with_unit
+from spatialreg_env.plot.style import (
+    ACCENT,
+    ALERT,
+    FAINT,
+    dots,
+    log_axes,
+    panels,
+    plain,
+    stamped,
+    with_unit,
+)
 from spatialreg_env.regression.result import RegressionFit
-
-
-def _values(data: pd.DataFrame, name: str) -> Array:
-    return as_numbers(read_column(series_in(data, name), name), name, data.index)
 
 
 def plot_histograms(data: pd.DataFrame, names: Sequence[str]) -> Figure:
     """A histogram per contaminant."""
     figure, axes = panels(len(names), size=(3.6, 2.9))
     for ax, name in zip(axes, names, strict=True):
-        values, hidden = _values(data, name), non_detects(data, name)
-        ax.hist(
-            [values[~np.isnan(values) & ~hidden], values[hidden]],
-            bins=int(np.clip(1.5 * np.sqrt(len(values)), 8, 50)),
-            color=[ACCENT, FAINT],
-            edgecolor="white",
-            stacked=True,
-            label=["Detected", "Non-detect, at its limit"],
-        )
-        if hidden.any():
-            ax.legend(frameon=False, fontsize=8)
-        ax.set(xlabel=with_unit(name, unit_of(data, name)), ylabel="Samples")
-        ax.locator_params(axis="y", integer=True)
+        draw_histogram(ax, data, name)
     return stamped(figure, is_synthetic(data))
+
+
+def draw_histogram(
+    ax: Any, data: pd.DataFrame, name: str, *, log: bool = False, limit: float | None = None
+) -> None:
+    """One contaminant, with its non-detects stacked on top."""
+    values, hidden = numbers_in(data, name), non_detects(data, name)
+    bins: Any = int(np.clip(1.5 * np.sqrt(len(values)), 8, 30 if log else 50))
+    marks = ax.hist(
+        [values[~np.isnan(values) & ~hidden], values[hidden]],
+        bins=np.geomspace(np.nanmin(values), np.nanmax(values), bins + 1) if log else bins,
+        color=[ACCENT, FAINT],
+        edgecolor="white",
+        stacked=True,
+        label=[say("Detected"), say("Non-detect, at its limit")],
+    )[2]
+    handles = [own[0] for own in marks] if hidden.any() else []
+    if limit is not None and np.nanmin(values) / 3 < limit < 3 * np.nanmax(values):
+        handles.append(ax.axvline(limit, color=ALERT, ls="--", label=say("Limit")))
+    if handles:
+        ax.legend(handles=handles, frameon=False, fontsize=8)
+    log_axes(ax, "x" * log)
+    ax.set(xlabel=with_unit(name, unit_of(data, name)), ylabel=say("Samples"))
+    ax.locator_params(axis="y", integer=True)
 
 
 def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figure:
@@ -45,10 +63,10 @@ def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figur
     read = read_column(series_in(data, column), column)
     if isinstance(read, Labels):
         return _plot_by_class(data, names, column)
-    x = _values(data, column)
+    x = numbers_in(data, column)
     figure, axes = panels(len(names), size=(3.6, 2.9))
     for ax, name in zip(axes, names, strict=True):
-        dots(ax, x, _values(data, name), non_detects(data, name))
+        dots(ax, x, numbers_in(data, name), non_detects(data, name))
         ax.set(
             xlabel=with_unit(column, unit_of(data, column)),
             ylabel=with_unit(name, unit_of(data, name)),
@@ -62,7 +80,7 @@ def _plot_by_class(data: pd.DataFrame, names: Sequence[str], column: str) -> Fig
     classes = data.groupby(column, observed=True).indices
     figure, axes = panels(len(names), size=(3.6, 3.2))
     for ax, name in zip(axes, names, strict=True):
-        parts = [_values(data, name)[rows] for rows in classes.values()]
+        parts = [numbers_in(data, name)[rows] for rows in classes.values()]
         ax.boxplot([part[~np.isnan(part)] for part in parts], medianprops={"color": ACCENT})
         labels = [plain(str(label)) for label in classes]
         ax.set_xticks(np.arange(len(labels)) + 1, labels, rotation=20, ha="right")

@@ -16,6 +16,7 @@ from matplotlib.transforms import offset_copy
 from shapely.geometry.polygon import orient
 
 from spatialreg_env._common import Array
+from spatialreg_env._language import say
 from spatialreg_env.data.sites import linear_unit, read_crs, reproject
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.plot.style import (
@@ -61,7 +62,7 @@ def plot_map(
     values = _layer(dataset, variable)
     if ax is None:
         ax = pyplot.figure(
-            figsize=(6.8, 4.5 * _tallness(dataset) + 1.4), layout="compressed"
+            figsize=(6.8, 4.5 * tallness(dataset) + 1.4), layout="compressed"
         ).add_subplot()
     unit = unit or dataset.attrs.get("unit")
     norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
@@ -104,7 +105,7 @@ def plot_panels(
         )
     norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
     norm.autoscale_None(values[np.isfinite(values)])
-    figure, axes = panels(len(datasets), size=(3.9, 3.0 * _tallness(first) + 0.9))
+    figure, axes = panels(len(datasets), size=(3.9, 3.0 * tallness(first) + 0.9))
     shared = len(kinds) == 1 and len({d.attrs.get("limit") for d in datasets.values()}) == 1
     entries: dict[str, Any] = {}
     for ax, (name, dataset) in zip(axes, datasets.items(), strict=True):
@@ -152,14 +153,15 @@ def _layer(dataset: xr.Dataset, variable: str) -> Array:
     return values
 
 
-def _tallness(dataset: xr.Dataset) -> float:
+def tallness(dataset: xr.Dataset) -> float:
+    """A map's height over its width, within what a page can hold."""
     west, south, east, north = dataset.rio.bounds()
     return float(np.clip((north - south) / (east - west), 0.35, 1.5))
 
 
 def _bar_label(dataset: xr.Dataset, variable: str, unit: str | None) -> str:
     return (
-        "Probability"
+        say("Probability")
         if variable == "p_exceed"
         else with_unit(dataset.attrs.get("quantity", variable), unit)
     )
@@ -255,10 +257,15 @@ def _contour(
     if threshold is None:
         return []
     if variable == "p_exceed":
-        source, level, label = variable, 0.5, "Probability 0.5"
+        source, level, label = variable, 0.5, say("Probability 0.5")
     else:
         source = variable if variable in ("lower", "upper") else "mean"
-        level, label = dataset.attrs["limit"], f"{source.capitalize()} at the limit, {threshold}"
+        labels = {
+            "mean": say("Mean at the limit, {limit}", limit=threshold),
+            "lower": say("Lower at the limit, {limit}", limit=threshold),
+            "upper": say("Upper at the limit, {limit}", limit=threshold),
+        }
+        level, label = dataset.attrs["limit"], labels[source]
     values = dataset[source].to_numpy() if source in dataset else np.empty((0, 0))
     if min(values.shape) < 2 or not np.nanmin(values) < level < np.nanmax(values):
         return []
@@ -280,15 +287,15 @@ def _samples(
     over = ~hidden & (value > attrs.get("limit", np.inf))
     size = float(np.clip(3000 / len(x), 1.5, 16))
     kinds = [
-        (hidden, "v", "white", INK, "Non-detect"),
+        (hidden, "v", "white", INK, say("Non-detect")),
         (
             ~over & ~hidden,
             "o",
             "white",
             INK,
-            "Sample" if threshold is None else f"Sample ≤ {threshold}",
+            say("Sample") + f" ≤ {threshold}" * (threshold is not None),
         ),
-        (over, "^", ALERT, INK, f"Sample > {threshold}"),
+        (over, "^", ALERT, INK, say("Sample") + f" > {threshold}"),
     ]
     return [
         ax.scatter(
@@ -310,10 +317,10 @@ def _samples(
 def label_axes(ax: Any, crs: Any) -> None:
     """Name the axes of a map after its CRS, and keep distances true."""
     if crs is not None and crs.is_geographic:
-        ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+        ax.set(xlabel=with_unit(say("Longitude"), "°"), ylabel=with_unit(say("Latitude"), "°"))
         ax.set_aspect(1 / np.cos(np.radians(np.clip(np.mean(ax.get_ylim()), -85, 85))))
     else:
-        names = ("x", "y") if crs is None else ("Easting", "Northing")
+        names = ("x", "y") if crs is None else (say("Easting"), say("Northing"))
         unit = None if crs is None else linear_unit(crs)
         code = None if crs is None else crs.to_epsg()
         ax.set(xlabel=with_unit(names[0], unit) + f", EPSG:{code}" * bool(code), aspect="equal")

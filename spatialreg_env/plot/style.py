@@ -4,8 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from matplotlib import pyplot
+from matplotlib import pyplot, ticker
 from matplotlib.figure import Figure
+
+from spatialreg_env._language import say
 
 INK, ACCENT, FAINT, ALERT = "#1f2933", "#1f6f9f", "#9aa5b1", "#e4572e"
 SYNTHETIC = "Synthetic data: not measurements"
@@ -37,13 +39,13 @@ def panels(
 def stamped(figure: Figure, synthetic: bool) -> Figure:
     """The figure, saying so beneath everything else if its data are synthetic."""
     if synthetic:
-        figure.supxlabel(SYNTHETIC, color=ALERT, fontweight="bold", fontsize=10)
+        figure.supxlabel(
+            say("Synthetic data: not measurements"), color=ALERT, fontweight="bold", fontsize=10
+        )
     return figure
 
 
-def dots(
-    ax: Any, x: Any, y: Any, hidden: Any = None, label: str = "Non-detect, at its limit"
-) -> None:
+def dots(ax: Any, x: Any, y: Any, hidden: Any = None, label: str | None = None) -> None:
     """Data points that stay readable, and light in a PDF, when there are many. `hidden` marks
     non-detects.
     """
@@ -51,6 +53,7 @@ def dots(
     if hidden is not None and np.any(hidden):
         x, y, hidden = np.asarray(x), np.asarray(y), np.asarray(hidden, dtype=bool)
         look = {"facecolors": "none", "edgecolors": ALERT, "lw": 0.6, "rasterized": many}
+        label = label or say("Non-detect, at its limit")
         marks = ax.scatter(
             x[hidden], y[hidden], s=5 if many else 18, marker="v", label=label, **look
         )
@@ -61,7 +64,20 @@ def dots(
     )
 
 
+def log_axes(ax: Any, which: str) -> None:
+    """Logarithmic axes with plain numbers."""
+    for name in which:
+        ax.set(**{f"{name}scale": "log"})
+        axis = getattr(ax, f"{name}axis")
+        low, high = axis.get_data_interval()
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if high < 1000 * low else (1,)))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def whole_coordinates(ax: Any) -> None:
     """Coordinates in full, without an offset, and few enough not to collide."""
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    if np.ptp(ax.get_xlim()) < 1.3 * np.ptp(ax.get_ylim()) and np.abs(ax.get_xlim()).max() > 1e4:
+        ax.locator_params(axis="x", nbins=4)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
+from spatialreg_env._language import say
 from spatialreg_env.covariance.model import Coregionalization, VariogramModel
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cross_variogram import CrossVariogram
@@ -18,7 +19,7 @@ from spatialreg_env.plot.style import ACCENT, INK, panels, plain, stamped, with_
 _DIRECTIONS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
-def _draw(
+def draw_bins(
     ax: Any,
     bins: Bins,
     binning: Binning,
@@ -53,8 +54,13 @@ def _draw(
             sector = (direction or 0) + binning.tolerance * np.linspace(-6 / 7, 6 / 7, 7)
             gamma = np.mean([curve(distance, angle) for angle in sector], axis=0)
             ax.plot(distance, gamma, color=ACCENT if direction is None else colour)
-    ax.locator_params(axis="x", nbins=6)
-    ax.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance", xlim=(0, binning.cutoff))
+    ax.locator_params(axis="x", nbins=6 if binning.cutoff < 1e5 else 4)
+    ax.ticklabel_format(axis="x", style="plain")
+    ax.set(
+        xlabel=with_unit(say("Distance"), unit),
+        ylabel=say("Semivariance"),
+        xlim=(0, binning.cutoff),
+    )
     ax.set_ylim(
         min(0, ax.get_ylim()[0]) if (bins.gamma < 0).any() else 0, 1.05 * max(0, ax.get_ylim()[1])
     )
@@ -63,7 +69,7 @@ def _draw(
 def plot_variogram(sample: SampleVariogram, model: VariogramModel | None) -> Figure:
     """One variable."""
     figure, (ax,) = panels(1, size=(6.4, 4.2))
-    _draw(ax, sample._bins, sample._binning, sample.distance_unit, model)
+    draw_bins(ax, sample._bins, sample._binning, sample.distance_unit, model)
     figure.suptitle(plain(f"Variogram of {sample.label}"))
     if model is not None:
         ax.set_title(
@@ -95,7 +101,7 @@ def plot_cross_variogram(sample: CrossVariogram, model: Coregionalization | None
             def curve(h: Array, direction: Any, a: float = level, b: float = psill) -> Array:
                 return a + b * model._unit(h, direction)
 
-        _draw(ax, bins, sample._binning, sample.distance_unit, curve)
+        draw_bins(ax, bins, sample._binning, sample.distance_unit, curve)
         title = sample.labels[i] if i == j else f"{sample.labels[i]} × {sample.labels[j]}"
         ax.set_title(plain(title + " (pseudo)" * pseudo), fontsize=10, wrap=True)
     if sample._binning.directions:

@@ -26,12 +26,17 @@ def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Arra
         return (observed - mean) * (2 * special.ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5)
     if distribution.noise.discrete:
         return _of_counts(distribution, observed)
-    z, levels, weights = SCORE_NODES, special.ndtr(SCORE_NODES), SCORE_WEIGHTS
     result = np.empty(len(observed))
-    for part in chunks(len(observed), len(z)):
-        gaps = quantile_curves(distribution[part], z, link_scale) - observed[part, None]
-        result[part] = 2 * (gaps * ((gaps > 0) - levels)) @ weights
+    for part in chunks(len(observed), len(SCORE_NODES)):
+        curves = quantile_curves(distribution[part], SCORE_NODES, link_scale)
+        result[part] = pinball(curves, observed[part])
     return result
+
+
+def pinball(curves: Array, observed: Array) -> Array:
+    """The CRPS of each row of quantiles at `SCORE_NODES`."""
+    gaps = curves - observed[:, None]
+    return 2 * (gaps * ((gaps > 0) - special.ndtr(SCORE_NODES))) @ SCORE_WEIGHTS
 
 
 def _of_counts(distribution: Predictive, observed: Array) -> Array:
@@ -52,11 +57,14 @@ def _of_counts(distribution: Predictive, observed: Array) -> Array:
 def quantile_curves(distribution: Predictive, z: Array, link_scale: bool) -> Array:
     """A row of quantiles for each distribution, at these normal scores."""
     # Where each quantile takes a search, a few are found and a smooth curve is put through them.
-    knots = z if distribution._is_normal else np.linspace(z[0], z[-1], 11)
-    rows = len(distribution.eta)
-    tiled = distribution[np.repeat(np.arange(rows), len(knots))]
-    y = tiled.sample_quantile(np.tile(special.ndtr(knots), rows)).reshape(rows, -1)
-    if len(knots) < len(z):
+    knots, rows = np.linspace(z[0], z[-1], 11), len(distribution.eta)
+    if distribution._is_normal:
+        centred = distribution._centred()
+        t = z if np.isinf(centred.df) else special.stdtrit(centred.df, special.ndtr(z))
+        y = centred.eta[:, None] + np.sqrt(centred._eta_variance + centred.dispersion)[:, None] * t
+    else:
+        tiled = distribution[np.repeat(np.arange(rows), len(knots))]
+        y = tiled.sample_quantile(np.tile(special.ndtr(knots), rows)).reshape(rows, -1)
         is_positive, known = not isinstance(distribution.noise, Normal), np.isfinite(y).all(axis=1)
         curves = np.log(np.maximum(y[known], 1e-100)) if is_positive else y[known]
         curves = np.sort(CubicSpline(knots, curves, axis=1)(z), axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.validation.crps import SCORE_NODES, SCORE_WEIGHTS, quantile_curves
+from spatialreg_env.validation.crps import SCORE_NODES, SCORE_WEIGHTS, pinball, quantile_curves
 
 
 def floor_of(measured: Array, censored: Array) -> float:
@@ -32,16 +32,15 @@ def raised_errors(
     lift = np.minimum if link_scale and not distribution.link.increasing else np.maximum
     mean, _, sd = distribution.moments(link_scale=link_scale)
     result = np.empty((3, len(measured)))
-    levels, observed = np.cumsum(SCORE_WEIGHTS) - SCORE_WEIGHTS / 2, raised[:-1]
+    observed = raised[:-1]
     for part in chunks(len(measured), len(SCORE_NODES)):
         plain = quantile_curves(distribution[part], SCORE_NODES, link_scale)
         curves, centre = lift(plain, raised[-1]), mean[part, None]
         move = (curves - plain) @ SCORE_WEIGHTS
         narrowing = ((plain - centre) ** 2 - (curves - centre) ** 2) @ SCORE_WEIGHTS + move**2
-        gaps = curves - observed[part, None]
         result[0, part] = observed[part] - mean[part] - move
         # Where nearly all lies under the floor, a standardised error would have no bound.
         result[1, part] = np.sqrt(np.maximum(sd[part] ** 2 - narrowing, (0.1 * sd[part]) ** 2))
-        result[2, part] = 2 * (gaps * ((gaps > 0) - levels)) @ SCORE_WEIGHTS
+        result[2, part] = pinball(curves, observed[part])
     result[:, censored & (measured > floor)] = np.nan
     return result[0], result[1], result[2]

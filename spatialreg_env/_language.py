@@ -1,0 +1,71 @@
+"""The words of reports and their figures, in English or in Spanish."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from importlib import resources
+
+from spatialreg_env.errors import choose
+
+LANGUAGES = ("en", "es")
+_current = ContextVar("language", default="en")
+
+
+@cache
+def spanish() -> dict[str, str]:
+    """Each English template, and its Spanish one."""
+    return json.loads((resources.files("spatialreg_env") / "spanish.json").read_text("utf-8"))
+
+
+@contextmanager
+def speaking(language: str) -> Iterator[None]:
+    """Within this, `say` answers in that language."""
+    token = _current.set(choose("lang", language, LANGUAGES))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def say(template: str, /, **fields: object) -> str:
+    """Fill in an English template, or its translation. Users' text belongs in the fields."""
+    return (spanish()[template] if _current.get() == "es" else template).format(**fields)
+
+
+class Phrase:
+    """The same, put off until it is printed."""
+
+    def __init__(self, template: str, /, **fields: object) -> None:
+        self.template, self.fields = template, fields
+
+    def __str__(self) -> str:
+        return say(self.template, **self.fields)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """A number as both languages read it: a decimal point, and spaces between thousands.
+
+    >>> figure(0.012345), figure(1234.5), figure(123456, 6).replace("\\u202f", "_")
+    ('0.0123', '1230', '123_456')
+    """
+    if value != value or abs(value) == float("inf"):
+        return "–"
+    rounded = float(f"{value:.{digits}g}")
+    if rounded and not 1e-6 <= abs(rounded) < 1e12:
+        return f"{rounded:.{digits}g}"
+    text = f"{rounded:{',' * (abs(rounded) >= 1e4)}.{digits + 6}f}"
+    if abs(rounded) >= 1:
+        text = f"{rounded:{',' * (abs(rounded) >= 1e4)}.15g}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace(",", "\u202f")
+
+
+def percent(share: float) -> str:
+    """A share that is never rounded to nothing or to everything."""
+    if share != share:
+        return "–"
+    size = abs(share)
+    amount = f"{100 * share:.{int(0 < size < 0.095 or 0.99 < size < 1)}f}"
+    amount = "<0.1" if 0 < share < 0.0005 else ">99.9" if 0.9995 <= share < 1 else amount
+    return f"{amount}\u202f%"

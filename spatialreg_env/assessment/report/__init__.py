@@ -1,0 +1,1 @@
+"""An assessment as one HTML page, with GeoTIFFs and tables beside it."""

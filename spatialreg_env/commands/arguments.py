@@ -1,0 +1,130 @@
+"""The command's flags and help. Nothing heavy is imported here, so that --help is instant."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from spatialreg_env import __version__
+
+_EXAMPLES = """\
+examples:
+  spatialreg-env assess samples.xlsx --value Cd --limit 0.8 --crs 4326 --out report
+  spatialreg-env assess muestras.csv --value Cd Pb --limit Cd=0.8 Pb=50 --lang es
+  spatialreg-env assess soil.csv --value zinc --limit 500 --coords x y --crs 28992 \\
+      --covariates dist --grid grid.csv --boundary site.gpkg
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"spatialreg-env: {message}. See {self.prog} --help.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """All subcommands."""
+    raw: Any = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    whole = _Parser(
+        prog="spatialreg-env",
+        description="From soil, air or groundwater samples to exceedance maps.",
+        epilog=f"{_EXAMPLES}  spatialreg-env demo\n",
+        **raw,
+    )
+    whole.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = whole.add_subparsers(dest="command", required=True)
+    about = "from a file of samples to a report, with maps and a sampling plan"
+    _assess(commands.add_parser("assess", help=about, description=about, epilog=_EXAMPLES, **raw))
+    _demo(
+        commands.add_parser("demo", help="analyse the Meuse zinc samples, and write their report")
+    )
+    _simulate(
+        commands.add_parser(
+            "simulate", help="run the simulation study of Toriz (2016), or part of it"
+        )
+    )
+    return whole
+
+
+def _assess(assess: argparse.ArgumentParser) -> None:
+    many: Any = {"nargs": "+", "action": "extend"}
+    add = assess.add_argument
+    add("file", type=Path, help="CSV, Excel, GeoPackage, GeoJSON, shapefile or Parquet")
+    add("--value", required=True, metavar="COLUMN", help="one or more contaminants", **many)
+    add("--limit", help="in the samples' unit: one for each value, or COLUMN=LIMIT", **many)
+    add("--out", type=Path, default=Path("report"), metavar="FOLDER", help="(default: %(default)s)")
+    add("--lang", choices=["en", "es"], default="en", help="of the report (default: %(default)s)")
+    add("--force", action="store_true", help="replace the files of an earlier report")
+    add("--quiet", action="store_true", help="show no progress")
+    add = assess.add_argument_group("reading the file").add_argument
+    add("--coords", nargs=2, metavar=("X", "Y"), help="if the columns' names do not tell")
+    add("--crs", help="an EPSG code; 4326, longitude and latitude, if the columns are so named")
+    add("--sheet", help="the name of the sheet or layer, if there are several")
+    add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
+    add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
+    add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="if 1,234 leaves it in doubt")
+    add("--encoding", help="if not Unicode or Windows-1252")
+    add = assess.add_argument_group("the analysis").add_argument
+    add("--boundary", type=Path, metavar="FILE", help="the area (default: a hull of the samples)")
+    add("--grid", type=Path, metavar="FILE", help="regular points to map, with the covariates")
+    add("--covariates", metavar="COLUMN", help="in both the samples and the grid", **many)
+    add("--group", metavar="COLUMN", help="for the mixed models, such as a district")
+    add("--cell", type=float, help="a cell's side, in metres or in the coordinates' own unit")
+    add("--models", metavar="KIND", help="of: lm glm glmm gam gamm kriged field kriging", **many)
+    add("--folds", type=int, help="for cross-validation (default: 10; 5 beyond 1,000 samples)")
+    add("--precision", type=float, help="wanted of the area's mean (default: 0.1, or 10 %%)")
+    add("--next-sites", type=int, metavar="N", help="how many to propose (default: 20)")
+    add("--seed", type=int, help="(default: 0)")
+    add("--n-jobs", type=int, metavar="N", help="processes; -1 for one per core (default: 1)")
+
+
+def _demo(demo: argparse.ArgumentParser) -> None:
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default=Path("demo-output"),
+        metavar="FOLDER",
+        help="for the report and its maps, which replace those of an earlier demo "
+        "(default: %(default)s)",
+    )
+    demo.add_argument("--lang", choices=["en", "es"], default="en", help="of the report")
+    demo.add_argument("--force", action="store_true", help="replace another report too")
+
+
+def _simulate(simulate: argparse.ArgumentParser) -> None:
+    add = simulate.add_argument
+    add(
+        "--out", type=Path, required=True, metavar="FOLDER", help="for the tables and density plots"
+    )
+    add("--replicates", type=int, default=1000, help="per treatment (default: %(default)s)")
+    add(
+        "--design",
+        choices=["published", "as_written"],
+        default="published",
+        help="(default: %(default)s)",
+    )
+    models = ["glm", "glmm", "gam", "gamm"]
+    add("--models", nargs="+", choices=models, default=models, help="(default: all)")
+    add(
+        "--distribution",
+        nargs="+",
+        choices=["gaussian", "gamma", "inverse_gaussian"],
+        help="(default: all)",
+    )
+    add("--error", nargs="+", choices=["sar", "sma"], help="(default: both)")
+    add("--style", nargs="+", choices=list("WBCUS"), help="(default: all)")
+    add(
+        "--rho",
+        nargs="+",
+        type=float,
+        help="levels of autocorrelation (default: 0 0.2 0.5 0.7 0.9)",
+    )
+    add("--n-jobs", type=int, default=-1, help="processes (default: one per core)")
+    add("--seed", type=int, default=0, help="(default: %(default)s)")
+    add(
+        "--checkpoint",
+        type=Path,
+        metavar="FILE",
+        help="keep finished parts here, and go on from them",
+    )
+    add("--force", action="store_true", help="replace the files of an earlier study")
+    add("--quiet", action="store_true", help="show no progress bar")

@@ -1,0 +1,155 @@
+"""`assess` on synthetic sites whose truth is known."""
+
+import pickle
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from scipy.special import ndtr
+
+import spatialreg_env as sre
+from spatialreg_env.assessment import candidates, ranking
+from spatialreg_env.errors import DataError, DataWarning, FitError, FitWarning, OptionError
+from tests.support import quiet, synthetic_site
+
+PLACE = {"coords": ("x", "y"), "crs": 32614}
+QUICK = PLACE | {"folds": 3, "cell": 60, "models": ["lm"]}
+SQUARE = shapely.box(500_000, 2_200_000, 501_000, 2_201_000)
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatialreg_env.errors.SpatialRegWarning")
+
+
+@pytest.fixture(scope="module")
+def result():
+    with quiet():
+        return sre.assess(
+            synthetic_site(), "Cd", limit=1, boundary=SQUARE, folds=3, cell=50, **PLACE
+        )
+
+
+def test_it_finds_the_plume_and_its_area(result):
+    x, y = np.meshgrid(*[np.arange(5, 1000, 10)] * 2)
+    truth = 1e6 * ndtr((2 * np.exp(-((x - 800) ** 2 + (y - 800) ** 2) / 1.5e5) - 1) / 0.25).mean()
+    assert result.area.lower < truth < result.area.upper
+    assert result.beats_mean
+    assert result.hotspots["side"].tolist() == ["NE"]
+    assert "in the north-east" in " ".join(str(result).split())
+    assert result.next_sites.within(SQUARE).all()
+    assert result.next_sites["p_exceed"].between(0.1, 0.9).mean() > 0.8
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_the_ranking_is_that_of_compare(result):
+    table = result.comparison
+    assert set(table["kind"]) == {"mean", *candidates.KINDS}
+    assert table["cv_crps"].dropna().round(8).is_monotonic_increasing
+    assert set(table.loc[table["status"] == "skipped", "kind"]) == {"glmm", "gamm"}
+    fits = {"best": result.best, "LM": sre.lm("log(Cd) ~ x + y", result.best._data)}
+    again = sre.compare(fits, folds=result.validation.table["fold"])["cv_crps"]
+    assert again.tolist() == pytest.approx(
+        [table["cv_crps"].iloc[0], table.loc["LM, lognormal", "cv_crps"]]
+    )
+
+
+def test_it_says_when_nothing_beats_the_mean():
+    with pytest.warns(FitWarning, match="better than the plain mean"):
+        found = sre.assess(synthetic_site(1, strength=0), "Cd", limit=0.5, **QUICK)
+    assert not found.beats_mean
+    assert "cannot tell" in str(found)
+
+
+def test_without_a_boundary_a_hull_holds_every_sample_but_a_stray():
+    data = synthetic_site()
+    data.loc[7, "x"] += 90_000
+    with pytest.warns(DataWarning, match=r"buffered hull.*rows: 7"):
+        found = sre.assess(data, "Cd", **QUICK)
+    hull = shapely.from_wkt(found.map.attrs["boundary"])
+    assert shapely.contains_xy(hull, data.x, data.y).tolist() == [i != 7 for i in range(60)]
+    assert found.area is None
+    assert "p_exceed" not in found.map
+
+
+def test_a_failing_candidate_is_listed_and_the_run_goes_on(monkeypatch):
+    def fit(self, samples, real=candidates.Candidate.fit):
+        if self.name == "LM, lognormal":
+            raise FitError("It broke.")
+        return real(self, samples)
+
+    monkeypatch.setattr(candidates.Candidate, "fit", fit)
+    table = sre.assess(synthetic_site(), "Cd", **QUICK).comparison
+    assert table.loc["LM, lognormal", ["status", "note"]].tolist() == ["failed", "It broke."]
+    assert table["status"].iloc[0] == "ok"
+
+
+def test_covariates_count_where_the_grid_has_them(meuse):
+    grid = sre.datasets.meuse_grid()[:600]
+    # Only the grid has this class, so fixed factors cannot map it, and a mixed model must.
+    grid["ffreq"] = grid["ffreq"].astype(int).astype(str).where(grid.index > 50, "4")
+    with pytest.warns(DataWarning, match="not used.*elev"):
+        found = sre.assess(
+            meuse,
+            "zinc",
+            covariates=["dist", "ffreq", "elev"],
+            grid=grid,
+            folds=3,
+            models=["lm", "glmm"],
+        )
+    assert found.best.formula.endswith("x + y + dist + (1 | ffreq)")
+    assert int(found.map["mean"].count()) == 600
+
+
+def test_degrees_give_the_answer_of_metres():
+    data = synthetic_site()
+    points = geopandas.GeoSeries.from_xy(data.x, data.y, crs=32614).to_crs(4326)
+    degrees = data.assign(x=points.x, y=points.y)
+    metres, found = (
+        sre.assess(d, "Cd", limit=1, **QUICK | {"crs": c})
+        for d, c in ((data, 32614), (degrees, 4326))
+    )
+    assert found.area.area == pytest.approx(metres.area.area, rel=0.01)
+    assert found.next_sites.crs.to_epsg() == 4326
+    np.testing.assert_allclose(
+        found.best.predict(degrees)["mean"], metres.best.predict(data)["mean"], rtol=1e-3
+    )
+
+
+def test_many_contaminants_of_which_one_has_nothing_detected():
+    data = synthetic_site().assign(Hg=0.1, Hg_censored=True)
+    data["Pb"] = (30 * data["Cd"]).where(data.index > 2, 0)
+    with pytest.warns(DataWarning, match="Hg was not assessed"):
+        found = sre.assess(data, ["Cd", "Hg", "Pb"], limit={"Cd": 1}, **QUICK)
+    assert list(found) == list(found.best) == ["Cd", "Pb"]
+    assert "0 detected values" in found.failed["Hg"]
+    pd.testing.assert_frame_equal(
+        found["Cd"].comparison, sre.assess(data, "Cd", limit=1, **QUICK).comparison
+    )
+    assert (found["Pb"].comparison["status"] == "ok").all()
+
+
+def test_twins_are_left_out_together():
+    data = synthetic_site()
+    both = pd.concat([data, data.assign(x=data.x + 1)])
+    clumps = ranking.clumps_of(
+        geopandas.GeoDataFrame(geometry=shapely.points(both[["x", "y"]].to_numpy())), 20
+    )
+    assert (clumps[:60] == clumps[60:]).mean() > 0.95
+    assert clumps.max() > 40
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "error", "message"),
+    [
+        (lambda d: d[:10], {}, DataError, "15 or more places"),
+        (lambda d: d.assign(y=d.x), {}, DataError, "on a line"),
+        (lambda d: d.assign(Cd=d.Cd.where(d.index != 4, -99)), {}, DataError, "-99 in row 4"),
+        (lambda d: d.rename(columns={"Cd": "CD"}), {}, DataError, "Did you mean 'CD'"),
+        (lambda d: d, {"limit": [1, 2]}, OptionError, "2 limits"),
+        (lambda d: d, {"models": ["forest"]}, OptionError, "Choose from"),
+        (lambda d: d, {"boundary": shapely.box(0, 0, 900, 900)}, DataError, "No sample is near"),
+    ],
+)
+def test_bad_input(change, options, error, message):
+    with pytest.raises(error, match=message):
+        sre.assess(change(synthetic_site()), "Cd", **QUICK | options)
