@@ -12,9 +12,8 @@ from spatialreg_env.errors import SpatialRegError
 _FLAGS = (
     "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models"
 )
-_FLAGS += (
-    "|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint"
-)
+_FLAGS += "|where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits"
+_FLAGS += "|replicates|checkpoint"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,5 +53,5 @@ def with_flags(message: str) -> str:
         return f"--{found[1].replace('_', '-')} {value}".rstrip()
 
     message = message.replace("; or leave the column out with columns=", "")
-    forms = rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?"
+    forms = rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?(?!\w)"
     return " ".join(re.sub(forms, flag, message).split())

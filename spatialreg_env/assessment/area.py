@@ -1,6 +1,6 @@
 """The area that an assessment maps: its outline, and its cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas
@@ -52,6 +52,23 @@ def read_area(sites: Sites, labels: pd.Index, boundary: Any, grid: Any, cell: fl
     if boundary is not None or grid is not None:
         _check_reach(sites, cells, caveats)
     return Area(outline, cells, tuple(caveats))
+
+
+def with_groups(area: Area, boundary: Any, group: str) -> Area:
+    """Each cell with the group of its polygon, if only the boundary has that column."""
+    if (
+        group in area.cells
+        or not isinstance(boundary, geopandas.GeoDataFrame)
+        or group not in boundary
+    ):
+        return area
+    shapes = boundary.geometry if boundary.crs is None else boundary.geometry.to_crs(area.cells.crs)
+    tree = shapely.STRtree(np.asarray(shapes.array))
+    cell, polygon = tree.query_nearest(np.asarray(area.cells.geometry.array), all_matches=False)
+    return replace(
+        area,
+        cells=area.cells.assign(**{group: boundary[group].to_numpy()[polygon[np.argsort(cell)]]}),
+    )
 
 
 def _round(size: float) -> float:

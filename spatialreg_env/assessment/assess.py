@@ -27,7 +27,7 @@ from spatialreg_env.errors import (
     which_rows,
     whole_number,
 )
-from spatialreg_env.reading.samples import read_outline, read_samples
+from spatialreg_env.reading.samples import read_outline, read_places_like, read_samples
 
 _DEFAULTS = {"precision": 0.1, "next_sites": 20, "seed": 0}
 
@@ -95,7 +95,7 @@ def assess(
     if isinstance(boundary, str | os.PathLike):
         boundary = read_outline(Path(boundary), crs or getattr(data, "crs", None))
     if isinstance(grid, str | os.PathLike):
-        grid = read_samples(grid, coords=coords)
+        grid = read_places_like(grid, crs or getattr(data, "crs", None), coords=coords)
     places = {"coords": coords, "crs": crs, "boundary": boundary, "grid": grid, "cell": cell}
     survey = read_survey(data, value, limit, covariates, group, places)
     is_one = isinstance(value, str)
@@ -126,6 +126,9 @@ def _run(
 ) -> dict[str, Assessment | str]:
     found: dict[str, Any] = dict.fromkeys(survey.limits)
     jobs, owners, clumps = [], [], {}
+    unknown = [
+        name for name in [survey.group] if name is not None and name not in survey.area.cells
+    ]
     for name, limit in survey.limits.items():
         try:
             samples = survey.samples(name)
@@ -136,7 +139,7 @@ def _run(
         clumps[name] = clumps_of(samples, max(2 * number, 20))
         dealt = deal(clumps[name], number, options["seed"])
         for candidate in candidates_for(survey, name, samples, kinds):
-            jobs.append((candidate, samples, dealt, limit))
+            jobs.append((candidate, samples, dealt, limit, unknown))
             owners.append(name)
     trials: list[Trial] = []
     with tqdm(total=len(jobs) + len(clumps), unit="step", disable=not progress, leave=False) as bar:
@@ -163,8 +166,9 @@ def _recipe(survey: Survey, is_one: bool, given: dict[str, Any], places: dict[st
         "group": survey.group,
     }
     objects = {"samples": survey.rows}
-    if places["grid"] is not None:
+    if places["grid"] is not None or survey.group in survey.area.cells:
         objects["grid"] = survey.area.cells
+        given.pop("cell", None)
     elif places["boundary"] is not None:
         objects["boundary"] = geopandas.GeoDataFrame(geometry=survey.area.outline)
     arguments = {name: own for name, own in arguments.items() if own is not None}

@@ -44,7 +44,7 @@ def caveats_of(survey: Survey, name: str, best: Trial, risk: Any, beats: bool) -
             "probabilities are rough. See the calibration."
         )
     if limit is not None:
-        yield from _of_limit(best, limit, values, hidden)
+        yield from _of_limit(best, limit, values, hidden, bool(over))
         if lost := int((~used & ~flagged & (every > limit)).sum()):
             yield Phrase(
                 "Samples over the limit that are in no map, for lack of coordinates or a "
@@ -68,6 +68,12 @@ def caveats_of(survey: Survey, name: str, best: Trial, risk: Any, beats: bool) -
             "on the maps, and counts in no area.",
             share=percent(unmapped),
         )
+    if negative := int((values < 0).sum()):
+        yield Phrase(
+            "Negative values, taken as measured: {n}. If they stand for non-detects or for no "
+            "value, write them as such, and run this again.",
+            n=negative,
+        )
     if best.candidate.shift:
         yield Phrase(
             "Some values are 0 or less, so {shift} was added for the fit and taken off again. If "
@@ -78,7 +84,9 @@ def caveats_of(survey: Survey, name: str, best: Trial, risk: Any, beats: bool) -
         yield Phrase("With only {n} samples, the choice of model is itself uncertain.", n=n)
 
 
-def _of_limit(best: Trial, limit: float, values: Any, hidden: Any) -> Iterator[Phrase]:
+def _of_limit(
+    best: Trial, limit: float, values: Any, hidden: Any, is_capped: bool
+) -> Iterator[Phrase]:
     assert best.validation is not None
     if blind := int((hidden & (values > limit)).sum()):
         yield Phrase(
@@ -91,7 +99,7 @@ def _of_limit(best: Trial, limit: float, values: Any, hidden: Any) -> Iterator[P
     table = best.validation._table.dropna(subset=["p_exceed", "exceeds"])
     expected, seen = table["p_exceed"].sum(), table["exceeds"].sum()
     spread = np.sqrt((table["p_exceed"] * (1 - table["p_exceed"])).sum())
-    if abs(seen - expected) > max(2.6 * spread, 0.15 * expected, 1.5):
+    if not is_capped and abs(seen - expected) > max(2.6 * spread, 0.15 * expected, 1.5):
         yield Phrase(
             "Among left-out samples the model expected {expected} over the limit, and {seen} were. "
             "The area is likely to be off in the same direction.",

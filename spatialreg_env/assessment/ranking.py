@@ -16,7 +16,7 @@ from spatialreg_env.data.sites import require_sites
 from spatialreg_env.errors import FitError, SpatialRegError, SpatialRegWarning
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.sampling.layouts import random_points
-from spatialreg_env.validation.cross_validation import CrossValidation, cross_validate, scores_of
+from spatialreg_env.validation.cross_validation import CrossValidation, scores_of, validate
 
 # A candidate that cannot predict more than this share of the samples has failed.
 _MOST_UNSCORED = 0.05
@@ -68,8 +68,10 @@ def deal(clumps: Array, folds: int, seed: int | None) -> Array:
     return (np.random.default_rng(seed).permutation(clumps.max() + 1) % folds)[clumps]
 
 
-def try_candidate(candidate: Candidate, samples: Any, folds: Array, limit: float | None) -> Trial:
-    """Fit it, and cross-validate it."""
+def try_candidate(
+    candidate: Candidate, samples: Any, folds: Array, limit: float | None, unknown: list[str]
+) -> Trial:
+    """Fit it, and cross-validate it without the columns that the map will lack."""
     if candidate.skipped is not None:
         return Trial(candidate)
     with recorded() as said:
@@ -77,7 +79,7 @@ def try_candidate(candidate: Candidate, samples: Any, folds: Array, limit: float
             fit = candidate.fit(samples)
             if not getattr(getattr(fit, "trend", fit), "converged", True):
                 raise FitError("The fit did not converge.")
-            validation = cross_validate(fit, folds=folds, limit=limit)
+            validation = validate(fit, folds, limit=limit, unknown=unknown)
             if validation.failed > _MOST_UNSCORED * len(samples):
                 raise FitError(" ".join(validation.notes))
             if not np.isfinite(validation.crps):

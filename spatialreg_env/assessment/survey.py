@@ -1,6 +1,7 @@
 """What an assessment is given, checked and put in one form."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,12 @@ import pandas as pd
 import shapely
 
 from spatialreg_env._common import Array
-from spatialreg_env._language import Phrase
+from spatialreg_env._language import Phrase, percent
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment.area import Area, read_area
+from spatialreg_env.assessment.area import Area, read_area, with_groups
 from spatialreg_env.data.non_detects import non_detects, suspect_codes
+from spatialreg_env.data.repeats import separating
+from spatialreg_env.data.rows import unit_of
 from spatialreg_env.data.sites import NO_PLACES, find_sites, plain_table
 from spatialreg_env.data.table import (
     Labels,
@@ -33,10 +36,12 @@ from spatialreg_env.errors import (
     some,
     which_rows,
 )
+from spatialreg_env.reading.names import key, same_unit
 from spatialreg_env.reading.sheet import find_column
 
 MOST_SAMPLES = 100_000
 _FEWEST_PLACES = 15
+_SUBSTANCE = r"anal[iy]t|paramet|element|substan|sustan|contamina|pollutant|variable|chemical|metal"
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,7 @@ def read_survey(
     rows, axes = _with_places(data, places, caveats)
     for name in names:
         _refuse_codes(rows, name)
+    _check_repeats(data, rows, caveats)
     grid = places["grid"]
     mapped = [name for name in extra if name not in (*axes, *groups)]
     if absent := [name for name in mapped if name not in getattr(grid, "columns", ())]:
@@ -125,6 +131,11 @@ def read_survey(
     classes = []
     for name in [*mapped, *groups]:
         column = read_column(series_in(rows, name), name)
+        ours, theirs = unit_of(rows, name), None if grid is None else unit_of(grid, name)
+        if ours and theirs and not same_unit(ours, theirs):
+            raise DataError(
+                f"{name} is in {ours} in the samples, and in {theirs} in the grid. Convert one."
+            )
         if isinstance(column, Labels) and name in mapped:
             refuse_numbers_as_text(column, name, rows.index)
             classes.append(name)
@@ -148,6 +159,16 @@ def read_survey(
     area = read_area(sites, placed.index, places["boundary"], grid, cell)
     numbers = tuple(name for name in mapped if name not in classes)
     only_group = groups[0] if groups else None
+    area = area if only_group is None else with_groups(area, places["boundary"], only_group)
+    caveats += _beyond_samples(placed, area.cells, numbers)
+    if only_group is not None and only_group not in area.cells:
+        caveats.append(
+            Phrase(
+                "No grid or boundary says where each {group} lies, so the mixed models were tested "
+                "and mapped without knowing it.",
+                group=only_group,
+            )
+        )
     return Survey(
         rows,
         lacking,
@@ -214,11 +235,45 @@ def _with_places(
     return rows, axes
 
 
+def _check_repeats(data: pd.DataFrame, rows: Any, caveats: list[Phrase]) -> None:
+    others = {
+        n: own for n, own in rows.items() if n != "geometry" and not str(n).endswith("_censored")
+    }
+    layers = separating(rows.geometry, others)
+    if not (rows.geometry.duplicated() & rows.geometry.notna()).mean() >= 0.2:
+        return
+    layers = [*data.attrs.get("repeated_by", ()), *layers]
+    if kinds := [name for name in layers if re.search(_SUBSTANCE, key(name))]:
+        raise DataError(
+            f"The rows are of several substances, by the column {kinds[0]}. Select those of one, "
+            f"as with where={{{kinds[0]!r}: 'Cd'}} when you read the file."
+        )
+    caveats.append(
+        Phrase(
+            "Many samples share a place{by}, and were taken as repeats of one measurement. If they "
+            "are of different depths or dates, assess each by itself.",
+            by=f" ({some(layers)})" * bool(layers),
+        )
+    )
+
+
+def _beyond_samples(samples: Any, cells: Any, covariates: tuple[str, ...]) -> Iterator[Phrase]:
+    for name in covariates:
+        seen, mapped = numbers_in(samples, name), numbers_in(cells, name)
+        if (share := ((mapped < seen.min()) | (mapped > seen.max())).mean()) > 0.2:
+            yield Phrase(
+                "In {share} of the grid, {name} lies beyond its range in the samples, so the map "
+                "there is an extrapolation. See that both are in the same unit.",
+                share=percent(share),
+                name=name,
+            )
+
+
 def _refuse_codes(rows: pd.DataFrame, name: str) -> None:
     values = numbers_in(rows, name)
     if len(codes := suspect_codes(values)):
         raise DataError(
             f"{name} has {some(map(label_of, codes))} in "
-            f"{which_rows(rows.index[np.isin(values, codes)])}, far below its other values. If it "
+            f"{which_rows(rows.index[np.isin(values, codes)])}, far from its other values. If it "
             "is a code for no value, list it in missing= when you read the file."
         )

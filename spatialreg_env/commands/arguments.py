@@ -1,6 +1,7 @@
 """The command's flags and help. Nothing heavy is imported here, so that --help is instant."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,6 +17,11 @@ examples:
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # So that -99,9 is a value, and not a flag.
+        self._negative_number_matcher = re.compile(r"-[\d.,]+$")
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"spatialreg-env: {message}. See {self.prog} --help.\n")
 
@@ -58,6 +64,9 @@ def _assess(assess: argparse.ArgumentParser) -> None:
     add("--coords", nargs=2, metavar=("X", "Y"), help="if the columns' names do not tell")
     add("--crs", help="an EPSG code; 4326, longitude and latitude, if the columns are so named")
     add("--sheet", help="the name of the sheet or layer, if there are several")
+    add(
+        "--where", metavar="COLUMN=VALUE", help="only such rows, as of one depth or analyte", **many
+    )
     add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
     add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
     add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")

@@ -14,7 +14,7 @@ from spatialreg_env.data.output import refuse_to_replace
 from spatialreg_env.errors import DataError, OptionError
 from spatialreg_env.reading.cells import Kind, read_cell
 from spatialreg_env.reading.names import split_unit
-from spatialreg_env.reading.samples import read_numbered, read_outline, read_samples
+from spatialreg_env.reading.samples import read_numbered, read_outline, read_places_like
 
 _READING = ("coords", "crs", "sheet", "missing", "over_range", "decimal", "encoding")
 _ASSESSING = ("covariates", "group", "cell", "models", "folds", "precision", "next_sites", "seed")
@@ -28,10 +28,16 @@ def run(arguments: argparse.Namespace) -> None:
         if given.resolve() in [own.resolve() for own in in_the_way]:
             raise OptionError(f"The report would replace its input {given}. Choose another --out.")
     refuse_to_replace(in_the_way[: 0 if arguments.force else None], "--force", folder=out)
-    limit = _by_name("--limit", arguments.limit, names)
+    limit = _by_name("--limit", arguments.limit, names, arguments.decimal)
     reading = _given(arguments, _READING)
-    if limits := _by_name("--detection-limits", arguments.detection_limits, names):
+    if limits := _by_name(
+        "--detection-limits", arguments.detection_limits, names, arguments.decimal
+    ):
         reading["detection_limits"] = limits
+    if arguments.where:
+        if not all("=" in entry for entry in arguments.where):
+            raise OptionError("--where takes pairs such as Analyte=Cd.")
+        reading["where"] = dict(entry.split("=", 1) for entry in arguments.where)
     reading["columns"] = [*names, *(arguments.covariates or ()), *filter(None, [arguments.group])]
     with recorded():
         samples, lines = read_numbered(arguments.file, **reading)
@@ -73,22 +79,24 @@ def _places(arguments: argparse.Namespace, samples: Any) -> dict[str, Any]:
     if arguments.boundary is not None:
         places["boundary"] = read_outline(arguments.boundary, samples.crs)
     if arguments.grid is not None:
-        places["grid"] = _read_grid(arguments.grid, arguments)
+        places["grid"] = _read_grid(arguments.grid, arguments, samples.crs)
     return places
 
 
-def _read_grid(path: Path, arguments: argparse.Namespace) -> Any:
+def _read_grid(path: Path, arguments: argparse.Namespace, crs: Any) -> Any:
     options = _given(arguments, ("missing", "decimal", "encoding"))
     try:
         # A grid that has the samples' coordinate columns is read by those.
-        return read_samples(path, coords=arguments.coords, **options)
+        return read_places_like(path, crs, coords=arguments.coords, **options)
     except DataError:
         if arguments.coords is None:
             raise
-        return read_samples(path, **options)
+        return read_places_like(path, crs, **options)
 
 
-def _by_name(flag: str, entries: list[str] | None, names: list[str]) -> dict[str, float]:
+def _by_name(
+    flag: str, entries: list[str] | None, names: list[str], decimal: str | None
+) -> dict[str, float]:
     """From 'Cd=0.8 Pb=50', or from a number for each of the names in turn."""
     pairs = [entry.rpartition("=")[::2] for entry in entries or ()]
     if not all(name for name, _ in pairs):
@@ -101,7 +109,7 @@ def _by_name(flag: str, entries: list[str] | None, names: list[str]) -> dict[str
     found = {}
     for name, text in pairs:
         cell = read_cell(text.strip())
-        is_doubtful = "," in text and cell.point == cell.point
+        is_doubtful = abs(cell.point - cell.comma) > 0 and ("," in text or decimal == ",")
         if cell.kind != Kind.NUMBER or cell.unit or is_doubtful:
             raise OptionError(
                 f"{flag} got {text!r}. Give a plain number such as 0.8 or 1500, in the samples' "

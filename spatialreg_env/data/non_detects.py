@@ -10,7 +10,20 @@ from spatialreg_env.errors import DataError, DataWarning, count, some, warn, whi
 _MEANINGS = {"true": True, "1": True, "false": False, "0": False, "": False}
 # Beyond this share, results rest on the assumed distribution more than on the data.
 _MOSTLY = 0.8
-_USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
+_USUAL_CODES = (
+    -99,
+    -99.9,
+    -99.99,
+    -999,
+    -999.9,
+    -999.99,
+    -9999,
+    -99999,
+    -999999,
+    9999,
+    99999,
+    999999,
+)
 
 
 def non_detects(data: pd.DataFrame, name: str) -> Array:
@@ -37,11 +50,15 @@ def non_detects(data: pd.DataFrame, name: str) -> Array:
 
 
 def suspect_codes(values: Array) -> Array:
-    """Values such as −99 that lie far below all others, and so probably stand for no value."""
-    coded = np.isin(values, _USUAL_CODES)
+    """Values such as −99 that lie far from all others, and so probably stand for no value."""
+    coded = (values <= -99) | (values >= 9999)
+    coded[coded] = np.isin(values[coded], _USUAL_CODES)
+    if not coded.any():
+        return values[:0]
     rest = values[~coded & ~np.isnan(values)]
     found = np.unique(values[coded])
-    return found[found < 3 * min(np.quantile(rest, 0.01), 0)] if len(rest) else found
+    low, high = np.quantile(rest, [0.01, 0.99]) if len(rest) else (0, 0)
+    return found[(found < 3 * min(low, 0)) | (found > 3 * max(high, 0))]
 
 
 def check_share(name: str, flagged: Array) -> str | None:

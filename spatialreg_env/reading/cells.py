@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ _NO_NUMBER = re.compile(
 )
 _DIGITS = r"[-+]?(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:e[-+]?\d+)?"
 _UNDETECTED = (
-    rf"n\.? ?d\.?|b\.?d\.?l?\.?|(?:<=?|below|bajo|b) ?(?:{DETECTION}|l\.d\.?|d\.l\.?)"
+    rf"n[./]? ?d\.?|b\.?d\.?l?\.?|(?:<=?|below|bajo|b) ?(?:{DETECTION}|l\.d\.?|d\.l\.?)"
     r"|not? detect(?:ed|ado|able)|non[- ]?detect(?:ed)?|u"
 )
 _UNQUANTIFIED = rf"(?:<=?|below|bajo|b) ?(?:{QUANTIFICATION}|l\.[qc]\.?)|blq|bql"
@@ -68,7 +69,7 @@ def read_cell(cell: object) -> Cell:
     (0.5, (1234.0, 1.234))
     """
     if not isinstance(cell, str):
-        if isinstance(cell, int | float | np.number) and not isinstance(cell, bool):
+        if isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool):
             value = float(cell)
             return Cell(Kind.NUMBER if math.isfinite(value) else Kind.TEXT, value, value)
         return Cell(Kind.MISSING if cell is None else Kind.TEXT)
@@ -87,7 +88,7 @@ def read_cell(cell: object) -> Cell:
     sign, digits, rest = found.groups()
     kind = Kind.NUMBER if sign is None else Kind.BELOW if "<" in sign else Kind.ABOVE
     # The US EPA's qualifiers: U is undetected at this limit, and J an estimate.
-    if rest in ("U", "UJ") and kind != Kind.ABOVE:
+    if rest in ("U", "UJ", "ND") and kind != Kind.ABOVE:
         return _number(Kind.BELOW, digits)
     if rest in ("", "J"):
         return _number(kind, digits)

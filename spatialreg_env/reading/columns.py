@@ -1,6 +1,7 @@
 """Whole columns as numbers or as text, under the file's own decimal mark."""
 
 import datetime
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import OptionError, choose
 from spatialreg_env.reading.cells import NOTHING, Cell, Kind, read_cell
-from spatialreg_env.reading.names import tidy
+from spatialreg_env.reading.names import key, tidy
 from spatialreg_env.reading.sheet import RawTable
 
 _TRUTH = {"true": True, "verdadero": True, "false": False, "falso": False}
@@ -77,6 +78,10 @@ class Columns:
             self._parsed[name] = self.parse(self.table.columns[name])
         return self._parsed[name]
 
+    def forget(self, name: str) -> None:
+        """After a column's cells have changed."""
+        self._parsed.pop(name, None)
+
     def parse(self, column: pd.Series) -> Parsed:
         """The same for any cells."""
         if column.dtype.kind in "iuf":
@@ -95,7 +100,12 @@ class Columns:
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        parsed = (self.parse(column[:5000]) for column in self.table.columns.values())
+        # Coordinates with points are often pasted into a table with decimal commas.
+        pasted = r"(?:lat|lon|lng|utm|coord).*|x|y" if self.table.delimiter == ";" else "$^"
+        columns = [
+            own for name, own in self.table.columns.items() if not re.fullmatch(pasted, key(name))
+        ]
+        parsed = (self.parse(column[:5000]) for column in columns)
         return {mark for own in parsed if own.is_numeric for mark in own.marks}
 
     def numbers(self, name: str, parsed: Parsed | None = None, *, codes: bool = True) -> Array:
@@ -136,7 +146,6 @@ class Columns:
         )
         marks, delimiter = self._file_marks, self.table.delimiter
         if len(marks) == 1:
-            # Coordinates with points are often pasted into a table with decimal commas.
             unsafe = marks == {"."} and has_commas and delimiter != ","
             return None if unsafe or (marks == {","} and has_points) else next(iter(marks))
         return "." if not (marks or has_commas or delimiter == ";") else None

@@ -11,10 +11,12 @@ import shapely
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.sites import read_crs, settle_crs
+from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
+from spatialreg_env.reading.angles import completed, read_angle
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import Columns
-from spatialreg_env.reading.names import key, split_unit, words
+from spatialreg_env.reading.names import key, split_unit
 from spatialreg_env.reading.sheet import RawTable
 
 _AXES = {
@@ -26,25 +28,17 @@ _AXES = {
 _BEFORE = r"(?:utm|coord(?:inate|enada)?s?|gps|point|pos|dec(?:imal)?|site|sample|well|station)*"
 _AFTER = (
     r"(?:utm\d*[ns]?|coord(?:inate|enada)?s?|loc|dd|dms|gms|dec(?:imal)?(?:es)?|deg(?:rees)?|grados"
-    r"|wgs\d+|nad\d+|etrs\d+|itrf\d+|k?m|va|[nsewo]|north|south|east|west|norte|sur|este|oeste)*"
-)
-_NEGATIVE = {"lon": {"w", "o", "west", "oeste"}, "lat": {"s", "south", "sur"}}
-_PART = r"(\d+(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"([NSEWO])? ?([-+])? ?{_PART} ?(?:[°º˚dg:] ?| |(?=[NSEWO]?$))"
-    rf"(?:{_PART} ?(?:['′’´m:] ?| |(?=[NSEWO]?$))"
-    rf"(?:{_PART} ?(?:\"|″|”|''|’’|´´|′′|s)?)?)? ?([NSEWOnewo])?"
+    r"|wgs\d+|nad\d+|etrs\d+|itrf\d+|k?m|va|[nsewodg]|\d+|north|south|east|west|norte|sur|este|oeste)*"
 )
 _SHAPES = ("geometry", "wkt", "geom", "thegeom")
 
 
-def _named(names: Iterable[str], axis: str) -> list[str]:
-    """Columns that may hold an axis; a plain name is preferred to one with a datum or the like."""
-    keys = {name: key(split_unit(name)[0]) for name in names}
-    plain = [n for n, k in keys.items() if re.fullmatch(_AXES[axis], k)]
-    return plain or [
-        n for n, k in keys.items() if re.fullmatch(f"{_BEFORE}(?:{_AXES[axis]}){_AFTER}", k)
-    ]
+def _named(names: Iterable[str], axis: str) -> dict[str, str]:
+    """Columns that may hold an axis, each with what its name says besides."""
+    form = re.compile(f"({_BEFORE})(?:{_AXES[axis]})({_AFTER})")
+    found = {name: form.fullmatch(key(split_unit(name)[0])) for name in names}
+    sides = r"^(?:[nsewo]{1,2}|north|south|east|west|norte|sur|este|oeste|\d\d?)$"
+    return {n: f"{own[1]} {re.sub(sides, '', own[2])}".strip() for n, own in found.items() if own}
 
 
 def has_places(names: Sequence[str], coords: Sequence[str] | None) -> bool:
@@ -85,9 +79,11 @@ def read_places(
     beyond = np.abs(xy) > [360, 90]
     if is_angle and crs is not None and not crs.is_geographic and not beyond.any():
         raise OptionError(
-            f"{names[0]} and {names[1]} are degrees, but crs= names {crs.name}, which is not. Give "
-            "the CRS that the file is in, such as 4326."
+            f"In {table.name}, {names[0]} and {names[1]} are degrees, but crs= names {crs.name}, "
+            "which is not. Give the CRS that the file is in, such as 4326."
         )
+    if not is_angle:
+        _refuse_several_zones(table)
     crs = read_crs(4326) if crs is None and is_angle else crs
     if crs is not None and crs.is_geographic:
         for name, rows, axis in zip(names, beyond.T, ("longitude", "latitude"), strict=True):
@@ -110,15 +106,19 @@ def _find(table: RawTable, crs: Any) -> list[str]:
     pairs = [("lon", "lat"), ("x", "y")]
     for axes in pairs[:: -1 if crs is not None and not crs.is_geographic else 1]:
         xs, ys = (_named(names, axis) for axis in axes)
-        if len(xs) == 1 and len(ys) > 1:
-            # With x, y and Y, the one that stands beside x.
-            ys = [y for y in ys if names.index(y) - names.index(xs[0]) in (1, -1)] or ys
-        if len(xs) == len(ys) == 1:
-            return xs + ys
+        # Best are names alike, then plain ones, then neighbours.
+        ranks = {
+            (x, y): (xs[x] != ys[y], bool(xs[x]), abs(names.index(x) - names.index(y)) > 1)
+            for x in xs
+            for y in ys
+        }
+        best = [pair for pair, rank in ranks.items() if rank == min(ranks.values())]
+        if len(best) == 1:
+            return list(best[0])
         if xs and ys:
             raise DataError(
-                f"{table.name} has several columns of coordinates ({some(xs + ys, 8)}). Name two "
-                "with coords=."
+                f"{table.name} has several columns of coordinates ({some([*xs, *ys], 8)}). Name "
+                "two with coords=."
             )
     if shapes := [name for name in names if key(name) in _SHAPES]:
         return shapes[:1]
@@ -126,6 +126,25 @@ def _find(table: RawTable, crs: Any) -> list[str]:
         f"{table.name} has no columns named like coordinates; it has {some(table.columns, 15)}. "
         "Name them with coords=, east first."
     )
+
+
+def _refuse_several_zones(table: RawTable) -> None:
+    for name, column in table.columns.items():
+        if re.fullmatch(r"(?:utm)?(?:zone|zona|huso)(?:utm)?", key(name)):
+            zones = (
+                column.dropna().map(label_of).str.extract(r"^(\d\d?) ?[A-Za-z]?$")[0].astype(float)
+            )
+            # Small numbers are more often the zones of a site.
+            is_utm = (
+                "utm" in key(name)
+                or "huso" in key(name)
+                or (zones.min() >= 10 and np.ptp(zones) <= 2)
+            )
+            if is_utm and zones.notna().all() and zones.nunique() > 1:
+                raise DataError(
+                    f"{table.name}, column {name}: the coordinates are in several UTM zones. "
+                    "Convert them to one; or, if these are other zones, rename the column."
+                )
 
 
 def _from_text(table: RawTable, name: str, crs: Any) -> Any:
@@ -180,35 +199,9 @@ def _values(columns: Columns, name: str, axis: str) -> tuple[Array, bool]:
     has_side = np.zeros(len(values), dtype=bool)
     for row in np.flatnonzero(is_angle):
         try:
-            values[row], has_side[row] = _angle(str(cells.iloc[row]), axis)
+            values[row], has_side[row] = read_angle(str(cells.iloc[row]), axis)
         except ValueError as error:
             raise table.error(name, np.arange(len(values)) == row, str(error)) from None
-    if _NEGATIVE[axis] & {*words(name)[1:], *words(table.units.get(name, ""))} and _named(
-        [name], axis
-    ):
-        values = np.where(has_side, values, -np.abs(values))
-    elif (
-        (bare := ~has_side & (values > 0)).any() and has_side.any() and (values[has_side] < 0).all()
-    ):
-        raise table.error(name, bare, "has no hemisphere, while others are west or south. Add it.")
+    if is_angle.any() or _named([name], axis):
+        values = completed(columns, name, axis, values, has_side)
     return values, bool(is_angle.any())
-
-
-def _angle(text: str, axis: str) -> tuple[float, bool]:
-    """Degrees from any of 3°42'43.9"W, N 40 25.4 and −3:42:43.9; and whether it names a side."""
-    found = _ANGLE.fullmatch(text.replace("−", "-"))
-    if found is None or (found[1] and found[6]):
-        raise ValueError("is not a coordinate. Write it as -3.7122 or as 3°42'43.9\"W.")
-    side, parts = (found[1] or found[6] or "").upper(), list(filter(None, found.groups()[2:5]))
-    if not side and text.endswith("s") and "m" not in text:
-        side = "S"
-    amounts = [float(part.replace(",", ".")) for part in parts]
-    if any(amount >= 60 for amount in amounts[1:]) or any(amount % 1 for amount in amounts[:-1]):
-        raise ValueError("has minutes or seconds out of range. Correct it.")
-    if side and (side in "NS") != (axis == "lat"):
-        wanted = "latitude" if axis == "lat" else "longitude"
-        raise ValueError(f"is not a {wanted}. Correct it, or give coords= with longitude first.")
-    if found[2] == "-" and side in ("N", "E"):
-        raise ValueError("has a sign that contradicts its hemisphere. Remove one of them.")
-    sign = -1 if found[2] == "-" or side in ("S", "W", "O") else 1
-    return sign * sum(amount / 60**i for i, amount in enumerate(amounts)), bool(side)

@@ -28,7 +28,7 @@ LIMIT_LABELS = {
 _UNIT_LABELS = r"units?|unidad(es)?|unitsymbol"
 _OTHER_LABELS = (
     r"mean|average|median|min(imum|imo)?|max(imum|imo)?|sum|suma|totals?|count|promedio|media"
-    r"|mediana|std(ev)?|standarddeviation|desviacion\w*|(analysis)?method|metodo"
+    r"|mediana|std(ev)?|standarddeviation|desviacion\w*|(analysis)?method|metodo|cas(no|rn|number)?"
     r"|guideline\w*|threshold|limit|limite(maximo)?(permisible)?|lmp"
 )
 _LIMIT_IN_HEADER = re.compile(
@@ -48,7 +48,9 @@ def pick_table(sources: dict[str, Source], is_header: HeaderTest, file: str) -> 
             )
         sources = suited
     (source,) = sources.values()
-    return _of_sheet(source, is_header) if isinstance(source, Sheet) else _of_frame(source, file)
+    return (
+        _of_sheet(source, is_header) if isinstance(source, Sheet) else table_of_frame(source, file)
+    )
 
 
 def _suits(source: Source, is_header: HeaderTest) -> bool:
@@ -59,7 +61,8 @@ def _suits(source: Source, is_header: HeaderTest) -> bool:
     return is_header([str(name) for name in source.columns])
 
 
-def _of_frame(frame: pd.DataFrame, file: str) -> RawTable:
+def table_of_frame(frame: pd.DataFrame, file: str) -> RawTable:
+    """A table whose columns have names and types already."""
     if len(frame) == 0:
         raise DataError(f"{file} has no rows. Check that it was saved.")
     geometry = frame.geometry.reset_index(drop=True) if has_geometry(frame) else None
@@ -104,7 +107,7 @@ def _of_sheet(sheet: Sheet, is_header: HeaderTest) -> RawTable:
     top = _wanted_header(sheet, is_header)
     if top is None:
         top = int(np.argmax(sizes >= max(2, 0.6 * np.quantile(sizes[sizes > 1], 0.75))))
-    headers = ["" if cell is None else label_of(cell) for cell in cells[top]]
+    headers, top = _headers(cells, top)
     table = RawTable(sheet.name, {}, sheet.lines, delimiter=sheet.delimiter)
     names = _name_columns(table, headers)
     is_data = (np.arange(len(cells)) > top) & (sizes > 0)
@@ -120,6 +123,36 @@ def _of_sheet(sheet: Sheet, is_header: HeaderTest) -> RawTable:
         if header or pd.notna(column).any():
             table.columns[name] = pd.Series(column, dtype=object)
     return table
+
+
+def _headers(cells: Array, top: int) -> tuple[list[str], int]:
+    """The names, which may take two rows; and the last row of the header."""
+    above, own, below = (
+        ["" if cell is None else label_of(cell) for cell in cells[i]]
+        if 0 <= i < len(cells)
+        else [""] * cells.shape[1]
+        for i in (top - 1, top, top + 1)
+    )
+    if any(is_unit(cell) and name for cell, name in zip(own, above, strict=True)):
+        pairs = zip(own, above, strict=True)
+        return [
+            f"{name} ({bare(cell)})" if is_unit(cell) and name else cell or name
+            for cell, name in pairs
+        ], top
+    spanned = [cell for cell, name in zip(below, own, strict=True) if cell and not name]
+    is_words = not _numbers_in(cells[top + 1]) if spanned else False
+    if (
+        not is_words
+        or any(map(is_unit, below))
+        or not any(read_cell(c).kind == Kind.TEXT for c in spanned)
+    ):
+        return own, top
+    # A title over several columns, as in 'Metals (mg/kg)' over 'Cd' and 'Pb'.
+    titles, found = pd.Series([name or None for name in own]).ffill().fillna(""), []
+    for name, title, cell in zip(own, titles, below, strict=True):
+        unit = split_unit(title)[1]
+        found.append(f"{cell} ({unit})" if cell and unit else cell or name)
+    return found, top + 1
 
 
 def _name_columns(table: RawTable, headers: list[str]) -> list[str]:
@@ -169,23 +202,30 @@ def _set_aside_labelled_rows(
     labels = cells[np.arange(len(cells)), filled.argmax(axis=1)]
     repeated = [i for i in rows[labels[rows] == labels[top]] if (cells[i] == cells[top]).all()]
     is_data[repeated] = False
-    # A sample may be called 'LD' or 'Max'; but its row is as full as the others.
-    usual = filled[rows].mean(axis=0) > 0.6 if len(rows) else filled[top]
+    # A sample may be called 'LD' or 'Max'; but its row is among the others, and as full.
     wordy = {
         label for label in set(labels[rows]) if isinstance(label, str) and not label[-1].isdigit()
     }
+    known = {
+        own
+        for own in wordy
+        if _limit_kind(own) or re.fullmatch(f"{_OTHER_LABELS}|{_UNIT_LABELS}", key(own))
+    }
+    plain = rows[[own not in known for own in labels[rows]]] if known else rows
+    usual = filled[plain].mean(axis=0) > 0.6 if len(plain) else filled[top]
     skipped, started = [], False
     for place, i in enumerate(np.flatnonzero(is_data)):
         label = labels[i]
         if started and label not in wordy:
             continue
-        is_gappy = (usual & ~filled[i]).sum() > 1 or (
-            not started and len(rows) < 6 and not filled[i][filled[top]].all()
-        )
+        gaps = sum(read_cell(cell).kind == Kind.MISSING for cell in cells[i, usual])
+        is_gappy = gaps > 1 or (label in known and len(plain) > 0 and not plain[0] < i < plain[-1])
         kind = _limit_kind(label) if isinstance(label, str) and is_gappy else None
         follows_header = not started or i - 1 in repeated
-        if kind:
-            _take_limits(table, kind, names, cells[i], int(sheet.lines[i]))
+        if not started and all(read_cell(cell).kind == Kind.MISSING for cell in cells[i]):
+            pass
+        elif kind:
+            _take_limits(table, kind, names, cells[i], int(sheet.lines[i]), split_unit(label)[1])
         elif follows_header and not _numbers_in(cells[i]) and any(map(_may_be_unit, cells[i])):
             before = dict(table.units)
             _take_units(table, names, cells[i])
@@ -224,10 +264,13 @@ def _may_be_unit(cell: object) -> bool:
     )
 
 
-def _take_limits(table: RawTable, kind: str, names: list[str], row: Array, line: int) -> None:
+def _take_limits(
+    table: RawTable, kind: str, names: list[str], row: Array, line: int, unit: str | None
+) -> None:
     stated: dict[str, Any] = table.limits.setdefault(kind, {})
     for name, cell in zip(names, row, strict=True):
         is_limit = read_cell(cell).kind in (Kind.NUMBER, Kind.BELOW)
+        cell = f"{cell} {unit}" if unit and is_limit else cell
         if is_limit and stated.setdefault(name, cell) != cell:
             raise DataError(
                 f"{table.name}, row {line}, column {name}: a second {kind} limit is stated. Put "

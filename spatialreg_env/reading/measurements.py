@@ -10,27 +10,30 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import OptionError, choose, count, number, some, which_rows
+from spatialreg_env.errors import DataError, OptionError, choose, count, number, some, which_rows
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import Columns, Parsed
+from spatialreg_env.reading.flags import UNITS, Flags, companion
 from spatialreg_env.reading.layout import LIMIT_LABELS
-from spatialreg_env.reading.names import key, words
+from spatialreg_env.reading.names import key, same_unit, words
 
 _LABEL_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
 _LABELS = _LABEL_WORDS | {"sample", "muestra", "site", "sitio", "station", "estacion", "well"}
 _LABELS |= {"pozo", "punto", "plot", "parcela", "label", "notes", "notas", "comments", "comment"}
-_FLAG = r"flags?|q|qual|qualifiers?|calificador|remarks?|rmk|prefix|sign|signo|operator|operador"
-_FLAG += r"|censored|censurado|cens|nd|bdl|nondetect"
-_DETECTED_FLAG = r"detect|detected|detectado|detectflag"
-_BELOW = {"<", "<=", "≤", "u", "uj", "nd", "n.d.", "bdl", "<lod", "<loq", "<ld", "<lc"}
-_YES, _NO = {"true", "verdadero", "1", "yes", "y", "si", "sí"}, {"false", "falso", "0", "no", "n"}
-_RESULTS = {"result", "resultado", "value", "valor", "concentration", "concentracion", "conc"}
 
 
 class Measurements:
     """Adds each column to `found`, with a flag column `<name>_censored` if it has non-detects."""
 
-    def __init__(self, columns: Columns, detection_limits: Any, over_range: str) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        places: Mapping[str, Array],
+        detection_limits: Any,
+        over_range: str,
+        *,
+        notes_codes: bool = True,
+    ) -> None:
         self.columns, self.table = columns, columns.table
         self.over_range = choose("over_range", over_range, ("error", "missing", "limit"))
         if not isinstance(detection_limits, Mapping | None):
@@ -39,17 +42,23 @@ class Measurements:
             self.table.find(name): number(f"detection_limits[{name!r}]", limit, above=0)
             for name, limit in (detection_limits or {}).items()
         }
-        self.found: dict[str, Any] = {}
+        self.notes_codes = notes_codes
+        self.found: dict[str, Any] = dict(places)
+        self.flags = Flags(columns, places)
         self.over_ranges: dict[str, int] = {}
-        self._keys = {name: key(name) for name in self.table.columns}
 
-    def add(self, name: str) -> None:
-        """Read one column."""
+    def add(self, name: str, *, is_measured: bool = False) -> None:
+        """Read one column, as numbers if it looks like them or is known to be."""
         if name in self.found:
             return
         column = self.table.columns[name]
+        if (
+            isinstance(column.dtype, pd.CategoricalDtype)
+            and self.columns.parsed(name).rows(Kind.BELOW).any()
+        ):
+            column = column.astype(object)
         is_typed = column.dtype != object and column.dtype.kind not in "iuf"
-        if is_typed or not self._is_measured(name):
+        if not is_measured and (is_typed or not self._is_measured(name)):
             self.found[name] = self.columns.text(name)
             return
         parsed = self.columns.parsed(name)
@@ -62,11 +71,20 @@ class Measurements:
             )
         self._take_unit(name, parsed)
         values = self.columns.numbers(name)
-        below, above = self._qualifiers(name)
-        below, above = below | parsed.rows(Kind.BELOW), above | parsed.rows(Kind.ABOVE)
+        flags = self.flags.of(name)
+        below, above = (
+            flags["below"] | parsed.rows(Kind.BELOW),
+            flags["above"] | parsed.rows(Kind.ABOVE),
+        )
+        if flags["rejected"].any():
+            values = np.where(flags["rejected"], np.nan, values)
+            where = which_rows(self.table.lines[flags["rejected"]])
+            self.table.notes.append(
+                f"{name} is flagged as rejected in {where}, and was set to missing."
+            )
         values, below = self._with_limits(name, parsed, values, below)
         values = self._without_over_range(name, values, above)
-        if len(codes := suspect_codes(values)):
+        if self.notes_codes and len(codes := suspect_codes(values)):
             self.table.notes.append(
                 f"{name} has {some(map(label_of, codes))} in "
                 f"{which_rows(self.table.lines[np.isin(values, codes)])}, which was kept as a "
@@ -76,7 +94,7 @@ class Measurements:
             not below.any() and (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()
         )
         self.found[name] = values.astype(np.int64) if is_whole else values
-        if below.any():
+        if below.any() or f"{name}_censored" in self.table.columns:
             self.found[f"{name}_censored"] = below
 
     def _is_measured(self, name: str) -> bool:
@@ -107,10 +125,10 @@ class Measurements:
     def _take_unit(self, name: str, parsed: Parsed) -> None:
         """From the cells, or from a column of units."""
         units = [*parsed.units, *filter(None, [self.table.units.get(name)])]
-        own = self._companion(name, r"units?|unidad(es)?")
-        if own is not None:
+        own = companion(self.table.columns, name, UNITS) or self._shared(name, UNITS)
+        if own in self.table.columns:
             units += list(self.table.columns[own][parsed.kinds > 0].dropna().astype(str).unique())
-        if len({unit.casefold().replace("μ", "u").replace(" ", "") for unit in units}) > 1:
+        if not all(same_unit(unit, units[0]) for unit in units):
             cells = self.table.columns[own or name].astype(str)
             first = units[-1] if name in self.table.units and own is None else units[0]
             raise self.table.error(
@@ -121,83 +139,39 @@ class Measurements:
         if units:
             self.table.units[name] = units[-1]
 
-    def _companion(self, name: str, label: str) -> str | None:
-        """The column `Cd_label` or `label Cd`; for a column of results, also `label` itself."""
-        own = re.escape(self._keys[name])
-        forms = [
-            rf"{own}(?:{label})|(?:{label}){own}",
-            *[rf"(?:lab)?(?:{label})"] * (own in _RESULTS),
-        ]
-        for form in map(re.compile, forms):
-            for other, plain in self._keys.items():
-                if (
-                    other != name
-                    and form.fullmatch(plain)
-                    and (own in _RESULTS or len(words(other)) > 1)
-                ):
-                    return other
-        return None
-
-    def _qualifiers(self, name: str) -> tuple[Array, Array]:
-        """Rows that a column of flags marks as below, and as above, a limit."""
-        below, above = np.zeros((2, len(self.table.lines)), dtype=bool)
-        exact = f"{name}_censored" if f"{name}_censored" in self.table.columns else None
-        flags = [exact, self._companion(name, _FLAG), self._beside(name)]
-        for flag in filter(None, flags):
-            marks = self._marks(flag)
-            is_boolean = re.search(
-                r"cens|nd|bdl|nondetect", self._keys[flag].replace(self._keys[name], "", 1)
-            )
-            if flag == exact and (odd := ~marks.isin({"", ">", "=", *_BELOW, *_YES, *_NO})).any():
-                raise self.table.error(
-                    flag, odd.to_numpy(), "is not TRUE or FALSE. Write one of those."
-                )
-            below |= marks.isin(_BELOW | _YES if is_boolean else _BELOW).to_numpy()
-            above |= marks.isin({">", ">=", "≥"}).to_numpy()
-        if detected := self._companion(name, _DETECTED_FLAG):
-            below |= self._marks(detected).isin(_NO).to_numpy()
-        if exact:
-            self.found[exact] = below
-        return below, above
-
-    def _marks(self, flag: str) -> pd.Series:
-        column = self.table.columns[flag].astype(object)
-        return column.map(lambda cell: "" if pd.isna(cell) else label_of(cell).casefold())
-
-    def _beside(self, name: str) -> str | None:
-        """A column of '<' signs just before this one, which names no other."""
+    def _shared(self, name: str, label: str) -> str | None:
+        """A column such as `Units` or `LOD` that names no measurement, but follows this one."""
         names = list(self.table.columns)
-        before = names[names.index(name) - 1]
-        if names[0] == name or any(
-            self._companion(n, _FLAG) == before for n in names[max(names.index(name) - 2, 0) :][:1]
-        ):
-            return None
-        signs = set(self.table.columns[before].dropna().unique())
-        return before if signs & {"<", ">"} and signs <= {"<", ">", "="} else None
+        for other in names[names.index(name) + 1 :][:4]:
+            if re.fullmatch(rf"(?:{label})\d*", key(other)):
+                return other
+            is_limit = re.fullmatch(rf"(?:{'|'.join(LIMIT_LABELS.values())})\d*", key(other))
+            if not is_limit and self.columns.parsed(other).rows(Kind.NUMBER).any():
+                break
+        return None
 
     def _stated(self, name: str, kind: str) -> Array:
         """Each row's limit: from a column of limits, the caller, or a row of limits."""
-        limits = np.full(len(self.table.lines), np.nan)
-        cell = self.table.limits.get(kind, {}).get(name)
-        if cell is not None:
-            limits[:] = self.columns.numbers(name, self.columns.parse(pd.Series([cell])))
+        table, limits = self.table, np.full(len(self.table.lines), np.nan)
+        cell, units = table.limits.get(kind, {}).get(name), []
+        if cell is not None and name not in self.given:
+            parsed = self.columns.parse(pd.Series([cell]))
+            limits[:], units = self.columns.numbers(name, parsed), list(parsed.units)
         limits[:] = self.given.get(name, limits)
-        own = self._companion(name, LIMIT_LABELS[kind])
-        if own is None and sum(column in self.table.units for column in self._keys) <= 1:
-            alone = [n for n, k in self._keys.items() if re.fullmatch(LIMIT_LABELS[kind], k)]
-            undetected = (
-                [
-                    n
-                    for n in self._keys
-                    if self.columns.parsed(n).rows(Kind.UNDETECTED, Kind.UNQUANTIFIED).any()
-                ]
-                if alone
-                else []
-            )
-            own = alone[0] if undetected == [name] else None
+        own = companion(table.columns, name, LIMIT_LABELS[kind]) or self._shared(
+            name, LIMIT_LABELS[kind]
+        )
         if own is not None:
             by_row = self.columns.numbers(own)
             limits = np.where(np.isnan(by_row), limits, by_row)
+            units += filter(None, [table.units.get(own)])
+        if name in table.units and (
+            others := [u for u in units if not same_unit(u, table.units[name])]
+        ):
+            raise DataError(
+                f"{table.name}, column {name}: it is in {table.units[name]}, and its {kind} limit "
+                f"in {others[0]}. Convert the limit."
+            )
         return limits
 
     def _with_limits(

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _AMOUNT = r"(?:[mµμunpk]|micro|mili|milli)?(?:g|mol|eq|bq|s|ci)|cmol\(?[c+]?\)?|cfu|ufc|mpn|nmp"
 _PER = r"(?:100 ?)?(?:k?g|[mdc]?l|[dc]?m\^?[23²³]?|nm[3³]|ha)"
@@ -12,7 +13,8 @@ _ALONE = (
 )
 _UNIT = re.compile(
     rf"(?:(?:{_AMOUNT})(?: \w+)? ?(?:/ ?(?:{_PER})|[ ·.*] ?(?:{_PER}) ?\^?[-−⁻][123¹²³])|{_ALONE})"
-    r"(?:,? \(?(?:d\.?[wm]\.?|m\.?s\.?|w/w|dry(?: \w+)?|(?:peso |base )?sec[oa]|as \w+)\)?)?",
+    r"(?:,? \(?(?:d\.?[wm]\.?|m\.?s\.?|b\.?s\.?|w/w"
+    r"|dry(?: \w+)?|(?:peso |base )?sec[oa]|as \w+)\)?)?",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\])")
@@ -34,6 +36,7 @@ def words(text: object) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", letters).casefold())
 
 
+@lru_cache(maxsize=4096)
 def key(text: object) -> str:
     """What stays the same however a name is typed."""
     return "".join(words(text))
@@ -42,6 +45,17 @@ def key(text: object) -> str:
 def is_unit(text: object) -> bool:
     """Whether this is a unit, and not, as in 'Cr (VI)', part of a name."""
     return isinstance(text, str) and _UNIT.fullmatch(bare(text)) is not None
+
+
+def same_unit(first: str, second: str) -> bool:
+    """Whether two spellings are of one unit."""
+    plain = (
+        re.sub(r"[ .^]", "", own.casefold().replace("μ", "u").replace("³", "3"))
+        for own in (first, second)
+    )
+    return (
+        len({"m" if re.fullmatch(r"met(er|re|ro)s|msnm|masl", own) else own for own in plain}) == 1
+    )
 
 
 def bare(text: str) -> str:
@@ -64,4 +78,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
             return header[: gap.start()], unit
         if gap.start() and gap[0] != "_" and unit in ("ppm", "ppb"):
             return header[: gap.start()], unit
+    # A name that was made to be typed, such as Cd_ppm, stays whole.
+    if found := re.fullmatch(r".+_(?:(pp[mb])|([muµn]g)_?(kg|l|g|m3))", header, re.IGNORECASE):
+        return header, found[1] or f"{found[2]}/{found[3]}"
     return header, None

@@ -7,14 +7,18 @@ from typing import Any
 
 import geopandas
 import pandas as pd
+import shapely
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.repeats import separating
 from spatialreg_env.data.sites import has_geometry, is_points
-from spatialreg_env.errors import DataError, DataWarning, warn
+from spatialreg_env.data.table import label_of
+from spatialreg_env.errors import DataError, DataWarning, OptionError, some, warn
 from spatialreg_env.reading.columns import Columns
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
 from spatialreg_env.reading.measurements import Measurements
+from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.sources import open_file
 
 
@@ -25,6 +29,7 @@ def read_samples(
     crs: Any = None,
     sheet: str | int | None = None,
     columns: Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
     missing: Any = (),
     detection_limits: Mapping[str, float] | None = None,
     over_range: str = "error",
@@ -45,8 +50,9 @@ def read_samples(
         What the coordinates are in. Longitude and latitude default to WGS 84.
     sheet
         The sheet, layer or file in a zip, by name or from 0, if several hold samples.
-    columns
-        Read only these, besides the coordinates.
+    columns, where
+        Read only these columns, besides the coordinates; and only the rows with these cells, as in
+        {"Analyte": "Cd", "Depth": "0-10"}.
     missing
         Codes for no value, such as [-99, "n.r."]. `NA`, `N.S.` and the like are known.
     detection_limits
@@ -57,7 +63,7 @@ def read_samples(
         "." or ",", and a name such as "cp850", where the file does not tell.
     """
     options = {"missing": missing, "detection_limits": detection_limits, "over_range": over_range}
-    options |= {"decimal": decimal, "encoding": encoding, "columns": columns}
+    options |= {"decimal": decimal, "encoding": encoding, "columns": columns, "where": where}
     return read_numbered(path, coords=coords, crs=crs, sheet=sheet, **options)[0]
 
 
@@ -68,6 +74,7 @@ def read_numbered(
     crs: Any = None,
     sheet: Any = None,
     columns: Any = None,
+    where: Any = None,
     missing: Any = (),
     detection_limits: Any = None,
     over_range: Any = "error",
@@ -78,10 +85,10 @@ def read_numbered(
     check_coords(coords)
     sources = open_file(path, sheet, encoding)
     table = pick_table(sources, lambda names: has_places(names, coords), Path(path).name)
+    _select(table, where)
     reader = Columns(table, missing, decimal)
     geometry, axes = read_places(reader, coords, crs)
-    measurements = Measurements(reader, detection_limits, over_range)
-    measurements.found |= axes
+    measurements = Measurements(reader, axes, detection_limits, over_range)
     wanted = set(table.columns)
     if columns is not None:
         names = columns if pd.api.types.is_list_like(columns) else [columns]
@@ -96,6 +103,8 @@ def read_numbered(
     samples = geopandas.GeoDataFrame(found, index=geometry.index, geometry=geometry)
     samples.attrs["units"] = {name: unit for name, unit in table.units.items() if name in found}
     samples.attrs["notes"] = table.notes
+    if columns is not None and (layers := separating(geometry, table.columns)):
+        samples.attrs["repeated_by"] = layers
     if measurements.over_ranges:
         samples.attrs["over_range"] = measurements.over_ranges
     for note in table.notes:
@@ -103,20 +112,51 @@ def read_numbered(
     return samples, table.lines
 
 
+def _select(table: RawTable, where: Any) -> None:
+    if not isinstance(where, Mapping | None):
+        raise OptionError("where= takes a cell by column, as in where={'Analyte': 'Cd'}.")
+    for name, wanted in (where or {}).items():
+        cells = table.columns[table.find(name)].astype(object).map(label_of, na_action="ignore")
+        if not (rows := (cells == label_of(wanted)).to_numpy(dtype=bool)).any():
+            raise DataError(
+                f"No row of {table.name} has {wanted!r} as its {name}. There are: "
+                f"{some(cells.dropna().unique(), 12)}."
+            )
+        table.columns = {n: own[rows].reset_index(drop=True) for n, own in table.columns.items()}
+        table.lines = table.lines[rows]
+        if table.geometry is not None:
+            table.geometry = table.geometry[rows].reset_index(drop=True)
+
+
+def read_places_like(path: Any, crs: Any, **options: Any) -> geopandas.GeoDataFrame:
+    """A grid or corners. They are in the samples' `crs`, unless they show another."""
+    try:
+        return read_samples(path, crs=crs, **options)
+    except (DataError, OptionError):
+        return read_samples(path, **options)
+
+
 def read_outline(path: Any, crs: Any) -> Any:
     """The polygons of a file; or, from a table of corners, the polygon through them."""
-    import shapely
-
     sources = open_file(path, None, None).values()
     layers = [own for own in sources if isinstance(own, pd.DataFrame) and has_geometry(own)]
     areas = [own for own in layers if not is_points(own)]
     if len(areas) > 1:
         raise DataError(f"{Path(path).name} has several layers of polygons. Save one by itself.")
-    shapes = areas[0] if areas else read_samples(path, crs=None if layers else crs)
+    shapes = areas[0] if areas else read_places_like(path, crs)
     shapes = shapes if shapes.crs is not None or crs is None else shapes.set_crs(crs)
+    if shapes.geom_type.str.contains("Line").all():
+        lines = shapely.get_parts(shapely.node(shapes.union_all()))
+        shapes = geopandas.GeoDataFrame(geometry=[shapely.polygonize(lines)], crs=shapes.crs)
+        if shapes.is_empty.all():
+            raise DataError(f"The lines of {Path(path).name} enclose no area. Close them.")
     if not is_points(shapes):
         return shapes
     if len(shapes) < 3 or shapes.geometry.isna().any():
         raise DataError(f"{Path(path).name} needs polygons, or three or more complete corners.")
     outline = shapely.Polygon(shapely.get_coordinates(shapes.geometry.array))
+    if not outline.is_valid:
+        raise DataError(
+            f"The outline in {Path(path).name} crosses itself. List its corners in order around it."
+        )
     return geopandas.GeoDataFrame(geometry=[outline], crs=shapes.crs)

@@ -16,6 +16,7 @@ import pandas as pd
 from spatialreg_env.data.text import decode
 from spatialreg_env.errors import DataError, OptionError, SpatialRegError, some, suggestion
 from spatialreg_env.reading.delimited import read_delimited
+from spatialreg_env.reading.formats import apply_formats, column_number
 from spatialreg_env.reading.sheet import Sheet, refuse_large, tidied
 
 Source: TypeAlias = Sheet | pd.DataFrame
@@ -89,7 +90,9 @@ def _chosen(name: str, sheet: str | int | None, offered: list[str]) -> list[str]
     return found
 
 
-def _workbook(name: str, raw: bytes, sheet: str | int | None) -> dict[str, Source]:
+def _workbook(
+    name: str, raw: bytes, sheet: str | int | None, archive: zipfile.ZipFile | None = None
+) -> dict[str, Source]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
@@ -106,6 +109,8 @@ def _workbook(name: str, raw: bytes, sheet: str | int | None) -> dict[str, Sourc
         if rows := own.to_python(skip_empty_area=False):
             label = f"{name}, sheet {title}" if len(titles) > 1 else name
             cells = tidied(np.array(rows, dtype=object))
+            if archive is not None:
+                apply_formats(archive, title, cells)
             sheets[title] = Sheet(label, cells, np.arange(1, len(rows) + 1))
     if not sheets:
         raise DataError(f"{name} is empty. Check that it was saved.")
@@ -120,7 +125,7 @@ def _archive(
     members = [n for n in archive.namelist() if not PurePosixPath(n).name.startswith(".")]
     if any(n.startswith("xl/workbook.") or n == "content.xml" for n in members):
         _refuse_wide_sheets(name, archive)
-        return _workbook(name, raw, sheet)
+        return _workbook(name, raw, sheet, archive)
     tables = [] if nested else [n for n in members if n.lower().endswith(_IN_ZIP)]
     shapes = [n for n in tables if n.lower().endswith(".shp")]
     if sheet is None:
@@ -149,8 +154,7 @@ def _refuse_wide_sheets(name: str, archive: zipfile.ZipFile) -> None:
             with archive.open(member) as file:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4000))
             if corner:
-                width = sum((c - 64) * 26**i for i, c in enumerate(corner[1][::-1]))
-                refuse_large(name, cells=width * int(corner[2]))
+                refuse_large(name, cells=column_number(corner[1].decode()) * int(corner[2]))
 
 
 def _shapefile(path: Path, encoding: str | None) -> dict[str, Source]:

@@ -41,6 +41,7 @@ def compare(
     interval: float = 0.9,
     block_size: float | None = None,
     seed: int | None = 0,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """A row per model: how it fits, what autocorrelation it leaves, and how it predicts.
 
@@ -51,7 +52,7 @@ def compare(
         again to the rows that they share.
     w
         The neighbours for Moran's I; Delaunay by default.
-    folds, refit, limit, interval, block_size, seed
+    folds, refit, limit, interval, block_size, seed, n_jobs
         As in `cross_validate`. Every model gets the same folds.
 
     Returns
@@ -99,7 +100,7 @@ def compare(
             }
             try:
                 result = cross_validate(
-                    fit, folds=codes, refit=refit, limit=limit, interval=interval
+                    fit, folds=codes, refit=refit, limit=limit, interval=interval, n_jobs=n_jobs
                 )
             except OptionError:
                 raise

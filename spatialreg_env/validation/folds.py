@@ -45,10 +45,12 @@ def make_folds(
         raise OptionError("block_size= goes with folds='spatial' or a number of folds.")
     if word is None and (isinstance(folds, str) or np.ndim(folds) > 0):
         return _at_least_two(_given(folds, data, used))
+    if word == "row":
+        return _at_least_two(np.arange(size))
     if word not in (None, "loo", *_SPATIAL):
         raise OptionError(
             f"folds={folds!r} is no column.{suggestion(folds, ['loo', 'spatial', *data.columns])} "
-            "Give a number, 'loo', 'spatial', a column's name, or a label per row."
+            "Give a number, 'loo', 'row', 'spatial', a column's name, or a label per row."
         )
     if sites is None and (word in _SPATIAL or block_size is not None):
         raise DataError(f"Spatial blocks need places. {NO_PLACES}")

@@ -128,6 +128,41 @@ def test_many_contaminants_of_which_one_has_nothing_detected():
     assert (found["Pb"].comparison["status"] == "ok").all()
 
 
+def test_a_group_counts_only_if_the_map_knows_it():
+    data = synthetic_site(strength=0)
+    data["plot"] = (data.x - 500_000) // 250
+    data["Cd"] *= np.exp(data["plot"] % 2)
+    plots = geopandas.GeoDataFrame(
+        {"plot": range(4)},
+        geometry=[
+            shapely.box(5e5 + 250 * i, 22e5, 5e5 + 250 * (i + 1), 2_201_000) for i in range(4)
+        ],
+        crs=32614,
+    )
+    options = QUICK | {"models": ["glmm"], "group": "plot"}
+    blind, informed = (sre.assess(data, "Cd", boundary=own, **options) for own in (SQUARE, plots))
+    assert blind.comparison["gain"].iloc[0] < 0.2 < 0.4 < informed.comparison["gain"].iloc[0]
+    assert informed.map["mean"].max() > 2 * informed.map["mean"].min()
+
+
+def test_layers_at_one_place_are_not_pooled_in_silence():
+    data = synthetic_site()
+    with pytest.warns(DataWarning, match=r"share a place \(depth\)"):
+        sre.assess(
+            pd.concat([data.assign(depth=1), data.assign(depth=2, Cd=data.Cd / 8)]), "Cd", **QUICK
+        )
+    with pytest.raises(DataError, match="several substances"):
+        sre.assess(pd.concat([data.assign(analyte="Cd"), data.assign(analyte="Zn")]), "Cd", **QUICK)
+
+
+def test_only_samples_in_the_area_count_as_measured_there():
+    data, west = synthetic_site(), shapely.box(500_000, 2_200_000, 500_300, 2_201_000)
+    text = " ".join(str(sre.assess(data, "Cd", limit=1.5, boundary=west, **QUICK)).split())
+    inside = (data.x < 500_360).sum()
+    assert f"over the limit: 0 of {inside}." in text
+    assert f"Outside it: {(data.Cd > 1.5).sum()} of {60 - inside}." in text
+
+
 def test_twins_are_left_out_together():
     data = synthetic_site()
     both = pd.concat([data, data.assign(x=data.x + 1)])

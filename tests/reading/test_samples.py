@@ -169,6 +169,9 @@ def test_its_own_output_reads_back(read):
         ("lng;LAT", "-3:42:45;40º 25′ 30,0″"),
         ("Longitud Oeste;Latitud Norte", "3,7125;40,425"),
         ("x;y", "3.7125 W;40.425 N"),
+        ("Longitude (E/W);Lat (D M S)", "-3.7125;40 25 30"),
+        ("Lon_deg;Lon_min;Lon_sec;Lat_deg;Lat_min;Lat_sec", "-3;42;45;40;25;30"),
+        ("Lon;E/W;Lat;N/S", "3.7125;W;40.425;N"),
     ],
 )
 def test_angles(read, header, cells):
@@ -200,11 +203,18 @@ def test_declared_codes_spare_a_real_longitude(read):
         "x,y,Cd,LOD\n1,1,n.d.,0.2\n2,2,0.9,0.1\n3,3,<LD,0.4\n",
         "x,y,Cd,Cd flag\n1,1,0.2,<\n2,2,0.9,\n3,3,0.4,U\n",
         "x,y,,Cd\n1,1,<,0.2\n2,2,,0.9\n3,3,<,0.4\n",
+        "x,y,Cd,Q,Pb,Q\n1,1,0.2,<,5,\n2,2,0.9,,6,<\n3,3,0.4,U J,7,\n",
+        "x,y,Cd,Qualifier\n1,1,0.2,<MDL\n2,2,0.9,J\n3,3,0.4,Not detected\n",
+        "x,y,Cd,D_Cd\n1,1,0.2,0\n2,2,0.9,1\n3,3,0.4,0\n",
+        "x,y,Cd,Cd_censore\n1,1,0.2,True\n2,2,0.9,False\n3,3,0.4,True\n",
+        "ID,Coordenadas,,Cd\n,X,Y,mg/kg\nA,1,1,<0.2\nB,2,2,0.9\nC,3,3,<0.4\n",
+        "X,Y,Metales (mg/kg),\n,,Cd,Pb\n1,1,<0.2,5\n2,2,0.9,6\n3,3,<0.4,7\n",
         "x,y,Cd\nLOD,,0.2\nLOQ,,0.4\n1,1,ND\n2,2,0.9\n3,3,<LOQ\n",
     ],
 )
 def test_limits_that_differ_by_row(read, text):
-    found = read(text)
+    with quiet():
+        found = read(text)
     assert found["Cd"].tolist() == [0.2, 0.9, 0.4]
     assert found["Cd_censored"].tolist() == [True, False, True]
 
@@ -231,6 +241,51 @@ def test_footers_are_left_out_aloud(read):
         assert_is_the_table(read(text))
 
 
+def test_summaries_with_coordinates_are_no_samples(read):
+    text = as_text(
+        [
+            ROWS[0],
+            ["Method", "", "", "ICP-MS", "ICP-MS", ""],
+            *ROWS[1:],
+            ["Max", -98.75, 20.75, 12.5, 1200, "-"],
+        ]
+    )
+    with pytest.warns(DataWarning, match="rows 2, 7"):
+        assert_is_the_table(read(text))
+
+
+@pytest.mark.parametrize("header", ["UTM_E,UTM_N,Cd,Y", "X,Y,Cd,Y"])
+def test_yttrium_is_no_coordinate(read, header):
+    with quiet():
+        assert read(f"{header}\n486100,2145600,0.5,21.3\n").geometry.y[0] == 2145600
+
+
+def test_where_selects_before_units_are_compared(read):
+    text = "x,y,Analyte,Result,Unit\n1,1,Cd,<0.5,mg/kg\n1,1,Hg,40,µg/kg\n2,2,Cd,0.7,mg/kg\n"
+    found = read(text, where={"Analyte": "Cd"})
+    assert (found["Result"].tolist(), found.attrs["units"]) == ([0.5, 0.7], {"Result": "mg/kg"})
+
+
+def test_a_cell_is_what_its_format_shows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["x", "y", "Cd", "OM (%)"], [1, 1, 0.5, 0.035], [2, 2, -0.4, 2.5], [3, 3, 0.7, 1]):
+        book.active.append(row)
+    for cell, form in (
+        ("C2", '"<"0.0'),
+        ("C3", '0.0;"<"0.0'),
+        ("C4", '0.0;"<"0.0'),
+        ("D2", "0.0%"),
+    ):
+        book.active[cell].number_format = form
+    book.save(tmp_path / "lab.xlsx")
+    found = sre.read_samples(tmp_path / "lab.xlsx")
+    assert found[["Cd", "Cd_censored", "OM"]].to_numpy().tolist() == [
+        [0.5, True, 3.5],
+        [0.4, True, 2.5],
+        [0.7, False, 1],
+    ]
+
+
 def test_labels_stay_text(read):
     found = read("x,y,sample,state,depth\n1,1,007,ND,<10\n2,2,010,NM,10-20\n")
     assert found.iloc[0, 2:5].tolist() == ["007", "ND", "<10"]
@@ -250,6 +305,12 @@ def test_labels_stay_text(read):
         (as_text().replace("<0.5", "<0"), "limit of 0"),
         ("x;y;Zn\n1;2;1.234\n", r"row 2, column Zn.*1.234 or 1234.*decimal="),
         ("x,y,Cd\n1,1,2 mg/kg\n2,2,3 µg/kg\n", "row 3, column Cd.*mixes units"),
+        ("x,y,Cd,Units\n1,1,0.5,mg/kg\n2,2,1200,µg/kg\n", "mixes units"),
+        ("x,y,Cd (mg/kg),Cd LOD (µg/kg)\n1,1,ND,100\n2,2,1,100\n", "its detection limit in µg/kg"),
+        ("x,y,Cd,Q,Pb\n1,1,0.5,<,3\n", "not clear which measurement"),
+        ("x,y,Cd,Flag\n1,1,100,>\n", "over the method's range"),
+        ("lon;lat;Pb\n-3.7123;40.4123;1.250\n", "1.25 or 1250"),
+        ("Zona,Este,Norte,Cd\n13,7e5,2e6,1\n14,3e5,2e6,1\n", "several UTM zones"),
         ("a,b,Cd\n1,2,3\n", "no columns named like coordinates.*coords="),
         ("x,y,Cd\n", "no rows"),
         ("", "is empty"),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import shapely
 
 from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.candidates import Candidate
@@ -179,11 +180,32 @@ def _tested(result: Assessment) -> str:
 
 
 def _measured(result: Assessment) -> str:
-    rows = result._survey.rows.dropna(subset=result.value)
-    detected = rows[result.value][~non_detects(rows, result.value)]
-    return say(
-        "Samples over the limit: {over} of {n}. The highest has {highest}.",
-        over=figure((detected > result.limit).sum(), 9),
-        n=figure(len(rows), 9),
-        highest=amount(result, detected.max(), 6),
-    )
+    survey, name = result._survey, result.value
+    rows = survey.rows[
+        survey.rows[name].notna().to_numpy() & survey.rows.geometry.notna().to_numpy()
+    ]
+    points = rows.geometry if rows.crs is None else rows.geometry.to_crs(survey.area.outline.crs)
+    shape = survey.area.outline.iloc[0].buffer(result.map.rio.transform().a)
+    inside = shapely.intersects_xy(shape, points.x, points.y)
+    detected = np.where(non_detects(rows, name), -np.inf, rows[name].to_numpy(dtype=float))
+    over = detected > result.limit
+    parts = [
+        say(
+            "Samples in the area that are over the limit: {over} of {n}.",
+            over=int(over[inside].sum()),
+            n=int(inside.sum()),
+        )
+    ]
+    if np.isfinite(detected[inside]).any():
+        parts.append(
+            say("The highest has {highest}.", highest=amount(result, detected[inside].max(), 6))
+        )
+    if not inside.all():
+        parts.append(
+            say("Outside it: {over} of {n}.", over=int(over[~inside].sum()), n=int((~inside).sum()))
+        )
+    if capped := survey.rows.attrs.get("over_range", {}).get(name):
+        parts.append(
+            say("Results over the method's range, which may all be higher: {n}.", n=capped)
+        )
+    return " ".join(parts)
