@@ -11,8 +11,10 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from spatialreg_env import errors as errors
+    from spatialreg_env import extremes as extremes
     from spatialreg_env import plot as plot
     from spatialreg_env import simulation as simulation
+    from spatialreg_env import spacetime as spacetime
     from spatialreg_env.assessment.assess import assess as assess
     from spatialreg_env.assessment.contaminants import contaminant_study as contaminant_study
     from spatialreg_env.covariance.model import Coregionalization as Coregionalization
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from spatialreg_env.mapping.grids import grid as grid
     from spatialreg_env.mapping.maps import predict_map as predict_map
     from spatialreg_env.reading.samples import read_samples as read_samples
+    from spatialreg_env.reading.series import read_series as read_series
     from spatialreg_env.regression.models import gam as gam
     from spatialreg_env.regression.models import gamm as gamm
     from spatialreg_env.regression.models import glm as glm
@@ -55,10 +58,13 @@ _MODULES = {
     "errors": "errors",
     "plot": "plot",
     "simulation": "simulation",
+    "spacetime": "spacetime",
+    "extremes": "extremes",
 }
 _HOMES = {
     "describe": "data.describe",
     "read_samples": "reading.samples",
+    "read_series": "reading.series",
     "assess": "assessment.assess",
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
     "spatial_weights": "lattice.weights",

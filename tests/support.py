@@ -16,8 +16,10 @@ ROOT = Path(__file__).parent.parent
 
 
 def load(name):
-    folder = "spatialreg_env/data/bundled" if name.startswith("meuse") else "tests/data"
-    return pd.read_csv(ROOT / folder / f"{name}.csv")
+    for folder in ("spatialreg_env/data/bundled", "tests/data"):
+        for path in (ROOT / folder).glob(f"{name}.csv*"):
+            return pd.read_csv(path)
+    return pd.read_csv(external(name + ".csv" if "swiss" in name else f"mexico_city/{name}.csv"))
 
 
 @contextmanager
@@ -152,3 +154,50 @@ def synthetic_site(seed=0, n=60, strength=1.0):
     data["Cd"] = np.exp(strength * plume + random.normal(-1, 0.25, n))
     data.attrs["units"] = {"Cd": "mg/kg"}
     return data.assign(x=data.x + 500_000, y=data.y + 2_200_000, synthetic=True)
+
+
+def synthetic_network(seed=0, stations=12, steps=60, gaps=0.3, spread=0.0):
+    """Synthetic hourly readings with an exponential field: sill 9, range 400, nugget 1. With
+    `spread`, both the level and the variation differ from hour to hour.
+    """
+    random = np.random.default_rng(seed)
+    xy = random.uniform(0, 1000, (stations, 2))
+    root = np.linalg.cholesky(9 * np.exp(-cdist(xy, xy) / 400) + np.eye(stations))
+    values = (30 + random.normal(size=(steps, stations)) @ root.T) * np.exp(
+        random.normal(0, spread, (steps, 1))
+    )
+    values[random.uniform(size=values.shape) < gaps] = np.nan
+    step, station = np.indices(values.shape).reshape(2, -1)
+    times = pd.Timestamp("2019-01-30") + pd.to_timedelta(step, "h")
+    columns = {"station": station, "time": times, "value": values.ravel()}
+    return pd.DataFrame(columns | {"x": xy[station, 0], "y": xy[station, 1]})
+
+
+def mexico_city_maxima(folder, years):
+    """Maxima of 72 hours at the 14 stations of Muñiz (2013), in blocks that all of them have."""
+    import spatialreg_env as sre
+
+    series = sre.read_series(
+        [folder / f"{year}O3.csv" for year in years],
+        stations=folder / "rama_stations.csv",
+        unit="ppb",
+    )
+    names = [
+        "LAG",
+        "TAC",
+        "SAG",
+        "AZC",
+        "TLA",
+        "XAL",
+        "MER",
+        "PED",
+        "CES",
+        "PLA",
+        "UIZ",
+        "TAX",
+        "CUA",
+        "TAH",
+    ]
+    return sre.extremes.block_maxima(
+        series[series["station"].isin(names)], "72h", min_share=0, complete=True, by_year=True
+    )

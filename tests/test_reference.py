@@ -12,7 +12,7 @@ from tests.support import ROOT, load, quiet
 
 CASES = [
     case
-    for name in ("models", "autocorrelation", "kriging", "field")
+    for name in ("models", "autocorrelation", "kriging", "field", "spacetime", "extremes")
     for case in json.loads((ROOT / f"tests/reference/{name}.json").read_text(encoding="utf-8"))
 ]
 

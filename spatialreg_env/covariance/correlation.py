@@ -30,7 +30,8 @@ def _spherical(t: Array, _: float) -> Array:
     return 1 - t * (1.5 - 0.5 * t * t)
 
 
-def _bessel_form(t: Array, smoothness: float) -> Array:
+def bessel_form(t: Array, smoothness: float) -> Array:
+    """The Matérn correlation, for any smoothness."""
     t = np.clip(t, 1e-300 ** (1 / (smoothness + 8)), 700)
     log_factor = (1 - smoothness) * np.log(2) - special.gammaln(smoothness)
     return np.minimum(np.exp(log_factor + smoothness * np.log(t)) * special.kv(smoothness, t), 1)
@@ -40,7 +41,7 @@ def _bessel_form(t: Array, smoothness: float) -> Array:
 def _matern_table(smoothness: float) -> CubicSpline:
     """Good to 1e-11, and many times quicker than the Bessel function."""
     log_t = np.linspace(-40, 6, 9000)
-    return CubicSpline(log_t, _bessel_form(np.exp(log_t), smoothness))
+    return CubicSpline(log_t, bessel_form(np.exp(log_t), smoothness))
 
 
 def _matern(t: Array, smoothness: float) -> Array:
@@ -48,7 +49,7 @@ def _matern(t: Array, smoothness: float) -> Array:
     if polynomial is not None:
         return np.polyval(polynomial, t) * np.exp(-t)
     if np.size(t) < 20_000:
-        values = _bessel_form(t, smoothness)
+        values = bessel_form(t, smoothness)
     else:
         values = _matern_table(smoothness)(np.log(np.clip(t, np.exp(-40), np.exp(6))))
     return np.where(t == 0, 1.0, values)

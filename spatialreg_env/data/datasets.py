@@ -3,6 +3,7 @@
 from importlib import resources
 
 import geopandas
+import numpy as np
 import pandas as pd
 import shapely
 
@@ -13,6 +14,9 @@ __all__ = [
     "meuse_grid",
     "mezquital_synthetic",
     "mezquital_synthetic_districts",
+    "ozone_midwest",
+    "pm10_germany",
+    "wells_synthetic",
 ]
 
 _MEUSE_CRS = 28992
@@ -120,6 +124,57 @@ def mezquital_synthetic_districts() -> geopandas.GeoDataFrame:
     return geopandas.GeoDataFrame(
         {"district": list(corners), "synthetic": True}, geometry=outlines, crs=4326
     )
+
+
+def _series(
+    name: str, value: str, unit: str, axes: tuple[str, str], crs: int
+) -> geopandas.GeoDataFrame:
+    with (resources.files("spatialreg_env.data") / "bundled" / f"{name}.csv.gz").open("rb") as file:
+        table = pd.read_csv(file, compression="gzip", parse_dates=["date"], dtype={"station": str})
+    table = table.rename(columns={"date": "time"})[["station", "time", value, *axes]]
+    series = geopandas.GeoDataFrame(
+        table, geometry=shapely.points(table[list(axes)].to_numpy()), crs=crs
+    )
+    series.attrs["units"] = {value: unit}
+    return series
+
+
+def pm10_germany() -> geopandas.GeoDataFrame:
+    """Daily `pm10` in µg/m³ at 69 rural stations in Germany in 2005, in EPSG:32632.
+
+    A row per `station` and `time`. From the EEA's AirBase, through the R package gstat.
+    """
+    return _series("pm10_germany_2005", "pm10", "µg/m³", ("x", "y"), 32632)
+
+
+def ozone_midwest() -> geopandas.GeoDataFrame:
+    """Daily 8-hour `ozone` in ppb at 153 stations in the US Midwest, in the summer of 1987.
+
+    A row per `station` and `time`. From the US EPA, through the R package fields.
+    """
+    return _series("ozone_midwest_1987", "ozone", "ppb", ("lon", "lat"), 4326)
+
+
+def wells_synthetic() -> geopandas.GeoDataFrame:
+    """Synthetic yearly `head` in metres at 45 made-up wells, 2008 to 2019, with gaps. None is real.
+
+    The water table falls to the east, and by 0.8 m a year. About that drift it has a product-sum
+    covariance, with ranges of 5 km and 4 years. `x` and `y` are metres on a local grid.
+    """
+    random, years = np.random.RandomState(7), np.arange(12)
+    xy = np.round(random.uniform(0, 1, (45, 2)) * [20_000, 14_000])
+    space = np.linalg.cholesky(np.exp(-np.linalg.norm(xy[:, None] - xy, axis=2) / 5000))
+    time = np.linalg.cholesky(np.exp(-np.abs(years[:, None] - years) / 4))
+    head = 1800 - 0.002 * xy[:, :1] - 0.8 * years + 6 * space @ random.normal(size=(45, 1))
+    head += (time @ random.normal(size=12)) + 2 * space @ random.normal(size=(45, 12)) @ time.T
+    well, year = np.nonzero(random.uniform(size=head.shape) < 0.8)
+    table = pd.DataFrame({"station": [f"W{i + 1:02}" for i in well]})
+    table["time"] = pd.to_datetime([f"{2008 + i}-03-15" for i in year])
+    table["head"] = np.round(head[well, year] + random.normal(0, 0.3, len(well)), 2)
+    table = table.assign(x=xy[well, 0], y=xy[well, 1], synthetic=True)
+    wells = geopandas.GeoDataFrame(table, geometry=shapely.points(xy[well]))
+    wells.attrs["units"] = {"head": "m"}
+    return wells
 
 
 def limits() -> pd.DataFrame:

@@ -22,7 +22,10 @@ _LEAST_NOISE = 1e-4
 
 def place_codes(places: Array) -> Array:
     """A number for each distinct place."""
-    return np.unique(places, axis=0, return_inverse=True)[1].ravel()
+    order = np.lexsort(places.T[::-1])
+    ordered, codes = places[order], np.empty(len(places), dtype=int)
+    codes[order] = np.cumsum(np.append(False, (ordered[1:] != ordered[:-1]).any(axis=1)))
+    return codes
 
 
 @dataclass(frozen=True)

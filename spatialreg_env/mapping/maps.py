@@ -62,27 +62,44 @@ def predict_map(
     grid, raster, map_crs = locate_grid(fit, grid, coords, crs)
     table = fit.predict(grid, limit=limit, interval=interval)
     quantity = fit._quantity
-    layers = {
-        name: (
-            ("y", "x"),
-            raster.fill(table[name].to_numpy()),
-            _describe(name, fit, limit, interval),
-        )
-        for name in table.columns
-    }
-    dataset = xr.Dataset(layers, {"y": raster.y, "x": raster.x}, {"quantity": quantity.name})
-    given = {
+    attrs: dict[str, Any] = {
+        "quantity": quantity.name,
         "synthetic": "yes" if quantity.is_synthetic else None,
-        "unit": quantity.unit,
-        "limit": limit,
-        "interval": interval,
     }
-    dataset.attrs |= {key: value for key, value in given.items() if value is not None}
+    attrs |= {"unit": quantity.unit, "limit": limit, "interval": interval}
+    dataset = as_dataset(
+        table,
+        {n: _describe(n, fit, limit, interval) for n in table},
+        attrs,
+        fit,
+        grid,
+        raster,
+        map_crs,
+    )
     if limit is not None:
         dataset.attrs["share_mean_exceeds"] = float((table["mean"].dropna() > limit).mean())
         dataset.attrs["share_exceed"] = float(table["p_exceed"].mean())
-    dataset.attrs |= _context(fit, grid, raster, map_crs)
-    return georeferenced(dataset, raster, map_crs)
+    return dataset
+
+
+def as_dataset(
+    table: pd.DataFrame,
+    layers: dict[str, dict[str, str]],
+    attrs: dict[str, Any],
+    fit: Predictor,
+    grid: pd.DataFrame,
+    raster: Raster,
+    crs: Any,
+) -> xr.Dataset:
+    """Columns as layers with these attributes, together with the fit's samples."""
+    variables = {
+        n: (("y", "x"), raster.fill(table[n].to_numpy()), own) for n, own in layers.items()
+    }
+    attrs = {key: value for key, value in attrs.items() if value is not None}
+    dataset = xr.Dataset(
+        variables, {"y": raster.y, "x": raster.x}, attrs | _context(fit, grid, raster, crs)
+    )
+    return georeferenced(dataset, raster, crs)
 
 
 def georeferenced(dataset: xr.Dataset, raster: Raster, crs: Any) -> xr.Dataset:
@@ -179,18 +196,18 @@ def _context(fit: Predictor, grid: pd.DataFrame, raster: Raster, crs: Any) -> di
         # They stay behind when the map is reprojected, so they carry their own CRS.
         context["sample_crs"] = crs.to_wkt()
     samples = fit._sites
-    if samples is not None:
-        xy = samples.xy
+    shown = fit._shown_with(grid)
+    if samples is not None and len(xy := samples.xy[shown]):
         if samples.crs is not None and crs is not None and samples.crs != crs:
             xy = reproject(xy, samples.crs, crs)
-        values = fit._observed.dropna().to_numpy()
+        values = fit._observed.dropna().to_numpy()[shown]
         context |= {
             "sample_x": xy[:, 0].copy(),
             "sample_y": xy[:, 1].copy(),
             "sample_value": values,
         }
         if fit._non_detects.any():
-            context["sample_censored"] = fit._non_detects.astype(np.int8)
+            context["sample_censored"] = fit._non_detects[shown].astype(np.int8)
     outline = grid.attrs.get("boundary")
     if isinstance(outline, str):
         # The attribute follows a grid through to_crs() and edits, so see that it still fits.

@@ -3,5 +3,6 @@
 from spatialreg_env.plot.maps import plot_map as map
 from spatialreg_env.plot.maps import plot_panels as maps
 from spatialreg_env.plot.simulation import plot_densities as densities
+from spatialreg_env.plot.spacetime import plot_regional_risk as regional_risk
 
-__all__ = ["densities", "map", "maps"]
+__all__ = ["densities", "map", "maps", "regional_risk"]

@@ -13,10 +13,7 @@ from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cross_variogram import CrossVariogram
 from spatialreg_env.geostat.sample_variogram import SampleVariogram
 from spatialreg_env.geostat.variogram_fit import Bins
-from spatialreg_env.plot.style import ACCENT, INK, panels, plain, stamped, with_unit
-
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-_DIRECTIONS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+from spatialreg_env.plot.style import ACCENT, INK, OKABE_ITO, panels, plain, stamped, with_unit
 
 
 def draw_bins(
@@ -33,7 +30,7 @@ def draw_bins(
     )
     for i, direction in enumerate(binning.directions or [None]):
         own = np.full(len(sizes), True) if direction is None else bins.direction == direction
-        colour = INK if direction is None else _DIRECTIONS[i % 6]
+        colour = INK if direction is None else OKABE_ITO[i % 6]
         label = (
             f"{direction:g}°"
             if direction is not None

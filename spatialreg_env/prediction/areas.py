@@ -154,7 +154,8 @@ class _Average:
         )
 
 
-def _shapes(zones: pd.DataFrame) -> Array:
+def shapes_of(zones: pd.DataFrame) -> Array:
+    """The polygons, repaired."""
     import shapely
 
     kinds = zones.geom_type.dropna()
@@ -171,8 +172,8 @@ def _filled(zones: pd.DataFrame, sites: Sites | None) -> tuple[Any, Array]:
     import geopandas
     import shapely
 
-    shapes = _shapes(zones)
-    found = list(map(_points_in, shapes))
+    shapes = shapes_of(zones)
+    found = list(map(points_in, shapes))
     owner, xy = np.repeat(np.arange(len(zones)), [len(own) for own in found]), np.vstack(found)
     table = pd.DataFrame(zones.drop(columns=zones.geometry.name)).iloc[owner]
     if sites is None:
@@ -185,7 +186,8 @@ def _filled(zones: pd.DataFrame, sites: Sites | None) -> tuple[Any, Array]:
     return geopandas.GeoDataFrame(table, geometry=shapely.points(xy), crs=zones.crs), owner
 
 
-def _points_in(shape: Any) -> Array:
+def points_in(shape: Any) -> Array:
+    """A few hundred points that fill a shape evenly."""
     import shapely
 
     if shape is None or shape.area == 0:
@@ -218,7 +220,7 @@ def _cells_in(zones: pd.DataFrame, grid: pd.DataFrame) -> tuple[Any, Array]:
             "grid= must be a GeoDataFrame of points with the covariates, as from grid()."
         )
     same = zones.crs is None or grid.crs is None or zones.crs == grid.crs
-    shapes = _shapes(zones if same else zones.to_crs(grid.crs))
+    shapes = shapes_of(zones if same else zones.to_crs(grid.crs))
     owner, rows = shapely.STRtree(np.asarray(grid.geometry.array)).query(shapes, "intersects")
     xy = shapely.get_coordinates(grid.geometry.array)
     cell = np.median(KDTree(xy).query(xy[:: 1 + len(xy) // 500], [2])[0]) ** 2

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -109,6 +110,10 @@ class Predictor(Printable, ABC):
     def _measured_aic(self) -> float:
         """AIC as a model of the measured values; NaN without a likelihood."""
         return np.nan
+
+    def _shown_with(self, grid: pd.DataFrame) -> Any:
+        """Which used rows belong on a map of this grid."""
+        return slice(None)
 
     def _warn_of_area_errors(self) -> None:
         """Say so if `_covariance_at` leaves out much."""

@@ -1,5 +1,6 @@
 """The rows that a model is fitted to: complete, with their places, response and weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -71,14 +72,17 @@ def read_sample(
     data: pd.DataFrame,
     *,
     sites: Sites | None = None,
+    also: Sequence[str] = (),
 ) -> Sample:
-    """Settle rows, places, response and weights. `sites` replaces the table's own places."""
+    """Settle rows, places, response and weights. `sites` replaces the table's own places, and a
+    row must `also` have these columns.
+    """
     data = require_frame(data).copy()
     formula = spec.formula
     sites = find_sites(data, spec.coords, spec.crs) if sites is None else sites
     if formula.field and sites is None:
         raise DataError(f"field() needs the samples' places. {NO_PLACES}")
-    names = [*columns_in(formula.response), *formula.covariates, *formula.groups]
+    names = [*columns_in(formula.response), *formula.covariates, *formula.groups, *also]
     names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
     source = data
     if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):

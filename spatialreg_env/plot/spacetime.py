@@ -1,0 +1,180 @@
+"""Space-time variograms, hydrographs, and maps of regional risk."""
+
+import calendar
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import cm, colormaps, colors, dates, tri
+from matplotlib.figure import Figure
+
+from spatialreg_env.errors import OptionError, choose
+from spatialreg_env.plot.maps import draw_outline, tallness
+from spatialreg_env.plot.style import ACCENT, FAINT, INK, panels, plain, stamped, with_unit
+from spatialreg_env.reading.network import times_in
+from spatialreg_env.spacetime.kriging import SpaceTimeKriging
+from spatialreg_env.spacetime.models import SpaceTimeModel
+from spatialreg_env.spacetime.sample_variogram import SpaceTimeVariogram
+
+_MOST_PANELS = 48
+
+
+def plot_variogram(sample: SpaceTimeVariogram, model: SpaceTimeModel | None, kind: str) -> Figure:
+    """The margins, or the surface."""
+    labels = (
+        with_unit("Distance", sample.distance_unit),
+        with_unit("Time lag", sample.time_unit and f"{sample.time_unit}s"),
+    )
+    draw = _margins if choose("kind", kind, ("marginal", "surface")) == "marginal" else _surface
+    figure = draw(sample.table, model, labels)
+    figure.suptitle(plain(f"Space-time variogram of {sample.label}"))
+    return stamped(figure, sample._is_synthetic)
+
+
+def _margins(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) -> Figure:
+    figure, (space, time) = panels(2, size=(4.8, 3.8))
+    lags, reach = table["time_lag"].unique(), np.linspace(1e-6, 1, 200)
+    for lag, colour in zip(
+        np.unique(lags[[0, 1 % len(lags), -1]]), (INK, ACCENT, "#d55e00"), strict=False
+    ):
+        own = table[(table["time_lag"] == lag) & (table["distance"] > 0)]
+        space.scatter(own["distance"], own["gamma"], 16, colour, label=f"Lag {lag:.3g}")
+        if model is not None:
+            distance = reach * table["distance"].max()
+            space.plot(distance, model(distance, own["time_apart"].mean()), color=colour, lw=1)
+    own = table[table["distance"] == 0]
+    is_same = len(own) > 0
+    own = own if is_same else table.loc[table.groupby("time_lag")["distance"].idxmin()]
+    time.scatter(own["time_apart"], own["gamma"], 16, INK)
+    if model is not None:
+        time.plot(
+            reach * lags[-1], model(own["distance"].mean(), reach * lags[-1]), color=INK, lw=1
+        )
+    space.legend(frameon=False, fontsize=9, loc="lower right")
+    space.locator_params(axis="x", nbins=5)
+    for ax, label, title in zip(
+        (space, time),
+        labels,
+        ("In space", f"In time, {'at one place' if is_same else 'at the least distance'}"),
+        strict=True,
+    ):
+        ax.set(
+            xlabel=label,
+            ylabel="Semivariance",
+            title=title,
+            xlim=(0, None),
+            ylim=(0, 1.05 * ax.get_ylim()[1]),
+        )
+    return figure
+
+
+def _surface(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) -> Figure:
+    surfaces = {"Sample": table["gamma"]}
+    if model is not None:
+        surfaces["Model"] = model(table["distance"], table["time_apart"])
+    figure, axes = panels(len(surfaces), size=(4.8, 3.8))
+    levels = np.linspace(0, max(own.max() for own in surfaces.values()), 13)
+    # Scaled, since the triangles would otherwise be slivers.
+    mesh = tri.Triangulation(
+        *(table[n] / table[n].max() for n in ("distance", "time_lag"))
+    ).triangles
+    for ax, (title, gamma) in zip(axes, surfaces.items(), strict=True):
+        image = ax.tricontourf(table["distance"], table["time_lag"], mesh, gamma, levels)
+        ax.scatter(table["distance"], table["time_lag"], 3, "white", clip_on=False)
+        ax.set(xlabel=labels[0], ylabel=labels[1], title=title)
+        ax.locator_params(axis="x", nbins=5)
+    figure.colorbar(image, ax=axes, label="Semivariance", format="{x:.3g}")
+    return figure
+
+
+def plot_hydrographs(fit: SpaceTimeKriging, stations: list[Any]) -> Figure:
+    """Each station's prediction over time, with its readings."""
+    figure, axes = panels(len(stations), across=2, size=(5.2, 3.1))
+    quantity, column = fit._quantity, fit._clock.column
+    for ax, station in zip(axes, stations, strict=True):
+        curve, own = fit.hydrograph(station), fit._rows_of(station)
+        ax.fill_between(
+            curve.index,
+            curve["lower"],
+            curve["upper"],
+            color=ACCENT,
+            alpha=0.2,
+            lw=0,
+            label="90 % interval",
+        )
+        ax.plot(curve.index, curve["mean"], color=ACCENT, label="Kriged")
+        if quantity.name in own:
+            ax.scatter(
+                times_in(own, column), own[quantity.name], 10, INK, zorder=3, label="Readings"
+            )
+        ax.set(title=plain(station), ylabel=with_unit(quantity.name, quantity.unit))
+        ax.ticklabel_format(axis="y", useOffset=False)
+        if fit._clock.origin is not None:
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    axes[0].legend(frameon=False, fontsize=8)
+    return stamped(figure, quantity.is_synthetic)
+
+
+def plot_regional_risk(
+    dataset: xr.Dataset, variable: str = "risk", *, title: str | None = None
+) -> Figure:
+    """Draw "risk" or "frequency" from `spacetime.regional_risk`, a map for each period.
+
+    Each says how many steps are behind it. A period in which nothing exceeded is grey.
+    """
+    if (
+        not isinstance(dataset, xr.Dataset)
+        or "steps_exceeding" not in dataset
+        or "x" not in dataset.dims
+    ):
+        raise OptionError("Pass the whole result of spacetime.regional_risk on a grid.")
+    layer = dataset[choose("variable", variable, ("risk", "frequency"))]
+    period = str(layer.dims[0])
+    if len(layer) > _MOST_PANELS:
+        raise OptionError(
+            f"{len(layer)} periods are too many for one figure. Select some with .sel()."
+        )
+    size = 2.7 if len(layer) > 3 else 4.4
+    figure, axes = panels(
+        len(layer), across=4, size=(size, size * min(tallness(dataset), 1.2) + 0.3)
+    )
+    norm = colors.Normalize(0, 1 if variable == "risk" else float(layer.fillna(0).max()) or 1)
+    west, south, east, north = dataset.rio.bounds()
+    for ax, label in zip(axes, layer[period].to_numpy(), strict=True):
+        own = dataset.sel({period: label})
+        steps, exceeding = int(own["steps"]), int(own["steps_exceeding"])
+        shades = colormaps["viridis"] if exceeding else colors.ListedColormap(["#e4e7eb"])
+        ax.imshow(
+            own[variable if exceeding else "frequency"],
+            shades,
+            norm,
+            extent=(west, east, south, north),
+            interpolation="nearest",
+        )
+        draw_outline(ax, dataset.attrs.get("boundary"), np.asarray)
+        ax.scatter(
+            dataset.attrs["station_x"],
+            dataset.attrs["station_y"],
+            9,
+            "white",
+            edgecolors=INK if exceeding else FAINT,
+            lw=0.6,
+        )
+        if not exceeding:
+            ax.text(
+                0.5,
+                0.5,
+                "No exceedance" if steps else "No data",
+                transform=ax.transAxes,
+                ha="center",
+                fontweight="bold",
+            )
+        name = calendar.month_name[label] if period == "month" else label
+        ax.set_title(plain(f"{name}\n{exceeding:,} of {steps:,} steps"), fontsize=9)
+        ax.set(xlim=(west, east), ylim=(south, north))
+        ax.set_axis_off()
+    figure.colorbar(
+        cm.ScalarMappable(norm, "viridis"), ax=axes, shrink=0.6, label=variable.capitalize()
+    )
+    figure.suptitle(plain(layer.attrs["long_name"] if title is None else title), wrap=True)
+    return stamped(figure, "synthetic" in dataset.attrs)

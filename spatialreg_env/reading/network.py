@@ -1,0 +1,206 @@
+"""A long table of readings as a matrix: a row per time, a column per station."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import suspect_codes, warn_of_non_detects
+from spatialreg_env.data.rows import is_synthetic, unit_of
+from spatialreg_env.data.sites import NO_PLACES, Sites, has_geometry, require_sites
+from spatialreg_env.data.table import label_of, numbers_in, require_frame, series_in
+from spatialreg_env.errors import (
+    DataError,
+    DataWarning,
+    OptionError,
+    TooLargeError,
+    count,
+    some,
+    warn,
+    which_rows,
+)
+from spatialreg_env.reading.coordinates import check_coords
+from spatialreg_env.reading.times import read_dates
+
+_MOST_CELLS = 400_000_000
+
+
+@dataclass(frozen=True)
+class Network:
+    """`values` is NaN where a station did not report."""
+
+    values: Array
+    times: pd.Index
+    stations: pd.Index
+    sites: Sites
+    name: str
+    unit: str | None
+
+    def at(self, stations: Any) -> "Network":
+        """Some of the stations, by position or mask."""
+        return replace(
+            self,
+            values=self.values[:, stations],
+            stations=self.stations[stations],
+            sites=self.sites[stations],
+        )
+
+    @property
+    def step(self) -> Any:
+        """The usual time from one reading to the next."""
+        if len(self.times) < 2:
+            raise DataError("All readings are of one time. Check time=.")
+        return pd.Series(self.times).diff().mode().iloc[0]
+
+
+def times_in(data: pd.DataFrame, name: str) -> pd.Index:
+    """A column of dates, or of numbers. Dates held as text are read."""
+    column = series_in(data, name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(column.cat.categories.dtype if column.notna().all() else object)
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if column.dtype.kind == "M":
+        return pd.DatetimeIndex(column)
+    if column.dtype.kind in "iuf":
+        return pd.Index(
+            column.to_numpy() if column.notna().all() else numbers_in(data, name)
+        ).infer_objects()
+
+    def fault(rows: Array, problem: str) -> DataError:
+        cause = problem.split(". ")[0]
+        return DataError(
+            f"{name}, {which_rows(data.index[rows])}: {column[rows].iloc[0]!r} {cause}. Convert "
+            "the column with pandas.to_datetime."
+        )
+
+    notes: list[str] = []
+    dates = read_dates(column, None, fault, notes)
+    for note in notes:
+        warn(note, DataWarning)
+    return pd.DatetimeIndex(dates)
+
+
+def variables_in(series: pd.DataFrame) -> list[Any]:
+    """What a series measures; [None] if it does not say."""
+    return list(series["variable"].dropna().unique()) if "variable" in series else [None]
+
+
+def _of_variable(
+    series: pd.DataFrame, value: str, variable: Any
+) -> tuple[pd.DataFrame, str, str | None]:
+    offered = {label_of(own): own for own in variables_in(series) if own is not None}
+    if variable is None and len(offered) > 1:
+        raise OptionError(
+            f"The series has several variables ({some(offered, 20)}). Name one with variable=."
+        )
+    if variable is not None and label_of(variable) not in offered:
+        raise OptionError(
+            f"The series has no variable {variable!r}. It has: "
+            f"{some(offered, 20) or 'no such column'}."
+        )
+    name = next(iter(offered), value) if variable is None else label_of(variable)
+    unit = unit_of(series, name) or unit_of(series, value)
+    return (series[series["variable"] == offered[name]] if len(offered) > 1 else series), name, unit
+
+
+def read_network(
+    series: pd.DataFrame,
+    *,
+    value: str = "value",
+    time: str = "time",
+    station: str | None = None,
+    variable: Any = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> Network:
+    """A station that moved counts as two. Without a column of stations, each place is one."""
+    series, name, unit = _of_variable(require_frame(series, "series"), value, variable)
+    values, times = numbers_in(series, value), times_in(series, time)
+    if len(codes := suspect_codes(values)):
+        raise DataError(
+            f"{name} has {some(map(label_of, codes))}, far from its other values. If that is a "
+            "code for none, set it to NaN, or read the file with read_series."
+        )
+    station = "station" if station is None and "station" in series else station
+    xy = _coordinates(series, coords)
+    labels = (
+        np.zeros(len(series), dtype=int)
+        if station is None
+        else pd.factorize(series_in(series, station))[0]
+    )
+    known = ~(np.isnan(xy[0] + xy[1]) | times.isna() | (labels < 0))
+    if (lost := ~known & ~np.isnan(values)).any():
+        where = (
+            which_rows(series.index[lost])
+            if station is None
+            else some(series[station][lost].unique(), 20)
+        )
+        warn(
+            f"Left out {count(int(lost.sum()), 'reading')} without a place, a time or a station "
+            f"({where}).",
+            DataWarning,
+        )
+    used = known & ~np.isnan(values)
+    if not used.any():
+        raise DataError(
+            f"No reading of {name} has a value, a place and a time. Check value= and time=."
+        )
+    warn_of_non_detects(series, value, used)
+    rows = np.flatnonzero(used)
+    columns, first = _stations(labels[rows], xy[0][rows], xy[1][rows])
+    steps, distinct = pd.factorize(times[known], sort=True)
+    if len(distinct) * len(first) > _MOST_CELLS:
+        raise TooLargeError(
+            f"{len(distinct):,} times at {len(first):,} stations are too many. Round the times to "
+            "a common step, or take the series in parts."
+        )
+    examples = series.iloc[rows[first]]
+    sites = require_sites(examples, coords, crs)
+    stations = (
+        pd.RangeIndex(len(first)) if station is None else pd.Index(examples[station].to_numpy())
+    )
+    matrix = _matrix(
+        steps[used[known]] * len(first) + columns, values[rows], len(distinct) * len(first)
+    )
+    sites = replace(sites, are_synthetic=is_synthetic(series))
+    return Network(
+        matrix.reshape(len(distinct), -1), distinct.rename("time"), stations, sites, name, unit
+    )
+
+
+def _coordinates(series: pd.DataFrame, coords: Sequence[str] | None) -> list[Array]:
+    check_coords(coords)
+    if coords is not None:
+        return [numbers_in(series, name) for name in coords]
+    if not has_geometry(series):
+        raise DataError(f"The series has no coordinates. {NO_PLACES}")
+    return list(shapely.bounds(np.asarray(series.geometry.array)).T[:2])
+
+
+def _stations(labels: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """A number for each reading's station, and a reading of each station."""
+    codes = pd.factorize(labels)[0]
+    example = np.empty(codes.max() + 1, dtype=int)
+    example[codes] = np.arange(len(codes))
+    if (x == x[example][codes]).all() and (y == y[example][codes]).all():
+        return codes, example
+    for axis in (x, y):
+        own = pd.factorize(axis)[0]
+        codes = pd.factorize(codes * (own.max() + 1) + own)[0]
+    return _stations(codes, x, y)
+
+
+def _matrix(cells: Array, values: Array, size: int) -> Array:
+    counts = np.bincount(cells, minlength=size)
+    if repeats := len(cells) - int(np.count_nonzero(counts)):
+        warn(
+            f"Averaged {count(repeats, 'reading')} with another of the same station and time.",
+            DataWarning,
+        )
+    with np.errstate(invalid="ignore"):
+        return np.bincount(cells, values, size) / counts

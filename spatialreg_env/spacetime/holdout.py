@@ -1,0 +1,276 @@
+"""Validation of a network's maps at stations that they never saw (Gómez-Aparici 2023)."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array, Printable, notes_section
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.data.table import label_of, require_frame, series_in
+from spatialreg_env.errors import (
+    DataError,
+    DataWarning,
+    OptionError,
+    number,
+    some,
+    warn,
+    whole_number,
+)
+from spatialreg_env.reading.network import Network, read_network, variables_in
+from spatialreg_env.spacetime.pooled import model_for
+from spatialreg_env.spacetime.steppers import Method
+from spatialreg_env.spacetime.targets import Targets
+
+_SETTING = ["fraction", "method", "power", "radius"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Holdout(Printable):
+    """The result of `holdout`. Each figure is a mean over the random subsets."""
+
+    held_out: tuple[Any, ...]
+    notes: tuple[str, ...]
+    _table: pd.DataFrame
+    _correlations: pd.DataFrame
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By variable, fraction, method, power and radius: `rmse`, its spread over the subsets
+        `rmse_sd`, `mae`, the mean error `me`, the correlation `r`, the `coverage` of kriging's 90 %
+        intervals, and the share of the readings that were `predicted` at all.
+        """
+        return self._table.copy()
+
+    @property
+    def correlations(self) -> pd.DataFrame:
+        """Between each pair of variables at the held-out stations, as `observed` and
+        `predicted`.
+        """
+        return self._correlations.copy()
+
+    def __str__(self) -> str:
+        tables = [own for own in (self._table, self._correlations) if len(own)]
+        parts = [
+            own.to_string(index=False, na_rep="", float_format="{:.4g}".format) for own in tables
+        ]
+        return "\n\n".join(
+            filter(
+                None, [f"Held out: {some(self.held_out, 20)}", *parts, notes_section(self.notes)]
+            )
+        )
+
+
+def holdout(
+    series: pd.DataFrame,
+    *,
+    held_out: Any = None,
+    fractions: Sequence[float] = (0.7, 0.85),
+    repeats: int = 20,
+    powers: Sequence[float] = (1, 2, 3),
+    radii: Sequence[float | None] = (None,),
+    model: Any = None,
+    variables: Any = None,
+    seed: int | None = 0,
+    value: str = "value",
+    time: str = "time",
+    station: str = "station",
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> Holdout:
+    """Predict some stations from random subsets of the others, by IDW and by kriging.
+
+    Parameters
+    ----------
+    held_out
+        A list of stations, or how many to draw; by default a fifth. They are drawn from those that
+        measure most variables, and enter no fit, not even the variogram's.
+    fractions, repeats
+        The shares of the other stations to use, and how many random subsets of each.
+    powers, radii
+        IDW is tried with every pair, and kriging with every radius. None is no radius.
+    variables
+        Which of the series' variables to take; by default all.
+
+    The other arguments are those of `interpolate`.
+    """
+    shares = [number("fractions", own, above=0) for own in _listed(fractions)]
+    if not shares or max(shares) > 1:
+        raise OptionError("fractions= are shares of the stations, above 0 and at most 1.")
+    kinds = [("idw", power) for power in _listed(powers)] + [("kriging", 1)]
+    methods = [
+        Method.of(name, model, power, radius) for radius in _listed(radii) for name, power in kinds
+    ]
+    series_in(require_frame(series, "series"), station)
+    options = {"value": value, "time": time, "station": station, "coords": coords, "crs": crs}
+    chosen = variables_in(series) if variables is None else _listed(variables)
+    networks = [read_network(series, variable=own, **options) for own in chosen]
+    random = np.random.default_rng(seed)
+    tested = _held_out(networks, held_out, random)
+    trials, notes = _trials(networks, tested, model)
+    scores, pairs = [], []
+    for fraction, _ in itertools.product(shares, range(whole_number("repeats", repeats, least=1))):
+        everyone = dict.fromkeys(label for trial in trials for label in trial.rest.stations)
+        order = dict(zip(everyone, random.permutation(len(everyone)), strict=True))
+        for how in methods:
+            setting = [
+                fraction,
+                how.name,
+                how.power if how.name == "idw" else np.nan,
+                how.radius or np.nan,
+            ]
+            found = [trial.predict(how, fraction, order) for trial in trials]
+            scores += [
+                [trial.rest.name, *setting, *_scores(trial.observed, *own)]
+                for trial, own in zip(trials, found, strict=True)
+            ]
+            pairs += [
+                [*own[:2], *setting, *own[2:]]
+                for own in _correlations(trials, [own[0] for own in found])
+            ]
+    keys = ["variable", *_SETTING]
+    groups = pd.DataFrame(
+        scores, columns=[*keys, "rmse", "mae", "me", "r", "coverage", "predicted"]
+    ).groupby(keys, dropna=False, sort=False)
+    table = groups.mean()
+    table.insert(1, "rmse_sd", groups["rmse"].std())
+    keys = ["variable", "other", *_SETTING]
+    related = (
+        pd.DataFrame(pairs, columns=[*keys, "observed", "predicted"])
+        .groupby(keys, dropna=False, sort=False)
+        .mean()
+    )
+    if table["predicted"].nunique() > 1 and any(own.radius for own in methods):
+        notes.append(
+            "A radius leaves some readings unpredicted, so its scores are of other readings."
+        )
+    ordered = [
+        own.reset_index().sort_values("variable", kind="stable", ignore_index=True)
+        for own in (table, related)
+    ]
+    return Holdout(tuple(tested), tuple(notes), *ordered)
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if pd.api.types.is_list_like(items) else [items]
+
+
+def _held_out(networks: list[Network], given: Any, random: np.random.Generator) -> list[Any]:
+    measured = pd.Series(
+        [label for own in networks for label in own.stations.unique()]
+    ).value_counts(sort=False)
+    if given is not None and not isinstance(given, int):
+        known = {label_of(label): label for label in measured.index}
+        if absent := [own for own in _listed(given) if label_of(own) not in known]:
+            raise OptionError(
+                f"held_out= names {some(absent)}, which the series lacks. It has {some(known, 12)}."
+            )
+        return [known[label_of(own)] for own in _listed(given)]
+    size = (
+        max(round(len(measured) / 5), 1)
+        if given is None
+        else whole_number("held_out", given, least=1)
+    )
+    measured = measured.sort_index(key=lambda labels: labels.map(label_of))
+    # Only stations with several variables can test the correlations; half of them stay for
+    # training.
+    richest = measured.index[measured >= measured.nlargest(2 * size).iloc[-1]]
+    return richest[np.sort(random.permutation(len(richest))[:size])].tolist()
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """One variable, on the times and the held-out stations of all. `columns` are those it has."""
+
+    rest: Network
+    targets: Targets
+    rows: Array
+    columns: Array
+    observed: Array
+    model: VariogramModel
+
+    def predict(self, how: Method, fraction: float, order: dict[Any, int]) -> tuple[Array, Array]:
+        ranks = np.argsort([order[label] for label in self.rest.stations])
+        used = self.rest.at(ranks[: max(round(fraction * len(ranks)), 1)])
+        is_kriged = how.name == "kriging"
+        stepper = how.stepper(used.sites.metric, self.targets, self.model if is_kriged else None)
+        mean, variance = stepper(used.values, errors=is_kriged)
+        found = np.full((2, *self.observed.shape), np.nan)
+        found[0][np.ix_(self.rows, self.columns)] = mean
+        if is_kriged:
+            found[1][np.ix_(self.rows, self.columns)] = variance + self.model.nugget
+        return found[0], found[1]
+
+
+def _trials(
+    networks: list[Network], tested: list[Any], model: Any
+) -> tuple[list[_Trial], list[str]]:
+    times = networks[0].times.append([own.times for own in networks[1:]]).unique()
+    trials, notes = [], []
+    for network in networks:
+        held = network.stations.isin(tested)
+        if not held.any() or (~held).sum() < 3:
+            notes.append(
+                f"{network.name} is left out: it needs a held-out station, and three others."
+            )
+            continue
+        own, rest = network.at(held), network.at(~held)
+        if own.stations.has_duplicates:
+            raise DataError("A held-out station has several places. Give each place its own name.")
+        rows, columns = times.get_indexer(network.times), pd.Index(tested).get_indexer(own.stations)
+        observed = np.full((len(times), len(tested)), np.nan)
+        observed[np.ix_(rows, columns)] = own.values
+        trials.append(
+            _Trial(
+                rest,
+                Targets.at(own.sites.metric),
+                rows,
+                columns,
+                observed,
+                model_for(rest, rest.values, model),
+            )
+        )
+    if not trials:
+        raise DataError(f"{notes[0]} Hold out other stations, or fewer.")
+    for note in notes:
+        warn(note, DataWarning)
+    return trials, notes
+
+
+def _correlation(first: Array, second: Array) -> float:
+    if len(first) < 3 or np.ptp(first) == 0 or np.ptp(second) == 0:
+        return np.nan
+    return float(np.corrcoef(first, second)[0, 1])
+
+
+def _scores(observed: Array, mean: Array, variance: Array) -> list[float]:
+    both = ~np.isnan(observed + mean)
+    if not both.any():
+        return [np.nan] * 5 + [0.0]
+    errors, variance = (observed - mean)[both], variance[both]
+    covered = np.nan if np.isnan(variance).all() else (errors**2 <= 1.6448536**2 * variance).mean()
+    share = both.sum() / (~np.isnan(observed)).sum()
+    return [
+        np.sqrt((errors**2).mean()),
+        np.abs(errors).mean(),
+        errors.mean(),
+        _correlation(observed[both], mean[both]),
+        covered,
+        share,
+    ]
+
+
+def _correlations(trials: list[_Trial], means: list[Array]) -> Iterator[list[Any]]:
+    for (first, one), (second, other) in itertools.combinations(zip(trials, means, strict=True), 2):
+        both = ~np.isnan(first.observed + second.observed + one + other)
+        if both.any():
+            observed = _correlation(first.observed[both], second.observed[both])
+            yield [
+                first.rest.name,
+                second.rest.name,
+                observed,
+                _correlation(one[both], other[both]),
+            ]

@@ -1,0 +1,231 @@
+"""Every time step of a network, mapped (Sánchez 2017; Gómez-Aparici 2023)."""
+
+import os
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+from scipy.spatial import KDTree
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.data.output import refuse_to_replace
+from spatialreg_env.errors import PredictionWarning, count, number, warn
+from spatialreg_env.reading.network import Network, read_network
+from spatialreg_env.spacetime.gaps import GapSystem
+from spatialreg_env.spacetime.periods import periods_of
+from spatialreg_env.spacetime.pooled import scored_steps
+from spatialreg_env.spacetime.steppers import Method
+from spatialreg_env.spacetime.store import check_room, netcdf_layers
+from spatialreg_env.spacetime.targets import Targets, read_targets
+
+# With `rescale`, the pooled variogram counts as so many more stations of each step.
+PRIOR_DF = 2.0
+
+
+def interpolate(
+    series: pd.DataFrame,
+    targets: pd.DataFrame,
+    *,
+    method: str = "kriging",
+    model: Any = None,
+    by: Any = None,
+    power: float = 2.0,
+    radius: float | None = None,
+    limit: float | None = None,
+    rescale: bool = False,
+    label: str | None = None,
+    far: float | None = None,
+    path: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    value: str = "value",
+    time: str = "time",
+    station: str | None = None,
+    variable: Any = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> xr.Dataset:
+    """Interpolate every time step from the stations that reported in it.
+
+    Parameters
+    ----------
+    series
+        A row per reading, as from `read_series`.
+    targets, label
+        Points, a grid or polygons; and a column that names them. Polygons are repaired, and those
+        with one name are merged.
+    method, power, radius
+        "kriging" or "idw"; the power of the latter; and how far to look for stations.
+    model, by
+        A `VariogramModel`, the name of one to fit, or by default the best predictor of all. It is
+        pooled over time, unless `by` is "month", "year", "year_month", "season", "weekday", "hour"
+        or a function of the times; `model` may then be a dictionary by period.
+    limit
+        Adds `p_exceed`: for a reading at a point, or for a polygon's mean.
+    rescale
+        Let each step's errors follow how much its stations differ. The means stay the same.
+    far
+        The distance from all stations beyond which a target is flagged; by default twice the
+        median distance from a station to the next.
+    path, overwrite
+        Write to NetCDF, a block at a time, and return that file, opened. It can be of any size.
+    value, time, station, variable, coords, crs
+        The series' columns, and which of several variables to take.
+
+    Returns
+    -------
+    A Dataset over `time` and the targets (`y` and `x` for a grid), with `mean`, its `se`, the `sd`
+    of a reading, the number of `stations` in each step, and each target's `distance` to the nearest
+    and whether it is `far`. `attrs["model"]` describes the variograms.
+    """
+    how = Method.of(method, model, power, radius)
+    limit = None if limit is None else number("limit", limit)
+    file = None if path is None else Path(path)
+    refuse_to_replace([] if file is None or overwrite else [file], "overwrite=True")
+    network = read_network(
+        series, value=value, time=time, station=station, variable=variable, coords=coords, crs=crs
+    )
+    places = read_targets(targets, network.sites, label)
+    names = ["mean", "se", "sd"] + ["p_exceed"] * (limit is not None)
+    shape = (len(network.times), *places.shape)
+    check_room(len(names), shape, file)
+    periods, labels = periods_of(network.times, by)
+    models = how.models(network, periods, labels)
+    if limit is not None and not rescale:
+        _warn_if_too_sure(network, periods, models)
+    blank = {
+        name: np.empty(shape) if file is None else np.broadcast_to(np.nan, shape) for name in names
+    }
+    result = _frame(network, places, blank, limit, far)
+    result.attrs |= {"method": str(how), "model": described(models, labels)}
+    with nullcontext(blank) if file is None else netcdf_layers(result, names, file) as layers:
+        gaps = _fill(layers, network, places, how, periods, models, limit, rescale)
+    if gaps:
+        warn(
+            f"No station reported{' within the radius' * (radius is not None)} for "
+            f"{count(gaps, 'value')} of {len(places) * len(periods):,}. They are NaN.",
+            PredictionWarning,
+        )
+    return result if file is None else xr.open_dataset(file, decode_coords="all")
+
+
+def described(models: Sequence[VariogramModel], labels: pd.Index) -> str:
+    """A line for each period's model."""
+    return "\n".join(
+        f"{label}: " * (len(labels) > 1) + " ".join(str(own).splitlines())
+        for label, own in zip(labels, models, strict=True)
+    )
+
+
+def _fill(
+    layers: dict[str, Any],
+    network: Network,
+    targets: Targets,
+    how: Method,
+    periods: Array,
+    models: list[VariogramModel],
+    limit: float | None,
+    rescale: bool,
+) -> int:
+    """Returns how many values have no station behind them."""
+    stations, gaps = network.sites.metric, 0
+    for period, model in enumerate(models):
+        stepper, steps = how.stepper(stations, targets, model), np.flatnonzero(periods == period)
+        system = GapSystem(stations, model) if rescale else None
+        for part in chunks(len(steps), int(np.prod(targets.shape)) + len(stations), 1_000_000):
+            rows, values = steps[part], network.values[steps[part]]
+            mean, variance = stepper(values, errors=True)
+            noise: Any = model.nugget * (not targets.are_areas)
+            df = None
+            if system is not None:
+                scales, df = (own[:, None] for own in system.step_scales(values, PRIOR_DF))
+                variance, noise = variance * scales, noise * scales
+            found = {"mean": mean, "se": np.sqrt(variance), "sd": np.sqrt(variance + noise)}
+            if limit is not None:
+                z = (mean - limit) / (found["sd"] + 1e-150)
+                found["p_exceed"] = special.ndtr(z) if df is None else special.stdtr(df, z)
+            where = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+            for name, own in found.items():
+                layers[name][where] = targets.laid_out(own)
+            gaps += int(np.isnan(mean).sum())
+    return gaps
+
+
+def _frame(
+    network: Network,
+    targets: Targets,
+    layers: dict[str, Array],
+    limit: float | None,
+    far: float | None,
+) -> xr.Dataset:
+    stations, name = network.sites.metric, "synthetic " * network.sites.are_synthetic + network.name
+    unit = {"units": network.unit} if network.unit else {}
+    threshold = f"{limit or 0:g} {network.unit or ''}".strip()
+    attrs = {
+        "mean": {"long_name": f"Predicted mean of {name}", **unit},
+        "se": {"long_name": f"Standard error of the mean of {name}", **unit},
+        "sd": {"long_name": f"Standard deviation of a new sample of {name}", **unit},
+        "p_exceed": {
+            "long_name": f"Probability that {name} exceeds {threshold}",
+            "units": "1",
+        },
+    }
+    distinct = np.unique(stations, axis=0)
+    far = (
+        2 * float(np.median(KDTree(distinct).query(distinct, [2])[0]))
+        if far is None
+        else number("far", far, above=0)
+    )
+    distance, length = targets.distances(stations), network.sites.distance_unit
+    variables = {name: (("time", *targets.dims), own, attrs[name]) for name, own in layers.items()}
+    variables |= {
+        "stations": (
+            ("time",),
+            (~np.isnan(network.values)).sum(axis=1),
+            {"long_name": "Stations that reported"},
+        ),
+        "distance": (
+            targets.dims,
+            targets.laid_out(distance),
+            {"long_name": "Distance to the nearest station"}
+            | ({"units": length} if length else {}),
+        ),
+        "far": (
+            targets.dims,
+            targets.laid_out(distance > far, False),
+            {"long_name": f"Over {far:.4g} from every station"},
+        ),
+    }
+    times = network.times.tz_localize(None) if getattr(network.times, "tz", None) else network.times
+    return targets.dataset(variables, times, about(network, limit))
+
+
+def about(network: Network, limit: float | None) -> dict[str, Any]:
+    """The attributes that `plot.map` reads."""
+    given = {"quantity": network.name, "unit": network.unit, "limit": limit}
+    given["synthetic"] = "yes" if network.sites.are_synthetic else None
+    return {name: own for name, own in given.items() if own is not None}
+
+
+def _warn_if_too_sure(network: Network, periods: Array, models: list[VariogramModel]) -> None:
+    """Stations usually differ most when concentrations are high, which is when a limit matters."""
+    level = np.nan_to_num(network.values).sum(axis=1) / np.maximum(
+        (~np.isnan(network.values)).sum(axis=1), 1
+    )
+    high, scores = level >= np.quantile(level, 0.9), []
+    for period, model in enumerate(models):
+        if len(steps := scored_steps(network.values[high & (periods == period)])):
+            errors, variances = GapSystem(network.sites.metric, model).left_out(steps)
+            scores += list((errors / np.sqrt(variances))[~np.isnan(errors)])
+    if len(scores) >= 100 and (held := np.mean(np.abs(scores) < 1.645)) < 0.8:
+        warn(
+            f"In the tenth of the steps with the highest {network.name}, 90 % intervals hold only "
+            f"{held:.0%} of the stations left out in turn, so p_exceed is too sure there. Pass "
+            "rescale=True.",
+            PredictionWarning,
+        )

@@ -1,0 +1,123 @@
+"""One spatial variogram from many time steps (Sánchez 2017), and the choice of its model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import pdist, squareform
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.covariance.correlation import KERNELS, kernel_name
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.errors import DataError, OptionError, some
+from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.geostat.sample_variogram import SampleVariogram, bins_of
+from spatialreg_env.geostat.task import place_codes
+from spatialreg_env.geostat.variogram_fit import fit_variogram
+from spatialreg_env.reading.network import Network, read_network
+from spatialreg_env.spacetime.gaps import GapSystem
+
+_SCORED_READINGS = 20_000
+
+
+def pooled_variogram(
+    series: pd.DataFrame,
+    *,
+    cutoff: float | None = None,
+    width: float | None = None,
+    value: str = "value",
+    time: str = "time",
+    station: str | None = None,
+    variable: Any = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> SampleVariogram:
+    """The sample variogram of all pairs of readings that share a time, with `fit` and `plot`.
+
+    The cutoff is by default the largest distance for up to 15 stations, and half of it for more.
+    The other arguments are those of `interpolate`.
+    """
+    network = read_network(
+        series, value=value, time=time, station=station, variable=variable, coords=coords, crs=crs
+    )
+    return pooled(network, network.values, cutoff, width)
+
+
+def pooled(
+    network: Network, values: Array, cutoff: float | None = None, width: float | None = None
+) -> SampleVariogram:
+    """The same for some of a network's steps."""
+    places, size = network.sites.metric, len(network.stations)
+    counts, squares = np.zeros((2, size, size))
+    for part in chunks(len(values), size):
+        present = ~np.isnan(values[part])
+        centred = np.where(present, values[part] - np.fmax.reduce(values[part], axis=1)[:, None], 0)
+        weights = present.astype(float)
+        own = (centred * centred).T @ weights
+        counts += weights.T @ weights
+        squares += own + own.T - 2 * centred.T @ centred
+    distances = squareform(pdist(places))
+    if cutoff is None and distances.max() > 0:
+        cutoff = distances.max() / (1 if size <= 15 else 2)
+    binning = Binning.of(places, cutoff, width)
+    sums = binning.sums(
+        places, lambda i, j: [counts[i, j], counts[i, j] * distances[i, j], squares[i, j]]
+    )[2:]
+    with np.errstate(invalid="ignore"):
+        bins = bins_of(binning, sums, np.maximum(sums[2], 0) / sums[0] / 2)
+    return SampleVariogram(
+        f"{network.name}, pooled over time",
+        network.sites.distance_unit,
+        binning,
+        bins,
+        network.sites.are_synthetic,
+    )
+
+
+def scored_steps(values: Array) -> Array:
+    """Enough steps to judge a model by. A random choice, since a stride may meet one hour only."""
+    usable = np.flatnonzero((~np.isnan(values)).sum(axis=1) > 1)
+    most = max(_SCORED_READINGS // values.shape[1], 20)
+    return values[np.random.default_rng(0).permutation(usable)[:most]]
+
+
+def model_for(network: Network, values: Array, model: Any) -> VariogramModel:
+    """The given model; the named one, fitted; or of all, the best at predicting each station from
+    the others, scaled so that its errors are as large as it says.
+    """
+    places = network.sites.metric
+    shared = np.bincount(codes := place_codes(places))[codes] > 1
+    if isinstance(model, VariogramModel):
+        if model.psill + model.nugget == 0:
+            raise OptionError("The model has neither psill nor nugget. Give it some variance.")
+        if shared.any() and model.nugget == 0:
+            raise DataError(
+                f"Some stations share a place ({some(network.stations[shared])}), and with a "
+                "nugget of 0 they would have to be equal. Give the model a nugget."
+            )
+        return model
+    names = list(KERNELS) if model is None else [kernel_name(model, "model")]
+    sample = pooled(network, values) if codes.max() else None
+    if sample is None or not (sample._bins.gamma > 0).any():
+        raise DataError(
+            f"No two stations report different values of {network.name} at one time, so no "
+            "variogram can be fitted. Round the times to a common step, or give a VariogramModel."
+        )
+    level = float(np.average(sample._bins.gamma, weights=sample._bins.pairs))
+    fitted = [fit_variogram(name, sample._bins) for name in names]
+    fitted = [replace(own, nugget=max(own.nugget, 1e-3 * level * shared.any())) for own in fitted]
+    if model is not None:
+        return fitted[0]
+    steps, scores = scored_steps(values), []
+    for own in fitted:
+        try:
+            system = GapSystem(places, own)
+            errors, variances = system.left_out(steps)
+        except np.linalg.LinAlgError:
+            continue
+        if not system.system.jitter:
+            scores.append((np.nanmean(errors**2), float(np.nanmean(errors**2 / variances)), own))
+    _, factor, best = min(scores, key=lambda score: score[0])
+    return replace(best, psill=best.psill * (factor or 1), nugget=best.nugget * (factor or 1))

@@ -1,0 +1,141 @@
+"""The sample variogram in space and time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array, Printable, notes_section
+from spatialreg_env.errors import DataError, FitWarning, OptionError, number, warn
+from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.spacetime.fitting import Family, kind_name
+from spatialreg_env.spacetime.models import SpaceTimeModel
+from spatialreg_env.spacetime.pairs import pair_sums
+from spatialreg_env.spacetime.readings import Clock, Readings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpaceTimeVariogram(Printable):
+    """Half the mean squared difference between readings, by distance and time lag."""
+
+    label: str
+    distance_unit: str | None
+    time_unit: str | None
+    notes: tuple[str, ...]
+    _table: pd.DataFrame
+    _is_synthetic: bool
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each bin that holds a pair: `time_lag`, `distance`, `pairs`, `gamma`, and how
+        far the pairs' times really are on average, `time_apart`. Distance 0 has its own bin.
+        """
+        return self._table.copy()
+
+    def fit(
+        self, name: str = "product_sum", *, space: str = "exponential", time: str = "exponential"
+    ) -> SpaceTimeModel:
+        """Fit a "product_sum", "separable" or "metric" model, with these models for its parts."""
+        family = Family(self._table, kind_name(name), space, time)
+        model = family.noted(family.least_squares())
+        for note in model.notes:
+            warn(note, FitWarning)
+        return model
+
+    def plot(
+        self, model: SpaceTimeModel | str | None = None, *, kind: str = "marginal"
+    ) -> "Figure":
+        """Draw the "marginal" variograms in space and in time, or the whole "surface"."""
+        from spatialreg_env.plot.spacetime import plot_variogram
+
+        return plot_variogram(self, self.fit(model) if isinstance(model, str) else model, kind)
+
+    def __str__(self) -> str:
+        parts = [f"Space-time variogram of {self.label}", self._table.to_string(index=False)]
+        return "\n".join(filter(None, [*parts, notes_section(self.notes)]))
+
+
+def variogram(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    time: str = "time",
+    time_unit: str | None = None,
+    time_lags: Sequence[float] | None = None,
+    cutoff: float | None = None,
+    width: float | None = None,
+    coords: Sequence[str] | None = None,
+    crs: Any = None,
+) -> SpaceTimeVariogram:
+    """The space-time variogram of values ("pm10 ~ 1"), or of residuals from a drift.
+
+    Parameters
+    ----------
+    time, time_unit
+        The column of times. Dates need a unit: "hour", "day", "week", "month" or "year" (or "h",
+        "D" and so on). In a formula the column counts such units from the first reading.
+    time_lags
+        A pair counts at a lag if it is within half the lags' smallest spacing of it. By default
+        up to ten steps of the usual time between a place's readings.
+    cutoff, width, coords, crs
+        As in the `variogram` of space.
+    """
+    readings = Readings.of(formula, data, Clock.of(data, time, time_unit), 0.0, coords, crs)
+    return binned(readings, time_lags, cutoff, width)
+
+
+def _usual_lags(readings: Readings) -> Array:
+    times = readings.times
+    order = np.lexsort([times, readings.wells])
+    gaps = np.diff(times[order])[np.diff(readings.wells[order]) == 0]
+    if np.ptp(times) == 0:
+        raise DataError(
+            "All readings are of one time. Check time=, or use the kriging of space alone."
+        )
+    step = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else np.ptp(times) / 20
+    step = round(step) if abs(step - round(step)) < 0.04 * step else step
+    return step * np.arange(int(np.clip(np.ptp(times) / step / 2, 2, 10)) + 1)
+
+
+def binned(
+    readings: Readings, time_lags: Any, cutoff: float | None, width: float | None
+) -> SpaceTimeVariogram:
+    """Bin the residuals of the drift."""
+    if time_lags is None:
+        lags = _usual_lags(readings)
+    else:
+        lags = np.unique([number("time_lags", own) for own in np.atleast_1d(time_lags).tolist()])
+    if len(lags) == 0 or lags[0] < 0 or lags[-1] == 0:
+        raise OptionError("time_lags= takes lags in the time unit, from 0 up, as in [0, 1, 2, 3].")
+    binning = Binning.of(readings.places, cutoff, width)
+    tolerance = float(np.diff(np.union1d(lags, 0)).min()) / 2
+    sums, stride = pair_sums(
+        readings.places,
+        readings.wells,
+        readings.times,
+        readings.residuals,
+        lags,
+        tolerance,
+        binning,
+    )
+    held = sums[0] > 0
+    if not held.any():
+        raise DataError("No two readings are within the cutoff at these lags. Check their units.")
+    pairs, distance, apart, squares = sums[:, held]
+    columns = {
+        "time_lag": lags[np.nonzero(held)[0]],
+        "distance": distance / pairs,
+        "pairs": pairs.astype(int),
+    }
+    table = pd.DataFrame(columns | {"gamma": squares / pairs / 2, "time_apart": apart / pairs})
+    drift, sites = readings.drift, readings.sites
+    label = "residuals of " * (drift.edf > 1) + str(drift._spec.formula.response)
+    notes = (f"There are so many pairs that one in {stride} was taken.",) * (stride > 1)
+    return SpaceTimeVariogram(
+        label, sites.distance_unit, readings.clock.unit, notes, table, sites.are_synthetic
+    )
