@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import spatialreg_env as sre
 from tests.support import mexico_city_maxima, quiet
@@ -48,6 +49,33 @@ def coverage(name: str, margins: str, replicates: int, blocks: int = 60) -> pd.D
     )
 
 
+def level_misses(stations: int, blocks: int, shape: float, replicates: int) -> dict[str, float]:
+    """How often the 100-block level lies below and above its 95 % interval; and how often the test
+    against Gumbel rejects.
+    """
+    truth, found = stats.genextreme.isf(0.01, -shape, 30, 8), []
+    for seed in range(replicates):
+        data = sre.extremes.simulate(
+            SITES[:stations],
+            blocks,
+            model="brown_resnick",
+            params={"range": 8, "smooth": 1},
+            seed=seed,
+            coords=("x", "y"),
+        )
+        data["value"] = stats.genextreme.ppf(np.exp(-1 / data["value"]), -shape, 30, 8)
+        with quiet():
+            fit = sre.extremes.gev("value ~ 1", data)
+        ends = fit.return_level(100, data[:1]).iloc[0]
+        if not np.isnan(ends["se"]):
+            found.append(
+                [truth < ends["lower"], truth > ends["upper"], fit.gumbel_test().pvalue < 0.05]
+            )
+    return dict(
+        zip(("below", "above", "rejected"), np.mean(found, axis=0).round(3).tolist(), strict=True)
+    )
+
+
 def mexico_city(data: Path, out: Path) -> None:
     """Schlather's model for each year, with the paper's stations and rule for blocks."""
     with quiet():
@@ -63,6 +91,8 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         mexico_city(Path(sys.argv[1]), Path(sys.argv[2]))
     else:
+        for design in ((1, 30, -0.25), (1, 50, 0.1), (12, 30, 0), (12, 60, 0)):
+            print(design, level_misses(*design, 400))
         tables = {
             m: pd.concat({n: coverage(n, m, 400) for n in PROCESSES})
             for m in ("frechet", "gev", "ranks")

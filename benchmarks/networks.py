@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib import pyplot
 
 import spatialreg_env as sre
 
@@ -22,37 +21,20 @@ def madrid(data: Path, out: Path) -> None:
         stations=folder / "informacion_estaciones_red_calidad_aire.csv",
         unit="µg/m³",
     )
+    series["variable"] = series["variable"].replace({8: "NO₂", 14: "O₃"})
+    series.attrs["units"] = {"value": "µg/m³"}
     codes = sre.read_samples(folder / "9108-MADRID.zip")
-    no2 = sre.spacetime.interpolate(series, codes, variable=8, label="COD_POSTAL", rescale=True)
+    no2 = sre.spacetime.interpolate(series, codes, variable="NO₂", label="COD_POSTAL", rescale=True)
     print(dict(no2.sizes), no2.attrs["model"], no2["far"].attrs, int(no2["far"].sum()))
     means = no2[["mean", "far"]].mean("time").to_dataframe()
     print(means.groupby("far")["mean"].describe())
-    zones = codes.set_geometry(codes.make_valid()).dissolve("COD_POSTAL").join(means)
-    near = zones[zones["far"] == 0]
-    figure, ax = pyplot.subplots(figsize=(7, 5.6), layout="constrained")
-    zones.plot(ax=ax, color="#e4e7eb", edgecolor="white", linewidth=0.4)
-    near.plot(
-        "mean",
-        ax=ax,
-        edgecolor="white",
-        linewidth=0.4,
-        legend=True,
-        legend_kwds={"label": "NO₂ (µg/m³)"},
+    figure = sre.plot.map(
+        no2.mean("time", keep_attrs=True),
+        title="Mean NO₂ by postal code, January and February 2019",
     )
-    series.drop_duplicates("station").plot(ax=ax, color="white", edgecolor="black", markersize=18)
-    west, south, east, north = near.total_bounds
-    ax.set(
-        xlim=(west - 0.06, east + 0.06),
-        ylim=(south - 0.04, north + 0.04),
-        xlabel="Longitude (°)",
-        ylabel="Latitude (°)",
-    )
-    ax.set_title(
-        "Mean NO₂ by postal code, January and February 2019\nGrey: far from any station",
-        fontsize=11,
-    )
+    figure.axes[0].set(xlim=(-3.87, -3.48), ylim=(40.28, 40.57))
     figure.savefig(out / "madrid.png", dpi=90)
-    tested = sre.spacetime.holdout(series, variables=[8, 14], radii=[None, 5000])
+    tested = sre.spacetime.holdout(series, variables=["NO₂", "O₃"], radii=[None, 5000])
     print(tested.held_out, tested.table.query("fraction == 0.85").round(2).to_string(), sep="\n")
     print(tested.correlations.query("fraction == 0.85").round(2).to_string())
 

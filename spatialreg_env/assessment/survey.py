@@ -37,6 +37,7 @@ from spatialreg_env.errors import (
     which_rows,
 )
 from spatialreg_env.reading.names import key, same_unit
+from spatialreg_env.reading.roles import listed
 from spatialreg_env.reading.sheet import find_column
 
 MOST_SAMPLES = 100_000
@@ -84,7 +85,7 @@ class Survey:
 
 
 def _listed(names: Any) -> list[Any]:
-    return [] if names is None else list(names) if pd.api.types.is_list_like(names) else [names]
+    return [] if names is None else listed(names)
 
 
 def read_survey(
@@ -188,13 +189,13 @@ def _read_limits(limit: Any, names: list[str], known: Mapping[str, Any]) -> dict
         if not set(given) <= set(names):
             raise OptionError(f"limit= names {some(given)}, but the values are {some(names)}.")
     else:
-        listed = _listed(limit)
-        if listed and len(listed) != len(names):
+        limits = _listed(limit)
+        if limits and len(limits) != len(names):
             raise OptionError(
-                f"There are {count(len(names), 'contaminant')} and {count(len(listed), 'limit')}. "
+                f"There are {count(len(names), 'contaminant')} and {count(len(limits), 'limit')}. "
                 "Give each its own, in the same order or by name."
             )
-        given = dict(zip(names, listed, strict=False))
+        given = dict(zip(names, limits, strict=False))
     return {n: None if given.get(n) is None else number("limit", given[n]) for n in names}
 
 

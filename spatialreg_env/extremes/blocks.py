@@ -1,5 +1,8 @@
 """The highest reading of each station in each block of time."""
 
+import calendar
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,7 +11,16 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of, numbers_in, require_frame, series_in
-from spatialreg_env.errors import DataError, DataWarning, OptionError, count, number, some, warn
+from spatialreg_env.errors import (
+    DataError,
+    DataWarning,
+    OptionError,
+    count,
+    number,
+    some,
+    warn,
+    whole_number,
+)
 from spatialreg_env.reading.network import times_in
 
 _CALENDAR = {"year": "Y", "quarter": "Q", "month": "M", "week": "W", "day": "D"}
@@ -19,6 +31,8 @@ def block_maxima(
     block: str | float = "year",
     *,
     min_share: float = 0.75,
+    step: Any = None,
+    months: Sequence[int] | None = None,
     complete: bool = False,
     by_year: bool = False,
     value: str = "value",
@@ -34,7 +48,12 @@ def block_maxima(
         midnight of the first day. For times that are numbers, a length.
     min_share
         A block with gaps understates its maximum. So it counts only if it has this share of the
-        readings that the station's usual step would give. With 0, one reading is enough.
+        readings that the step would give. With 0, one reading is enough.
+    step
+        The time from one reading to the next, such as "1h". By default the network's usual one in
+        that year.
+    months
+        For "year": only these months, as [6, 7, 8] for a summer's maximum.
     complete
         Keep only the blocks that count at every station.
     by_year
@@ -63,17 +82,42 @@ def block_maxima(
         else np.zeros(len(series))
     )
     placed = ~(times.isna() | ~(owner >= 0))
+    if not keys and times[placed].duplicated().mean() > 0.2:
+        raise DataError(
+            "Most times repeat, as with several stations. Name their column with station=."
+        )
+    if not isinstance(block, str | int | float | timedelta) or (by_year and block == "week"):
+        raise OptionError(
+            f"block={block!r} cannot be used{' with by_year' * by_year}. Give a duration such as "
+            "'7D'."
+        )
     if (lost := ~placed & ~np.isnan(values)).any():
         warn(
             f"Left out {count(int(lost.sum()), 'reading')} without a time or a station.",
             DataWarning,
         )
+    if months is not None:
+        months = sorted(
+            {whole_number("months", own, least=1) for own in np.atleast_1d(months).tolist()}
+        )
+        if (
+            block != "year"
+            or not isinstance(times, pd.DatetimeIndex)
+            or not months
+            or months[-1] > 12
+        ):
+            raise OptionError(
+                "months= takes numbers from 1 to 12, and goes with dates and block='year'."
+            )
+        placed &= times.month.isin(months)
     if not (placed & ~np.isnan(values)).any():
         raise DataError(f"No reading has a {value} and a {time}. Check value= and time=.")
     times = (
         times[placed].tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times[placed]
     )
     starts, lengths = _blocks(times, block, by_year)
+    if months is not None:
+        lengths = pd.Timedelta(days=sum(calendar.monthrange(2001, own)[1] for own in months))
     columns = {
         "owner": owner[placed],
         "time": times,
@@ -85,13 +129,16 @@ def block_maxima(
         ["owner", "time"], kind="stable"
     )
     table["block"] = _numbers(table["start"], block)
-    found = _maxima(table.dropna(subset="value"))
+    found = _maxima(table, step)
     counts = found["readings"] >= min_share * found["due"] - 1e-9
     if complete:
         counts &= counts.groupby(found["block"]).transform("sum") == table["owner"].nunique()
     rule = f"{min_share:.0%} of its readings{' at every station' * complete}"
     if not counts.any():
-        raise DataError(f"No block has {rule}. Lower min_share=, or use shorter blocks.")
+        raise DataError(
+            f"No block has {rule}. Lower min_share=; or for a seasonal or sparse record, give "
+            "months= or step=."
+        )
     if not counts.all():
         warn(
             f"Left out {(~counts).sum():,} of {len(counts):,} maxima: a block needs {rule}.",
@@ -113,7 +160,7 @@ def _blocks(times: pd.Index, block: Any, by_year: bool) -> tuple[Any, Any]:
                 "The times are numbers, so give the blocks' length in their unit, as in block=72."
             )
         length = number("block", block, above=0)
-        return times.min() + (times - times.min()) // length * length, length
+        return times.min() + np.floor((times - times.min()) / length + 1e-9) * length, length
     if block in _CALENDAR:
         periods = times.to_period(_CALENDAR[block])
         return periods.start_time, (periods + 1).start_time - periods.start_time
@@ -141,18 +188,30 @@ def _numbers(starts: pd.Series, block: Any) -> Array:
     return np.append(0, np.cumsum(np.ceil(np.diff(distinct) / span - 1e-9))).astype(int)[where]
 
 
-def _maxima(table: pd.DataFrame) -> pd.DataFrame:
-    gaps = table.groupby("owner")["time"].diff()
-    gaps = gaps[gaps > gaps * 0]
-    if len(gaps) == 0:
-        raise DataError("No station has readings at two times. Check time= and station=.")
-    steps = gaps.groupby(table["owner"]).median()
-    groups = table.groupby(["owner", "block"], as_index=False)
+def _maxima(table: pd.DataFrame, step: Any) -> pd.DataFrame:
+    groups = table.dropna(subset="value").groupby(["owner", "block"], as_index=False)
     found = groups.agg(
         row=("value", "idxmax"),
         readings=("time", "nunique"),
         start=("start", "first"),
         length=("length", "first"),
     )
-    found["due"] = np.floor(found["length"] / found["owner"].map(steps).fillna(gaps.median()) + 0.2)
+    has_dates = table["time"].dtype.kind == "M"
+    if step is None:
+        gaps = table.groupby("owner")["time"].diff()
+        gaps = gaps[gaps > gaps * 0]
+        if len(gaps) == 0:
+            raise DataError("No station has readings at two times. Check time= and station=.")
+        years = [own["start"].dt.year if has_dates else own["start"] * 0 for own in (table, found)]
+        step = years[1].map(gaps.groupby(years[0]).median()).fillna(gaps.median())
+    else:
+        try:
+            step = pd.Timedelta(step) if has_dates else number("step", step, above=0)
+        except ValueError:
+            raise OptionError(f"step={step!r} cannot be used. Give one such as '1h'.") from None
+    found["due"] = np.floor(found["length"] / step + 0.2)
+    if (found["due"] < 2).all():
+        raise DataError(
+            "A block would hold one reading, which is no maximum. Use longer blocks, or give step=."
+        )
     return found

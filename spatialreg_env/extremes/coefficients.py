@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, Printable
-from spatialreg_env.errors import choose, probability
+from spatialreg_env.errors import OptionError, choose, number
 from spatialreg_env.extremes.maxima import Maxima, read_maxima
 from spatialreg_env.extremes.pairs import Pairs
 from spatialreg_env.geostat.binning import Binning
@@ -86,7 +86,12 @@ def extremal_coefficient(
         "method", str(method).lower().replace("-", "_").replace("fmado", "f_mado"), METHODS
     )
     maxima = read_maxima(data, value, station, block, margins, coords, crs)
-    levels = [probability("lambdas", own) for own in np.atleast_1d(lambdas).tolist()]
+    levels = [number("lambdas", own) for own in np.atleast_1d(lambdas).tolist()]
+    if not levels or not 0 < min(levels) <= max(levels) < 1:
+        raise OptionError(
+            "lambdas= takes one or more numbers between 0 and 1. At both ends Pickands' function "
+            "is 1."
+        )
     return of_maxima(maxima, name, cutoff, width, direction, tolerance, levels)
 
 

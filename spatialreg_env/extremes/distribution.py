@@ -31,6 +31,7 @@ def _ratio(u: Array, order: int) -> list[Array]:
 def log_frechet(y: Array, params: Array) -> Array:
     """L; infinite beyond the ends of the support."""
     z = np.atleast_1d((y - params[0]) * np.exp(-params[1]))
+    z = np.clip(z, -1e150, 1e150)
     u = params[2] * z
     return np.where(u <= -1, np.copysign(np.inf, z), z * _ratio(np.where(u <= -1, 0, u), 0)[0])
 

@@ -137,8 +137,21 @@ def inverse(information: Array) -> Array:
     )
 
 
-def by_block(rows: Array, blocks: Array) -> Array:
-    """Sums over the rows of each block, scaled so that their cross-product is unbiased."""
-    sums = np.zeros((blocks.max() + 1, rows.shape[1]))
-    np.add.at(sums, blocks, rows)
-    return sums * np.sqrt(len(sums) / max(len(sums) - 1, 1))
+def jackknife(problem: Problem, estimate: Estimate, blocks: Array) -> tuple[Array, Array, Array]:
+    """The covariance from leaving out each block, to one Newton step; the plain sandwich, which is
+    too small when few blocks carry a coefficient; and the directions that one block alone carries.
+    """
+    size, order = len(estimate.coef), np.argsort(blocks, kind="stable")
+    sizes = np.sqrt(estimate.information.diagonal())
+    moves, sums, lone = [], [], [np.empty((size, 0))]
+    for rows in np.split(order, np.cumsum(np.bincount(blocks))[:-1]):
+        scores, own = problem[rows].derivatives(estimate.coef)
+        values, vectors = np.linalg.eigh((estimate.information - own) / np.outer(sizes, sizes))
+        held = np.abs(values) > 1e-9
+        sums.append(scores.sum(axis=0))
+        moves.append(
+            vectors[:, held] @ (sums[-1] / sizes @ vectors[:, held] / np.abs(values[held])) / sizes
+        )
+        lone.append(np.where(np.abs(vectors) > 1e-6, vectors, 0)[:, ~held] / sizes[:, None])
+    influence = np.array(sums) @ inverse(estimate.information)
+    return np.transpose(moves) @ moves, influence.T @ influence, np.hstack(lone)

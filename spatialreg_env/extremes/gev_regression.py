@@ -1,6 +1,7 @@
 """The door to GEV regressions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from spatialreg_env.errors import (
     OptionError,
     count,
     number,
+    some,
     warn,
     which_rows,
 )
@@ -98,9 +100,13 @@ def gev(
             "The errors take all rows as independent, which stations in one block are not. Name "
             "the column of blocks with block=.",
         )
-    for note in notes:
+    fit = GEVFit(notes, tuple(designs), problem, estimate, blocks)
+    if len(lone := fit.params.index[fit._rests_on_one_block(fit._to_params)]):
+        note = f"One block alone decides {some(lone)}, which therefore has no standard error."
+        fit = replace(fit, notes=(*notes, note))
+    for note in fit.notes:
         warn(note, FitWarning)
-    return GEVFit(notes, tuple(designs), problem, estimate, blocks)
+    return fit
 
 
 def _blocks(data: pd.DataFrame, name: str | None) -> Any:

@@ -21,7 +21,8 @@ from spatialreg_env.errors import (
     whole_number,
 )
 from spatialreg_env.extremes import distribution, gev_tests
-from spatialreg_env.extremes.gev_fit import Estimate, Problem, by_block, inverse
+from spatialreg_env.extremes.gev_fit import Estimate, Problem, inverse, jackknife
+from spatialreg_env.extremes.level_intervals import level_range, profile_range
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.targets import read_targets
 
@@ -29,35 +30,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMES = ("loc", "log_scale", "shape")
+# Beyond so many different rows, as on a map, the ellipsoid stands in for the profile likelihood.
+_MOST_PROFILED = 100
 
 
 def normal_or_t(df: float, interval: float) -> float:
     """How many standard errors an interval reaches to each side."""
     level = 0.5 + probability("interval", interval) / 2
     return float(special.ndtri(level) if np.isinf(df) else special.stdtrit(df, level))
-
-
-def level_range(
-    logs: Any, params: Array, covariance: Array, reach: float
-) -> tuple[Array, Array, Array]:
-    """A level's standard error, and its extremes over the parameters' confidence ellipsoid. Like
-    the profile likelihood's interval, and unlike level ± se, that reaches further upwards.
-    """
-
-    def pull(at: Array) -> tuple[Array, Array]:
-        slopes = distribution.quantile_slopes(logs, at)
-        moved = np.einsum("ijn,jn->in", covariance, slopes)
-        return moved, np.sqrt((moved * slopes).sum(axis=0))
-
-    ends = []
-    for sign in (-1, 1):
-        at = params
-        for _ in range(12):
-            moved, se = pull(at)
-            at = (at + params + sign * reach * moved / se) / 2
-        moved, se = pull(at)
-        ends.append(distribution.quantile(logs, params + sign * reach * moved / se))
-    return pull(params)[1], ends[0], ends[1]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,9 +63,12 @@ class GEVFit(Printable):
         return pd.Series(self._to_params @ self._estimate.coef, names)
 
     def cov_params(self) -> pd.DataFrame:
-        """Their covariance: a sandwich over blocks, if a block holds several values."""
-        names = self.params.index
-        return pd.DataFrame(self._to_params @ self._covariance @ self._to_params.T, names, names)
+        """Their covariance: a jackknife over blocks, if a block holds several values. NaN for a
+        coefficient that one block alone decides.
+        """
+        names, rows = self.params.index, self._to_params
+        known = np.where(self._rests_on_one_block(rows), np.nan, 1)
+        return pd.DataFrame(rows @ self._covariance @ rows.T * np.outer(known, known), names, names)
 
     @property
     def bse(self) -> pd.Series:
@@ -115,7 +98,7 @@ class GEVFit(Printable):
     @property
     def tic(self) -> float:
         """Takeuchi's criterion, which counts the parameters with their dependence."""
-        return float(-2 * self.llf + 2 * (self._covariance * self._estimate.information).sum())
+        return float(-2 * self.llf + 2 * (self._covariances[1] * self._estimate.information).sum())
 
     @property
     def nobs(self) -> int:
@@ -221,14 +204,24 @@ class GEVFit(Printable):
         return linalg.block_diag(*(own._to_parametric for own in self._designs))
 
     @cached_property
-    def _covariance(self) -> Array:
+    def _covariances(self) -> tuple[Array, Array, Array]:
         estimate, plain = self._estimate, inverse(self._estimate.information)
         if not estimate.converged or self._problem.params(estimate.coef)[2].min() <= -0.5:
-            return plain * np.nan
-        if self._blocks is None:
-            return plain
-        influence = by_block(estimate.scores, self._blocks) @ plain
-        return influence.T @ influence
+            return plain * np.nan, plain * np.nan, plain[:, :0]
+        return (
+            (plain, plain, plain[:, :0])
+            if self._blocks is None
+            else jackknife(self._problem, estimate, self._blocks)
+        )
+
+    @property
+    def _covariance(self) -> Array:
+        return self._covariances[0]
+
+    def _rests_on_one_block(self, rows: Array) -> Array:
+        """For combinations of the coefficients: whether one block alone decides them."""
+        lone = self._covariances[2]
+        return (np.abs(rows @ lone) > 1e-6 * (np.abs(rows) @ np.abs(lone))).any(axis=1)
 
     def _at(self, new: pd.DataFrame | None) -> tuple[pd.Index, Problem]:
         """The model's columns for new rows; NaN where they lack something."""
@@ -256,6 +249,30 @@ class GEVFit(Printable):
             se, lower, upper = level_range(
                 logs, params, covariance, normal_or_t(self._df, interval)
             )
+            known = np.flatnonzero(np.isfinite(se))
+            slopes = problem.in_coefficients(distribution.quantile_slopes(logs, params))
+            _, first, where = np.unique(
+                np.column_stack([slopes, params.T])[known], True, True, axis=0
+            )
+            if len(first) <= _MOST_PROFILED:
+                each, plain, ends = (
+                    np.broadcast_to(logs, se.shape),
+                    inverse(self._estimate.information),
+                    [],
+                )
+                for row in known[first]:
+                    # With shared blocks the likelihood is too sharp, by the ratio of the variances.
+                    drop = (normal_or_t(self._df, interval) * se[row]) ** 2 / (
+                        2 * slopes[row] @ plain @ slopes[row]
+                    )
+                    ends.append(
+                        profile_range(
+                            self._problem, self._estimate, problem[np.array([row])], each[row], drop
+                        )
+                    )
+                lower[known], upper[known] = np.reshape(ends, (-1, 2))[where.ravel()].T
+        for values in (se, lower, upper):
+            values[self._rests_on_one_block(slopes)] = np.nan
         level, lower, upper = map(
             self._transform.inverse, (distribution.quantile(logs, params), lower, upper)
         )

@@ -92,5 +92,8 @@ def kolmogorov_smirnov(
     statistic = _distance(levels)
     pvalue = (1 + sum(own >= statistic for own in drawn)) / (1 + len(drawn))
     return Verdict(
-        statistic, float(pvalue), f"Kolmogorov–Smirnov distance, against {len(drawn)} refits"
+        statistic,
+        float(pvalue),
+        f"Kolmogorov–Smirnov distance, against {len(drawn)} refits"
+        + " (conservative)" * bool(members),
     )

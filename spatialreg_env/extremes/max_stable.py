@@ -12,7 +12,7 @@ from spatialreg_env.extremes.max_stable_result import MaxStableFit
 from spatialreg_env.extremes.maxima import Maxima, read_maxima
 from spatialreg_env.extremes.objectives import LeastSquares, Likelihood
 from spatialreg_env.extremes.pairs import Pairs
-from spatialreg_env.extremes.processes import Process
+from spatialreg_env.extremes.processes import WIDEST_PLANE, Process
 from spatialreg_env.extremes.search import Search
 from spatialreg_env.extremes.uncertainty import Uncertainty
 
@@ -51,7 +51,7 @@ def max_stable(
     method, cutoff
         "likelihood" (pairwise) or "least_squares"; and the largest distance of a pair.
     """
-    held = {} if fixed is None else fixed
+    held = {} if fixed is None else dict(fixed) if isinstance(fixed, pd.Series) else fixed
     named = set(held) if isinstance(held, Mapping) else set()
     process = Process.of(
         model, correlation, isotropic or "cov" in named, nugget or "nugget" in named
@@ -73,7 +73,8 @@ def fit_process(
     maxima: Maxima, process: Process, fixed: dict[str, float], method: str, cutoff: float | None
 ) -> MaxStableFit:
     """Least squares is quick, and gives the likelihood its start."""
-    pairs, firm = Pairs.of(maxima, cutoff), Pairs.of(maxima, cutoff, FEWEST_SHARED)
+    is_flat = "cov12" in process.names
+    pairs, firm = (Pairs.of(maxima, cutoff, least, is_flat=is_flat) for least in (1, FEWEST_SHARED))
     _check_places(maxima, pairs, process, fixed)
     squares, search = LeastSquares(maxima, firm, process.family), Search(process, fixed, firm.lags)
     starts = [
@@ -117,7 +118,11 @@ def _check_places(maxima: Maxima, pairs: Pairs, process: Process, fixed: dict[st
             f"({some(stations[np.union1d(pairs.first[shared], pairs.second[shared])])}), and "
             "without a nugget their maxima would have to be equal. Keep one, or fit a nugget."
         )
-    if "cov12" in process.names and pairs.lags.shape[1] > 2:
+    if (
+        "cov12" in process.names
+        and pairs.distances.max() > WIDEST_PLANE
+        and maxima.network.sites.frame
+    ):
         raise DataError(
             "The stations span too much of the globe for one direction to hold. Pass "
             "isotropic=True, or project them."

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array, Printable, notes_section, text_table
@@ -81,7 +83,9 @@ class MaxStableFit(Printable):
         """
         own, free = self._uncertainty, self._search.free
         stretch = np.where(
-            own.on_bound | own.unidentified, np.nan, self._search.stretch(self._position)
+            own.on_bound | own.unidentified | (not self.converged),
+            np.nan,
+            self._search.stretch(self._position),
         )
         names = self.params.index
         return pd.DataFrame(own.covariance * np.outer(stretch, stretch), free, free).reindex(
@@ -107,9 +111,13 @@ class MaxStableFit(Printable):
 
     @property
     def tic(self) -> float:
-        """Takeuchi's criterion: lower is better. NaN after least squares."""
+        """Takeuchi's criterion: lower is better. NaN after least squares, or without
+        convergence.
+        """
         return (
-            -2 * self.llf + 2 * self._uncertainty.penalty if self.method == "likelihood" else np.nan
+            -2 * self.llf + 2 * self._uncertainty.penalty
+            if self.method == "likelihood" and self.converged
+            else np.nan
         )
 
     @property
@@ -239,32 +247,53 @@ class MaxStableFit(Printable):
         self, sites: Any, margins: GEVFit | None
     ) -> tuple[pd.DataFrame, Array, Array, Transform]:
         """Their table, their places, their GEV parameters, and the response's transform."""
-        network = self._maxima.network
-        margins = margins or (
-            self._maxima.margins if isinstance(self._maxima.margins, GEVFit) else None
-        )
-        if isinstance(sites, pd.DataFrame) != isinstance(margins, GEVFit):
-            raise OptionError(
-                "A table of sites, with any covariates, goes with margins from extremes.gev. Names "
-                "of stations go with each station's own GEV."
-            )
-        if margins is not None:
-            params = margins._at(sites)[1].params(margins._estimate.coef)
-            if np.isnan(params).any():
-                raise DataError(
-                    "Some sites lack a covariate of the margins. Fill it, or drop those sites."
+        network, own = self._maxima.network, self._maxima.margins
+        margins = margins or (own if isinstance(own, GEVFit) else None)
+        if not isinstance(sites, pd.DataFrame):
+            rows = self._stations(sites)
+            xy, names = network.sites.xy[rows], network.sites.names or ("x", "y")
+            table = pd.DataFrame(xy, columns=names).assign(station=network.stations[rows])
+            if network.sites.crs is not None:
+                table = geopandas.GeoDataFrame(
+                    table, geometry=shapely.points(xy), crs=network.sites.crs
                 )
-            return sites, network.sites.locate(sites).metric, params, margins._transform
-        known = {label_of(own): i for i, own in enumerate(network.stations)}
+            if margins is None:
+                return table, network.sites.metric[rows], self._station_params[:, rows], Transform()
+            needed = {
+                n for design in margins._designs for n in design._spec.formula.covariates
+            } - set(names)
+            if needed:
+                raise OptionError(
+                    f"The margins depend on {some(sorted(needed))}. Give the sites as a table that "
+                    "has it."
+                )
+            sites = table
+        if margins is None:
+            raise OptionError(
+                "A table of sites needs margins= from extremes.gev. Or give the names of stations."
+            )
+        params, places = (
+            margins._at(sites)[1].params(margins._estimate.coef),
+            network.sites.locate(sites).metric,
+        )
+        if np.isnan(params).any():
+            raise DataError(
+                "Some sites lack a covariate of the margins. Fill it, or drop those sites."
+            )
+        if len(np.unique(places, axis=0)) < len(places):
+            raise DataError(
+                "The table has several rows for one place. Give each site once, with one block's "
+                "covariates."
+            )
+        return sites, places, params, margins._transform
+
+    def _stations(self, given: Any) -> list[int]:
+        known = {label_of(own): i for i, own in enumerate(self._maxima.network.stations)}
         names = (
             list(known)
-            if sites is None
-            else list(dict.fromkeys(map(label_of, np.atleast_1d(sites))))
+            if given is None
+            else list(dict.fromkeys(map(label_of, np.atleast_1d(given))))
         )
         if (absent := [own for own in names if own not in known]) or not names:
             raise OptionError(f"The fit has no station {some(absent)}. It has: {some(known, 12)}.")
-        rows = [known[own] for own in names]
-        table = pd.DataFrame(
-            network.sites.xy[rows], columns=network.sites.names or ("x", "y")
-        ).assign(station=network.stations[rows])
-        return table, network.sites.metric[rows], self._station_params[:, rows], Transform()
+        return [known[own] for own in names]

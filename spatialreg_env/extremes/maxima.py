@@ -51,6 +51,14 @@ class Maxima:
             for i in np.flatnonzero(odd):
                 held = problems[i].with_shape(float(np.copysign(0.5, found[i][1].coef[2])))
                 found[i] = held, maximise(held)
+        if (
+            short := np.array([own.converged and own.coef[2:].sum() <= -0.5 for _, own in found])
+        ).any():
+            warn(
+                f"The GEV's shape is below −0.5 at {some(self.network.stations[short])}, where its "
+                "errors are not regular. Errors that build on it are rough.",
+                FitWarning,
+            )
         return found
 
     @cached_property
@@ -152,8 +160,15 @@ def read_maxima(
         )
     if isinstance(margins, GEVFit):
         observed = margins._designs[0]._observed
-        if not observed.index.equals(data.index) or not np.allclose(
-            observed, numbers_in(data, value), equal_nan=True
+        fitted = (
+            np.arange(len(data))
+            if observed.index.equals(data.index)
+            else observed.index.get_indexer(data.index)
+            if observed.index.is_unique
+            else np.full(len(data), -1)
+        )
+        if (fitted < 0).any() or not np.allclose(
+            observed.iloc[fitted], numbers_in(data, value), equal_nan=True
         ):
             raise OptionError(
                 "margins= was fitted to other rows. Fit it to this table, without gaps in its "
@@ -165,7 +180,7 @@ def read_maxima(
             network.stations.get_indexer(data[station]),
         )
         known = (where[0] >= 0) & (where[1] >= 0)
-        rows[where[0][known], where[1][known]] = np.flatnonzero(known)
+        rows[where[0][known], where[1][known]] = fitted[known]
     else:
         choose("margins", margins, ("gev", "ranks", "frechet"))
     distinct = np.array([len(np.unique(own[~np.isnan(own)])) for own in network.values.T])

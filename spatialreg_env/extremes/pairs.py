@@ -22,9 +22,16 @@ class Pairs:
     blocks: Array
 
     @classmethod
-    def of(cls, maxima: Maxima, cutoff: float | None = None, fewest: int = 1) -> "Pairs":
-        """Those within the cutoff that share enough blocks."""
-        present, places = (~np.isnan(maxima.logs)).astype(float), maxima.network.sites.metric
+    def of(
+        cls, maxima: Maxima, cutoff: float | None = None, fewest: int = 1, *, is_flat: bool = False
+    ) -> "Pairs":
+        """Those within the cutoff that share enough blocks; if `is_flat`, with lags east and
+        north.
+        """
+        present, places = (
+            (~np.isnan(maxima.logs)).astype(float),
+            maxima.network.sites.metric[:, : 2 if is_flat else 3],
+        )
         first, second = np.triu_indices(len(places), 1)
         lags, blocks = (
             places[second] - places[first],

@@ -13,6 +13,8 @@ from spatialreg_env.errors import OptionError, choose, number, some, suggestion
 from spatialreg_env.extremes.densities import HuslerReiss, Schlather
 
 MODELS = ("smith", "schlather", "geometric", "brown_resnick")
+# Metres within which one east and one north serve all stations, to about 1 % of a distance.
+WIDEST_PLANE = 2e6
 # The smoothness that a fit searches.
 _SMOOTH = {
     "matern": (0.02, 20.0),
@@ -128,7 +130,11 @@ class Process:
                     f"has: {some(self.names)}."
                 )
             own = found[name] = number(
-                f"{argument}[{name!r}]", value, above=-np.inf if name in ("nugget", "cov12") else 0
+                f"{argument}[{name!r}]",
+                value,
+                above=-np.inf
+                if name in ("nugget", "cov12")
+                else -1e-300 * (name == "smooth" and self.correlation == "bessel"),
             )
             most = 2 if self.correlation in (None, "power_exponential") else 50
             if (name == "smooth" and own > most) or (

@@ -62,7 +62,7 @@ class Search:
         ranges = np.geomspace(0.02, 5, 14 if waves else 6)
         axes: dict[str, Any] = {
             "range": ranges,
-            "smooth": [0.5, 1.5],
+            "smooth": [0.1, 0.5, 1.5] if waves else [0.5, 1.5],
             "nugget": [0.1],
             "sigma2": [0.5, 3],
             "cov12": [0],
@@ -124,7 +124,10 @@ class Search:
             step, change, gain = trial - position, gradient - found[1], found[0] - value
             position, (value, gradient, expected) = trial, found
             # Far off, the expected curvature is the safer; near the top, BFGS learns the real one.
-            curvature = expected if gain > 5 else curvature
+            if gain > 5:
+                # Under a poor model the scores overstate the curvature; the last step shows by how
+                # much.
+                curvature = expected * np.clip(change @ step / (step @ expected @ step), 1e-4, 1)
             if gain <= 5 and change @ step > 0:
                 pushed = curvature @ step
                 curvature = (

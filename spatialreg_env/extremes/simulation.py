@@ -10,7 +10,7 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.data.sites import require_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, some, whole_number
-from spatialreg_env.extremes.processes import Process
+from spatialreg_env.extremes.processes import WIDEST_PLANE, Process
 
 _MOST_SITES = 2000
 
@@ -20,11 +20,12 @@ def _sampler(process: Process, params: Mapping[str, float], places: Array) -> An
         raise TooLargeError(f"A simulation takes up to {_MOST_SITES:,} sites. Use fewer.")
     if np.isnan(places).any():
         raise DataError("Some sites have no coordinates. Drop those.")
-    if "cov12" in params and places.shape[1] > 2:
+    if "cov12" in params and places.shape[1] > 2 and np.ptp(places, axis=0).max() > WIDEST_PLANE:
         raise DataError(
             "The sites span too much of the globe for one direction to hold. Project them with "
             "to_crs()."
         )
+    places = places[:, :2] if "cov12" in params else places
     links = process.links(params, places[:, None] - places)[0]
     np.fill_diagonal(links, process.model == "schlather")
     return process.family.spectral(links)

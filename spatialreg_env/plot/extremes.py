@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import cm, colormaps, colors
+from matplotlib import cm, colors
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -44,11 +44,11 @@ def plot_gev(fit: GEVFit, new: Any) -> Figure:
             expected, *band, color=FAINT, alpha=0.3, lw=0, label="95 % range by chance"
         )
         left.legend(frameon=False, fontsize=9)
-    dots(left, expected, logs)
+    _tail_dots(left, expected, logs)
     left.axline((0, 0), slope=1, color=ACCENT)
     left.set(xlabel="Expected, on the Gumbel scale", ylabel="Observed", title="QQ plot")
-    row = (fit._problem if new is None else fit._at(new[:1])[1])[np.zeros(100, dtype=int)]
-    periods = np.geomspace(1.05, max(10 * min(fit._df + 1, n), 100), 100)
+    row = (fit._problem if new is None else fit._at(new[:1])[1])[np.zeros(20, dtype=int)]
+    periods = np.geomspace(1.05, max(10 * min(fit._df + 1, n), 100), 20)
     curve = fit._levels(distribution.of_period(periods), row, 0.95)
     right.fill_between(
         periods,
@@ -63,7 +63,7 @@ def plot_gev(fit: GEVFit, new: Any) -> Figure:
     moved = fit._transform.inverse(
         distribution.quantile(logs, row.params(fit._estimate.coef)[:, :1])
     )
-    dots(right, (n + 1) / (n + 1 - ranks), moved)
+    _tail_dots(right, (n + 1) / (n + 1 - ranks), moved)
     log_axes(right, "x")
     varies = (
         np.ptp(fit._problem.params(fit._estimate.coef), axis=1).max() > 1e-9 * np.abs(moved).max()
@@ -78,23 +78,35 @@ def plot_gev(fit: GEVFit, new: Any) -> Figure:
     return stamped(figure, quantity.is_synthetic)
 
 
+def _tail_dots(ax: Any, x: Any, y: Any) -> None:
+    """The highest matter most, so they never fade."""
+    dots(ax, x[:-100], y[:-100])
+    dots(ax, x[-100:], y[-100:])
+
+
+def _plot_pickands(found: ExtremalCoefficients) -> Figure:
+    table = found.table
+    sectors = list(table.groupby("direction")) if "direction" in table else [(None, table)]
+    figure, axes = panels(len(sectors), size=(4.8, 3.8))
+    shades = cm.ScalarMappable(colors.Normalize(0, table["distance"].max()), "viridis")
+    for ax, (direction, sector) in zip(axes, sectors, strict=True):
+        for distance, own in sector.groupby("distance"):
+            ax.plot(
+                [0, *own["lambda"], 1], [1, *own["pickands"], 1], color=shades.to_rgba(distance)
+            )
+        ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=FAINT, lw=0.8, ls="--")
+        title = "λ-madogram" + ("" if direction is None else f", {direction:g}°")
+        ax.set(xlabel="λ", ylabel="Pickands' function (1: independent)", title=title)
+    figure.colorbar(shades, ax=axes, label=with_unit("Distance", found.distance_unit))
+    return stamped(figure, found._is_synthetic)
+
+
 def plot_coefficients(found: ExtremalCoefficients, fit: Any) -> Figure:
     """θ against distance; or for the λ-madogram, Pickands' function by distance."""
+    if found.method == "lambda_madogram":
+        return _plot_pickands(found)
     figure, (ax,) = panels(1, size=(6.4, 4.2))
     pairs, table, label = found.pairs, found.table, with_unit("Distance", found.distance_unit)
-    if found.method == "lambda_madogram":
-        keys = [name for name in ("direction", "distance") if name in table]
-        for where, own in table.groupby(keys):
-            shade = colormaps["viridis"](where[-1] / table["distance"].max())
-            ax.plot([0, *own["lambda"], 1], [1, *own["pickands"], 1], color=shade)
-        ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=FAINT, lw=0.8, ls="--")
-        figure.colorbar(
-            cm.ScalarMappable(colors.Normalize(0, table["distance"].max()), "viridis"),
-            ax=ax,
-            label=label,
-        )
-        ax.set(xlabel="λ", ylabel="Pickands' function (1: independent)", title="λ-madogram")
-        return stamped(figure, found._is_synthetic)
     ax.scatter(
         pairs["distance"],
         pairs["theta"],
@@ -102,7 +114,6 @@ def plot_coefficients(found: ExtremalCoefficients, fit: Any) -> Figure:
         FAINT,
         alpha=float(np.clip(300 / len(pairs), 0.1, 0.8)),
         lw=0,
-        label="Pairs",
         rasterized=True,
     )
     distance = np.linspace(1e-6, 1, 200) * pairs["distance"].max()
@@ -123,6 +134,7 @@ def plot_coefficients(found: ExtremalCoefficients, fit: Any) -> Figure:
                 color=colour,
                 label=str(fit._search.process) if direction is None else None,
             )
+    ax.plot([], [], ".", color=FAINT, label="Pairs")
     ax.axhline(2, color=FAINT, lw=0.8, ls="--")
     ax.set(
         xlabel=label,
@@ -143,7 +155,7 @@ def plot_trend(found: DependenceTrend) -> Figure:
         found.slopes,
         next(iter(found.fits.values()))._maxima.network.sites,
     )
-    lengths = [name for name in ("range", "cov", "cov11") if name in table]
+    lengths = [name for name in ("range", "cov", "cov11", "cov22") if name in table]
     figure, axes = panels(2 + len(lengths), size=(4.0, 3.6))
 
     def draw(ax: Any, name: str, colour: str, label: str) -> None:
@@ -151,22 +163,23 @@ def plot_trend(found: DependenceTrend) -> Figure:
         errors = 1.96 * table[f"{name}_se"] if f"{name}_se" in table else None
         ax.errorbar(
             table.index,
-            table[name],
+            table[name] if errors is None else table[name].where(errors.notna()),
             errors,
             fmt="o",
             color=colour,
             ms=4,
             lw=0.8,
-            label=f"{label}p = {line['pvalue']:.2g}",
+            label=label
+            + ("not estimable" if np.isnan(line["pvalue"]) else f"p = {line['pvalue']:.2g}"),
         )
         ax.plot(table.index, line["intercept"] + line["slope"] * table.index, color=colour, lw=1)
         ax.set(xlabel=plain(table.index.name))
         ax.locator_params(axis="x", integer=True, nbins=6)
 
-    for name in lengths:
-        draw(axes[0], name, INK, "95 % intervals; slope ")
-        axes[0].margins(y=0.2)
-        axes[0].set(
+    for ax, name in zip(axes, lengths, strict=False):
+        draw(ax, name, INK, "95 % intervals; slope ")
+        ax.margins(y=0.2)
+        ax.set(
             title=name.capitalize(),
             ylabel=with_unit(name, sites.distance_unit if name == "range" else None),
         )

@@ -11,9 +11,7 @@ from matplotlib import colors, patheffects, pyplot, ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from matplotlib.transforms import offset_copy
-from shapely.geometry.polygon import orient
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
@@ -29,6 +27,7 @@ from spatialreg_env.plot.style import (
     whole_coordinates,
     with_unit,
 )
+from spatialreg_env.plot.targets import bounds_of, draw_targets, path_of
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
@@ -60,6 +59,11 @@ def plot_map(
         A logarithmic colour scale, for concentrations that span orders of magnitude.
     """
     values = _layer(dataset, variable)
+    if values.ndim > 1 + ("x" in dataset.dims):
+        raise OptionError(
+            f"The layer has a map for each {dataset[variable].dims[0]}. Select one with .sel() or "
+            ".isel()."
+        )
     if ax is None:
         ax = pyplot.figure(
             figsize=(6.8, 4.5 * tallness(dataset) + 1.4), layout="compressed"
@@ -69,6 +73,10 @@ def plot_map(
     image, handles = _draw(ax, dataset, variable, norm, cmap, unit, samples)
     _colour_bar(ax, image, values, _bar_label(dataset, variable, unit), log)
     heading = dataset[variable].attrs.get("long_name", variable)
+    if "time" in dataset.coords:
+        heading += f", {dataset['time'].expand_dims('when').to_pandas().iloc[0]}".removesuffix(
+            " 00:00:00"
+        )
     if variable == "p_exceed" and "limit" in dataset.attrs and "unit" not in dataset.attrs and unit:
         heading += f" {unit}"
     ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
@@ -130,8 +138,7 @@ def plot_panels(
             **heading,
         )
         legend.get_title().set_color(ALERT)
-    if title is not None:
-        figure.suptitle(plain(title))
+    figure.suptitle(plain(title or " "))
     return stamped(figure, synthetic and not entries)
 
 
@@ -155,7 +162,7 @@ def _layer(dataset: xr.Dataset, variable: str) -> Array:
 
 def tallness(dataset: xr.Dataset) -> float:
     """A map's height over its width, within what a page can hold."""
-    west, south, east, north = dataset.rio.bounds()
+    west, south, east, north = bounds_of(dataset)
     return float(np.clip((north - south) / (east - west), 0.35, 1.5))
 
 
@@ -178,7 +185,7 @@ def _draw(
     names_limit: bool = True,
 ) -> tuple[Any, list[Any]]:
     """The coloured layer, and what belongs in the legend."""
-    (west, south, east, north), limit = dataset.rio.bounds(), dataset.attrs.get("limit")
+    (west, south, east, north), limit = bounds_of(dataset), dataset.attrs.get("limit")
     threshold = (
         None
         if limit is None
@@ -186,11 +193,16 @@ def _draw(
         if names_limit
         else "limit"
     )
+    cmap = cmap or {"p_exceed": "cividis", "se": "magma", "sd": "magma"}.get(variable, "viridis")
+    if "x" not in dataset.dims:
+        found = draw_targets(ax, dataset, variable, norm, cmap)
+        label_axes(ax, read_crs(dataset.attrs.get("crs")))
+        return found
     image = ax.imshow(
         dataset[variable].to_numpy(),
         extent=(west, east, south, north),
         origin="upper" if dataset["y"][0] >= dataset["y"][-1] else "lower",
-        cmap=cmap or {"p_exceed": "cividis", "se": "magma", "sd": "magma"}.get(variable, "viridis"),
+        cmap=cmap,
         norm=norm,
         interpolation="nearest",
     )
@@ -245,9 +257,7 @@ def draw_outline(
     """The boundary as a line, and as a patch that others can be clipped to."""
     if boundary is None:
         return None
-    polygons = map(orient, shapely.get_parts(shapely.transform(shapely.from_wkt(boundary), to_map)))
-    rings = [ring for polygon in polygons for ring in (polygon.exterior, *polygon.interiors)]
-    path = Path.make_compound_path(*(Path(np.asarray(r.coords)[:, :2], closed=True) for r in rings))
+    path = path_of(shapely.transform(shapely.from_wkt(boundary), to_map))
     return ax.add_patch(PathPatch(path, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=2))
 
 
@@ -285,7 +295,7 @@ def _samples(
     x, y = to_map(np.column_stack([x, y])).T
     hidden = np.broadcast_to(attrs.get("sample_censored", 0), len(x)) == 1
     over = ~hidden & (value > attrs.get("limit", np.inf))
-    size = float(np.clip(3000 / len(x), 1.5, 16))
+    size = float(np.clip(3000 / len(np.unique(x + 1j * y)), 1.5, 16))
     kinds = [
         (hidden, "v", "white", INK, say("Non-detect")),
         (

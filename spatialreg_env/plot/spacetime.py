@@ -69,6 +69,11 @@ def _margins(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) 
 
 
 def _surface(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) -> Figure:
+    if (
+        min(table["time_lag"].nunique(), (table["distance"] > 0).sum() - 1) < 2
+        or np.ptp(table["distance"]) == 0
+    ):
+        raise OptionError("A surface needs several time lags and distances. Use kind='marginal'.")
     surfaces = {"Sample": table["gamma"]}
     if model is not None:
         surfaces["Model"] = model(table["distance"], table["time_apart"])

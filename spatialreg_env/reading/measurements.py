@@ -66,8 +66,9 @@ class Measurements:
             raise self.table.error(
                 name,
                 odd,
-                "is not a number. Correct it; or, if it means no value, list it in missing=; or "
-                "leave the column out with columns=.",
+                "is not a number. Correct it; or, if it means no value, list it in missing="
+                + "; or leave the column out with columns=" * (not is_measured)
+                + ".",
             )
         self._take_unit(name, parsed)
         values = self.columns.numbers(name)

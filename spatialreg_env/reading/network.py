@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import ndimage
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes, warn_of_non_detects
@@ -79,7 +80,7 @@ def times_in(data: pd.DataFrame, name: str) -> pd.Index:
         )
 
     notes: list[str] = []
-    dates = read_dates(column, None, fault, notes)
+    dates = read_dates(column, None, fault, notes).at_one_offset(notes)
     for note in notes:
         warn(note, DataWarning)
     return pd.DatetimeIndex(dates)
@@ -167,6 +168,7 @@ def read_network(
     matrix = _matrix(
         steps[used[known]] * len(first) + columns, values[rows], len(distinct) * len(first)
     )
+    _warn_of_lone_steps(matrix.reshape(len(distinct), -1), distinct)
     sites = replace(sites, are_synthetic=is_synthetic(series))
     return Network(
         matrix.reshape(len(distinct), -1), distinct.rename("time"), stations, sites, name, unit
@@ -204,3 +206,16 @@ def _matrix(cells: Array, values: Array, size: int) -> Array:
         )
     with np.errstate(invalid="ignore"):
         return np.bincount(cells, values, size) / counts
+
+
+def _warn_of_lone_steps(values: Array, times: pd.Index) -> None:
+    """A station whose clock is off makes steps of its own, each a flat map of one reading."""
+    counts = (~np.isnan(values)).sum(axis=1)
+    lone = (counts > 0) & (counts <= ndimage.maximum_filter1d(counts, 11) / 4)
+    if lone.mean() > 0.1:
+        warn(
+            f"{lone.sum():,} of {len(counts):,} times, such as {times[lone][0]}, have only a few "
+            "of the stations, and each counts as a step. If clocks or visits differ a little, "
+            "round the times first, as with series['time'].dt.round('h').",
+            DataWarning,
+        )

@@ -8,25 +8,27 @@ from typing import Any
 import geopandas
 import numpy as np
 import pandas as pd
+import shapely
 
-from spatialreg_env.data.sites import find_sites
+from spatialreg_env.data.sites import find_sites, has_geometry
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, count, some, warn
 from spatialreg_env.reading.columns import Columns
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
-from spatialreg_env.reading.series_table import Options, SeriesTable, has_times
+from spatialreg_env.reading.series_table import Options, SeriesTable
+from spatialreg_env.reading.roles import has_times
 from spatialreg_env.reading.sheet import find_column
 from spatialreg_env.reading.sources import open_file
 from spatialreg_env.reading.stations import match_stations, read_stations
-from spatialreg_env.reading.times import without_drift
+from spatialreg_env.reading.times import Stamps, without_drift
 
 
 def read_series(
     path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     *,
     stations: Any = None,
-    station: str | None = None,
+    station: str | Sequence[str] | None = None,
     time: str | Sequence[str] | None = None,
     value: str | Sequence[str] | None = None,
     variable: str | None = None,
@@ -35,7 +37,7 @@ def read_series(
     dayfirst: bool | None = None,
     first_hour: int | None = None,
     missing: Any = (),
-    repeated: str = "mean",
+    repeated: str | None = None,
     station_key: str | None = None,
     keep: Sequence[str] = (),
     unit: str | None = None,
@@ -58,20 +60,21 @@ def read_series(
         column of names, if several fit; and its columns to copy, such as an altitude.
     station, time, value, variable, flag
         The readings' columns, if their names do not tell. `time` may list a date and an hour, or
-        year, month, day and hour.
+        year, month, day, hour and minute; and `station` the parts of a code.
     valid
         The flags of valid readings, if they are not plain ones such as V and N.
     dayfirst, first_hour
         Whether 01/02/2019 is in February, and whether hours count from 0 or from 1, where the file
         does not tell.
     repeated
-        For several readings of a station at one time: "mean", "first", "last" or "error".
+        For several readings of a station at one time: "mean", "first", "last" or "error". By
+        default the mean, unless a fifth of all readings have a repeat that differs.
     unit
         Of the values, if the file states none.
     missing, coords, crs, sheet, decimal, encoding
         As in `read_samples`. Here −99, −999 and the like are missing unasked, with a warning.
     """
-    choose("repeated", repeated, ("mean", "first", "last", "error"))
+    choose("repeated", repeated or "mean", ("mean", "first", "last", "error"))
     check_coords(coords)
     paths: list[Any] = list(path) if pd.api.types.is_list_like(path) else [path]  # type: ignore[arg-type]
     if not paths or dayfirst not in (None, True, False) or first_hour not in (None, 0, 1):
@@ -96,7 +99,8 @@ def read_series(
         notes += [f"{table.name}: " * (len(paths) > 1) + note for note in table.notes]
     found = _tidy(pd.concat(parts, ignore_index=True), repeated, notes)
     if stations is not None:
-        found = _placed(found, read_stations(stations, coords, crs), station_key, keep, notes)
+        known = read_stations(stations, coords, crs)
+        found = _placed(found, known, station_key, keep, notes)
     found.attrs = {"units": _units(found, units, unit), "notes": notes}
     for note in notes:
         warn(note, DataWarning)
@@ -123,17 +127,24 @@ def _one_file(
     return found.drop(columns="line"), reader.units
 
 
-def _tidy(found: pd.DataFrame, repeated: str, notes: list[str]) -> pd.DataFrame:
+def _tidy(found: pd.DataFrame, repeated: str | None, notes: list[str]) -> pd.DataFrame:
     """One reading per station, variable and time, in order."""
     if found["value"].isna().all():
         raise DataError("No reading has a valid value. Check missing= and valid=.")
     if "variable" in found and found["variable"].isna().any():
-        raise DataError("Some readings do not say what was measured. Fill in the variable.")
+        raise DataError(
+            "Some readings say what was measured, and others do not. Name the column of readings "
+            "alike in all files, or fill in the variable."
+        )
+    stamps = Stamps(found["time"].to_numpy(), found.pop("offset").to_numpy())
+    found["time"] = stamps.at_one_offset(notes)
     keys = ["variable", "station"] if "variable" in found else ["station"]
     for name in keys:
         if pd.api.types.infer_dtype(found[name]).startswith("mixed"):
             found[name] = found[name].map(label_of)
-    series = found.groupby(keys, sort=True).ngroup().to_numpy()
+    # One name at two places is two stations.
+    places = list(shapely.bounds(found.geometry.array).T[:2]) if has_geometry(found) else []
+    series = found.groupby([*keys, *places], sort=True, dropna=False).ngroup().to_numpy()
     times = without_drift(found["time"].to_numpy(), series)
     if (moves := np.abs(times - found["time"].to_numpy()) / np.timedelta64(1, "s")).any():
         notes.append(
@@ -160,17 +171,21 @@ def _tidy(found: pd.DataFrame, repeated: str, notes: list[str]) -> pd.DataFrame:
     )
 
 
-def _merged(found: pd.DataFrame, is_new: Any, repeated: str, notes: list[str]) -> pd.DataFrame:
+def _merged(
+    found: pd.DataFrame, is_new: Any, repeated: str | None, notes: list[str]
+) -> pd.DataFrame:
     groups = found[["value", "value_censored"]].groupby(np.cumsum(is_new))
     differ = (groups["value"].max() > groups["value"].min()).to_numpy()
     kept = found[is_new]
     where = "".join(f", as {own.station} at {own.time}" for own in kept[differ][:1].itertuples())
-    if differ.any() and repeated == "error":
+    if differ.any() and (
+        repeated == "error" or (repeated is None and differ.sum() > max(0.2 * len(differ), 3))
+    ):
         raise DataError(
             f"At {count(int(differ.sum()), 'time')} a station has readings that differ{where}. "
-            "Correct them, or give repeated='mean'."
+            "If they are of different things or times, tell them apart; or give repeated='mean'."
         )
-    rule = "first" if repeated == "error" else repeated
+    rule = "first" if repeated == "error" else repeated or "mean"
     notes.append(
         f"Merged {count(int((~is_new).sum()), 'repeated reading')}."
         + f" At {count(int(differ.sum()), 'time')} they differ{where}, and the {rule} was taken."

@@ -1,9 +1,7 @@
 """The readings in one file of a series, whichever of three layouts it has."""
 
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,33 +11,13 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, which_rows
-from spatialreg_env.reading import times
 from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.flags import companion
 from spatialreg_env.reading.measurements import Measurements
-from spatialreg_env.reading.names import key, split_unit
+from spatialreg_env.reading.names import key
+from spatialreg_env.reading.roles import listed, named_as
+from spatialreg_env.reading.series_times import read_times, time_columns
 
-_PLACE = r"(?:station|estacion|estac|site|sitio|well|pozo|monitor|sensor|location|piezometer)"
-_ID = r"(?:id|code|codigo|cod|cve|clave|no|number|num)"
-_ROLES = {
-    "stamp": [
-        r"date_?time\w*|timestamp|fechay?hora\w*|(?:sample|reading|obs|start)?date(?:local|begin)?|fecha(?:de)?(?:muestreo|medicion|lectura)?",
-        r"time|day|dia|tiempo",
-    ],
-    "hour": [r"hour|hora|hr|time(?:local)?"],
-    "year": [r"year|ano|anio|yr"],
-    "month": [r"month|mes"],
-    "day": [r"day|dia"],
-    "station": [
-        rf"{_PLACE}{_ID}|{_ID}(?:de)?{_PLACE}",
-        _PLACE,
-        rf"{_PLACE}name|nombre{_PLACE}|{_ID}|name|nombre",
-    ],
-    "variable": [
-        r"variable|magnitud|pollutant|contaminante|(?:id)?paramet(?:er|ro)(?:name)?|analyte|species"
-    ],
-    "value": [r"value|valor|result(?:ado)?|reading|lectura|concentra[tc]ion|measurement|medicion"],
-    "flag": [r"valid\w*|flag|bandera|v|status|qc|qcflag"],
-}
 _HOUR_COLUMN = re.compile(r"(?:h|hora|hour|hr)?(\d\d?)(?:00)?h?")
 _VALID = {"v", "1", "true", "valid", "valido", "válido", "yes", "y", "si", "sí", "ok", "verdadero"}
 _INVALID = {"n", "i", "0", "-1", "-99", "false", "falso", "invalid", "invalido", "inválido", "no"}
@@ -49,7 +27,7 @@ _INVALID = {"n", "i", "0", "-1", "-99", "false", "falso", "invalid", "invalido",
 class Options:
     """The arguments of `read_series` that concern one file."""
 
-    station: str | None
+    station: Any
     time: Any
     value: Any
     variable: str | None
@@ -57,25 +35,6 @@ class Options:
     valid: Any
     dayfirst: bool | None
     first_hour: int | None
-
-
-def _role(names: Iterable[str], role: str) -> str | None:
-    keys = {name: key(split_unit(name)[0]) for name in names}
-    return next(
-        (n for form in _ROLES[role] for n, k in keys.items() if re.fullmatch(form, k)), None
-    )
-
-
-def has_times(names: Sequence[str], time: Any) -> bool:
-    """Whether a row of names is the header of a series."""
-    if time is not None:
-        return {key(own) for own in _listed(time)} <= set(map(key, names))
-    is_wide = len(names) > 2 or (len(names) == 2 and not re.search(r"\d[-/.]\d", names[1]))
-    return is_wide and bool(_role(names, "stamp") or _role(names, "year"))
-
-
-def _listed(names: Any) -> list[Any]:
-    return list(names) if pd.api.types.is_list_like(names) else [names]
 
 
 class SeriesTable:
@@ -86,10 +45,10 @@ class SeriesTable:
         self.left = [name for name in self.table.columns if name not in taken]
         self.measurements = Measurements(columns, taken, None, "error", notes_codes=False)
         self.units: dict[Any, str] = {}
-        self.flagged = 0
+        self.flagged, self.has_flags = 0, False
 
     def _take(self, role: str, given: str | None = None) -> str | None:
-        name = _role(self.left, role) if given is None else self.table.find(given)
+        name = named_as(self.left, role) if given is None else self.table.find(given)
         if name in self.left:
             self.left.remove(name)
         return name
@@ -97,14 +56,25 @@ class SeriesTable:
     def readings(self) -> pd.DataFrame:
         """A row per reading, with the `line` that it came from."""
         options, lines = self.options, self.table.lines
-        station = self._take("station", options.station)
+        station, *qualifiers = (self._take("station", own) for own in listed(options.station))
         numbers = {n: _HOUR_COLUMN.fullmatch(key(n)) for n in self.left}
         hours = {name: int(found[1]) for name, found in numbers.items() if found}
         is_daily = station is not None and len(hours) == 24
-        start = self._times(is_daily)
+        named, taken = time_columns(self.table, self.left, options.time)
+        self.left = [name for name in self.left if name not in taken]
+        start, offsets = read_times(self.table, named, options.dayfirst, options.first_hour)
         variable = self._take("variable", options.variable)
         labels = {"station": station, "variable": variable}
         shared = {role: self._labels(name) for role, name in labels.items() if name is not None}
+        for other in filter(None, qualifiers):
+            shared["station"] = (
+                pd.Series(shared["station"]).astype(str)
+                + "-"
+                + pd.Series(self._labels(other)).astype(str)
+            ).to_numpy()
+        unit = next((n for n in self.left if re.fullmatch(r"units?|unidad(es)?", key(n))), None)
+        if unit and (variable is not None or is_daily or station is None):
+            self._take_units(unit, shared.get("variable", np.full(len(lines), "value")))
         if is_daily:
             parts = self._by_hour(hours, start)
         elif station is None:
@@ -114,8 +84,10 @@ class SeriesTable:
         else:
             parts = self._long(start, shared)
         found = pd.concat(
-            [pd.DataFrame(shared | part | {"line": lines}) for part in parts], ignore_index=True
+            [pd.DataFrame(shared | part | {"line": lines, "offset": offsets}) for part in parts],
+            ignore_index=True,
         )
+        self._check_flags(found)
         lost = found["time"].isna() | found["station"].isna()
         if (serious := lost & found["value"].notna()).any():
             raise DataError(
@@ -132,48 +104,10 @@ class SeriesTable:
             return np.array(list(map(int, text)))[codes]
         return np.array([*text, None], dtype=object)[codes]
 
-    def _times(self, is_daily: bool) -> Array:
-        table, options = self.table, self.options
-        if options.time is not None:
-            names = [self._take("", own) for own in _listed(options.time)]
-        elif all(_role(self.left, role) for role in ("year", "month", "day")):
-            names = [self._take(role) for role in ("year", "month", "day", "hour")]
-            self._take("stamp")
-        elif _role(self.left, "stamp"):
-            names = [self._take("stamp"), self._take("hour")]
-            for role in ("year", "month", "day"):
-                self._take(role)
-        else:
-            names = [self._take("year"), self._take("month")]
-            if names[0] is None:
-                raise DataError(
-                    f"{table.name} has no column named like a date; it has "
-                    f"{some(table.columns, 12)}. Name it with time=."
-                )
-        used = [name for name in names if name is not None]
-        is_calendar = len(used) > 2 or (len(used) == 2 and _role(used[1:], "month") is not None)
-        if is_calendar:
-            parts = [times.month_numbers(table.columns[name]) for name in used[:3]]
-            dates = times.calendar(*parts, *[np.ones(len(table.lines))] * (3 - len(parts)))
-        else:
-            fault = partial(table.error, used[0])
-            dates = times.read_dates(table.columns[used[0]], options.dayfirst, fault, table.notes)
-        clock = used[3:] if is_calendar else used[1:]
-        if (
-            is_daily
-            or not clock
-            or (dates != dates.astype("datetime64[D]"))[~np.isnat(dates)].any()
-        ):
-            return dates
-        fault = partial(table.error, clock[0])
-        return dates + times.as_duration(
-            times.read_hours(table.columns[clock[0]], options.first_hour, fault, table.notes)
-        )
-
     def _values(self, name: str, label: Any, flag: str | None = None) -> dict[str, Array]:
         if flag is not None:
             # What a void reading holds need not even be a number.
-            void = ~self._is_valid(flag)
+            void, self.has_flags = ~self._is_valid(flag), True
             self.flagged += int((void & self.table.columns[name].notna()).sum())
             self.table.columns[name] = self.table.columns[name].astype(object).where(~void, None)
             self.columns.forget(name)
@@ -184,13 +118,26 @@ class SeriesTable:
         hidden = found.get(f"{name}_censored", np.zeros(len(self.table.lines), dtype=bool))
         return {"value": np.asarray(found[name], dtype=float), "value_censored": hidden}
 
+    def _check_flags(self, found: pd.DataFrame) -> None:
+        options, name = self.options, self.table.name
+        if not self.has_flags and (options.flag is not None or options.valid is not None):
+            raise DataError(
+                f"{name} has no flag for each reading, so valid= and flag= would do nothing. For a "
+                "row per reading, name the column with flag=."
+            )
+        if options.valid is None and self.flagged > found["value"].count():
+            raise DataError(
+                f"{name}: with 1, V and Y taken as valid, most readings would be void. List the "
+                "flags of valid readings, as in valid=[0] or valid=['']."
+            )
+
     def _is_valid(self, flag: str) -> Array:
         codes, distinct = pd.factorize(self.table.columns[flag].astype(object))
         marks = [label_of(own).casefold() for own in distinct]
         valid = (
             _VALID
             if self.options.valid is None
-            else {label_of(own).casefold() for own in _listed(self.options.valid)}
+            else {label_of(own).casefold() for own in listed(self.options.valid)}
         )
         if self.options.valid is None and (
             odd := [own not in _VALID | _INVALID for own in marks]
@@ -207,9 +154,9 @@ class SeriesTable:
 
     def _by_hour(self, hours: dict[str, int], start: Array) -> list[dict[str, Any]]:
         first = min(hours.values())
-        forms = {n: re.fullmatch(r"(?:v|f|flag|valid)(\d\d?)", key(n)) for n in self.left}
+        forms = {n: re.fullmatch(r"[a-z]+?(\d\d?)", key(n)) for n in self.left if n not in hours}
         flags = {int(found[1]): name for name, found in forms.items() if found}
-        self.left = []
+        self.left, flags = [], flags if len(flags) >= len(hours) else {}
         return [
             {
                 "time": start + np.timedelta64(hour - first, "h"),
@@ -228,7 +175,8 @@ class SeriesTable:
         self.left = []
         if (
             not names
-            or _role(names, "value")
+            or named_as(names, "value")
+            or self.options.value is not None
             or not all(self.columns.parsed(n).is_numeric for n in names)
         ):
             odd = [n for n in names if not self.columns.parsed(n).is_numeric]
@@ -244,8 +192,12 @@ class SeriesTable:
         return is_unnamed and bool((self.columns.parsed(name).point % 1 == 0).all())
 
     def _long(self, start: Array, shared: dict[str, Any]) -> list[dict[str, Any]]:
-        flag, given = self._take("flag", self.options.flag), self.options.value
-        names = [self._take("value", own) for own in _listed(given)]
+        names = [self._take("value", own) for own in listed(self.options.value)]
+        own_flags = {
+            n: companion(self.left, n, r"valid(?:ity|ez|o)?|qc|status") for n in self.table.columns
+        }
+        self.left = [n for n in self.left if n not in own_flags.values()]
+        flag = self._take("flag", self.options.flag)
         values = [name for name in names if name is not None] or self._varying(shared["station"])
         self.left = [
             n
@@ -257,19 +209,20 @@ class SeriesTable:
                 f"{self.table.name} has several columns of numbers ({some(values)}). Name one with "
                 "value=."
             )
-        if "variable" in shared and (
-            unit := next(
-                (n for n in self.left if re.fullmatch(r"units?|unidad(es)?", key(n))), None
+        extra, parts = {name: self._extra(name) for name in self.left}, []
+        for name in values:
+            # A column's name says what it holds, which matters beside other files too.
+            label = "value" if len(values) == 1 and named_as([name], "value") else name
+            part = extra | {
+                "time": start,
+                **self._values(
+                    name, "value" if "variable" in shared else label, own_flags[name] or flag
+                ),
+            }
+            parts.append(
+                part if "variable" in shared or label == "value" else part | {"variable": label}
             )
-        ):
-            self._take_units(unit, shared["variable"])
-        extra = {name: self._extra(name) for name in self.left}
-        return [
-            extra
-            | {"time": start, **self._values(name, name, flag)}
-            | ({"variable": name} if len(values) > 1 else {})
-            for name in values
-        ]
+        return parts
 
     def _take_units(self, name: str, variables: Array) -> None:
         self.left.remove(name)

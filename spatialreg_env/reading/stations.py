@@ -17,6 +17,7 @@ from spatialreg_env.reading.columns import Columns
 from spatialreg_env.reading.coordinates import read_places
 from spatialreg_env.reading.layout import table_of_frame
 from spatialreg_env.reading.names import key
+from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.samples import read_samples
 from spatialreg_env.reading.sheet import find_column
 
@@ -56,6 +57,12 @@ def match_stations(labels: Array, listed: Any, column: str | None) -> Array:
             "belong together, and name the series' column with station=."
         )
     rows = found[best[0]]
+    # A counter of rows can match a few more stations than their own column does.
+    best += [
+        n
+        for n in names
+        if n not in best and named_as([n], "station") and counts[n] > counts[best[0]] / 2
+    ]
     if any(
         (places[found[name]] != places[rows])[(rows >= 0) & (found[name] >= 0)].any()
         for name in best

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,10 +41,38 @@ _EXCEL_DAY_0 = np.datetime64("1899-12-30", "us")
 _STEPS = np.array([60, 300, 600, 900, 1800, 3600])
 
 
-def read_dates(column: pd.Series, dayfirst: bool | None, fault: Fault, notes: list[str]) -> Array:
-    """Local times, with NaT for empty cells."""
+class Stamps(NamedTuple):
+    """Dates or durations, and each one's seconds ahead of UTC; NaN where none is stated."""
+
+    values: Array
+    offsets: Array
+
+    def at_one_offset(self, notes: list[str]) -> Array:
+        """Local time; or with several offsets, that of the smallest."""
+        stated = np.unique(self.offsets[~np.isnan(self.offsets)])
+        if len(stated) < 2:
+            return self.values
+        notes.append(
+            f"The times have several offsets, and were all put at UTC{stated[0] / 3600:+g}."
+        )
+        return self.values - as_duration(np.nan_to_num(self.offsets - stated[0]))
+
+
+def _offsets(zones: pd.Series) -> Array:
+    sign, hours, minutes = (
+        zones.fillna("").str.extract(r"([-+])(\d\d):?(\d\d)?").fillna("0").to_numpy().T
+    )
+    seconds = np.where(sign == "-", -1, 1) * (3600 * hours.astype(int) + 60 * minutes.astype(int))
+    return np.append(np.where(zones.isna(), np.nan, seconds), np.nan)
+
+
+def read_dates(column: pd.Series, dayfirst: bool | None, fault: Fault, notes: list[str]) -> Stamps:
+    """Times as written, with NaT for empty cells."""
     if column.dtype.kind == "M":
-        return pd.DatetimeIndex(column).tz_localize(None).to_numpy("datetime64[us]")
+        stamps = pd.DatetimeIndex(column)
+        local = stamps.tz_localize(None)
+        offsets = np.nan if stamps.tz is None else (local - stamps.tz_convert(None)).total_seconds()
+        return Stamps(local.to_numpy("datetime64[us]"), np.zeros(len(local)) + np.asarray(offsets))
     codes, distinct = pd.factorize(column.astype(object))
     text = pd.Series(list(map(_as_text, distinct)), dtype=object)
 
@@ -53,8 +82,14 @@ def read_dates(column: pd.Series, dayfirst: bool | None, fault: Fault, notes: li
 
     if len(text) and text.str.fullmatch(r"[1-5]\d{4}(\.\d+)?").all():
         notes.append("The dates are numbers, and were taken as a spreadsheet's count of days.")
-        stamps = _EXCEL_DAY_0 + np.rint(text.to_numpy(float) * 86400).astype("timedelta64[s]")
-        return np.append(stamps, np.datetime64("NaT", "us"))[codes]
+        days = _EXCEL_DAY_0 + np.rint(text.to_numpy(float) * 86400).astype("timedelta64[s]")
+        return Stamps(
+            np.append(days, np.datetime64("NaT", "us"))[codes], np.full(len(codes), np.nan)
+        )
+    refuse(
+        text.str.fullmatch(r"\d{4}[.,]\d+").to_numpy(dtype=bool),
+        "may be a month, or a year with decimals. Write it as a date.",
+    )
     text = text.str.replace(
         r"^(\d{4})(\d\d)(\d\d)(?:t? ?(\d\d)(\d\d)(\d\d)?)?$", _spaced, regex=True
     )
@@ -71,17 +106,8 @@ def read_dates(column: pd.Series, dayfirst: bool | None, fault: Fault, notes: li
     dates = calendar(year, month, day)
     refuse(np.isnat(dates), "is not a day of the calendar. Correct it, or check dayfirst=.")
     seconds = _seconds(parts, refuse)
-    if parts["zone"].nunique() > 1:
-        zone = parts["zone"].fillna("").str.extract(r"([-+])(\d\d):?(\d\d)?").fillna("0")
-        offset = (
-            np.where(zone[0] == "-", -1, 1)
-            * (3600 * zone[1].astype(int) + 60 * zone[2].astype(int)).to_numpy()
-        )
-        seconds = seconds - offset + offset.min()
-        notes.append(
-            f"The times have several offsets, and were all put at UTC{offset.min() / 3600:+g}."
-        )
-    return np.append(dates + as_duration(seconds), np.datetime64("NaT", "us"))[codes]
+    found = np.append(dates + as_duration(seconds), np.datetime64("NaT", "us"))
+    return Stamps(found[codes], _offsets(parts["zone"])[codes])
 
 
 def _as_text(cell: object) -> str:
@@ -174,8 +200,8 @@ def _seconds(parts: pd.DataFrame, refuse: Callable[[Array, str], None]) -> Array
     return seconds
 
 
-def read_hours(column: pd.Series, first_hour: int | None, fault: Fault, notes: list[str]) -> Array:
-    """Seconds since midnight, from clock times or from the numbers of the hours."""
+def read_hours(column: pd.Series, first_hour: int | None, fault: Fault, notes: list[str]) -> Stamps:
+    """The time since midnight, from clock times or from the numbers of the hours."""
     codes, distinct = pd.factorize(column.astype(object))
     spans = [
         own.total_seconds() if isinstance(own, datetime.timedelta) else None for own in distinct
@@ -207,14 +233,20 @@ def read_hours(column: pd.Series, first_hour: int | None, fault: Fault, notes: l
                     f"do not, give first_hour={1 - first_hour}."
                 )
         refuse(hours < first_hour, "is an hour 0, in hours that count from 1. Check first_hour=.")
-        return np.append(3600 * (hours - first_hour), np.nan)[codes]
+        return Stamps(
+            as_duration(np.append(3600 * (hours - first_hour), np.nan))[codes],
+            np.full(len(codes), np.nan),
+        )
     parts = (
         text.str.replace(r"^(\d\d?)(\d\d)$", r"\1:\2", regex=True)
         .replace("0", "0:00")
         .str.extract(f"^{_CLOCK}$")
     )
     refuse(parts["hour"].isna().to_numpy(), "is not a time of day. Write it as 14:00.")
-    return np.append(_seconds(parts, refuse), np.nan)[codes]
+    return Stamps(
+        as_duration(np.append(_seconds(parts, refuse), np.nan))[codes],
+        _offsets(parts["zone"])[codes],
+    )
 
 
 def without_drift(times: Array, series: Array) -> Array:

@@ -69,15 +69,21 @@ def compare_methods(
             "date": dates,
         }
     )
-    if table.duplicated(["well", "date"]).any():
-        raise DataError(
-            "Some wells have several readings in one date, and cokriging takes one. Average them, "
-            "or keep one season's readings, and fit again."
-        )
-    found, causes = np.full((len(_ROWS), 2, len(table)), np.nan), {}
-    found[0], found[3] = (
-        fit._solver.left_out(own) for own in (np.arange(len(table)), readings.wells)
+    # Cokriging takes one reading per well and date, so the later ones are not scored.
+    first = np.flatnonzero(
+        ~table.iloc[np.argsort(readings.times, kind="stable")]
+        .duplicated(["well", "date"])
+        .sort_index()
     )
+    if len(first) < len(table):
+        warn(
+            f"{count(len(table) - len(first), 'reading')} share a well and a date with an earlier "
+            "one. They are not scored, and help only space-time kriging.",
+            DataWarning,
+        )
+    groups, table, dates = (np.arange(len(table)), readings.wells), table.iloc[first], dates[first]
+    found, causes = np.full((len(_ROWS), 2, len(table)), np.nan), {}
+    found[0], found[3] = (fit._solver.left_out(own, first) for own in groups)
     for date, label in enumerate(labels):
         own = np.flatnonzero(dates == date)
         try:

@@ -63,13 +63,16 @@ class Family:
             "product_sum": [-0.7, -2.5, floor, floor],
         }[kind]
         self.sizes = np.array([h.max(), u.max(), *[level] * (1 + len(amounts))])
-        long = (_RANGE[0], _RANGE[1] + 4 * (kind != "product_sum"))
+        long = (
+            min(_RANGE[0], np.log(u[table["time_lag"] > 0].min() / u.max()) - 1),
+            _RANGE[1] + 4 * (kind != "product_sum"),
+        )
         self.bounds = np.transpose(
             [_RANGE, long, (floor - 7, _VARIANCE[1]), *[_VARIANCE] * len(amounts)]
         )
         self.starts = [
             np.clip([*own, floor - 1, *amounts], *(self.bounds + np.array([[0.1], [-0.1]])))
-            for own in itertools.product((-1.5, 0, 1.5), repeat=2)
+            for own in itertools.product((-1.5, 0, 1.5), (-4, -1.5, 0, 1.5))
         ]
 
     def model(self, logs: Array) -> SpaceTimeModel:

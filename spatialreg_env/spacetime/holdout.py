@@ -21,6 +21,7 @@ from spatialreg_env.errors import (
     whole_number,
 )
 from spatialreg_env.reading.network import Network, read_network, variables_in
+from spatialreg_env.reading.roles import listed
 from spatialreg_env.spacetime.pooled import model_for
 from spatialreg_env.spacetime.steppers import Method
 from spatialreg_env.spacetime.targets import Targets
@@ -97,16 +98,16 @@ def holdout(
 
     The other arguments are those of `interpolate`.
     """
-    shares = [number("fractions", own, above=0) for own in _listed(fractions)]
+    shares = [number("fractions", own, above=0) for own in listed(fractions)]
     if not shares or max(shares) > 1:
         raise OptionError("fractions= are shares of the stations, above 0 and at most 1.")
-    kinds = [("idw", power) for power in _listed(powers)] + [("kriging", 1)]
+    kinds = [("idw", power) for power in listed(powers)] + [("kriging", 1)]
     methods = [
-        Method.of(name, model, power, radius) for radius in _listed(radii) for name, power in kinds
+        Method.of(name, model, power, radius) for radius in listed(radii) for name, power in kinds
     ]
     series_in(require_frame(series, "series"), station)
     options = {"value": value, "time": time, "station": station, "coords": coords, "crs": crs}
-    chosen = variables_in(series) if variables is None else _listed(variables)
+    chosen = variables_in(series) if variables is None else listed(variables)
     networks = [read_network(series, variable=own, **options) for own in chosen]
     random = np.random.default_rng(seed)
     tested = _held_out(networks, held_out, random)
@@ -154,21 +155,17 @@ def holdout(
     return Holdout(tuple(tested), tuple(notes), *ordered)
 
 
-def _listed(items: Any) -> list[Any]:
-    return list(items) if pd.api.types.is_list_like(items) else [items]
-
-
 def _held_out(networks: list[Network], given: Any, random: np.random.Generator) -> list[Any]:
     measured = pd.Series(
         [label for own in networks for label in own.stations.unique()]
     ).value_counts(sort=False)
-    if given is not None and not isinstance(given, int):
+    if given is not None and not isinstance(given, int | np.integer):
         known = {label_of(label): label for label in measured.index}
-        if absent := [own for own in _listed(given) if label_of(own) not in known]:
+        if absent := [own for own in listed(given) if label_of(own) not in known]:
             raise OptionError(
                 f"held_out= names {some(absent)}, which the series lacks. It has {some(known, 12)}."
             )
-        return [known[label_of(own)] for own in _listed(given)]
+        return list(dict.fromkeys(known[label_of(own)] for own in listed(given)))
     size = (
         max(round(len(measured) / 5), 1)
         if given is None

@@ -29,6 +29,7 @@ from spatialreg_env.mapping.maps import predict_map
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Residuals
 from spatialreg_env.reading.network import times_in
+from spatialreg_env.reading.roles import listed
 from spatialreg_env.spacetime.models import Metric, SpaceTimeModel
 from spatialreg_env.spacetime.readings import Clock, Readings
 from spatialreg_env.spacetime.sample_variogram import SpaceTimeVariogram, binned
@@ -81,12 +82,11 @@ class SpaceTimeKriging(Interpolator):
 
     def maps(self, grid: pd.DataFrame, times: Any, **options: Any) -> dict[str, Any]:
         """`predict_map` at each of some times, by name, as `plot.maps` takes them."""
-        listed = times if pd.api.types.is_list_like(times) else [times]
         return {
             label_of(own).removesuffix(" 00:00:00"): predict_map(
                 self, grid.assign(**{self._clock.column: own}), **options
             )
-            for own in listed
+            for own in listed(times)
         }
 
     def hydrograph(
@@ -94,21 +94,30 @@ class SpaceTimeKriging(Interpolator):
     ) -> pd.DataFrame:
         """`predict` over time at a station, given by its name or as a table of one row.
 
-        By default at 200 times over the whole series. Covariates keep that row's values.
+        By default at 200 times over the whole series. For covariates that change with time, pass
+        a table of times and covariates to `predict` instead.
         """
-        row = station if isinstance(station, pd.DataFrame) else self._rows_of(station)[:1]
-        if len(row) != 1:
+        rows, column = (
+            station if isinstance(station, pd.DataFrame) else self._rows_of(station),
+            self._clock.column,
+        )
+        if isinstance(station, pd.DataFrame) and len(rows) != 1:
             raise OptionError("Give the name of a station, or a table with one row.")
-        known, column = times_in(self._data, self._clock.column), self._clock.column
-        if times is None:
-            space = pd.date_range if isinstance(known, pd.DatetimeIndex) else None
-            times = (
-                space(known.min(), known.max(), 200)
-                if space
-                else np.linspace(known.min(), known.max(), 200)
+        if changing := [
+            n
+            for n in self.trend._spec.formula.covariates
+            if n != column and n in rows and rows[n].nunique() > 1
+        ]:
+            raise DataError(
+                f"{some(changing)} changes over time at {station}, so it is unknown between the "
+                "readings. Pass a table of times and its values to predict()."
             )
-        times = times_in(pd.DataFrame({column: times}), column).rename(column)
-        new = row.iloc[np.zeros(len(times), dtype=int)].assign(**{column: times})
+        if times is None:
+            known = times_in(self._data, column)
+            space = pd.date_range if isinstance(known, pd.DatetimeIndex) else np.linspace
+            times = space(known.min(), known.max(), 200)
+        times = times_in(pd.DataFrame({column: listed(times)}), column).rename(column)
+        new = rows.iloc[np.zeros(len(times), dtype=int)].assign(**{column: times})
         return self.predict(new, interval=interval, limit=limit).set_axis(times)
 
     def plot(self, kind: str = "marginal", *, stations: Any = None) -> "Figure":
@@ -119,9 +128,7 @@ class SpaceTimeKriging(Interpolator):
 
         if stations is None:
             return self.variogram.plot(self.model, kind=kind)
-        return plot_hydrographs(
-            self, list(stations) if pd.api.types.is_list_like(stations) else [stations]
-        )
+        return plot_hydrographs(self, listed(stations))
 
     def summary(self) -> str:
         """The drift, the model, and how it was chosen."""
@@ -308,7 +315,9 @@ def _build(readings: Readings, options: _Options, *, checks: bool = True) -> Spa
     except np.linalg.LinAlgError as error:
         raise FitError("The kriging equations are singular. Give the model a nugget=.") from error
     notes = [*model.notes, *[jitter_note(solver.jitter)] * bool(solver.jitter)]
-    notes += misfit_notes(solver) if checks else []
+    notes += (
+        [*_nested(readings, options.station or "station"), *misfit_notes(solver)] if checks else []
+    )
     if notes:
         warn(" ".join(notes), FitWarning)
     return SpaceTimeKriging(readings.drift, tuple(notes), solver, options, sample, table)
@@ -335,3 +344,15 @@ def _check_model(readings: Readings, model: SpaceTimeModel) -> None:
             f"({which_rows(readings.drift._sample.table.index[repeated])}), and would have to be "
             "equal. Give the model a nugget=, or average them."
         )
+
+
+def _nested(readings: Readings, column: str) -> list[str]:
+    if column not in readings.data:
+        return []
+    names = readings.data[column][readings.drift._sample.rows.used].reset_index(drop=True)
+    shared = names[names.groupby(readings.wells).transform("nunique") > 1].unique()
+    note = (
+        f"Stations at one place count as one ({some(shared, 10)}). If they are nested wells in "
+        "different layers, keep one layer, or put the layer in the formula."
+    )
+    return [note] * bool(len(shared))

@@ -17,7 +17,7 @@ _GROUPINGS = {
     "season": lambda times: pd.Categorical.from_codes(
         times.month % 12 // 3, ["DJF", "MAM", "JJA", "SON"]
     ),
-    "weekday": lambda times: times.dayofweek,
+    "weekday": lambda times: times.day_of_week,
     "hour": lambda times: times.hour,
 }
 

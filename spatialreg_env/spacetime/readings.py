@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.sites import NO_PLACES, Sites
-from spatialreg_env.data.table import require_frame
+from spatialreg_env.data.table import label_of, require_frame
 from spatialreg_env.errors import DataError, OptionError, choose, some
 from spatialreg_env.geostat.task import place_codes
 from spatialreg_env.reading.network import times_in, variables_in
@@ -118,6 +119,11 @@ class Readings:
         if drift._sites is None:
             raise DataError(f"The readings have no coordinates. {NO_PLACES}")
         drift._sites.warn_if_degrees()
+        if len(codes := suspect_codes(drift._sample.response.measured)):
+            raise DataError(
+                f"{drift._quantity.name} has {some(map(label_of, codes))}. If that is a code for "
+                "none, set it to NaN."
+            )
         return cls(data.copy(), drift, clock)
 
     @property

@@ -1,6 +1,6 @@
 """Regional risk: where a limit is exceeded, given that it is exceeded somewhere (Sánchez 2017)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatialreg_env._common import chunks
 from spatialreg_env.data.sites import reproject
-from spatialreg_env.errors import number
+from spatialreg_env.errors import OptionError, number
 from spatialreg_env.reading.network import read_network
 from spatialreg_env.spacetime.interpolation import about, described
 from spatialreg_env.spacetime.periods import averaged, periods_of
@@ -56,6 +56,8 @@ def regional_risk(
     count of `exceedances`; and for each period its `steps` with data and its `steps_exceeding`
     anywhere. Where there are none of the latter, `risk` is NaN. Draw it with `plot.regional_risk`.
     """
+    if isinstance(model, Mapping):
+        raise OptionError("Regional risk takes one variogram for all periods. Give one model.")
     how, limit = Method.of(method, model, power, radius), number("limit", limit)
     network = read_network(
         series, value=value, time=time, station=station, variable=variable, coords=coords, crs=crs

@@ -81,7 +81,7 @@ def variogram(
         "D" and so on). In a formula the column counts such units from the first reading.
     time_lags
         A pair counts at a lag if it is within half the lags' smallest spacing of it. By default
-        up to ten steps of the usual time between a place's readings.
+        multiples of the usual time between a place's readings, out to a third of a long series.
     cutoff, width, coords, crs
         As in the `variogram` of space.
     """
@@ -99,7 +99,12 @@ def _usual_lags(readings: Readings) -> Array:
         )
     step = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else np.ptp(times) / 20
     step = round(step) if abs(step - round(step)) < 0.04 * step else step
-    return step * np.arange(int(np.clip(np.ptp(times) / step / 2, 2, 10)) + 1)
+    steps = np.ptp(times) / step
+    # Long series get ever wider steps, since gaps in them are long too.
+    longest = max(int(np.clip(steps / 2, 2, 10)), steps // 3)
+    return step * np.unique(
+        np.rint([*range(min(int(longest), 4) + 1), *np.geomspace(1, longest, 14)])
+    )
 
 
 def binned(

@@ -21,14 +21,23 @@ _MOST_GLOBAL = 1000
 _SHAPES = ("exponential", "matern")
 
 
+def tasks_of(readings: Readings) -> dict[str, Array]:
+    """The groups to leave out: a reading, a place, and in long series a gap of a tenth of one."""
+    wells, times = readings.wells, readings.times
+    tasks = {"reading": np.arange(len(wells)), "place": wells}
+    if np.median(np.bincount(wells)[wells]) >= 30:
+        tenth = np.minimum(10 * (times - times.min()) // (np.ptp(times) or 1), 9)
+        tasks["gap"] = np.unique(10 * wells + tenth, return_inverse=True)[1]
+    return tasks
+
+
 class _LeftOut:
-    """The readings, or a sample of many, each to be predicted without itself, and without its
-    place.
-    """
+    """The readings, or a sample of many, each to be predicted under every task."""
 
     def __init__(self, readings: Readings, model: SpaceTimeModel, is_global: bool) -> None:
         self.readings, self.values = readings, readings.residuals
-        self.groups, self.near = (np.arange(len(self.values)), readings.wells), []
+        self.tasks, self.near = tasks_of(readings), []
+        self.groups = list(self.tasks.values())
         if not is_global or len(self.values) > _MOST_GLOBAL:
             solver = Local(readings, model, _NEIGHBOURS)
             self.rows = solver.order[
@@ -39,7 +48,7 @@ class _LeftOut:
             ]
 
     def __call__(self, model: SpaceTimeModel) -> Array:
-        """Errors and their variances, for each of the two tasks."""
+        """Errors and their variances, for each task."""
         if not self.near:
             solver = Global(self.readings, model)
             return np.array([solver.left_out(own) for own in self.groups])
@@ -56,13 +65,14 @@ class _LeftOut:
 
     def scores(self, model: SpaceTimeModel) -> dict[str, float]:
         """On the scale of the response as written."""
-        reading, place = (scores(own[0], own[1], 0) for own in self(model))
-        named = {
-            f"{name}_{by}": own[name]
-            for by, own in (("reading", reading), ("place", place))
-            for name in ("mse", "smse")
+        found = {
+            task: scores(own[0], own[1], 0)
+            for task, own in zip(self.tasks, self(model), strict=True)
         }
-        return named | {"log_loss": (reading["log_loss"] + place["log_loss"]) / 2}
+        named = {
+            f"{name}_{task}": own[name] for task, own in found.items() for name in ("mse", "smse")
+        }
+        return named | {"log_loss": float(np.mean([own["log_loss"] for own in found.values()]))}
 
 
 def choose_model(
@@ -132,7 +142,8 @@ def misfit_notes(solver: Global | Local) -> list[str]:
     """Say if 90 % intervals are far from holding what is left out."""
     wells, notes = solver.readings.wells, []
     rows = np.random.default_rng(0).permutation(len(wells))[:_SCORED]
-    for task, groups in (("a reading", np.arange(len(wells))), ("a whole place", wells)):
+    words = {"reading": "a reading", "place": "a whole place", "gap": "a tenth of a place's series"}
+    for task, groups in tasks_of(solver.readings).items():
         errors, variances = solver.left_out(groups, rows)
         squares = (errors**2 / variances)[np.isfinite(errors)]
         if (
@@ -141,7 +152,7 @@ def misfit_notes(solver: Global | Local) -> list[str]:
             and (held := (squares < 1.645**2).mean()) < 0.8
         ):
             notes.append(
-                f"When {task} is left out, 90 % intervals hold only {held:.0%}: they are too "
-                "narrow."
+                f"When {words[task]} is left out, 90 % intervals hold only {held:.0%}: they are "
+                "too narrow."
             )
     return notes

@@ -117,8 +117,8 @@ class Local(_Solver):
     """Ordinary kriging of the residuals, each target from its own neighbours.
 
     The plainly nearest readings would all be of one well. So the candidates are the few readings
-    closest in time at each of the nearest places, and a place's second counts as twice as far as
-    its first, its third as three times.
+    before and after the target at each of the nearest places, and a place's second counts as twice
+    as far as its first, its third as three times.
     """
 
     def __init__(self, readings: Readings, model: SpaceTimeModel, neighbors: int) -> None:
@@ -141,28 +141,47 @@ class Local(_Solver):
     def _nearby(self, points: Array, own: Array | None, groups: Array | None) -> Array:
         """Rows of the readings, padded with −1. None is of a target's `own` group."""
         places = min(self.tree.n, self.neighbors + 1)
-        each = max(6, -(-self.neighbors // max(places - 1, 1)))
+        steps = np.arange(max(4, -(-self.neighbors // max(places - 1, 1))))
         distance, wells = self.tree.query(points[:, :-1], np.arange(1, places + 1))
-        middle = np.searchsorted(self._keys, self._key(wells, points[:, -1:]))
-        slots = middle[:, :, None] + np.arange(-each - 1, each + 1)
-        barred = (slots < self.starts[wells][:, :, None]) | (
-            slots >= self.starts[wells + 1][:, :, None]
-        )
-        rows = self.order[np.clip(slots, 0, len(self.order) - 1)]
+        after = np.searchsorted(self._keys, self._key(wells, points[:, -1:]))
+        before = after - 1
         if own is not None and groups is not None:
-            barred |= groups[rows] == own[:, None, None]
-        lag = np.where(barred, np.inf, np.abs(self.readings.times[rows] - points[:, -1:, None]))
-        by_lag = np.argsort(lag, axis=2, kind="stable")[:, :, :each]
-        rows, lag = (np.take_along_axis(values, by_lag, 2) for values in (rows, lag))
+            before, after = self._beyond(before, after, own[:, None], groups[self.order])
+        slots = np.stack([before[:, :, None] - steps, after[:, :, None] + steps], axis=-1)
+        rows = self.order[np.clip(slots, 0, len(self.order) - 1)]
+        barred = (slots < self.starts[wells][:, :, None, None]) | (
+            slots >= self.starts[wells + 1][:, :, None, None]
+        )
+        if own is not None and groups is not None:
+            barred |= groups[rows] == own[:, None, None, None]
+        lag = np.where(
+            barred, np.inf, np.abs(self.readings.times[rows] - points[:, -1, None, None, None])
+        )
+        ranks = 2 * steps[:, None] + 1 + (lag > lag[..., ::-1])
         # A place's own readings say most, however far in time, so lags count by their roots.
         reach = self.model._spatial.practical_range
         cost = (
-            distance[:, :, None] / reach + 0.2 * np.sqrt(lag * self.model._speed / reach)
-        ) * np.arange(1, each + 1)
+            distance[:, :, None, None] / reach + 0.2 * np.sqrt(lag * self.model._speed / reach)
+        ) * ranks
+        # At the nearest place, the readings that bracket it always count.
+        cost[:, 0, 0] = np.where(barred[:, 0, 0], np.inf, 0)
         cost, rows = cost.reshape(len(points), -1), rows.reshape(len(points), -1)
         best = np.argsort(cost, axis=1, kind="stable")[:, : self.neighbors]
         return np.where(
             np.isinf(np.take_along_axis(cost, best, 1)), -1, np.take_along_axis(rows, best, 1)
+        )
+
+    @staticmethod
+    def _beyond(before: Array, after: Array, own: Array, ordered: Array) -> tuple[Array, Array]:
+        """The same positions, moved outwards past any run of the target's own group."""
+        edges = np.flatnonzero(np.diff(ordered, prepend=-1, append=-1))
+        low, high = (np.clip(at, 0, len(ordered) - 1) for at in (before, after))
+        first, last = (
+            edges[np.searchsorted(edges, low, "right") - 1],
+            edges[np.searchsorted(edges, high, "right")],
+        )
+        return np.where(ordered[low] == own, first - 1, before), np.where(
+            ordered[high] == own, last, after
         )
 
     def around(
@@ -210,6 +229,6 @@ class Local(_Solver):
         )
 
     def left_out(self, groups: Array, rows: Any = slice(None)) -> tuple[Array, Array]:
-        """Errors and their variances. Exact for groups of one reading, or of one place."""
+        """Errors and their variances. Exact for groups within one place."""
         kriged, variances = self._kriged(self.points[rows], groups[rows], groups)
         return self.readings.residuals[rows] - kriged, variances + self.model.nugget

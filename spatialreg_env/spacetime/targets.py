@@ -1,5 +1,6 @@
 """Where a network is interpolated to: points, a grid or polygons; and the Dataset that results."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,12 @@ from spatialreg_env.mapping.maps import georeferenced, located
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.prediction.areas import points_in, shapes_of
 
+# The names of the results' own dimensions and layers.
+_TAKEN = re.compile(
+    "x|y|time|month|year|year_month|season|weekday|hour|period|outline|mean|se|sd|p_exceed|stations"
+    "|distance|far|risk|frequency|exceedances|steps|steps_exceeding"
+)
+
 
 @dataclass(frozen=True)
 class Targets:
@@ -34,6 +41,7 @@ class Targets:
     raster: Raster | None = None
     are_areas: bool = False
     boundary: str | None = None
+    outlines: Any = None
 
     @classmethod
     def at(cls, places: Array) -> "Targets":
@@ -88,6 +96,8 @@ class Targets:
         """
         if self.raster is None:
             places = {name: (self.dims, own) for name, own in zip("xy", self.xy.T, strict=True)}
+            if self.are_areas:
+                places["outline"] = (self.dims, shapely.to_wkt(self.outlines))
             coords = {first.name: first, self.dims[0]: np.asarray(self.labels), **places}
             return xr.Dataset(
                 layers, coords, attrs | ({"crs": self.crs.to_wkt()} if self.crs else {})
@@ -133,12 +143,8 @@ def _is_filled(raster: Raster) -> bool:
 
 def _labels(index: pd.Index, default: str) -> pd.Index:
     plain = index.map(str) if index.nlevels > 1 else index
-    is_free = (
-        isinstance(plain.name, str)
-        and plain.name.isidentifier()
-        and plain.name not in ("x", "y", "time", "mean", "month", "year", "period")
-    )
-    return plain if is_free else plain.rename(default)
+    is_free = isinstance(plain.name, str) and plain.name.isidentifier()
+    return plain if is_free and not _TAKEN.fullmatch(plain.name) else plain.rename(default)
 
 
 def _in_metric(xy: Array, crs: Any, stations: Sites) -> Array:
@@ -174,5 +180,11 @@ def _zones(table: Any, stations: Sites, label: str | None) -> Targets:
     inside = shapely.get_coordinates(shapely.point_on_surface(shapes))
     places = _in_metric(np.vstack(found), table.crs, stations)
     return Targets(
-        places, starts, _labels(labels, "zone"), inside, table.crs or stations.crs, are_areas=True
+        places,
+        starts,
+        _labels(labels, "zone"),
+        inside,
+        table.crs or stations.crs,
+        are_areas=True,
+        outlines=shapes,
     )

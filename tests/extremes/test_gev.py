@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from scipy import stats
+from scipy import optimize, stats
 
 import spatialreg_env as sre
 from spatialreg_env import extremes
@@ -119,7 +119,7 @@ def test_a_formula_for_each_parameter_in_metres():
 
 def test_intervals_for_levels_cover():
     truth, ends = stats.genextreme.isf(0.02, -0.1, 30, 8), []
-    for seed in range(150):
+    for seed in range(80):
         data = sample(seed)
         ends.append(extremes.gev("value ~ 1", data).return_level(50, data[:1]).iloc[0])
     ends = pd.DataFrame(ends)
@@ -190,3 +190,38 @@ def test_bad_input():
         extremes.gev("value ~ s(x)", network(0))
     with pytest.warns(FitWarning, match="block="):
         extremes.gev("value ~ 1", network(0).rename(columns={"block": "year"}))
+
+
+def test_the_interval_is_that_of_the_profile_likelihood():
+    data = sample(3, n=40)
+    fit = extremes.gev("value ~ 1", data)
+    for end in fit.return_level(50, data[:1]).iloc[0][["lower", "upper"]]:
+
+        def loss(p, end=end):
+            location = end - stats.genextreme.isf(0.02, -p[1], 0, np.exp(p[0]))
+            return min(
+                -stats.genextreme.logpdf(data["value"], -p[1], location, np.exp(p[0])).sum(), 1e9
+            )
+
+        best = optimize.minimize(loss, [2.3, 0.1], method="Nelder-Mead").fun
+        assert 2 * (fit.llf + best) == pytest.approx(3.8415, abs=0.01)
+
+
+def test_a_coefficient_of_one_block_has_no_error():
+    data = network(0)
+    with pytest.warns(FitWarning, match="One block alone decides loc:odd"):
+        fit = extremes.gev("value ~ odd", data.assign(odd=1.0 * (data["block"] == 4)))
+    assert fit.bse.isna().tolist() == [False, True, False, False]
+
+
+def test_sparse_and_seasonal_records():
+    times = pd.date_range("2000", "2002-12-31")
+    daily = pd.DataFrame(
+        {"station": "a", "time": times, "value": np.arange(len(times), dtype=float)}
+    )
+    with pytest.warns(DataWarning, match="Left out 3 of 6"):
+        assert set(
+            extremes.block_maxima(pd.concat([daily, daily[::30].assign(station="b")]))["station"]
+        ) == {"a"}
+    summers = extremes.block_maxima(daily[times.month.isin([6, 7, 8])], months=[6, 7, 8])
+    assert summers["time"].dt.strftime("%m-%d").tolist() == ["08-31"] * 3

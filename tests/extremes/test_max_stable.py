@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+import spatialreg_env as sre
 from benchmarks.extremes import PROCESSES, SITES, coverage
 from spatialreg_env import extremes
 from spatialreg_env.errors import DataError, FitWarning, OptionError
@@ -265,3 +266,18 @@ def test_mexico_city_lies_within_two_errors_of_table_5_6():
         < 2 * np.array([0.0213, 0.02197, 0.01433])
     ).all()
     assert (np.abs(table["range"] - [28400, 32270, 25990]) < 2 * np.array([3814, 4590, 3325])).all()
+
+
+def test_a_poor_model_still_reaches_its_optimum():
+    series = sre.datasets.ozone_midwest().cx[-89:-85, 41:44].to_crs(32616)
+    with quiet():
+        maxima = extremes.block_maxima(series, "3D", value="ozone", min_share=0.6)
+        fit = extremes.max_stable(maxima, value="ozone", model="smith", margins="ranks")
+        others = [
+            extremes.max_stable(
+                maxima, value="ozone", model="smith", margins="ranks", fixed=fit.params * own
+            )
+            for own in (0.9, 1.1)
+        ]
+    assert fit.converged
+    assert fit.llf > max(own.llf for own in others)

@@ -142,3 +142,39 @@ def test_the_agencies_files():
         len(valid),
         valid.sum(),
     ]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells"),
+    [
+        ("year,month,day,hour,minute", "2019,2,1,10,15"),
+        ("datetime,year,month,day", "2019-02-01 10:15,2019,2,1"),
+        ("year,doy,time", "2019,32,10:15"),
+    ],
+)
+def test_no_part_of_a_time_is_lost(read, columns, cells):
+    assert read(f"site,{columns},value\n4,{cells},1\n")["time"][0] == pd.Timestamp(
+        "2019-02-01 10:15"
+    )
+
+
+def test_files_keep_their_pollutants_and_share_one_offset(tmp_path):
+    for name, stamp in (("NO2", "12:00+01:00"), ("O3", "11:00Z")):
+        (tmp_path / f"{name}.csv").write_text(f"site,x,y,date,{name}\n4,1,2,2019-02-01T{stamp},5\n")
+    found = sre.read_series(sorted(tmp_path.iterdir()))
+    assert (found["variable"].tolist(), found["time"].dt.hour.tolist()) == (["NO2", "O3"], [11, 11])
+
+
+def test_each_flag_is_for_its_own_column_and_none_is_ignored(read):
+    found = read(
+        "site,date,NO2,valid_NO2,O3,valid_O3\n4,2019-01-01,1,V,2,N\n4,2019-01-02,3,N,4,V\n4,2019-01-03,5,V,6,V\n"
+    )
+    np.testing.assert_array_equal(found["value"], [1, np.nan, 5, np.nan, 4, 6])
+    np.testing.assert_array_equal(
+        read(daily().replace(";V0", ";Q0").replace(";V1", ";Q1").replace(";V2", ";Q2"))["value"],
+        VALUES.ravel(),
+    )
+    with pytest.raises(DataError, match="would do nothing"):
+        read(long(), valid="V")
+    with pytest.raises(DataError, match="most readings would be void"):
+        read("site,date,value,qc\n4,2019-01-01,1,0\n4,2019-01-02,2,0\n4,2019-01-03,900,1\n")

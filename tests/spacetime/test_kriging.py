@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import spatialreg_env as sre
 from spatialreg_env import spacetime
-from spatialreg_env.errors import DataError, OptionError, TooLargeError
+from spatialreg_env.errors import DataError, FitWarning, OptionError, TooLargeError
 from spatialreg_env.spacetime import pairs
 from spatialreg_env.spacetime.fitting import KINDS, Family
 from tests.support import quiet, synthetic_network
@@ -197,3 +197,34 @@ def test_bad_input(known):
         known.predict(WELLS.assign(time=2015))
     with pytest.raises(DataError, match="no column 'time'"):
         known.predict(WELLS.drop(columns="time"))
+
+
+def test_a_neighbourhood_bridges_a_long_gap_from_both_sides():
+    well, time = np.indices((12, 120)).reshape(2, -1)
+    data = pd.DataFrame(
+        {
+            "x": 900.0 * (well % 4),
+            "y": 900.0 * (well // 4),
+            "time": time,
+            "z": -0.2 * time * (well == 5),
+        }
+    )
+    gap = (well == 5) & (time > 30) & (time < 90)
+    model = spacetime.Separable(
+        sre.VariogramModel("exponential", psill=1, range=100),
+        sre.VariogramModel("exponential", psill=1, range=2000),
+        100,
+        nugget=1e-3,
+    )
+    fit = spacetime.krige("z ~ 1", data[~gap], model=model, neighbors=64, coords=("x", "y"))
+    np.testing.assert_allclose(fit.predict(data[gap])["mean"], data["z"][gap], atol=0.1)
+
+
+def test_nested_wells_and_codes_are_named():
+    deep = WELLS[WELLS["station"] == "W07"].assign(station="deep")
+    with pytest.warns(FitWarning, match=r"count as one \(W07, deep\)"):
+        spacetime.krige(DRIFT, pd.concat([WELLS, deep]), time_unit="year", model=TRUTH)
+    with pytest.raises(DataError, match="-9999"):
+        spacetime.krige(
+            DRIFT, WELLS.assign(head=WELLS["head"].where(WELLS.index > 0, -9999)), time_unit="year"
+        )

@@ -218,3 +218,19 @@ def test_row_order_and_dates_as_text_do_not_matter():
 def test_bad_input(series, options, error, message):
     with pytest.raises(error, match=message):
         spacetime.interpolate(series, POINTS, **options, **XY)
+
+
+def test_a_station_with_its_own_clock_is_pointed_out():
+    series = SERIES.assign(
+        time=SERIES["time"] + pd.to_timedelta(10 * (SERIES["station"] == 3), "min")
+    )
+    with pytest.warns(DataWarning, match="only a few of the stations"):
+        spacetime.regional_risk(series, GRID, limit=33, model=MODEL, **XY)
+
+
+@pytest.mark.parametrize("targets", [ZONES, POINTS])
+def test_zones_and_points_can_be_drawn(targets):
+    found = spacetime.interpolate(SERIES, targets, model=MODEL, **XY).isel(time=1)
+    ax = sre.plot.map(found).axes[0]
+    np.testing.assert_array_equal(ax.collections[0].get_array(), found["mean"])
+    assert ax.get_title().endswith("2019-01-30 01:00:00")
