@@ -1,8 +1,7 @@
 """Local Moran statistics (Anselin 1995), with control of the false discovery rate."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -140,7 +139,7 @@ def local_moran(
     lag_variance = others * np.maximum((n - 1) * squares - total**2, 0) / (n - 2)
     statistic = z * lag
     if permutations:
-        above, below = _permutation_tails(matched, statistic, permutations, seed)
+        above, below = _permutation_tails(matched, permutations, seed)
     else:
         varies = lag_variance > 1e-12 * squares
         score = np.sign(z) * (lag - lag_mean) / np.sqrt(np.where(varies, lag_variance, np.inf))
@@ -198,30 +197,27 @@ def _refine(
 
 
 def _permutation_tails(
-    matched: Matched, statistic: Array, permutations: int, seed: int | None
+    matched: Matched, permutations: int, seed: int | None
 ) -> tuple[Array, Array]:
-    """esda draws the conditional permutations. Its own p-value takes the smaller tail and counts
-    ties as extreme, so both tails are counted here.
-    """
-    import esda
-
-    n, w = len(statistic), matched.weights
-    if n * permutations > _MOST_DRAWS:
+    """Each row's neighbours are drawn from the other rows. All rows share one table of draws."""
+    z, matrix = matched.z, matched.weights._matrix
+    n, most = len(z), int(np.diff(matrix.indptr).max())
+    if most * permutations > _MOST_DRAWS:
         raise TooLargeError(
-            f"{permutations:,} permutations of {n:,} rows do not fit in memory. Use "
-            f"permutations={_MOST_DRAWS // n}, or 0 for the normal approximation."
+            f"{permutations:,} permutations of {most:,} neighbours do not fit in memory. Use "
+            f"permutations={_MOST_DRAWS // most}, or 0 for the normal approximation."
         )
-    graph = replace(w, _rows=Rows(pd.RangeIndex(n), np.ones(n, dtype=bool))).graph
-    # esda seeds NumPy's global generator, which belongs to the caller.
-    state = np.random.get_state()
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            own_seed = int(np.random.default_rng(seed).integers(1, 2**31))
-            drawn = esda.Moran_Local(matched.z, graph, "O", permutations, seed=own_seed).rlisas
-    finally:
-        np.random.set_state(state)
-    # esda divides by n − 1 where spdep divides by n.
-    observed, slack = statistic[:, None] * (n - 1) / n, 1e-6 * w._matrix.max()
-    above, below = (drawn >= observed - slack).sum(axis=1), (drawn <= observed + slack).sum(axis=1)
-    return (1 + above) / (1 + permutations), (1 + below) / (1 + permutations)
+    random = np.random.default_rng(seed).spawn(1)[0]
+    drawn = np.array(
+        [random.choice(n - 1, most, replace=False) for _ in range(permutations)]
+    ).T.copy()
+    tails, others = np.ones((2, n)), z[1:].copy()
+    for row in range(n):
+        own = slice(*matrix.indptr[row : row + 2])
+        others[row - 1 : row] = z[row - 1 : row]
+        weights = matrix.data[own] / matrix.data[own].max(initial=1e-300)
+        excess = z[row] * (
+            weights @ others[drawn[: len(weights)]] - weights @ z[matrix.indices[own]]
+        )
+        tails[:, row] += np.count_nonzero(excess >= -1e-9), np.count_nonzero(excess <= 1e-9)
+    return tails[0] / (1 + permutations), tails[1] / (1 + permutations)
