@@ -1,14 +1,27 @@
-"""Independent jobs on several processes, or on whatever cluster joblib has been given."""
+"""Independent jobs: on threads, on processes, or on whatever cluster joblib has been given."""
 
+import threading
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from itertools import chain, islice
+from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 from spatialreg_env.errors import OptionError, SpatialRegWarning, whole_number
 
 Result = TypeVar("Result")
+Part = TypeVar("Part")
+
+# Warning filters and BLAS limits belong to a whole process, so its jobs take turns.
+_TURN = threading.RLock()
+_LIMITING = threading.Lock()
+_HERE = threading.local()
 
 
 def workers(n_jobs: int | None) -> int:
@@ -19,6 +32,8 @@ def workers(n_jobs: int | None) -> int:
         raise OptionError(
             "n_jobs=0 leaves no process to do the work. Give 1 or more, or -1 for all cores."
         )
+    if getattr(_HERE, "in_job", False):
+        return 1
     return int(effective_n_jobs(None if n_jobs is None else int(n_jobs)))
 
 
@@ -51,6 +66,48 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
+def scipy_threads_only() -> Any:
+    """A context for work in SciPy's LAPACK. NumPy brings a second BLAS, whose idle threads spin
+    and halve the speed.
+    """
+    pools = _thread_pools()
+    files = [
+        own["filepath"] for own in pools.info() if "numpy" in Path(own["filepath"]).parent.name
+    ]
+    return pools.select(filepath=files).limit(limits=1)
+
+
+def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterator[Result]:
+    """`work` on each part, in order, on as many threads as BLAS may use; it then gets only one.
+
+    For NumPy or compiled work that gives no warnings.
+    """
+    parts = iter(parts)
+    first = list(islice(parts, 3))
+    parts = chain(first, parts)
+    pools = _thread_pools().select(user_api="blas").info() if len(first) > 2 else []
+    threads = min([own["num_threads"] for own in pools], default=1)
+    if threads < 2 or not _LIMITING.acquire(blocking=False):
+        yield from map(work, parts)
+        return
+    errors = np.geterr()
+
+    def as_here(part: Part) -> Result:
+        with np.errstate(**errors):
+            return work(part)
+
+    try:
+        with one_thread(), ThreadPoolExecutor(min(threads, 8)) as pool:
+            ahead: deque[Future[Result]] = deque()
+            for part in parts:
+                ahead.append(pool.submit(as_here, part))
+                if len(ahead) > 16:
+                    yield ahead.popleft().result()
+            yield from (own.result() for own in ahead)
+    finally:
+        _LIMITING.release()
+
+
 @contextmanager
 def recorded() -> Iterator[list[tuple[str, type[Warning]]]]:
     """Holds back warnings. When it ends, the list has each of them once."""
@@ -64,6 +121,10 @@ def recorded() -> Iterator[list[tuple[str, type[Warning]]]]:
 
 
 def _on_worker(work: Callable[..., Result], job: tuple[Any, ...]) -> tuple[Result, list[Any]]:
-    with one_thread(), recorded() as said:
-        result = work(*job)
+    with _TURN, one_thread(), recorded() as said:
+        _HERE.in_job = True
+        try:
+            result = work(*job)
+        finally:
+            _HERE.in_job = False
     return result, said

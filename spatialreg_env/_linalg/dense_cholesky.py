@@ -1,22 +1,27 @@
 """The inverse Cholesky factor, through which every solve becomes a matrix product."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
 from spatialreg_env._common import Array
+from spatialreg_env._linalg.stacks import diagonal_of
 
 _SMALL = 64
 
 
-def inverse_factor(matrix: Array) -> tuple[Array, float]:
-    """L⁻¹ and log det for a matrix L·Lᵀ. Raises LinAlgError unless it is positive definite."""
-    if len(matrix) == 0:
+def inverse_factor(matrix: Array) -> tuple[Array, Any]:
+    """L⁻¹ and log det for a matrix L·Lᵀ, or a stack. Raises LinAlgError unless positive
+    definite.
+    """
+    if matrix.shape[-1] == 0:
         return matrix, 0.0
     factor = np.linalg.cholesky(matrix)
-    logdet = 2 * float(np.log(factor.diagonal()).sum())
-    if not np.isfinite(logdet):
+    logdet = 2 * np.log(diagonal_of(factor)).sum(axis=-1)
+    if not np.isfinite(logdet).all():
         raise np.linalg.LinAlgError("not finite")
-    return _invert_lower(factor), logdet
+    return (_invert_lower if factor.ndim == 2 else _invert_stack)(factor), logdet
 
 
 def _invert_lower(factor: Array) -> Array:
@@ -30,3 +35,13 @@ def _invert_lower(factor: Array) -> Array:
     second = inverse[half:, half:] = _invert_lower(factor[half:, half:])
     inverse[half:, :half] = -second @ (factor[half:, :half] @ first)
     return inverse
+
+
+def _invert_stack(factors: Array) -> Array:
+    """Row by row, with the stack as the innermost axis."""
+    lower = np.ascontiguousarray(factors.transpose(1, 2, 0))
+    inverse = np.zeros_like(lower)
+    for i, row in enumerate(lower):
+        inverse[i, i] = 1 / row[i]
+        inverse[i, :i] = np.einsum("ks,kjs->js", row[:i] * -inverse[i, i], inverse[:i, :i])
+    return np.ascontiguousarray(inverse.transpose(2, 0, 1))

@@ -1,5 +1,7 @@
 """The nearest sites, under one rule for ties."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -7,10 +9,15 @@ from spatialreg_env._common import Array, chunks
 
 
 def nearest_rows(
-    tree: KDTree, targets: Array, k: int, *, skip_self: bool = False, last: Array | None = None
+    tree: KDTree,
+    targets: Array,
+    k: int,
+    *,
+    skip_self: bool = False,
+    last: Callable[[Array], Array] | None = None,
 ) -> Array:
     """For each target, the rows of its `k` nearest sites. Ties go to the smaller x, then y,
-    then the smaller `last`, which by default is the row."""
+    then the smaller `last` of the row, which by default is the row itself."""
     sites = tree.data
     tolerance = 1e-9 * (tree.maxes - tree.mins).max() + 1e-14 * np.abs(tree.maxes).max()
     chosen = np.empty((len(targets), k), dtype=np.intp)
@@ -23,19 +30,19 @@ def nearest_rows(
             farthest = distance[:, -1].copy()
             if skip_self:
                 distance[found == rows[:, None]] = np.inf
-            cut = np.sort(distance, axis=1)[:, [k - 1]]
-            tier = np.where(
-                distance < cut - tolerance, 0, np.where(distance <= cut + tolerance, 1, 2)
+            cut = (np.sort(distance, axis=1) if skip_self else distance)[:, [k - 1]]
+            chosen[rows] = found[:, :k]
+            hard = np.flatnonzero((distance[:, k:] <= cut + tolerance).any(axis=1))
+            tier = (distance[hard] >= cut[hard] - tolerance) * 1 + (
+                distance[hard] > cut[hard] + tolerance
             )
-            best = np.broadcast_to(np.arange(k), (len(rows), k)).copy()
-            hard = np.flatnonzero((tier[:, k:] < 2).any(axis=1))
+            found = found[hard]
             keys = [
-                found[hard] if last is None else last[found[hard]],
-                *sites[found[hard]].transpose(2, 0, 1)[::-1],
-                tier[hard],
+                found if last is None else last(found),
+                *sites[found].transpose(2, 0, 1)[::-1],
+                tier,
             ]
-            best[hard] = np.lexsort(keys, axis=1)[:, :k]
-            chosen[rows] = np.take_along_axis(found, best, axis=1)
+            chosen[rows[hard]] = np.take_along_axis(found, np.lexsort(keys, axis=1)[:, :k], axis=1)
             # If the last site fetched is still tied, there may be more.
             unsettled.append(rows[(farthest <= cut[:, 0] + tolerance) & (asked < len(sites))])
         pending, asked = np.concatenate(unsettled), 2 * asked

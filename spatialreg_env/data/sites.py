@@ -125,8 +125,7 @@ def warn_if_far(samples: Array, targets: Array) -> None:
     """Targets further from every sample than the survey is wide suggest other units or CRS."""
     extent = np.linalg.norm(np.ptp(samples, axis=0))
     outside = np.linalg.norm(targets - samples[0], axis=1) > extent
-    far = KDTree(samples).query(targets[outside])[0] > extent
-    if far.any():
+    if outside.any() and (far := KDTree(samples).query(targets[outside])[0] > extent).any():
         warn(
             f"Far from all samples: {count(int(far.sum()), 'target')}, further than the survey is "
             f"wide ({extent:.4g}). Are they in the samples' units and CRS?",
@@ -142,7 +141,9 @@ def has_geometry(data: pd.DataFrame) -> bool:
 
 def is_points(data: pd.DataFrame) -> bool:
     """Whether the geometry of a GeoDataFrame holds nothing but points."""
-    return bool(data.geom_type.dropna().eq("Point").all())
+    import shapely
+
+    return bool((shapely.get_type_id(np.asarray(data.geometry.array)) <= 0).all())
 
 
 def linear_unit(crs: Any) -> str:
@@ -184,7 +185,7 @@ def reproject(xy: Array, source: Any, target: Any) -> Array:
     import pyproj
 
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    moved = np.column_stack(transformer.transform(list(xy[:, 0]), list(xy[:, 1])))
+    moved = np.column_stack(transformer.transform(*(map(list, xy.T) if len(xy) == 1 else xy.T)))
     return np.where(np.isfinite(moved), moved, np.nan)
 
 
@@ -253,7 +254,9 @@ def _column_xy(data: pd.DataFrame, names: tuple[str, str]) -> Array:
 def _geometry_xy(data: pd.DataFrame) -> Array:
     import shapely
 
-    points = shapely.centroid(np.asarray(data.geometry.array))
+    points = np.array(data.geometry.array)
+    others = shapely.get_type_id(points) > 0
+    points[others] = shapely.centroid(points[others])
     points[shapely.is_empty(points)] = None
     xy = np.column_stack([shapely.get_x(points), shapely.get_y(points)])
     return np.where(np.isfinite(xy), xy, np.nan)

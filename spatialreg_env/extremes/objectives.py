@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.extremes.coefficients import estimates
 from spatialreg_env.extremes.maxima import Maxima
 from spatialreg_env.extremes.pairs import Pairs
@@ -41,17 +42,20 @@ class Likelihood:
         ]
 
     def __call__(self, links: Array) -> tuple[float, Array, Array]:
-        total, (slopes, information) = 0.0, np.empty((2, len(links)))
-        for part, prepared, gaps in self._parts:
+        slopes, information = np.empty((2, len(links)))
+
+        def fill(own: tuple[slice, Any, Array | None]) -> float:
+            part, prepared, gaps = own
             values, scores = self.family.terms(prepared, links[part, None])
             if gaps is not None:
                 values[gaps] = scores[gaps] = 0
-            total += values.sum()
             slopes[part], information[part] = (
                 scores.sum(axis=1),
                 np.einsum("pb,pb->p", scores, scores),
             )
-        return float(total), slopes, information
+            return float(values.sum())
+
+        return sum(in_threads(fill, self._parts)), slopes, information
 
     def scores(self, links: Array, part: slice, first: Array, second: Array) -> Array:
         return self.family.terms(self.family.prepare(first, second), links[part, None])[1]
@@ -88,21 +92,25 @@ def block_scores(objective: Objective, links: Array, jacobian: Array) -> tuple[A
     """
     maxima, pairs = objective.maxima, objective.pairs
     (blocks, stations), size = maxima.logs.shape, jacobian.shape[1]
-    direct, slopes = np.zeros((blocks, size)), np.zeros((stations * size, blocks))
-    for part, first, second in pairs.values(maxima.logs):
-        base = objective.scores(links, part, first, second)
-        direct += np.nan_to_num(base).T @ jacobian[part]
-        if maxima.margins == "frechet":
-            continue
-        moves = (first + 1e-6, second), (first, second + 1e-6)
-        for ends, moved in zip((pairs.first[part], pairs.second[part]), moves, strict=True):
+
+    def of_pairs(own: tuple[slice, Array, Array]) -> tuple[Array, Any]:
+        part, first, second = own
+        base, slopes = (
+            objective.scores(links, part, first, second),
+            np.zeros((stations * size, blocks)),
+        )
+        moves = (
+            [] if maxima.margins == "frechet" else [(first + 1e-6, second), (first, second + 1e-6)]
+        )
+        for ends, moved in zip((pairs.first[part], pairs.second[part]), moves, strict=False):
             change = 1e6 * np.nan_to_num(objective.scores(links, part, *moved) - base)
             rows = (ends[:, None] * size + np.arange(size)).ravel()
-            slopes += (
-                sparse.csc_array(
-                    (jacobian[part].ravel(), rows, size * np.arange(len(ends) + 1)),
-                    (len(slopes), len(ends)),
-                )
-                @ change
-            )
+            entries = jacobian[part].ravel(), rows, size * np.arange(len(ends) + 1)
+            slopes += sparse.csc_array(entries, (len(slopes), len(ends))) @ change
+        return np.nan_to_num(base).T @ jacobian[part], slopes
+
+    direct, slopes = np.zeros((blocks, size)), np.zeros((stations * size, blocks))
+    for held, moving in in_threads(of_pairs, pairs.values(maxima.logs)):
+        direct += held
+        slopes += moving
     return direct, slopes.reshape(stations, size, blocks).transpose(2, 0, 1)

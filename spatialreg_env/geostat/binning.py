@@ -9,9 +9,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.errors import DataError, OptionError, number
 
-_BLOCK = 400
+_BLOCK = 320
+# From so many pairs, a compiled loop repays its loading.
+_MANY_PAIRS = 1e8
 _MOST_BINS = 10_000
 
 
@@ -66,46 +69,74 @@ class Binning:
     ) -> Array:
         """By direction and bin: pairs, their summed distance, and the sum of each of `terms`.
 
-        `terms` takes the rows of each pair. Pairs are within `places`, or from those to `others`.
+        `terms` takes the rows of each pair, as a column and a row that broadcast. Pairs are
+        within `places`, or from those to `others`.
         """
-        nothing = np.empty(0, dtype=int)
-        sums = np.zeros((2 + len(terms(nothing, nothing)), max(len(self.directions), 1), self.size))
-        for first, second, distance in _pairs(places, others, self.cutoff):
-            # A distance on a bin's edge stays in the lower bin, whatever the rounding.
-            where = np.minimum(
-                (distance * ((1 - 1e-10) / self.width)).astype(np.intp), self.size - 1
-            )
-            values = [None, distance, *terms(first, second)]
-            if not self.directions:
-                sums[:, 0] += [np.bincount(where, v, self.size) for v in values]
-                continue
-            step = (places if others is None else others)[second] - places[first]
-            bearing = np.degrees(np.arctan2(step[:, 0], step[:, 1]))
-            for sector, direction in enumerate(self.directions):
-                off = np.abs((bearing - direction + 90) % 180 - 90)
-                inside = (off <= self.tolerance + 1e-9) | (distance == 0)
-                sums[:, sector] += [
-                    np.bincount(where[inside], v if v is None else v[inside], self.size)
-                    for v in values
+        nothing, theirs = np.empty(0, dtype=int), places if others is None else others
+        shape = 2 + len(terms(nothing, nothing)), max(len(self.directions), 1), self.size
+        # A distance on a bin's edge stays in the lower bin, whatever the rounding.
+        reach, per_bin = self.cutoff * (1 + 1e-10), (1 - 1e-10) / self.width
+        is_large = len(places) * len(theirs) >= _MANY_PAIRS and not self.directions
+        if is_large:
+            from spatialreg_env.geostat.compiled import bin_pairs
+
+        def of_block(blocks: tuple[Array, list[Array]]) -> Array:
+            sums, first = np.zeros(shape), blocks[0]
+            for second in blocks[1]:
+                found = terms(first[:, None], second)
+                if is_large:
+                    ends = places[first].T.copy(), theirs[second].T.copy()
+                    stack = found[0][None] if len(found) == 1 else np.array(found)
+                    bin_pairs(*ends, stack, per_bin, reach, second is first, sums[:, 0])
+                    continue
+                distance = cdist(places[first], theirs[second])
+                where = np.minimum(distance * per_bin, self.size - 1).astype(np.intp)
+                # Pairs that do not count go to a spare bin.
+                np.putmask(where, distance > reach, self.size)
+                if second is first:
+                    where[np.tri(len(first), dtype=bool)] = self.size
+                values = [
+                    None,
+                    *(own.ravel() for own in (distance, *found)),
                 ]
-        return sums
+                for i, own in enumerate(self._by_sector(where, places[first], theirs[second])):
+                    sums[:, i] += [np.bincount(own.ravel(), v, self.size + 1)[:-1] for v in values]
+            return sums
+
+        return sum(in_threads(of_block, _near_blocks(places, others, reach)), np.zeros(shape))
+
+    def _by_sector(self, where: Array, first: Array, second: Array) -> Iterator[Array]:
+        if not self.directions:
+            yield where
+            return
+        east, north, *rest = (b - a[:, None] for a, b in zip(first.T, second.T, strict=True))
+        bearing = np.degrees(np.arctan2(east, north))
+        together = ~np.any([east, north, *rest], axis=0)
+        for direction in self.directions:
+            off = np.abs((bearing - direction + 90) % 180 - 90)
+            yield np.where((off <= self.tolerance + 1e-9) | together, where, self.size)
 
 
-def _pairs(
-    places: Array, others: Array | None, cutoff: float
-) -> Iterator[tuple[Array, Array, Array]]:
-    # In order along the longest axis, a block need only meet those within the cutoff.
-    axis, within = np.ptp(places, axis=0).argmax(), others is None
-    order = np.argsort(places[:, axis])
-    their_order = order if others is None else np.argsort(others[:, axis])
-    ours, theirs = places[order], (places if others is None else others)[their_order]
-    reach, along = cutoff * (1 + 1e-10), np.ascontiguousarray(theirs[:, axis])
-    for start in range(0, len(ours), _BLOCK):
-        own = ours[start : start + _BLOCK]
-        begin = start if within else np.searchsorted(along, own[0, axis] - reach)
-        stop = np.searchsorted(along, own[-1, axis] + reach, side="right")
-        for first in range(begin, stop, _BLOCK):
-            distance = cdist(own, theirs[first : min(first + _BLOCK, stop)])
-            near = distance <= reach
-            rows, columns = np.nonzero(np.triu(near, 1) if within and first == start else near)
-            yield order[start + rows], their_order[first + columns], distance[rows, columns]
+def _near_blocks(
+    places: Array, others: Array | None, reach: float
+) -> Iterator[tuple[Array, list[Array]]]:
+    """Each compact block of rows, with the blocks that come within reach of it."""
+    theirs = places if others is None else others
+    if not (len(places) and len(theirs)):
+        return
+    blocks = _blocks(places, np.arange(len(places)))
+    their_blocks = blocks if others is None else _blocks(others, np.arange(len(others)))
+    low, high = (
+        np.array([end(theirs[own], axis=0) for own in their_blocks]) for end in (np.min, np.max)
+    )
+    for i, own in enumerate(blocks):
+        gaps = np.maximum(low - places[own].max(axis=0), places[own].min(axis=0) - high)
+        near = np.flatnonzero(np.linalg.norm(np.maximum(gaps, 0), axis=1) <= reach * (1 + 1e-9))
+        yield own, [their_blocks[j] for j in near if others is not None or j >= i]
+
+
+def _blocks(places: Array, rows: Array) -> list[Array]:
+    if len(rows) <= _BLOCK:
+        return [rows]
+    rows = rows[np.argsort(places[rows, np.ptp(places[rows], axis=0).argmax()], kind="stable")]
+    return [block for half in np.array_split(rows, 2) for block in _blocks(places, half)]

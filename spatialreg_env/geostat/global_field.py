@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, chunks
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FitError
 from spatialreg_env.geostat.solver import KrigingSystem, lift
@@ -57,15 +58,19 @@ class GlobalField:
     def predict(self, block: Block, places: Array) -> tuple[Array, Array]:
         """η at some targets, and its variance."""
         beta, dual, system = self.solution
-        towards, trend = (
-            self.model._between(places, self.task.places),
-            self.task.trend_columns(block.matrix),
-        )
-        towards += self.lift
-        explained, added = (
-            np.einsum("ij,ij->i", root, root) for root in system.roots(towards, trend)
-        )
-        eta = block.offset + (self.task.mean or 0) + trend @ beta + towards @ dual
+        trend = self.task.trend_columns(block.matrix)
+        field, explained, added = np.empty((3, len(places)))
+
+        def fill(part: slice) -> None:
+            towards = self.model._between(places[part], self.task.places)
+            if self.lift:
+                towards += self.lift
+            field[part], roots = towards @ dual, system.roots(towards, trend[part])
+            explained[part], added[part] = (np.einsum("ij,ij->i", root, root) for root in roots)
+
+        # Small enough for the cache, yet with enough rows for a quick matrix product.
+        list(in_threads(fill, chunks(len(places), len(dual), max(100_000, 250 * len(dual)))))
+        eta = block.offset + (self.task.mean or 0) + trend @ beta + field
         return eta, np.maximum(self.model._variance + self.lift - explained + added, 0) + self.micro
 
     def covariance(self, block: Block, places: Array) -> Array:

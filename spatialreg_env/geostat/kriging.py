@@ -133,7 +133,7 @@ class Kriging(Interpolator):
             fit._posterior.solution,
         )
         eta, variance = np.full((2, len(new)), np.nan)
-        width = fit.nobs + len(solution.u) if field.task.is_global else 100
+        width = fit.nobs + len(solution.u) if field.task.is_global else 10
         for block in targets.blocks(fit._design, solution, width):
             eta[block.rows], own = field.predict(block, places[block.rows])
             variance[block.rows] = own + solution.scale * block.novel_variance

@@ -10,18 +10,24 @@ from typing import Any
 import numpy as np
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.geostat.neighbourhood import (
     Neighbourhood,
     as_matrix,
-    distances_among,
+    as_squares,
     error_covariance,
     local_weights,
+    many_local_weights,
+    pair_distances,
 )
 from spatialreg_env.geostat.solver import needed_jitter
 from spatialreg_env.geostat.task import Task
 from spatialreg_env.regression.targets import Block
+
+# From so many entries in all systems, a compiled loop repays its loading.
+_MANY_ENTRIES = 4e7
 
 
 class LocalField:
@@ -47,25 +53,35 @@ class LocalField:
         """Some targets at a time: their samples, weights, kriged residual, and its variance."""
         task, model = self.task, self.model
         most, trend = self.neighbourhood.widest(task.tree, places), self._columns(task.matrix[0])
-        for part in chunks(len(places), (most + trend.shape[1]) ** 2, 600_000):
+        is_large = len(places) * most**2 >= _MANY_ENTRIES and most <= 100
+
+        def solve(part: slice) -> tuple[slice, Array, Array, Array, Array]:
             groups = None if without is None else (without[part], task.groups)
             rows = self.neighbourhood.find(
                 task.tree, task.residuals.values, places[part], most, groups
             )
-            near, targets = self.warped[rows], model._warp(places[part] - task.places[0])
-            among = model._shared(distances_among(near)) + (self.micro + self.jitter) * np.eye(
-                rows.shape[1]
+            near, targets = (
+                self.warped.take(rows, axis=0),
+                model._warp(places[part] - task.places[0]),
             )
-            towards = model._shared(np.linalg.norm(near - targets[:, None], axis=-1))
+            pairs = model._shared(pair_distances(near))
+            own = np.full(rows.shape, model._variance + self.micro + self.jitter)
+            step = near - targets[:, None]
+            towards = model._shared(np.sqrt(np.einsum("mka,mka->mk", step, step)))
             values, noise = (
-                self._at_mode(rows, among) if iterate else (self.values[rows], self.noise[rows])
+                self._at_mode(rows, as_squares(pairs, own))
+                if iterate
+                else (self.values[rows], self.noise[rows])
             )
-            among += noise[:, :, None] * np.eye(rows.shape[1])
-            weights, removed = local_weights(
-                rows >= 0, among, towards, trend[rows], self._columns(matrix)[part]
-            )
+            sides = towards, trend.take(rows, axis=0), self._columns(matrix)[part]
+            if is_large:
+                weights, removed = many_local_weights(rows >= 0, pairs, own + noise, *sides)
+            else:
+                weights, removed = local_weights(rows >= 0, as_squares(pairs, own + noise), *sides)
             variance = np.maximum(model._variance - removed, 0) + self.micro
-            yield part, rows, weights, (weights * values).sum(axis=1), variance
+            return part, rows, weights, (weights * values).sum(axis=1), variance
+
+        return in_threads(solve, chunks(len(places), (most + trend.shape[1]) ** 2, 600_000))
 
     def _at_mode(self, rows: Array, among: Array) -> tuple[Array, Array]:
         """Working residuals and their noise, at each neighbourhood's own posterior mean."""
@@ -94,11 +110,11 @@ class LocalField:
             eta, weights, noise - noise**2 * precision
         ), noise
 
-    def _trend_left(self, weights: Any, matrix: ModelMatrix) -> ModelMatrix | None:
+    def _trend_left(self, rows: Array, weights: Any, matrix: ModelMatrix) -> ModelMatrix | None:
         """The part of a held trend's columns that the weights do not reproduce."""
         if self.task.mean is not None or self._columns(matrix).shape[1]:
             return None
-        own = self.task.matrix[0]
+        own, weights = self.task.matrix[0], as_matrix(rows, weights, self.task.fit.nobs)
         large = None if own.sparse is None else matrix.sparse - weights @ own.sparse
         return ModelMatrix(matrix.dense - weights @ own.dense, large)
 
@@ -126,7 +142,7 @@ class LocalField:
         for part, rows, weights, kriged, variance in self._solved(
             block.matrix, places, iterate=not self.is_linear
         ):
-            left = self._trend_left(as_matrix(rows, weights, fit.nobs), block.matrix[part])
+            left = self._trend_left(rows, weights, block.matrix[part])
             eta[part] += kriged
             variances[part] = variance + (
                 0 if left is None else fit.scale * fit._posterior.variance(left)
@@ -138,7 +154,6 @@ class LocalField:
         task, model, fit = self.task, self.model, self.task.fit
         solved = list(self._solved(block.matrix, places, iterate=False))
         rows, weights = np.vstack([s[1] for s in solved]), np.vstack([s[2] for s in solved])
-        weights = as_matrix(rows, weights, fit.nobs)
 
         def among(first: Array, second: Array) -> Array:
             noise = (first[:, None] == second) * (self.noise[second] + self.micro)
@@ -146,7 +161,10 @@ class LocalField:
 
         own = model._between(places, places) + self.micro * np.eye(len(places))
         total = error_covariance(
-            weights, own, lambda rows: model._between(places, task.places[rows]), among
+            as_matrix(rows, weights, fit.nobs),
+            own,
+            lambda rows: model._between(places, task.places[rows]),
+            among,
         )
-        left = self._trend_left(weights, block.matrix)
+        left = self._trend_left(rows, weights, block.matrix)
         return total if left is None else total + fit.scale * fit._posterior.covariance(left)

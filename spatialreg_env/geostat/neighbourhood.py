@@ -64,24 +64,63 @@ class Neighbourhood:
         `without` gives a group for each target and for each sample; a target's own is left out.
         """
         spare = 0 if without is None else int(np.bincount(without[1]).max())
-        # Replicates are taken in an order that follows from their values, yet favours no size.
-        last = np.sin(1e3 * np.round(values / (np.abs(values).max() or 1), 9))
+
+        def last(rows: Array) -> Array:
+            """An order for replicates that follows from their values, yet favours no size."""
+            return np.sin(
+                1e3 * np.round(values[rows] / ((rows.size and np.abs(values).max()) or 1), 9)
+            )
+
         rows = nearest_rows(tree, targets, min(most + spare, tree.n), last=last)
+        if self.radius is None and without is None:
+            return rows
         distance = np.linalg.norm(tree.data[rows] - targets[:, None], axis=-1)
         barred = distance > (self.radius or np.inf) * (1 + 1e-9)
         if without is not None:
             barred |= without[1][rows] == without[0][:, None]
-        first = np.lexsort([last[rows], np.where(barred, np.inf, distance)], axis=1)[:, :most]
+        first = np.lexsort([last(rows), np.where(barred, np.inf, distance)], axis=1)[:, :most]
         return np.take_along_axis(np.where(barred, -1, rows), first, axis=1)
 
 
 def distances_among(points: Array) -> Array:
     """For a stack of point sets, each set's distance matrix."""
-    squares = np.zeros(points.shape[:2] + points.shape[1:2])
-    for axis in np.moveaxis(points, -1, 0):
-        step = axis[:, :, None] - axis[:, None]
-        squares += step * step
-    return np.sqrt(squares)
+    return as_squares(pair_distances(points), np.zeros(points.shape[:2]))
+
+
+def pair_distances(points: Array) -> Array:
+    """Those below the diagonal only, row by row, with a column for each set."""
+    count, k, _ = points.shape
+    axes, squares = np.ascontiguousarray(points.T), np.empty((k * (k - 1) // 2, count))
+    for i in range(1, k):
+        step, start = axes[:, :i] - axes[:, i, None], i * (i - 1) // 2
+        np.einsum("aim,aim->im", step, step, out=squares[start : start + i])
+    return np.sqrt(squares, out=squares)
+
+
+def as_squares(pairs: Array, diagonal: Array) -> Array:
+    """A stack of symmetric matrices from values in that order, and their diagonals."""
+    k = diagonal.shape[1]
+    place = np.zeros((k, k), dtype=np.intp)
+    place[np.tril_indices(k, -1)] = np.arange(len(pairs))
+    place += place.T + np.diag(len(pairs) + np.arange(k))
+    return np.hstack([pairs.T, diagonal]).take(place, axis=1)
+
+
+def many_local_weights(
+    present: Array, pairs: Array, diagonal: Array, towards: Array, trend: Array, target_trend: Array
+) -> tuple[Array, Array]:
+    """`local_weights`, by a compiled loop for the systems that are full and well conditioned."""
+    from spatialreg_env.geostat.compiled import solve_bordered
+
+    right = np.hstack([towards, target_trend])
+    solved = solve_bordered(pairs, diagonal.T.copy(), trend.T.copy(), right.T.copy()).T
+    weights, removed = solved[:, : present.shape[1]], (solved * right).sum(axis=1)
+    if (rest := np.isnan(removed) | ~present.all(axis=1)).any():
+        among = as_squares(pairs[:, rest], diagonal[rest])
+        weights[rest], removed[rest] = local_weights(
+            present[rest], among, towards[rest], trend[rest], target_trend[rest]
+        )
+    return weights, removed
 
 
 def local_weights(
@@ -92,10 +131,17 @@ def local_weights(
     Both are NaN where there is no sample, or the samples cannot estimate the trend at the target.
     """
     (count, k), size = present.shape, trend.shape[2]
-    unit = np.maximum(np.abs(among).max(axis=(1, 2)), np.abs(towards).max(axis=1))[:, None] + 1e-300
+    unit = (
+        np.max(
+            [among.max(axis=(1, 2)), -among.min(axis=(1, 2)), np.abs(towards).max(axis=1)], axis=0
+        )[:, None]
+        + 1e-300
+    )
     trend = trend * present[:, :, None]
     system = np.zeros((count, k + size, k + size))
-    system[:, :k, :k] = among * (present[:, :, None] & present[:, None]) / unit[:, :, None]
+    np.multiply(among, 1 / unit[:, :, None], out=system[:, :k, :k])
+    if not present.all():
+        system[:, :k, :k] *= present[:, :, None] & present[:, None]
     system[:, :k, k:], system[:, k:, :k] = trend, trend.transpose(0, 2, 1)
     own = np.arange(k + size)
     # The tiny entries make a direction of the trend that these samples lack vague, not singular.

@@ -41,7 +41,16 @@ class Filters:
 
     def _factor(self, rho: float, ordering: str) -> "sparse.linalg.SuperLU":
         system = sparse.csc_array(sparse.eye_array(self.matrix.shape[0]) - rho * self.matrix)
-        return splu(system, ordering, self.threshold, options={"SymmetricMode": True})
+        # Wide panels only cost time when rows have few entries.
+        panel = 2 if system.nnz < 10 * system.shape[0] else None
+        return splu(
+            system,
+            ordering,
+            self.threshold,
+            panel_size=panel,
+            relax=panel,
+            options={"SymmetricMode": True},
+        )
 
     def at(self, rho: float) -> Filter:
         """The factorisation at ρ."""

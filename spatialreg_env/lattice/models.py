@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import scipy_threads_only
 from spatialreg_env.data.rows import Rows
 from spatialreg_env.data.sites import Sites, find_sites
 from spatialreg_env.data.table import read_table, require_frame
@@ -135,7 +136,8 @@ def _fit(
     warn_of_islands(w, "are fitted as independent of the rest")
     matrix, offset = linear._matrix()
     process = Process(kind, w, sample.response.y, matrix.dense, offset)
-    found = estimate(process, None if kept is None else kept / w._common_scale)
+    with scipy_threads_only():
+        found = estimate(process, None if kept is None else kept / w._common_scale)
     beta, scale = found.profile.beta, found.profile.scale
     signal, slopes = process.signal(beta, found.params)
     count = len(found.covariance) + 1

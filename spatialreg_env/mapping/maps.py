@@ -22,6 +22,7 @@ from spatialreg_env.data.sites import (
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Raster, find_raster
+from spatialreg_env.mapping.tiles import predict_tiles
 from spatialreg_env.prediction.predictor import Predictor
 
 
@@ -33,6 +34,7 @@ def predict_map(
     interval: float | None = None,
     coords: Sequence[str] | None = None,
     crs: Any = None,
+    n_jobs: int | None = None,
 ) -> xr.Dataset:
     """Predict at the points of a regular grid, and lay the results out as a raster.
 
@@ -46,6 +48,8 @@ def predict_map(
         `coords` and `crs` say otherwise.
     limit, interval
         As in `predict`.
+    n_jobs
+        Processes that share the tiles of 200,000 cells; -1 for all cores.
 
     Returns
     -------
@@ -60,7 +64,7 @@ def predict_map(
     (104, 78)
     """
     grid, raster, map_crs = locate_grid(fit, grid, coords, crs)
-    table = fit.predict(grid, limit=limit, interval=interval)
+    table = predict_tiles(fit, grid, {"limit": limit, "interval": interval}, n_jobs)
     quantity = fit._quantity
     attrs: dict[str, Any] = {
         "quantity": quantity.name,

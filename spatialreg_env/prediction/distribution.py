@@ -145,6 +145,10 @@ class Predictive:
         return Moments(self.eta, np.sqrt(variance), np.sqrt(variance + self._noise_on_link_scale()))
 
     def _measured_moments(self) -> Moments:
+        if self._is_normal and self.transform.is_linear:
+            shrink, own = np.exp(-self.transform.log_slope(np.zeros(1))), self._eta_variance
+            se, sd = shrink * np.sqrt([own, own + self.dispersion])
+            return Moments(self.transform.inverse(self.eta), se, sd)
         mean, between, within = self._average(self.eta)
         if self.transform.is_linear and not self.latent_variance.any():
             stretch = np.exp(self.transform.log_slope(self.eta))

@@ -16,8 +16,8 @@ from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, c
 from spatialreg_env.reading.columns import Columns
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
-from spatialreg_env.reading.series_table import Options, SeriesTable
 from spatialreg_env.reading.roles import has_times
+from spatialreg_env.reading.series_table import Options, SeriesTable
 from spatialreg_env.reading.sheet import find_column
 from spatialreg_env.reading.sources import open_file
 from spatialreg_env.reading.stations import match_stations, read_stations

@@ -1,6 +1,7 @@
 """The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import scipy_threads_only
 from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -62,7 +64,8 @@ def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
             "binomial model of detection."
         )
     try:
-        solution = solve(spec, deviance, penalties, censored)
+        with scipy_threads_only() if penalties.has_field else nullcontext():
+            solution = solve(spec, deviance, penalties, censored)
         deviance = censor(deviance, censored, solution.scale)
         if spec.engine == "pygam":
             evaluator = design.evaluator(sample.table)

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from spatialreg_env._common import Array
+from spatialreg_env._linalg.stacks import product
+from spatialreg_env._parallel import one_thread
 from spatialreg_env.data.sites import require_sites
 from spatialreg_env.data.table import numbers_in, require_frame
 from spatialreg_env.errors import (
     DataError,
     OptionError,
-    SpatialRegError,
     SpatialRegWarning,
     TooLargeError,
     choose,
@@ -29,8 +29,8 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.weights import Weights, spatial_weights
-from spatialreg_env.regression.fitting import fit_model
 from spatialreg_env.regression.specification import Specification, specify
+from spatialreg_env.simulation.replicates import Replicates, shares_design
 from spatialreg_env.simulation.treatment import Treatment
 
 # The defaults of R's glm, lme, gam and gamm.
@@ -133,12 +133,18 @@ class Experiment:
             "sites": hashlib.sha256(described.encode()).hexdigest(),
         }
 
+    @property
+    def is_quick(self) -> bool:
+        """Whether hundreds of replicates take about a second."""
+        shared = all(shares_design(spec, self.drawn) for spec in self.models.values())
+        return shared and len(self.sites) <= 1000
+
     def is_stationary(self, treatment: Treatment) -> bool:
         """Whether ρ lies in the range in which an autoregression is a process at all."""
         low, high = self.weights.with_style(treatment.style)._range
         return low < treatment.rho < high
 
-    def simulate(self, treatment: Treatment, replicates: range) -> list[pd.DataFrame]:
+    def simulate(self, treatment: Treatment, replicates: range) -> Replicates:
         """Synthetic samples. Each depends on the seed, the treatment and its own number alone."""
         n, rho = len(self.sites), treatment.rho
         lag = rho * self.weights.with_style(treatment.style).sparse.toarray()
@@ -147,48 +153,46 @@ class Experiment:
             if np.linalg.cond(np.eye(n) - lag) > 1e12:
                 raise DataError(f"I − ρW is singular at ρ = {rho:g} in style {treatment.style}.")
             inverse = np.linalg.inv(np.eye(n) - lag)
-        samples, key = [], zlib.crc32(repr(tuple(treatment)).encode())
-        for replicate in replicates:
+        key, spreads = (
+            zlib.crc32(repr(tuple(treatment)).encode()),
+            _STATED_SD if self.design == "as_written" else {},
+        )
+        normals = np.empty((len(replicates), len(self.drawn) + 2, n))
+        lagged = np.zeros((len(replicates), n))
+        for i, replicate in enumerate(replicates):
             random = np.random.default_rng([self.seed, key, replicate])
-            spreads = _STATED_SD if self.design == "as_written" else {}
-            data = self.sites.assign(
-                **{name: random.normal(0, spreads.get(name, 1), n) for name in self.drawn}
-            )
-            y = np.zeros(n)
-            for name, value in self.coefficients.items():
-                y += value * (1 if name == "Intercept" else data[name].to_numpy(dtype=float))
-            u, v = random.standard_normal((2, n))
-            y += v + (u + lag @ u if treatment.error == "sma" else inverse @ u)
-            y = (
-                y + lag @ _neighbours(random, treatment.distribution, n)
-                if self.design == "published"
-                else inverse @ y
-            )
-            samples.append(data.assign(response=y))
-        return samples
+            normals[i] = random.standard_normal(normals.shape[1:])
+            if self.design == "published":
+                lagged[i] = _neighbours(random, treatment.distribution, n)
+        *covariates, u, v = normals.swapaxes(0, 1)
+        drawn = {
+            name: spreads.get(name, 1) * own
+            for name, own in zip(self.drawn, covariates, strict=True)
+        }
+        y = v + (u + product(lag, u) if treatment.error == "sma" else product(inverse, u))
+        for name, value in self.coefficients.items():
+            if name == "Intercept":
+                y += value
+            else:
+                y += value * (
+                    drawn[name] if name in drawn else self.sites[name].to_numpy(dtype=float)
+                )
+        y = y + product(lag, lagged) if self.design == "published" else product(inverse, y)
+        return Replicates(self.sites, drawn | {"response": y})
 
     def run(self, treatment: Treatment, replicates: range) -> tuple[Array, list[str]]:
         """Estimates by replicate, model and coefficient, NaN where a fit failed; and the causes."""
         estimates = np.full((len(replicates), len(self.models), len(self.reported)), np.nan)
         causes: list[str] = []
-        # One thread gives the same rounding in any process, and does not crowd other workers.
-        with threadpool_limits(1), warnings.catch_warnings():
+        with one_thread(), warnings.catch_warnings():
             warnings.simplefilter("ignore", SpatialRegWarning)
             try:
                 samples = self.simulate(treatment, replicates)
             except DataError as error:
                 return estimates, [str(error)]
-            for found, data in zip(estimates, samples, strict=True):
-                for slot, (name, spec) in zip(found, self.models.items(), strict=True):
-                    try:
-                        fit = fit_model(spec, data)
-                    except SpatialRegError as error:
-                        causes.append(f"{name}: {error}")
-                        continue
-                    if fit.converged:
-                        slot[:] = fit.params[list(self.reported)]
-                    else:
-                        causes.append(f"{name}: the fit did not converge.")
+            for i, (name, spec) in enumerate(self.models.items()):
+                estimates[:, i], failures = samples.estimates(spec, list(self.reported))
+                causes += [f"{name}: {cause}" for cause in failures]
         return estimates, list(dict.fromkeys(causes))[:3]
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import run_jobs, workers
 from spatialreg_env.errors import FitWarning, OptionError, count, warn, whole_number
 from spatialreg_env.simulation.checkpoint import Parts, record, resume
 from spatialreg_env.simulation.experiment import METHODS, Experiment
@@ -89,10 +89,7 @@ def run_replicates(
         read_treatments(treatments),
         whole_number("replicates", replicates, least=2),
     )
-    if n_jobs is not None and whole_number("n_jobs", n_jobs, least=-64) == 0:
-        raise OptionError(
-            "n_jobs=0 leaves no process to do the work. Give 1 or more, or -1 for all cores."
-        )
+    workers(n_jobs)
     seed = whole_number("seed", seed, least=0)
     experiment = Experiment.of(models, design, seed, sites, coefficients, formulas, coords, crs)
     if not isinstance(checkpoint, str | os.PathLike | None):
@@ -103,17 +100,23 @@ def run_replicates(
     each = len(experiment.models), len(experiment.reported)
     shapes = {key: (min(_PART, replicates - key[1]), *each) for key in keys}
     parts: Parts = {} if path is None else resume(path, settings, shapes)
-    pending = [key for key in keys if key not in parts]
-    jobs = (delayed(_run_part)(experiment, chosen[key[0]], key, replicates) for key in pending)
+    batch = 25 * _PART if experiment.is_quick else _PART
+    # A batch is always run whole, so rounding does not depend on where a run was interrupted.
+    pending = dict.fromkeys((key[0], key[1] - key[1] % batch) for key in keys if key not in parts)
+    jobs = ((chosen[i], range(first, min(first + batch, replicates))) for i, first in pending)
     done = sum(len(estimates) for estimates, _ in parts.values())
     with tqdm(
         total=len(chosen) * replicates, initial=done, unit="replicate", disable=not progress
     ) as bar:
-        for key, estimates, causes in Parallel(n_jobs, return_as="generator_unordered")(jobs):
-            parts[key] = estimates, causes
-            if path is not None:
-                record(path, key, estimates, causes)
-            bar.update(len(estimates))
+        results = run_jobs(experiment.run, jobs, n_jobs)
+        for (found, causes), (i, first) in zip(results, pending, strict=True):
+            for start in range(0, len(found), _PART):
+                if (key := (i, first + start)) not in parts:
+                    own = found[start : start + _PART]
+                    parts[key] = own, causes if np.isnan(own).any() else []
+                    if path is not None:
+                        record(path, key, *parts[key])
+                    bar.update(len(own))
     estimates = np.concatenate([parts[key][0] for key in keys])
     failed = np.isnan(estimates[:, :, 0])
     if failed.any():
@@ -124,12 +127,6 @@ def run_replicates(
             FitWarning,
         )
     return _table(experiment, chosen, replicates, estimates)
-
-
-def _run_part(
-    experiment: Experiment, treatment: Treatment, key: tuple[int, int], replicates: int
-) -> tuple[tuple[int, int], Array, list[str]]:
-    return key, *experiment.run(treatment, range(key[1], min(key[1] + _PART, replicates)))
 
 
 def _table(

@@ -49,7 +49,7 @@ def test_a_half_written_line_is_run_again(path, lost):
 
 def test_a_file_of_version_1_is_read_whole(tmp_path, monkeypatch):
     path = shutil.copy(ROOT / "tests/data/checkpoint_v1.jsonl", tmp_path)
-    monkeypatch.delattr(Experiment, "run")
+    monkeypatch.setattr(Experiment, "run", None)
     with open(path) as file:
         parts = [json.loads(line)["estimates"] for line in list(file)[1:]]
     stored = [value for part in parts for (replicate,) in part for value in replicate]

@@ -9,7 +9,7 @@ import pytest
 import spatialreg_env as sre
 from spatialreg_env import simulation
 from spatialreg_env.errors import DataError, FitError, FitWarning, OptionError
-from spatialreg_env.simulation import experiment
+from spatialreg_env.simulation import experiment, replicates
 from spatialreg_env.simulation.treatment import Treatment
 
 ALL = simulation.treatments()
@@ -88,14 +88,15 @@ def test_a_treatment_gives_the_same_in_any_subset_and_the_seed_matters():
 
 
 def test_failed_fits_are_counted(monkeypatch):
-    real, calls = experiment.fit_model, itertools.count()
+    monkeypatch.setattr(replicates, "shares_design", lambda *_: False)
+    real, calls = replicates.fit_model, itertools.count()
 
     def flaky(spec, data):
         if next(calls) % 3 == 0:
             raise FitError("No fit.")
         return real(spec, data)
 
-    monkeypatch.setattr(experiment, "fit_model", flaky)
+    monkeypatch.setattr(replicates, "fit_model", flaky)
     with pytest.warns(FitWarning, match="2 of 6 fits failed.*No fit"):
         study = simulation.run_study(ALL[:1], **SMALL)
     assert study[["replicates", "failed"]].to_numpy().tolist() == [[6, 2], [6, 2]]

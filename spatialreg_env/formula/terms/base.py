@@ -26,7 +26,7 @@ class PenaltyValue:
     """
 
     precision: Any
-    logdet: float
+    logdet: Any
     d_precision: Iterable[Any]
     d_logdet: Array
     root: Any = None
@@ -115,6 +115,9 @@ class DiagonalPenalty:
         return replace(self, diagonals=self.diagonals * np.array(scales)[:, None])
 
     def at(self, params: Array) -> PenaltyValue:
-        parts = np.exp(params)[:, None] * self.diagonals
+        parts = np.exp(params)[..., None] * self.diagonals
+        parts = parts.swapaxes(0, -2)
         total = parts.sum(axis=0)
-        return PenaltyValue(total, float(np.log(total).sum()), list(parts), parts @ (1 / total))
+        return PenaltyValue(
+            total, np.log(total).sum(axis=-1), list(parts), (parts / total).sum(axis=-1)
+        )

@@ -75,6 +75,7 @@ class FieldPenalty:
     def between(self, params: Array, first: Array, second: Array) -> Array:
         """The covariance ÷ φ between two sets of places."""
         longest, angle, ratio = self.geometry(params)
+        is_square = first is second
         first, second = ((places - self.sites[0]) / longest for places in (first, second))
         if ratio < 1:
             sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
@@ -82,11 +83,15 @@ class FieldPenalty:
             first, second = first @ turn, second @ turn
         result, kernel = np.empty((len(first), len(second))), KERNELS[self.options.name]
         for part in chunks(len(first), len(second), 60_000):
+            upto = slice(part.stop if is_square else None)
             # The cap keeps clear of subnormal numbers, which slow a factorisation manyfold.
             distances = np.minimum(
-                cdist(first[part], second), 9 if self.options.name == "gaussian" else 90
+                cdist(first[part], second[upto]), 9 if self.options.name == "gaussian" else 90
             )
-            result[part] = self.variance(params) * kernel.correlation(distances, self.options.shape)
+            own = self.variance(params) * kernel.correlation(distances, self.options.shape)
+            result[part, upto] = own
+            if is_square:
+                result[upto, part] = own.T
         return result
 
     def at(self, params: Array) -> PenaltyValue:

@@ -1,13 +1,17 @@
 """Thin plate regression splines in one or two dimensions (Wood 2003)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg
-from scipy.sparse.linalg import eigsh
+from scipy.linalg import blas
+from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._parallel import in_threads
 
 MOST_KNOTS = 2000
 # In two dimensions the truncated basis depends on the unit of length, since r²·log r does. Places
@@ -38,7 +42,7 @@ class ThinPlate:
         origin = x.mean(axis=0)
         unit = float(np.sqrt(knots.var(axis=0).sum())) / _RADIUS
         knots = (knots - origin) / unit
-        values, vectors = _leading_eigenpairs(_radial(knots, knots), k)
+        values, vectors = _leading_eigenpairs(knots, k)
         polynomials = np.column_stack([np.ones(len(knots)), knots])
         allowed = linalg.qr(vectors.T @ polynomials)[0][:, polynomials.shape[1] :]
         penalty = np.zeros((k, k))
@@ -55,13 +59,20 @@ class ThinPlate:
         return np.eye(len(self.penalty))[-self.null_size]
 
     def __call__(self, x: Array) -> Array:
-        x, where = distinct_rows(x)
+        distinct, where = distinct_rows(x)
+        if 1.2 * len(distinct) < len(x):
+            return self(distinct)[where]
         x = (x - self.origin) / self.unit
         columns = np.ones((len(x), len(self.penalty)))
         columns[:, 1 - self.null_size :] = x
-        for rows in chunks(len(x), len(self.knots), 200_000):
-            columns[rows, : -self.null_size] = _radial(x[rows], self.knots) @ self.weights
-        return columns[where]
+        sums = _radial_sums(self.knots, self.weights)
+
+        def fill(rows: slice) -> None:
+            columns[rows, : -self.null_size] = sums(x[rows])
+
+        width = len(self.knots) if x.shape[1] == 2 else len(self.penalty)
+        list(in_threads(fill, chunks(len(x), width, 400_000)))
+        return columns
 
 
 def distinct_rows(x: Array) -> tuple[Array, Array]:
@@ -84,11 +95,33 @@ def _radial(x: Array, knots: Array) -> Array:
     return squared
 
 
-def _leading_eigenpairs(matrix: Array, k: int) -> tuple[Array, Array]:
-    """The `k` eigenvalues of largest magnitude, with their vectors."""
-    if len(matrix) > max(300, 6 * k):
-        start = np.random.RandomState(0).standard_normal(len(matrix))
-        return eigsh(matrix, k, which="LM", v0=start)
+def _radial_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
+    """The function x ↦ `_radial`(x, knots) @ weights."""
+    if knots.shape[1] == 2 or len(knots) <= 300:
+        return lambda x: _radial(x, knots) @ weights
+    # Between two knots the sum is one cubic, whose coefficients are running sums over the knots.
+    powers = knots ** np.arange(4) * [1, -3, 3, -1]
+    left = np.cumsum(powers[:, :, None] * weights[:, None], axis=0)
+    cubics = 2 * np.insert(left, 0, 0, axis=0) - left[-1]
+
+    def on_line(x: Array) -> Array:
+        own = cubics[np.searchsorted(knots[:, 0], x[:, 0])]
+        return ((own[:, 0] * x + own[:, 1]) * x + own[:, 2]) * x + own[:, 3]
+
+    return on_line
+
+
+def _leading_eigenpairs(knots: Array, k: int) -> tuple[Array, Array]:
+    """The `k` eigenvalues of largest magnitude among the knots, with their vectors."""
+    if (size := len(knots)) > max(300, 6 * k):
+        times: Callable[[Array], Array]
+        if knots.shape[1] == 1:
+            times = lambda v: _radial_sums(knots, v.reshape(-1, 1))(knots)  # noqa: E731
+        else:
+            times = partial(blas.dsymv, 1.0, _radial(knots, knots).T)
+        start = np.random.RandomState(0).standard_normal(size)
+        return eigsh(LinearOperator((size, size), times, dtype=float), k, which="LM", v0=start)
+    matrix = _radial(knots, knots)
     values, vectors = np.linalg.eigh(matrix)
     leading = np.argsort(-np.abs(values))[:k]
     return values[leading], vectors[:, leading]

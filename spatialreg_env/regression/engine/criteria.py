@@ -16,8 +16,10 @@ from typing import Any, Self
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env._linalg.stacks import diagonal_of, inner
+from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.inner import Mode, find_mode, follow_mode
-from spatialreg_env.regression.engine.loss import Deviance, Loss
+from spatialreg_env.regression.engine.loss import Deviance, Loss, Quadratic
 from spatialreg_env.regression.engine.prior import Penalties, times
 from spatialreg_env.regression.families import Saturated, UnitScale
 
@@ -27,10 +29,10 @@ class Point:
     """A criterion at some parameters. `tilt` is the gradient of log|H| with respect to u."""
 
     params: Array
-    value: float
+    value: Any
     gradient: Array
     mode: Mode
-    scale: float
+    scale: Any
     tilt: Array | None = None
     leverage: Array | None = None
     settled: Any = None
@@ -44,15 +46,25 @@ class Criterion(ABC):
     penalties: Penalties
     saturated: Saturated
     start: Array
-    least_deviance: float
+    least_deviance: Any
 
     @abstractmethod
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         """Value and gradient, starting from the mode of `near`; None where there is no fit."""
 
+    def is_worth_trying(self, params: Array, best: Point) -> bool:
+        """False if it is quick to see that the value is no lower than `best`'s."""
+        return True
+
     def frozen(self, point: Point) -> Self:
         """The same criterion with the working weights fixed at `point`: cheap, and nearly right."""
         return replace(self, loss=point.mode.expansion)
+
+    def members(self, which: Array) -> Self:
+        """Some problems of a stack."""
+        assert isinstance(self.loss, Quadratic)
+        own = {"start": self.start[which], "least_deviance": self.least_deviance[which]}
+        return replace(self, loss=self.loss[which], **own)
 
     def _mode(self, theta: Array, near: Point | None) -> Mode | None:
         prior = self.penalties.at(theta)
@@ -75,24 +87,39 @@ class Marginal(Criterion):
         mode = self._mode(params, near)
         return None if mode is None else self._at(params, mode)
 
-    def _at(self, params: Array, mode: Mode) -> Point:
-        prior, u, free = mode.prior, mode.u, self.penalties.free
+    def is_worth_trying(self, params: Array, best: Point) -> bool:
+        if self.extra or isinstance(self.loss, Deviance):
+            return True
+        mode = self._mode(params, best)
+        return mode is not None and self._value(mode)[0] < best.value
+
+    def _value(self, mode: Mode) -> tuple[Any, Any, Factor]:
+        prior, free = mode.prior, self.penalties.free
         factor = mode.factor if self.restricted else mode.factor.holding(free)
         integrated = free if self.restricted else 0
-        deviance = max(mode.penalised_deviance, self.least_deviance)
+        deviance = np.maximum(mode.penalised_deviance, self.least_deviance)
         scale = self.saturated.best_scale(deviance, integrated)
         value = deviance / (2 * scale) - self.saturated(scale) + (factor.logdet - prior.logdet) / 2
         value -= integrated / 2 * np.log(2 * np.pi * scale)
-        tilt, leverage = np.zeros_like(u), None
+        return value, scale, factor
+
+    def _at(self, params: Array, mode: Mode) -> Point:
+        prior, u, (value, scale, factor) = mode.prior, mode.u, self._value(mode)
+        tilt, leverage, pull = np.zeros_like(u), None, (u.T / scale).T
         if isinstance(self.loss, Deviance):
             leverage = factor.row_quadratics(prior.matrix(self.loss.matrix), training=True)
             tilt = prior.pull_back(self.loss.weight_gradient(mode.coef, leverage, expected=False))
-        pull = u / scale - mode.factor.solve(tilt)
+            pull = pull - mode.factor.solve(tilt)
         gradient = [
-            (pull[block] @ times(change, u[block]) + factor.trace(block, change) - d_logdet) / 2
+            (
+                inner(pull[..., block], times(change, u[..., block]))
+                + factor.trace(block, change)
+                - d_logdet
+            )
+            / 2
             for block, change, d_logdet in prior.changes()
         ]
-        return Point(params, float(value), np.array(gradient), mode, scale, tilt, leverage)
+        return Point(params, value, np.array(gradient).T, mode, scale, tilt, leverage)
 
 
 @dataclass(frozen=True)
@@ -145,17 +172,17 @@ class PredictionError(Criterion):
         inverse = factor.dense_inverse
         shrinkage = inverse @ prior.dense_precision
         squared = shrinkage @ inverse
-        edf = len(u) - np.trace(shrinkage)
-        deviance = max(mode.expansion.value, self.least_deviance)
+        edf = u.shape[-1] - diagonal_of(shrinkage).sum(axis=-1)
+        deviance = np.maximum(mode.expansion.value, self.least_deviance)
         if isinstance(self.saturated, UnitScale):
             value, per_deviance, per_edf, scale = deviance / 2 + edf, 0.5, 1.0, 1.0
-        elif (spare := self.rows - edf) > 0:
+        elif np.all((spare := self.rows - edf) > 0):
             value = self.rows / 2 * np.log(self.rows * deviance / spare**2)
             per_deviance, per_edf = self.rows / (2 * deviance), self.rows / spare
             scale = deviance / spare
         else:
             return None
-        tilt = -2 * per_deviance * prior.dot(u)
+        tilt = (-2 * per_deviance * prior.dot(u).T).T
         if isinstance(loss, Deviance):
             columns = prior.matrix(loss.matrix).dense
             leverage = np.einsum("ij,ij->i", columns @ squared, columns)
@@ -164,12 +191,13 @@ class PredictionError(Criterion):
             )
         pull, loss_of_edf = mode.factor.solve(tilt), inverse - squared
         gradient = [
-            -pull[block] @ times(change, u[block])
-            - per_edf * _trace(loss_of_edf[block, block], change)
+            -inner(pull[..., block], times(change, u[..., block]))
+            - per_edf * _trace(loss_of_edf[..., block, block], change)
             for block, change, _ in prior.changes()
         ]
-        return Point(params, float(value), np.array(gradient), mode, scale)
+        return Point(params, value, np.array(gradient).T, mode, scale)
 
 
-def _trace(dense: Array, change: Array) -> float:
-    return float(dense.diagonal() @ change if change.ndim == 1 else np.trace(change @ dense))
+def _trace(dense: Array, change: Array) -> Any:
+    is_diagonal = change.ndim < dense.ndim
+    return inner(diagonal_of(dense), change) if is_diagonal else np.trace(change @ dense)

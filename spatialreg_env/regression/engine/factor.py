@@ -10,6 +10,8 @@ from scipy import sparse
 from spatialreg_env._common import Array, chunks
 from spatialreg_env._linalg.dense_cholesky import inverse_factor
 from spatialreg_env._linalg.sparse_cholesky import Plan, SparseFactor
+from spatialreg_env._linalg.stacks import inner, product, transposed
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.regression.engine.gram import Gram
 
@@ -31,10 +33,10 @@ class Factor:
         self._factor_dense(held)
 
     def _factor_dense(self, held: int) -> None:
-        inverse, logdet = inverse_factor(self.schur[held:, held:])
-        self.half_inverse = (
-            np.hstack([np.zeros((len(inverse), held)), inverse]) if held else inverse
-        )
+        inverse, logdet = inverse_factor(self.schur[..., held:, held:])
+        self.half_inverse = inverse
+        if held:
+            self.half_inverse = np.concatenate([np.zeros((*inverse.shape[:-1], held)), inverse], -1)
         self.logdet = logdet + (0.0 if self.sparse is None else self.sparse.logdet)
 
     def holding(self, held: int) -> "Factor":
@@ -47,20 +49,20 @@ class Factor:
     @cached_property
     def dense_inverse(self) -> Array:
         """The block of H⁻¹ for the dense coefficients."""
-        return self.half_inverse.T @ self.half_inverse
+        return transposed(self.half_inverse) @ self.half_inverse
 
     def solve(self, vector: Array) -> Array:
         """H⁻¹·vector."""
         if self.sparse is None:
-            return self.half_inverse.T @ (self.half_inverse @ vector)
+            return product(transposed(self.half_inverse), product(self.half_inverse, vector))
         head, tail = vector[: len(self.schur)], vector[len(self.schur) :]
         head = self.half_inverse.T @ (self.half_inverse @ (head - self.coupling.T @ tail))
         return np.append(head, self.sparse.solve(tail) - self.coupling @ head)
 
-    def trace(self, block: slice, matrix: Any) -> float:
+    def trace(self, block: slice, matrix: Any) -> Any:
         """tr(H⁻¹·M) for a symmetric M, or its diagonal, that lies within one term's block."""
-        if matrix.ndim == 1:
-            return float(self.diagonal(block) @ matrix)
+        if matrix.ndim < self.schur.ndim:
+            return inner(self.diagonal(block), matrix)
         if self.sparse is None or block.start < len(self.schur):
             return float((self.dense_inverse[block, block] * to_dense(matrix)).sum())
         first = block.start - len(self.schur)
@@ -72,7 +74,8 @@ class Factor:
     def diagonal(self, block: slice) -> Array:
         """The diagonal of H⁻¹ within one term's block."""
         if self.sparse is None or block.start < len(self.schur):
-            return self.dense_inverse.diagonal()[block]
+            columns = self.half_inverse[..., block]
+            return np.einsum("...ij,...ij->...j", columns, columns)
         own = np.arange(block.start, block.stop) - len(self.schur)
         return self.sparse.inverse_at(own, own) + (self._shared(block) ** 2).sum(axis=1)
 
@@ -88,12 +91,15 @@ class Factor:
     def row_quadratics(self, matrix: ModelMatrix, *, training: bool = False) -> Array:
         """cᵀH⁻¹c for each row c. Rows that H was built from are quicker."""
         total = np.zeros(len(matrix.dense))
-        for part in chunks(len(total), len(self.schur), 400_000):
+
+        def fill(part: slice) -> None:
             rows = matrix.dense[part]
             if self.sparse is not None:
                 rows = rows - matrix.sparse[part] @ self.coupling
             rows = rows @ self.half_inverse.T
             total[part] = np.einsum("ij,ij->i", rows, rows)
+
+        list(in_threads(fill, chunks(len(total), len(self.schur), 400_000)))
         if self.sparse is None:
             return total
         if training:

@@ -15,7 +15,7 @@ from spatialreg_env.regression.engine.criteria import (
     Marginal,
     PredictionError,
 )
-from spatialreg_env.regression.engine.inner import find_mode
+from spatialreg_env.regression.engine.inner import find_mode, follow_mode
 from spatialreg_env.regression.engine.loss import Deviance, Loss
 from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise
 from spatialreg_env.regression.engine.prior import Penalties, Prior
@@ -30,7 +30,7 @@ from spatialreg_env.regression.families import Saturated, UnitScale
 
 _MOST_PQL_STEPS = 150
 # A deviance this small a part of the response's magnitude is rounding error.
-_PERFECT = 1e-30
+PERFECT = 1e-30
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def criterion_for(deviance: Deviance, penalties: Penalties, method: str) -> Crit
     prior = penalties.at(penalties.start)
     family, loss = deviance.family, _cheapest(deviance, prior.coefficients(start))
     saturated = family.distribution.saturated(deviance.y, deviance.weights)
-    least = _PERFECT * deviance.magnitude
+    least = PERFECT * deviance.magnitude
     if method == "gcv":
         return PredictionError(loss, penalties, saturated, start, least, len(deviance.y))
     mode = find_mode(loss, prior, start) if method == "laplace" else None
@@ -114,9 +114,12 @@ def fit(
         return np.concatenate([[25 * sign] * before, theta, [sign and sign * np.inf] * after])
 
     bounds = padded(penalties.bounds[0], -1), padded(penalties.bounds[1], 1)
-    optimum = minimise(
-        criterion, padded(penalties.start), bounds, map(padded, penalties.other_starts)
-    )
+    start = padded(penalties.start)
+    if deviance.is_large and not (
+        before or after or penalties.has_field or deviance.family.is_linear
+    ):
+        criterion, start = _head_start(criterion, deviance)
+    optimum = minimise(criterion, start, bounds, map(padded, penalties.other_starts))
     theta = slice(before, before + len(penalties.start))
     solution = replace(solution_at(optimum), params=optimum.point.params[theta])
     if not (curvature or before or spread is not None):
@@ -135,12 +138,30 @@ def fit(
     return replace(solution, fixed_covariance=spread @ np.linalg.solve(information, spread.T))
 
 
+def _head_start(criterion: Criterion, deviance: Deviance) -> tuple[Criterion, Array]:
+    """Most of the way on the working model, whose trials do not go through the rows."""
+    penalties, params = criterion.penalties, criterion.penalties.start
+    mode = find_mode(deviance, penalties.at(params), criterion.start)
+    if mode is None or not mode.converged:
+        return criterion, params
+    try:
+        point = minimise(replace(criterion, loss=mode.expansion), params, penalties.bounds).point
+    except FitError:
+        return criterion, params
+    # Back from the plateaus, where the exact criterion would show no slope.
+    params = np.clip(point.params, params - 12, params + 12)
+    mode = follow_mode(deviance, penalties.at(params), mode, mode.u)
+    return (
+        (criterion, penalties.start) if mode is None else (replace(criterion, start=mode.u), params)
+    )
+
+
 def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> Solution:
     """Penalised quasi-likelihood (Breslow and Clayton 1993): ML fits of the working model."""
     penalties, u = prepare(deviance, penalties)
     params = penalties.start
     coef = _without_penalised(deviance, penalties.free)
-    least, rows = _PERFECT * deviance.magnitude, len(deviance.y)
+    least, rows = PERFECT * deviance.magnitude, len(deviance.y)
     saturated = UnitScale(0.0, 0) if unit_scale else Saturated(0.0, rows)
     share, last_move = 1.0, np.zeros_like(coef)
     for steps in range(1, _MOST_PQL_STEPS + 1):
@@ -197,8 +218,8 @@ def solution_at(optimum: Optimum) -> Solution:
         point.mode.prior,
         point.params,
         point.mode.u,
-        point.value,
-        point.scale,
+        float(point.value),
+        float(point.scale),
         optimum.converged,
         optimum.steps,
     )

@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._linalg.stacks import product
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix
 
 
@@ -22,13 +24,16 @@ class Gram:
     def of(cls, matrix: ModelMatrix, weights: Array) -> "Gram":
         """CᵀWC. Observed-information weights may be negative."""
         rows, width = matrix.dense.shape
-        dense = np.zeros((width, width))
-        for part in chunks(rows, width, 400_000):
+
+        def of_rows(part: slice) -> Array:
             scaled = matrix.dense[part] * np.sqrt(np.abs(weights[part]))[:, None]
-            dense += scaled.T @ scaled
+            total = scaled.T @ scaled
             if (negative := weights[part] < 0).any():
                 scaled = scaled[negative]
-                dense -= 2 * (scaled.T @ scaled)
+                total -= 2 * (scaled.T @ scaled)
+            return total
+
+        dense = sum(in_threads(of_rows, chunks(rows, width, 400_000)), np.zeros((width, width)))
         if matrix.sparse is None:
             return cls(dense)
         columns = matrix.sparse
@@ -45,7 +50,7 @@ class Gram:
     def dot(self, vector: Array) -> Array:
         """The product with a vector."""
         if self.sparse is None:
-            return self.dense @ vector
+            return product(self.dense, vector)
         head, tail = vector[: len(self.dense)], vector[len(self.dense) :]
         return np.append(
             self.dense @ head + self.cross.T @ tail, self.cross @ head + self.sparse @ tail

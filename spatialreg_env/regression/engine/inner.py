@@ -1,6 +1,8 @@
 """The inner fit: penalised IRLS, as Newton's method with step halving."""
 
+import contextlib
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -55,13 +57,34 @@ def follow_mode(loss: Loss, prior: Prior, near: Mode, start: Array, held: int = 
         if mode is not None:
             return mode
         start = np.where(np.arange(len(start)) < prior.penalties.dense_size, start, 0)
+    elif isinstance(loss, Deviance) and loss.is_large:
+        start = _approach(loss, prior, near.expansion, start, held)
     return find_mode(loss, prior, start, held)
 
 
-def _newton(loss: Deviance, prior: Prior, u: Array, held: int) -> Mode | None:
-    def objective(u: Array) -> float:
-        return loss(prior.coefficients(u)) + prior.pair(u, prior.dot(u))
+def _approach(loss: Deviance, prior: Prior, old: Quadratic, u: Array, held: int) -> Array:
+    """Steps with the old information, which cost far less than new CᵀWC, while they pay."""
+    value, before = _objective(loss, prior, u), np.inf
+    with contextlib.suppress(np.linalg.LinAlgError):
+        factor = prior.factor(old.gram, held)
+        while np.isfinite(value):
+            gradient = prior.pull_back(loss.score(prior.coefficients(u))) - prior.dot(u)
+            step = factor.solve(gradient)
+            gain = prior.pair(step, gradient)
+            if not 1e-20 * value < gain < before / 30:
+                break
+            if not (trial := _objective(loss, prior, u + step)) <= value * (1 + 1e-12):
+                break
+            u, value, before = u + step, trial, gain
+    return u
 
+
+def _objective(loss: Deviance, prior: Prior, u: Array) -> float:
+    return loss(prior.coefficients(u)) + prior.pair(u, prior.dot(u))
+
+
+def _newton(loss: Deviance, prior: Prior, u: Array, held: int) -> Mode | None:
+    objective = partial(_objective, loss, prior)
     value, before, floor = objective(u), np.inf, 1e-3 * loss.magnitude
     if not np.isfinite(value):
         return None

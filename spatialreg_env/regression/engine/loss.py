@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env._linalg.stacks import inner
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.regression.engine.gram import Gram
 from spatialreg_env.regression.families import Family
@@ -18,18 +19,23 @@ class Quadratic:
 
     Its cost does not depend on the number of rows. It is exact for a linear model, it is the
     working model of PQL, and it stands in for any other model when curvature is needed.
+    With a leading axis on every array, it is a stack of problems.
     """
 
     centre: Array
-    value: float
+    value: Any
     score: Array
     gram: Gram
+
+    def __getitem__(self, members: Array) -> "Quadratic":
+        gram = Gram(self.gram.dense[members])
+        return Quadratic(self.centre[members], self.value[members], self.score[members], gram)
 
     def moved(self, coef: Array) -> "Quadratic":
         """The same function, expanded about `coef`."""
         step = coef - self.centre
         score = self.score - self.gram.dot(step)
-        return Quadratic(coef, self.value - float(step @ (self.score + score)), score, self.gram)
+        return Quadratic(coef, self.value - inner(step, self.score + score), score, self.gram)
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,27 @@ class Deviance:
             return float(self.weights @ (1 + self.y))
         return float(self.weights @ (self.y**2 / self.family.noise.variance(self.y)))
 
+    @property
+    def is_large(self) -> bool:
+        """Whether CᵀWC costs much more than anything else in a step."""
+        rows, width = self.matrix.dense.shape
+        return rows >= 5000 and width >= 30
+
     def eta(self, coef: Array) -> Array:
-        """The linear predictor."""
-        return self.offset + self.matrix.dot(coef)
+        """The linear predictor. A step asks for it several times, so the last is kept."""
+        last = self.__dict__.get("_last")
+        if last is None or not np.array_equal(last[0], coef):
+            last = self.__dict__["_last"] = coef.copy(), self.offset + self.matrix.dot(coef)
+        return last[1].copy()
 
     def __call__(self, coef: Array) -> float:
         return self.family.deviance(self.y, self.eta(coef), self.weights)
+
+    def score(self, coef: Array) -> Array:
+        """Minus half the gradient."""
+        with np.errstate(all="ignore"):
+            rows = self.family.working(self.y, self.eta(coef), self.weights, expected=True)[0]
+        return self.matrix.transpose_dot(rows)
 
     def expand(self, coef: Array, *, expected: bool) -> Quadratic:
         """The second-order expansion, with expected or with observed information."""

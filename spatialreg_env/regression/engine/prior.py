@@ -10,6 +10,7 @@ from scipy import sparse
 
 from spatialreg_env._common import Array
 from spatialreg_env._linalg.sparse_cholesky import Plan
+from spatialreg_env._linalg.stacks import diagonal_of, inner
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue
 from spatialreg_env.formula.terms.field import FieldPenalty
@@ -20,7 +21,7 @@ from spatialreg_env.regression.engine.gram import Gram
 
 def times(matrix: Any, vector: Array) -> Array:
     """A penalty matrix, which may be given by its diagonal, times a vector."""
-    return matrix * vector if matrix.ndim == 1 else matrix @ vector
+    return matrix * vector if matrix.ndim == vector.ndim else matrix @ vector
 
 
 @dataclass(frozen=True)
@@ -82,18 +83,20 @@ class Penalties:
         return np.concatenate([[], *low]), np.concatenate([[], *high])
 
     def at(self, params: Array) -> "Prior":
-        """All penalties at θ."""
+        """All penalties at θ. Dense terms with diagonal penalties also take a stack of θ."""
         pairs = zip(self.terms, self.param_slices, strict=True)
         return (FieldPrior if self.has_field else Prior)(
-            self, [term.at(params[own]) for term, own in pairs]
+            self, [term.at(params[..., own]) for term, own in pairs], params.shape[:-1]
         )
 
 
 class Prior:
     """The penalty uᵀSu, and the map T from u to the coefficients of the model matrix."""
 
-    def __init__(self, penalties: Penalties, values: list[PenaltyValue]) -> None:
-        self.penalties = penalties
+    def __init__(
+        self, penalties: Penalties, values: list[PenaltyValue], stack: tuple[int, ...]
+    ) -> None:
+        self.penalties, self.stack = penalties, stack
         self.parts = list(zip(penalties.blocks, values, strict=True))
         self.rooted = [(block, value.root) for block, value in self.parts if value.root is not None]
         self.logdet = sum(value.logdet for value in values)
@@ -108,12 +111,12 @@ class Prior:
         """S·u."""
         result = np.zeros_like(u)
         for block, value in self.parts:
-            result[block] = times(value.precision, u[block])
+            result[..., block] = times(value.precision, u[..., block])
         return result
 
-    def pair(self, u: Array, gradient: Array) -> float:
+    def pair(self, u: Array, gradient: Array) -> Any:
         """The change along u of a function with this gradient."""
-        return float(u @ gradient)
+        return inner(u, gradient)
 
     def coefficients(self, u: Array) -> Array:
         """T·u."""
@@ -158,10 +161,12 @@ class Prior:
     @cached_property
     def dense_precision(self) -> Array:
         """The block of S for the dense coefficients."""
-        matrix = np.zeros((self.penalties.dense_size,) * 2)
+        matrix = np.zeros(self.stack + (self.penalties.dense_size,) * 2)
         for block, value in self._half(is_sparse=False):
-            own = value.precision
-            matrix[block, block] = np.diag(own) if own.ndim == 1 else to_dense(own)
+            if value.precision.ndim < matrix.ndim:
+                diagonal_of(matrix)[..., block] = value.precision
+            else:
+                matrix[block, block] = to_dense(value.precision)
         return matrix
 
     @cached_property

@@ -1,0 +1,125 @@
+"""The routes that large jobs take give the results of the plain ones."""
+
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import spatialreg_env as sre
+from spatialreg_env._parallel import in_threads, run_jobs
+from spatialreg_env.errors import OptionError, PredictionWarning
+from spatialreg_env.formula.terms import thin_plate
+from spatialreg_env.geostat import binning, local_field
+from spatialreg_env.mapping import tiles
+from spatialreg_env.regression.engine.loss import Deviance
+from tests.support import quiet, synthetic_survey
+
+XY = {"coords": ("x", "y")}
+
+
+@pytest.mark.parametrize(
+    ("family", "method"),
+    [("gamma", "reml"), ("poisson", "gcv"), ("binomial", "ml"), ("inverse_gaussian", "reml")],
+)
+def test_a_head_start_ends_at_the_same_fit(family, method, monkeypatch):
+    data, formula = synthetic_survey(1, family, n=800), "z ~ s(a) + s(x) + b + (1 | g)"
+    with quiet():
+        plain = sre.gamm(formula, data, family=family, method=method)
+        monkeypatch.setattr(Deviance, "is_large", True)
+        large = sre.gamm(formula, data, family=family, method=method)
+    assert large.converged
+    np.testing.assert_allclose(large.predict(), plain.predict(), rtol=1e-4)
+
+
+def test_running_sums_give_the_cubic_radial_functions():
+    random = np.random.default_rng(0)
+    knots, weights = np.sort(random.normal(size=(400, 1)), axis=0), random.normal(size=(400, 3))
+    x = np.vstack([3 * random.normal(size=(50, 1)), knots[[0, 7, -1]]])
+    np.testing.assert_allclose(
+        thin_plate._radial_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "name", "nugget", "options"),
+    [
+        ("z ~ 1", "exponential", 0.1, {"neighbors": 20}),
+        ("z ~ 1", "spherical", 0.1, {"neighbors": 1, "mean": 3}),
+        ("z ~ x + y + C(h)", "spherical", 0.1, {"neighbors": 9}),
+        ("z ~ a", "gaussian", 0, {"neighbors": 30}),
+        ("z ~ 1", "linear", 0.1, {"neighbors": 12}),
+        ("z ~ 1", "exponential", 0, {"neighbors": 6, "radius": 0.06}),
+    ],
+)
+def test_compiled_neighbourhoods(formula, name, nugget, options, monkeypatch):
+    data, new = synthetic_survey(0, n=300), synthetic_survey(1, n=70)
+    model = sre.VariogramModel(name, psill=1, range=0.2, nugget=nugget)
+    with quiet():
+        fit = sre.krige(formula, data, model=model, **options, **XY)
+        plain = fit.predict(new)
+        monkeypatch.setattr(local_field, "_MANY_ENTRIES", 0)
+        pd.testing.assert_frame_equal(fit.predict(new), plain, rtol=1e-7)
+    assert plain["mean"].notna().sum() > 20
+
+
+@pytest.mark.parametrize("many", [0, np.inf])
+def test_pairs_in_blocks_are_all_pairs(many, monkeypatch):
+    monkeypatch.setattr(binning, "_MANY_PAIRS", many)
+    random = np.random.default_rng(0)
+    places, z = random.integers(40, size=(900, 2)).astype(float), random.normal(size=900)
+    i, j = np.triu_indices(900, 1)
+    distance = np.linalg.norm(places[i] - places[j], axis=1)
+    bins = np.maximum(np.ceil(distance / 2.5) - 1, 0).astype(int)
+    expected = [np.bincount(bins, own)[:4] for own in (None, distance, z[i] * z[j], z[i] + z[j])]
+    found = binning.Binning(10, 2.5).sums(places, lambda a, b: [z[a] * z[b], z[a] + z[b]])
+    np.testing.assert_allclose(found[:, 0], expected)
+
+
+def test_tiles_make_the_same_map_and_warn_once(meuse, monkeypatch):
+    cells = sre.datasets.meuse_grid()
+    cells.loc[cells.index[[5, 1500, 1501]], "dist"] = np.nan
+    with quiet():
+        fit = sre.krige_residuals(sre.lm("log(zinc) ~ sqrt(dist)", meuse), model="exponential")
+        whole = sre.predict_map(fit, cells, limit=500, interval=0.9)
+    monkeypatch.setattr(tiles, "TILE", 1000)
+    with pytest.warns(PredictionWarning) as said:
+        tiled = sre.predict_map(fit, cells, limit=500, interval=0.9)
+    xr.testing.assert_allclose(tiled, whole, rtol=1e-10)
+    (missing,) = [str(own.message) for own in said if "missing values" in str(own.message)]
+    assert "3 rows" in missing
+    with pytest.raises(OptionError, match="n_jobs=0"):
+        sre.predict_map(fit, cells[:10], n_jobs=0)
+
+
+def blas_threads(*_):
+    return max(own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas")
+
+
+def test_threads_keep_order_and_share_the_cores_with_blas():
+    with threadpool_limits(2):
+        allowed = blas_threads()
+        found = list(in_threads(lambda i: (i, blas_threads()), range(40)))
+        assert found == [(i, 1) for i in range(40)]
+        with pytest.raises(ZeroDivisionError):
+            list(in_threads(lambda i: 1 / i, range(5)))
+        assert blas_threads() == allowed
+    with threadpool_limits(1):
+        assert set(in_threads(lambda _: threading.get_ident(), range(9))) == {threading.get_ident()}
+
+
+def test_threads_do_not_change_a_result():
+    data = synthetic_survey(0, n=1500)
+    found = []
+    for threads in (1, 2):
+        with threadpool_limits(threads), quiet():
+            fit = sre.krige("z ~ a", data, model="exponential", neighbors=40, **XY)
+            found.append(fit.predict(synthetic_survey(1, n=1500)))
+    pd.testing.assert_frame_equal(*found, rtol=1e-8)
+
+
+def test_a_worker_process_has_one_thread(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    assert list(run_jobs(blas_threads, [(), ()], 2)) == [1, 1]
