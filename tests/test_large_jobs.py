@@ -14,6 +14,7 @@ from spatialreg_env.errors import OptionError, PredictionWarning
 from spatialreg_env.formula.terms import thin_plate
 from spatialreg_env.geostat import binning, local_field
 from spatialreg_env.mapping import tiles
+from spatialreg_env.prediction.transform import Transform
 from spatialreg_env.regression.engine.loss import Deviance
 from tests.support import quiet, synthetic_survey
 
@@ -123,3 +124,13 @@ def test_threads_do_not_change_a_result():
 def test_a_worker_process_has_one_thread(monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     assert list(run_jobs(blas_threads, [(), ()], 2)) == [1, 1]
+
+
+@pytest.mark.parametrize("response", ["log(zinc)", "log10(zinc / 100 + 2)", "boxcox(zinc, 0)"])
+def test_lognormal_moments_in_closed_form_are_those_of_quadrature(response, meuse, monkeypatch):
+    fit = sre.krige(f"{response} ~ 1", meuse, model="spherical")
+    for own in (fit, sre.lm(f"{response} ~ dist", meuse)):
+        closed = own.predict(meuse[:9])
+        with monkeypatch.context() as patch:
+            patch.setattr(Transform, "growth", None)
+            pd.testing.assert_frame_equal(own.predict(meuse[:9]), closed, rtol=1e-8)

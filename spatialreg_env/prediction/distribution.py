@@ -168,6 +168,11 @@ class Predictive:
 
     def _average(self, eta: Array) -> tuple[Array, Array, Array]:
         """Over the latent variation: the mean and variance of E[Y|η], and the mean of Var[Y|η]."""
+        if self._is_normal and (rate := self.transform.growth) is not None:
+            latent, own = rate**2 * self.latent_variance, rate**2 * self.dispersion
+            mean = self.transform.inverse(eta + (latent + own) / (2 * rate))
+            square = (mean - self.transform.inverse(np.array(-np.inf))) ** 2
+            return mean, square * np.expm1(latent), square * np.exp(latent) * np.expm1(own)
         has_pole = not self.link.increasing or np.isfinite(self.transform.pole)
         size = 7 if has_pole else 12
         spread = np.sqrt(self.latent_variance)

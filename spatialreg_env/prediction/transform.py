@@ -20,6 +20,14 @@ class Transform:
         return all(kind in ("add", "multiply") for kind, _ in self.steps)
 
     @property
+    def growth(self) -> float | None:
+        """If it is one log among linear steps: r such that the inverse grows as exp(r·value)."""
+        bent = [i for i, (kind, _) in enumerate(self.steps) if kind not in ("add", "multiply")]
+        if len(bent) != 1 or self.steps[bent[0]][1] != 0:
+            return None
+        return float(np.exp(-Transform(self.steps[bent[0] + 1 :]).log_slope(np.zeros(1))[0]))
+
+    @property
     def pole(self) -> float:
         """The value on the model's scale at which the measurement becomes infinite."""
         return float(self.forward(np.array(np.inf)))
