@@ -15,8 +15,9 @@ from spatialreg_env.formula.terms import thin_plate
 from spatialreg_env.geostat import binning, local_field
 from spatialreg_env.mapping import tiles
 from spatialreg_env.prediction.transform import Transform
+from spatialreg_env.regression.engine import information
 from spatialreg_env.regression.engine.loss import Deviance
-from tests.support import quiet, synthetic_survey
+from tests.support import quiet, synthetic_field, synthetic_survey
 
 XY = {"coords": ("x", "y")}
 
@@ -134,3 +135,18 @@ def test_lognormal_moments_in_closed_form_are_those_of_quadrature(response, meus
         with monkeypatch.context() as patch:
             patch.setattr(Transform, "growth", None)
             pd.testing.assert_frame_equal(own.predict(meuse[:9]), closed, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "terms", ["field()", "s(a) + (1 | h) + (b | g) + field('matern', anisotropy=True)"]
+)
+def test_average_information_ends_at_the_same_fit(terms, monkeypatch):
+    data = synthetic_survey(0, n=160)
+    data["z"] += synthetic_field(np.random.default_rng(0), data[["x", "y"]], 1, 0.2)
+    door = sre.gamm if "s(a)" in terms else sre.glmm
+    with quiet():
+        plain = door(f"z ~ b + {terms}", data, **XY)
+        monkeypatch.setattr(information, "_MANY_SITES", 0)
+        averaged = door(f"z ~ b + {terms}", data, **XY)
+    assert averaged.converged
+    np.testing.assert_allclose(averaged.predict(), plain.predict(), rtol=1e-4)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, chunks
 
 
 class SignedCholesky:
@@ -53,9 +53,11 @@ class SignedCholesky:
         """V⁻¹."""
         if self.cut < len(self.order):
             return self.solve(np.eye(len(self.order)))
-        half = lapack.dpotri(self.lower, lower=1)[0]
-        half[np.diag_indices(len(half))] /= 2
-        return np.ascontiguousarray(half.T + half)
+        inverse = lapack.dpotri(self.lower, lower=1)[0].T
+        for part in chunks(len(inverse), 1, 128):
+            inverse[part, : part.start] = inverse[: part.start, part].T
+            inverse[part, part] += np.triu(inverse[part, part], 1).T
+        return inverse
 
 
 def _cholesky(matrix: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
+from spatialreg_env.extremes.mills import upper_mills
 
 _LOG_ROOT_TAU = np.log(2 * np.pi) / 2
 
@@ -31,11 +32,9 @@ class HuslerReiss:
         w = gap * share + a / 2
         v, half_square = a - w, w * w / 2
         # Φ(v) enters through Mills' ratio, so nothing underflows however far apart the two are.
-        mills, below, density = (
-            special.erfcx(v * -(0.5**0.5)) * (np.pi / 2) ** 0.5,
-            special.ndtr(w),
-            np.exp(-half_square - _LOG_ROOT_TAU),
-        )
+        mills, density = upper_mills(np.abs(v)), np.exp(-half_square - _LOG_ROOT_TAU)
+        mills = np.where(v > 0, np.exp(np.maximum(v, 0) ** 2 / 2 + _LOG_ROOT_TAU) - mills, mills)
+        below = 1 - density * upper_mills(w)
         below *= inverse
         density *= inverse
         core = below * mills + share

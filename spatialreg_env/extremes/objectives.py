@@ -32,6 +32,7 @@ class Likelihood:
 
     def __init__(self, maxima: Maxima, pairs: Pairs, family: Any) -> None:
         self.maxima, self.pairs, self.family = maxima, pairs, family
+        self._last: tuple[Array, tuple[float, Array, Array]] | None = None
         self._parts = [
             (
                 part,
@@ -42,6 +43,8 @@ class Likelihood:
         ]
 
     def __call__(self, links: Array) -> tuple[float, Array, Array]:
+        if self._last is not None and np.array_equal(self._last[0], links):
+            return self._last[1]
         slopes, information = np.empty((2, len(links)))
 
         def fill(own: tuple[slice, Any, Array | None]) -> float:
@@ -55,7 +58,8 @@ class Likelihood:
             )
             return float(values.sum())
 
-        return sum(in_threads(fill, self._parts)), slopes, information
+        self._last = links.copy(), (sum(in_threads(fill, self._parts)), slopes, information)
+        return self._last[1]
 
     def scores(self, links: Array, part: slice, first: Array, second: Array) -> Array:
         return self.family.terms(self.family.prepare(first, second), links[part, None])[1]

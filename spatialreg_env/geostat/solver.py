@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, chunks
 from spatialreg_env._linalg.dense_cholesky import inverse_factor
 from spatialreg_env.covariance.model import VariogramModel
 
@@ -40,7 +40,14 @@ class KrigingSystem:
 
     def roots(self, covariances: Array, trend: Array) -> tuple[Array, Array]:
         """At targets, roots of the covariance that the data explain, and that the trend adds."""
-        whitened = covariances @ self.whitener.T
+        whitened = np.empty_like(covariances)
+        # L⁻¹ is triangular, so a block of its rows needs only the columns up to there.
+        for part in chunks(len(self.whitener), 1, 128):
+            np.matmul(
+                covariances[:, : part.stop],
+                self.whitener[part, : part.stop].T,
+                out=whitened[:, part],
+            )
         return whitened, (trend - whitened @ self.trend) @ self.trend_root.T
 
     def precision(self) -> tuple[Array, Array, Array]:

@@ -10,6 +10,7 @@ from benchmarks.extremes import PROCESSES, SITES, coverage
 from spatialreg_env import extremes
 from spatialreg_env.errors import DataError, FitWarning, OptionError
 from spatialreg_env.extremes.densities import HuslerReiss, Schlather
+from spatialreg_env.extremes.mills import upper_mills
 from spatialreg_env.extremes.processes import Process, correlation
 from spatialreg_env.extremes.trend import loess
 from tests.support import external, mexico_city_maxima, quiet
@@ -281,3 +282,10 @@ def test_a_poor_model_still_reaches_its_optimum():
         ]
     assert fit.converged
     assert fit.llf > max(own.llf for own in others)
+
+
+def test_the_table_of_mills_ratio():
+    x = np.append(np.linspace(0, 40, 10_001), np.geomspace(1e-9, 1e9, 1000))
+    exact = special.erfcx(x / np.sqrt(2)) * np.sqrt(np.pi / 2)
+    np.testing.assert_allclose(upper_mills(x), exact, rtol=1e-13)
+    assert np.isnan(upper_mills(np.array([np.nan]))).all()

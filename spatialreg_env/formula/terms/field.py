@@ -47,7 +47,7 @@ class FieldPenalty:
         """The likelihood can peak at several ranges, above all with the spherical model."""
         shortest = min(np.log(3 * self.spacing / self.extent), -2.5)
         ranges = np.linspace(shortest, 0, 16 if self.options.name == "spherical" else 4)
-        pairs = [(self.start[0], value) for value in ranges] + [(3.5, -2.3), (3.5, -0.7)]
+        pairs = [(self.start[0], value) for value in ranges] + [(3.5, -2.3), (3.5, -0.7), (-2, -1)]
         return [np.array([*pair, *self.start[2:]]) for pair in pairs]
 
     @property

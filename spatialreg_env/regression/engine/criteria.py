@@ -10,6 +10,7 @@ with the mode; one extra solve carries that into the gradient for all parameters
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -26,7 +27,9 @@ from spatialreg_env.regression.families import Saturated, UnitScale
 
 @dataclass(frozen=True)
 class Point:
-    """A criterion at some parameters. `tilt` is the gradient of log|H| with respect to u."""
+    """A criterion at some parameters. `tilt` is the gradient of log|H| with respect to u, and
+    `pushes` are dS·u for each parameter, within its block.
+    """
 
     params: Array
     value: Any
@@ -36,6 +39,7 @@ class Point:
     tilt: Array | None = None
     leverage: Array | None = None
     settled: Any = None
+    pushes: Sequence[Array] = ()
 
 
 @dataclass(frozen=True)
@@ -110,16 +114,15 @@ class Marginal(Criterion):
             leverage = factor.row_quadratics(prior.matrix(self.loss.matrix), training=True)
             tilt = prior.pull_back(self.loss.weight_gradient(mode.coef, leverage, expected=False))
             pull = pull - mode.factor.solve(tilt)
-        gradient = [
-            (
-                inner(pull[..., block], times(change, u[..., block]))
-                + factor.trace(block, change)
-                - d_logdet
+        gradient, pushes = [], []
+        for block, change, d_logdet in prior.changes():
+            pushes.append(times(change, u[..., block]))
+            gradient.append(
+                inner(pull[..., block], pushes[-1]) + factor.trace(block, change) - d_logdet
             )
-            / 2
-            for block, change, d_logdet in prior.changes()
-        ]
-        return Point(params, value, np.array(gradient).T, mode, scale, tilt, leverage)
+        return Point(
+            params, value, np.array(gradient).T / 2, mode, scale, tilt, leverage, None, pushes
+        )
 
 
 @dataclass(frozen=True)

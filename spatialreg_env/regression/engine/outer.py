@@ -7,6 +7,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import FitError
+from spatialreg_env.regression.engine import information
 from spatialreg_env.regression.engine.criteria import Criterion, Point
 from spatialreg_env.regression.engine.loss import Quadratic
 from spatialreg_env.regression.engine.newton import Places, descend
@@ -69,10 +70,12 @@ class _One:
     criterion: Criterion
     point: Point
     trial: Point | None = None
+    before: tuple[Array, Array] | None = None
 
     @property
     def is_exact(self) -> bool:
-        return isinstance(self.criterion.loss, Quadratic)
+        is_averaged = information.suits(self.criterion, self.point)
+        return isinstance(self.criterion.loss, Quadratic) and not is_averaged
 
     def at(self, which: Array, params: Array) -> Places:
         self.trial = None  # A field's is large, so it goes before the next is made.
@@ -83,9 +86,11 @@ class _One:
 
     def accept(self) -> None:
         assert self.trial is not None
-        self.point = self.trial
+        self.before, self.point = (self.point.params, self.point.gradient), self.trial
 
     def curvature(self, which: Array, places: Places, exact: Array) -> Array:
+        if not exact[0] and information.suits(self.criterion, self.point):
+            return information.average_information(self.point, self.before)[None]
         return hessian(self.criterion, self.point, exact=bool(exact[0]))[None]
 
 
