@@ -3,7 +3,7 @@ VENV ?= .venv
 OUT ?= demo-output
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/spatialreg-env demo --out "$(OUT)"
@@ -17,6 +17,14 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.development
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.site
+
+# The peers in R are named in docs/performance.md.
+bench: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python -m benchmarks.speed
+
 clean:
 	rm -rf $(VENV) build *.egg-info
 
@@ -27,5 +35,5 @@ $(VENV)/.package: pyproject.toml
 	touch $@
 
 $(VENV)/.development: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[pygam,test,lint]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[pygam,dask,docs,test,lint]'
 	touch $@

@@ -1,6 +1,7 @@
-"""Tables 3 to 8 of Toriz (2016) beside ours: python -m benchmarks.reproduction [replicates]"""
+"""The whole study, beside Tables 3 to 8 of Toriz (2016): python -m benchmarks.reproduction [CSV]"""
 
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -18,11 +19,17 @@ def show(rows: pd.DataFrame, across: str) -> None:
     print(cells.to_csv(sep="|"))
 
 
-def main(replicates: int) -> None:
-    """Run the treatments that the paper tabulates."""
-    published = pd.read_csv(PUBLISHED)
-    chosen = published[TREATMENT].drop_duplicates()
-    study = sre.simulation.run_study(chosen, replicates=replicates, n_jobs=-1)
+def main(path: str | None) -> None:
+    """Run 1,000 replicates of all 150 treatments."""
+    published, start = pd.read_csv(PUBLISHED), time.perf_counter()
+    study = sre.simulation.run_study(n_jobs=-1, progress=False)
+    print(f"{time.perf_counter() - start:.0f} s")
+    if path is not None:
+        study.to_csv(path, index=False, float_format="%.4g")
+    mse = study.groupby(["model", "error", "style", "rho"], sort=False)["mse"].mean()
+    print(mse["glm"].unstack().to_csv(sep="|", float_format="%.3f"))
+    ratios = (mse.unstack("model").div(mse["glm"], axis=0)).groupby(["error", "rho"]).mean()
+    print(ratios.T.to_csv(sep="|", float_format="%.2f"))
     both = study.merge(
         published, on=[*TREATMENT, "model", "coefficient"], suffixes=("", "_published")
     )
@@ -33,9 +40,9 @@ def main(replicates: int) -> None:
     ratio = both["mse"] / both["mse_published"]
     print(f"{len(both)} MSEs; ours over published:\n{ratio.describe([0.025, 0.5, 0.975])}")
     print(f"Monte Carlo error of an MSE: {(both['mse_se'] / both['mse']).median():.1%}")
-    print(f"Largest bias: {(both['bias'] / both['bias_se']).abs().max():.1f} Monte Carlo errors")
+    print(f"Largest bias: {(study['bias'] / study['bias_se']).abs().max():.1f} Monte Carlo errors")
     print(f"Failed fits: {study.loc[study['coefficient'] == 'x1', 'failed'].sum()}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
+    main(sys.argv[1] if len(sys.argv) > 1 else None)

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import spatialreg_env as sre
 from tests.support import ROOT, quiet
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("vignettes/*.md"))]
@@ -20,3 +21,8 @@ def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with quiet():
         exec(compile(code, page.name, "exec"), {})
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    assert set(sre.__all__) <= set(listed)
