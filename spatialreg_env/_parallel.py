@@ -66,7 +66,8 @@ def one_thread() -> Any:
     return _thread_pools().limit(limits=1)
 
 
-def scipy_threads_only() -> Any:
+@contextmanager
+def scipy_threads_only() -> Iterator[None]:
     """A context for work in SciPy's LAPACK. NumPy brings a second BLAS, whose idle threads spin
     and halve the speed.
     """
@@ -74,7 +75,19 @@ def scipy_threads_only() -> Any:
     files = [
         own["filepath"] for own in pools.info() if "numpy" in Path(own["filepath"]).parent.name
     ]
-    return pools.select(filepath=files).limit(limits=1)
+    with _limiting() as is_ours, pools.select(filepath=files if is_ours else []).limit(limits=1):
+        yield
+
+
+@contextmanager
+def _limiting() -> Iterator[bool]:
+    """Whether no other call is changing BLAS's threads. Two would restore them out of order."""
+    is_ours = _LIMITING.acquire(blocking=False)
+    try:
+        yield is_ours
+    finally:
+        if is_ours:
+            _LIMITING.release()
 
 
 def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterator[Result]:
@@ -87,7 +100,7 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterato
     parts = chain(first, parts)
     pools = _thread_pools().select(user_api="blas").info() if len(first) > 2 else []
     threads = min([own["num_threads"] for own in pools], default=1)
-    if threads < 2 or not _LIMITING.acquire(blocking=False):
+    if threads < 2:
         yield from map(work, parts)
         return
     errors = np.geterr()
@@ -96,7 +109,10 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterato
         with np.errstate(**errors):
             return work(part)
 
-    try:
+    with _limiting() as is_ours:
+        if not is_ours:
+            yield from map(work, parts)
+            return
         with one_thread(), ThreadPoolExecutor(min(threads, 8)) as pool:
             ahead: deque[Future[Result]] = deque()
             for part in parts:
@@ -104,8 +120,6 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterato
                 if len(ahead) > 16:
                     yield ahead.popleft().result()
             yield from (own.result() for own in ahead)
-    finally:
-        _LIMITING.release()
 
 
 @contextmanager
@@ -120,11 +134,18 @@ def recorded() -> Iterator[list[tuple[str, type[Warning]]]]:
             said += dict.fromkeys((str(own.message), own.category) for own in caught)
 
 
-def _on_worker(work: Callable[..., Result], job: tuple[Any, ...]) -> tuple[Result, list[Any]]:
-    with _TURN, one_thread(), recorded() as said:
-        _HERE.in_job = True
+@contextmanager
+def in_turn() -> Iterator[None]:
+    """For a job that changes what belongs to the whole process. It starts no jobs of its own."""
+    with _TURN:
+        before, _HERE.in_job = getattr(_HERE, "in_job", False), True
         try:
-            result = work(*job)
+            yield
         finally:
-            _HERE.in_job = False
+            _HERE.in_job = before
+
+
+def _on_worker(work: Callable[..., Result], job: tuple[Any, ...]) -> tuple[Result, list[Any]]:
+    with in_turn(), one_thread(), recorded() as said:
+        result = work(*job)
     return result, said

@@ -1,6 +1,8 @@
 """The routes that large jobs take give the results of the plain ones."""
 
 import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ XY = {"coords": ("x", "y")}
 
 @pytest.mark.parametrize(
     ("family", "method"),
-    [("gamma", "reml"), ("poisson", "gcv"), ("binomial", "ml"), ("inverse_gaussian", "reml")],
+    [("gamma", "reml"), ("poisson", "reml"), ("binomial", "ml"), ("inverse_gaussian", "reml")],
 )
 def test_a_head_start_ends_at_the_same_fit(family, method, monkeypatch):
     data, formula = synthetic_survey(1, family, n=800), "z ~ s(a) + s(x) + b + (1 | g)"
@@ -41,7 +43,7 @@ def test_running_sums_give_the_cubic_radial_functions():
     knots, weights = np.sort(random.normal(size=(400, 1)), axis=0), random.normal(size=(400, 3))
     x = np.vstack([3 * random.normal(size=(50, 1)), knots[[0, 7, -1]]])
     np.testing.assert_allclose(
-        thin_plate._radial_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
+        thin_plate._cubic_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
     )
 
 
@@ -150,3 +152,26 @@ def test_average_information_ends_at_the_same_fit(terms, monkeypatch):
         averaged = door(f"z ~ b + {terms}", data, **XY)
     assert averaged.converged
     np.testing.assert_allclose(averaged.predict(), plain.predict(), rtol=1e-4)
+
+
+def test_running_sums_give_way_when_the_basis_spans_many_magnitudes():
+    x = np.random.default_rng(0).uniform(size=(400, 1))
+    assert thin_plate.ThinPlate.learn(x, 10).by_sums
+    assert not thin_plate.ThinPlate.learn(np.vstack([x, [[1e6]]]), 40).by_sums
+
+
+def test_tiles_name_every_cause_and_leave_warnings_working(meuse, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE", 500)
+    fit = sre.lm("zinc ~ v1 + v2", meuse.assign(v1=meuse.dist, v2=meuse.elev))
+    cells = sre.datasets.meuse_grid().assign(v1=0.5, v2=8.0)
+    cells.loc[cells.index[:3], "v1"], cells.loc[cells.index[-1200:], "v2"] = 9, 2000
+    with pytest.warns(PredictionWarning) as said:
+        sre.predict_map(fit, cells)
+    first, second = (str(own.message) for own in said)
+    assert "v1 outside" in first and first.endswith(" 3 rows.")
+    assert "v2 outside" in second and second.endswith(" 1,200 rows.")
+    with warnings.catch_warnings(record=True) as said, ThreadPoolExecutor(2) as pool:
+        warnings.simplefilter("always")
+        list(pool.map(lambda limit: sre.predict_map(fit, cells, limit=limit), range(4)))
+        fit.predict(cells[:2])
+    assert len(said) == 9

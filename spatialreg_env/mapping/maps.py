@@ -123,7 +123,9 @@ def locate_grid(
 ) -> tuple[pd.DataFrame, Raster, Any]:
     """The grid as the model reads it, the raster that it forms, and that raster's CRS."""
     if not isinstance(fit, Predictor):
-        raise OptionError(f"A fitted model comes first, not a {type(fit).__name__}.")
+        raise OptionError(
+            f"A fitted regression or interpolator comes first, not a {type(fit).__name__}."
+        )
     if has_geometry(require_frame(grid, "grid")) and not is_points(grid):
         raise DataError(
             "The grid holds polygons. Use grid(polygons, cell=…), or fit.predict(polygons)."

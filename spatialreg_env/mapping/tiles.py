@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import chunks
-from spatialreg_env._parallel import recorded, run_jobs, workers
+from spatialreg_env._parallel import in_turn, recorded, run_jobs, workers
 from spatialreg_env.errors import count, warn
 from spatialreg_env.prediction.predictor import Predictor
 
@@ -30,18 +30,25 @@ def predict_tiles(
         for name, values in table.items():
             columns.setdefault(name, np.empty(len(grid)))[tile] = values
         for own in said:
-            kinds.setdefault(re.sub(r"\(.*\)|[\d,]+|s\b", "", own[0]), []).append(own)
-    for said in kinds.values():
-        warn(_merged([message for message, _ in said]), said[0][1])
+            kinds.setdefault(_kind(own[0]), []).append(own)
+    with in_turn():
+        for said in kinds.values():
+            warn(_merged([message for message, _ in said]), said[0][1])
     return pd.DataFrame(columns, index=grid.index, copy=False)
 
 
 def _predict(
     fit: Predictor, tile: pd.DataFrame, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, list[tuple[str, Any]]]:
-    with recorded() as said:
+    with in_turn(), recorded() as said:
         table = fit.predict(tile, **options)
     return table, said
+
+
+def _kind(message: str) -> str:
+    """The message without its counts and its examples of rows; the names of columns stay."""
+    message = re.sub(r"(\(|; )rows? [^)]*", "", message)
+    return re.sub(r"(?<![\w.])\d[\d,]*(?: of [\d,]+)? (row|target)s?\b|: \d[\d,]*", "", message)
 
 
 def _merged(messages: list[str]) -> str:

@@ -20,7 +20,7 @@ from spatialreg_env.reading.roles import has_times
 from spatialreg_env.reading.series_table import Options, SeriesTable
 from spatialreg_env.reading.sheet import find_column
 from spatialreg_env.reading.sources import open_file
-from spatialreg_env.reading.stations import match_stations, read_stations
+from spatialreg_env.reading.stations import first_spellings, match_stations, read_stations
 from spatialreg_env.reading.times import Stamps, without_drift
 
 
@@ -97,9 +97,12 @@ def read_series(
                 )
         parts.append(part)
         notes += [f"{table.name}: " * (len(paths) > 1) + note for note in table.notes]
-    found = _tidy(pd.concat(parts, ignore_index=True), repeated, notes)
-    if stations is not None:
+    found = pd.concat(parts, ignore_index=True)
+    if stations is None:
+        found = _tidy(found, repeated, notes)
+    else:
         known = read_stations(stations, coords, crs)
+        found = _tidy(_respelt(found, known, station_key, notes), repeated, notes)
         found = _placed(found, known, station_key, keep, notes)
     found.attrs = {"units": _units(found, units, unit), "notes": notes}
     for note in notes:
@@ -200,6 +203,20 @@ def _merged(
     return kept.assign(
         value=groups["value"].agg(rule).to_numpy(), value_censored=hidden.agg(rule).to_numpy() == 1
     )
+
+
+def _respelt(
+    found: pd.DataFrame, listed: Any, column: str | None, notes: list[str]
+) -> pd.DataFrame:
+    codes, distinct = pd.factorize(found["station"])
+    labels = np.asarray(distinct, dtype=object)
+    if len(labels) < 2:
+        return found
+    usual = first_spellings(labels, match_stations(labels, listed, column))
+    if not (changes := [f"{a} as {b}" for a, b in zip(labels, usual, strict=True) if a != b]):
+        return found
+    notes.append(f"Took as one station: {some(changes)}.")
+    return found.assign(station=usual[codes])
 
 
 def _placed(

@@ -79,6 +79,14 @@ def match_stations(labels: Array, listed: Any, column: str | None) -> Array:
     return rows
 
 
+def first_spellings(labels: Array, rows: Array) -> Array:
+    """Labels that are spellings of one listed station all become the first of them."""
+    first: dict[tuple[int, str], object] = {}
+    pairs = zip(labels, rows, strict=True)
+    found = [own if row < 0 else first.setdefault((row, _loosely(own)), own) for own, row in pairs]
+    return np.array(found, dtype=object)
+
+
 def _rows_of(labels: Array, column: pd.Series, places: Array) -> Array:
     """−2 marks a label that fits several places."""
     rows = np.full(len(labels), -1)

@@ -178,3 +178,19 @@ def test_each_flag_is_for_its_own_column_and_none_is_ignored(read):
         read(long(), valid="V")
     with pytest.raises(DataError, match="most readings would be void"):
         read("site,date,value,qc\n4,2019-01-01,1,0\n4,2019-01-02,2,0\n4,2019-01-03,900,1\n")
+
+
+def test_spellings_of_one_listed_station_are_one_series(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        "station,time,o3\nCentro,2020-01-01,1\nCENTRO.,2020-01-02,2\nSur,2020-01-01,3\n"
+    )
+    listed = pd.DataFrame(
+        {"station": ["Centro", "Sur"], "lon": [-99.1, -99.2], "lat": [19.4, 19.3]}
+    )
+    with pytest.warns(DataWarning, match="one station: CENTRO. as Centro"):
+        assert sre.read_series(path, stations=listed)["station"].tolist() == [
+            "Centro",
+            "Centro",
+            "Sur",
+        ]

@@ -43,11 +43,16 @@ class FieldPenalty:
         return np.array([0.7, -1.5, *[0.0] * (2 * self.options.anisotropy)])
 
     @property
+    def has_one_peak(self) -> bool:
+        """Whether the likelihood of a clear field usually has."""
+        return self.options.name != "spherical"
+
+    @property
     def other_starts(self) -> list[Array]:
         """The likelihood can peak at several ranges, above all with the spherical model."""
         shortest = min(np.log(3 * self.spacing / self.extent), -2.5)
         ranges = np.linspace(shortest, 0, 16 if self.options.name == "spherical" else 4)
-        pairs = [(self.start[0], value) for value in ranges] + [(3.5, -2.3), (3.5, -0.7), (-2, -1)]
+        pairs = [(self.start[0], value) for value in ranges] + [(3.5, -2.3), (3.5, -0.7)]
         return [np.array([*pair, *self.start[2:]]) for pair in pairs]
 
     @property

@@ -23,13 +23,14 @@ _RADIUS = 3.0
 
 @dataclass(frozen=True)
 class ThinPlate:
-    """Radial columns, then the constant and the linear ones."""
+    """Radial columns, then the constant and the linear ones. `by_sums` picks `_cubic_sums`."""
 
     origin: Array
     unit: float
     knots: Array
     weights: Array
     penalty: Array
+    by_sums: bool
 
     @classmethod
     def learn(cls, x: Array, k: int) -> "ThinPlate":
@@ -42,13 +43,17 @@ class ThinPlate:
         origin = x.mean(axis=0)
         unit = float(np.sqrt(knots.var(axis=0).sum())) / _RADIUS
         knots = (knots - origin) / unit
-        values, vectors = _leading_eigenpairs(knots, k)
+        by_sums = knots.shape[1] == 1 and _is_large(len(knots), k)
+        values, vectors = _leading_eigenpairs(knots, k, by_sums)
+        # Running sums lose digits, which matters when the basis spans many orders of magnitude.
+        if by_sums and np.abs(values).min() < 1e-8 * np.abs(values).max():
+            by_sums, (values, vectors) = False, _leading_eigenpairs(knots, k, False)
         polynomials = np.column_stack([np.ones(len(knots)), knots])
         allowed = linalg.qr(vectors.T @ polynomials)[0][:, polynomials.shape[1] :]
         penalty = np.zeros((k, k))
         size = allowed.shape[1]
         penalty[:size, :size] = (allowed.T * values) @ allowed
-        return cls(origin, unit, knots, vectors @ allowed, penalty)
+        return cls(origin, unit, knots, vectors @ allowed, penalty, by_sums)
 
     @property
     def null_size(self) -> int:
@@ -65,14 +70,17 @@ class ThinPlate:
         x = (x - self.origin) / self.unit
         columns = np.ones((len(x), len(self.penalty)))
         columns[:, 1 - self.null_size :] = x
-        sums = _radial_sums(self.knots, self.weights)
+        sums = _cubic_sums(self.knots, self.weights) if self.by_sums else self._direct
 
         def fill(rows: slice) -> None:
             columns[rows, : -self.null_size] = sums(x[rows])
 
-        width = len(self.knots) if x.shape[1] == 2 else len(self.penalty)
+        width = len(self.penalty) if self.by_sums else len(self.knots)
         list(in_threads(fill, chunks(len(x), width, 400_000)))
         return columns
+
+    def _direct(self, x: Array) -> Array:
+        return _radial(x, self.knots) @ self.weights
 
 
 def distinct_rows(x: Array) -> tuple[Array, Array]:
@@ -95,10 +103,8 @@ def _radial(x: Array, knots: Array) -> Array:
     return squared
 
 
-def _radial_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
-    """The function x ↦ `_radial`(x, knots) @ weights."""
-    if knots.shape[1] == 2 or len(knots) <= 300:
-        return lambda x: _radial(x, knots) @ weights
+def _cubic_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
+    """The function x ↦ `_radial`(x, knots) @ weights, on a line."""
     # Between two knots the sum is one cubic, whose coefficients are running sums over the knots.
     powers = knots ** np.arange(4) * [1, -3, 3, -1]
     left = np.cumsum(powers[:, :, None] * weights[:, None], axis=0)
@@ -111,12 +117,16 @@ def _radial_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
     return on_line
 
 
-def _leading_eigenpairs(knots: Array, k: int) -> tuple[Array, Array]:
+def _is_large(knots: int, k: int) -> bool:
+    return knots > max(300, 6 * k)
+
+
+def _leading_eigenpairs(knots: Array, k: int, by_sums: bool) -> tuple[Array, Array]:
     """The `k` eigenvalues of largest magnitude among the knots, with their vectors."""
-    if (size := len(knots)) > max(300, 6 * k):
+    if _is_large(size := len(knots), k):
         times: Callable[[Array], Array]
-        if knots.shape[1] == 1:
-            times = lambda v: _radial_sums(knots, v.reshape(-1, 1))(knots)  # noqa: E731
+        if by_sums:
+            times = lambda v: _cubic_sums(knots, v.reshape(-1, 1))(knots)  # noqa: E731
         else:
             times = partial(blas.dsymv, 1.0, _radial(knots, knots).T)
         start = np.random.RandomState(0).standard_normal(size)

@@ -115,9 +115,9 @@ def fit(
 
     bounds = padded(penalties.bounds[0], -1), padded(penalties.bounds[1], 1)
     start = padded(penalties.start)
-    if deviance.is_large and not (
-        before or after or penalties.has_field or deviance.family.is_linear
-    ):
+    # GCV has too many minima for a short cut to end in the same one.
+    is_plain = not (before or after or penalties.has_field or method == "gcv")
+    if deviance.is_large and is_plain and not deviance.family.is_linear:
         criterion, start = _head_start(criterion, deviance)
     optimum = minimise(criterion, start, bounds, map(padded, penalties.other_starts))
     theta = slice(before, before + len(penalties.start))

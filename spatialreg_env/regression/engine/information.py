@@ -9,6 +9,7 @@ from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
 from spatialreg_env.regression.engine.loss import Quadratic
 
 _MANY_SITES = 300
+_LEAST = 1.0
 
 
 def suits(criterion: Criterion, point: Point) -> bool:
@@ -19,13 +20,16 @@ def suits(criterion: Criterion, point: Point) -> bool:
         and isinstance(criterion.loss, Quadratic)
         and penalties.has_field
         and penalties.terms[-1].size >= _MANY_SITES
+        and getattr(penalties.terms[-1], "has_one_peak", False)
         and all(value.precision.ndim == 1 for _, value in point.mode.prior.parts)
     )
 
 
-def average_information(point: Point, before: tuple[Array, Array] | None) -> Array:
-    """With the scale profiled out. After a short step from the parameters and gradient `before`,
-    the curvature that was met along it is put in, as in BFGS.
+def average_information(point: Point, before: tuple[Array, Array] | None) -> Array | None:
+    """With the scale profiled out; None where θ is too vague for it to be a safe guide.
+
+    After a short step from the parameters and gradient `before`, the curvature that was met along
+    it is put in, as in BFGS.
     """
     mode = point.mode
     prior, u, gram = mode.prior, mode.u, mode.expansion.gram
@@ -42,6 +46,8 @@ def average_information(point: Point, before: tuple[Array, Array] | None) -> Arr
     matrix = scores @ np.subtract(shifts, absorbed).T
     matrix -= np.outer(slopes, slopes) / max(mode.penalised_deviance, 1e-300)
     matrix = (matrix + matrix.T) / (4 * point.scale)
+    if not np.linalg.eigvalsh(matrix)[0] > _LEAST:
+        return None
     if before is not None:
         step, change = point.params - before[0], point.gradient - before[1]
         expected = matrix @ step

@@ -90,7 +90,9 @@ class _One:
 
     def curvature(self, which: Array, places: Places, exact: Array) -> Array:
         if not exact[0] and information.suits(self.criterion, self.point):
-            return information.average_information(self.point, self.before)[None]
+            matrix = information.average_information(self.point, self.before)
+            if matrix is not None:
+                return matrix[None]
         return hessian(self.criterion, self.point, exact=bool(exact[0]))[None]
 
 
