@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array
-from spatialreg_env._parallel import in_threads
 from spatialreg_env.extremes.coefficients import estimates
 from spatialreg_env.extremes.maxima import Maxima
 from spatialreg_env.extremes.pairs import Pairs
@@ -45,20 +44,17 @@ class Likelihood:
     def __call__(self, links: Array) -> tuple[float, Array, Array]:
         if self._last is not None and np.array_equal(self._last[0], links):
             return self._last[1]
-        slopes, information = np.empty((2, len(links)))
-
-        def fill(own: tuple[slice, Any, Array | None]) -> float:
-            part, prepared, gaps = own
+        total, (slopes, information) = 0.0, np.empty((2, len(links)))
+        for part, prepared, gaps in self._parts:
             values, scores = self.family.terms(prepared, links[part, None])
             if gaps is not None:
                 values[gaps] = scores[gaps] = 0
+            total += values.sum()
             slopes[part], information[part] = (
                 scores.sum(axis=1),
                 np.einsum("pb,pb->p", scores, scores),
             )
-            return float(values.sum())
-
-        self._last = links.copy(), (sum(in_threads(fill, self._parts)), slopes, information)
+        self._last = links.copy(), (float(total), slopes, information)
         return self._last[1]
 
     def scores(self, links: Array, part: slice, first: Array, second: Array) -> Array:
@@ -96,25 +92,21 @@ def block_scores(objective: Objective, links: Array, jacobian: Array) -> tuple[A
     """
     maxima, pairs = objective.maxima, objective.pairs
     (blocks, stations), size = maxima.logs.shape, jacobian.shape[1]
-
-    def of_pairs(own: tuple[slice, Array, Array]) -> tuple[Array, Any]:
-        part, first, second = own
-        base, slopes = (
-            objective.scores(links, part, first, second),
-            np.zeros((stations * size, blocks)),
-        )
-        moves = (
-            [] if maxima.margins == "frechet" else [(first + 1e-6, second), (first, second + 1e-6)]
-        )
-        for ends, moved in zip((pairs.first[part], pairs.second[part]), moves, strict=False):
+    direct, slopes = np.zeros((blocks, size)), np.zeros((stations * size, blocks))
+    for part, first, second in pairs.values(maxima.logs):
+        base = objective.scores(links, part, first, second)
+        direct += np.nan_to_num(base).T @ jacobian[part]
+        if maxima.margins == "frechet":
+            continue
+        moves = (first + 1e-6, second), (first, second + 1e-6)
+        for ends, moved in zip((pairs.first[part], pairs.second[part]), moves, strict=True):
             change = 1e6 * np.nan_to_num(objective.scores(links, part, *moved) - base)
             rows = (ends[:, None] * size + np.arange(size)).ravel()
-            entries = jacobian[part].ravel(), rows, size * np.arange(len(ends) + 1)
-            slopes += sparse.csc_array(entries, (len(slopes), len(ends))) @ change
-        return np.nan_to_num(base).T @ jacobian[part], slopes
-
-    direct, slopes = np.zeros((blocks, size)), np.zeros((stations * size, blocks))
-    for held, moving in in_threads(of_pairs, pairs.values(maxima.logs)):
-        direct += held
-        slopes += moving
+            slopes += (
+                sparse.csc_array(
+                    (jacobian[part].ravel(), rows, size * np.arange(len(ends) + 1)),
+                    (len(slopes), len(ends)),
+                )
+                @ change
+            )
     return direct, slopes.reshape(stations, size, blocks).transpose(2, 0, 1)

@@ -62,6 +62,6 @@ class Pairs:
     def values(self, matrix: Array) -> Iterator[tuple[slice, Array, Array]]:
         """Some pairs at a time: a row of blocks for each end, NaN where either has a gap."""
         columns = np.ascontiguousarray(matrix.T)
-        for part in chunks(len(self), len(matrix), 40_000):
+        for part in chunks(len(self), len(matrix), 12_000):
             first, second = columns[self.first[part]], columns[self.second[part]]
             yield part, first + 0 * second, second + 0 * first
