@@ -33,7 +33,12 @@ class Filters:
             return
         banded = reverse_cuthill_mckee(sparse.csr_matrix(matrix))
         self.matrix = sparse.csc_array(matrix[banded][:, banded])
-        self.order = banded[np.argsort(self._factor(w._range[1] / 2, "MMD_AT_PLUS_A").perm_c)]
+        self.panel: int | None = None
+        first = self._factor(w._range[1] / 2, "MMD_AT_PLUS_A")
+        self.order = banded[np.argsort(first.perm_c)]
+        # Wide panels only cost time when the factors have few entries in a row.
+        self.panel = 2 if first.L.nnz + first.U.nnz < 12 * n else None
+        del first
         self.matrix, self.place = (
             sparse.csc_array(matrix[self.order][:, self.order]),
             np.argsort(self.order),
@@ -41,16 +46,8 @@ class Filters:
 
     def _factor(self, rho: float, ordering: str) -> "sparse.linalg.SuperLU":
         system = sparse.csc_array(sparse.eye_array(self.matrix.shape[0]) - rho * self.matrix)
-        # Wide panels only cost time when rows have few entries.
-        panel = 2 if system.nnz < 10 * system.shape[0] else None
-        return splu(
-            system,
-            ordering,
-            self.threshold,
-            panel_size=panel,
-            relax=panel,
-            options={"SymmetricMode": True},
-        )
+        options = {"SymmetricMode": True}
+        return splu(system, ordering, self.threshold, self.panel, self.panel, options)
 
     def at(self, rho: float) -> Filter:
         """The factorisation at ρ."""
