@@ -1,6 +1,8 @@
 """The examples in the README, the docs and the vignettes run, and their links lead somewhere."""
 
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -18,6 +20,11 @@ def test_page(page, tmp_path, monkeypatch):
     code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
     if 'engine="pygam"' in code:
         pytest.importorskip("pygam", reason="the pygam extra is not installed")
+    if "__main__" in code:
+        pytest.importorskip("distributed", reason="the dask extra is not installed")
+        (tmp_path / "example.py").write_text(code, encoding="utf-8")
+        subprocess.run([sys.executable, "example.py"], cwd=tmp_path, check=True, timeout=120)
+        return
     monkeypatch.chdir(tmp_path)
     with quiet():
         exec(compile(code, page.name, "exec"), {})
