@@ -8,6 +8,7 @@ from typing import Any
 import geopandas
 import pandas as pd
 
+from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment import inputs, tables
 from spatialreg_env.assessment.study_result import ContaminantStudy
 from spatialreg_env.errors import (
@@ -136,9 +137,8 @@ def contaminant_study(
 @contextmanager
 def _noted(notes: list[str]) -> Iterator[None]:
     """Give each warning once, and keep it among the study's notes."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SpatialRegWarning)
+    with recorded() as said:
         yield
-    for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
+    for message, category in said:
         notes.append(message)
         warn(message, category if issubclass(category, SpatialRegWarning) else DataWarning)

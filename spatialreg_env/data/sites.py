@@ -185,6 +185,7 @@ def reproject(xy: Array, source: Any, target: Any) -> Array:
     import pyproj
 
     transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+    # pyproj would take an array of one for a scalar.
     moved = np.column_stack(transformer.transform(*(map(list, xy.T) if len(xy) == 1 else xy.T)))
     return np.where(np.isfinite(moved), moved, np.nan)
 
@@ -239,11 +240,16 @@ def with_coordinates(data: pd.DataFrame, sites: Sites) -> pd.DataFrame:
     return data
 
 
-def plain_table(data: pd.DataFrame, sites: Sites) -> tuple[pd.DataFrame, tuple[str, str]]:
-    """`data` without geometry, its first two columns holding `sites`; and their names."""
+def without_geometry(data: pd.DataFrame, sites: Sites) -> tuple[pd.DataFrame, tuple[str, str]]:
+    """`data` as a plain table, with two columns holding `sites`; and their names."""
     axes = sites.names or ("east", "north")
     table = pd.DataFrame(data).drop(columns=getattr(data, "active_geometry_name", None) or [])
-    table = table.assign(**dict(zip(axes, sites.xy.T, strict=True)))
+    return table.assign(**dict(zip(axes, sites.xy.T, strict=True))), axes
+
+
+def plain_table(data: pd.DataFrame, sites: Sites) -> tuple[pd.DataFrame, tuple[str, str]]:
+    """The same, with those two columns first."""
+    table, axes = without_geometry(data, sites)
     return table[[*axes, *(name for name in table if name not in axes)]], axes
 
 

@@ -171,6 +171,11 @@ def local_moran(
     return LocalMoran(float(fdr), method, table, matched)
 
 
+def _reached(excess: Array) -> Array:
+    """How many draws are at least, and at most, the observed statistic. Ties count for both."""
+    return np.array([np.count_nonzero(excess >= -1e-9), np.count_nonzero(excess <= 1e-9)])
+
+
 def _refine(
     matched: Matched, above: Array, below: Array, permutations: int, fdr: float, seed: int | None
 ) -> None:
@@ -191,8 +196,7 @@ def _refine(
                 others[random.integers(len(others), size=(part.stop - part.start, len(weights)))]
                 @ weights
             )
-            excess = z[row] * (lags - z[matrix.indices[own]] @ weights) / weights.max()
-            tails += (excess >= -1e-9).sum(), (excess <= 1e-9).sum()
+            tails += _reached(z[row] * (lags - z[matrix.indices[own]] @ weights) / weights.max())
         above[row], below[row] = tails / (1 + draws)
 
 
@@ -219,5 +223,5 @@ def _permutation_tails(
         excess = z[row] * (
             weights @ others[drawn[: len(weights)]] - weights @ z[matrix.indices[own]]
         )
-        tails[:, row] += np.count_nonzero(excess >= -1e-9), np.count_nonzero(excess <= 1e-9)
+        tails[:, row] += _reached(excess)
     return tails[0] / (1 + permutations), tails[1] / (1 + permutations)

@@ -12,6 +12,11 @@ from spatialreg_env.regression.families import Family, Working
 _Pieces = tuple[Array, Array, Array, Array]
 
 
+def inverse_mills(z: Array) -> Array:
+    """φ(z) / Φ(z): how far the mean of a standard normal below z lies beneath 0."""
+    return np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+
+
 def _gaussian(limit: Array, mean: Array, dispersion: Array) -> _Pieces:
     z = (limit - mean) / np.sqrt(dispersion)
     log_fall = -(z**2 + np.log(2 * np.pi * dispersion)) / 2

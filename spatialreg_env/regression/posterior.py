@@ -79,11 +79,10 @@ class Posterior:
     def covariance(self, matrix: ModelMatrix) -> Array:
         """The same between all pairs of rows."""
         total = self.factor.row_products(self.solution.prior.matrix(matrix))
-        return (
-            total + np.outer(self._swing(matrix), self._swing(matrix))
-            if self.swing.any()
-            else total
-        )
+        if not self.swing.any():
+            return total
+        swing = self._swing(matrix)
+        return total + np.outer(swing, swing)
 
     def _swing(self, matrix: ModelMatrix) -> Array:
         if not self.swing.any():

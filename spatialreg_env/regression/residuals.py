@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.regression.censoring import log_below
+from spatialreg_env.regression.censoring import inverse_mills, log_below
 
 if TYPE_CHECKING:
     from spatialreg_env.regression.result import RegressionFit
@@ -30,7 +30,7 @@ def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array
         gap = np.where(hidden, score / slope * dispersion * family.noise.variance(mean), gap)
         # How far the expected normal score lies beneath that of the limit.
         z = special.ndtri_exp(np.minimum(log_chance, -1e-300))
-        beneath = hidden * (z + np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2)))
+        beneath = hidden * (z + inverse_mills(z))
     if kind == "deviance":
         at_value = family.deviance_residuals(y, mean, response.weights)
         # Far under its limit a non-detect says nothing, and its residual is that of any sample.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.regression.censoring import log_below
+from spatialreg_env.regression.censoring import inverse_mills, log_below
 from spatialreg_env.regression.families import Family
 
 _STEPS = np.array([-8.0, -4.5, -2.0, 0.0, 2.0, 4.5, 8.0])
@@ -44,7 +44,7 @@ def _of_normal(
     sd = np.sqrt(variance + dispersion)
     z = (y - mean) / sd
     with np.errstate(over="ignore"):
-        mills = np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
+        mills = inverse_mills(z)
     log_mass = np.where(censored, special.log_ndtr(z), -(z**2 + np.log(2 * np.pi * sd**2)) / 2)
     slope, kept = np.where(censored, -mills, z) / sd, np.where(censored, mills * (z + mills), 1)
     kept = np.clip(kept, 0, 1)

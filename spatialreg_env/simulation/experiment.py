@@ -15,7 +15,7 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env._linalg.stacks import product
 from spatialreg_env._parallel import one_thread
-from spatialreg_env.data.sites import require_sites
+from spatialreg_env.data.sites import require_sites, without_geometry
 from spatialreg_env.data.table import numbers_in, require_frame
 from spatialreg_env.errors import (
     DataError,
@@ -244,9 +244,9 @@ def _own_sites(
         raise DataError(
             f"The sites lack coordinates in {which_rows(sites.index[places.missing])}. Drop those."
         )
-    axes = places.names or ("east", "north")
-    table = pd.DataFrame(sites).drop(columns=getattr(sites, "active_geometry_name", None) or [])
-    table = table.assign(**dict(zip(axes, places.xy.T, strict=True))).reset_index(drop=True)
+    # A checkpoint's hash of the sites depends on the order of these columns.
+    table, axes = without_geometry(sites, places)
+    table = table.reset_index(drop=True)
     if "band" not in table:
         table["band"] = np.argsort(np.argsort(places.xy[:, 1], kind="stable")) * 3 // len(table) + 1
     with warnings.catch_warnings():
