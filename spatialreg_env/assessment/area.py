@@ -11,13 +11,16 @@ from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import Phrase, figure
-from spatialreg_env.data.boundary import projected, read_boundary
-from spatialreg_env.data.sites import Sites, has_geometry, linear_unit, reproject
+from spatialreg_env.data.boundary import read_boundary
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, some
 from spatialreg_env.mapping.grids import grid as make_grid
 from spatialreg_env.mapping.maps import located
 from spatialreg_env.mapping.raster import Raster, find_raster
+from spatialreg_env.space.crs import linear_unit, reproject
+from spatialreg_env.space.geometry import has_geometry
+from spatialreg_env.space.outlines import projected
+from spatialreg_env.space.sites import Sites
 
 _CELLS = 20_000
 # A gap of more than this many sample spacings is left out of the hull.

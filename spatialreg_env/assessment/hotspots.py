@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from spatialreg_env.data.sites import reproject
+from spatialreg_env.space.crs import reproject
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 

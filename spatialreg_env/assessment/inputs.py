@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 
 from spatialreg_env.data.boundary import read_boundary
+from spatialreg_env.data.places import plain_table, require_sites
 from spatialreg_env.data.rows import unit_of
-from spatialreg_env.data.sites import plain_table, require_sites
 from spatialreg_env.data.table import label_of, require_frame, series_in
 from spatialreg_env.errors import (
     DataError,

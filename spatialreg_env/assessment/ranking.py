@@ -12,7 +12,7 @@ from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.area import strays
 from spatialreg_env.assessment.candidates import Candidate
-from spatialreg_env.data.sites import require_sites
+from spatialreg_env.data.places import require_sites
 from spatialreg_env.errors import FitError, SpatialRegError, SpatialRegWarning
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.sampling.layouts import random_points

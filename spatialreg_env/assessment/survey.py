@@ -15,9 +15,9 @@ from spatialreg_env._language import Phrase, percent
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.area import Area, read_area, with_groups
 from spatialreg_env.data.non_detects import non_detects, suspect_codes
+from spatialreg_env.data.places import NO_PLACES, find_sites, plain_table
 from spatialreg_env.data.repeats import separating
 from spatialreg_env.data.rows import unit_of
-from spatialreg_env.data.sites import NO_PLACES, find_sites, plain_table
 from spatialreg_env.data.table import (
     Labels,
     label_of,

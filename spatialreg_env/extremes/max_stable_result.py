@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array, Printable, notes_section, text_table
+from spatialreg_env.data.places import locate
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import (
     DataError,
@@ -274,7 +275,7 @@ class MaxStableFit(Printable):
             )
         params, places = (
             margins._at(sites)[1].params(margins._estimate.coef),
-            network.sites.locate(sites).metric,
+            locate(network.sites, sites).metric,
         )
         if np.isnan(params).any():
             raise DataError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.data.sites import require_sites
+from spatialreg_env.data.places import require_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, some, whole_number
 from spatialreg_env.extremes.processes import WIDEST_PLANE, Process

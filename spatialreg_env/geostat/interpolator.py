@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import Sites, warn_if_far
 from spatialreg_env.errors import PredictionWarning, TooLargeError, count, warn, which_rows
 from spatialreg_env.prediction.predictor import Predictor, Quantity
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.targets import Targets, read_targets
+from spatialreg_env.space.sites import Sites, warn_if_far
 
 MOST_SAMPLES = 8000
 # Up to this many samples, residuals are whitened with all of them, whatever the neighbourhood.

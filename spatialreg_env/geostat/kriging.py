@@ -121,7 +121,14 @@ class Kriging(Interpolator):
         family, transform = self.trend._spec.family, self.trend._sample.response.transform
         df = self.model._df if family.has_scale else np.inf
         return Predictive(
-            eta, np.zeros_like(eta), variance, dispersion, family.noise, family.link, transform, df
+            eta,
+            np.zeros_like(eta),
+            variance,
+            dispersion,
+            family.distribution,
+            family.link,
+            transform,
+            df,
         )
 
     def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:

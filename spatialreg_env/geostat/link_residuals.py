@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import NO_PLACES, Sites
+from spatialreg_env.data.places import NO_PLACES
 from spatialreg_env.errors import DataError, DataWarning, OptionError, warn
 from spatialreg_env.regression.residuals import residuals_of
 from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.space.sites import Sites
 
 
 class LinkResiduals(NamedTuple):
@@ -52,7 +53,7 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
     weights = family.working(
         response.y, fit._posterior.eta, response.weights, expected=True
     ).weights
-    if family.noise.discrete:
+    if family.distribution.discrete:
         values = residuals_of(fit, "working")
     else:
         # Working residuals of a skewed family overstate the field; deviance residuals, put on
@@ -70,7 +71,7 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
         1 / weights,
         fit._sites,
         label,
-        family.noise.discrete,
+        family.distribution.discrete,
         is_binary,
         np.flatnonzero(fit._sample.rows.used),
     )

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.nearest import nearest_rows
 from spatialreg_env.errors import TooLargeError, number, whole_number
+from spatialreg_env.space.nearest import nearest_rows
 
 _MOST_NEIGHBOURS = 1000
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env._linalg.dense_cholesky import inverse_factor
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.numerics.dense_cholesky import inverse_factor
 
 # Beyond this condition number, rounding in the data shows up as swings in the map.
 _WORST_CONDITION = 1e9

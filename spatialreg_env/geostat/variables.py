@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env.data.sites import require_sites
+from spatialreg_env.data.places import require_sites
 from spatialreg_env.data.table import read_table, require_frame
 from spatialreg_env.errors import DataError, DataWarning, OptionError, count, warn, which_rows
 from spatialreg_env.formula.algebra import read_formula

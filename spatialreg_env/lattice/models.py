@@ -9,8 +9,8 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import scipy_threads_only
+from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import Rows
-from spatialreg_env.data.sites import Sites, find_sites
 from spatialreg_env.data.table import read_table, require_frame
 from spatialreg_env.errors import DataError, FitWarning, FormulaError, choose, warn
 from spatialreg_env.formula.algebra import read_formula
@@ -25,6 +25,7 @@ from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import Statistics
+from spatialreg_env.space.sites import Sites
 
 
 def sar(

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.nearest import nearest_rows
 from spatialreg_env.errors import DataError, DataWarning, TooLargeError, warn
+from spatialreg_env.space.nearest import nearest_rows
 
 MOST_LINKS = 100_000_000
 

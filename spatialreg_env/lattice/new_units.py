@@ -10,10 +10,12 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.data.sites import Sites, has_geometry, is_points, warn_if_far
+from spatialreg_env.data.places import locate
 from spatialreg_env.data.table import Labels, Table, read_table
 from spatialreg_env.errors import DataError, which_rows
 from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.sites import Sites, warn_if_far
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Frame:
         elif rule.needs_polygons:
             yield usable, *self._of_polygons(new.iloc[usable], rook=rule.kind == "rook")
         else:
-            targets = w._sites.locate(new, centroids=w._polygons is not None)
+            targets = locate(w._sites, new, centroids=w._polygons is not None)
             usable = usable[~targets.missing[usable]]
             warn_if_far(w._sites.metric, targets[usable].metric)
             per_row = (

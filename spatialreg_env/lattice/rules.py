@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.nearest import nearest_rows
-from spatialreg_env.data.sites import Sites
 from spatialreg_env.errors import DataError, OptionError, choose, number, whole_number
 from spatialreg_env.lattice import neighbours
+from spatialreg_env.space.nearest import nearest_rows
+from spatialreg_env.space.sites import Sites
 
 # Each kind, and the options that it takes.
 _OPTIONS = {

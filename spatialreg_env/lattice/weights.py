@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import sparse
 
 from spatialreg_env._common import Array, Printable
+from spatialreg_env.data.places import find_sites, require_sites, same_values
 from spatialreg_env.data.rows import Rows, complete_rows
-from spatialreg_env.data.sites import Sites, find_sites, has_geometry, require_sites, same_values
 from spatialreg_env.data.table import id_of, require_frame
 from spatialreg_env.errors import DataError, OptionError, choose, count, some, which_rows
 from spatialreg_env.formula.terms.car import Network
@@ -19,6 +19,8 @@ from spatialreg_env.lattice.neighbours import contiguity
 from spatialreg_env.lattice.rules import Rule
 from spatialreg_env.lattice.sources import read_links
 from spatialreg_env.lattice.spectrum import parameter_range
+from spatialreg_env.space.geometry import has_geometry
+from spatialreg_env.space.sites import Sites
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

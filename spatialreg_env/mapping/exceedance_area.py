@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, Printable, chunks
-from spatialreg_env.data.sites import linear_unit, reproject
 from spatialreg_env.errors import DataError, number, probability, whole_number
 from spatialreg_env.mapping.maps import locate_grid
 from spatialreg_env.prediction.areas import correlation_at, evenly
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.space.crs import linear_unit, reproject
 
 _MOST_JOINT = 3500
 

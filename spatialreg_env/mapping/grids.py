@@ -9,8 +9,8 @@ import shapely
 
 from spatialreg_env._common import chunks
 from spatialreg_env.data.boundary import read_boundary
-from spatialreg_env.data.sites import linear_unit
 from spatialreg_env.errors import DataError, TooLargeError, number
+from spatialreg_env.space.crs import linear_unit
 
 MOST_CELLS = 60_000_000
 

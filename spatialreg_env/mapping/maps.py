@@ -11,19 +11,15 @@ import rioxarray  # noqa: F401  (gives every map its .rio accessor)
 import shapely
 import xarray as xr
 
-from spatialreg_env.data.sites import (
-    NO_PLACES,
-    Sites,
-    find_sites,
-    has_geometry,
-    is_points,
-    reproject,
-)
+from spatialreg_env.data.places import NO_PLACES, find_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.mapping.tiles import predict_tiles
 from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.sites import Sites
 
 
 def predict_map(

@@ -101,7 +101,7 @@ def _curve(
     middle, half = effect
     ax.fill_between(x, middle - half, middle + half, color=ACCENT, alpha=0.2, lw=0)
     ax.plot(x, middle, color=ACCENT)
-    if partials is None or fit._spec.family.noise.discrete:
+    if partials is None or fit._spec.family.distribution.discrete:
         rug = np.unique(seen)[:: max(1, len(seen) // 1000)]
         ax.plot(rug, np.zeros(len(rug)), "|", color=INK, transform=ax.get_xaxis_transform())
     else:

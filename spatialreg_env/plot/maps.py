@@ -15,7 +15,6 @@ from matplotlib.transforms import offset_copy
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
-from spatialreg_env.data.sites import linear_unit, read_crs, reproject
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.plot.style import (
     ALERT,
@@ -28,6 +27,7 @@ from spatialreg_env.plot.style import (
     with_unit,
 )
 from spatialreg_env.plot.targets import bounds_of, draw_targets, path_of
+from spatialreg_env.space.crs import linear_unit, read_crs, reproject
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 

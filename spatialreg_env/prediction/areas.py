@@ -9,7 +9,6 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import Sites, has_geometry, is_points
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
     DataError,
@@ -20,6 +19,8 @@ from spatialreg_env.errors import (
     which_rows,
 )
 from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.sites import Sites
 
 if TYPE_CHECKING:
     from spatialreg_env.prediction.predictor import Predictor

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.prediction import quadrature
-from spatialreg_env.prediction.links import Identity, Link
-from spatialreg_env.prediction.noise import Noise, Normal
-from spatialreg_env.prediction.roots import smallest_whole, solve_increasing
+from spatialreg_env.families.distribution import Distribution
+from spatialreg_env.families.gaussian import Gaussian
+from spatialreg_env.families.links import Identity, Link
+from spatialreg_env.numerics import quadrature
+from spatialreg_env.numerics.roots import smallest_whole, solve_increasing
 from spatialreg_env.prediction.transform import Transform
 
 _STEPS_AROUND_LIMIT = np.array([-12.0, -5.0, -2.0, 0.0, 2.0, 5.0, 12.0])
@@ -47,7 +48,7 @@ class Predictive:
     estimation_variance: Array
     latent_variance: Array
     dispersion: Array
-    noise: Noise = field(default_factory=Normal)
+    noise: Distribution = field(default_factory=Gaussian)
     link: Link = field(default_factory=Identity)
     transform: Transform = field(default_factory=Transform)
     df: float = np.inf
@@ -120,7 +121,7 @@ class Predictive:
 
     @property
     def _is_normal(self) -> bool:
-        return isinstance(self.noise, Normal) and isinstance(self.link, Identity)
+        return isinstance(self.noise, Gaussian) and isinstance(self.link, Identity)
 
     @property
     def _eta_variance(self) -> Array:
@@ -256,7 +257,7 @@ class Predictive:
                 np.ceil((mean + 3 * sd) / unit),
             )
             return counts * unit
-        if isinstance(self.noise, Normal):
+        if isinstance(self.noise, Gaussian):
             return solve_increasing(normal_score_gap, mean + z * sd, sd)
         log_sd = np.sqrt(np.log1p((sd / mean) ** 2))
         guess = np.log(mean) + z * log_sd - log_sd**2 / 2

@@ -11,7 +11,6 @@ from pandas.api.types import is_bool_dtype
 from spatialreg_env._common import Array, Printable
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import align
-from spatialreg_env.data.sites import Sites, has_geometry, is_points
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
     FormulaError,
@@ -26,6 +25,8 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.prediction.areas import predict_areas
 from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.sites import Sites
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import pandas as pd
 import shapely
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import read_crs, settle_crs
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
 from spatialreg_env.reading.angles import completed, read_angle
@@ -18,6 +17,7 @@ from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import Columns
 from spatialreg_env.reading.names import key, split_unit
 from spatialreg_env.reading.sheet import RawTable
+from spatialreg_env.space.crs import read_crs, settle_crs
 
 _AXES = {
     "lon": r"lon|long|lng|longitude?",

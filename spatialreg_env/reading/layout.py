@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import has_geometry
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, which_rows
 from spatialreg_env.reading.cells import DETECTION, QUANTIFICATION, Kind, read_cell
 from spatialreg_env.reading.names import bare, is_unit, key, split_unit, tidy
 from spatialreg_env.reading.sheet import RawTable, Sheet, tidied
 from spatialreg_env.reading.sources import Source
+from spatialreg_env.space.geometry import has_geometry
 
 HeaderTest = Callable[[Sequence[str]], bool]
 LIMIT_LABELS = {

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes, warn_of_non_detects
+from spatialreg_env.data.places import NO_PLACES, require_sites
 from spatialreg_env.data.rows import is_synthetic, unit_of
-from spatialreg_env.data.sites import NO_PLACES, Sites, has_geometry, require_sites
 from spatialreg_env.data.table import label_of, numbers_in, require_frame, series_in
 from spatialreg_env.errors import (
     DataError,
@@ -26,6 +26,8 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.reading.coordinates import check_coords
 from spatialreg_env.reading.times import read_dates
+from spatialreg_env.space.geometry import has_geometry
+from spatialreg_env.space.sites import Sites
 
 _MOST_CELLS = 400_000_000
 

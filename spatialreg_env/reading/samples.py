@@ -11,7 +11,6 @@ import shapely
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.repeats import separating
-from spatialreg_env.data.sites import has_geometry, is_points
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, some, warn
 from spatialreg_env.reading.columns import Columns
@@ -20,6 +19,7 @@ from spatialreg_env.reading.layout import pick_table
 from spatialreg_env.reading.measurements import Measurements
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.sources import open_file
+from spatialreg_env.space.geometry import has_geometry, is_points
 
 
 def read_samples(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from spatialreg_env.data.sites import find_sites, has_geometry
+from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, count, some, warn
 from spatialreg_env.reading.columns import Columns
@@ -22,6 +22,7 @@ from spatialreg_env.reading.sheet import find_column
 from spatialreg_env.reading.sources import open_file
 from spatialreg_env.reading.stations import first_spellings, match_stations, read_stations
 from spatialreg_env.reading.times import Stamps, without_drift
+from spatialreg_env.space.geometry import has_geometry
 
 
 def read_series(

@@ -204,7 +204,7 @@ def _geojson(name: str, text: str) -> pd.DataFrame:
     import geopandas
     from shapely.geometry import shape
 
-    from spatialreg_env.data.sites import read_crs
+    from spatialreg_env.space.crs import read_crs
 
     whole = json.loads(text)
     if "type" not in whole:

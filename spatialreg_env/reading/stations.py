@@ -10,7 +10,7 @@ import shapely
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
-from spatialreg_env.data.sites import find_sites, has_geometry
+from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import id_of, label_of
 from spatialreg_env.errors import DataError, some
 from spatialreg_env.reading.columns import Columns
@@ -20,6 +20,7 @@ from spatialreg_env.reading.names import key
 from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.samples import read_samples
 from spatialreg_env.reading.sheet import find_column
+from spatialreg_env.space.geometry import has_geometry
 
 
 def read_stations(stations: Any, coords: Any, crs: Any) -> geopandas.GeoDataFrame:

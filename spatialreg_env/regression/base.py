@@ -8,13 +8,13 @@ import pandas as pd
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.sites import Sites
 from spatialreg_env.errors import choose, probability
 from spatialreg_env.prediction.predictor import Predictor, Quantity
 from spatialreg_env.regression.residuals import KINDS
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.statistics import Statistics
+from spatialreg_env.space.sites import Sites
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import optimize
 
 from spatialreg_env._common import Array
+from spatialreg_env.families.family import Family
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.prediction.transform import Transform
 from spatialreg_env.regression.engine.fit import fit
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Penalties
-from spatialreg_env.regression.families import Family
 
 # λ is sought between this and its negative.
 BOX_COX_END = 5

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.regression.families import Family, Working
+from spatialreg_env.families.family import Family, Working
 
 # log F for F = P(Y ≤ limit); log g for g = −∂F/∂μ; and the first two derivatives of log g in μ.
 _Pieces = tuple[Array, Array, Array, Array]

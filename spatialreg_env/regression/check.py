@@ -73,8 +73,8 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
                     f"{fit.link} link they are integrated by Laplace's approximation, which then "
                     "biases slopes and variances, perhaps badly. Use link='log'."
                 )
-    if family.noise.discrete:
-        high = family.noise.mean_range[1]
+    if family.distribution.discrete:
+        high = family.distribution.mean_range[1]
         extreme = np.minimum(mean / response.y.mean(), high - mean) < 1e-7
         # Tiny means are harmless when they are well determined, as on a steep gradient.
         spread = fit._posterior.factor.dense_inverse.diagonal()[: fit._design.free_size]

@@ -90,7 +90,7 @@ def residual_findings(fit: "ModelFit", seed: int | None) -> Iterator[Finding]:
     if np.ptp(fit._reference) > 1e-8 * np.abs(fit._reference).max():
         trend = stats.spearmanr(fit._reference, np.abs(z))
         yield _spread(fit, trend.statistic, trend.pvalue)
-    if fit._spec.family.noise.discrete and not np.isin(fit._sample.response.y, (0, 1)).all():
+    if fit._spec.family.distribution.discrete and not np.isin(fit._sample.response.y, (0, 1)).all():
         yield _overdispersion(fit)
 
 
@@ -99,7 +99,7 @@ def _is(pvalue: float) -> str:
 
 
 def _other_family(fit: "ModelFit", skew: float) -> str:
-    if fit._spec.family.noise.discrete:
+    if fit._spec.family.distribution.discrete:
         return "Look for a missing covariate or random effect."
     if skew > 0.3 and fit._sample.response.transform.is_linear:
         heavier = "gamma" if fit.family == "gaussian" else "inverse_gaussian"

@@ -27,7 +27,7 @@ def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array
         dispersion = fit.scale / response.weights
         log_chance, score = log_below(family, y, eta, dispersion)[:2]
         # In an exponential family the score of any event is that of the mean within it.
-        gap = np.where(hidden, score / slope * dispersion * family.noise.variance(mean), gap)
+        gap = np.where(hidden, score / slope * dispersion * family.distribution.variance(mean), gap)
         # How far the expected normal score lies beneath that of the limit.
         z = special.ndtri_exp(np.minimum(log_chance, -1e-300))
         beneath = hidden * (z + inverse_mills(z))
@@ -40,13 +40,13 @@ def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array
             else np.where(hidden & (z > 5), 0, at_value - np.sqrt(fit.scale) * beneath)
         )
     if kind == "pearson":
-        return gap * np.sqrt(response.weights / family.noise.variance(mean))
+        return gap * np.sqrt(response.weights / family.distribution.variance(mean))
     return gap / slope if kind == "working" else gap
 
 
 def _quantile_residuals(fit: "RegressionFit", random: np.random.Generator) -> Array:
     """A field follows each sample closely, so with one each is set against the other samples."""
-    noise, response = fit._spec.family.noise, fit._sample.response
+    noise, response = fit._spec.family.distribution, fit._sample.response
     y = response.y
     dispersion = 1 / response.trials if noise.discrete else fit.scale / response.weights
 

@@ -57,7 +57,7 @@ def read_values(
     family = spec.family
     if form.failures is not None and family.name != "binomial":
         raise FormulaError("cbind(successes, failures) is a response for family='binomial' only.")
-    if family.noise.discrete:
+    if family.distribution.discrete:
         if spec.shift:
             raise OptionError(
                 f"The {family.name} family takes zeros as they are. Leave out shift=."

@@ -178,7 +178,7 @@ class RegressionFit(ModelFit):
         low, high = family.valid_range
         eta = np.where((low < eta) & (eta < high), eta, self._posterior.eta)
         spread = np.zeros(self.nobs), self.scale * variance
-        return Predictive(eta, *spread, self.scale / weights, family.noise, family.link)
+        return Predictive(eta, *spread, self.scale / weights, family.distribution, family.link)
 
     def _loss(self) -> Deviance:
         (matrix, offset), response = self._matrix(), self._sample.response
@@ -280,7 +280,7 @@ class RegressionFit(ModelFit):
             estimation,
             latent,
             targets.dispersion(scale if family.has_scale else 1.0),
-            family.noise,
+            family.distribution,
             family.link,
             self._sample.response.transform,
             self._statistics.scale_df,

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.places import NO_PLACES, find_sites, with_coordinates
 from spatialreg_env.data.rows import (
     Rows,
     align,
@@ -14,7 +15,6 @@ from spatialreg_env.data.rows import (
     is_synthetic,
     unit_of,
 )
-from spatialreg_env.data.sites import NO_PLACES, Sites, find_sites, with_coordinates
 from spatialreg_env.data.table import (
     Table,
     as_numbers,
@@ -30,6 +30,7 @@ from spatialreg_env.prediction.predictor import Quantity
 from spatialreg_env.regression.censored_rows import read_censoring
 from spatialreg_env.regression.response import Response, read_values
 from spatialreg_env.regression.specification import Specification
+from spatialreg_env.space.sites import Sites
 
 _WEIGHTS = "(weights)"
 # For a field, by whether the model is linear. Any other factors its matrix many times as often.
@@ -106,7 +107,7 @@ def read_sample(
     empty = response.weights == 0
     rows, response = _without(rows, rows.spread(empty) == 1, "no trials"), response[~empty]
     is_shifted = any(kind == "add" and size > 0 for kind, size in response.transform.steps)
-    is_measured = spec.family.noise.discrete or not form.hides_a_transform
+    is_measured = spec.family.distribution.discrete or not form.hides_a_transform
     return Sample(
         data,
         rows,

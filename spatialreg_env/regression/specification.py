@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from spatialreg_env.errors import FormulaError, OptionError, choose, number
+from spatialreg_env.families.family import Family
 from spatialreg_env.formula.algebra import Formula, read_formula
 from spatialreg_env.formula.terms.car import Network
 from spatialreg_env.formula.terms.smooth_options import read_options
-from spatialreg_env.regression.families import Family
 
 METHODS = ("reml", "ml", "gcv", "pql")
 

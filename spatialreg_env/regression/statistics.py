@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.families.binomial import binomial_saturated
+from spatialreg_env.families.family import Family
 from spatialreg_env.formula.design import Design
 from spatialreg_env.regression.censoring import CensoredFamily
-from spatialreg_env.regression.families import Family, binomial_saturated
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.response import Response
 from spatialreg_env.regression.specification import Specification
@@ -97,7 +98,9 @@ def _moment_scale(spec: Specification, response: Response, mean: Array, df: floa
     scale = (family.pearson_residuals(y, mean, response.weights) ** 2).sum() / df
     if spec.is_penalised:
         skew = (
-            family.distribution.variance_slopes(mean)[0] * (y - mean) / family.noise.variance(mean)
+            family.distribution.variance_slopes(mean)[0]
+            * (y - mean)
+            / family.distribution.variance(mean)
         )
         scale /= 1 + max(skew.mean(), -0.9)
     return float(max(scale, 1e-300))

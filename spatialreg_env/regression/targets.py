@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.data.rows import any_missing
-from spatialreg_env.data.sites import (
-    Sites,
+from spatialreg_env.data.places import (
     find_sites,
-    has_geometry,
-    is_points,
+    locate,
+    reads_geometry_of,
     same_values,
-    warn_if_far,
     with_coordinates,
 )
+from spatialreg_env.data.rows import any_missing
 from spatialreg_env.data.table import Labels, Table, as_numbers, read_table
 from spatialreg_env.errors import DataError, PredictionWarning, count, some, warn, which_rows
 from spatialreg_env.formula.design import Design
@@ -30,6 +28,8 @@ from spatialreg_env.formula.terms.smooth import Smooth
 from spatialreg_env.regression.engine.fit import Solution
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
+from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.sites import Sites, warn_if_far
 
 
 class Block(NamedTuple):
@@ -138,11 +138,11 @@ def _places(
     if new is sample.data:
         sites = known.spread(sample.rows.used)
         return (sites if needed else None), (new if has_columns else with_coordinates(new, sites))
-    from_geometry = known.reads_geometry_of(new)
+    from_geometry = reads_geometry_of(known, new)
     from_points = from_geometry and (not has_columns or is_points(new))
     if not (needed or (used and from_points)):
         return None, new
-    sites = known.locate(new, centroids=known.are_areas)
+    sites = locate(known, new, centroids=known.are_areas)
     if used and from_geometry and has_columns and new.crs == known.crs:
         columns = read_table(new, used).columns
         axes = dict(zip(known.names or (), sites.xy.T, strict=True))
@@ -211,7 +211,7 @@ def _warn_of_new_groups(design: Design, evaluator: Evaluator, absent: list[str])
 def _weights(spec: Specification, sample: Sample, new: pd.DataFrame, for_samples: bool) -> Array:
     """The prior weight of each new sample; for the binomial family, its trials."""
     ones, response = np.ones(len(new)), sample.response
-    own = response.trials if spec.family.noise.discrete else response.weights
+    own = response.trials if spec.family.distribution.discrete else response.weights
     if (own == 1).all():
         return ones
     if sample.is_data(new):

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import inverse_mills, log_below
-from spatialreg_env.regression.families import Family
 
 _STEPS = np.array([-8.0, -4.5, -2.0, 0.0, 2.0, 4.5, 8.0])
 _NODES, _SHARES = special.roots_legendre(10)
@@ -64,7 +64,8 @@ def _by_quadrature(
         np.sqrt(variance)[:, None],
     )
     about_sample = (
-        family.link(np.maximum(family.noise.means_near(y, dispersion, _STEPS), 1e-100)) - mean
+        family.link(np.maximum(family.distribution.means_near(y, dispersion, _STEPS), 1e-100))
+        - mean
     ) / sd
     ends = np.sort(np.hstack([np.clip(about_sample, -14, 14), np.tile(_STEPS, (len(y), 1))]))
     half = np.diff(ends)[..., None] / 2
@@ -77,7 +78,7 @@ def _by_quadrature(
     own, means = y[seen], family.link.inverse(eta[seen])
     log_terms[seen] = family.distribution.log_density(own, means, dispersion[seen])
     scores[seen] = (own - means) * family.link.derivatives(eta[seen])[0]
-    scores[seen] /= dispersion[seen] * family.noise.variance(means)
+    scores[seen] /= dispersion[seen] * family.distribution.variance(means)
     log_terms -= z**2 / 2
     peak = log_terms.max(axis=1, keepdims=True)
     shares = np.exp(log_terms - peak) * (half * _SHARES).reshape(z.shape)

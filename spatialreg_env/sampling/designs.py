@@ -12,10 +12,10 @@ import shapely
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.boundary import Boundary, read_boundary
+from spatialreg_env.data.boundary import read_boundary
 from spatialreg_env.data.output import refuse_to_replace, staged_folder
+from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import complete_rows
-from spatialreg_env.data.sites import find_sites, has_geometry, read_crs, reproject
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
     DataError,
@@ -25,6 +25,9 @@ from spatialreg_env.errors import (
     whole_number,
 )
 from spatialreg_env.sampling import layouts
+from spatialreg_env.space.crs import read_crs, reproject
+from spatialreg_env.space.geometry import has_geometry
+from spatialreg_env.space.outlines import Boundary
 
 _MOST_POINTS = {"random": 1_000_000, "systematic": 100_000, "coverage": 5000, "infill": 5000}
 

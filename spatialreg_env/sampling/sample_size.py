@@ -12,7 +12,7 @@ import shapely
 from spatialreg_env._common import WIDTH, Printable, notes_section, text_table
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.data.boundary import read_boundary
-from spatialreg_env.data.sites import Sites, reproject, require_sites
+from spatialreg_env.data.places import require_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, number, probability, some
 from spatialreg_env.formula.syntax import Name
@@ -27,6 +27,8 @@ from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.sampling.curves import SIZES, Survey, half_width, size_for
 from spatialreg_env.sampling.effective_size import effective_sample_size
+from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.sites import Sites
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

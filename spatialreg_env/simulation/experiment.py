@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.stacks import product
 from spatialreg_env._parallel import one_thread
-from spatialreg_env.data.sites import require_sites, without_geometry
+from spatialreg_env.data.places import require_sites, without_geometry
 from spatialreg_env.data.table import numbers_in, require_frame
 from spatialreg_env.errors import (
     DataError,
@@ -29,6 +28,7 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.weights import Weights, spatial_weights
+from spatialreg_env.numerics.stacks import product
 from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.simulation.replicates import Replicates, shares_design
 from spatialreg_env.simulation.treatment import Treatment

@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
-from spatialreg_env.data.sites import NO_PLACES, Sites
+from spatialreg_env.data.places import NO_PLACES
 from spatialreg_env.data.table import label_of, require_frame
 from spatialreg_env.errors import DataError, OptionError, choose, some
 from spatialreg_env.geostat.task import place_codes
@@ -19,6 +19,7 @@ from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
+from spatialreg_env.space.sites import Sites
 
 _DAY = 86_400
 _SECONDS: dict[str, float] = {

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from spatialreg_env._common import chunks
-from spatialreg_env.data.sites import reproject
 from spatialreg_env.errors import OptionError, number
 from spatialreg_env.reading.network import read_network
+from spatialreg_env.space.crs import reproject
 from spatialreg_env.spacetime.interpolation import about, described
 from spatialreg_env.spacetime.periods import averaged, periods_of
 from spatialreg_env.spacetime.steppers import Method

@@ -12,12 +12,14 @@ from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.data.sites import Sites, has_geometry, is_points, reproject, warn_if_far
 from spatialreg_env.data.table import require_frame, series_in
 from spatialreg_env.errors import DataError, DataWarning, count, some, warn, which_rows
 from spatialreg_env.mapping.maps import georeferenced, located
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.prediction.areas import points_in, shapes_of
+from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.sites import Sites, warn_if_far
 
 # The names of the results' own dimensions and layers.
 _TAKEN = re.compile(

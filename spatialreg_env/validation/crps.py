@@ -5,8 +5,8 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env.families.gaussian import Gaussian
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.noise import Normal
 
 # Normal scores, and weights that average over them.
 SCORE_NODES = np.linspace(-4.5, 4.5, 601)
@@ -65,7 +65,10 @@ def quantile_curves(distribution: Predictive, z: Array, link_scale: bool) -> Arr
     else:
         tiled = distribution[np.repeat(np.arange(rows), len(knots))]
         y = tiled.sample_quantile(np.tile(special.ndtr(knots), rows)).reshape(rows, -1)
-        is_positive, known = not isinstance(distribution.noise, Normal), np.isfinite(y).all(axis=1)
+        is_positive, known = (
+            not isinstance(distribution.noise, Gaussian),
+            np.isfinite(y).all(axis=1),
+        )
         curves = np.log(np.maximum(y[known], 1e-100)) if is_positive else y[known]
         curves = np.sort(CubicSpline(knots, curves, axis=1)(z), axis=1)
         y = np.full((rows, len(z)), np.nan)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.places import NO_PLACES
 from spatialreg_env.data.rows import align
-from spatialreg_env.data.sites import NO_PLACES, Sites
 from spatialreg_env.data.table import as_labels, read_column
 from spatialreg_env.errors import (
     DataError,
@@ -19,6 +19,7 @@ from spatialreg_env.errors import (
     which_rows,
     whole_number,
 )
+from spatialreg_env.space.sites import Sites
 
 _SPATIAL = ("spatial", "block")
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from spatialreg_env.families.family import Family
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.transform import Transform
-from spatialreg_env.regression.families import Family
 
 SCIPY = {
     "gaussian": lambda mean, scale: stats.norm(mean, np.sqrt(scale)),
@@ -21,7 +21,7 @@ def predictive(name, link, mean, spread, scale, **options):
     eta = family.link(np.array([mean]))
     sd = spread * mean / np.abs(family.link.derivatives(eta)[0])
     return Predictive(
-        eta, np.zeros(1), sd**2, np.array([scale]), family.noise, family.link, **options
+        eta, np.zeros(1), sd**2, np.array([scale]), family.distribution, family.link, **options
     )
 
 

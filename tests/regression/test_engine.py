@@ -6,11 +6,11 @@ from scipy import sparse, stats
 from statsmodels.genmod.families import links as their_links
 
 import spatialreg_env as sre
-from spatialreg_env._linalg.sparse_cholesky import Plan, SparseFactor
+from spatialreg_env.families.family import Family
+from spatialreg_env.families.links import LINKS
 from spatialreg_env.formula import design
-from spatialreg_env.prediction.links import LINKS
+from spatialreg_env.numerics.sparse_cholesky import Plan, SparseFactor
 from spatialreg_env.regression.engine.fit import criterion_for
-from spatialreg_env.regression.families import Family
 from spatialreg_env.regression.fitting import set_up
 from spatialreg_env.regression.quadratic_form import upper_tail
 from spatialreg_env.regression.sample import read_sample

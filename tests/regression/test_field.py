@@ -10,7 +10,6 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import spatialreg_env as sre
-from spatialreg_env._linalg.signed_cholesky import SignedCholesky
 from spatialreg_env.errors import (
     DataError,
     FormulaError,
@@ -18,6 +17,7 @@ from spatialreg_env.errors import (
     PredictionWarning,
     TooLargeError,
 )
+from spatialreg_env.numerics.signed_cholesky import SignedCholesky
 from spatialreg_env.regression.engine.censored import CensoredMarginal
 from spatialreg_env.regression.engine.fit import criterion_for, prepare
 from spatialreg_env.regression.engine.propagation import Propagated

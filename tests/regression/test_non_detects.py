@@ -8,8 +8,8 @@ from statsmodels.tools.numdiff import approx_hess
 
 import spatialreg_env as sre
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError
+from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import log_below
-from spatialreg_env.regression.families import Family
 from tests.support import draw, meuse_with_non_detects, quiet, synthetic_survey
 
 SOIL = meuse_with_non_detects()

@@ -7,9 +7,9 @@ from scipy import integrate, stats
 
 import spatialreg_env as sre
 from spatialreg_env.errors import DataError, OptionError, PredictionWarning
+from spatialreg_env.families.family import Family
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.transform import Transform
-from spatialreg_env.regression.families import Family
 from spatialreg_env.validation.crps import crps
 from tests.support import load, quiet
 
@@ -127,7 +127,9 @@ def test_rows_that_cannot_be_predicted_are_counted(meuse):
 )
 def test_crps_is_the_integral_that_defines_it(family, scale, steps, truth):
     known, zero = Family.named(family, "identity"), np.zeros(3)
-    ours = Predictive(zero + 3, zero, zero, zero + scale, known.noise, known.link, Transform(steps))
+    ours = Predictive(
+        zero + 3, zero, zero, zero + scale, known.distribution, known.link, Transform(steps)
+    )
     observed, grid = (
         truth.ppf([0.1, 0.6, 0.99]),
         np.linspace(truth.ppf(1e-9) - 1, truth.ppf(1 - 1e-7), 400_001),

@@ -10,7 +10,7 @@ from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.candidates import Candidate
 from spatialreg_env.assessment.result import Assessment
 from spatialreg_env.data.non_detects import non_detects
-from spatialreg_env.data.sites import reproject
+from spatialreg_env.space.crs import reproject
 
 
 def amount(result: Assessment, value: float, digits: int = 3) -> str:

@@ -14,7 +14,7 @@ from spatialreg_env.assessment.report import figures, tables
 from spatialreg_env.assessment.report.answer import answer, model_name
 from spatialreg_env.assessment.result import Assessment, Reportable
 from spatialreg_env.data.rows import is_synthetic
-from spatialreg_env.data.sites import linear_unit
+from spatialreg_env.space.crs import linear_unit
 
 
 def render(report: Reportable, language: str, files: Sequence[str], preface: str = "") -> str:

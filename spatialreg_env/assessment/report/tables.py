@@ -9,8 +9,8 @@ from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.report.answer import amount, extent_of, model_name, place
 from spatialreg_env.assessment.result import Assessment
 from spatialreg_env.data.non_detects import non_detects
-from spatialreg_env.data.sites import reproject
 from spatialreg_env.errors import some
+from spatialreg_env.space.crs import reproject
 
 
 class Table(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse, special
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.sparse_cholesky import Plan, SparseFactor
 from spatialreg_env.data.table import id_of
 from spatialreg_env.errors import DataError, some, which_rows
 from spatialreg_env.formula.algebra import Bar
@@ -15,6 +14,7 @@ from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.parametric import Parametric
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue, TermColumns
 from spatialreg_env.formula.terms.random import RandomEffect
+from spatialreg_env.numerics.sparse_cholesky import Plan, SparseFactor
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.families.saturated import Saturated
 from spatialreg_env.regression.censoring import CensoredFamily
 from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
 from spatialreg_env.regression.engine.loss import Deviance
-from spatialreg_env.regression.families import Saturated
 
 _GAP = 1e-4
 

@@ -17,12 +17,12 @@ from typing import Any, Self
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.stacks import diagonal_of, inner
+from spatialreg_env.families.saturated import Saturated, UnitScale
+from spatialreg_env.numerics.stacks import diagonal_of, inner
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.inner import Mode, find_mode, follow_mode
 from spatialreg_env.regression.engine.loss import Deviance, Loss, Quadratic
 from spatialreg_env.regression.engine.prior import Penalties, times
-from spatialreg_env.regression.families import Saturated, UnitScale
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env._linalg.dense_cholesky import inverse_factor
-from spatialreg_env._linalg.sparse_cholesky import Plan, SparseFactor
-from spatialreg_env._linalg.stacks import inner, product, transposed
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.numerics.dense_cholesky import inverse_factor
+from spatialreg_env.numerics.sparse_cholesky import Plan, SparseFactor
+from spatialreg_env.numerics.stacks import inner, product, transposed
 from spatialreg_env.regression.engine.gram import Gram
 
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.signed_cholesky import SignedCholesky
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.numerics.signed_cholesky import SignedCholesky
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.gram import Gram
 

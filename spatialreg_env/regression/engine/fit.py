@@ -6,6 +6,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import FitError
+from spatialreg_env.families.saturated import Saturated, UnitScale
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.base import Penalty
 from spatialreg_env.regression.engine.censored import CensoredMarginal
@@ -26,7 +27,6 @@ from spatialreg_env.regression.engine.start import (
     safe_start,
     without_high_limits,
 )
-from spatialreg_env.regression.families import Saturated, UnitScale
 
 _MOST_PQL_STEPS = 150
 # A deviance this small a part of the response's magnitude is rounding error.

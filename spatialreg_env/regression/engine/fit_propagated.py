@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.families.saturated import UnitScale
 from spatialreg_env.regression.engine.fit import (
     Solution,
     inverse_where_curved,
@@ -17,7 +18,6 @@ from spatialreg_env.regression.engine.outer import minimise
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import Propagated
 from spatialreg_env.regression.engine.start import first_eta, without_high_limits
-from spatialreg_env.regression.families import UnitScale
 
 
 def fit_propagated(

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.stacks import inner, product, transposed
 from spatialreg_env.formula.terms.base import DiagonalPenalty
+from spatialreg_env.numerics.stacks import inner, product, transposed
 from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point, PredictionError
 from spatialreg_env.regression.engine.fit import PERFECT, prepare
 from spatialreg_env.regression.engine.gram import Gram

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env._linalg.stacks import product
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.numerics.stacks import product
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.stacks import inner
+from spatialreg_env.families.family import Family
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.numerics.stacks import inner
 from spatialreg_env.regression.engine.gram import Gram
-from spatialreg_env.regression.families import Family
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Deviance:
         """The size of the terms that cancel in the deviance, and so the scale of its rounding."""
         if not self.family.has_scale:
             return float(self.weights @ (1 + self.y))
-        return float(self.weights @ (self.y**2 / self.family.noise.variance(self.y)))
+        return float(self.weights @ (self.y**2 / self.family.distribution.variance(self.y)))
 
     @property
     def is_large(self) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.stacks import diagonal_of, product, transposed
+from spatialreg_env.numerics.stacks import diagonal_of, product, transposed
 
 # Criteria are on the scale of a log-likelihood, so these tolerances are free of units.
 _FLAT = 1e-6

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.sparse_cholesky import Plan
-from spatialreg_env._linalg.stacks import diagonal_of, inner
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue
 from spatialreg_env.formula.terms.field import FieldPenalty
+from spatialreg_env.numerics.sparse_cholesky import Plan
+from spatialreg_env.numerics.stacks import diagonal_of, inner
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.field import FieldFactor
 from spatialreg_env.regression.engine.gram import Gram

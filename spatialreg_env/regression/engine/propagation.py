@@ -13,6 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.families.family import Family, Working
+from spatialreg_env.families.saturated import UnitScale
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.regression.engine.censored import GivenScale
 from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
@@ -20,7 +22,6 @@ from spatialreg_env.regression.engine.inner import Mode, find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Prior
 from spatialreg_env.regression.engine.start import first_eta, without_high_limits
-from spatialreg_env.regression.families import Family, UnitScale, Working
 from spatialreg_env.regression.tilted import Tilted, tilt
 
 _MOST_SWEEPS = 200

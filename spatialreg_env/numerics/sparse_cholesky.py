@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import CHUNK_ELEMENTS, Array, chunks
-from spatialreg_env._linalg.dense_cholesky import inverse_factor
 from spatialreg_env.errors import TooLargeError
+from spatialreg_env.numerics.dense_cholesky import inverse_factor
 
 _MOST_DENSE = 9000
 

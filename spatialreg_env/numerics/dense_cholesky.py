@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from spatialreg_env._common import Array
-from spatialreg_env._linalg.stacks import diagonal_of
+from spatialreg_env.numerics.stacks import diagonal_of
 
 _SMALL = 64
 

@@ -1,1 +1,0 @@
-"""Dense and sparse Cholesky factorisations, for every layer."""

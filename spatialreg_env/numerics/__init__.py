@@ -1,0 +1,1 @@
+"""Linear algebra, searches and quadrature on plain arrays. Nothing here knows of samples."""

@@ -1,0 +1,1 @@
+"""Sites, reference systems, true distances and outlines."""
