@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.validation.crps import crps
 from tests.support import load, quiet
 
@@ -20,7 +21,7 @@ def main() -> None:
         own, observed = samples[metal].to_numpy(), unseen[metal].to_numpy()
         plain = np.abs(own[:, None] - observed).mean() - np.abs(own[:, None] - own).mean() / 2
         with quiet():
-            distribution = result.best._distribution(unseen, for_samples=True)
+            distribution = unwrap(result.best).distribution(unseen, for_samples=True)
             table = result.best.predict(unseen, interval=0.9)
         rows[metal] = {
             "model": result.comparison.index[0],

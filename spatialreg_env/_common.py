@@ -3,11 +3,13 @@
 import html
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeAlias
+from dataclasses import FrozenInstanceError
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Inner = TypeVar("Inner", covariant=True)
 
 # Elements in the temporary matrix of one chunk: 16 MB of floats.
 CHUNK_ELEMENTS = 2_000_000
@@ -33,6 +35,27 @@ class Printable:
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
+
+
+class Facade(Generic[Inner]):
+    """What users hold in place of an internal object.
+
+    Every public member of a result is promised for all later releases. So the package works with
+    internal objects, whose members have plain names and may change, and wraps them at the door.
+    """
+
+    _inner: Inner
+
+    def __init__(self, inner: Inner) -> None:
+        object.__setattr__(self, "_inner", inner)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
+
+
+def unwrap(facade: Facade[Inner]) -> Inner:
+    """The internal object behind a result that a user has passed back to the package."""
+    return facade._inner
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

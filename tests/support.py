@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import SpatialRegWarning
 
 ROOT = Path(__file__).parent.parent
@@ -201,3 +202,9 @@ def mexico_city_maxima(folder, years):
     return sre.extremes.block_maxima(
         series[series["station"].isin(names)], "72h", min_share=0, complete=True, by_year=True
     )
+
+
+def error_covariance(fit, new):
+    """The covariance of a fit's errors on the link scale, between the rows of a table."""
+    model = unwrap(fit)
+    return model.error_covariance(model.read_targets(new, for_samples=False))

@@ -1,5 +1,6 @@
 """The routes that large jobs take give the results of the plain ones."""
 
+import re
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatialreg_env as sre
 from spatialreg_env._parallel import in_threads, run_jobs
-from spatialreg_env.errors import OptionError, PredictionWarning
+from spatialreg_env.errors import DataError, OptionError, PredictionWarning
 from spatialreg_env.formula.terms import thin_plate
 from spatialreg_env.geostat import binning, local_field
 from spatialreg_env.mapping import tiles
@@ -167,11 +168,20 @@ def test_tiles_name_every_cause_and_leave_warnings_working(meuse, monkeypatch):
     cells.loc[cells.index[:3], "v1"], cells.loc[cells.index[-1200:], "v2"] = 9, 2000
     with pytest.warns(PredictionWarning) as said:
         sre.predict_map(fit, cells)
-    first, second = (str(own.message) for own in said)
-    assert "v1 outside" in first and first.endswith(" 3 rows.")
-    assert "v2 outside" in second and second.endswith(" 1,200 rows.")
+    (message,) = (str(warning.message) for warning in said)
+    assert "in 1,203 of 3,103 rows" in message
+    assert re.search(r"v1 outside [^:]*: 3, v2 outside [^:]*: 1,200\)", message)
     with warnings.catch_warnings(record=True) as said, ThreadPoolExecutor(2) as pool:
         warnings.simplefilter("always")
         list(pool.map(lambda limit: sre.predict_map(fit, cells, limit=limit), range(4)))
         fit.predict(cells[:2])
-    assert len(said) == 9
+    assert len(said) == 5
+
+
+def test_an_error_on_a_tiled_map_names_the_rows_of_all_tiles(meuse, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE", 500)
+    fit = sre.lm("zinc ~ C(kind)", meuse.assign(kind=["clay", "sand"] * 77 + ["clay"]))
+    cells = sre.datasets.meuse_grid().assign(kind="clay")
+    cells.loc[[3, 2900], "kind"] = ["peat", "chalk"]
+    with pytest.raises(DataError, match=r"'chalk', 'peat' \(rows 3, 2900\)"):
+        sre.predict_map(fit, cells)

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 from scipy import stats
 
+from spatialreg_env._common import unwrap
 from spatialreg_env.data.describe import fill_by_order_statistics
 from spatialreg_env.errors import PredictionWarning, SpatialRegError, SpatialRegWarning, some, warn
 from spatialreg_env.formula.syntax import Name
@@ -26,7 +27,7 @@ LEVELS = ["contaminant", "family", "model"]
 
 def describe(name: str, data: pd.DataFrame, shift: float) -> dict[str, Any]:
     """A row of Table 11, with the Box-Cox λ of the shifted values."""
-    response = lm(f"boxcox({Name(name)}) ~ 1", data, shift=shift)._sample.response
+    response = unwrap(lm(f"boxcox({Name(name)}) ~ 1", data, shift=shift)).sample.response
     hidden = ~response.detected
     values = fill_by_order_statistics(name, response.measured, hidden)
     with warnings.catch_warnings():
@@ -99,7 +100,7 @@ def model_table(
             fit, test = fits[key], moran(fits[key], w)
             row |= {
                 "aic": fit.aic,
-                "aic_common": fit._measured_aic(),
+                "aic_common": unwrap(fit).measured_aic(),
                 "mse": (fit.resid**2).mean(),
                 "mse_deviance": fit.deviance / fit.nobs,
             }
@@ -135,7 +136,7 @@ def share_table(
     rows = []
     for key, fit in fits.items():
         mean, limit = fit.predict(cells)["mean"], limits.get(key[0], np.nan)
-        kinds = mean > limit, mean.isna(), (mean < 0) & (fit._observed.min() >= 0)
+        kinds = mean > limit, mean.isna(), (mean < 0) & (unwrap(fit).observed.min() >= 0)
         rows.append([limit, *(100 * kind.mean() for kind in kinds)])
     index = pd.MultiIndex.from_tuples(list(fits), names=LEVELS)
     return pd.DataFrame(rows, index, ["limit", "percent_over", "invalid", "negative"], dtype=float)

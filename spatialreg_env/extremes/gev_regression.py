@@ -72,8 +72,8 @@ def gev(
     with recorded():
         designs += [fit_sample(spec, read_sample(spec, data, also=needed)) for spec in specs[1:]]
     (columns, offsets), y = (
-        zip(*(own._matrix() for own in designs), strict=True),
-        designs[0]._sample.response.y,
+        zip(*(own.model_matrix() for own in designs), strict=True),
+        designs[0].sample.response.y,
     )
     held = [] if isinstance(shape, str) else [np.full(len(y), number("shape", shape, above=-0.99))]
     third = columns[2].dense if not held else np.empty((len(y), 0))
@@ -84,7 +84,7 @@ def gev(
             f"There are {count(len(np.unique(y)), 'different value')} for "
             f"{count(size, 'coefficient')}. Use more blocks, or fewer terms."
         )
-    blocks = _blocks(data[designs[0]._sample.rows.used], block)
+    blocks = _blocks(data[designs[0].sample.rows.used], block)
     estimate = maximise(problem)
     notes = tuple(shape_notes(problem, estimate))
     if blocks is not None and blocks.max() + 1 < max(15, 2 * size):

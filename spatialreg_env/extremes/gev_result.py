@@ -23,8 +23,8 @@ from spatialreg_env.errors import (
 from spatialreg_env.extremes import distribution, gev_tests
 from spatialreg_env.extremes.gev_fit import Estimate, Problem, inverse, jackknife
 from spatialreg_env.extremes.level_intervals import level_range, profile_range
-from spatialreg_env.regression.result import RegressionFit
-from spatialreg_env.regression.targets import read_targets
+from spatialreg_env.regression.model import RegressionModel
+from spatialreg_env.regression.targets import blocks_of, read_targets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ class GEVFit(Printable):
     """
 
     notes: tuple[str, ...]
-    _designs: tuple[RegressionFit, ...]
+    _designs: tuple[RegressionModel, ...]
     _problem: Problem
     _estimate: Estimate
     _blocks: Array | None
@@ -142,7 +142,7 @@ class GEVFit(Printable):
 
     def unit_frechet(self) -> pd.Series:
         """Each maximum on the unit Fréchet scale, z = (1 + ξ(y − μ)/σ)^(1/ξ)."""
-        return self._designs[0]._sample.rows.series(np.exp(self._logs), "frechet")
+        return self._designs[0].sample.rows.series(np.exp(self._logs), "frechet")
 
     def gumbel_test(self) -> gev_tests.Verdict:
         """Test whether the shape is 0, by the likelihood ratio."""
@@ -193,7 +193,7 @@ class GEVFit(Printable):
 
     @property
     def _transform(self) -> Any:
-        return self._designs[0]._sample.response.transform
+        return self._designs[0].sample.response.transform
 
     @property
     def _logs(self) -> Array:
@@ -201,7 +201,7 @@ class GEVFit(Printable):
 
     @property
     def _to_params(self) -> Array:
-        return linalg.block_diag(*(own._to_parametric for own in self._designs))
+        return linalg.block_diag(*(own.to_parametric for own in self._designs))
 
     @cached_property
     def _covariances(self) -> tuple[Array, Array, Array]:
@@ -225,13 +225,13 @@ class GEVFit(Printable):
 
     def _at(self, new: pd.DataFrame | None) -> tuple[pd.Index, Problem]:
         """The model's columns for new rows; NaN where they lack something."""
-        new = self._designs[0]._data if new is None else require_frame(new, "new")
+        new = self._designs[0].data if new is None else require_frame(new, "new")
         columns = [np.full((len(new), own.shape[1]), np.nan) for own in self._problem.columns]
         offsets = np.full((3, len(new)), self._problem.offsets[2, 0])
         with recorded() as said:
             for own, offset, fit in zip(columns, offsets, self._designs, strict=False):
-                targets = read_targets(fit._spec, fit._sample, fit._design, new, for_samples=False)
-                for block in targets.blocks(fit._design, fit._posterior.solution):
+                targets = read_targets(fit.spec, fit.sample, fit.design, new, for_samples=False)
+                for block in blocks_of(targets, fit.design, fit.posterior.solution):
                     own[block.rows], offset[block.rows] = block.matrix.dense, block.offset
         for message, _ in said:
             warn(message, PredictionWarning)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialreg_env._common import unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.errors import DataError, number
 from spatialreg_env.extremes import distribution
@@ -17,6 +18,7 @@ from spatialreg_env.formula.syntax import Name
 from spatialreg_env.geostat.kriging import krige
 from spatialreg_env.geostat.selection import scores
 from spatialreg_env.mapping.maps import as_dataset, locate_grid
+from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
 
 
@@ -44,17 +46,18 @@ def return_level_map(
         For maxima: the variogram, as in `krige`; and their columns, as in `max_stable`.
     """
     period = number("period", period, above=1)
-    fit: Predictor
+    fit: Model
     if isinstance(source, GEVFit):
         fit = source._designs[0]
         grid, raster, map_crs = locate_grid(fit, grid, None, None)
-        table, quantity = source.return_level(period, grid, interval=interval), fit._quantity
+        table, quantity = source.return_level(period, grid, interval=interval), fit.quantity
         name, unit, is_synthetic = quantity.name, quantity.unit, quantity.is_synthetic
     else:
         maxima = read_maxima(source, value, station, block, "gev", coords, crs)
-        fit, shared = _kriged(maxima, period, model)
+        kriged, shared = _kriged(maxima, period, model)
+        fit = unwrap(kriged)
         grid, raster, map_crs = locate_grid(fit, grid, None, None)
-        found = fit.predict(grid)
+        found = kriged.predict(grid)
         table = pd.DataFrame({"level": found["mean"], "se": np.sqrt(found["sd"] ** 2 + shared)})
         half = normal_or_t(len(maxima.network.stations) - 1, interval) * table["se"]
         table = table.assign(lower=table["level"] - half, upper=table["level"] + half)
@@ -115,7 +118,7 @@ def _kriged(maxima: Maxima, period: float, model: Any) -> tuple[Predictor, float
 
 def _loss(formula: str, table: pd.DataFrame, options: dict[str, Any]) -> float:
     try:
-        field = krige(formula, table, **options)._field
+        field = unwrap(krige(formula, table, **options)).field
     except DataError:
         return np.inf
     return scores(*field.left_out(field.task.groups), 0)["log_loss"]

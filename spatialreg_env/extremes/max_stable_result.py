@@ -261,7 +261,7 @@ class MaxStableFit(Printable):
             if margins is None:
                 return table, network.sites.metric[rows], self._station_params[:, rows], Transform()
             needed = {
-                n for design in margins._designs for n in design._spec.formula.covariates
+                n for design in margins._designs for n in design.spec.formula.covariates
             } - set(names)
             if needed:
                 raise OptionError(

@@ -107,7 +107,7 @@ class Maxima:
         found = np.zeros((len(slopes), slopes.shape[2]))
         present = ~np.isnan(self.logs)
         if isinstance(self.margins, GEVFit):
-            fit, used = self.margins, self.margins._designs[0]._sample.rows.used
+            fit, used = self.margins, self.margins._designs[0].sample.rows.used
             assert self.rows is not None
             rows = (np.cumsum(used) - 1)[self.rows[present]]
             own = _through_gev(fit._problem, fit._estimate, slopes[present], rows)
@@ -159,7 +159,7 @@ def read_maxima(
             f"({some(network.stations[network.stations.duplicated()])}). Name each place."
         )
     if isinstance(margins, GEVFit):
-        observed = margins._designs[0]._observed
+        observed = margins._designs[0].observed
         fitted = (
             np.arange(len(data))
             if observed.index.equals(data.index)

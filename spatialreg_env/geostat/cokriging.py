@@ -7,22 +7,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, notes_section
+from spatialreg_env._common import Array, notes_section, unwrap
 from spatialreg_env.covariance.correlation import kernel_name
 from spatialreg_env.covariance.model import Coregionalization
 from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cokriging_system import CokrigingSystem, Stack
 from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
-from spatialreg_env.geostat.interpolator import MOST_WHITENED, Interpolator, refuse_too_many
+from spatialreg_env.geostat.interpolator import (
+    MOST_WHITENED,
+    InterpolationModel,
+    Interpolator,
+    refuse_too_many,
+)
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.neighbourhood import Neighbourhood
 from spatialreg_env.geostat.selection import candidates_text, ranked, scores
 from spatialreg_env.geostat.solver import jitter_note
 from spatialreg_env.geostat.variables import fit_variables
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Residuals
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.regression.model import RegressionModel
+from spatialreg_env.regression.targets import block_of, blocks_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,37 +38,82 @@ _CANDIDATES = ("exponential", "spherical", "gaussian", "rational_quadratic")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Cokriging(Interpolator):
-    """The result of `cokrige`. It predicts the first variable."""
+class CokrigingModel(InterpolationModel):
+    """The model behind a `Cokriging`."""
 
     notes: tuple[str, ...]
-    _fits: tuple[RegressionFit, ...]
-    _system: CokrigingSystem
-    _options: dict[str, Any]
-    _candidates: pd.DataFrame
+    fits: tuple[RegressionModel, ...]
+    system: CokrigingSystem
+    options: dict[str, Any]
+    candidates: pd.DataFrame
 
     @property
     def model(self) -> Coregionalization:
         """The coregionalisation in use."""
-        return self._system.model
+        return self.system.model
 
     @property
     def variogram(self) -> CrossVariogram:
         """The sample variograms of the variables' residuals."""
-        return _binned(self._fits, self._options["cutoff"], self._options["width"])
+        return _binned(self.fits, self.options["cutoff"], self.options["width"])
+
+    def spatial_residuals(self) -> Residuals:
+        system = self.system
+        if system.system is None and len(system.stack.values) <= MOST_WHITENED:
+            system = CokrigingSystem(system.stack, system.model, Neighbourhood())
+        return Residuals(self.trend.sample.rows.series(system.innovations(), "residual"))
+
+    def refit(self, rows: Array, *, keep: bool = False) -> "CokrigingModel":
+        options: dict[str, Any] = self.options | ({"model": self.model} if keep else {})
+        return unwrap(cokrige([fit.formula for fit in self.fits], self.data.iloc[rows], **options))
+
+    def distribution_at(self, targets: Targets) -> Predictive:
+        places, fit = targets.places, self.trend
+        eta, variance, noise = np.full((3, len(targets)), np.nan)
+        for block in blocks_of(targets, fit.design, fit.posterior.solution, self.system.width):
+            kriged, total, own = self.system.predict(block.matrix.dense, places[block.rows])
+            eta[block.rows] = block.offset + block.matrix.dot(fit.posterior.coef) + kriged
+            variance[block.rows], noise[block.rows] = np.maximum(total - own, 0), own
+        return Predictive(
+            eta, np.zeros(len(targets)), variance, noise, transform=fit.sample.response.transform
+        )
+
+    def error_covariance(self, targets: Targets) -> Array:
+        places = targets.places
+        block = block_of(targets, self.trend.design, self.trend.posterior.solution, targets.usable)
+        return self.system.covariance(block.matrix.dense, places)
+
+
+class Cokriging(Interpolator[CokrigingModel]):
+    """The result of `cokrige`. It predicts the first variable."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit had to say about itself."""
+        return self._inner.notes
+
+    @property
+    def model(self) -> Coregionalization:
+        """The coregionalisation in use."""
+        return self._inner.model
+
+    @property
+    def variogram(self) -> CrossVariogram:
+        """The sample variograms of the variables' residuals."""
+        return self._inner.variogram
 
     @property
     def candidates(self) -> pd.DataFrame:
         """The models that were fitted, best first, with the first variable's leave-one-out
         scores.
         """
-        return self._candidates.copy()
+        return self._inner.candidates.copy()
 
     def summary(self) -> str:
         """The variables, the model, and how it was chosen."""
-        variables = "; ".join(f"{fit.formula} ({fit.nobs:,} rows)" for fit in self._fits)
+        variables = "; ".join(f"{fit.formula} ({fit.nobs:,} rows)" for fit in self._inner.fits)
         heading = f"Cokriging: {variables}\n{replace(self.model, notes=())}"
-        table = candidates_text(self._candidates) if len(self._candidates) else ""
+        table = candidates_text(self._inner.candidates) if len(self._inner.candidates) else ""
         return "\n\n".join(filter(None, [heading, table, notes_section(self.notes)]))
 
     def plot(self) -> "Figure":
@@ -70,33 +122,6 @@ class Cokriging(Interpolator):
 
     def __str__(self) -> str:
         return self.summary()
-
-    def _residuals(self) -> Residuals:
-        system = self._system
-        if system.system is None and len(system.stack.values) <= MOST_WHITENED:
-            system = CokrigingSystem(system.stack, system.model, Neighbourhood())
-        return Residuals(self.trend._sample.rows.series(system.innovations(), "residual"))
-
-    def _refit(self, rows: Array, *, keep: bool = False) -> "Cokriging":
-        options: dict[str, Any] = self._options | ({"model": self.model} if keep else {})
-        return cokrige([fit.formula for fit in self._fits], self._data.iloc[rows], **options)
-
-    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
-        (targets, places), fit = self._targets(new, for_samples=for_samples), self.trend
-        eta, variance, noise = np.full((3, len(new)), np.nan)
-        for block in targets.blocks(fit._design, fit._posterior.solution, self._system.width):
-            kriged, total, own = self._system.predict(block.matrix.dense, places[block.rows])
-            eta[block.rows] = block.offset + block.matrix.dot(fit._posterior.coef) + kriged
-            variance[block.rows], noise[block.rows] = np.maximum(total - own, 0), own
-        self._warn_of_unreached(eta, targets)
-        return Predictive(
-            eta, np.zeros(len(new)), variance, noise, transform=fit._sample.response.transform
-        )
-
-    def _covariance_at(self, new: pd.DataFrame) -> Array:
-        targets, places = self._targets(new)
-        block = targets.block(self.trend._design, self.trend._posterior.solution, targets.usable)
-        return self._system.covariance(block.matrix.dense, places)
 
 
 def cokrige(
@@ -173,11 +198,11 @@ def cokrige(
     notes += [jitter_note(system.jitter)] * bool(system.jitter)
     if notes:
         warn(" ".join(notes), FitWarning)
-    return Cokriging(fits[0], tuple(notes), tuple(fits), system, options, table)
+    return Cokriging(CokrigingModel(fits[0], tuple(notes), tuple(fits), system, options, table))
 
 
 def _binned(
-    fits: Sequence[RegressionFit], cutoff: float | None, width: float | None
+    fits: Sequence[RegressionModel], cutoff: float | None, width: float | None
 ) -> CrossVariogram:
     variables = list(map(link_residuals, fits))
     places = [own.sites.metric for own in variables]

@@ -21,7 +21,7 @@ from spatialreg_env.geostat.neighbourhood import (
 )
 from spatialreg_env.geostat.solver import KrigingSystem, needed_jitter
 from spatialreg_env.geostat.task import place_codes
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.model import RegressionModel
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Stack:
     spreads: Array
 
     @classmethod
-    def of(cls, fits: Sequence[RegressionFit]) -> "Stack":
+    def of(cls, fits: Sequence[RegressionModel]) -> "Stack":
         """Stack the residuals of an LM per variable."""
         parts = list(map(link_residuals, fits))
         places, spreads = (
@@ -45,7 +45,7 @@ class Stack:
         )
         variable = np.repeat(np.arange(len(fits)), [fit.nobs for fit in fits])
         values = np.concatenate([own.values for own in parts]) / spreads[variable]
-        trend = linalg.block_diag(*(fit._matrix()[0].dense for fit in fits))
+        trend = linalg.block_diag(*(fit.model_matrix()[0].dense for fit in fits))
         return cls(
             values, np.vstack(places), variable, np.concatenate(sample_ids(parts)), trend, spreads
         )
@@ -59,14 +59,14 @@ class Stack:
         groups = self.groups[self.variable == variable]
         return np.bincount(groups)[groups] > 1
 
-    def refuse_replicates(self, model: Coregionalization, fits: Sequence[RegressionFit]) -> None:
+    def refuse_replicates(self, model: Coregionalization, fits: Sequence[RegressionModel]) -> None:
         """Two values of a variable at one place need a nugget."""
         for variable, fit in enumerate(fits):
             replicated = self._replicated(variable)
             if replicated.any() and model.nugget[variable, variable] == 0:
                 raise DataError(
-                    f"Some samples of {fit._quantity.name} share a place "
-                    f"({which_rows(fit._sample.table.index[replicated])}), and with a nugget of 0 "
+                    f"Some samples of {fit.quantity.name} share a place "
+                    f"({which_rows(fit.sample.table.index[replicated])}), and with a nugget of 0 "
                     "they would have to be equal. Give a nugget, or average them."
                 )
 

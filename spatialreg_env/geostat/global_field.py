@@ -42,8 +42,8 @@ class GlobalField:
 
     @property
     def _values(self) -> Array:
-        if self.task.fit._spec.family.is_linear:
-            return self.task.fit._sample.response.y - self.offset
+        if self.task.fit.spec.family.is_linear:
+            return self.task.fit.sample.response.y - self.offset
         return self.task.centred + self.trend @ self.task.start
 
     def left_out(self, groups: Array) -> tuple[Array, Array]:
@@ -52,7 +52,7 @@ class GlobalField:
 
     def innovations(self) -> Array:
         """What trend and field leave unexplained, standardised."""
-        free = self.task.fit._design.free_size
+        free = self.task.fit.design.free_size
         return self.plain.innovations(self._values - self.trend[:, :free] @ self.task.start[:free])
 
     def predict(self, block: Block, places: Array) -> tuple[Array, Array]:
@@ -90,9 +90,9 @@ class GlobalField:
         """β and the dual weights that minimise deviance / φ plus both penalties."""
         task = self.task
         family, y, weights = (
-            task.fit._spec.family,
-            task.fit._sample.response.y,
-            task.fit._sample.response.weights,
+            task.fit.spec.family,
+            task.fit.sample.response.y,
+            task.fit.sample.response.weights,
         )
         if family.is_linear:
             return *self._step(self.plain, y - self.offset, task.start), self.plain

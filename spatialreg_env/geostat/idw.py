@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FormulaError, number
-from spatialreg_env.geostat.interpolator import Interpolator, refuse_too_many
+from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator, refuse_too_many
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.neighbourhood import (
     Neighbourhood,
@@ -24,34 +24,24 @@ from spatialreg_env.geostat.neighbourhood import (
 from spatialreg_env.geostat.task import Task
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Residuals
+from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_trend
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class InverseDistance(Interpolator):
-    """The result of `idw`.
-
-    The method has no model of error. Its errors here are those of its weights under a fitted
-    exponential variogram, rescaled so that they fit the samples left out one place at a time.
-    """
+class InverseDistanceModel(InterpolationModel):
+    """The model behind an `InverseDistance`."""
 
     power: float
-    _task: Task
-    _kept: VariogramModel | None = None
-
-    def __str__(self) -> str:
-        fit = self.trend
-        return (
-            f"Inverse distance weighting: {fit.formula}\n"
-            f"{fit.nobs:,} rows, power {self.power:g}, using {self._task.neighbourhood}"
-        )
+    task: Task
+    kept: VariogramModel | None = None
 
     @cached_property
     def _model(self) -> VariogramModel:
-        if self._kept is not None:
-            return self._kept
-        task = self._task
+        if self.kept is not None:
+            return self.kept
+        task = self.task
         model = fit_variogram("exponential", task.variogram()._bins)
         if model.psill + model.nugget == 0:
             model = replace(model, nugget=self.trend.scale)
@@ -65,7 +55,7 @@ class InverseDistance(Interpolator):
         self, places: Array, without: Array | None = None
     ) -> Iterator[tuple[slice, Array | None, Array, Array]]:
         """Some targets at a time: their samples (None for all), distances and weights."""
-        task = self._task
+        task = self.task
         uses_all = (
             task.neighbourhood.neighbors is None and self.trend.nobs <= 1000
         ) or task.is_global
@@ -96,7 +86,7 @@ class InverseDistance(Interpolator):
         self, places: Array, model: VariogramModel, without: Array | None = None
     ) -> Array:
         """The weighted mean, the variance of a new sample about it, and the nearest distance."""
-        task, y, found = self._task, self.trend._sample.response.y, np.empty((3, len(places)))
+        task, y, found = self.task, self.trend.sample.response.y, np.empty((3, len(places)))
         among = None
         for part, rows, distance, weights in self._weights(places, without):
             if rows is None:
@@ -117,28 +107,27 @@ class InverseDistance(Interpolator):
         return found
 
     def _left_out_at(self, rows: Any, model: VariogramModel) -> tuple[Array, Array]:
-        task = self._task
+        task = self.task
         mean, variance, _ = self._estimate(task.places[rows], model, task.groups[rows])
-        return self.trend._sample.response.y[rows] - mean, variance
+        return self.trend.sample.response.y[rows] - mean, variance
 
-    def _residuals(self) -> Residuals:
+    def spatial_residuals(self) -> Residuals:
         errors, variances = self._left_out_at(slice(None), self._model)
-        return Residuals(self.trend._sample.rows.series(errors / np.sqrt(variances), "residual"))
+        return Residuals(self.trend.sample.rows.series(errors / np.sqrt(variances), "residual"))
 
-    def _refit(self, rows: Array, *, keep: bool = False) -> "InverseDistance":
-        fit = self.trend._refit(rows, keep=keep)
-        task = Task(fit, link_residuals(fit), self._task.neighbourhood)
-        return InverseDistance(fit, self.power, task, self._model if keep else None)
+    def refit(self, rows: Array, *, keep: bool = False) -> "InverseDistanceModel":
+        fit = self.trend.refit(rows, keep=keep)
+        task = Task(fit, link_residuals(fit), self.task.neighbourhood)
+        return InverseDistanceModel(fit, self.power, task, self._model if keep else None)
 
-    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
-        targets, places = self._targets(new, for_samples=for_samples)
-        found = np.full((3, len(new)), np.nan)
+    def distribution_at(self, targets: Targets) -> Predictive:
+        places = targets.places
+        found = np.full((3, len(targets)), np.nan)
         found[:, targets.usable] = self._estimate(places[targets.usable], self._model)
         # At a sampled place the method returns that sample, so there the doubt must not move the
         # mean.
         eta, variance, apart = found[0], found[1], found[2] > 0
-        self._warn_of_unreached(eta, targets)
-        noise, transform = self._model.nugget * apart, self.trend._sample.response.transform
+        noise, transform = self._model.nugget * apart, self.trend.sample.response.transform
         return Predictive(
             eta,
             variance * ~apart,
@@ -147,8 +136,8 @@ class InverseDistance(Interpolator):
             transform=transform,
         )
 
-    def _covariance_at(self, new: pd.DataFrame) -> Array:
-        places, model, samples = self._targets(new)[1], self._model, self._task.places
+    def error_covariance(self, targets: Targets) -> Array:
+        places, model, samples = targets.places, self._model, self.task.places
         parts = [
             sparse.csr_array(weights) if rows is None else as_matrix(rows, weights, len(samples))
             for _, rows, _, weights in self._weights(places)
@@ -158,6 +147,26 @@ class InverseDistance(Interpolator):
             model._between(places, places),
             lambda rows: model._between(places, samples[rows]),
             lambda a, b: model._between(samples[a], samples[b]) + model.nugget * (a[:, None] == b),
+        )
+
+
+class InverseDistance(Interpolator[InverseDistanceModel]):
+    """The result of `idw`.
+
+    The method has no model of error. Its errors here are those of its weights under a fitted
+    exponential variogram, rescaled so that they fit the samples left out one place at a time.
+    """
+
+    @property
+    def power(self) -> float:
+        """The weights are 1 / distance to this power."""
+        return self._inner.power
+
+    def __str__(self) -> str:
+        fit = self._inner.trend
+        return (
+            f"Inverse distance weighting: {fit.formula}\n"
+            f"{fit.nobs:,} rows, power {self.power:g}, using {self._inner.task.neighbourhood}"
         )
 
 
@@ -182,11 +191,11 @@ def idw(
     """
     power, neighbourhood = number("power", power, above=0), Neighbourhood.of(neighbors, radius)
     fit = fit_trend(formula, data, shift, coords, crs)
-    if fit._spec.formula.fixed.products or fit._spec.formula.offsets:
+    if fit.spec.formula.fixed.products or fit.spec.formula.offsets:
         raise FormulaError(
             "idw() has no trend: end the formula in ~ 1, or use krige() for covariates."
         )
     task = Task(fit, link_residuals(fit), neighbourhood)
     if task.is_global:
         refuse_too_many(fit.nobs)
-    return InverseDistance(fit, power, task)
+    return InverseDistance(InverseDistanceModel(fit, power, task))

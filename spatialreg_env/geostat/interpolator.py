@@ -1,15 +1,17 @@
 """What kriging, cokriging and IDW share: a regression fit that has settled their rows and trend."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array
-from spatialreg_env.errors import PredictionWarning, TooLargeError, count, warn, which_rows
-from spatialreg_env.prediction.predictor import Predictor, Quantity
+from spatialreg_env.errors import TooLargeError
+from spatialreg_env.prediction.model import Model, Quantity
+from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.result import RegressionFit
-from spatialreg_env.regression.targets import Targets, read_targets
+from spatialreg_env.regression.targets import read_targets
 from spatialreg_env.space.sites import Sites, warn_if_far
 
 MOST_SAMPLES = 8000
@@ -27,45 +29,53 @@ def refuse_too_many(samples: int) -> None:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Interpolator(Predictor):
+class InterpolationModel(Model):
     """`trend` is the regression, before any spatial correlation."""
 
-    trend: RegressionFit
+    trend: RegressionModel
+
+    unreached_reason = (
+        "no sample lies within the radius, or too few to estimate the trend. They are NaN. Widen "
+        "the neighbourhood."
+    )
 
     @property
-    def _quantity(self) -> Quantity:
-        return self.trend._quantity
+    def quantity(self) -> Quantity:
+        return self.trend.quantity
 
     @property
-    def _sites(self) -> Sites | None:
-        return self.trend._sites
+    def sites(self) -> Sites | None:
+        return self.trend.sites
 
     @property
-    def _data(self) -> pd.DataFrame:
-        return self.trend._data
+    def data(self) -> pd.DataFrame:
+        return self.trend.data
 
     @property
-    def _observed(self) -> pd.Series:
-        return self.trend._observed
+    def observed(self) -> pd.Series:
+        return self.trend.observed
 
-    def _targets(self, new: pd.DataFrame, *, for_samples: bool = False) -> tuple[Targets, Array]:
-        """The new rows, and their coordinates."""
-        fit = self.trend
+    @property
+    def converged(self) -> bool:
+        return self.trend.converged
+
+    def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
+        trend = self.trend
         targets = read_targets(
-            fit._spec, fit._sample, fit._design, new, for_samples=for_samples, with_places=True
+            trend.spec, trend.sample, trend.design, new, for_samples=for_samples, with_places=True
         )
-        assert fit._sites is not None and targets.sites is not None
-        places = targets.sites.metric
-        warn_if_far(fit._sites.metric, places[targets.usable])
-        return targets, places
+        assert trend.sites is not None
+        warn_if_far(trend.sites.metric, targets.places[targets.usable])
+        return targets
 
-    @staticmethod
-    def _warn_of_unreached(eta: Array, targets: Targets) -> None:
-        unreached = targets.table.index[targets.usable[np.isnan(eta[targets.usable])]]
-        if len(unreached):
-            warn(
-                f"No prediction for {count(len(unreached), 'row')} ({which_rows(unreached)}): no "
-                "sample lies within the radius, or too few to estimate the trend. They are NaN. "
-                "Widen the neighbourhood.",
-                PredictionWarning,
-            )
+
+WrappedInterpolation = TypeVar("WrappedInterpolation", bound=InterpolationModel, covariant=True)
+
+
+class Interpolator(Predictor[WrappedInterpolation]):
+    """A model that predicts from the samples around each place."""
+
+    @property
+    def trend(self) -> RegressionFit:
+        """The regression, before any spatial correlation."""
+        return RegressionFit(self._inner.trend)

@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, notes_section
+from spatialreg_env._common import Array, notes_section, unwrap
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FitError, FitWarning, OptionError, number, warn
 from spatialreg_env.geostat.global_field import GlobalField
-from spatialreg_env.geostat.interpolator import MOST_WHITENED, Interpolator, refuse_too_many
+from spatialreg_env.geostat.interpolator import (
+    MOST_WHITENED,
+    InterpolationModel,
+    Interpolator,
+    refuse_too_many,
+)
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.local_field import LocalField
 from spatialreg_env.geostat.neighbourhood import Neighbourhood
@@ -21,9 +26,12 @@ from spatialreg_env.geostat.selection import candidates_text, choose_model, make
 from spatialreg_env.geostat.solver import jitter_note
 from spatialreg_env.geostat.task import Task
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Residuals
+from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_trend
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.targets import block_of, blocks_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,85 +48,52 @@ class _Options:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Kriging(Interpolator):
-    """The result of `krige` and `krige_residuals`."""
+class KrigingModel(InterpolationModel):
+    """The model behind a `Kriging`."""
 
     notes: tuple[str, ...]
-    _field: GlobalField | LocalField
-    _options: _Options
-    _sample_variogram: SampleVariogram | None
-    _candidates: pd.DataFrame
-    _is_regression: bool
+    field: GlobalField | LocalField
+    options: _Options
+    sample_variogram: SampleVariogram | None
+    candidates: pd.DataFrame
+    is_regression: bool
 
     @property
     def model(self) -> VariogramModel:
         """The variogram model in use, on the link scale."""
-        return self._field.model
+        return self.field.model
 
     @cached_property
     def variogram(self) -> SampleVariogram:
         """The sample variogram of the trend's residuals."""
-        return self._sample_variogram or _binned(self._field.task, self._options)
+        return self.sample_variogram or _binned(self.field.task, self.options)
 
-    @property
-    def candidates(self) -> pd.DataFrame:
-        """The models that were fitted, best first, with leave-one-out scores on the link scale."""
-        return self._candidates.copy()
-
-    def summary(self) -> str:
-        """The trend, the variogram, and how it was chosen."""
-        fit, options = self.trend, self._options
-        title = f"Kriged residuals of {fit._kind}"
-        if fit._kind == "LM":
-            kind = "Universal" if fit.edf > 1 else "Ordinary" if options.mean is None else "Simple"
-            title = f"{kind} kriging"
-        unit = self._field.task.residuals.sites.distance_unit
-        heading = (
-            f"{title}: {fit.formula}\n{fit.nobs:,} rows, using {options.neighbourhood}"
-            + f"; distances in {unit}" * bool(unit)
-            + f"\n{replace(self.model, notes=())}"
-        )
-        table = candidates_text(self._candidates) if len(self._candidates) else ""
-        return "\n\n".join(
-            filter(None, [heading, table, notes_section((*fit._sample.notes, *self.notes))])
-        )
-
-    def plot(self) -> "Figure":
-        """Draw the sample variogram with the model in use."""
-        options = replace(self._options, anisotropy=True)
-        return (
-            _binned(self._field.task, options) if self.model.ratio < 1 else self.variogram
-        ).plot(self.model)
-
-    def __str__(self) -> str:
-        return self.summary()
-
-    def _residuals(self) -> Residuals:
-        field = self._field
+    def spatial_residuals(self) -> Residuals:
+        field = self.field
         if not field.task.is_global and self.trend.nobs <= MOST_WHITENED:
             field = GlobalField(replace(field.task, neighbourhood=Neighbourhood()), self.model)
-        return Residuals(self.trend._sample.rows.series(field.innovations(), "residual"))
+        return Residuals(self.trend.sample.rows.series(field.innovations(), "residual"))
 
-    def _refit(self, rows: Array, *, keep: bool = False) -> "Kriging":
-        options = replace(self._options, model=self.model) if keep else self._options
-        return _build(self.trend._refit(rows, keep=keep), options)
+    def refit(self, rows: Array, *, keep: bool = False) -> "KrigingModel":
+        options = replace(self.options, model=self.model) if keep else self.options
+        return _build(self.trend.refit(rows, keep=keep), options)
 
-    def _left_out(self, folds: Array) -> Predictive | None:
-        field, fit = self._field, self.trend
+    def left_out(self, folds: Array) -> Predictive | None:
+        field, fit = self.field, self.trend
         by_place = (
             len(np.unique(np.column_stack([folds, field.task.groups]), axis=0)) == folds.max() + 1
         )
-        exact = field.task.is_global or (by_place and (fit._kind == "LM"))
-        if not (fit._spec.family.is_linear and exact) or fit._spec.engine == "pygam":
+        exact = field.task.is_global or (by_place and (fit.spec.kind == "LM"))
+        if not (fit.spec.family.is_linear and exact) or fit.spec.engine == "pygam":
             return None
         errors, variances = field.left_out(folds if field.task.is_global else field.task.groups)
-        noise = field.scale / fit._sample.response.weights
+        noise = field.scale / fit.sample.response.weights
         return self._predictive(
-            fit._sample.response.y - errors, np.maximum(variances - noise, 0), noise
+            fit.sample.response.y - errors, np.maximum(variances - noise, 0), noise
         )
 
     def _predictive(self, eta: Array, variance: Array, dispersion: Array) -> Predictive:
-        family, transform = self.trend._spec.family, self.trend._sample.response.transform
+        family, transform = self.trend.spec.family, self.trend.sample.response.transform
         df = self.model._df if family.has_scale else np.inf
         return Predictive(
             eta,
@@ -131,29 +106,82 @@ class Kriging(Interpolator):
             df,
         )
 
-    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
-        fit, field = self.trend, self._field
-        if self._is_regression:
-            return fit._distribution(new, for_samples=for_samples)
-        (targets, places), solution = (
-            self._targets(new, for_samples=for_samples),
-            fit._posterior.solution,
-        )
-        eta, variance = np.full((2, len(new)), np.nan)
+    def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
+        if self.is_regression:
+            return self.trend.read_targets(new, for_samples=for_samples)
+        return super().read_targets(new, for_samples=for_samples)
+
+    def distribution_at(self, targets: Targets) -> Predictive:
+        fit, field = self.trend, self.field
+        if self.is_regression:
+            return fit.distribution_at(targets)
+        places, solution = targets.places, fit.posterior.solution
+        eta, variance = np.full((2, len(targets)), np.nan)
         width = fit.nobs + len(solution.u) if field.task.is_global else 10
-        for block in targets.blocks(fit._design, solution, width):
+        for block in blocks_of(targets, fit.design, solution, width):
             eta[block.rows], own = field.predict(block, places[block.rows])
             variance[block.rows] = own + solution.scale * block.novel_variance
-        self._warn_of_unreached(eta, targets)
         return self._predictive(eta, variance, targets.dispersion(field.scale))
 
-    def _covariance_at(self, new: pd.DataFrame) -> Array:
+    def error_covariance(self, targets: Targets) -> Array:
         fit = self.trend
-        if self._is_regression:
-            return fit._covariance_at(new)
-        targets, places = self._targets(new)
-        block = targets.block(fit._design, fit._posterior.solution, targets.usable)
-        return self._field.covariance(block, places) + fit._novel_covariance(targets)
+        if self.is_regression:
+            return fit.error_covariance(targets)
+        places = targets.places
+        block = block_of(targets, fit.design, fit.posterior.solution, targets.usable)
+        return self.field.covariance(block, places) + fit.novel_covariance(targets)
+
+
+class Kriging(Interpolator[KrigingModel]):
+    """The result of `krige` and `krige_residuals`."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit had to say about itself."""
+        return self._inner.notes
+
+    @property
+    def model(self) -> VariogramModel:
+        """The variogram model in use, on the link scale."""
+        return self._inner.model
+
+    @property
+    def variogram(self) -> SampleVariogram:
+        """The sample variogram of the trend's residuals."""
+        return self._inner.variogram
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The models that were fitted, best first, with leave-one-out scores on the link scale."""
+        return self._inner.candidates.copy()
+
+    def summary(self) -> str:
+        """The trend, the variogram, and how it was chosen."""
+        fit, options = self._inner.trend, self._inner.options
+        title = f"Kriged residuals of {fit.spec.kind}"
+        if fit.spec.kind == "LM":
+            kind = "Universal" if fit.edf > 1 else "Ordinary" if options.mean is None else "Simple"
+            title = f"{kind} kriging"
+        unit = self._inner.field.task.residuals.sites.distance_unit
+        heading = (
+            f"{title}: {fit.formula}\n{fit.nobs:,} rows, using {options.neighbourhood}"
+            + f"; distances in {unit}" * bool(unit)
+            + f"\n{replace(self.model, notes=())}"
+        )
+        table = candidates_text(self._inner.candidates) if len(self._inner.candidates) else ""
+        return "\n\n".join(
+            filter(None, [heading, table, notes_section((*fit.sample.notes, *self.notes))])
+        )
+
+    def plot(self) -> "Figure":
+        """Draw the sample variogram with the model in use."""
+        options = replace(self._inner.options, anisotropy=True)
+        return (
+            _binned(self._inner.field.task, options) if self.model.ratio < 1 else self.variogram
+        ).plot(self.model)
+
+    def __str__(self) -> str:
+        return self.summary()
 
 
 def krige(
@@ -195,16 +223,19 @@ def krige(
     """
     fit = fit_trend(formula, data, shift, coords, crs)
     if mean is not None:
-        mean, y = number("mean", mean), fit._sample.response.y - fit._matrix()[1]
-        if fit._spec.formula.fixed.products:
+        mean, y = number("mean", mean), fit.sample.response.y - fit.model_matrix()[1]
+        if fit.spec.formula.fixed.products:
             raise OptionError("mean= is a known constant, so the formula must end in ~ 1.")
         if abs(mean - y.mean()) > 3 * np.ptp(y):
             raise OptionError(
-                f"mean={mean:g} is far from all values of {fit._spec.formula.response} "
+                f"mean={mean:g} is far from all values of {fit.spec.formula.response} "
                 f"({y.min():.4g} to {y.max():.4g}). Give it on that scale."
             )
-    return _build(
-        fit, _Options(model, Neighbourhood.of(neighbors, radius), mean, cutoff, width, anisotropy)
+    return Kriging(
+        _build(
+            fit,
+            _Options(model, Neighbourhood.of(neighbors, radius), mean, cutoff, width, anisotropy),
+        )
     )
 
 
@@ -233,8 +264,11 @@ def krige_residuals(
             f"krige_residuals() got a {type(fit).__name__}. Pass the result of lm, glm, glmm, gam "
             "or gamm."
         )
-    return _build(
-        fit, _Options(model, Neighbourhood.of(neighbors, radius), None, cutoff, width, anisotropy)
+    return Kriging(
+        _build(
+            unwrap(fit),
+            _Options(model, Neighbourhood.of(neighbors, radius), None, cutoff, width, anisotropy),
+        )
     )
 
 
@@ -244,7 +278,7 @@ def _binned(task: Task, options: _Options) -> SampleVariogram:
     )
 
 
-def _build(fit: RegressionFit, options: _Options) -> Kriging:
+def _build(fit: RegressionModel, options: _Options) -> KrigingModel:
     task = Task(fit, link_residuals(fit), options.neighbourhood, options.mean)
     if task.is_global:
         refuse_too_many(fit.nobs)
@@ -273,12 +307,12 @@ def _build(fit: RegressionFit, options: _Options) -> Kriging:
     notes += [] if is_regression else misfit_notes(task, field)
     if notes:
         warn(" ".join(notes), FitWarning)
-    return Kriging(fit, tuple(notes), field, options, sample, table, is_regression)
+    return KrigingModel(fit, tuple(notes), field, options, sample, table, is_regression)
 
 
 def _out_of_range(task: Task, model: VariogramModel) -> list[str]:
     """A normal field is a poor model where it would often leave the link's valid range."""
-    (low, high), eta = task.fit._spec.family.valid_range, task.fit._posterior.eta
+    (low, high), eta = task.fit.spec.family.valid_range, task.fit.posterior.eta
     spread = np.sqrt(
         min(model.psill, task.residuals.values.var())
         if model._bounded
@@ -286,7 +320,7 @@ def _out_of_range(task: Task, model: VariogramModel) -> list[str]:
     )
     if (np.minimum(eta - low, high - eta) < 2 * spread).mean() < 0.1:
         return []
-    family = task.fit._spec.family
+    family = task.fit.spec.family
     return [
         f"Under the {family.link.name} link the field reaches means that the family does not "
         "allow, so its intervals and probabilities are unreliable. Use "

@@ -7,8 +7,8 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.data.places import NO_PLACES
 from spatialreg_env.errors import DataError, DataWarning, OptionError, warn
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.residuals import residuals_of
-from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.space.sites import Sites
 
 
@@ -32,27 +32,25 @@ class LinkResiduals(NamedTuple):
         return float(1 / np.mean(1 / self.noise) if self.known else self.noise.mean())
 
 
-def link_residuals(fit: RegressionFit) -> LinkResiduals:
+def link_residuals(fit: RegressionModel) -> LinkResiduals:
     """Residuals of a fit whose samples have places."""
-    if fit._sites is None:
+    if fit.sites is None:
         raise DataError(f"The samples have no places, so there are no distances. {NO_PLACES}")
-    if fit._spec.formula.field:
+    if fit.spec.formula.field:
         raise OptionError(
             "This fit has a field(), so it kriges already: call predict or predict_map on it. Its "
             "variogram is fit.field_model."
         )
-    fit._sites.warn_if_degrees()
-    if fit._sample.response.censored is not None:
+    fit.sites.warn_if_degrees()
+    if fit.sample.response.censored is not None:
         warn(
             "Each non-detect enters with its expected residual, as if that had been measured. "
             "This understates the variation, so intervals and probabilities are too sure. Add "
             "field('exponential') to the formula instead.",
             DataWarning,
         )
-    family, response = fit._spec.family, fit._sample.response
-    weights = family.working(
-        response.y, fit._posterior.eta, response.weights, expected=True
-    ).weights
+    family, response = fit.spec.family, fit.sample.response
+    weights = family.working(response.y, fit.posterior.eta, response.weights, expected=True).weights
     if family.distribution.discrete:
         values = residuals_of(fit, "working")
     else:
@@ -61,17 +59,17 @@ def link_residuals(fit: RegressionFit) -> LinkResiduals:
         sign = 1 if family.link.increasing else -1
         values = sign * residuals_of(fit, "deviance") / np.sqrt(weights)
     # Smooths and random effects take up part of the noise; give that part back.
-    values = values * np.sqrt((fit.nobs - fit._design.free_size) / fit.df_resid)
-    label = str(fit._spec.formula.response)
+    values = values * np.sqrt((fit.nobs - fit.design.free_size) / fit.df_resid)
+    label = str(fit.spec.formula.response)
     if fit.edf > 1 or not family.is_linear:
         label = f"{'residuals' if family.is_linear else 'link-scale residuals'} of {label}"
     is_binary = family.name == "binomial" and bool((response.trials == 1).all())
     return LinkResiduals(
         values,
         1 / weights,
-        fit._sites,
+        fit.sites,
         label,
         family.distribution.discrete,
         is_binary,
-        np.flatnonzero(fit._sample.rows.used),
+        np.flatnonzero(fit.sample.rows.used),
     )

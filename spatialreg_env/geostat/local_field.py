@@ -40,11 +40,11 @@ class LocalField:
         self.jitter = needed_jitter(model, task.tree, self.noise + self.micro)
         self.warped = model._warp(task.places - task.places[0])
         self.level = task.level(*task.matrix)
-        self.is_linear = task.fit._spec.family.is_linear
-        self.values = task.fit._sample.response.y - self.level if self.is_linear else task.centred
+        self.is_linear = task.fit.spec.family.is_linear
+        self.values = task.fit.sample.response.y - self.level if self.is_linear else task.centred
 
     def _columns(self, matrix: ModelMatrix) -> Array:
-        is_local = self.task.estimates_trend and self.task.fit._kind == "LM"
+        is_local = self.task.estimates_trend and self.task.fit.spec.kind == "LM"
         return matrix.dense if is_local else matrix.dense[:, :0]
 
     def _solved(
@@ -85,7 +85,7 @@ class LocalField:
 
     def _at_mode(self, rows: Array, among: Array) -> tuple[Array, Array]:
         """Working residuals and their noise, at each neighbourhood's own posterior mean."""
-        family, response = self.task.fit._spec.family, self.task.fit._sample.response
+        family, response = self.task.fit.spec.family, self.task.fit.sample.response
         y, weights, level, present = (
             response.y[rows],
             response.weights[rows],
@@ -145,7 +145,7 @@ class LocalField:
             left = self._trend_left(rows, weights, block.matrix[part])
             eta[part] += kriged
             variances[part] = variance + (
-                0 if left is None else fit.scale * fit._posterior.variance(left)
+                0 if left is None else fit.scale * fit.posterior.variance(left)
             )
         return eta, variances
 
@@ -167,4 +167,4 @@ class LocalField:
             among,
         )
         left = self._trend_left(rows, weights, block.matrix)
-        return total if left is None else total + fit.scale * fit._posterior.covariance(left)
+        return total if left is None else total + fit.scale * fit.posterior.covariance(left)

@@ -37,7 +37,7 @@ def make_field(task: Task, model: VariogramModel) -> GlobalField | LocalField:
     replicated = np.bincount(task.groups)[task.groups] > 1
     if model.nugget == 0 and replicated.any() and not task.residuals.known:
         raise DataError(
-            f"Some samples share a place ({which_rows(task.fit._sample.table.index[replicated])}), "
+            f"Some samples share a place ({which_rows(task.fit.sample.table.index[replicated])}), "
             "and with a nugget of 0 they would have to be equal. Give a nugget, or average them."
         )
     return (

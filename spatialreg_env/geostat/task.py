@@ -14,7 +14,7 @@ from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.link_residuals import LinkResiduals
 from spatialreg_env.geostat.neighbourhood import Neighbourhood
 from spatialreg_env.geostat.sample_variogram import SampleVariogram, of_residuals
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.model import RegressionModel
 
 # A family cannot have a scale of 0: its noise is kept at this share of the residuals', or more.
 _LEAST_NOISE = 1e-4
@@ -32,7 +32,7 @@ def place_codes(places: Array) -> Array:
 class Task:
     """A regression's residuals. With `mean`, the trend is that known constant instead."""
 
-    fit: RegressionFit
+    fit: RegressionModel
     residuals: LinkResiduals
     neighbourhood: Neighbourhood
     mean: float | None = None
@@ -55,7 +55,7 @@ class Task:
     @cached_property
     def matrix(self) -> tuple[ModelMatrix, Array]:
         """The regression's model matrix and offset at the samples."""
-        return self.fit._matrix()
+        return self.fit.model_matrix()
 
     @property
     def is_global(self) -> bool:
@@ -67,30 +67,30 @@ class Task:
         """Whether kriging estimates the trend again. That would free one of its shape constraints,
         and a neighbourhood is too small for anything but a linear one.
         """
-        if self.mean is not None or self.fit._spec.engine == "pygam":
+        if self.mean is not None or self.fit.spec.engine == "pygam":
             return False
-        return self.is_global or self.fit._kind == "LM"
+        return self.is_global or self.fit.spec.kind == "LM"
 
     @property
     def allows_unbounded(self) -> bool:
         """A variogram without a sill needs an unknown mean."""
-        return self.estimates_trend and self.fit._spec.formula.fixed.intercept
+        return self.estimates_trend and self.fit.spec.formula.fixed.intercept
 
     def trend_columns(self, matrix: ModelMatrix) -> Array:
         """Columns whose coefficients have the `penalty`; none if the mean is known."""
         if self.mean is not None:
             return np.empty((len(matrix.dense), 0))
-        return self.fit._posterior.solution.prior.matrix(matrix).toarray()
+        return self.fit.posterior.solution.prior.matrix(matrix).toarray()
 
     @property
     def start(self) -> Array:
         """The regression's coefficients for those columns."""
-        return self.fit._posterior.solution.u if self.mean is None else np.empty(0)
+        return self.fit.posterior.solution.u if self.mean is None else np.empty(0)
 
     @property
     def penalty(self) -> Array:
         """The prior precision of those coefficients."""
-        solution = self.fit._posterior.solution
+        solution = self.fit.posterior.solution
         if self.mean is not None:
             return np.empty((0, 0))
         large = (
@@ -102,12 +102,12 @@ class Task:
 
     def level(self, matrix: ModelMatrix, offset: Array) -> Array:
         """The trend as the regression has it, or as it is known."""
-        return offset + (matrix.dot(self.fit._posterior.coef) if self.mean is None else self.mean)
+        return offset + (matrix.dot(self.fit.posterior.coef) if self.mean is None else self.mean)
 
     @property
     def centred(self) -> Array:
         """The residuals about `level`."""
-        return self.residuals.values + self.fit._posterior.eta - self.level(*self.matrix)
+        return self.residuals.values + self.fit.posterior.eta - self.level(*self.matrix)
 
     def variogram(
         self,
@@ -126,7 +126,7 @@ class Task:
 
     def split_nugget(self, model: VariogramModel) -> tuple[float, float]:
         """The family's scale, and the variance of the field that no two samples share."""
-        family, noise = self.fit._spec.family, self.residuals.typical_noise
+        family, noise = self.fit.spec.family, self.residuals.typical_noise
         if family.is_linear:
             return model.nugget / noise, 0.0
         if family.has_scale:

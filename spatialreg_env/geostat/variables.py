@@ -14,7 +14,7 @@ from spatialreg_env.errors import DataError, DataWarning, OptionError, count, wa
 from spatialreg_env.formula.algebra import read_formula
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.regression.fitting import fit_sample
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
 
@@ -25,7 +25,7 @@ def fit_variables(
     coords: Sequence[str] | None,
     crs: Any,
     shift: float = 0.0,
-) -> list[RegressionFit]:
+) -> list[RegressionModel]:
     """An LM per formula. A row may lack some of the responses without remark; `shift` is the
     first's.
     """
@@ -37,7 +37,7 @@ def fit_variables(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # The residuals warn of degrees.
         sites = require_sites(require_frame(data), coords, crs)
-    fits: list[RegressionFit] = []
+    fits: list[RegressionModel] = []
     unmeasured = np.ones(len(data), dtype=bool)
     for formula, response in zip(formulas, responses, strict=True):
         absent = np.any(list(read_table(data, columns_in(response)).missing().values()), axis=0)

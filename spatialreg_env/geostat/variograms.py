@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cross_variogram import of_variables
@@ -54,7 +55,7 @@ def variogram(
             raise OptionError(
                 "A fit brings its own data and places. Pass it without data or coords."
             )
-        fits = [formula]
+        fits = [unwrap(formula)]
     elif hasattr(type(formula), "variogram"):
         raise OptionError("A kriging result already has its sample variogram, as .variogram.")
     elif isinstance(formula, list | tuple):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spatialreg_env._common import WIDTH, Printable, p_text, text_table
+from spatialreg_env._common import WIDTH, Printable, p_text, text_table, unwrap
 from spatialreg_env.errors import DataError, OptionError
 from spatialreg_env.lattice.values import match
 from spatialreg_env.lattice.weights import Weights
@@ -45,11 +45,15 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
     >>> sre.lagrange_tests(sre.lm("log(zinc) ~ sqrt(dist)", soil), sre.spatial_weights(soil)).choice
     'error'
     """
-    if not isinstance(fit, RegressionFit) or fit._kind != "LM" or fit._spec.weights is not None:
+    if (
+        not isinstance(fit, RegressionFit)
+        or unwrap(fit).title != "LM"
+        or unwrap(fit).spec.weights is not None
+    ):
         raise OptionError(
             "These tests take an lm() without prior weights. For other fits use moran()."
         )
-    if fit._sample.response.censored is not None:
+    if unwrap(fit).sample.response.censored is not None:
         raise OptionError("These tests do not hold with non-detects. Use moran(fit, w).")
     matched = match(fit, w, exact=True)
     if matched.basis is None:
@@ -57,7 +61,7 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
             "Some rows of the fit have no place in the weights. Fit it with the same coords=."
         )
     matrix, e, basis = matched.weights._matrix, matched.z, matched.basis
-    fitted = fit._mean / np.sqrt(fit.deviance / fit.nobs)
+    fitted = unwrap(fit).fitted_mean / np.sqrt(fit.deviance / fit.nobs)
     trace = matrix.power(2).sum() + matrix.multiply(matrix.T).sum()
     lagged = matrix @ fitted
     apart = lagged - basis @ (basis.T @ lagged)

@@ -15,6 +15,7 @@ from spatialreg_env.data.table import read_table, require_frame
 from spatialreg_env.errors import DataError, FitWarning, FormulaError, choose, warn
 from spatialreg_env.formula.algebra import read_formula
 from spatialreg_env.lattice.estimation import estimate
+from spatialreg_env.lattice.model import LatticeModel
 from spatialreg_env.lattice.new_units import Frame
 from spatialreg_env.lattice.processes import NAMES, Process
 from spatialreg_env.lattice.report import trouble
@@ -101,9 +102,8 @@ def _open(
     if kind == "car":
         w._network()
     covariates = [name for name in parsed.covariates if name in data.columns]
-    return _fit(
-        kind, spec, data, units, Frame(w, units, units, units, read_table(data, covariates))
-    )
+    frame = Frame(w, units, units, units, read_table(data, covariates))
+    return LatticeFit(_fit(kind, spec, data, units, frame))
 
 
 def _own_sites(spec: Specification, data: pd.DataFrame, w: Weights) -> Sites | None:
@@ -123,7 +123,7 @@ def _fit(
     units: Array,
     frame: Frame,
     kept: Array | None = None,
-) -> LatticeFit:
+) -> LatticeModel:
     theirs = frame.w._sites
     sample = read_sample(spec, data, sites=theirs and theirs[units[units >= 0]].spread(units >= 0))
     linear = fit_sample(spec, sample)
@@ -135,19 +135,19 @@ def _fit(
             f"{linear.nobs} rows are too few for this model. Use fewer terms or more rows."
         )
     warn_of_islands(w, "are fitted as independent of the rest")
-    matrix, offset = linear._matrix()
+    matrix, offset = linear.model_matrix()
     process = Process(kind, w, sample.response.y, matrix.dense, offset)
     with scipy_threads_only():
         found = estimate(process, None if kept is None else kept / w._common_scale)
     beta, scale = found.profile.beta, found.profile.scale
     signal, slopes = process.signal(beta, found.params)
     count = len(found.covariance) + 1
-    result = LatticeFit(
+    result = LatticeModel(
         spec,
         sample,
         Statistics(scale * linear.nobs, scale, found.profile.llf, count, spare, np.inf, spare),
         kind,
-        linear._design,
+        linear.design,
         found,
         w,
         frame,
@@ -164,9 +164,9 @@ def _fit(
     return result
 
 
-def _refit(fit: LatticeFit, rows: Array, keep: bool) -> LatticeFit:
+def _refit(fit: LatticeModel, rows: Array, keep: bool) -> LatticeModel:
     """Weights that follow a rule for points are built again: other rows become new places."""
-    frame, data, w = fit._frame, fit._data.iloc[rows], fit._frame.w
+    frame, data, w = fit.frame, fit.data.iloc[rows], fit.frame.w
     units = frame.rows[rows]
     if w._rule is not None and not w._rule.needs_polygons and w._sites is not None:
         kept = Rows(data.index, units >= 0)
@@ -176,9 +176,9 @@ def _refit(fit: LatticeFit, rows: Array, keep: bool) -> LatticeFit:
         frame = replace(frame, w=rebuilt)
     return _fit(
         fit.kind,
-        fit._spec,
+        fit.spec,
         data,
         units,
         frame,
-        fit._estimate.params * fit._weights._common_scale if keep else None,
+        fit.estimate.params * fit.weights._common_scale if keep else None,
     )

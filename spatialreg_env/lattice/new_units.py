@@ -1,8 +1,8 @@
 """The observed neighbours of the rows that a SAR or CAR model is asked to predict."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,23 @@ from spatialreg_env.data.places import locate
 from spatialreg_env.data.table import Labels, Table, read_table
 from spatialreg_env.errors import DataError, which_rows
 from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.geometry import has_geometry, is_points
 from spatialreg_env.space.sites import Sites, warn_if_far
+
+
+@dataclass(frozen=True)
+class LatticeTargets(Targets):
+    """`units` has the unit that each row is, or -1. `sites` is there if links follow from places,
+    and `polygon_links` if they follow from shared borders.
+    """
+
+    units: Array
+    polygon_links: sparse.csr_array | None
+
+    def take(self, rows: slice | Array) -> Self:
+        links = None if self.polygon_links is None else self.polygon_links[rows]
+        return replace(super().take(rows), units=self.units[rows], polygon_links=links)
 
 
 @dataclass(frozen=True)
@@ -32,40 +47,45 @@ class Frame:
     listed: Array
     table: Table
 
-    def links(
-        self, new: pd.DataFrame, usable: Array, *, own: bool
-    ) -> Iterator[tuple[Array, Array, Any]]:
-        """Some positions in `new` at a time, the unit that each is, and links to observed units.
-
-        A row that is one of the units keeps that unit's links. Any other, whose unit is -1, gets
-        the links that the weights' rule would give it. `own` says that `new` is the fit's data.
-        """
-        w, rule = self.w, self.w._rule
-        if (
-            own
-            or rule is None
-            or w._sites is None
-            or (rule.needs_polygons and not has_geometry(new))
-        ):
-            units = self.rows[usable] if own else self._recognised(new.iloc[usable])
-            yield usable, units, self._of_units(units)
+    def identify(self, targets: Targets, new: pd.DataFrame, *, is_data: bool) -> LatticeTargets:
+        """Tell which unit each usable row is. `is_data` says that `new` is the fit's data."""
+        w, rule, usable = self.w, self.w._rule, targets.usable
+        units, sites, links = np.full(len(new), -1), None, None
+        if is_data:
+            units[usable] = self.rows[usable]
+        elif rule is None or w._sites is None or (rule.needs_polygons and not has_geometry(new)):
+            units[usable] = self._recognised(new.iloc[usable])
         elif rule.needs_polygons:
-            yield usable, *self._of_polygons(new.iloc[usable], rook=rule.kind == "rook")
+            units[usable], links = self._of_polygons(new.iloc[usable], rook=rule.kind == "rook")
+            links = sparse.eye_array(len(new), format="csc")[:, usable].tocsr() @ links
         else:
-            targets = locate(w._sites, new, centroids=w._polygons is not None)
-            usable = usable[~targets.missing[usable]]
-            warn_if_far(w._sites.metric, targets[usable].metric)
+            sites = locate(w._sites, new, centroids=w._polygons is not None)
+            placed = usable[~sites.missing[usable]]
+            warn_if_far(w._sites.metric, sites[placed].metric)
+            units[placed] = _coinciding(sites[placed], new.index[placed], w)
+        return LatticeTargets(targets.table, usable, targets.weights, sites, units, links)
+
+    def links(self, targets: LatticeTargets) -> Iterator[tuple[Array, sparse.csr_array]]:
+        """Some positions among the targets at a time, and their links to observed units.
+
+        A row that is one of the units keeps that unit's links. Any other gets the links that the
+        weights' rule would give it.
+        """
+        w, rule, usable = self.w, self.w._rule, targets.usable
+        if targets.polygon_links is not None:
+            yield usable, targets.polygon_links[usable]
+        elif targets.sites is None:
+            yield usable, self._of_units(targets.units[usable])
+        else:
+            assert rule is not None and w._sites is not None
+            usable = usable[~targets.sites.missing[usable]]
             per_row = (
                 10 if rule.kind in ("delaunay", "knn") else w.n if np.isinf(rule.distance) else 100
             )
             for part in chunks(len(usable), per_row):
                 rows = usable[part]
-                units = _coinciding(targets[rows], new.index[rows], w)
-                yield (
-                    rows,
-                    units,
-                    self._merged(units, rule.towards(targets[rows], w._sites[self.observed])),
-                )
+                by_rule = rule.towards(targets.sites[rows], w._sites[self.observed])
+                yield rows, self._merged(targets.units[rows], by_rule)
 
     def _of_units(self, units: Array) -> Any:
         """Links of the units at these positions; none where the position is -1."""

@@ -19,12 +19,12 @@ from spatialreg_env.regression.summary import (
 )
 
 if TYPE_CHECKING:
-    from spatialreg_env.lattice.result import LatticeFit
+    from spatialreg_env.lattice.model import LatticeModel
 
 
-def trouble(fit: "LatticeFit") -> str:
+def trouble(fit: "LatticeModel") -> str:
     """Why a fit did not converge, and what to try."""
-    if fit._estimate.on_bound:
+    if fit.estimate.on_bound:
         return (
             "The likelihood is highest at the end of the spatial parameter's range, so estimates "
             "and errors mean little. Try another kind, add a trend, or use fewer neighbours."
@@ -35,9 +35,9 @@ def trouble(fit: "LatticeFit") -> str:
     )
 
 
-def summarise_lattice(fit: "LatticeFit") -> Summary:
+def summarise_lattice(fit: "LatticeModel") -> Summary:
     """Gather the tables, and lay them out."""
-    w, (low, high), test = fit._weights, fit._range, fit.lr_test
+    w, (low, high), test = fit.weights, fit.range, fit.lr_test
     coefficients, section = coefficient_section(fit)
     spatial = [
         [name, f"{value:.5g}", f"{fit.spatial_bse[name]:.4g}", f"{low:.4g} to {high:.4g}"]
@@ -58,7 +58,7 @@ def summarise_lattice(fit: "LatticeFit") -> Summary:
     if w.islands:
         notes.append(f"Without neighbours: {count(len(w.islands), 'row')}.")
     sections = [
-        f"{fit._kind}: {fit.formula}\nML, {rows_phrase(fit)}; weights {w._rule or w.kind}, style "
+        f"{fit.title}: {fit.formula}\nML, {rows_phrase(fit)}; weights {w._rule or w.kind}, style "
         f"{w.style}",
         section,
         text_table(["Autocorrelation", "estimate", "std. error", "allowed range"], spatial),
@@ -74,15 +74,15 @@ def summarise_lattice(fit: "LatticeFit") -> Summary:
     return Summary(coefficients, pd.DataFrame(), pd.DataFrame(), tuple(notes), text)
 
 
-def check_lattice(fit: "LatticeFit", seed: int | None) -> Check:
+def check_lattice(fit: "LatticeModel", seed: int | None) -> Check:
     """Convergence, the innovations' shape, and what autocorrelation they keep."""
     text = "the optimiser converged." if fit.converged else trouble(fit)
     findings = [Finding("Convergence", fit.converged, text), *residual_findings(fit, seed)]
-    findings += [Finding("Non-detects", False, note) for note in fit._sample.notes]
+    findings += [Finding("Non-detects", False, note) for note in fit.sample.notes]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)
-            test = moran(fit, fit._weights)
+            test = moran(fit, fit.weights)
     except DataError as error:
         return Check((*findings, Finding("Autocorrelation", False, str(error))))
     clear = bool(test.pvalue >= LEVEL or np.abs(test.statistic) < 0.05)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, unwrap
 from spatialreg_env.data.rows import Rows, align, complete_rows
 from spatialreg_env.data.table import as_numbers, read_column
 from spatialreg_env.errors import DataError, DataWarning, OptionError, count, warn, which_rows
@@ -54,12 +54,13 @@ def match(values: Any, w: Weights, *, exact: bool = False) -> Matched:
     """Keep the rows that have both a value and a place, and standardise the weights again."""
     w, basis, sites = require_weights(w), None, None
     if isinstance(values, Predictor):
-        residuals = values._residuals()
-        label, series = f"residuals of {values._quantity.name}", residuals.values
+        model = unwrap(values)
+        residuals = model.spatial_residuals()
+        label, series = f"residuals of {model.quantity.name}", residuals.values
         basis, found = residuals.basis if exact else None, series.to_numpy()
         known = ~np.isnan(found)
-        if values._sites is not None:
-            sites = values._sites.spread(values._observed.notna().to_numpy())
+        if model.sites is not None:
+            sites = model.sites.spread(model.observed.notna().to_numpy())
     else:
         is_series = isinstance(values, pd.Series)
         series = values if is_series else align(values, w._rows.index, "The values", "the weights")
@@ -79,6 +80,8 @@ def match(values: Any, w: Weights, *, exact: bool = False) -> Matched:
     warn_of_islands(w, "are left out of n")
     if basis is None or len(basis) != len(z):
         basis, z = None, z - z.mean()
-    synthetic = w._is_synthetic or (isinstance(values, Predictor) and values._quantity.is_synthetic)
+    synthetic = w._is_synthetic or (
+        isinstance(values, Predictor) and unwrap(values).quantity.is_synthetic
+    )
     z = z / np.abs(z).max()
     return Matched(label, z / np.sqrt(z @ z / len(z)), w, basis, synthetic)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array, Printable, chunks
 from spatialreg_env.errors import DataError, number, probability, whole_number
-from spatialreg_env.mapping.maps import locate_grid
+from spatialreg_env.mapping.maps import locate_grid, model_to_map
 from spatialreg_env.prediction.areas import correlation_at, evenly
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.predictor import Predictor
@@ -76,16 +76,19 @@ def exceedance_area(
     Cells that cannot be predicted count neither in the area nor in the total.
     """
     interval, draws = probability("interval", interval), whole_number("draws", draws, least=20)
-    grid, raster, map_crs = locate_grid(fit, grid, coords, crs)
+    model = model_to_map(fit)
+    grid, raster, map_crs = locate_grid(model, grid, coords, crs)
     if map_crs is not None and map_crs.is_geographic:
         raise DataError(
             "The grid is in degrees, so its cells differ in area. Make it with grid(boundary, "
             "cell=…)."
         )
     limit = number("limit", limit)
-    fit._check_request(limit, link_scale=False)
-    fit._warn_of_area_errors()
-    distribution = fit._distribution(grid, for_samples=True)
+    model.check_request(limit, link_scale=False)
+    model.warn_of_area_errors()
+    targets = model.read_targets(grid, for_samples=True)
+    distribution = model.distribution_at(targets)
+    model.warn_of_unreached(targets, np.isnan(distribution.eta))
     chance = distribution.exceedance(limit)
     known = np.flatnonzero(~np.isnan(chance))
     if len(known) == 0:
@@ -93,13 +96,18 @@ def exceedance_area(
     xy = np.column_stack([raster.x[raster.columns], raster.y[raster.rows]])
     some = known[evenly(xy[known], _MOST_JOINT)]
     shares = _simulate(
-        distribution[some], correlation_at(fit, grid.iloc[some]), limit, draws, len(known), seed
+        distribution[some],
+        correlation_at(model, targets.take(some)),
+        limit,
+        draws,
+        len(known),
+        seed,
     )
     # On a large grid the simulated cells are a subset; all of them give the expected value.
     shares = np.clip(shares + chance[known].mean() - chance[some].mean(), 0, 1)
     total, quantity = (
         len(known) * raster.width * raster.height / _stretch(xy[some], map_crs),
-        fit._quantity,
+        model.quantity,
     )
     lower, upper = total * np.quantile(shares, [0.5 - interval / 2, 0.5 + interval / 2])
     return ExceedanceArea(

@@ -11,11 +11,14 @@ import rioxarray  # noqa: F401  (gives every map its .rio accessor)
 import shapely
 import xarray as xr
 
+from spatialreg_env._common import unwrap
 from spatialreg_env.data.places import NO_PLACES, find_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.mapping.tiles import predict_tiles
+from spatialreg_env.prediction.model import Model
+from spatialreg_env.prediction.points import Request
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.space.crs import reproject
 from spatialreg_env.space.geometry import has_geometry, is_points
@@ -59,9 +62,12 @@ def predict_map(
     >>> sre.predict_map(fit, sre.datasets.meuse_grid(), limit=500)["p_exceed"].shape
     (104, 78)
     """
-    grid, raster, map_crs = locate_grid(fit, grid, coords, crs)
-    table = predict_tiles(fit, grid, {"limit": limit, "interval": interval}, n_jobs)
-    quantity = fit._quantity
+    model = model_to_map(fit)
+    grid, raster, map_crs = locate_grid(model, grid, coords, crs)
+    table = predict_tiles(
+        model, grid, Request.checked(model, limit, interval, link_scale=False), n_jobs
+    )
+    quantity = model.quantity
     attrs: dict[str, Any] = {
         "quantity": quantity.name,
         "synthetic": "yes" if quantity.is_synthetic else None,
@@ -69,9 +75,9 @@ def predict_map(
     attrs |= {"unit": quantity.unit, "limit": limit, "interval": interval}
     dataset = as_dataset(
         table,
-        {n: _describe(n, fit, limit, interval) for n in table},
+        {n: _describe(n, model, limit, interval) for n in table},
         attrs,
-        fit,
+        model,
         grid,
         raster,
         map_crs,
@@ -82,11 +88,20 @@ def predict_map(
     return dataset
 
 
+def model_to_map(fit: object) -> Model:
+    """The model behind what a user has asked to map."""
+    if not isinstance(fit, Predictor):
+        raise OptionError(
+            f"A fitted regression or interpolator comes first, not a {type(fit).__name__}."
+        )
+    return unwrap(fit)
+
+
 def as_dataset(
     table: pd.DataFrame,
     layers: dict[str, dict[str, str]],
     attrs: dict[str, Any],
-    fit: Predictor,
+    model: Model,
     grid: pd.DataFrame,
     raster: Raster,
     crs: Any,
@@ -97,7 +112,7 @@ def as_dataset(
     }
     attrs = {key: value for key, value in attrs.items() if value is not None}
     dataset = xr.Dataset(
-        variables, {"y": raster.y, "x": raster.x}, attrs | _context(fit, grid, raster, crs)
+        variables, {"y": raster.y, "x": raster.x}, attrs | _context(model, grid, raster, crs)
     )
     return georeferenced(dataset, raster, crs)
 
@@ -115,19 +130,15 @@ def georeferenced(dataset: xr.Dataset, raster: Raster, crs: Any) -> xr.Dataset:
 
 
 def locate_grid(
-    fit: Predictor, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
+    model: Model, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
 ) -> tuple[pd.DataFrame, Raster, Any]:
     """The grid as the model reads it, the raster that it forms, and that raster's CRS."""
-    if not isinstance(fit, Predictor):
-        raise OptionError(
-            f"A fitted regression or interpolator comes first, not a {type(fit).__name__}."
-        )
     if has_geometry(require_frame(grid, "grid")) and not is_points(grid):
         raise DataError(
             "The grid holds polygons. Use grid(polygons, cell=…), or fit.predict(polygons)."
         )
-    grid, cells = located(fit._sites, grid, coords, crs)
-    return grid, *_raster_of(cells, fit._sites, grid.attrs.get("cell"))
+    grid, cells = located(model.sites, grid, coords, crs)
+    return grid, *_raster_of(cells, model.sites, grid.attrs.get("cell"))
 
 
 def located(
@@ -173,10 +184,10 @@ def _raster_of(cells: Sites, samples: Sites | None, cell: float | None) -> tuple
 
 
 def _describe(
-    name: str, fit: Predictor, limit: float | None, interval: float | None
+    name: str, model: Model, limit: float | None, interval: float | None
 ) -> dict[str, str]:
-    quantity, unit = fit._quantity.name, fit._quantity.unit
-    quantity = "synthetic " * fit._quantity.is_synthetic + quantity
+    quantity, unit = model.quantity.name, model.quantity.unit
+    quantity = "synthetic " * model.quantity.is_synthetic + quantity
     if name == "p_exceed":
         threshold = f"{limit:g}" + f" {unit}" * bool(unit)
         return {"long_name": f"Probability that {quantity} exceeds {threshold}", "units": "1"}
@@ -191,25 +202,25 @@ def _describe(
     return {"long_name": title} | ({"units": unit} if unit else {})
 
 
-def _context(fit: Predictor, grid: pd.DataFrame, raster: Raster, crs: Any) -> dict[str, Any]:
+def _context(model: Model, grid: pd.DataFrame, raster: Raster, crs: Any) -> dict[str, Any]:
     """Samples and boundary for `plot.map`, in forms that NetCDF can store."""
     context: dict[str, Any] = {}
     if crs is not None:
         # They stay behind when the map is reprojected, so they carry their own CRS.
         context["sample_crs"] = crs.to_wkt()
-    samples = fit._sites
-    shown = fit._shown_with(grid)
+    samples = model.sites
+    shown = model.rows_shown_with(grid)
     if samples is not None and len(xy := samples.xy[shown]):
         if samples.crs is not None and crs is not None and samples.crs != crs:
             xy = reproject(xy, samples.crs, crs)
-        values = fit._observed.dropna().to_numpy()[shown]
+        values = model.observed.dropna().to_numpy()[shown]
         context |= {
             "sample_x": xy[:, 0].copy(),
             "sample_y": xy[:, 1].copy(),
             "sample_value": values,
         }
-        if fit._non_detects.any():
-            context["sample_censored"] = fit._non_detects[shown].astype(np.int8)
+        if model.non_detects.any():
+            context["sample_censored"] = model.non_detects[shown].astype(np.int8)
     outline = grid.attrs.get("boundary")
     if isinstance(outline, str):
         # The attribute follows a grid through to_crs() and edits, so see that it still fits.

@@ -28,36 +28,34 @@ from spatialreg_env.plot.style import (
     whole_coordinates,
     with_unit,
 )
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.random_effects import FittedEffect
 from spatialreg_env.regression.residuals import residuals_of
-from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.smooth_tests import smooth_posterior
 
 _Z = 1.96
 
 
-def effect_panels(fit: RegressionFit) -> list[Callable[[Any], None]]:
+def effect_panels(fit: RegressionModel) -> list[Callable[[Any], None]]:
     """One drawing for each smooth, column in the parametric terms, random effect and field."""
     drawings: list[Callable[[Any], None]] = [
         partial(_smooth, fit, placed, placed.term)
-        for placed in fit._design.terms
+        for placed in fit.design.terms
         if isinstance(placed.term, Smooth)
     ]
     names = dict.fromkeys(
-        name for node in fit._spec.formula.fixed.variables for name in columns_in(node)
+        name for node in fit.spec.formula.fixed.variables for name in columns_in(node)
     )
     drawings += [
-        partial(_covariate, fit, name) for name in names if name in fit._sample.table.columns
+        partial(_covariate, fit, name) for name in names if name in fit.sample.table.columns
     ]
-    drawings += [partial(_field, fit)] * (fit._field is not None)
+    drawings += [partial(_field, fit)] * (fit.field is not None)
     return drawings + [
-        partial(_random, fit, effect, i)
-        for effect in fit._effects
-        for i in range(len(effect.names))
+        partial(_random, fit, effect, i) for effect in fit.effects for i in range(len(effect.names))
     ]
 
 
-def plot_effects(fit: RegressionFit) -> Figure:
+def plot_effects(fit: RegressionModel) -> Figure:
     """All panels in one figure."""
     drawings = effect_panels(fit)
     if not drawings:
@@ -66,19 +64,19 @@ def plot_effects(fit: RegressionFit) -> Figure:
     for draw, ax in zip(drawings, axes, strict=True):
         draw(ax)
     figure.suptitle(plain(f"Partial effects: {fit.formula}"), wrap=True)
-    return stamped(figure, is_synthetic(fit._data))
+    return stamped(figure, is_synthetic(fit.data))
 
 
-def _scale_label(fit: RegressionFit) -> str:
-    response = fit._spec.formula.response
+def _scale_label(fit: RegressionModel) -> str:
+    response = fit.spec.formula.response
     return plain(
         f"Effect on {response}" if fit.link == "identity" else f"Effect on the {fit.link} scale"
     )
 
 
-def _axis_label(fit: RegressionFit, node: Node) -> str:
+def _axis_label(fit: RegressionModel, node: Node) -> str:
     return (
-        with_unit(node.name, unit_of(fit._data, node.name))
+        with_unit(node.name, unit_of(fit.data, node.name))
         if isinstance(node, Name)
         else plain(node)
     )
@@ -91,7 +89,7 @@ def _effect(columns: Array, coef: Array, covariance: Array) -> tuple[Array, Arra
 
 def _curve(
     ax: Any,
-    fit: RegressionFit,
+    fit: RegressionModel,
     x: Array,
     effect: tuple[Array, Array],
     seen: Array,
@@ -101,7 +99,7 @@ def _curve(
     middle, half = effect
     ax.fill_between(x, middle - half, middle + half, color=ACCENT, alpha=0.2, lw=0)
     ax.plot(x, middle, color=ACCENT)
-    if partials is None or fit._spec.family.distribution.discrete:
+    if partials is None or fit.spec.family.distribution.discrete:
         rug = np.unique(seen)[:: max(1, len(seen) // 1000)]
         ax.plot(rug, np.zeros(len(rug)), "|", color=INK, transform=ax.get_xaxis_transform())
     else:
@@ -111,26 +109,26 @@ def _curve(
     ax.set_ylabel(_scale_label(fit))
 
 
-def _field(fit: RegressionFit, ax: Any) -> None:
-    assert fit._sites is not None
-    values = fit._matrix()[0].sparse @ fit._posterior.coef[fit._design.terms[-1].block]
+def _field(fit: RegressionModel, ax: Any) -> None:
+    assert fit.sites is not None
+    values = fit.model_matrix()[0].sparse @ fit.posterior.coef[fit.design.terms[-1].block]
     reach, size = np.abs(values).max(), np.clip(4000 / len(values), 2, 22)
     look = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolors": INK, "lw": size / 80}
-    points = ax.scatter(*fit._sites.xy.T, size, values, **look)
+    points = ax.scatter(*fit.sites.xy.T, size, values, **look)
     ax.get_figure().colorbar(points, ax=ax, label=_scale_label(fit))
-    label_axes(ax, fit._sites.crs)
+    label_axes(ax, fit.sites.crs)
     ax.locator_params(axis="x", nbins=2)
     ax.tick_params(axis="x", labelrotation=30)
     ax.set_title("Field at the samples", fontsize=10)
 
 
-def _smooth(fit: RegressionFit, placed: PlacedTerm, smooth: Smooth, ax: Any) -> None:
-    coef, covariance = smooth_posterior(fit._design, placed, fit._posterior, fit.scale)
+def _smooth(fit: RegressionModel, placed: PlacedTerm, smooth: Smooth, ax: Any) -> None:
+    coef, covariance = smooth_posterior(fit.design, placed, fit.posterior, fit.scale)
     kept = np.append(placed.kept, np.ones(smooth.penalty.size, dtype=bool))
-    evaluator = fit._design.evaluator(fit._sample.table)
+    evaluator = fit.design.evaluator(fit.sample.table)
     by = smooth.multiplier(evaluator)
     seen = smooth.arguments(evaluator)[by != 0]
-    title = f"{smooth.label}, edf {fit._smooths.loc[smooth.label, 'edf']:.1f}"
+    title = f"{smooth.label}, edf {fit.smooths.loc[smooth.label, 'edf']:.1f}"
     ax.set_xlabel(_axis_label(fit, smooth.variables[0]))
     if seen.shape[1] == 1:
         x, partials = np.linspace(seen.min(), seen.max(), 200), None
@@ -155,10 +153,10 @@ def _smooth(fit: RegressionFit, placed: PlacedTerm, smooth: Smooth, ax: Any) -> 
         grids = (values.reshape(70, 70) for values in (x[:, 0], x[:, 1], surface))
         filled = ax.contourf(*grids, levels=14, cmap="RdBu_r", vmin=-reach, vmax=reach)
         ax.get_figure().colorbar(filled, ax=ax).ax.set_title("Effect", fontsize=9)
-        if fit._sites is not None and list(map(str, smooth.variables[:2])) == list(
-            fit._sites.names or ()
+        if fit.sites is not None and list(map(str, smooth.variables[:2])) == list(
+            fit.sites.names or ()
         ):
-            ax.set_aspect("equal" if fit._sites.frame is None else "auto")
+            ax.set_aspect("equal" if fit.sites.frame is None else "auto")
         ax.plot(*seen[:: max(1, len(seen) // 2000), :2].T, ".", color=INK, markersize=1.5)
         ax.set_ylabel(_axis_label(fit, smooth.variables[1]))
         whole_coordinates(ax)
@@ -167,9 +165,9 @@ def _smooth(fit: RegressionFit, placed: PlacedTerm, smooth: Smooth, ax: Any) -> 
     ax.set_title(plain(title), fontsize=10)
 
 
-def _covariate(fit: RegressionFit, name: str, ax: Any) -> None:
+def _covariate(fit: RegressionModel, name: str, ax: Any) -> None:
     """Vary one column and hold the others at typical values, so x + I(x^2) is a single curve."""
-    table, design = fit._sample.table, fit._design
+    table, design = fit.sample.table, fit.design
     column = table.columns[name]
     typical = Table(
         {key: _typical(values) for key, values in table.columns.items()}, table.index[:1]
@@ -199,7 +197,7 @@ def _covariate(fit: RegressionFit, name: str, ax: Any) -> None:
         )
     partners = {
         other
-        for product in fit._spec.formula.fixed.products
+        for product in fit.spec.formula.fixed.products
         if name in (names := [n for node in product for n in columns_in(node)])
         for other in names
     } - {name}
@@ -215,10 +213,10 @@ def _typical(column: Column) -> Column:
     return np.sort(column)[[len(column) // 2]]
 
 
-def _random(fit: RegressionFit, effect: FittedEffect, position: int, ax: Any) -> None:
+def _random(fit: RegressionModel, effect: FittedEffect, position: int, ax: Any) -> None:
     order = np.argsort(effect.values[:, position])
     order = order[np.unique(np.linspace(0, len(order) - 1, 300).round().astype(int))]
-    half = _Z * np.sqrt(fit.scale * effect.error_variances(fit._posterior, order, position))
+    half = _Z * np.sqrt(fit.scale * effect.error_variances(fit.posterior, order, position))
     few = len(order) <= 30
     ax.axhline(0, color=FAINT, lw=0.8)
     values = effect.values[order, position]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from spatialreg_env._common import unwrap
 from spatialreg_env._language import say
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import is_synthetic, unit_of
@@ -98,9 +99,9 @@ def plot_residual_boxes(fits: Mapping[str, RegressionFit], family: str) -> Figur
     ax.boxplot([fit.resid.dropna() for fit in fits.values()], medianprops={"color": ACCENT})
     ax.set_xticks(np.arange(len(fits)) + 1, list(fits))
     first = next(iter(fits.values()))
-    title = f"Residuals of {first._quantity.name}: LM, and {family.replace('_', ' ')} models"
-    ax.set(ylabel=with_unit("Observed − fitted", first._quantity.unit), title=plain(title))
-    return stamped(figure, is_synthetic(first._data))
+    title = f"Residuals of {unwrap(first).quantity.name}: LM, and {family.replace('_', ' ')} models"
+    ax.set(ylabel=with_unit("Observed − fitted", unwrap(first).quantity.unit), title=plain(title))
+    return stamped(figure, is_synthetic(unwrap(first).data))
 
 
 def plot_designs(designs: Mapping[str, Any], cells: Any, synthetic: bool) -> Figure:

@@ -35,7 +35,7 @@ _TITLES = {
 def plot_gev(fit: GEVFit, new: Any) -> Figure:
     """The QQ plot on the Gumbel scale, and return levels with the maxima moved to one row's GEV."""
     figure, (left, right) = panels(2, size=(4.6, 3.9))
-    quantity, logs, n = fit._designs[0]._quantity, np.sort(fit._logs), fit.nobs
+    quantity, logs, n = fit._designs[0].quantity, np.sort(fit._logs), fit.nobs
     ranks = np.arange(1, n + 1)
     expected = -np.log(-np.log(ranks / (n + 1)))
     if fit._blocks is None:

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib import cm, colormaps, colors, dates, tri
 from matplotlib.figure import Figure
 
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import OptionError, choose
 from spatialreg_env.plot.maps import draw_outline, tallness
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, panels, plain, stamped, with_unit
@@ -95,9 +96,9 @@ def _surface(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) 
 def plot_hydrographs(fit: SpaceTimeKriging, stations: list[Any]) -> Figure:
     """Each station's prediction over time, with its readings."""
     figure, axes = panels(len(stations), across=2, size=(5.2, 3.1))
-    quantity, column = fit._quantity, fit._clock.column
+    quantity, column = unwrap(fit).quantity, unwrap(fit).clock.column
     for ax, station in zip(axes, stations, strict=True):
-        curve, own = fit.hydrograph(station), fit._rows_of(station)
+        curve, own = fit.hydrograph(station), unwrap(fit).rows_of(station)
         ax.fill_between(
             curve.index,
             curve["lower"],
@@ -114,7 +115,7 @@ def plot_hydrographs(fit: SpaceTimeKriging, stations: list[Any]) -> Figure:
             )
         ax.set(title=plain(station), ylabel=with_unit(quantity.name, quantity.unit))
         ax.ticklabel_format(axis="y", useOffset=False)
-        if fit._clock.origin is not None:
+        if unwrap(fit).clock.origin is not None:
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     axes[0].legend(frameon=False, fontsize=8)
     return stamped(figure, quantity.is_synthetic)

@@ -1,7 +1,6 @@
 """Polygons as targets: the mean over each area, its error, and the share of it over a limit."""
 
-import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,27 +12,23 @@ from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import (
     DataError,
     PredictionWarning,
-    SpatialRegWarning,
     count,
     warn,
     which_rows,
 )
 from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.model import Model
+from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.geometry import has_geometry, is_points
 from spatialreg_env.space.sites import Sites
-
-if TYPE_CHECKING:
-    from spatialreg_env.prediction.predictor import Predictor
 
 _POINTS = 400
 _MOST_JOINT = 1200
 
 
-def correlation_at(predictor: "Predictor", points: pd.DataFrame) -> Array:
-    """Of the errors in η, at points that have been predicted before, warnings and all."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SpatialRegWarning)
-        covariance = predictor._covariance_at(points)
+def correlation_at(model: Model, targets: Targets) -> Array:
+    """The correlation of the errors in η, between targets that can all be predicted."""
+    covariance = model.error_covariance(targets)
     sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     return np.clip(covariance / sd[:, None] / sd, -1, 1)
 
@@ -47,7 +42,7 @@ def evenly(xy: Array, most: int) -> Array:
 
 
 def predict_areas(
-    predictor: "Predictor",
+    model: Model,
     zones: pd.DataFrame,
     grid: pd.DataFrame | None,
     limit: float | None,
@@ -58,15 +53,17 @@ def predict_areas(
     import shapely
 
     points, owner = (
-        _filled(zones, predictor._sites)
+        _filled(zones, model.sites)
         if grid is None
         else _cells_in(zones, require_frame(grid, "grid"))
     )
     names = ["mean", "se", "sd"] + ["lower", "upper"] * (interval is not None)
     table = np.full((len(zones), len(names) + 2 * (limit is not None)), np.nan)
     if len(points):
-        predictor._warn_of_area_errors()
-        distribution = predictor._distribution(points, for_samples=limit is not None)
+        model.warn_of_area_errors()
+        targets = model.read_targets(points, for_samples=limit is not None)
+        distribution = model.distribution_at(targets)
+        model.warn_of_unreached(targets, np.isnan(distribution.eta))
         mean, se, _ = distribution.moments(link_scale=link_scale)
         measured = distribution.moments() if link_scale and limit is not None else (mean, se)
         chance = None if limit is None else distribution.exceedance(limit)
@@ -75,7 +72,7 @@ def predict_areas(
         if np.isnan(mean[rows]).any():
             continue
         some = rows[evenly(xy[rows], _MOST_JOINT)]
-        correlation = correlation_at(predictor, points.iloc[some])
+        correlation = correlation_at(model, targets.take(some))
         area = _Average(distribution, mean, se, rows, some, correlation, link_scale)
         row = [area.mean, area.se, area.se]
         row += (

@@ -13,36 +13,36 @@ from spatialreg_env.regression.findings import LEVEL, Check, Finding, residual_f
 from spatialreg_env.regression.residuals import residuals_of
 
 if TYPE_CHECKING:
-    from spatialreg_env.regression.result import RegressionFit
+    from spatialreg_env.regression.model import RegressionModel
 
 
-def check_fit(fit: "RegressionFit", seed: int | None) -> Check:
+def check_fit(fit: "RegressionModel", seed: int | None) -> Check:
     """Run every check."""
     random = np.random.default_rng(seed)
     findings = [_convergence(fit), *(Finding("Fitted values", False, t) for t in degeneracies(fit))]
-    findings += [Finding("Non-detects", False, note) for note in fit._sample.notes]
+    findings += [Finding("Non-detects", False, note) for note in fit.sample.notes]
     findings += [Finding("Non-detects", True, note) for note in censoring_notes(fit)]
     findings += [Finding("Field", True, note) for note in field_notes(fit)]
     findings += [*_groups(fit), *_basis_sizes(fit, random), *residual_findings(fit, seed)]
     return Check(tuple(findings), "Not checked here: spatial correlation. Use moran(fit, weights).")
 
 
-def _convergence(fit: "RegressionFit") -> Finding:
+def _convergence(fit: "RegressionModel") -> Finding:
     if fit.converged:
         return Finding("Convergence", True, "the optimiser converged.")
     return Finding("Convergence", False, non_convergence(fit))
 
 
-def non_convergence(fit: "RegressionFit") -> str:
+def non_convergence(fit: "RegressionModel") -> str:
     """What went wrong, and what to try."""
-    family = fit._spec.family
+    family = fit.spec.family
     advice = "Try fewer terms or a lower k"
     if np.isfinite(family.valid_range).any():
         default = family.distribution.links[0]
         advice = (
             f"The {fit.link} link may be pressing against its valid range: try link='{default}'"
         )
-    if fit._spec.is_quasi:
+    if fit.spec.is_quasi:
         advice += ", or method='reml'"
     return f"the optimiser did not converge, so estimates and errors may be wrong. {advice}."
 
@@ -52,21 +52,21 @@ def spans(free: Array) -> bool:
     return bool(np.linalg.eigvalsh(free.T @ free / len(free)).min(initial=1) > 1e-11)
 
 
-def degeneracies(fit: "RegressionFit") -> Iterator[str]:
+def degeneracies(fit: "RegressionModel") -> Iterator[str]:
     """Fits that are exact, or that run off to infinity."""
-    family, response, mean = fit._spec.family, fit._sample.response, fit._mean
+    family, response, mean = fit.spec.family, fit.sample.response, fit.fitted_mean
     if response.censored is not None:
-        if not spans(fit._matrix()[0].dense[response.detected, : fit._design.free_size]):
+        if not spans(fit.model_matrix()[0].dense[response.detected, : fit.design.free_size]):
             yield (
                 "some coefficient rests on non-detects alone, as for a level in which nothing was "
                 "detected. Its value, its error and predictions that depend on it mean nothing. "
                 "Merge levels, or make the factor a random effect."
             )
-        if fit._kind.endswith("MM") and fit._posterior.solution.quadratics is None:
+        if fit.title.endswith("MM") and fit.posterior.solution.quadratics is None:
             information = family.working(
-                response.y, fit._posterior.eta, response.weights, expected=True
+                response.y, fit.posterior.eta, response.weights, expected=True
             )
-            doubt = information.weights * fit._posterior.variance(fit._matrix()[0])
+            doubt = information.weights * fit.posterior.variance(fit.model_matrix()[0])
             if (doubt[response.censored] > 1).any():
                 yield (
                     f"the latent effects at non-detects vary more than the sample noise. Under the "
@@ -77,9 +77,9 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
         high = family.distribution.mean_range[1]
         extreme = np.minimum(mean / response.y.mean(), high - mean) < 1e-7
         # Tiny means are harmless when they are well determined, as on a steep gradient.
-        spread = fit._posterior.factor.dense_inverse.diagonal()[: fit._design.free_size]
+        spread = fit.posterior.factor.dense_inverse.diagonal()[: fit.design.free_size]
         if extreme.any() and spread.max(initial=0) > 1e3:
-            rows = which_rows(fit._sample.table.index[extreme])
+            rows = which_rows(fit.sample.table.index[extreme])
             yield (
                 f"the fitted mean is all but {'0 or 1' if high == 1 else '0'} in "
                 f"{count(int(extreme.sum()), 'row')} ({rows})"
@@ -88,10 +88,10 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
             )
     elif (
         np.abs(response.y - mean)[response.detected].max() < 1e-7 * np.ptp(response.y)
-        or fit._spare_df < 0.5
+        or fit.spare_df < 0.5
     ):
         advice = "Use fewer terms or a lower k, and see that no covariate is the response."
-        if any(len(effect.values) > fit.nobs / 2 for effect in fit._effects):
+        if any(len(effect.values) > fit.nobs / 2 for effect in fit.effects):
             advice = (
                 "An effect with about one row per level has taken up all the noise. Use units that "
                 "hold several rows, or krige_residuals() on the model without it."
@@ -102,9 +102,9 @@ def degeneracies(fit: "RegressionFit") -> Iterator[str]:
         )
 
 
-def censoring_notes(fit: "RegressionFit") -> Iterator[str]:
+def censoring_notes(fit: "RegressionModel") -> Iterator[str]:
     """How many non-detects were fitted as such, and at which limits."""
-    response = fit._sample.response
+    response = fit.sample.response
     if response.censored is not None:
         limits = response.measured[response.censored]
         span = f"a limit of {limits[0]:g}"
@@ -116,15 +116,15 @@ def censoring_notes(fit: "RegressionFit") -> Iterator[str]:
         )
 
 
-def field_notes(fit: "RegressionFit") -> Iterator[str]:
+def field_notes(fit: "RegressionModel") -> Iterator[str]:
     """A field's parameters at the ends of their ranges."""
-    if fit._field is not None:
-        yield from fit._field.notes(fit._spec.family.has_scale)
+    if fit.field is not None:
+        yield from fit.field.notes(fit.spec.family.has_scale)
 
 
-def boundary_notes(fit: "RegressionFit") -> Iterator[str]:
+def boundary_notes(fit: "RegressionModel") -> Iterator[str]:
     """Variances at zero, which are valid estimates."""
-    for effect in fit._effects:
+    for effect in fit.effects:
         if effect.is_singular and len(effect.covariance) == 1:
             yield (
                 f"The variance of {effect.names[0]} is estimated at zero. That is a valid fit: "
@@ -137,9 +137,9 @@ def boundary_notes(fit: "RegressionFit") -> Iterator[str]:
             )
 
 
-def _groups(fit: "RegressionFit") -> Iterator[Finding]:
+def _groups(fit: "RegressionModel") -> Iterator[Finding]:
     yield from (Finding("Random effects", True, note) for note in boundary_notes(fit))
-    for name, levels in {e.term.group_name: len(e.term.levels) for e in fit._effects}.items():
+    for name, levels in {e.term.group_name: len(e.term.levels) for e in fit.effects}.items():
         if levels < 5:
             text = (
                 f"{name} has only {levels} levels, so its variance is rough. Predictions for "
@@ -148,14 +148,14 @@ def _groups(fit: "RegressionFit") -> Iterator[Finding]:
             yield Finding("Random effects", True, text)
 
 
-def _basis_sizes(fit: "RegressionFit", random: np.random.Generator) -> Iterator[Finding]:
-    evaluator = fit._design.evaluator(fit._sample.table)
+def _basis_sizes(fit: "RegressionModel", random: np.random.Generator) -> Iterator[Finding]:
+    evaluator = fit.design.evaluator(fit.sample.table)
     residuals = residuals_of(fit, "deviance")
-    for placed in fit._design.terms:
+    for placed in fit.design.terms:
         smooth = placed.term
         if not isinstance(smooth, Smooth):
             continue
-        edf, most = fit._smooths.loc[smooth.label, ["edf", "max_edf"]]
+        edf, most = fit.smooths.loc[smooth.label, ["edf", "max_edf"]]
         by = smooth.multiplier(evaluator)
         x, own = smooth.arguments(evaluator)[by != 0], (np.sign(by) * residuals)[by != 0]
         index, pvalue = _neighbour_index(x, own, isotropic=len(smooth.bases) == 1, random=random)

@@ -12,7 +12,7 @@ from spatialreg_env._common import WIDTH, Printable, p_text
 from spatialreg_env.errors import count, which_rows
 
 if TYPE_CHECKING:
-    from spatialreg_env.regression.base import ModelFit
+    from spatialreg_env.regression.likelihood_model import LikelihoodModel
 
 # A fault must be significant at this level and also large enough to matter, since 100,000 rows
 # make everything significant.
@@ -57,13 +57,13 @@ class Check(Printable):
         return "\n".join(filter(None, [verdict, *lines, self._unchecked]))
 
 
-def residual_findings(fit: "ModelFit", seed: int | None) -> Iterator[Finding]:
+def residual_findings(fit: "LikelihoodModel", seed: int | None) -> Iterator[Finding]:
     """Shape, outliers, spread and dispersion."""
     from scipy import stats
 
-    z, n = fit._residual_values("quantile", seed), fit.nobs
-    if fit._spare_df < 8 or np.ptp(z) < 1e-6:
-        text = f"{fit._spare_df:.0f} residual degrees of freedom are too few to judge the family."
+    z, n = fit.residual_values("quantile", seed), fit.nobs
+    if fit.spare_df < 8 or np.ptp(z) < 1e-6:
+        text = f"{fit.spare_df:.0f} residual degrees of freedom are too few to judge the family."
         yield Finding("Residual shape", False, f"{text} Use fewer terms or more samples.")
         return
     skew, kurtosis = stats.skew(z), stats.kurtosis(z)
@@ -84,13 +84,13 @@ def residual_findings(fit: "ModelFit", seed: int | None) -> Iterator[Finding]:
         yield Finding("Residual shape", True, f"no clear departure from the family {figures}.")
     extreme = np.abs(z) > -special.ndtri(LEVEL / (2 * n))
     if extreme.any():
-        rows = which_rows(fit._sample.table.index[extreme])
+        rows = which_rows(fit.sample.table.index[extreme])
         text = f"{count(int(extreme.sum()), 'sample')} beyond what the model allows ({rows}). "
         yield Finding("Outliers", False, text + "Look for a slip in the data, or a hot spot.")
-    if np.ptp(fit._reference) > 1e-8 * np.abs(fit._reference).max():
-        trend = stats.spearmanr(fit._reference, np.abs(z))
+    if np.ptp(fit.reference_mean) > 1e-8 * np.abs(fit.reference_mean).max():
+        trend = stats.spearmanr(fit.reference_mean, np.abs(z))
         yield _spread(fit, trend.statistic, trend.pvalue)
-    if fit._spec.family.distribution.discrete and not np.isin(fit._sample.response.y, (0, 1)).all():
+    if fit.spec.family.distribution.discrete and not np.isin(fit.sample.response.y, (0, 1)).all():
         yield _overdispersion(fit)
 
 
@@ -98,17 +98,17 @@ def _is(pvalue: float) -> str:
     return p_text(pvalue).replace("<", "< ") if pvalue < 1e-16 else f"= {p_text(pvalue)}"
 
 
-def _other_family(fit: "ModelFit", skew: float) -> str:
-    if fit._spec.family.distribution.discrete:
+def _other_family(fit: "LikelihoodModel", skew: float) -> str:
+    if fit.spec.family.distribution.discrete:
         return "Look for a missing covariate or random effect."
-    if skew > 0.3 and fit._sample.response.transform.is_linear:
+    if skew > 0.3 and fit.sample.response.transform.is_linear:
         heavier = "gamma" if fit.family == "gaussian" else "inverse_gaussian"
         other = f"family='{heavier}', or " * (fit.family != heavier)
         return f"Try {other}a Gaussian model of log() of the response."
     return "Try another family or transform, and look at plot('residuals')."
 
 
-def _spread(fit: "ModelFit", correlation: float, pvalue: float) -> Finding:
+def _spread(fit: "LikelihoodModel", correlation: float, pvalue: float) -> Finding:
     figures = f"(rank correlation {correlation:.2f}, p {_is(pvalue)})"
     if pvalue < LEVEL and abs(correlation) > 0.1:
         text = (
@@ -120,10 +120,10 @@ def _spread(fit: "ModelFit", correlation: float, pvalue: float) -> Finding:
     return Finding("Residual spread", True, f"no clear trend with the fitted value {figures}.")
 
 
-def _overdispersion(fit: "ModelFit") -> Finding:
-    response = fit._sample.response
+def _overdispersion(fit: "LikelihoodModel") -> Finding:
+    response = fit.sample.response
     pearson = (
-        fit._spec.family.pearson_residuals(response.y, fit._mean, response.trials) ** 2
+        fit.spec.family.pearson_residuals(response.y, fit.fitted_mean, response.trials) ** 2
     ).sum()
     ratio = pearson / fit.df_resid
     text = f"the variance is {ratio:.2f} times what the {fit.family} family allows."

@@ -23,14 +23,14 @@ from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import propagate
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.posterior import Posterior
-from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
 from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import compute_statistics
 
 
-def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
+def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionModel:
     """Fit a specified model to a table."""
     if spec.engine == "pygam":
         shape_constraints.import_pygam()
@@ -40,13 +40,13 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionFit:
 
 def fit_trend(
     formula: str, data: pd.DataFrame, shift: float, coords: Sequence[str] | None, crs: Any
-) -> RegressionFit:
+) -> RegressionModel:
     """Least squares, for a method that builds on it and must take non-detects at their limits."""
     spec = specify("lm", formula, "gaussian", None, None, None, shift, coords, crs, censors=False)
     return fit_model(spec, data)
 
 
-def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
+def fit_sample(spec: Specification, sample: Sample) -> RegressionModel:
     """Fit it to rows that are already settled."""
     censored = sample.response.censored
     if censored is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
@@ -77,7 +77,7 @@ def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
             "its range. Use fewer terms, or the family's default link."
         ) from error
     statistics = compute_statistics(spec, sample.response, design, posterior)
-    result = RegressionFit(spec, sample, statistics, design, posterior, _refit)
+    result = RegressionModel(spec, sample, statistics, design, posterior, _refit)
     for problem in [
         *degeneracies(result),
         *([] if result.converged else [non_convergence(result)]),
@@ -86,12 +86,14 @@ def fit_sample(spec: Specification, sample: Sample) -> RegressionFit:
     return result
 
 
-def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) -> RegressionFit:
+def _refit(
+    earlier: RegressionModel, rows: Array, keep: bool, method: str | None
+) -> RegressionModel:
     """With `keep`, only the coefficients are estimated again: bases and penalties stay."""
-    spec, data = replace(earlier._spec, method=method or earlier.method), earlier._data.iloc[rows]
+    spec, data = replace(earlier.spec, method=method or earlier.method), earlier.data.iloc[rows]
     if not keep:
         return fit_model(spec, data)
-    design, solution, whole = earlier._design, earlier._posterior.solution, earlier._sample
+    design, solution, whole = earlier.design, earlier.posterior.solution, earlier.sample
     sample = read_sample(spec, data)
     # The same rows of the response as it was: an estimated Box-Cox λ is kept too.
     within = (np.cumsum(whole.rows.used) - 1)[rows[sample.rows.used]]
@@ -132,7 +134,7 @@ def _refit(earlier: RegressionFit, rows: Array, keep: bool, method: str | None) 
         solution = shape_constraints.constrain(design, evaluator, deviance, solution)
     posterior = Posterior.at(solution, deviance)
     statistics = compute_statistics(spec, response, design, posterior)
-    return RegressionFit(spec, sample, statistics, design, posterior, _refit)
+    return RegressionModel(spec, sample, statistics, design, posterior, _refit)
 
 
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:

@@ -29,7 +29,7 @@ def lm(
     [6.994, -2.549]
     """
     spec = specify("lm", formula, family, link, method, weights, shift, coords, crs)
-    return fit_model(spec, data)
+    return RegressionFit(fit_model(spec, data))
 
 
 def glm(
@@ -51,7 +51,7 @@ def glm(
     1235.9
     """
     spec = specify("glm", formula, family, link, method, weights, shift, coords, crs)
-    return fit_model(spec, data)
+    return RegressionFit(fit_model(spec, data))
 
 
 def glmm(
@@ -72,7 +72,7 @@ def glmm(
     `method` defaults to "reml" for the Gaussian family, and to "ml" for the others.
     """
     spec = specify("glmm", formula, family, link, method, weights, shift, coords, crs, w=w)
-    return fit_model(spec, data)
+    return RegressionFit(fit_model(spec, data))
 
 
 def gam(
@@ -98,7 +98,7 @@ def gam(
     5.06
     """
     spec = specify("gam", formula, family, link, method, weights, shift, coords, crs, engine)
-    return fit_model(spec, data)
+    return RegressionFit(fit_model(spec, data))
 
 
 def gamm(
@@ -140,4 +140,4 @@ def gamm(
         For a `car(unit)` term: weights from `spatial_weights`, whose index holds the units.
     """
     spec = specify("gamm", formula, family, link, method, weights, shift, coords, crs, w=w)
-    return fit_model(spec, data)
+    return RegressionFit(fit_model(spec, data))

@@ -10,18 +10,18 @@ from spatialreg_env._common import Array
 from spatialreg_env.regression.censoring import inverse_mills, log_below
 
 if TYPE_CHECKING:
-    from spatialreg_env.regression.result import RegressionFit
+    from spatialreg_env.regression.model import RegressionModel
 
 KINDS = ("response", "pearson", "deviance", "working", "quantile")
 
 
-def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array:
+def residuals_of(fit: "RegressionModel", kind: str, seed: int | None = 0) -> Array:
     """Residuals at the rows that were used."""
     if kind == "quantile":
         # A stream of its own: simulated data often come from the same seed.
         return _quantile_residuals(fit, np.random.default_rng(seed).spawn(1)[0])
-    family, response, mean = fit._spec.family, fit._sample.response, fit._mean
-    y, eta, hidden = response.y, fit._posterior.eta, response.censored
+    family, response, mean = fit.spec.family, fit.sample.response, fit.fitted_mean
+    y, eta, hidden = response.y, fit.posterior.eta, response.censored
     slope, gap, beneath = family.link.derivatives(eta)[0], y - mean, np.zeros(len(y))
     if hidden is not None:
         dispersion = fit.scale / response.weights
@@ -44,18 +44,18 @@ def residuals_of(fit: "RegressionFit", kind: str, seed: int | None = 0) -> Array
     return gap / slope if kind == "working" else gap
 
 
-def _quantile_residuals(fit: "RegressionFit", random: np.random.Generator) -> Array:
+def _quantile_residuals(fit: "RegressionModel", random: np.random.Generator) -> Array:
     """A field follows each sample closely, so with one each is set against the other samples."""
-    noise, response = fit._spec.family.distribution, fit._sample.response
+    noise, response = fit.spec.family.distribution, fit.sample.response
     y = response.y
     dispersion = 1 / response.trials if noise.discrete else fit.scale / response.weights
 
     def tails(values: Array) -> Array:
-        if fit._field is None:
+        if fit.field is None:
             return np.array(
-                [noise.tail(values, fit._mean, dispersion, upper=up) for up in (False, True)]
+                [noise.tail(values, fit.fitted_mean, dispersion, upper=up) for up in (False, True)]
             )
-        others = replace(fit._from_other_rows, dispersion=dispersion)
+        others = replace(fit.from_other_rows, dispersion=dispersion)
         with np.errstate(all="ignore"):
             return np.array([others._tail(values, upper=up) for up in (False, True)])
 

@@ -26,7 +26,7 @@ from spatialreg_env.data.table import (
 from spatialreg_env.errors import DataError, DataWarning, TooLargeError, count, warn, which_rows
 from spatialreg_env.formula.functions import NUMBERS, columns_in
 from spatialreg_env.formula.response import ResponseForm, read_response
-from spatialreg_env.prediction.predictor import Quantity
+from spatialreg_env.prediction.model import Quantity
 from spatialreg_env.regression.censored_rows import read_censoring
 from spatialreg_env.regression.response import Response, read_values
 from spatialreg_env.regression.specification import Specification

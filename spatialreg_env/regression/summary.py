@@ -13,8 +13,8 @@ from spatialreg_env.regression.check import boundary_notes, censoring_notes, fie
 from spatialreg_env.regression.random_effects import variance_table
 
 if TYPE_CHECKING:
-    from spatialreg_env.regression.base import ModelFit
-    from spatialreg_env.regression.result import RegressionFit
+    from spatialreg_env.regression.likelihood_model import LikelihoodModel
+    from spatialreg_env.regression.model import RegressionModel
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,11 +31,11 @@ class Summary(Printable):
         return self._text
 
 
-def summarise(fit: "RegressionFit") -> Summary:
+def summarise(fit: "RegressionModel") -> Summary:
     """Gather the tables, and lay them out."""
     coefficients, section = coefficient_section(fit)
-    smooths, random, notes = fit.smooths, variance_table(fit._effects), tuple(_notes(fit))
-    uses_t = np.isfinite(fit._statistics.test_df)
+    smooths, random, notes = fit.smooths, variance_table(fit.effects), tuple(_notes(fit))
+    uses_t = np.isfinite(fit.statistics.test_df)
     sections = [
         _heading(fit),
         section,
@@ -54,11 +54,11 @@ def summarise(fit: "RegressionFit") -> Summary:
     return Summary(coefficients, smooths, random, notes, "\n\n".join(filter(None, sections)))
 
 
-def coefficient_section(fit: "ModelFit") -> tuple[pd.DataFrame, str]:
+def coefficient_section(fit: "LikelihoodModel") -> tuple[pd.DataFrame, str]:
     """The coefficients as data and as text."""
     columns = {"estimate": fit.params, "se": fit.bse, "statistic": fit.tvalues}
     table = pd.DataFrame(columns | {"pvalue": fit.pvalues})
-    letter = "t" if np.isfinite(fit._statistics.test_df) else "z"
+    letter = "t" if np.isfinite(fit.statistics.test_df) else "z"
     rows = [
         [name, f"{estimate:.5g}", f"{se:.4g}", f"{ratio:.2f}", p_text(p)]
         for name, estimate, se, ratio, p in table.itertuples()
@@ -66,52 +66,52 @@ def coefficient_section(fit: "ModelFit") -> tuple[pd.DataFrame, str]:
     return table, _section(["Coefficients", "estimate", "std. error", letter, "p-value"], rows)
 
 
-def rows_phrase(fit: "ModelFit") -> str:
+def rows_phrase(fit: "LikelihoodModel") -> str:
     """How many rows were used and left out."""
-    dropped = fit._sample.rows.dropped
+    dropped = fit.sample.rows.dropped
     return count(fit.nobs, "row") + f" ({dropped:,} left out)" * bool(dropped)
 
 
-def likelihood_line(fit: "ModelFit", name: str = "Log-likelihood") -> str:
+def likelihood_line(fit: "LikelihoodModel", name: str = "Log-likelihood") -> str:
     """The likelihood and its criteria."""
     return f"{name} {fit.llf:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
 
 
-def response_notes(fit: "ModelFit") -> Iterator[str]:
+def response_notes(fit: "LikelihoodModel") -> Iterator[str]:
     """What was done to the response."""
-    yield from fit._sample.notes
-    if fit._spec.shift:
-        yield f"{fit._spec.shift:g} was added to {fit._quantity.name}. predict() takes it off."
-    if fit._sample.response.box_cox is not None:
-        yield f"Box-Cox λ was estimated as {fit._sample.response.box_cox:g}, then taken as known."
+    yield from fit.sample.notes
+    if fit.spec.shift:
+        yield f"{fit.spec.shift:g} was added to {fit.quantity.name}. predict() takes it off."
+    if fit.sample.response.box_cox is not None:
+        yield f"Box-Cox λ was estimated as {fit.sample.response.box_cox:g}, then taken as known."
 
 
 def _section(header: Sequence[str], rows: list[list[str]]) -> str:
     return text_table(header, rows) if rows else ""
 
 
-def _heading(fit: "RegressionFit") -> str:
-    spec = fit._spec
+def _heading(fit: "RegressionModel") -> str:
+    spec = fit.spec
     details = [f"{fit.family} family", f"{fit.link} link"]
     if spec.is_penalised:
         laplace = fit.method == "ml" and not spec.family.is_linear
-        if fit._posterior.solution.quadratics is not None:
+        if fit.posterior.solution.quadratics is not None:
             details.append(f"{fit.method.upper()} by EP")
         else:
             details.append("Laplace ML" if laplace else fit.method.upper())
     details.append(rows_phrase(fit))
-    if (censored := fit._sample.response.censored) is not None:
+    if (censored := fit.sample.response.censored) is not None:
         details.append(count(int(censored.sum()), "non-detect"))
     return f"{spec.kind}: {fit.formula}\n{', '.join(details)}"
 
 
-def _variances(fit: "RegressionFit", random: pd.DataFrame) -> str:
+def _variances(fit: "RegressionModel", random: pd.DataFrame) -> str:
     rows = [
         [name, f"{levels:,}", f"{variance:.5g}", f"{sd:.4g}", " ".join(f"{r:.2f}" for r in others)]
         for name, levels, variance, sd, others in random.itertuples()
     ]
-    if fit._field is not None:
-        variance, sites = fit.variance_components["field"], fit._field.penalty.size
+    if fit.field is not None:
+        variance, sites = fit.variance_components["field"], fit.field.penalty.size
         rows.append(["field", f"{sites:,}", f"{variance:.5g}", f"{np.sqrt(variance):.4g}", ""])
     if rows and fit.family == "gaussian":
         rows.append(["residual", "", f"{fit.scale:.5g}", f"{np.sqrt(fit.scale):.4g}", ""])
@@ -119,8 +119,8 @@ def _variances(fit: "RegressionFit", random: pd.DataFrame) -> str:
     return _section(["Variance components", "levels", "variance", "std. dev.", last], rows)
 
 
-def _field_line(fit: "RegressionFit") -> str:
-    model, sites = fit.field_model, fit._sites
+def _field_line(fit: "RegressionModel") -> str:
+    model, sites = fit.field_model, fit.sites
     if model is None or sites is None:
         return ""
     unit = f" {sites.distance_unit}" * bool(sites.distance_unit)
@@ -134,10 +134,10 @@ def _field_line(fit: "RegressionFit") -> str:
     )
 
 
-def _figures(fit: "RegressionFit") -> str:
+def _figures(fit: "RegressionModel") -> str:
     first = f"Deviance {fit.deviance:.5g}, scale {fit.scale:.4g}, total edf {fit.edf:.2f}"
-    family, response = fit._spec.family, fit._sample.response
-    formula = fit._spec.formula
+    family, response = fit.spec.family, fit.sample.response
+    formula = fit.spec.formula
     if (
         formula.fixed.intercept
         and not (formula.offsets or formula.field)
@@ -146,16 +146,16 @@ def _figures(fit: "RegressionFit") -> str:
         mean = np.full(fit.nobs, np.average(response.y, weights=response.weights))
         null = response.weights @ family.distribution.unit_deviance(response.y, mean)
         share = 1 - fit.deviance / null
-        first += f", R² {share:.3f}" if fit._spec.kind == "LM" else f", explained {share:.1%}"
+        first += f", R² {share:.3f}" if fit.spec.kind == "LM" else f", explained {share:.1%}"
     if np.isnan(fit.llf):
         return f"{first}\nNo log-likelihood, AIC or BIC: PQL maximises no likelihood"
-    restricted = fit.method == "reml" and fit._spec.is_marginal
+    restricted = fit.method == "reml" and fit.spec.is_marginal
     name = "Restricted log-likelihood" if restricted else "Log-likelihood"
     return f"{first}\n{likelihood_line(fit, name)}"
 
 
-def _notes(fit: "RegressionFit") -> Iterator[str]:
-    spec = fit._spec
+def _notes(fit: "RegressionModel") -> Iterator[str]:
+    spec = fit.spec
     if not fit.converged:
         yield "The fit did not converge: do not rely on these numbers. check() gives advice."
     yield from response_notes(fit)
@@ -167,7 +167,7 @@ def _notes(fit: "RegressionFit") -> Iterator[str]:
             f"car({name}) has ρ = {rho:.4g}. Its variance is σ² in σ²(D − ρB)⁻¹: given its "
             "neighbours, a unit has σ² ÷ d, where d is their number in style W, and 1 in style B."
         )
-    for placed in fit._design.terms:
+    for placed in fit.design.terms:
         if not placed.kept.all():
             yield f"{placed.term.label} leaves out a linear part that other terms already supply."
     if spec.engine == "pygam":

@@ -1,7 +1,6 @@
 """New rows for a fitted model: which can be predicted, which are doubtful, and their matrices."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +21,11 @@ from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.formula.parametric import level_codes
 from spatialreg_env.formula.syntax import Node
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.formula.terms.smooth import Smooth
+from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.engine.fit import Solution
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
@@ -41,30 +42,20 @@ class Block(NamedTuple):
     novel_variance: Array
 
 
-@dataclass(frozen=True)
-class Targets:
-    """`usable` are the positions that can be predicted; `table` and the rest cover all rows."""
+def blocks_of(
+    targets: Targets, design: Design, solution: Solution, width: int = 0
+) -> Iterator[Block]:
+    """The usable rows in pieces that stay small, even with `width` more numbers per row."""
+    for part in chunks(len(targets.usable), solution.prior.penalties.dense_size + width):
+        yield block_of(targets, design, solution, targets.usable[part])
 
-    table: Table
-    usable: Array
-    weights: Array
-    sites: Sites | None
 
-    def dispersion(self, scale: float) -> Array:
-        """The dispersion of a new sample in each row."""
-        return scale / np.where(self.weights > 0, self.weights, np.nan)
-
-    def blocks(self, design: Design, solution: Solution, width: int = 0) -> Iterator[Block]:
-        """The usable rows in pieces that stay small, even with `width` more numbers per row."""
-        for part in chunks(len(self.usable), solution.prior.penalties.dense_size + width):
-            yield self.block(design, solution, self.usable[part])
-
-    def block(self, design: Design, solution: Solution, rows: Array) -> Block:
-        """The matrices of some usable rows."""
-        evaluator, novel = design.evaluator(self.table[rows]), np.zeros(len(rows))
-        for placed, (penalty, params) in zip(design.terms, solution.by_term(), strict=True):
-            novel += placed.term.novel_variance(evaluator, penalty, params)
-        return Block(rows, design.matrix(evaluator), design.offset(evaluator), novel)
+def block_of(targets: Targets, design: Design, solution: Solution, rows: Array) -> Block:
+    """The matrices of some usable rows."""
+    evaluator, novel = design.evaluator(targets.table[rows]), np.zeros(len(rows))
+    for placed, (penalty, params) in zip(design.terms, solution.by_term(), strict=True):
+        novel += placed.term.novel_variance(evaluator, penalty, params)
+    return Block(rows, design.matrix(evaluator), design.offset(evaluator), novel)
 
 
 def read_targets(
@@ -97,8 +88,10 @@ def read_targets(
             evaluator.value(node)
         usable = _keep(usable, evaluator.invalid, new.index, "values that are not finite")
     if len(usable):
-        _warn_of_extrapolation(spec, sample, design, table[usable])
-        _warn_of_new_groups(design, design.evaluator(table[usable]), absent)
+        evaluator = design.evaluator(table[usable])
+        _warn_of_extrapolation(spec, sample, design, evaluator)
+        _warn_of_new_groups(design, evaluator, absent)
+        _refuse_other_kinds(spec, sample, design, evaluator)
         if formula.field and sites is not None and sample.sites is not None:
             warn_if_far(sample.sites.metric, sites[usable].metric)
     return Targets(table, usable, weights, sites)
@@ -170,9 +163,9 @@ def _refuse_stale_coordinates(spec: Specification, known: Sites, new: pd.DataFra
 
 
 def _warn_of_extrapolation(
-    spec: Specification, sample: Sample, design: Design, table: Table
+    spec: Specification, sample: Sample, design: Design, now: Evaluator
 ) -> None:
-    before, now = design.evaluator(sample.table), design.evaluator(table)
+    before, table = design.evaluator(sample.table), now.table
     beyond = {}
     for node in _expressions(spec, design, offsets=False):
         if isinstance(before.value(node), Labels):
@@ -190,6 +183,23 @@ def _warn_of_extrapolation(
             f"{count(len(table), 'row')} ({where}). If that is most of them, check the units.",
             PredictionWarning,
         )
+
+
+def _refuse_other_kinds(
+    spec: Specification, sample: Sample, design: Design, evaluator: Evaluator
+) -> None:
+    """Refuse unseen levels of a fixed factor, and text where the samples had numbers."""
+    factors = dict(design.parametric.levels)
+    for placed in design.terms:
+        term = placed.term
+        if isinstance(term, Smooth) and term.options.by is not None and term.by_levels:
+            factors[term.options.by] = term.by_levels
+    for node, levels in factors.items():
+        level_codes(node, levels, evaluator)
+    training = design.evaluator(sample.table)
+    for node in _expressions(spec, design):
+        if not isinstance(training.value(node), Labels):
+            as_numbers(evaluator.value(node), str(node), evaluator.table.index)
 
 
 def _warn_of_new_groups(design: Design, evaluator: Evaluator, absent: list[str]) -> None:

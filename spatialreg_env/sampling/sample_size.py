@@ -24,7 +24,7 @@ from spatialreg_env.lattice.autocorrelation import by_style
 from spatialreg_env.lattice.values import match
 from spatialreg_env.lattice.weights import STYLES, Weights, spatial_weights
 from spatialreg_env.regression.fitting import fit_trend
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.sampling.curves import SIZES, Survey, half_width, size_for
 from spatialreg_env.sampling.effective_size import effective_sample_size
 from spatialreg_env.space.crs import reproject
@@ -168,8 +168,8 @@ def recommend_sample_size(
     tables, curves, needed, units, notes = {}, {}, {}, {}, []
     for name in names:
         transformed = fit_trend(f"boxcox({Name(name)}) ~ 1", data, shift, coords, crs)
-        tables[name], units[name] = _effective_sizes(transformed, w), transformed._quantity.unit
-        measured = transformed._sample.response.measured
+        tables[name], units[name] = _effective_sizes(transformed, w), transformed.quantity.unit
+        measured = transformed.sample.response.measured
         model = _variogram(transformed, tables[name])
         at_random = half_width(measured.std(ddof=1) / abs(measured.mean()), SIZES, confidence)
         curves[name] = pd.DataFrame(
@@ -184,7 +184,7 @@ def recommend_sample_size(
         needed[name] = {
             goal: size_for(wanted[goal], curves[name][goal].to_numpy()) for goal in wanted.index
         }
-        notes += [f"{name}: {note}" for note in (*transformed._sample.notes, *model.notes)]
+        notes += [f"{name}: {note}" for note in (*transformed.sample.notes, *model.notes)]
         notes += _out_of_reach(name, needed[name], curves[name], model)
     if boundary is None:
         notes.append("With no boundary given, the area is the samples' convex hull.")
@@ -230,18 +230,18 @@ def _area(boundary: Any, sites: Sites) -> Any:
     return shapely.transform(area.shape, lambda xy: reproject(xy, area.crs, sites.crs))
 
 
-def _effective_sizes(transformed: RegressionFit, w: Weights) -> pd.DataFrame:
+def _effective_sizes(transformed: RegressionModel, w: Weights) -> pd.DataFrame:
     tests, samples = by_style(match(transformed, w)), transformed.nobs
     sizes = [round(effective_sample_size(samples, rho)) for rho in tests["statistic"].clip(0, 1)]
-    columns = {"samples": samples, "lambda": transformed._sample.response.box_cox}
+    columns = {"samples": samples, "lambda": transformed.sample.response.box_cox}
     return pd.DataFrame(
         columns | {"moran": tests["statistic"], "pvalue": tests["pvalue"], "n_star": sizes}
     )
 
 
-def _variogram(transformed: RegressionFit, tests: pd.DataFrame) -> VariogramModel:
+def _variogram(transformed: RegressionModel, tests: pd.DataFrame) -> VariogramModel:
     """Of the measured values, since the targets are in their units."""
-    measured = transformed._sample.response.measured
+    measured = transformed.sample.response.measured
     if tests["pvalue"].iloc[0] > 0.05 or tests["moran"].iloc[0] < 0:
         # A curve can be fitted to noise, and would promise savings that are not there.
         note = (

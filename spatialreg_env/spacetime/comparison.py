@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.errors import (
     DataError,
@@ -56,8 +56,8 @@ def compare_methods(
     """
     if not isinstance(fit, SpaceTimeKriging):
         raise OptionError("compare_methods() takes the result of spacetime.krige.")
-    span, readings = whole_number("span", span, least=1), fit._solver.readings
-    times = times_in(fit._data, fit._clock.column)[fit.trend._sample.rows.used]
+    span, readings = whole_number("span", span, least=1), unwrap(fit).solver.readings
+    times = times_in(unwrap(fit).data, unwrap(fit).clock.column)[unwrap(fit).trend.sample.rows.used]
     dates, labels = periods_of(times, times if by is None else by)
     plane = readings.sites.plane
     table = pd.DataFrame(
@@ -83,14 +83,16 @@ def compare_methods(
         )
     groups, table, dates = (np.arange(len(table)), readings.wells), table.iloc[first], dates[first]
     found, causes = np.full((len(_ROWS), 2, len(table)), np.nan), {}
-    found[0], found[3] = (fit._solver.left_out(own, first) for own in groups)
+    found[0], found[3] = (unwrap(fit).solver.left_out(own, first) for own in groups)
     for date, label in enumerate(labels):
         own = np.flatnonzero(dates == date)
         try:
             if len(own) < _FEWEST:
                 raise DataError(f"It has fewer than {_FEWEST} wells.")
             with recorded():
-                alone = krige("z ~ 1", table.iloc[own], model=model, coords=("x", "y"))._field
+                alone = unwrap(
+                    krige("z ~ 1", table.iloc[own], model=model, coords=("x", "y"))
+                ).field
                 together = _cokriged(table[np.abs(dates - date) <= span], date, model)
         except (SpatialRegError, np.linalg.LinAlgError) as error:
             causes[label] = str(error)

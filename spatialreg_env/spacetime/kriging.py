@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,16 @@ from spatialreg_env.errors import (
     which_rows,
     whole_number,
 )
-from spatialreg_env.geostat.interpolator import Interpolator, refuse_too_many
+from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator, refuse_too_many
 from spatialreg_env.geostat.selection import candidates_text
 from spatialreg_env.geostat.solver import jitter_note
 from spatialreg_env.mapping.maps import predict_map
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Residuals
+from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.reading.network import times_in
 from spatialreg_env.reading.roles import listed
+from spatialreg_env.regression.targets import block_of, blocks_of
 from spatialreg_env.spacetime.models import Metric, SpaceTimeModel
 from spatialreg_env.spacetime.readings import Clock, Readings
 from spatialreg_env.spacetime.sample_variogram import SpaceTimeVariogram, binned
@@ -43,6 +45,16 @@ _MOST_NEIGHBOURS = 500
 
 
 @dataclass(frozen=True)
+class TimedTargets(Targets):
+    """Targets with the time of each, on the readings' clock."""
+
+    times: Array
+
+    def take(self, rows: slice | Array) -> Self:
+        return replace(super().take(rows), times=self.times[rows])
+
+
+@dataclass(frozen=True)
 class _Options:
     model: Any
     neighbors: int | None
@@ -53,38 +65,160 @@ class _Options:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpaceTimeKriging(Interpolator):
-    """The result of `spacetime.krige`. New rows need the column of times too."""
+class SpaceTimeKrigingModel(InterpolationModel):
+    """The model behind a `SpaceTimeKriging`."""
 
     notes: tuple[str, ...]
-    _solver: Global | Local
-    _options: _Options
-    _sample_variogram: SpaceTimeVariogram | None
-    _candidates: pd.DataFrame
+    solver: Global | Local
+    options: _Options
+    sample_variogram: SpaceTimeVariogram | None
+    candidates: pd.DataFrame
 
     @property
     def model(self) -> SpaceTimeModel:
         """The model in use."""
-        return self._solver.model
+        return self.solver.model
 
     @cached_property
     def variogram(self) -> SpaceTimeVariogram:
         """The sample variogram of the drift's residuals."""
-        own = self._options
-        return self._sample_variogram or binned(
-            self._solver.readings, own.time_lags, own.cutoff, own.width
+        own = self.options
+        return self.sample_variogram or binned(
+            self.solver.readings, own.time_lags, own.cutoff, own.width
         )
+
+    @property
+    def clock(self) -> Clock:
+        return self.solver.readings.clock
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.solver.readings.data
+
+    def rows_of(self, station: Any) -> pd.DataFrame:
+        names = series_in(self.data, self.options.station or "station").map(label_of)
+        if not (own := (names == label_of(station)).to_numpy()).any():
+            raise OptionError(
+                f"There is no station {station!r}. There are: {some(names.unique())}."
+            )
+        return self.data[own]
+
+    def rows_shown_with(self, grid: pd.DataFrame) -> Any:
+        """The readings of about the map's time."""
+        step = np.diff(np.unique(self.solver.readings.times)).min(initial=1)
+        return (
+            np.abs(self.solver.readings.times - self.clock.numbers(grid[:1])[0]) <= max(step, 1) / 2
+        )
+
+    def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> TimedTargets:
+        numeric = self.trend.data if new is self.data else self.clock.numeric(new)
+        targets = super().read_targets(numeric, for_samples=for_samples)
+        times = numeric[self.clock.column].to_numpy(dtype=float)
+        if (timeless := np.isnan(times[targets.usable])).any():
+            rows = new.index[targets.usable[timeless]]
+            warn(
+                f"No prediction for {count(len(rows), 'row')} without a time ({which_rows(rows)}).",
+                PredictionWarning,
+            )
+        known = self.solver.readings.times
+        if (np.abs(times - (known.min() + known.max()) / 2) > 1.5 * np.ptp(known)).any():
+            warn(
+                "Some times are further from the readings than the series is long. Check them.",
+                PredictionWarning,
+            )
+        usable = targets.usable[~timeless]
+        return TimedTargets(targets.table, usable, targets.weights, targets.sites, times)
+
+    def _points(self, targets: Targets) -> Array:
+        assert isinstance(targets, TimedTargets)
+        return self.solver.located(targets.places, targets.times)
+
+    def _predictive(self, eta: Array, variance: Array) -> Predictive:
+        noise = np.full(len(eta), float(self.model.nugget))
+        return Predictive(
+            eta,
+            np.zeros(len(eta)),
+            variance,
+            noise,
+            transform=self.trend.sample.response.transform,
+        )
+
+    def distribution_at(self, targets: Targets) -> Predictive:
+        points, fit = self._points(targets), self.trend
+        eta, variance = np.full((2, len(targets)), np.nan)
+        for block in blocks_of(targets, fit.design, fit.posterior.solution):
+            kriged, variance[block.rows] = self.solver.predict(
+                points[block.rows], block.matrix.dense
+            )
+            eta[block.rows] = block.offset + block.matrix.dot(fit.posterior.coef) + kriged
+        return self._predictive(eta, variance)
+
+    def error_covariance(self, targets: Targets) -> Array:
+        points, fit = self._points(targets), self.trend
+        return self.solver.covariance(
+            points,
+            block_of(targets, fit.design, fit.posterior.solution, targets.usable).matrix.dense,
+        )
+
+    def spatial_residuals(self) -> Residuals:
+        errors, variances = self.solver.left_out(np.arange(self.trend.nobs))
+        return Residuals(self.trend.sample.rows.series(errors / np.sqrt(variances), "residual"))
+
+    def left_out(self, folds: Array) -> Predictive | None:
+        wells = self.solver.readings.wells
+        within_places = len(np.unique(folds * (wells.max() + 1) + wells)) == folds.max() + 1
+        if isinstance(self.solver, Local) and not within_places:
+            return None
+        errors, variances = self.solver.left_out(folds)
+        return self._predictive(
+            self.trend.sample.response.y - errors, np.maximum(variances - self.model.nugget, 0)
+        )
+
+    def refit(self, rows: Array, *, keep: bool = False) -> "SpaceTimeKrigingModel":
+        spec = self.trend.spec
+        readings = Readings.of(
+            self.trend.formula,
+            self.data.iloc[rows],
+            self.clock,
+            spec.shift,
+            spec.coords,
+            spec.crs,
+        )
+        return _build(
+            readings,
+            replace(self.options, model=self.model) if keep else self.options,
+            checks=False,
+        )
+
+
+class SpaceTimeKriging(Interpolator[SpaceTimeKrigingModel]):
+    """The result of `spacetime.krige`. New rows need the column of times too."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit had to say about itself."""
+        return self._inner.notes
+
+    @property
+    def model(self) -> SpaceTimeModel:
+        """The model in use."""
+        return self._inner.model
+
+    @property
+    def variogram(self) -> SpaceTimeVariogram:
+        """The sample variogram of the drift's residuals."""
+        return self._inner.variogram
 
     @property
     def candidates(self) -> pd.DataFrame:
         """The models that were fitted, best first, scored with readings and places left out."""
-        return self._candidates.copy()
+        return self._inner.candidates.copy()
 
     def maps(self, grid: pd.DataFrame, times: Any, **options: Any) -> dict[str, Any]:
         """`predict_map` at each of some times, by name, as `plot.maps` takes them."""
         return {
             label_of(own).removesuffix(" 00:00:00"): predict_map(
-                self, grid.assign(**{self._clock.column: own}), **options
+                self, grid.assign(**{self._inner.clock.column: own}), **options
             )
             for own in listed(times)
         }
@@ -98,14 +232,14 @@ class SpaceTimeKriging(Interpolator):
         a table of times and covariates to `predict` instead.
         """
         rows, column = (
-            station if isinstance(station, pd.DataFrame) else self._rows_of(station),
-            self._clock.column,
+            station if isinstance(station, pd.DataFrame) else self._inner.rows_of(station),
+            self._inner.clock.column,
         )
         if isinstance(station, pd.DataFrame) and len(rows) != 1:
             raise OptionError("Give the name of a station, or a table with one row.")
         if changing := [
             n
-            for n in self.trend._spec.formula.covariates
+            for n in self._inner.trend.spec.formula.covariates
             if n != column and n in rows and rows[n].nunique() > 1
         ]:
             raise DataError(
@@ -113,7 +247,7 @@ class SpaceTimeKriging(Interpolator):
                 "readings. Pass a table of times and its values to predict()."
             )
         if times is None:
-            known = times_in(self._data, column)
+            known = times_in(self._inner.data, column)
             space = pd.date_range if isinstance(known, pd.DatetimeIndex) else np.linspace
             times = space(known.min(), known.max(), 200)
         times = times_in(pd.DataFrame({column: listed(times)}), column).rename(column)
@@ -132,125 +266,26 @@ class SpaceTimeKriging(Interpolator):
 
     def summary(self) -> str:
         """The drift, the model, and how it was chosen."""
-        readings, neighbors = self._solver.readings, self._options.neighbors
+        readings, neighbors = self._inner.solver.readings, self._inner.options.neighbors
         units = {
             "distances": readings.sites.distance_unit,
-            "times": self._clock.unit and f"{self._clock.unit}s",
+            "times": self._inner.clock.unit and f"{self._inner.clock.unit}s",
         }
         heading = (
-            f"Space-time kriging: {self.trend.formula}\n{count(self.trend.nobs, 'reading')} at "
+            f"Space-time kriging: {self._inner.trend.formula}\n"
+            f"{count(self._inner.trend.nobs, 'reading')} at "
             f"{count(readings.wells.max() + 1, 'place')}, using "
             f"{f'{neighbors} neighbours' if neighbors else 'all'}"
             + "".join(f"; {what} in {unit}" for what, unit in units.items() if unit)
         )
-        table = candidates_text(self._candidates) if len(self._candidates) else ""
-        notes = notes_section((*self.trend._sample.notes, *self.notes))
+        table = candidates_text(self._inner.candidates) if len(self._inner.candidates) else ""
+        notes = notes_section((*self._inner.trend.sample.notes, *self.notes))
         return "\n\n".join(
             filter(None, [f"{heading}\n{replace(self.model, notes=())}", table, notes])
         )
 
     def __str__(self) -> str:
         return self.summary()
-
-    @property
-    def _clock(self) -> Clock:
-        return self._solver.readings.clock
-
-    @property
-    def _data(self) -> pd.DataFrame:
-        return self._solver.readings.data
-
-    def _rows_of(self, station: Any) -> pd.DataFrame:
-        names = series_in(self._data, self._options.station or "station").map(label_of)
-        if not (own := (names == label_of(station)).to_numpy()).any():
-            raise OptionError(
-                f"There is no station {station!r}. There are: {some(names.unique())}."
-            )
-        return self._data[own]
-
-    def _shown_with(self, grid: pd.DataFrame) -> Any:
-        """The readings of about the map's time."""
-        step = np.diff(np.unique(self._solver.readings.times)).min(initial=1)
-        return (
-            np.abs(self._solver.readings.times - self._clock.numbers(grid[:1])[0])
-            <= max(step, 1) / 2
-        )
-
-    def _points(self, new: pd.DataFrame, for_samples: bool = False) -> tuple[Any, Array]:
-        numeric = self.trend._data if new is self._data else self._clock.numeric(new)
-        targets, places = self._targets(numeric, for_samples=for_samples)
-        times = numeric[self._clock.column].to_numpy(dtype=float)
-        if (timeless := np.isnan(times[targets.usable])).any():
-            rows = new.index[targets.usable[timeless]]
-            warn(
-                f"No prediction for {count(len(rows), 'row')} without a time ({which_rows(rows)}).",
-                PredictionWarning,
-            )
-        known = self._solver.readings.times
-        if (np.abs(times - (known.min() + known.max()) / 2) > 1.5 * np.ptp(known)).any():
-            warn(
-                "Some times are further from the readings than the series is long. Check them.",
-                PredictionWarning,
-            )
-        return replace(targets, usable=targets.usable[~timeless]), self._solver.located(
-            places, times
-        )
-
-    def _predictive(self, eta: Array, variance: Array) -> Predictive:
-        noise = np.full(len(eta), float(self.model.nugget))
-        return Predictive(
-            eta,
-            np.zeros(len(eta)),
-            variance,
-            noise,
-            transform=self.trend._sample.response.transform,
-        )
-
-    def _distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
-        (targets, points), fit = self._points(new, for_samples), self.trend
-        eta, variance = np.full((2, len(new)), np.nan)
-        for block in targets.blocks(fit._design, fit._posterior.solution):
-            kriged, variance[block.rows] = self._solver.predict(
-                points[block.rows], block.matrix.dense
-            )
-            eta[block.rows] = block.offset + block.matrix.dot(fit._posterior.coef) + kriged
-        return self._predictive(eta, variance)
-
-    def _covariance_at(self, new: pd.DataFrame) -> Array:
-        (targets, points), fit = self._points(new), self.trend
-        return self._solver.covariance(
-            points, targets.block(fit._design, fit._posterior.solution, targets.usable).matrix.dense
-        )
-
-    def _residuals(self) -> Residuals:
-        errors, variances = self._solver.left_out(np.arange(self.trend.nobs))
-        return Residuals(self.trend._sample.rows.series(errors / np.sqrt(variances), "residual"))
-
-    def _left_out(self, folds: Array) -> Predictive | None:
-        wells = self._solver.readings.wells
-        within_places = len(np.unique(folds * (wells.max() + 1) + wells)) == folds.max() + 1
-        if isinstance(self._solver, Local) and not within_places:
-            return None
-        errors, variances = self._solver.left_out(folds)
-        return self._predictive(
-            self.trend._sample.response.y - errors, np.maximum(variances - self.model.nugget, 0)
-        )
-
-    def _refit(self, rows: Array, *, keep: bool = False) -> "SpaceTimeKriging":
-        spec = self.trend._spec
-        readings = Readings.of(
-            self.trend.formula,
-            self._data.iloc[rows],
-            self._clock,
-            spec.shift,
-            spec.coords,
-            spec.crs,
-        )
-        return _build(
-            readings,
-            replace(self._options, model=self.model) if keep else self._options,
-            checks=False,
-        )
 
 
 def krige(
@@ -290,12 +325,15 @@ def krige(
             f"neighbors= can be at most {_MOST_NEIGHBOURS}. Leave it out to use all readings."
         )
     readings = Readings.of(formula, data, Clock.of(data, time, time_unit), shift, coords, crs)
-    return _build(
-        readings, _Options(model, neighbors and int(neighbors), station, time_lags, cutoff, width)
+    return SpaceTimeKriging(
+        _build(
+            readings,
+            _Options(model, neighbors and int(neighbors), station, time_lags, cutoff, width),
+        )
     )
 
 
-def _build(readings: Readings, options: _Options, *, checks: bool = True) -> SpaceTimeKriging:
+def _build(readings: Readings, options: _Options, *, checks: bool = True) -> SpaceTimeKrigingModel:
     size = readings.drift.nobs
     is_global = options.neighbors is None or options.neighbors >= size
     if is_global:
@@ -320,7 +358,7 @@ def _build(readings: Readings, options: _Options, *, checks: bool = True) -> Spa
     )
     if notes:
         warn(" ".join(notes), FitWarning)
-    return SpaceTimeKriging(readings.drift, tuple(notes), solver, options, sample, table)
+    return SpaceTimeKrigingModel(readings.drift, tuple(notes), solver, options, sample, table)
 
 
 def _check_model(readings: Readings, model: SpaceTimeModel) -> None:
@@ -341,7 +379,7 @@ def _check_model(readings: Readings, model: SpaceTimeModel) -> None:
     if model.nugget == 0 and repeated.any():
         raise DataError(
             "Some readings share a place and a time "
-            f"({which_rows(readings.drift._sample.table.index[repeated])}), and would have to be "
+            f"({which_rows(readings.drift.sample.table.index[repeated])}), and would have to be "
             "equal. Give the model a nugget=, or average them."
         )
 
@@ -349,7 +387,7 @@ def _check_model(readings: Readings, model: SpaceTimeModel) -> None:
 def _nested(readings: Readings, column: str) -> list[str]:
     if column not in readings.data:
         return []
-    names = readings.data[column][readings.drift._sample.rows.used].reset_index(drop=True)
+    names = readings.data[column][readings.drift.sample.rows.used].reset_index(drop=True)
     shared = names[names.groupby(readings.wells).transform("nunique") > 1].unique()
     note = (
         f"Stations at one place count as one ({some(shared, 10)}). If they are nested wells in "

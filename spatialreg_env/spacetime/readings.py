@@ -16,7 +16,7 @@ from spatialreg_env.errors import DataError, OptionError, choose, some
 from spatialreg_env.geostat.task import place_codes
 from spatialreg_env.reading.network import times_in, variables_in
 from spatialreg_env.regression.fitting import fit_sample
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
 from spatialreg_env.space.sites import Sites
@@ -95,7 +95,7 @@ class Readings:
     """`drift` is the least-squares fit. `data` still has its dates."""
 
     data: pd.DataFrame
-    drift: RegressionFit
+    drift: RegressionModel
     clock: Clock
 
     @classmethod
@@ -117,12 +117,12 @@ class Readings:
             "lm", formula, "gaussian", None, None, None, shift, coords, crs, censors=False
         )
         drift = fit_sample(spec, read_sample(spec, clock.numeric(data), also=[clock.column]))
-        if drift._sites is None:
+        if drift.sites is None:
             raise DataError(f"The readings have no coordinates. {NO_PLACES}")
-        drift._sites.warn_if_degrees()
-        if len(codes := suspect_codes(drift._sample.response.measured)):
+        drift.sites.warn_if_degrees()
+        if len(codes := suspect_codes(drift.sample.response.measured)):
             raise DataError(
-                f"{drift._quantity.name} has {some(map(label_of, codes))}. If that is a code for "
+                f"{drift.quantity.name} has {some(map(label_of, codes))}. If that is a code for "
                 "none, set it to NaN."
             )
         return cls(data.copy(), drift, clock)
@@ -130,8 +130,8 @@ class Readings:
     @property
     def sites(self) -> Sites:
         """Of the readings that are used."""
-        assert self.drift._sites is not None
-        return self.drift._sites
+        assert self.drift.sites is not None
+        return self.drift.sites
 
     @cached_property
     def places(self) -> Array:
@@ -146,9 +146,9 @@ class Readings:
     @property
     def times(self) -> Array:
         """Their times."""
-        return self.drift._sample.table.columns[self.clock.column]  # type: ignore[return-value]
+        return self.drift.sample.table.columns[self.clock.column]  # type: ignore[return-value]
 
     @cached_property
     def residuals(self) -> Array:
         """The response as written, minus the drift."""
-        return self.drift._sample.response.y - self.drift._posterior.eta
+        return self.drift.sample.response.y - self.drift.posterior.eta

@@ -139,7 +139,7 @@ def binned(
     }
     table = pd.DataFrame(columns | {"gamma": squares / pairs / 2, "time_apart": apart / pairs})
     drift, sites = readings.drift, readings.sites
-    label = "residuals of " * (drift.edf > 1) + str(drift._spec.formula.response)
+    label = "residuals of " * (drift.edf > 1) + str(drift.spec.formula.response)
     notes = (f"There are so many pairs that one in {stride} was taken.",) * (stride > 1)
     return SpaceTimeVariogram(
         label, sites.distance_unit, readings.clock.unit, notes, table, sites.are_synthetic

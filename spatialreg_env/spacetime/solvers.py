@@ -61,7 +61,7 @@ class Global(_Solver):
         super().__init__(readings, model)
         covariance, drift = (
             self.between(self.points, self.points),
-            readings.drift._matrix()[0].dense,
+            readings.drift.model_matrix()[0].dense,
         )
         covariance[np.diag_indices_from(covariance)] += model.nugget
         self.system = KrigingSystem.of(covariance, drift, np.zeros((drift.shape[1],) * 2))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, unwrap
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import Rows, align
 from spatialreg_env.errors import (
@@ -75,16 +75,16 @@ def compare(
             units = require_weights(w)._positions(index, "The data")[kept]
             w = w._taken(units[units >= 0], Rows(rows.index, units >= 0))
     first = next(
-        (fit for fit in fits.values() if fit._sites is not None), next(iter(fits.values()))
+        (fit for fit in fits.values() if unwrap(fit).sites is not None), next(iter(fits.values()))
     )
-    sites = first._sites
-    codes = rows.spread(make_folds(folds, block_size, first._data, rows.used, sites, seed))
+    sites = unwrap(first).sites
+    codes = rows.spread(make_folds(folds, block_size, unwrap(first).data, rows.used, sites, seed))
     if w is None and sites is not None:
         w = Weights("delaunay", "W", delaunay(sites.plane), rows)
     w = None if w is None else require_weights(w)
     found, tables, problems = {}, {}, []
     for name, fit in fits.items():
-        fit._check_request(limit, link_scale=False)
+        unwrap(fit).check_request(limit, link_scale=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpatialRegWarning)
             errors = _own_errors(fit)
@@ -93,7 +93,7 @@ def compare(
             except DataError as error:
                 test = None
                 problems.append(f"{name} has no Moran's I: {error}")
-            found[name] = {"aic": fit._measured_aic(), "mse": float((errors**2).mean())}
+            found[name] = {"aic": unwrap(fit).measured_aic(), "mse": float((errors**2).mean())}
             found[name] |= {
                 "moran": test.statistic if test else np.nan,
                 "moran_p": test.pvalue if test else np.nan,
@@ -128,12 +128,12 @@ def compare(
 
 def _own_errors(fit: Predictor) -> Array:
     """At the samples that were fitted, with non-detects treated as in cross-validation."""
-    used, hidden = fit._observed.notna().to_numpy(), fit._non_detects
+    used, hidden = unwrap(fit).observed.notna().to_numpy(), unwrap(fit).non_detects
     if not hidden.any():
-        return (fit._observed - fit.predict()["mean"]).to_numpy()[used]
+        return (unwrap(fit).observed - fit.predict()["mean"]).to_numpy()[used]
     measured, own = (
-        fit._observed.to_numpy()[used],
-        fit._distribution(fit._data, for_samples=True)[used],
+        unwrap(fit).observed.to_numpy()[used],
+        unwrap(fit).distribution(unwrap(fit).data, for_samples=True)[used],
     )
     floor = floor_of(measured, hidden)
     return raised_errors(own, measured, hidden, floor, False)[0][~hidden | (measured <= floor)]
@@ -148,10 +148,10 @@ def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows,
             "compare() takes a dictionary of fitted models, as in {'GLM': fit, 'GAM': other}."
         )
     (first_name, first), *_ = fits.items()
-    index, values = first._observed.index, first._observed.to_numpy()
+    index, values = unwrap(first).observed.index, unwrap(first).observed.to_numpy()
     known: list[Array] = []
     for name, fit in fits.items():
-        own = fit._observed
+        own = unwrap(fit).observed
         if not own.index.equals(index):
             raise DataError(
                 f"{name} and {first_name} were fitted to tables with different rows. Fit all to "
@@ -160,11 +160,14 @@ def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows,
         both = ~np.isnan(own.to_numpy() + values)
         if not np.allclose(own.to_numpy()[both], values[both], rtol=1e-9, atol=0):
             raise DataError(
-                f"{name} predicts {fit._quantity.name} and {first_name} predicts "
-                f"{first._quantity.name}, with other values, so their scores cannot be compared. "
-                "Put a transform in the formula, not in a column."
+                f"{name} predicts {unwrap(fit).quantity.name} and {first_name} predicts "
+                f"{unwrap(first).quantity.name}, with other values, so their scores cannot be "
+                "compared. Put a transform in the formula, not in a column."
             )
-        flags = [non_detects(model._data, model._quantity.name)[both] for model in (first, fit)]
+        flags = [
+            non_detects(unwrap(model).data, unwrap(model).quantity.name)[both]
+            for model in (first, fit)
+        ]
         if (flags[0] != flags[1]).any():
             raise DataError(
                 f"{name} and {first_name} mark different rows as non-detects, so their scores "
@@ -184,5 +187,5 @@ def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows,
     keep = np.flatnonzero(shared | ~np.any(known, axis=0))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        fitted = {name: fit._refit(keep) for name, fit in fits.items()}
+        fitted = {name: type(fit)(unwrap(fit).refit(keep)) for name, fit in fits.items()}
     return index, fitted, Rows(index[keep], shared[keep]), keep

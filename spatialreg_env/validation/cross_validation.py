@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Printable, notes_section, text_table
+from spatialreg_env._common import Printable, notes_section, text_table, unwrap
 from spatialreg_env.data.rows import Rows
 from spatialreg_env.errors import (
     FitError,
@@ -21,7 +21,8 @@ from spatialreg_env.errors import (
     warn,
     which_rows,
 )
-from spatialreg_env.prediction.predictor import Predictor, Quantity
+from spatialreg_env.prediction.model import Quantity
+from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.validation.folds import make_folds
 from spatialreg_env.validation.scorer import Scorer, fold_by_fold
 
@@ -165,21 +166,22 @@ def validate(
     """The same, predicting left-out rows without their `unknown` columns."""
     if not isinstance(fit, Predictor):
         raise OptionError(f"cross_validate() takes a fitted model, not a {type(fit).__name__}.")
+    model = unwrap(fit)
     link_scale = choose("scale", scale, ("response", "link")) == "link"
-    fit._check_request(limit, link_scale=link_scale)
-    interval, observed = probability("interval", interval), fit._observed
+    model.check_request(limit, link_scale=link_scale)
+    interval, observed = probability("interval", interval), model.observed
     rows = Rows(observed.index, observed.notna().to_numpy())
-    codes = make_folds(folds, block_size, fit._data, rows.used, fit._sites, seed)
-    scorer = Scorer(observed.dropna().to_numpy(), fit._non_detects, limit, interval, link_scale)
+    codes = make_folds(folds, block_size, model.data, rows.used, model.sites, seed)
+    scorer = Scorer(observed.dropna().to_numpy(), model.non_detects, limit, interval, link_scale)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialRegWarning)
-        closed_form = None if refit else fit._left_out(codes)
+        closed_form = None if refit else model.left_out(codes)
         if closed_form is not None:
             scorer.add(every := np.arange(len(codes)), scorer.score(every, closed_form))
         # The closed form has no answer for a fold that holds all rows of some level.
         left = np.unique(codes[np.isnan(scorer.columns["lower"])])
         notes = fold_by_fold(
-            fit,
+            model,
             rows,
             codes,
             left if closed_form is None or len(left) < 50 else left[:0],
@@ -206,14 +208,14 @@ def validate(
     if notes:
         warn(" ".join(notes), PredictionWarning)
     title = (
-        f"Cross-validation of {fit._quantity.name}{' on the link scale' * link_scale}: "
+        f"Cross-validation of {model.quantity.name}{' on the link scale' * link_scale}: "
         f"{count(len(codes), 'row')} in {codes.max() + 1:,} folds, "
         f"{'estimated again in each' if refit else 'parameters kept'}"
     )
     quantity = (
-        replace(fit._quantity, name=f"{fit._quantity.name}, link scale", unit=None)
+        replace(model.quantity, name=f"{model.quantity.name}, link scale", unit=None)
         if link_scale
-        else fit._quantity
+        else model.quantity
     )
     return CrossValidation(
         **scores_of(table),

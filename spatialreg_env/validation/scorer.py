@@ -10,7 +10,7 @@ from spatialreg_env._parallel import recorded, run_jobs, workers
 from spatialreg_env.data.rows import Rows
 from spatialreg_env.errors import FitError, OptionError, SpatialRegError, count
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.prediction.model import Model
 from spatialreg_env.validation.crps import crps
 from spatialreg_env.validation.floor import floor_of, raised_errors
 
@@ -110,16 +110,16 @@ class Scorer:
         return said
 
 
-def _refitted(fit: Predictor, rows: Array, refit: bool) -> Predictor:
+def _refitted(fit: Model, rows: Array, refit: bool) -> Model:
     if not refit:
         # Without any row of some level the old columns cannot be kept, but the rest can be fitted.
         with contextlib.suppress(FitError):
-            return fit._refit(rows, keep=True)
-    return fit._refit(rows)
+            return fit.refit(rows, keep=True)
+    return fit.refit(rows)
 
 
 def fold_by_fold(
-    fit: Predictor,
+    fit: Model,
     rows: Rows,
     codes: Array,
     folds: Array,
@@ -145,7 +145,7 @@ def fold_by_fold(
 
 
 def _some_folds(
-    fit: Predictor,
+    fit: Model,
     used: Array,
     codes: Array,
     folds: Array,
@@ -153,7 +153,7 @@ def _some_folds(
     refit: bool,
     unknown: Sequence[str],
 ) -> tuple[list[tuple[Array, dict[str, Array]]], list[str], int]:
-    positions, new = np.flatnonzero(used), fit._data.drop(columns=list(unknown))
+    positions, new = np.flatnonzero(used), fit.data.drop(columns=list(unknown))
     scored, causes, unsettled = [], [], 0
     for fold in folds:
         held = np.flatnonzero(codes == fold)
@@ -163,13 +163,13 @@ def _some_folds(
             except SpatialRegError as error:
                 causes.append(str(error))
                 continue
-            unsettled += not getattr(getattr(model, "trend", model), "converged", True)
+            unsettled += not model.converged
             # One row with a level that the rest lack should not cost its whole fold.
             pending = [held]
             while pending:
                 some = pending.pop()
                 try:
-                    distribution = model._distribution(new.iloc[positions[some]], for_samples=True)
+                    distribution = model.distribution(new.iloc[positions[some]], for_samples=True)
                 except SpatialRegError as error:
                     pending += np.array_split(some, 2) if len(some) > 1 else []
                     causes += [str(error)] * (len(some) == 1)

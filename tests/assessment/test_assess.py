@@ -10,6 +10,7 @@ import shapely
 from scipy.special import ndtr
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.assessment import candidates, ranking
 from spatialreg_env.errors import DataError, DataWarning, FitError, FitWarning, OptionError
 from tests.support import quiet, synthetic_site
@@ -46,7 +47,7 @@ def test_the_ranking_is_that_of_compare(result):
     assert set(table["kind"]) == {"mean", *candidates.KINDS}
     assert table["cv_crps"].dropna().round(8).is_monotonic_increasing
     assert set(table.loc[table["status"] == "skipped", "kind"]) == {"glmm", "gamm"}
-    fits = {"best": result.best, "LM": sre.lm("log(Cd) ~ x + y", result.best._data)}
+    fits = {"best": result.best, "LM": sre.lm("log(Cd) ~ x + y", unwrap(result.best).data)}
     again = sre.compare(fits, folds=result.validation.table["fold"])["cv_crps"]
     assert again.tolist() == pytest.approx(
         [table["cv_crps"].iloc[0], table.loc["LM, lognormal", "cv_crps"]]

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, OptionError
-from tests.support import load, quiet, synthetic_field
+from tests.support import error_covariance, load, quiet, synthetic_field
 
 JURA = {"coords": ("Xloc", "Yloc")}
 
@@ -19,9 +20,11 @@ def test_without_cross_covariance_it_is_kriging(meuse):
     alone = sre.krige("log(zinc) ~ sqrt(dist)", meuse, model=model.margin(0))
     np.testing.assert_allclose(both.predict(limit=500), alone.predict(limit=500), rtol=1e-6)
     np.testing.assert_allclose(
-        both._covariance_at(meuse[:9]), alone._covariance_at(meuse[:9]), atol=1e-9
+        error_covariance(both, meuse[:9]), error_covariance(alone, meuse[:9]), atol=1e-9
     )
-    np.testing.assert_allclose(both._residuals().values, alone._residuals().values, atol=1e-6)
+    np.testing.assert_allclose(
+        unwrap(both).spatial_residuals().values, unwrap(alone).spatial_residuals().values, atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"neighbors": 20}])

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.errors import (
     DataError,
@@ -282,7 +283,9 @@ def test_a_neighbourhood_cuts_through_replicates_whatever_their_order(meuse):
 
 def test_a_neighbourhood_does_not_change_the_residuals(meuse):
     first, second = (
-        sre.krige("log(zinc) ~ 1", meuse, model=SPHERICAL, neighbors=k)._residuals().values
+        unwrap(sre.krige("log(zinc) ~ 1", meuse, model=SPHERICAL, neighbors=k))
+        .spatial_residuals()
+        .values
         for k in (None, 30)
     )
     np.testing.assert_allclose(first, second)

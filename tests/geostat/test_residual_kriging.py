@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, FitWarning, PredictionWarning, TooLargeError
 from tests.support import draw, load, quiet, synthetic_field, synthetic_survey
 
@@ -63,7 +64,7 @@ def test_other_families_recover_the_field(family, link):
     with quiet():
         kriged = sre.krige_residuals(sre.glm("z ~ 1", data[:400], family=family, link=link, **XY))
         predicted = kriged.predict(data[400:], scale="link")["mean"]
-    assert np.corrcoef(predicted, kriged.trend._spec.family.link(mean[400:]))[0, 1] > 0.65
+    assert np.corrcoef(predicted, unwrap(kriged.trend).spec.family.link(mean[400:]))[0, 1] > 0.65
 
 
 def test_at_a_sampled_place_without_nugget(meuse):

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse, stats
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -84,7 +85,7 @@ def test_impacts_and_their_errors():
 
     at = np.array([fit.params["a"], fit.spatial_params["lag"]])
     slopes = np.array([(impacts(*at + h) - impacts(*at - h)) / 2e-6 for h in 1e-6 * np.eye(2)])
-    errors = np.sqrt(np.diag(slopes.T @ fit._covariance[1:, 1:] @ slopes))
+    errors = np.sqrt(np.diag(slopes.T @ unwrap(fit).covariance[1:, 1:] @ slopes))
     np.testing.assert_allclose(fit.impacts().loc["a"], [*impacts(*at), *errors], rtol=1e-6)
     error_model = sre.sar("z ~ a", data, w, kind="error")
     assert error_model.impacts().loc["a", ["direct", "indirect"]].tolist() == [

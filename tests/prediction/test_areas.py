@@ -8,7 +8,7 @@ import shapely
 
 import spatialreg_env as sre
 from spatialreg_env.errors import DataError, PredictionWarning
-from tests.support import draw, quiet, synthetic_field
+from tests.support import draw, error_covariance, quiet, synthetic_field
 
 XY = {"coords": ("x", "y")}
 ZONES = geopandas.GeoDataFrame(
@@ -55,7 +55,7 @@ def test_any_predictor_gives_zones_that_agree_with_its_points(meuse, name):
             assert 0 < row["se"] == row["sd"] <= 1.001 * fine["se"].mean()
         some = points[::40]
         np.testing.assert_allclose(
-            fit._covariance_at(some).diagonal(),
+            error_covariance(fit, some).diagonal(),
             fit.predict(some, scale="link")["se"] ** 2,
             rtol=1e-5,
         )

@@ -6,6 +6,7 @@ from scipy import sparse, stats
 from statsmodels.genmod.families import links as their_links
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.families.family import Family
 from spatialreg_env.families.links import LINKS
 from spatialreg_env.formula import design
@@ -114,11 +115,11 @@ def test_sparse_blocks_give_the_dense_fit(method, monkeypatch):
     new = data.assign(h=data.h.to_numpy()[::-1])
     formula = "z ~ s(a, k=6) + b + (b | h) + (1 | g)"
     fit = sre.gamm(formula, data, family="gamma", method=method)
-    assert all(placed.is_sparse for placed in fit._design.terms[1:])
+    assert all(placed.is_sparse for placed in unwrap(fit).design.terms[1:])
     place = design._place
     monkeypatch.setattr(design, "_place", lambda *args: place(*args[:-1], True))
     dense = sre.gamm(formula, data, family="gamma", method=method)
-    assert dense._posterior.factor.sparse is None
+    assert unwrap(dense).posterior.factor.sparse is None
     np.testing.assert_allclose(fit.predict(new), dense.predict(new), rtol=1e-5)
     np.testing.assert_allclose(fit.smooths, dense.smooths, rtol=1e-4)
     np.testing.assert_allclose(fit.variance_components, dense.variance_components, rtol=1e-4)

@@ -27,6 +27,7 @@ from spatialreg_env.regression.specification import specify
 from tests.support import (
     censored_survey,
     draw,
+    error_covariance,
     meuse_with_non_detects,
     quiet,
     synthetic_field,
@@ -131,7 +132,9 @@ def test_prediction_is_universal_kriging(options):
     kriged = sre.krige("log(zinc) ~ sqrt(dist)", SOIL, model=fit.field_model)
     ours, theirs = (model.predict(CELLS, scale="link") for model in (fit, kriged))
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6)
-    np.testing.assert_allclose(fit._covariance_at(CELLS), kriged._covariance_at(CELLS), atol=1e-8)
+    np.testing.assert_allclose(
+        error_covariance(fit, CELLS), error_covariance(kriged, CELLS), atol=1e-8
+    )
 
 
 def test_residuals_and_cross_validation_use_the_other_samples():

@@ -7,6 +7,7 @@ from scipy import integrate, optimize, special, stats
 from statsmodels.tools.numdiff import approx_hess
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError
 from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import log_below
@@ -161,7 +162,7 @@ def test_residuals_are_expected_values_below_the_limit(family):
     assert fit.resid[row] == pytest.approx(law.expect(ub=limit, conditional=True) - mean, rel=1e-5)
     draws = [fit.residuals("quantile", seed=seed)[row] for seed in range(200)]
     assert stats.kstest(special.ndtr(draws) / law.cdf(limit), "uniform").pvalue > 0.01
-    signed_root = fit._spec.family.deviance_residuals
+    signed_root = unwrap(fit).spec.family.deviance_residuals
     expected = law.expect(lambda y: signed_root(y, mean, 1), ub=limit, conditional=True)
     assert fit.residuals("deviance")[row] == pytest.approx(expected, abs=0.03 * np.sqrt(fit.scale))
 
@@ -179,7 +180,9 @@ def test_moran_does_not_take_the_limits_for_a_pattern():
 def test_box_cox_allows_for_non_detects():
     z = np.random.default_rng(0).lognormal(size=2000)
     data = pd.DataFrame({"z": np.maximum(z, 0.8), "z_censored": z < 0.8})
-    assert sre.lm("boxcox(z) ~ 1", data)._sample.response.box_cox == pytest.approx(0, abs=0.1)
+    assert unwrap(sre.lm("boxcox(z) ~ 1", data)).sample.response.box_cox == pytest.approx(
+        0, abs=0.1
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e5])

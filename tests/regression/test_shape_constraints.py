@@ -9,6 +9,7 @@ import pytest
 from scipy import optimize
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import FitWarning, FormulaError, MissingExtraError
 from tests.support import draw, quiet
 
@@ -50,11 +51,15 @@ def test_the_fit_is_the_constrained_optimum(pygam, unit):
     data = bumpy("gaussian").assign(z=lambda d: d.z * unit)
     fit = sre.gam("z ~ s(d, constraint='decreasing') + s(b, k=4) + x", data, engine="pygam")
     # The same quadratic programme, by another solver.
-    matrix, placed = fit._matrix()[0].dense, fit._design.terms[0]
+    matrix, placed = unwrap(fit).model_matrix()[0].dense, unwrap(fit).design.terms[0]
     to_user = np.eye(matrix.shape[1])
-    to_user[: fit._design.free_size, : fit._design.free_size] = fit._design.whitening
+    to_user[: unwrap(fit).design.free_size, : unwrap(fit).design.free_size] = unwrap(
+        fit
+    ).design.whitening
     falls = -np.diff(placed.term.rotation, axis=0) @ to_user[placed.positions]
-    root = np.linalg.cholesky(matrix.T @ matrix + fit._posterior.solution.prior.dense_precision)
+    root = np.linalg.cholesky(
+        matrix.T @ matrix + unwrap(fit).posterior.solution.prior.dense_precision
+    )
     free = np.linalg.solve(root, matrix.T @ data.z / unit)
     normals = np.linalg.solve(root, falls.T)
     best = np.linalg.solve(root.T, free + normals @ optimize.nnls(normals, -free)[0])

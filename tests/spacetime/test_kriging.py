@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import spatialreg_env as sre
 from spatialreg_env import spacetime
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, FitWarning, OptionError, TooLargeError
 from spatialreg_env.spacetime import pairs
 from spatialreg_env.spacetime.fitting import KINDS, Family
@@ -89,7 +90,7 @@ def test_whatever_a_fit_tries_is_valid(known, kind, shares):
     family = Family(known.variogram.table, kind, "spherical", "matern")
     low, high = family.bounds
     model = family.model(low + (high - low) * shares[: len(low)])
-    points = known._solver.points[:70]
+    points = unwrap(known).solver.points[:70]
     covariance = model._covariance(
         cdist(points[:, :2], points[:, :2]), np.abs(points[:, 2:] - points[:, 2])
     )
@@ -112,7 +113,9 @@ def test_leaving_out_in_closed_form_equals_fitting_again(neighbors):
         )
     for folds, held in (("row", [15]), ("loo", np.flatnonzero(WELLS["station"] == "W02"))):
         table = sre.cross_validate(fit, folds=folds, refit=False).table.iloc[held]
-        again = fit._refit(np.setdiff1d(np.arange(120), held), keep=True).predict(WELLS.iloc[held])
+        again = type(fit)(unwrap(fit).refit(np.setdiff1d(np.arange(120), held), keep=True)).predict(
+            WELLS.iloc[held]
+        )
         np.testing.assert_allclose(table[["mean", "sd"]], again[["mean", "sd"]], rtol=1e-6)
 
 

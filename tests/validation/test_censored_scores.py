@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.validation.floor import floor_of, raised_errors
@@ -64,7 +65,7 @@ def test_fits_with_other_flags_are_not_compared():
 def test_a_kept_field_predicts_as_its_own_left_out_rows():
     fit = sre.glmm("log(cadmium) ~ dist + field()", meuse_with_non_detects()[::2])
     table = sre.cross_validate(fit, folds="loo", refit=False, scale="link").table
-    assert table["mean"].to_numpy() == pytest.approx(fit._reference, abs=0.03)
+    assert table["mean"].to_numpy() == pytest.approx(unwrap(fit).reference_mean, abs=0.03)
 
 
 def test_what_cannot_be_scored_is_said():

@@ -1,0 +1,171 @@
+"""The contract that every model meets. Maps, intervals and scores are written against it alone.
+
+It is internal. Users hold a `Predictor`, which wraps a `Model`.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.errors import (
+    FormulaError,
+    OptionError,
+    PredictionWarning,
+    count,
+    number,
+    warn,
+    which_rows,
+)
+from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.space.sites import Sites
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a model predicts. `is_measured` is false if a transform cannot be undone."""
+
+    name: str
+    unit: str | None = None
+    is_measured: bool = True
+    is_share: bool = False
+    is_shifted: bool = False
+    is_synthetic: bool = False
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Residuals of about equal variance, on the input's index, for tests of spatial pattern.
+
+    For least squares, `basis` has orthonormal columns that span the model, in the rows used.
+    """
+
+    values: pd.Series
+    basis: Array | None = None
+
+
+class Model(ABC):
+    """A fitted model that gives a predictive distribution at new places.
+
+    Prediction has two stages. `read_targets` looks at all new rows together, and gives every
+    error and warning about them. The methods that take its result only compute, so they can be
+    run on any part of the rows, in any process.
+    """
+
+    # Why a row that passed `read_targets` may still have no prediction, and what to do about it.
+    unreached_reason = "the model does not reach them. They are NaN."
+
+    @property
+    @abstractmethod
+    def quantity(self) -> Quantity:
+        """What is predicted."""
+
+    @property
+    @abstractmethod
+    def sites(self) -> Sites | None:
+        """The places of the samples that were used, if they have any."""
+
+    @property
+    @abstractmethod
+    def data(self) -> pd.DataFrame:
+        """The table that the model was fitted to."""
+
+    @property
+    @abstractmethod
+    def observed(self) -> pd.Series:
+        """The measured values on the input's index; NaN in rows that were left out."""
+
+    @property
+    def non_detects(self) -> Array:
+        """Which used rows hold a detection limit, whether or not the model allowed for that."""
+        return non_detects(self.data, self.quantity.name)[self.observed.notna().to_numpy()]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every search in the fit reached an optimum."""
+        return True
+
+    @abstractmethod
+    def spatial_residuals(self) -> Residuals:
+        """What the model leaves unexplained."""
+
+    @abstractmethod
+    def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
+        """Read and check new rows, with one warning for each kind of doubtful row.
+
+        `for_samples` says that intervals or probabilities will be asked for.
+        """
+
+    @abstractmethod
+    def distribution_at(self, targets: Targets) -> Predictive:
+        """The distribution of a new sample in each row."""
+
+    @abstractmethod
+    def error_covariance(self, targets: Targets) -> Array:
+        """The covariance of the errors in η, between rows that can all be predicted.
+
+        A sample's own noise is no part of it.
+        """
+
+    @abstractmethod
+    def refit(self, rows: Array, *, keep: bool = False) -> Self:
+        """The same model, estimated again from these positions in `data`.
+
+        With `keep`, whatever describes correlation or smoothness stays as it is.
+        """
+
+    def left_out(self, folds: Array) -> Predictive | None:
+        """Each used row as `refit(keep=True)` would predict it without its fold.
+
+        None if the model has no closed form for that.
+        """
+        return None
+
+    def measured_aic(self) -> float:
+        """AIC as a model of the measured values; NaN without a likelihood."""
+        return np.nan
+
+    def rows_shown_with(self, grid: pd.DataFrame) -> slice | Array:
+        """Which used rows belong on a map of this grid."""
+        return slice(None)
+
+    def warn_of_area_errors(self) -> None:  # noqa: B027  (most models have nothing to say)
+        """Say so if `error_covariance` leaves out much."""
+
+    def distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
+        """Both stages at once: the distribution in each row of a table."""
+        targets = self.read_targets(new, for_samples=for_samples)
+        distribution = self.distribution_at(targets)
+        self.warn_of_unreached(targets, np.isnan(distribution.eta))
+        return distribution
+
+    def warn_of_unreached(self, targets: Targets, is_missing: Array) -> None:
+        """Count the rows that have no prediction although nothing is wrong with them."""
+        unreached = targets.index[is_missing & targets.is_usable]
+        if len(unreached):
+            warn(
+                f"No prediction for {count(len(unreached), 'row')} ({which_rows(unreached)}): "
+                f"{self.unreached_reason}",
+                PredictionWarning,
+            )
+
+    def check_request(self, limit: float | None, *, link_scale: bool) -> None:
+        """Refuse a limit or a scale that has no meaning for this quantity."""
+        if limit is not None:
+            limit = number("limit", limit)
+            if self.quantity.is_share and not 0 <= limit < 1:
+                raise OptionError(
+                    f"limit={limit:g} cannot be exceeded by a proportion, which is what a binomial "
+                    "model predicts. The probability of the event is the column `mean`."
+                )
+        if not self.quantity.is_measured and (limit is not None or not link_scale):
+            raise FormulaError(
+                f"The response {self.quantity.name} cannot be taken back to measured units. Use "
+                "log, log10, sqrt or boxcox; or store it as a column, and predict that; or pass "
+                "scale='link' without a limit."
+            )

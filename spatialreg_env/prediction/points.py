@@ -1,0 +1,98 @@
+"""Points as targets: the columns of `predict`, and the warnings about rows that lack them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array
+from spatialreg_env.errors import PredictionWarning, count, probability, warn, which_rows
+from spatialreg_env.prediction.model import Model
+from spatialreg_env.prediction.targets import Targets
+
+
+class Request(NamedTuple):
+    """What `predict` was asked for."""
+
+    limit: float | None
+    interval: float | None
+    link_scale: bool
+
+    @classmethod
+    def checked(
+        cls, model: Model, limit: float | None, interval: float | None, *, link_scale: bool
+    ) -> "Request":
+        """Refuse what this model cannot answer."""
+        model.check_request(limit, link_scale=link_scale)
+        interval = None if interval is None else probability("interval", interval)
+        return cls(limit, interval, link_scale)
+
+    @property
+    def is_for_samples(self) -> bool:
+        """Whether it asks about a new sample, and not only about the mean."""
+        return self.limit is not None or self.interval is not None
+
+
+class PointPredictions(NamedTuple):
+    """The columns of `predict`. Masks tell the rows without η, and those with a valid one."""
+
+    columns: dict[str, Array]
+    is_missing: Array
+    is_valid: Array
+    link_name: str
+
+
+def predict_points(model: Model, targets: Targets, request: Request) -> PointPredictions:
+    """Compute the columns. This gives no warning, so it can be run a tile at a time."""
+    distribution, link_scale = model.distribution_at(targets), request.link_scale
+    columns = distribution.moments(link_scale=link_scale)._asdict()
+    if request.interval is not None:
+        half = request.interval / 2
+        columns["lower"] = distribution.quantile(0.5 - half, link_scale=link_scale)
+        columns["upper"] = distribution.quantile(0.5 + half, link_scale=link_scale)
+    if request.limit is not None:
+        columns["p_exceed"] = distribution.exceedance(request.limit)
+    return PointPredictions(
+        columns, np.isnan(distribution.eta), distribution.valid, distribution.link.name
+    )
+
+
+def as_table(
+    model: Model, targets: Targets, request: Request, predictions: PointPredictions
+) -> pd.DataFrame:
+    """The predictions at all targets, with one warning for each kind of gap in them."""
+    model.warn_of_unreached(targets, predictions.is_missing)
+    _warn_of_gaps(predictions, targets.index)
+    if model.quantity.is_shifted and not request.link_scale:
+        _warn_of_negatives(predictions.columns["mean"], model.observed, targets.index)
+    return pd.DataFrame(predictions.columns, index=targets.index, copy=False)
+
+
+def _warn_of_negatives(mean: Array, observed: pd.Series, index: pd.Index) -> None:
+    negative = mean < 0
+    if negative.any() and observed.min() >= 0:
+        warn(
+            f"Once the shift is taken off, the mean is negative in "
+            f"{count(int(negative.sum()), 'row')} ({which_rows(index[negative])}), though no "
+            "sample is. Read those as near zero, or use a smaller shift or a more flexible model.",
+            PredictionWarning,
+        )
+
+
+def _warn_of_gaps(predictions: PointPredictions, index: pd.Index) -> None:
+    invalid = ~predictions.is_valid & ~predictions.is_missing
+    meanless = predictions.is_valid & np.isnan(predictions.columns["mean"])
+    if invalid.any():
+        warn(
+            f"In {count(int(invalid.sum()), 'row')} ({which_rows(index[invalid])}) the "
+            f"{predictions.link_name} link gives a mean that the family does not allow, such as "
+            "a negative or infinite one. They are NaN. The family's default link avoids this.",
+            PredictionWarning,
+        )
+    if meanless.any():
+        warn(
+            f"In {count(int(meanless.sum()), 'row')} ({which_rows(index[meanless])}) the tail is "
+            "too heavy for a mean to exist: mean, se and sd are NaN. The cause is a negative "
+            "Box-Cox λ or an inverse link, which the log avoids, or extrapolation far afield.",
+            PredictionWarning,
+        )

@@ -1,0 +1,157 @@
+"""What every model with coefficients and a likelihood has, whether a regression, SAR or CAR."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialreg_env._common import Array
+from spatialreg_env.errors import choose
+from spatialreg_env.prediction.model import Model, Quantity
+from spatialreg_env.regression.residuals import KINDS
+from spatialreg_env.regression.sample import Sample
+from spatialreg_env.regression.specification import Specification
+from spatialreg_env.regression.statistics import Statistics
+from spatialreg_env.space.sites import Sites
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LikelihoodModel(Model):
+    """Coefficients, fitted values and likelihoods refer to the response as written."""
+
+    spec: Specification
+    sample: Sample
+    statistics: Statistics
+
+    @property
+    @abstractmethod
+    def params(self) -> pd.Series:
+        """The parametric coefficients."""
+
+    @abstractmethod
+    def cov_params(self) -> pd.DataFrame:
+        """Their covariance."""
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """The model's name in titles."""
+
+    @property
+    @abstractmethod
+    def fitted_mean(self) -> Array:
+        """Fitted values at the rows that were used."""
+
+    @property
+    def reference_mean(self) -> Array:
+        """The fitted values that quantile residuals refer to."""
+        return self.fitted_mean
+
+    @property
+    def spare_df(self) -> float:
+        """How many degrees of freedom those residuals have."""
+        return self.df_resid
+
+    @abstractmethod
+    def residual_values(self, kind: str, seed: int | None = 0) -> Array:
+        """Residuals at the rows that were used."""
+
+    @property
+    def formula(self) -> str:
+        """The formula, as given."""
+        return self.spec.formula.text
+
+    @property
+    def family(self) -> str:
+        """The family's name."""
+        return self.spec.family.name
+
+    @property
+    def link(self) -> str:
+        """The link's name."""
+        return self.spec.family.link.name
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        covariance = self.cov_params()
+        return pd.Series(np.sqrt(np.diag(covariance)), index=covariance.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Coefficients over their standard errors."""
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, from t or from the normal distribution as the summary says."""
+        return 2 * special.stdtr(self.statistics.test_df, -self.tvalues.abs())
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self.sample.table)
+
+    @property
+    def df_resid(self) -> float:
+        """`nobs` − `edf`."""
+        return self.statistics.residual_df
+
+    @property
+    def deviance(self) -> float:
+        """The deviance, given the fitted smooths and random effects."""
+        return self.statistics.deviance
+
+    @property
+    def scale(self) -> float:
+        """The dispersion φ: the residual variance of a Gaussian model."""
+        return self.statistics.scale
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood: marginal for a GLMM or with a field, else conditional, NaN for
+        PQL.
+        """
+        return self.statistics.llf
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It counts the scale parameter, as R does."""
+        return float(-2 * self.llf + 2 * self.statistics.llf_df)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return float(-2 * self.llf + np.log(self.nobs) * self.statistics.llf_df)
+
+    def residuals(self, kind: str = "deviance", *, seed: int | None = 0) -> pd.Series:
+        """Residuals of one of the `KINDS`, on the input's index."""
+        values = self.residual_values(choose("kind", kind, KINDS), seed)
+        return self.sample.rows.series(values, "residual")
+
+    def measured_aic(self) -> float:
+        response = self.sample.response
+        jacobian = response.transform.log_slope(response.measured[response.detected]).sum()
+        if response.censored is None and self.non_detects.any():
+            return np.nan  # A density at the limits cannot be set against a probability.
+        aic = self.aic - 2 * jacobian + 2 * (response.box_cox is not None)
+        # The root of a zero has no finite slope, and the model then no density there.
+        return float(aic) if np.isfinite(aic) else np.nan
+
+    @property
+    def quantity(self) -> Quantity:
+        return self.sample.quantity
+
+    @property
+    def sites(self) -> Sites | None:
+        return self.sample.sites
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.sample.data
+
+    @property
+    def observed(self) -> pd.Series:
+        return self.sample.rows.series(self.sample.response.measured, self.quantity.name)
