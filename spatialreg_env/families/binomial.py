@@ -35,6 +35,10 @@ class Binomial(Distribution):
             tail = special.betainc(trials - inside, inside + 1, 1 - mean)
         return np.where(count < 0, float(upper), np.where(count >= trials, float(not upper), tail))
 
+    def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
+        trials = np.maximum(np.rint(1 / dispersion), 1).astype(np.int64)
+        return random.binomial(trials, mean) / trials
+
     def means_near(self, y: Array, dispersion: Array, steps: Array) -> Array:
         y = (np.clip(y, 0, 1) + dispersion / 2) / (1 + dispersion)
         spread = np.minimum(np.sqrt(dispersion / self.variance(y)), 1.5)

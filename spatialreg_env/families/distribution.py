@@ -45,6 +45,23 @@ class Distribution(ABC):
     def tail(self, y: Array, mean: Array, dispersion: Array, *, upper: bool) -> Array:
         """P(Y > y) if `upper`, otherwise P(Y ≤ y); each accurate when it is small."""
 
+    def draw(self, mean: Array, dispersion: Array | float, random: np.random.Generator) -> Array:
+        """A random sample for each element of `mean` and `dispersion`, broadcast together.
+
+        A dispersion of 0 gives the mean, and so does a mean at an end of its range. A NaN in
+        either, or a mean outside its range, gives NaN.
+        """
+        mean, dispersion = np.broadcast_arrays(np.asarray(mean, dtype=float), dispersion)
+        low, high = self.mean_range
+        values = np.where((low <= mean) & (mean <= high) & (dispersion >= 0), mean, np.nan)
+        varies = (low < mean) & (mean < high) & (dispersion > 0)
+        values[varies] = self.scatter(mean[varies], dispersion[varies], random)
+        return values
+
+    @abstractmethod
+    def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
+        """`draw`, for vectors of valid means and positive dispersions."""
+
     def means_near(self, y: Array, dispersion: Array, steps: Array) -> Array:
         """Means that lie about `steps` standard deviations from `y`."""
         y = np.maximum(y + self.discrete * dispersion / 2, 1e-100)

@@ -35,6 +35,9 @@ class Gamma(Distribution):
         function = special.gammaincc if upper else special.gammainc
         return function(1 / dispersion, np.maximum(y, 0) / (mean * dispersion))
 
+    def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
+        return random.gamma(1 / dispersion, mean * dispersion)
+
     def nodes(self, mean: Array, dispersion: Array, size: int) -> tuple[Array, Array]:
         z, weights = normal_nodes(size)
         distinct, where = np.unique(dispersion, return_inverse=True)

@@ -30,6 +30,9 @@ class Gaussian(Distribution):
         z = (y - mean) / np.sqrt(dispersion)
         return special.ndtr(-z if upper else z)
 
+    def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
+        return random.normal(mean, np.sqrt(dispersion))
+
     def means_near(self, y: Array, dispersion: Array, steps: Array) -> Array:
         return y + steps * np.sqrt(dispersion)
 

@@ -34,6 +34,12 @@ class InverseGaussian(Distribution):
         tail = special.ndtr(-near) - reflected if upper else special.ndtr(near) + reflected
         return np.clip(tail, 0, 1)
 
+    def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
+        # Michael, Schucany and Haas (1976), with the roots in a form that cannot cancel.
+        z = random.standard_normal(mean.shape)
+        ratio = np.exp(2 * np.arcsinh(np.sqrt(dispersion * mean) * z / 2))
+        return mean * np.where(random.random(mean.shape) * (1 + ratio) < 1, ratio, 1 / ratio)
+
     def nodes(self, mean: Array, dispersion: Array, size: int) -> tuple[Array, Array]:
         # (Y − μ) / (μ·√(φY)) is standard normal under the weight 2μ / (μ + Y).
         z, weights = normal_nodes(size)

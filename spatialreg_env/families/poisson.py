@@ -30,3 +30,9 @@ class Poisson(Distribution):
         function = special.gammainc if upper else special.gammaincc
         tail = function(np.maximum(count, 0) + 1, mean / dispersion)
         return np.where(count < 0, float(upper), tail)
+
+    def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
+        expected = mean / dispersion
+        # numpy refuses a count near 2⁶³. Its scatter is a billionth of the mean, and is left out.
+        is_huge = expected > 1e18
+        return np.where(is_huge, mean, dispersion * random.poisson(np.where(is_huge, 0, expected)))
