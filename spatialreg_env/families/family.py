@@ -15,9 +15,10 @@ from spatialreg_env.families.inverse_gaussian import InverseGaussian
 from spatialreg_env.families.links import LINKS, Link
 from spatialreg_env.families.poisson import Poisson
 
-_DISTRIBUTIONS = {
-    kind.name: kind for kind in (Gaussian(), Gamma(), InverseGaussian(), Poisson(), Binomial())
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    kind.name: kind for kind in (Gaussian, Gamma, InverseGaussian, Poisson, Binomial)
 }
+_SYNONYMS = {"1/mu^2": "inverse_squared", "normal": "gaussian"}
 
 
 class Working(NamedTuple):
@@ -35,9 +36,12 @@ class Family:
     link: Link
 
     @classmethod
-    def named(cls, family: object, link: object = None) -> "Family":
-        """Look both up by name. R's spellings, such as "inverse.gaussian", are understood."""
-        distribution = _DISTRIBUTIONS[choose("family", _spelling(family), _DISTRIBUTIONS)]
+    def named(cls, family: object, link: object = None, **shape: float) -> "Family":
+        """Look both up by name. R's spellings, such as "inverse.gaussian", are understood.
+
+        `shape` gives values to the distribution's shape parameters, if it has any.
+        """
+        distribution = DISTRIBUTIONS[choose("family", _spelling(family), DISTRIBUTIONS)](**shape)
         name = distribution.links[0] if link is None else choose("link", _spelling(link), LINKS)
         if name not in distribution.links:
             raise OptionError(
@@ -53,8 +57,8 @@ class Family:
 
     @property
     def is_linear(self) -> bool:
-        """Gaussian with the identity link, for which the deviance is exactly quadratic."""
-        return self.name == "gaussian" and self.link.name == "identity"
+        """Whether it is Gaussian with the identity link, so that the deviance is quadratic."""
+        return self.distribution.is_normal and self.link.name == "identity"
 
     @property
     def has_scale(self) -> bool:
@@ -96,7 +100,7 @@ class Family:
         mean = self.link.inverse(eta)
         first, second, third = self.link.derivatives(eta)
         variance = self.distribution.variance(mean)
-        slope, bend = self.distribution.variance_slopes(mean)
+        slope, curvature = self.distribution.variance_slopes(mean)
         # a = μ′ / V and its derivatives; the weight is μ′·a − (y − μ)·a′.
         a = first / variance
         if self.link.name == self.distribution.canonical:
@@ -104,14 +108,16 @@ class Family:
         da = second / variance - a**2 * slope
         if expected:
             return weights * (second * a + first * da)
-        dda = (third - second * a * slope) / variance - 2 * a * da * slope - a**2 * bend * first
+        dda = (
+            (third - second * a * slope) / variance - 2 * a * da * slope - a**2 * curvature * first
+        )
         return weights * (second * a + 2 * first * da - (y - mean) * dda)
 
-    def skew_pull(self, eta: Array, weights: Array, *, jeffreys: bool) -> Array:
-        """The score that moves a mode to the posterior mean, per unit of Var(η), times φ.
+    def _skew_score(self, eta: Array, weights: Array, *, jeffreys: bool) -> Array:
+        """Half the expected third derivative of the log-likelihood, times φ.
 
-        It is half the expected third derivative of the log-likelihood (Tierney, Kass and Kadane
-        1989). Jeffreys' prior, which does not depend on the link, takes part of that away.
+        It sets a posterior's mean apart from its mode (Tierney, Kass and Kadane 1989). Jeffreys'
+        prior, which does not depend on the link, takes part of it away.
         """
         mean = self.link.inverse(eta)
         slopes = self.weight_slopes(mean, eta, weights, expected=False)
@@ -120,8 +126,8 @@ class Family:
         return -slopes / 2
 
     def skew_at(self, y: Array, eta: Array, weights: Array) -> Array:
-        """`skew_pull` for the rows of a fit."""
-        return self.skew_pull(eta, weights, jeffreys=True)
+        """The score that moves a fit's mode to its posterior mean, per unit of Var(η), times φ."""
+        return self._skew_score(eta, weights, jeffreys=True)
 
     def mode_to_mean(self, eta: Array, weights: Array, variance: Array) -> Array:
         """What to add to a working response so that a latent field's mode becomes its mean.
@@ -130,7 +136,7 @@ class Family:
         """
         expected = self.working(self.link.inverse(eta), eta, weights, expected=True).weights
         variance = np.maximum(variance, 0)
-        shift = self.skew_pull(eta, weights, jeffreys=False) / expected * variance
+        shift = self._skew_score(eta, weights, jeffreys=False) / expected * variance
         return np.clip(shift, -np.sqrt(variance), np.sqrt(variance))
 
     def safe_working(self, y: Array, eta: Array, weights: Array) -> Working:
@@ -153,4 +159,4 @@ def _spelling(name: object) -> object:
     if not isinstance(name, str):
         return name
     name = name.lower().replace(".", "_").replace(" ", "_").replace("-", "_")
-    return {"1/mu^2": "inverse_squared", "normal": "gaussian"}.get(name, name)
+    return _SYNONYMS.get(name, name)

@@ -4,14 +4,26 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.families.distribution import Distribution
+from spatialreg_env.families.distribution import Distribution, LowerTail
 from spatialreg_env.families.saturated import Saturated
 from spatialreg_env.numerics.quadrature import normal_nodes
 
+# Beyond this shape, expressions in log Γ lose their digits, and Stirling's series takes over.
+_LARGE_SHAPE = 300
+
 
 class Gamma(Distribution):
-    name, canonical = "gamma", "inverse"
+    """V(μ) = μ². The shape ν of the Gamma distribution is 1 / dispersion."""
+
+    name = "gamma"
     links = ("log", "identity", "inverse", "sqrt")
+    canonical = "inverse"
+    is_positive = True
+    weights_repeat_rows = True
+    more_skewed = "inverse_gaussian"
+
+    def variance(self, mean: Array) -> Array:
+        return mean**2
 
     def variance_slopes(self, mean: Array) -> tuple[Array, float]:
         return 2 * mean, 2.0
@@ -23,30 +35,56 @@ class Gamma(Distribution):
     def saturated(self, y: Array, weights: Array) -> Saturated:
         return _GammaSaturated(y, weights)
 
+    def conditional_log_likelihood(
+        self, y: Array, weights: Array, deviance: float, scale: float | None
+    ) -> float:
+        rows = weights.sum()
+        scale = deviance / rows if scale is None else scale
+        at_one = self.saturated(np.ones(1), np.ones(1))(scale)
+        return float(rows * at_one - weights @ np.log(y) - deviance / (2 * scale))
+
     def log_density(self, y: Array, mean: Array, dispersion: Array) -> Array:
         shape = 1 / dispersion
         peak = shape * np.log(shape) - shape - special.gammaln(shape) - np.log(y)
         return peak - self.unit_deviance(y, mean) * shape / 2
 
-    def variance(self, mean: Array) -> Array:
-        return mean**2
-
     def tail(self, y: Array, mean: Array, dispersion: Array, *, upper: bool) -> Array:
         function = special.gammaincc if upper else special.gammainc
         return function(1 / dispersion, np.maximum(y, 0) / (mean * dispersion))
+
+    def lower_tail(self, limit: Array, mean: Array, dispersion: Array) -> LowerTail:
+        shape = 1 / dispersion
+        x = shape * limit / mean
+        log_kernel = shape * np.log(x) - x - special.gammaln(shape)
+        log_probability = np.log(special.gammainc(shape, x))
+        # Where the probability underflows, Kummer's function gives its logarithm (DLMF 8.5.1).
+        tiny = log_probability < -500
+        series = special.hyp1f1(1, shape[tiny] + 1, x[tiny]) / shape[tiny]
+        log_probability[tiny] = log_kernel[tiny] + np.log(series)
+        return LowerTail(
+            log_probability,
+            log_rate=log_kernel - np.log(mean),
+            slope=(x - shape - 1) / mean,
+            curvature=(shape + 1 - 2 * x) / mean**2,
+        )
 
     def scatter(self, mean: Array, dispersion: Array, random: np.random.Generator) -> Array:
         return random.gamma(1 / dispersion, mean * dispersion)
 
     def nodes(self, mean: Array, dispersion: Array, size: int) -> tuple[Array, Array]:
         z, weights = normal_nodes(size)
-        distinct, where = np.unique(dispersion, return_inverse=True)
-        shape, tail = 1 / distinct[:, None], special.ndtr(-np.abs(z))
-        unit = np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
-        return mean[..., None] * (unit / shape)[where.reshape(dispersion.shape)], weights
+        # Quantiles are costly, and most rows share their dispersion.
+        distinct, positions = np.unique(dispersion, return_inverse=True)
+        shape = 1 / distinct[:, None]
+        tail = special.ndtr(-np.abs(z))
+        lower, upper = special.gammaincinv(shape, tail), special.gammainccinv(shape, tail)
+        at_mean_one = np.where(z < 0, lower, upper) / shape
+        return mean[..., None] * at_mean_one[positions.reshape(dispersion.shape)], weights
 
 
 class _GammaSaturated(Saturated):
+    """Σ ν·log ν − ν − log Γ(ν) − log y, with ν = weight / φ."""
+
     def __init__(self, y: Array, weights: Array) -> None:
         super().__init__(-float(np.log(y).sum()), len(y))
         self.weights, self.counts = np.unique(weights, return_counts=True)
@@ -55,19 +93,21 @@ class _GammaSaturated(Saturated):
         shape = self.weights / scale
         direct = shape * np.log(shape) - shape - special.gammaln(shape)
         stirling = np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
-        return self.constant + self.counts @ np.where(shape < 300, direct, stirling)
+        return self.constant + self.counts @ np.where(shape < _LARGE_SHAPE, direct, stirling)
 
     def best_scale(self, deviance: float, free: int) -> float:
+        """Newton's method in log φ, from the estimate that would hold for small φ."""
         scale = super().best_scale(deviance, free)
         for _ in range(60):
             shape = self.weights / scale
-            # ν·(log ν − ψ(ν)), and its derivative in log ν; by series where they would cancel.
-            excess = shape * (np.log(shape) - special.digamma(shape))
-            change = excess + shape - shape**2 * special.zeta(2, shape)
-            excess = np.where(shape < 300, excess, 0.5 + 1 / (12 * shape) - 1 / (120 * shape**3))
-            change = np.where(shape < 300, change, -1 / (12 * shape))
-            spare = 2 * self.counts @ excess - free
-            step = np.log(deviance / (scale * spare)) / (1 - 2 * self.counts @ change / spare)
+            # Half of what a row adds to the expected deviance ÷ φ, and its derivative in log ν.
+            half_df = shape * (np.log(shape) - special.digamma(shape))
+            slope = half_df + shape - shape**2 * special.zeta(2, shape)
+            is_large = shape >= _LARGE_SHAPE
+            half_df = np.where(is_large, 0.5 + 1 / (12 * shape) - 1 / (120 * shape**3), half_df)
+            slope = np.where(is_large, -1 / (12 * shape), slope)
+            df = 2 * self.counts @ half_df - free
+            step = np.log(deviance / (scale * df)) / (1 - 2 * self.counts @ slope / df)
             scale *= np.exp(step)
             if abs(step) < 1e-8:
                 break

@@ -143,9 +143,9 @@ class Cauchit(Link):
         return np.arctan2(1, -np.clip(eta, -1e14, 1e14)) / np.pi
 
     def derivatives(self, eta: Array) -> tuple[Array, Array, Array]:
-        spread = 1 + eta**2
-        first = 1 / (np.pi * spread)
-        return first, -2 * eta * first / spread, (6 * eta**2 - 2) * first / spread**2
+        denominator = 1 + eta**2
+        first = 1 / (np.pi * denominator)
+        return first, -2 * eta * first / denominator, (6 * eta**2 - 2) * first / denominator**2
 
 
 LINKS: dict[str, Link] = {

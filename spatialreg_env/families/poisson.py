@@ -9,9 +9,15 @@ from spatialreg_env.families.saturated import Saturated, UnitScale
 
 
 class Poisson(Distribution):
-    name, canonical = "poisson", "log"
+    """V(μ) = μ. A sample is a count times the dispersion."""
+
+    name = "poisson"
     links = ("log", "identity", "sqrt")
+    canonical = "log"
     discrete = True
+
+    def variance(self, mean: Array) -> Array:
+        return mean
 
     def variance_slopes(self, mean: Array) -> tuple[float, float]:
         return 1.0, 0.0
@@ -20,10 +26,7 @@ class Poisson(Distribution):
         return 2 * (special.xlogy(y, y / mean) - y + mean)
 
     def saturated(self, y: Array, weights: Array) -> Saturated:
-        return UnitScale(weights @ (special.xlogy(y, y) - y - special.gammaln(y + 1)), 0)
-
-    def variance(self, mean: Array) -> Array:
-        return mean
+        return UnitScale(weights @ (special.xlogy(y, y) - y - special.gammaln(y + 1)))
 
     def tail(self, y: Array, mean: Array, dispersion: Array, *, upper: bool) -> Array:
         count = whole_count(y, dispersion)

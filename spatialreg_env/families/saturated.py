@@ -9,8 +9,9 @@ class Saturated:
     This base is `constant` − n/2·log φ, which holds for Gaussian and inverse Gaussian responses.
     """
 
-    def __init__(self, constant: float, rows: int) -> None:
-        self.constant, self.rows = constant, rows
+    def __init__(self, constant: float, rows: int = 0) -> None:
+        self.constant = constant
+        self.rows = rows
 
     def __call__(self, scale: float) -> float:
         return self.constant - self.rows / 2 * np.log(scale)
@@ -21,7 +22,7 @@ class Saturated:
 
 
 class UnitScale(Saturated):
-    """The scale is 1 by definition."""
+    """The likelihood of counts and proportions, whose scale is 1 by definition."""
 
     def best_scale(self, deviance: float, free: int) -> float:
         return 1.0

@@ -1,1 +1,1 @@
-"""LM, GLM, GLMM, GAM and GAMM: five doors to one engine, and its result."""
+"""LM, GLM, GLMM, GAM and GAMM: five functions over one engine, and their result."""

@@ -21,38 +21,40 @@ def read_censoring(
     notes = [
         warn_of_non_detects(data, name, used, as_covariate=True) for name in spec.formula.covariates
     ]
-    if (
-        spec.family.name == "binomial"
-        and form.failures is None
-        and not isinstance(form.measured, Name)
-    ):
+    is_column = isinstance(form.measured, Name)
+    if spec.family.distribution.is_proportion and form.failures is None and not is_column:
         _refuse_open_outcomes(form, data[used])
         return None, notes
-    if not (spec.censors and isinstance(form.measured, Name)):
-        return None, notes + [warn_of_non_detects(data, n, used) for n in columns_in(form.measured)]
+    if not (spec.censors and is_column):
+        notes += [warn_of_non_detects(data, name, used) for name in columns_in(form.measured)]
+        return None, notes
     flagged = non_detects(data, form.name)[used]
-    return (flagged, [*notes, check_share(form.name, flagged)]) if flagged.any() else (None, notes)
+    if not flagged.any():
+        return None, notes
+    return flagged, [*notes, check_share(form.name, flagged)]
 
 
 def _refuse_open_outcomes(form: ResponseForm, data: pd.DataFrame) -> None:
-    """I(Cd > 2) is known for a non-detect only if it is the same at zero and just under the
-    limit.
-    """
+    """Refuse an outcome such as I(Cd > 2) if it is not the same at zero and just under a limit."""
     table = read_table(data, [name for name in columns_in(form.measured) if name in data.columns])
+
+    def outcomes_with(name: str, values: Array) -> Array:
+        return Evaluator(Table({**table.columns, name: values}, table.index)).numbers(form.measured)
+
     for name, values in table.columns.items():
-        if (hidden := non_detects(data, name)).any() and isinstance(values, np.ndarray):
-            ends = [
-                {**table.columns, name: np.where(hidden, share * values, values)}
-                for share in (1e-12, 1 - 1e-12)
-            ]
-            low, high = (Evaluator(Table(end, table.index)).numbers(form.measured) for end in ends)
-            if (unknown := low != high).any():
-                raise DataError(
-                    f"{form.measured} is unknown for {count(int(unknown.sum()), 'non-detect')} "
-                    f"({which_rows(data.index[unknown])}), whose limits are too high. Raise the "
-                    f"threshold, or model {name} itself and predict with limit=."
-                )
-            if (low != Evaluator(table).numbers(form.measured)).any():
-                raise DataError(
-                    f"{form.measured} takes a non-detect for a value at its limit. Use > or <=."
-                )
+        censored = non_detects(data, name)
+        if not (censored.any() and isinstance(values, np.ndarray)):
+            continue
+        near_zero = outcomes_with(name, np.where(censored, 1e-12 * values, values))
+        under_limit = outcomes_with(name, np.where(censored, (1 - 1e-12) * values, values))
+        unknown = near_zero != under_limit
+        if unknown.any():
+            raise DataError(
+                f"{form.measured} is unknown for {count(int(unknown.sum()), 'non-detect')} "
+                f"({which_rows(data.index[unknown])}), whose limits are too high. Raise the "
+                f"threshold, or model {name} itself and predict with limit=."
+            )
+        if (near_zero != outcomes_with(name, values)).any():
+            raise DataError(
+                f"{form.measured} takes a non-detect for a value at its limit. Use > or <=."
+            )

@@ -102,8 +102,8 @@ def _other_family(fit: "LikelihoodModel", skew: float) -> str:
     if fit.spec.family.distribution.discrete:
         return "Look for a missing covariate or random effect."
     if skew > 0.3 and fit.sample.response.transform.is_linear:
-        heavier = "gamma" if fit.family == "gaussian" else "inverse_gaussian"
-        other = f"family='{heavier}', or " * (fit.family != heavier)
+        more_skewed = fit.spec.family.distribution.more_skewed
+        other = f"family='{more_skewed}', or " if more_skewed else ""
         return f"Try {other}a Gaussian model of log() of the response."
     return "Try another family or transform, and look at plot('residuals')."
 

@@ -192,7 +192,7 @@ class RegressionModel(LikelihoodModel):
         is_conditional = not self.spec.is_marginal and response.censored is None
         if (
             is_conditional
-            and family.name in ("gamma", "inverse_gaussian")
+            and family.distribution.weights_repeat_rows
             and (self.spec.is_penalised or (response.weights != 1).any())
         ):
             # R counts these rows as often as their weight, and with smooths takes a scale that

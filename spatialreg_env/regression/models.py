@@ -1,9 +1,9 @@
-"""The five doors to the regression engine. They differ in which terms they let in."""
+"""The five functions that fit a regression. They differ in which terms they allow."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialreg_env.regression.fitting import fit_model
 from spatialreg_env.regression.result import RegressionFit
@@ -17,10 +17,10 @@ def lm(
     family: str = "gaussian",
     link: str | None = None,
     method: str | None = None,
-    weights: Any = None,
+    weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: object = None,
 ) -> RegressionFit:
     """Fit a linear model. The arguments are those of `gamm`.
 
@@ -39,10 +39,10 @@ def glm(
     family: str = "gaussian",
     link: str | None = None,
     method: str | None = None,
-    weights: Any = None,
+    weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: object = None,
 ) -> RegressionFit:
     """Fit a generalised linear model. The arguments are those of `gamm`.
 
@@ -61,11 +61,11 @@ def glmm(
     family: str = "gaussian",
     link: str | None = None,
     method: str | None = None,
-    weights: Any = None,
+    weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
-    w: Any = None,
+    crs: object = None,
+    w: object = None,
 ) -> RegressionFit:
     """Fit a mixed model, such as "zinc ~ dist + (1 | ffreq)". The arguments are those of `gamm`.
 
@@ -82,10 +82,10 @@ def gam(
     family: str = "gaussian",
     link: str | None = None,
     method: str | None = None,
-    weights: Any = None,
+    weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: object = None,
     engine: str = "native",
 ) -> RegressionFit:
     """Fit an additive model, such as "zinc ~ s(x, y) + s(dist)". The arguments are those of `gamm`.
@@ -108,11 +108,11 @@ def gamm(
     family: str = "gaussian",
     link: str | None = None,
     method: str | None = None,
-    weights: Any = None,
+    weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
-    w: Any = None,
+    crs: object = None,
+    w: object = None,
 ) -> RegressionFit:
     """Fit an additive mixed model, such as "zinc ~ s(dist) + (1 | ffreq)".
 

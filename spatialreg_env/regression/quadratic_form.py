@@ -18,9 +18,11 @@ def upper_tail(statistic: float, weights: Array, df: float = np.inf) -> float:
     weights, statistic = weights / largest, min(statistic / largest, 1e12)
 
     def log_integrand(s: Array) -> Array:
-        ours = -np.log(1 - 2 * np.multiply.outer(s, weights)).sum(axis=-1) / 2
-        theirs = s * statistic if np.isinf(df) else df / 2 * np.log(1 + 2 * s * statistic / df)
-        return ours - theirs - np.log(s)
+        of_numerator = -np.log(1 - 2 * np.multiply.outer(s, weights)).sum(axis=-1) / 2
+        of_denominator = s * statistic
+        if np.isfinite(df):
+            of_denominator = df / 2 * np.log(1 + 2 * of_denominator / df)
+        return of_numerator - of_denominator - np.log(s)
 
     def slope(s: float) -> float:
         return (

@@ -32,17 +32,21 @@ class FittedEffect(NamedTuple):
     def names(self) -> list[str]:
         """The group's name for an intercept, and 'slope | group' for a slope."""
         group = self.term.group_name
-        return [group if n == "Intercept" else f"{n} | {group}" for n in self.term.effects.names]
+        return [
+            group if name == "Intercept" else f"{name} | {group}"
+            for name in self.term.effects.names
+        ]
 
     def error_variances(self, posterior: Posterior, levels: Array, effect: int) -> Array:
         """Variance ÷ φ of the error in one effect's predicted values, for some levels."""
-        width, cut = len(self.covariance), len(posterior.gram)
+        width = len(self.covariance)
+        dense_size = len(posterior.gram)
         rows = np.repeat(np.arange(len(levels)), width)
         columns = (self.block.start + width * levels[:, None] + np.arange(width)).ravel()
         entries = np.tile(self.term.mixing[effect], len(levels)), (rows, columns)
-        picker = sparse.csr_array(entries, shape=(len(levels), len(posterior.coef)))
-        rest = picker[:, cut:] if cut < len(posterior.coef) else None
-        return posterior.variance(ModelMatrix(picker[:, :cut].toarray(), rest))
+        selection = sparse.csr_array(entries, shape=(len(levels), len(posterior.coef)))
+        sparse_part = selection[:, dense_size:] if dense_size < len(posterior.coef) else None
+        return posterior.variance(ModelMatrix(selection[:, :dense_size].toarray(), sparse_part))
 
 
 def fitted_effects(design: Design, posterior: Posterior) -> Iterator[FittedEffect]:
@@ -52,6 +56,7 @@ def fitted_effects(design: Design, posterior: Posterior) -> Iterator[FittedEffec
         term = placed.term
         if isinstance(term, RandomEffect):
             root = term.root(penalty, params)
+            # The search starts where an effect is as large as one group's sampling error.
             relative = np.linalg.solve(term.root(penalty, penalty.start), root)
             values = posterior.coef[placed.block].reshape(len(term.levels), -1) @ term.mixing.T
             rho = penalty.rho(params) if isinstance(penalty, CarPenalty) else None
@@ -75,7 +80,8 @@ def effects_by_group(effects: list[FittedEffect]) -> dict[str, pd.DataFrame]:
 
 def variance_table(effects: list[FittedEffect]) -> pd.DataFrame:
     """A row per random effect: levels, variance, sd, and correlations with the rows above."""
-    names, rows = [], []
+    names = []
+    rows = []
     for effect in effects:
         sd = np.sqrt(effect.covariance.diagonal())
         correlation = effect.covariance / np.maximum(np.outer(sd, sd), 1e-300)

@@ -41,8 +41,8 @@ class Response:
         arrays = {
             name: getattr(self, name)[rows] for name in ("measured", "y", "weights", "trials")
         }
-        some_left = self.censored is not None and self.censored[rows].any()
-        return replace(self, **arrays, censored=~self.detected[rows] if some_left else None)
+        any_censored = self.censored is not None and self.censored[rows].any()
+        return replace(self, **arrays, censored=~self.detected[rows] if any_censored else None)
 
     @property
     def detected(self) -> Array:
@@ -55,14 +55,14 @@ def read_values(
 ) -> Response:
     """The response at the complete rows in `table`."""
     family = spec.family
-    if form.failures is not None and family.name != "binomial":
+    if form.failures is not None and not family.distribution.is_proportion:
         raise FormulaError("cbind(successes, failures) is a response for family='binomial' only.")
     if family.distribution.discrete:
         if spec.shift:
             raise OptionError(
                 f"The {family.name} family takes zeros as they are. Leave out shift=."
             )
-        read = _binomial if family.name == "binomial" else _counts
+        read = _proportions if family.distribution.is_proportion else _counts
         response = read(spec, form, Evaluator(table), weights)
     else:
         response = _continuous(spec, form, Evaluator(table), weights, censored)
@@ -89,26 +89,30 @@ def _continuous(
     weights: Array,
     censored: Array | None,
 ) -> Response:
-    index, written = evaluator.table.index, spec.formula.response
+    index = evaluator.table.index
+    written = spec.formula.response
     measured = y = evaluator.numbers(form.measured)
-    steps = [("add", spec.shift)] * bool(spec.shift) + list(form.steps)
-    name, box_cox = form.name + f" + {spec.shift:g}" * bool(spec.shift), None
+    shift_steps = [("add", spec.shift)] if spec.shift else []
+    steps = [*shift_steps, *form.steps]
+    # Messages name the values as they are after the steps so far.
+    name = f"{form.name} + {spec.shift:g}" if spec.shift else form.name
+    box_cox = None
     for position, (kind, number) in enumerate(steps):
         if kind in ("log", "boxcox"):
             _refuse(y <= 0, index, name, "≤ 0", f"{written} needs positive ones. {_WAYS_OUT}")
         elif kind == "power":
             why = f"{written} cannot be undone for those. {_WAYS_OUT}"
             _refuse(y < 0, index, name, "below 0", why)
-        if np.isnan(number):
+        if np.isnan(number):  # It stands for a Box-Cox λ that is to be estimated.
             columns = Parametric.learn(spec.formula.fixed, evaluator).columns(evaluator)
             box_cox = best_box_cox(y, columns, weights, censored)
             steps[position] = (kind, box_cox)
         y = Transform((steps[position],)).forward(y)
-        if position >= bool(spec.shift):
+        if position >= len(shift_steps):
             name = f"{form.name}, within {written}," if position + 1 < len(steps) else str(written)
     _refuse(~np.isfinite(y), index, name, "too large to hold", "cannot be fitted. Rescale it.")
     family = spec.family
-    if family.name != "gaussian":
+    if family.distribution.is_positive:
         why = f"the {family.name} family needs positive ones. {_WAYS_OUT}"
         _refuse(y <= 0, index, name, "≤ 0", why)
     elif not family.is_linear and y.max() <= 0:
@@ -128,31 +132,33 @@ def _counts(
 ) -> Response:
     if form.steps:
         raise FormulaError(
-            f"The poisson family takes counts as they are, and {spec.formula.response} transforms "
-            "them. Use the plain column; the log link already works on their log."
+            f"The {spec.family.name} family takes counts as they are, and "
+            f"{spec.formula.response} transforms them. Use the plain column; the log link already "
+            "works on their log."
         )
     y = evaluator.numbers(form.measured)
     why = (
-        "the poisson family needs counts. For a rate, model the count with offset(log(exposure)); "
-        "for a concentration use family='gamma'."
+        f"the {spec.family.name} family needs counts. For a rate, model the count with "
+        "offset(log(exposure)); for a concentration use family='gamma'."
     )
     bad = (y < 0) | _is_fraction(y)
     _refuse(bad, evaluator.table.index, form.name, "that are negative or not whole", why)
-    return Response(form.name, y, y, weights, np.ones(len(y)))
+    return Response(form.name, y, y, weights, trials=np.ones(len(y)))
 
 
-def _binomial(
+def _proportions(
     spec: Specification, form: ResponseForm, evaluator: Evaluator, weights: Array
 ) -> Response:
     index = evaluator.table.index
     if form.failures is not None:
-        hits, misses = evaluator.numbers(form.measured), evaluator.numbers(form.failures)
-        for node, values in ((form.measured, hits), (form.failures, misses)):
+        successes = evaluator.numbers(form.measured)
+        failures = evaluator.numbers(form.failures)
+        for node, values in ((form.measured, successes), (form.failures, failures)):
             why = "cbind() needs counts of successes and of failures. Correct those rows."
             bad = (values < 0) | _is_fraction(values)
             _refuse(bad, index, str(node), "that are negative or not whole", why)
-        trials = hits + misses
-        y = hits / np.maximum(trials, 1)
+        trials = successes + failures
+        y = successes / np.maximum(trials, 1)
         return Response(f"share of {form.name}", y, y, weights * trials, trials)
     name = str(spec.formula.response) if form.steps else form.name
     value = evaluator.value(spec.formula.response)
@@ -163,14 +169,15 @@ def _binomial(
                 f"{name} has {len(levels)} classes ({some(levels)}), and the binomial family "
                 f"needs two. Write I({name} == '{levels[-1]}')."
             )
-        y, name = value.codes_in(levels).astype(float), f"{name} == {levels[-1]!r}"
+        y = value.codes_in(levels).astype(float)
+        name = f"{name} == {levels[-1]!r}"
     else:
         y = evaluator.numbers(spec.formula.response)
     why = "the binomial family needs 0/1, or cbind(successes, failures) for counts."
     _refuse((y < 0) | (y > 1), index, name, "outside 0 to 1", why)
-    if not _is_fraction(y).any() and np.isin(y, (0, 1)).all():
-        return Response(name, y, y, weights, np.ones(len(y)))
+    if np.isin(y, (0, 1)).all():
+        return Response(name, y, y, weights, trials=np.ones(len(y)))
     why = "a proportion needs its trials. Pass them as weights=, or use cbind(successes, failures)."
     bad = np.abs(y * weights - np.rint(y * weights)) > np.maximum(1e-3, 5e-4 * weights)
     _refuse(bad, index, name, "that are no whole number of successes", why)
-    return Response(name, y, y, weights, weights)
+    return Response(name, y, y, weights, trials=weights)

@@ -33,8 +33,9 @@ from spatialreg_env.regression.specification import Specification
 from spatialreg_env.space.sites import Sites
 
 _WEIGHTS = "(weights)"
-# For a field, by whether the model is linear. Any other factors its matrix many times as often.
-_MOST_SITES = {True: 6000, False: 2500}
+# The most sites of a field. A model that is not linear factors their matrix many times as often.
+_MOST_SITES_LINEAR = 6000
+_MOST_SITES_OTHERWISE = 2500
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,17 @@ class Sample:
 
     def is_data(self, table: pd.DataFrame) -> bool:
         """Whether `table` is the one that was fitted."""
-        if table is self.data or len(table) != len(self.data):
-            return table is self.data
+        if table is self.data:
+            return True
+        if len(table) != len(self.data):
+            return False
         return bool(table.equals(self.data.drop(columns=_WEIGHTS, errors="ignore")))
 
 
 def with_weights_as_column(
     spec: Specification, data: pd.DataFrame
 ) -> tuple[Specification, pd.DataFrame]:
-    """Weights that came as an array follow their rows, through any subset, once in the table."""
+    """Put weights that came as an array into the table, so that they follow any subset of it."""
     if spec.weights is None or isinstance(spec.weights, str):
         return spec, data
     data = require_frame(data).copy(deep=False)
@@ -84,11 +87,7 @@ def read_sample(
     if formula.field and sites is None:
         raise DataError(f"field() needs the samples' places. {NO_PLACES}")
     names = [*columns_in(formula.response), *formula.covariates, *formula.groups, *also]
-    names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
-    source = data
-    if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):
-        source = with_coordinates(data, sites)
-    table = read_table(source, names)
+    table = _read_columns(data, sites, names)
     missing = table.missing()
     if sites is not None:
         missing["coordinates"] = sites.missing
@@ -105,9 +104,16 @@ def read_sample(
         table = replace(table, places=sites.metric)
     response = read_values(spec, form, table[rows.used], prior_weights[rows.used], censored)
     empty = response.weights == 0
-    rows, response = _without(rows, rows.spread(empty) == 1, "no trials"), response[~empty]
-    is_shifted = any(kind == "add" and size > 0 for kind, size in response.transform.steps)
-    is_measured = spec.family.distribution.discrete or not form.hides_a_transform
+    rows = _without(rows, rows.spread(empty) == 1, "no trials")
+    response = response[~empty]
+    quantity = Quantity(
+        response.name,
+        unit=unit_of(data, response.name),
+        is_measured=spec.family.distribution.discrete or not form.hides_a_transform,
+        is_share=spec.family.distribution.is_proportion,
+        is_shifted=any(kind == "add" and size > 0 for kind, size in response.transform.steps),
+        is_synthetic=is_synthetic(data),
+    )
     return Sample(
         data,
         rows,
@@ -115,22 +121,24 @@ def read_sample(
         None if sites is None else sites[rows.used],
         form,
         response,
-        Quantity(
-            response.name,
-            unit_of(data, response.name),
-            is_measured,
-            spec.family.name == "binomial",
-            is_shifted,
-            is_synthetic(data),
-        ),
-        tuple(filter(None, notes)),
+        quantity,
+        notes=tuple(filter(None, notes)),
     )
+
+
+def _read_columns(data: pd.DataFrame, sites: Sites | None, names: list[str]) -> Table:
+    """A name that is no column may be a constant such as pi, or a coordinate of the geometry."""
+    names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
+    if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):
+        data = with_coordinates(data, sites)
+    return read_table(data, names)
 
 
 def _check_field(spec: Specification, sites: Sites, censored: Array | None) -> None:
     sites.warn_if_degrees()
     distinct = len(np.unique(sites.xy, axis=0))
-    most = _MOST_SITES[spec.family.is_linear and censored is None]
+    is_linear = spec.family.is_linear and censored is None
+    most = _MOST_SITES_LINEAR if is_linear else _MOST_SITES_OTHERWISE
     if distinct > most:
         raise TooLargeError(
             f"field() is exact, and for this model takes up to {most:,} distinct sites; there are "
@@ -140,9 +148,9 @@ def _check_field(spec: Specification, sites: Sites, censored: Array | None) -> N
 
 
 def _read_weights(spec: Specification, data: pd.DataFrame) -> Array | None:
-    if spec.weights is None:
+    if spec.weights_column is None:
         return None
-    series = series_in(data, spec.weights)
+    series = series_in(data, spec.weights_column)
     weights = as_numbers(read_column(series, "weights"), "weights", data.index)
     if (weights < 0).any():
         raise DataError(
@@ -153,6 +161,7 @@ def _read_weights(spec: Specification, data: pd.DataFrame) -> Array | None:
 
 
 def _without(rows: Rows, empty: Array, reason: str) -> Rows:
+    """Leave out the rows that carry no information, and say so."""
     empty = empty & rows.used
     if not empty.any():
         return rows

@@ -14,16 +14,17 @@ def smooth_posterior(
     design: Design, placed: PlacedTerm, posterior: Posterior, scale: float
 ) -> tuple[Array, Array]:
     """A smooth's coefficients and their covariance, for the columns that it kept."""
-    picker = _picker(design.whitening, placed, len(posterior.gram))
-    covariance = scale * picker @ posterior.factor.dense_inverse @ picker.T
-    return picker @ posterior.coef[: len(posterior.gram)], covariance
+    selection = _selection(design.whitening, placed, len(posterior.gram))
+    covariance = scale * selection @ posterior.factor.dense_inverse @ selection.T
+    return selection @ posterior.coef[: len(posterior.gram)], covariance
 
 
-def _picker(free_rows: Array, placed: PlacedTerm, size: int) -> Array:
-    picker = np.zeros((len(placed.positions), size))
-    picker[np.arange(len(picker)), placed.positions] = 1
-    picker[: len(placed.free), : len(free_rows)] = free_rows[placed.free]
-    return picker
+def _selection(free_rows: Array, placed: PlacedTerm, size: int) -> Array:
+    """The matrix that takes the model's dense coefficients to those of one smooth."""
+    selection = np.zeros((len(placed.positions), size))
+    selection[np.arange(len(selection)), placed.positions] = 1
+    selection[: len(placed.free), : len(free_rows)] = free_rows[placed.free]
+    return selection
 
 
 def smooth_table(design: Design, posterior: Posterior, scale: float, df: float) -> pd.DataFrame:
@@ -34,11 +35,10 @@ def smooth_table(design: Design, posterior: Posterior, scale: float, df: float) 
             continue
         coef, covariance = smooth_posterior(design, placed, posterior, scale)
         if len(placed.free):
-            picker = _picker(np.linalg.inv(design.whitening).T, placed, len(posterior.gram))
+            selection = _selection(np.linalg.inv(design.whitening).T, placed, len(posterior.gram))
             rank = float(np.clip(posterior.reference_df[placed.positions].sum(), 1, len(coef)))
-            statistic, pvalue = _wald(
-                coef, covariance, picker @ posterior.gram @ picker.T, rank, df
-            )
+            gram = selection @ posterior.gram @ selection.T
+            statistic, pvalue = _wald(coef, covariance, gram, rank, df)
         else:
             penalty = posterior.solution.prior.dense_precision.diagonal()[placed.block]
             rank = len(coef)
@@ -62,16 +62,16 @@ def _wald(
     values, vectors = np.linalg.eigh(root @ covariance @ root.T)
     usable = values[::-1] > 1e-14 * values[-1]
     z = (vectors.T @ root @ coef)[::-1][usable] / np.sqrt(values[::-1][usable])
-    whole, part = divmod(min(rank, len(z)), 1)
+    whole, fraction = divmod(min(rank, len(z)), 1)
     k = int(whole)
-    if part < 1e-9:
+    if fraction < 1e-9:
         statistic = float(z[:k] @ z[:k])
         return statistic, upper_tail(statistic, np.ones(k), df)
-    statistic = float(z[:k] @ z[:k] + part * z[k] ** 2)
-    larger = (part + 1 + np.sqrt(1 - part**2)) / 2
-    weights = np.append(np.ones(k - 1), [larger, part + 1 - larger])
+    statistic = float(z[:k] @ z[:k] + fraction * z[k] ** 2)
+    larger = (fraction + 1 + np.sqrt(1 - fraction**2)) / 2
+    weights = np.append(np.ones(k - 1), [larger, fraction + 1 - larger])
     # The sign of the cross term is arbitrary, as that of an eigenvector is, so both are averaged.
-    cross = np.sqrt(2 * part * (1 - part)) * z[k - 1] * z[k]
+    cross = np.sqrt(2 * fraction * (1 - fraction)) * z[k - 1] * z[k]
     return statistic, sum(upper_tail(statistic + sign * cross, weights, df) for sign in (1, -1)) / 2
 
 
@@ -81,6 +81,6 @@ def _variance_test(
     """Wood (2013b), for a smooth that its penalty can shrink to nothing, such as a cyclic one."""
     root = np.sqrt(penalty)
     shrinkage, vectors = np.linalg.eigh(covariance * np.outer(root, root))
-    kept = np.clip(1 - shrinkage, 0, 1)
-    statistic = float((vectors.T @ (root * coef)) ** 2 @ (kept / np.maximum(shrinkage, 1e-300)))
-    return statistic, upper_tail(statistic, kept**2, df)
+    edf = np.clip(1 - shrinkage, 0, 1)
+    statistic = float((vectors.T @ (root * coef)) ** 2 @ (edf / np.maximum(shrinkage, 1e-300)))
+    return statistic, upper_tail(statistic, edf**2, df)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from spatialreg_env.errors import FormulaError, OptionError, choose, number
 from spatialreg_env.families.family import Family
@@ -20,10 +21,10 @@ class Specification:
     formula: Formula
     family: Family
     method: str
-    weights: Any = None
+    weights: str | ArrayLike | None = None
     shift: float = 0.0
     coords: Sequence[str] | None = None
-    crs: Any = None
+    crs: object = None
     engine: str = "native"
     network: Network | None = None
     # Whether non-detects are censored. Methods built on an LM that cannot do so turn this off.
@@ -32,15 +33,26 @@ class Specification:
     @property
     def kind(self) -> str:
         """LM, GLM, LMM, GLMM, GAM or GAMM, by what the formula holds."""
-        mixed = "M" * bool(self.formula.bars or self.formula.field)
+        mixed = "M" if self.is_mixed else ""
         if self.formula.smooths:
             return "GAM" + mixed
         return ("LM" if self.family.is_linear else "GLM") + mixed
 
     @property
+    def weights_column(self) -> str | None:
+        """The column that holds the weights. Those that came as an array get one before a fit."""
+        assert self.weights is None or isinstance(self.weights, str)
+        return self.weights
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the model has latent effects: random effects or a field."""
+        return bool(self.formula.bars or self.formula.field)
+
+    @property
     def is_penalised(self) -> bool:
         """Whether there is anything for `method` to estimate."""
-        return bool(self.formula.smooths or self.formula.bars or self.formula.field)
+        return bool(self.formula.smooths) or self.is_mixed
 
     @property
     def is_marginal(self) -> bool:
@@ -49,34 +61,31 @@ class Specification:
 
     @property
     def is_quasi(self) -> bool:
-        """PQL of a linear model is ML; of any other, it has no likelihood."""
+        """Whether the fit is by PQL and so has no likelihood. PQL of a linear model is ML."""
         return self.method == "pql" and self.is_penalised and not self.family.is_linear
 
 
 def specify(
     door: str,
     formula: str,
-    family: str,
-    link: str | None,
-    method: str | None,
-    weights: Any,
-    shift: float,
-    coords: Sequence[str] | None,
-    crs: Any,
+    family: str = "gaussian",
+    link: str | None = None,
+    method: str | None = None,
+    weights: str | ArrayLike | None = None,
+    shift: float = 0.0,
+    coords: Sequence[str] | None = None,
+    crs: object = None,
     engine: str = "native",
-    w: Any = None,
+    w: object = None,
     *,
     censors: bool = True,
 ) -> Specification:
     """Check the arguments of lm, glm, glmm, gam or gamm, which `door` names."""
-    parsed, chosen = read_formula(formula), Family.named(family, link)
+    parsed = read_formula(formula)
+    chosen = Family.named(family, link)
     _check_door(door, parsed, chosen)
     if method is None:
-        method = (
-            "ml"
-            if (door == "glmm" or (door == "glm" and parsed.field)) and chosen.name != "gaussian"
-            else "reml"
-        )
+        method = _default_method(door, parsed, chosen)
     if isinstance(method, str):
         method = method.lower().removesuffix(".cp")
     choose("engine", engine, ("native", "pygam"))
@@ -97,14 +106,27 @@ def specify(
             "A field() is estimated by likelihood. Use method='reml' or 'ml', and the native "
             "engine."
         )
-    censors = censors and chosen.has_scale and engine == "native"
-    coords = tuple(coords) if isinstance(coords, list) else coords
     return Specification(
-        parsed, chosen, method, weights, shift, coords, crs, engine, _network(parsed, w), censors
+        parsed,
+        chosen,
+        method,
+        weights=weights,
+        shift=shift,
+        coords=tuple(coords) if isinstance(coords, list) else coords,
+        crs=crs,
+        engine=engine,
+        network=_network(parsed, w),
+        censors=censors and chosen.has_scale and engine == "native",
     )
 
 
-def _network(formula: Formula, w: Any) -> Network | None:
+def _default_method(door: str, formula: Formula, family: Family) -> str:
+    """A GLMM is fitted by ML, as in R's glmer, and everything else by REML."""
+    is_glmm = door == "glmm" or (door == "glm" and bool(formula.field))
+    return "ml" if is_glmm and not family.distribution.is_normal else "reml"
+
+
+def _network(formula: Formula, w: object) -> Network | None:
     terms = sum(bar.is_car for bar in formula.bars)
     if terms > 1:
         raise FormulaError("A formula can have one car() term. Keep one of them.")

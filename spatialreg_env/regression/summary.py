@@ -92,7 +92,8 @@ def _section(header: Sequence[str], rows: list[list[str]]) -> str:
 
 def _heading(fit: "RegressionModel") -> str:
     spec = fit.spec
-    details = [f"{fit.family} family", f"{fit.link} link"]
+    shape = [f"{name} = {value:.4g}" for name, value in spec.family.distribution.shape.items()]
+    details = [f"{fit.family} family", *shape, f"{fit.link} link"]
     if spec.is_penalised:
         laplace = fit.method == "ml" and not spec.family.is_linear
         if fit.posterior.solution.quadratics is not None:
@@ -113,7 +114,7 @@ def _variances(fit: "RegressionModel", random: pd.DataFrame) -> str:
     if fit.field is not None:
         variance, sites = fit.variance_components["field"], fit.field.penalty.size
         rows.append(["field", f"{sites:,}", f"{variance:.5g}", f"{np.sqrt(variance):.4g}", ""])
-    if rows and fit.family == "gaussian":
+    if rows and fit.spec.family.distribution.is_normal:
         rows.append(["residual", "", f"{fit.scale:.5g}", f"{np.sqrt(fit.scale):.4g}", ""])
     last = "correlation" if any(row[-1] for row in rows) else ""
     return _section(["Variance components", "levels", "variance", "std. dev.", last], rows)

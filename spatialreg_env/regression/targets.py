@@ -52,7 +52,8 @@ def blocks_of(
 
 def block_of(targets: Targets, design: Design, solution: Solution, rows: Array) -> Block:
     """The matrices of some usable rows."""
-    evaluator, novel = design.evaluator(targets.table[rows]), np.zeros(len(rows))
+    evaluator = design.evaluator(targets.table[rows])
+    novel = np.zeros(len(rows))
     for placed, (penalty, params) in zip(design.terms, solution.by_term(), strict=True):
         novel += placed.term.novel_variance(evaluator, penalty, params)
     return Block(rows, design.matrix(evaluator), design.offset(evaluator), novel)
@@ -71,22 +72,22 @@ def read_targets(
     formula = spec.formula
     covariates = [name for name in formula.covariates if name in sample.table.columns]
     weights = _weights(spec, sample, new, for_samples)
-    sites, new = _places(spec, sample, new, with_places or bool(formula.field))
+    sites, new = _places(spec, sample, new, needed=with_places or bool(formula.field))
+    # Without its column, every row counts as from a new level of a grouping factor.
     absent = [name for name in formula.groups if name not in new.columns and name not in covariates]
-    table = read_table(
-        new, [n for n in dict.fromkeys(covariates + formula.groups) if n not in absent]
-    )
+    names = dict.fromkeys(covariates + formula.groups)
+    table = read_table(new, [name for name in names if name not in absent])
     missing = table.missing() | {"weights": ~(weights > 0)}
     if sites is not None:
         missing["coordinates"] = sites.missing
-    usable = _keep(np.arange(len(new)), missing, new.index, "missing values")
+    usable = _without_faults(np.arange(len(new)), missing, new.index, "missing values")
     unknown = Labels(np.zeros(len(new), dtype=int), ("",))
     table = Table({**table.columns, **dict.fromkeys(absent, unknown)}, table.index)
     evaluator = design.evaluator(table[usable])
     if len(usable):
         for node in _expressions(spec, design):
             evaluator.value(node)
-        usable = _keep(usable, evaluator.invalid, new.index, "values that are not finite")
+        usable = _without_faults(usable, evaluator.invalid, new.index, "values that are not finite")
     if len(usable):
         evaluator = design.evaluator(table[usable])
         _warn_of_extrapolation(spec, sample, design, evaluator)
@@ -97,7 +98,8 @@ def read_targets(
     return Targets(table, usable, weights, sites)
 
 
-def _keep(rows: Array, faults: dict[str, Array], index: pd.Index, cause: str) -> Array:
+def _without_faults(rows: Array, faults: dict[str, Array], index: pd.Index, cause: str) -> Array:
+    """The rows that have none of the faults, with a warning that counts the others."""
     lacking, where = any_missing(faults, len(rows))
     if lacking.any():
         warn(
@@ -109,17 +111,23 @@ def _keep(rows: Array, faults: dict[str, Array], index: pd.Index, cause: str) ->
 
 
 def _expressions(spec: Specification, design: Design, *, offsets: bool = True) -> list[Node]:
+    """Everything that the right side of the formula computes from columns, but for groups."""
     formula = spec.formula
-    nodes = [*formula.fixed.variables, *(formula.offsets if offsets else ())]
+    nodes = list(formula.fixed.variables)
+    if offsets:
+        nodes += formula.offsets
     for placed in design.terms:
         if isinstance(placed.term, Smooth):
-            by = placed.term.options.by
-            nodes += [*placed.term.variables, *([] if by is None else [by])]
-    return list(dict.fromkeys(nodes + [n for bar in formula.bars for n in bar.effects.variables]))
+            nodes += placed.term.variables
+            if placed.term.options.by is not None:
+                nodes.append(placed.term.options.by)
+    for bar in formula.bars:
+        nodes += bar.effects.variables
+    return list(dict.fromkeys(nodes))
 
 
 def _places(
-    spec: Specification, sample: Sample, new: pd.DataFrame, needed: bool
+    spec: Specification, sample: Sample, new: pd.DataFrame, *, needed: bool
 ) -> tuple[Sites | None, pd.DataFrame]:
     """The targets' places if anything uses them, and `new` with its coordinate columns filled."""
     known = sample.sites
@@ -130,7 +138,8 @@ def _places(
     has_columns = set(used) <= set(new.columns)
     if new is sample.data:
         sites = known.spread(sample.rows.used)
-        return (sites if needed else None), (new if has_columns else with_coordinates(new, sites))
+        filled = new if has_columns else with_coordinates(new, sites)
+        return sites if needed else None, filled
     from_geometry = reads_geometry_of(known, new)
     from_points = from_geometry and (not has_columns or is_points(new))
     if not (needed or (used and from_points)):
@@ -153,8 +162,8 @@ def _refuse_stale_coordinates(spec: Specification, known: Sites, new: pd.DataFra
     suspects = {"x", "y"} & set(spec.formula.covariates)
     if known.names is not None or not suspects or not has_geometry(new) or new.crs != known.crs:
         return
-    theirs = find_sites(new, None, None)
-    if theirs is not None and suspects & set(theirs.names or ()) & set(new.columns):
+    new_sites = find_sites(new, None, None)
+    if new_sites is not None and suspects & set(new_sites.names or ()) & set(new.columns):
         raise DataError(
             "The targets' x and y are their coordinates, but the samples' x and y differ from "
             "their geometry, as they do after to_crs(). Drop those columns from the samples, and "
@@ -163,17 +172,19 @@ def _refuse_stale_coordinates(spec: Specification, known: Sites, new: pd.DataFra
 
 
 def _warn_of_extrapolation(
-    spec: Specification, sample: Sample, design: Design, now: Evaluator
+    spec: Specification, sample: Sample, design: Design, evaluator: Evaluator
 ) -> None:
-    before, table = design.evaluator(sample.table), now.table
+    training = design.evaluator(sample.table)
+    table = evaluator.table
     beyond = {}
     for node in _expressions(spec, design, offsets=False):
-        if isinstance(before.value(node), Labels):
+        if isinstance(training.value(node), Labels):
             continue
         for name in columns_in(node):
-            seen, values = sample.table.columns.get(name), now.table.columns.get(name)
-            if isinstance(seen, np.ndarray) and isinstance(values, np.ndarray):
-                low, high, slack = seen.min(), seen.max(), 1e-6 * np.ptp(seen)
+            fitted, values = sample.table.columns.get(name), table.columns.get(name)
+            if isinstance(fitted, np.ndarray) and isinstance(values, np.ndarray):
+                low, high = fitted.min(), fitted.max()
+                slack = 1e-6 * (high - low)
                 outside = (values < low - slack) | (values > high + slack)
                 beyond[f"{name} outside {low:.6g} to {high:.6g}"] = outside
     outside, where = any_missing(beyond, len(table))
@@ -203,8 +214,9 @@ def _refuse_other_kinds(
 
 
 def _warn_of_new_groups(design: Design, evaluator: Evaluator, absent: list[str]) -> None:
-    terms = {p.term.group_name: p.term for p in design.terms if isinstance(p.term, RandomEffect)}
-    for name, term in terms.items():
+    terms = [placed.term for placed in design.terms]
+    by_group = {term.group_name: term for term in terms if isinstance(term, RandomEffect)}
+    for name, term in by_group.items():
         unseen = term.codes(evaluator) < 0
         if not unseen.any():
             continue
@@ -220,39 +232,39 @@ def _warn_of_new_groups(design: Design, evaluator: Evaluator, absent: list[str])
 
 def _weights(spec: Specification, sample: Sample, new: pd.DataFrame, for_samples: bool) -> Array:
     """The prior weight of each new sample; for the binomial family, its trials."""
-    ones, response = np.ones(len(new)), sample.response
-    own = response.trials if spec.family.distribution.discrete else response.weights
-    if (own == 1).all():
-        return ones
+    response, column = sample.response, spec.weights_column
+    fitted = response.trials if spec.family.distribution.discrete else response.weights
+    if (fitted == 1).all():
+        return np.ones(len(new))
     if sample.is_data(new):
-        return np.nan_to_num(sample.rows.spread(own), nan=1)
+        return np.nan_to_num(sample.rows.spread(fitted), nan=1)
+    source = "weights='column'"
     if sample.form.failures is not None:
-        found, wanted = _trials(sample.form.measured, sample.form.failures, new), "cbind()"
-    elif spec.weights in new.columns:
-        column = read_table(new, [spec.weights]).columns[spec.weights]
-        found, wanted = as_numbers(column, spec.weights, new.index), ""
-    else:
-        found, wanted = None, "weights='column'"
-    if found is None and (for_samples or spec.family.has_scale):
+        source = "cbind()"
+        if (trials := _trials(sample.form.measured, sample.form.failures, new)) is not None:
+            return trials
+    elif column is not None and column in new.columns:
+        return as_numbers(read_table(new, [column]).columns[column], column, new.index)
+    if for_samples or spec.family.has_scale:
         warn(
             "The fit has weights or trials, and the new rows have none, so sd, intervals and "
             "probabilities are for a sample of weight 1 (one trial). To change that, give the "
-            f"new rows the columns of {wanted}.",
+            f"new rows the columns of {source}.",
             PredictionWarning,
         )
-    return ones if found is None else found
+    return np.ones(len(new))
 
 
 def _trials(successes: Node, failures: Node, new: pd.DataFrame) -> Array | None:
     """successes + failures, if `new` settles it: cbind(k, n − k) needs n alone."""
     names = list(dict.fromkeys(columns_in(successes) + columns_in(failures)))
     table = read_table(new, [name for name in names if name in new.columns])
+    # A total that is the same with 0 and with 1 in place of what is missing does not depend on it.
     totals = []
     for filler in (0.0, 1.0):
-        columns = {name: np.full(len(new), filler) for name in names} | {
-            name: np.nan_to_num(as_numbers(column, name, new.index), nan=filler)
-            for name, column in table.columns.items()
-        }
+        columns = {name: np.full(len(new), filler) for name in names}
+        for name, column in table.columns.items():
+            columns[name] = np.nan_to_num(as_numbers(column, name, new.index), nan=filler)
         evaluator = Evaluator(Table(columns, new.index), training=False)
         totals.append(evaluator.numbers(successes) + evaluator.numbers(failures))
     settled = totals[0] == totals[1]

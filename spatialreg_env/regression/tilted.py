@@ -1,4 +1,7 @@
-"""Each row's likelihood, averaged over a normal distribution of its η."""
+"""Each row's likelihood times a normal distribution of its η.
+
+That product is the tilted distribution of expectation propagation (Minka 2001).
+"""
 
 from typing import NamedTuple
 
@@ -9,8 +12,9 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import inverse_mills, log_below
 
-_STEPS = np.array([-8.0, -4.5, -2.0, 0.0, 2.0, 4.5, 8.0])
-_NODES, _SHARES = special.roots_legendre(10)
+# The panels of the quadrature end at these numbers of standard deviations.
+_PANEL_ENDS = np.array([-8.0, -4.5, -2.0, 0.0, 2.0, 4.5, 8.0])
+_NODES, _NODE_WEIGHTS = special.roots_legendre(10)
 
 
 class Tilted(NamedTuple):
@@ -27,66 +31,74 @@ class Tilted(NamedTuple):
 def tilt(
     family: Family, y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
 ) -> Tilted:
-    """For a link under which every η is valid."""
+    """The tilted moments when η has this `mean` and `variance`. Every η must suit the link."""
     if family.is_linear:
         return _of_normal(y, censored, dispersion, mean, variance)
-    found = np.empty((4, len(y)))
+    moments = np.empty((4, len(y)))
     for part in chunks(len(y), 1000):
         rows = (values[part] for values in (y, censored, dispersion, mean, variance))
         with np.errstate(all="ignore"):
-            found[:, part] = _by_quadrature(family, *rows)
-    return Tilted(*found)
+            moments[:, part] = _by_quadrature(family, *rows)
+    return Tilted(*moments)
 
 
 def _of_normal(
     y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
 ) -> Tilted:
+    """A linear model has them in closed form, from the moments of a truncated normal."""
     sd = np.sqrt(variance + dispersion)
     z = (y - mean) / sd
     with np.errstate(over="ignore"):
         mills = inverse_mills(z)
     log_mass = np.where(censored, special.log_ndtr(z), -(z**2 + np.log(2 * np.pi * sd**2)) / 2)
-    slope, kept = np.where(censored, -mills, z) / sd, np.where(censored, mills * (z + mills), 1)
-    kept = np.clip(kept, 0, 1)
-    return Tilted(
-        log_mass, mean + variance * slope, slope, kept / (dispersion + variance * (1 - kept))
-    )
+    slope = np.where(censored, -mills, z) / sd
+    # The share of a measurement's information that the row holds.
+    information = np.clip(np.where(censored, mills * (z + mills), 1), 0, 1)
+    precision = information / (dispersion + variance * (1 - information))
+    return Tilted(log_mass, mean + variance * slope, slope, precision)
 
 
 def _by_quadrature(
     family: Family, y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
 ) -> Tilted:
     """Either factor may be much the narrower, so panels are laid about both."""
-    y, dispersion, mean, sd = (
-        y[:, None],
-        dispersion[:, None],
-        mean[:, None],
-        np.sqrt(variance)[:, None],
-    )
-    about_sample = (
-        family.link(np.maximum(family.distribution.means_near(y, dispersion, _STEPS), 1e-100))
-        - mean
-    ) / sd
-    ends = np.sort(np.hstack([np.clip(about_sample, -14, 14), np.tile(_STEPS, (len(y), 1))]))
-    half = np.diff(ends)[..., None] / 2
-    z = (ends[:, :-1, None] + half * (1 + _NODES)).reshape(len(y), -1)
+    y, dispersion, mean = y[:, None], dispersion[:, None], mean[:, None]
+    sd = np.sqrt(variance)[:, None]
+    near_sample = np.maximum(family.distribution.means_near(y, dispersion, _PANEL_ENDS), 1e-100)
+    about_sample = np.clip((family.link(near_sample) - mean) / sd, -14, 14)
+    ends = np.sort(np.hstack([about_sample, np.tile(_PANEL_ENDS, (len(y), 1))]))
+    half_widths = np.diff(ends)[..., None] / 2
+    z = (ends[:, :-1, None] + half_widths * (1 + _NODES)).reshape(len(y), -1)
+
     eta = np.clip(mean + sd * z, -100, 100)
-    log_terms, scores = np.empty((2, *z.shape))
-    seen = ~censored
-    limits, at, spreads = np.broadcast_arrays(y[censored], eta[censored], dispersion[censored])
-    log_terms[censored], scores[censored] = log_below(family, limits, at, spreads, orders=1)
-    own, means = y[seen], family.link.inverse(eta[seen])
-    log_terms[seen] = family.distribution.log_density(own, means, dispersion[seen])
-    scores[seen] = (own - means) * family.link.derivatives(eta[seen])[0]
-    scores[seen] /= dispersion[seen] * family.distribution.variance(means)
+    log_terms, scores = _log_likelihoods(family, y, censored, dispersion, eta)
     log_terms -= z**2 / 2
     peak = log_terms.max(axis=1, keepdims=True)
-    shares = np.exp(log_terms - peak) * (half * _SHARES).reshape(z.shape)
+    shares = np.exp(log_terms - peak) * (half_widths * _NODE_WEIGHTS).reshape(z.shape)
     mass = shares.sum(axis=1, keepdims=True)
-    shares, scores = shares / mass, np.where(shares > 0, scores, 0)
-    centre, slope = ((shares * values).sum(axis=1, keepdims=True) for values in (z, scores))
+    shares = shares / mass
+    scores = np.where(shares > 0, scores, 0)
+
+    centre = (shares * z).sum(axis=1, keepdims=True)
+    slope = (shares * scores).sum(axis=1, keepdims=True)
     # The regression of the score on η keeps its digits however wide or narrow the normal is.
     z = z - centre
     precision = (shares * z * (slope - scores)).sum(axis=1) / (shares * z**2 * sd).sum(axis=1)
     log_mass = peak + np.log(mass / np.sqrt(2 * np.pi))
     return Tilted(log_mass[:, 0], (mean + sd * centre)[:, 0], slope[:, 0], precision)
+
+
+def _log_likelihoods(
+    family: Family, y: Array, censored: Array, dispersion: Array, eta: Array
+) -> tuple[Array, Array]:
+    """Each row's log-likelihood at each of its values of η, and the derivative in η."""
+    values, scores = np.empty((2, *eta.shape))
+    hidden = np.broadcast_arrays(y[censored], eta[censored], dispersion[censored])
+    values[censored], scores[censored] = log_below(family, *hidden, orders=1)
+    detected = ~censored
+    y, eta, dispersion = y[detected], eta[detected], dispersion[detected]
+    mean = family.link.inverse(eta)
+    values[detected] = family.distribution.log_density(y, mean, dispersion)
+    variance = dispersion * family.distribution.variance(mean)
+    scores[detected] = (y - mean) * family.link.derivatives(eta)[0] / variance
+    return values, scores
