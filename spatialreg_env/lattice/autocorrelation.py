@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from spatialreg_env._common import Array, Printable, chunks, p_text
 from spatialreg_env.errors import DataError, choose, whole_number
-from spatialreg_env.lattice.values import Matched, match
-from spatialreg_env.lattice.weights import STYLES, Weights
+from spatialreg_env.lattice.values import MatchedValues, ValuesOrFit, match
+from spatialreg_env.lattice.weight_matrix import STYLES
+from spatialreg_env.lattice.weights import Weights
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,13 +38,22 @@ class Autocorrelation(Printable):
     alternative: str
     n: int
     method: str
-    _matched: Matched = field(compare=False)
+    _matched: MatchedValues = field(compare=False)
 
     def plot(self) -> "Figure":
         """Draw the Moran scatter plot: each value against those of its neighbours."""
         from spatialreg_env.plot.lattice import plot_moran_scatter
 
-        return plot_moran_scatter(self)
+        matched = self._matched
+        linked = matched.weights.has_neighbours
+        return plot_moran_scatter(
+            matched.z[linked],
+            (matched.weights.matrix @ matched.z)[linked],
+            label=matched.label,
+            title=f"{self.name} {self.statistic:.3f}, p-value {p_text(self.pvalue)}",
+            lag_is_mean=matched.weights.style == "W",
+            is_synthetic=matched.is_synthetic,
+        )
 
     def __str__(self) -> str:
         verdict = "No evidence of spatial autocorrelation at the 5 % level."
@@ -58,11 +68,15 @@ class Autocorrelation(Printable):
         )
 
 
-class Statistic(NamedTuple):
-    """A statistic of columns of values, its moments, and its `sign` when neighbours are alike."""
+class GlobalStatistic(NamedTuple):
+    """A statistic with its moments when there is no autocorrelation.
+
+    `compute` gives it for each column of values. `sign` is 1 if it is high when neighbours are
+    alike, and -1 if it is low then.
+    """
 
     name: str
-    of: Callable[[Array], Array]
+    compute: Callable[[Array], Array]
     expected: float
     variance: float
     sign: int = 1
@@ -74,7 +88,7 @@ class Statistic(NamedTuple):
 
 
 def moran(
-    values: Any,
+    values: ValuesOrFit,
     w: Weights,
     *,
     alternative: str = "two-sided",
@@ -106,7 +120,7 @@ def moran(
 
 
 def geary(
-    values: Any,
+    values: ValuesOrFit,
     w: Weights,
     *,
     alternative: str = "two-sided",
@@ -122,7 +136,7 @@ def geary(
 
 
 def moran_by_style(
-    values: Any,
+    values: ValuesOrFit,
     w: Weights,
     *,
     alternative: str = "two-sided",
@@ -134,33 +148,36 @@ def moran_by_style(
 
 
 def by_style(
-    matched: Matched,
+    matched: MatchedValues,
     alternative: str = "two-sided",
     permutations: int | None = 0,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """The same for values that are already matched."""
+    """`moran_by_style` for values that are already matched. All styles get the same draws."""
     seed = int(np.random.default_rng(seed).integers(2**32))
     rows = []
     for style in STYLES:
-        styled = replace(matched, weights=matched.weights.with_style(style))
+        styled = replace(matched, weights=replace(matched.weights, style=style))
         test = run_test(moran_statistic(styled), styled, alternative, permutations, seed)
         rows.append([getattr(test, name) for name in COLUMNS])
     return pd.DataFrame(rows, index=pd.Index(STYLES, name="style"), columns=COLUMNS)
 
 
-def tail_probability(above: Any, below: Any, alternative: str) -> Any:
+def tail_probability(above: Array, below: Array, alternative: str) -> Array:
     """The p-value from its two one-sided ones."""
-    both = np.minimum(1, 2 * np.minimum(above, below))
-    return {"greater": above, "less": below}.get(alternative, both)
+    if alternative == "greater":
+        return above
+    if alternative == "less":
+        return below
+    return np.minimum(1, 2 * np.minimum(above, below))
 
 
 def run_test(
-    statistic: Statistic,
-    matched: Matched,
-    alternative: str,
-    permutations: int | None,
-    seed: int | None,
+    statistic: GlobalStatistic,
+    matched: MatchedValues,
+    alternative: str = "two-sided",
+    permutations: int | None = 0,
+    seed: int | None = None,
 ) -> Autocorrelation:
     """Compare a statistic with its normal approximation, or with permutations."""
     choose("alternative", alternative, ALTERNATIVES)
@@ -171,81 +188,98 @@ def run_test(
             "when every site neighbours every other. Use weights that tell near from far, such as "
             "kind='inverse_distance'."
         )
-    z, observed = matched.z, float(statistic.of(matched.z[:, None])[0])
-    score = statistic.sign * (observed - statistic.expected) / np.sqrt(statistic.variance)
-    above, below = special.ndtr(-score), special.ndtr(score)
-    method = "randomisation" if matched.basis is None else "exact moments"
+    observed = float(statistic.compute(matched.z[:, None])[0])
+    z_score = statistic.sign * (observed - statistic.expected) / np.sqrt(statistic.variance)
     if permutations:
-        random, excess = np.random.default_rng(seed), np.empty(permutations)
-        for part in chunks(permutations, len(z)):
-            shuffled = random.permuted(np.tile(z, (part.stop - part.start, 1)), axis=1).T
-            if matched.basis is not None:
-                # Rearranged residuals are residuals again only once the model is taken out.
-                shuffled = shuffled - matched.basis @ (matched.basis.T @ shuffled)
-            excess[part] = statistic.sign * (statistic.of(shuffled) - observed)
+        excess = statistic.sign * (_permuted(statistic, matched, permutations, seed) - observed)
         above = (1 + (excess >= -1e-12).sum()) / (1 + permutations)
         below = (1 + (excess <= 1e-12).sum()) / (1 + permutations)
         method = f"{permutations:,} permutations"
-    pvalue = float(tail_probability(above, below, alternative))
+    else:
+        above, below = special.ndtr(-z_score), special.ndtr(z_score)
+        method = "randomisation" if matched.basis is None else "exact moments"
     return Autocorrelation(
-        statistic.name,
-        observed,
-        statistic.expected,
-        statistic.variance,
-        float(score),
-        pvalue,
-        alternative,
-        matched.n,
-        method,
-        matched,
+        name=statistic.name,
+        statistic=observed,
+        expected=statistic.expected,
+        variance=statistic.variance,
+        z=float(z_score),
+        pvalue=float(tail_probability(above, below, alternative)),
+        alternative=alternative,
+        n=matched.n,
+        method=method,
+        _matched=matched,
     )
 
 
-def _sums(matched: Matched) -> tuple[float, float, float, float]:
-    """Cliff and Ord's S₀, S₁ and S₂, and the values' kurtosis."""
-    matrix = matched.weights._matrix
+def _permuted(
+    statistic: GlobalStatistic, matched: MatchedValues, permutations: int, seed: int | None
+) -> Array:
+    """The statistic in each of so many random rearrangements of the values."""
+    random = np.random.default_rng(seed)
+    statistics = np.empty(permutations)
+    for part in chunks(permutations, len(matched.z)):
+        shuffled = random.permuted(np.tile(matched.z, (part.stop - part.start, 1)), axis=1).T
+        if matched.basis is not None:
+            # Rearranged residuals are residuals again only once the model is taken out.
+            shuffled = shuffled - matched.basis @ (matched.basis.T @ shuffled)
+        statistics[part] = statistic.compute(shuffled)
+    return statistics
+
+
+def _weight_sums(matrix: sparse.csr_array) -> tuple[float, float, float]:
+    """Cliff and Ord's S₀, S₁ and S₂."""
     s1 = (matrix + matrix.T).power(2).sum() / 2
     s2 = ((matrix.sum(axis=0) + matrix.sum(axis=1)) ** 2).sum()
-    return matrix.sum(), s1, s2, float((matched.z**4).mean())
+    return matrix.sum(), s1, s2
 
 
-def moran_statistic(matched: Matched) -> Statistic:
-    """Moran's I with its moments."""
-    matrix, n = matched.weights._matrix, matched.n
-    s0, s1, s2, kurtosis = _sums(matched)
+def moran_statistic(matched: MatchedValues) -> GlobalStatistic:
+    """Moran's I, with its moments under randomisation or, for least squares, under normality."""
+    matrix = matched.weights.matrix
+    n = matched.n
+    s0, s1, s2 = _weight_sums(matrix)
 
-    def of(columns: Array) -> Array:
+    def compute(columns: Array) -> Array:
         return n / s0 * (columns * (matrix @ columns)).sum(axis=0) / (columns**2).sum(axis=0)
 
     if matched.basis is None:
-        plain = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
-        peaked = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
-        expected, square = -1 / (n - 1), (plain - peaked) / ((n - 1) * (n - 2) * (n - 3) * s0**2)
+        kurtosis = float((matched.z**4).mean())
+        weights_term = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
+        kurtosis_term = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+        expected = -1 / (n - 1)
+        second_moment = (weights_term - kurtosis_term) / ((n - 1) * (n - 2) * (n - 3) * s0**2)
     else:
-        # With M = I − QQᵀ and U = (W + Wᵀ)/2, the moments follow from tr(MU) and tr(MUMU).
-        lagged = (matrix @ matched.basis + matrix.T @ matched.basis) / 2
-        inner, df = matched.basis.T @ lagged, max(n - matched.basis.shape[1], 1)
-        first, second = -np.trace(inner), s1 / 2 - 2 * (lagged**2).sum() + (inner**2).sum()
-        expected = n / s0 * first / df
-        square = (n / s0) ** 2 * (2 * second + first**2) / (df * (df + 2))
-    return Statistic("Moran's I", of, float(expected), float(square - expected**2))
+        # With the basis Q, M = I − QQᵀ and U = (W + Wᵀ)/2, the moments follow from tr(MU) and
+        # tr(MUMU).
+        lagged_basis = (matrix @ matched.basis + matrix.T @ matched.basis) / 2
+        projected = matched.basis.T @ lagged_basis
+        trace = -np.trace(projected)
+        trace_of_square = s1 / 2 - 2 * (lagged_basis**2).sum() + (projected**2).sum()
+        df = max(n - matched.basis.shape[1], 1)
+        expected = n / s0 * trace / df
+        second_moment = (n / s0) ** 2 * (2 * trace_of_square + trace**2) / (df * (df + 2))
+    return GlobalStatistic(
+        "Moran's I", compute, float(expected), float(second_moment - expected**2)
+    )
 
 
-def _geary_statistic(matched: Matched) -> Statistic:
-    matrix, n = matched.weights._matrix, matched.n
-    s0, s1, s2, kurtosis = _sums(matched)
-    # With islands, these are the places in which spdep counts them and does not.
-    rows = len(matched.z)
-    kurtosis *= n / rows
+def _geary_statistic(matched: MatchedValues) -> GlobalStatistic:
+    """Geary's C, with its moments under randomisation."""
+    matrix = matched.weights.matrix
+    s0, s1, s2 = _weight_sums(matrix)
+    # `n` leaves islands out and `rows` counts them. Each stands where spdep has it.
+    n, rows = matched.n, len(matched.z)
+    kurtosis = float((matched.z**4).mean()) * (n / rows)
     degree = (matrix.sum(axis=0) + matrix.sum(axis=1))[:, None]
 
-    def of(columns: Array) -> Array:
-        squares = (degree * columns**2 - 2 * columns * (matrix @ columns)).sum(axis=0)
-        return (n - 1) / (2 * s0) * squares / (columns**2).sum(axis=0)
+    def compute(columns: Array) -> Array:
+        squared_differences = (degree * columns**2 - 2 * columns * (matrix @ columns)).sum(axis=0)
+        return (n - 1) / (2 * s0) * squared_differences / (columns**2).sum(axis=0)
 
     variance = (
         (n - 1) * s1 * (n * n - 3 * rows + 3 - (n - 1) * kurtosis)
         - (n - 1) * s2 * (n * n + 3 * rows - 6 - (n * n - rows + 2) * kurtosis) / 4
         + s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
     ) / (rows * (n - 2) * (n - 3) * s0**2)
-    return Statistic("Geary's C", of, 1.0, float(variance), sign=-1)
+    return GlobalStatistic("Geary's C", compute, expected=1.0, variance=float(variance), sign=-1)

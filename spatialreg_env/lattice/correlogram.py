@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from spatialreg_env._common import Printable
 from spatialreg_env.errors import OptionError, number, whole_number
 from spatialreg_env.lattice import neighbours
 from spatialreg_env.lattice.autocorrelation import COLUMNS, moran_statistic, run_test
-from spatialreg_env.lattice.values import match
+from spatialreg_env.lattice.values import FEWEST_LINKED, ValuesOrFit, match
+from spatialreg_env.lattice.weight_matrix import WeightMatrix
 from spatialreg_env.lattice.weights import Weights
 
 if TYPE_CHECKING:
@@ -37,14 +38,16 @@ class Correlogram(Printable):
         """Draw I against the lag, with the band within which chance would keep it."""
         from spatialreg_env.plot.lattice import plot_correlogram
 
-        return plot_correlogram(self)
+        return plot_correlogram(
+            self._table, self.label, self.distance_unit, is_synthetic=self._is_synthetic
+        )
 
     def __str__(self) -> str:
         return f"Correlogram of {self.label}\n{self._table.to_string(float_format='{:.4g}'.format)}"
 
 
 def correlogram(
-    values: Any, w: Weights, *, lags: int = 6, width: float | None = None
+    values: ValuesOrFit, w: Weights, *, lags: int = 6, width: float | None = None
 ) -> Correlogram:
     """Moran's I between neighbours, neighbours' neighbours, and so on, in the style of `w`.
 
@@ -57,31 +60,32 @@ def correlogram(
     >>> table["links"].tolist()
     [900, 1904]
     """
-    lags, matched = whole_number("lags", lags, least=1), match(values, w, exact=True)
-    w, steps = matched.weights, np.arange(1, lags + 1)
+    lags = whole_number("lags", lags, least=1)
+    matched = match(values, w, exact=True)
+    weights = matched.weights
+    steps = np.arange(1, lags + 1)
     if width is None:
-        index, rings = pd.Index(steps, name="lag"), _by_steps(w._links, lags)
+        index = pd.Index(steps, name="lag")
+        links_by_lag = _by_steps(weights.links, lags)
     else:
         width = number("width", width, above=0)
-        index, rings = pd.Index(width * steps, name="distance"), _by_distance(w, lags, width)
+        index = pd.Index(width * steps, name="distance")
+        links_by_lag = _by_distance(weights, lags, width)
     rows = []
-    for links in rings:
-        ring = replace(matched, weights=replace(w, _links=links))
-        row = {"links": links.nnz, "n": ring.n}
-        if ring.n >= 4 and (statistic := moran_statistic(ring)).varies:
-            test = run_test(statistic, ring, "two-sided", 0, None)
+    for links in links_by_lag:
+        at_lag = replace(matched, weights=replace(weights, links=links))
+        row = {"links": links.nnz, "n": at_lag.n}
+        if at_lag.n >= FEWEST_LINKED and (statistic := moran_statistic(at_lag)).varies:
+            test = run_test(statistic, at_lag)
             row |= {name: getattr(test, name) for name in COLUMNS}
         rows.append(row)
     table = pd.DataFrame(rows, index=index, columns=["links", "n", *COLUMNS])
-    return Correlogram(
-        matched.label,
-        None if w._sites is None else w._sites.distance_unit,
-        table,
-        matched.is_synthetic,
-    )
+    distance_unit = None if weights.sites is None else weights.sites.distance_unit
+    return Correlogram(matched.label, distance_unit, table, matched.is_synthetic)
 
 
-def _by_steps(links: Any, lags: int) -> Iterator[Any]:
+def _by_steps(links: sparse.csr_array, lags: int) -> Iterator[sparse.csr_array]:
+    """Links between the units that are exactly one step apart, then two, and so on."""
     step = links.astype(bool)
     reached = ring = sparse.eye_array(links.shape[0], dtype=bool, format="csr")
     for _ in range(lags):
@@ -91,12 +95,14 @@ def _by_steps(links: Any, lags: int) -> Iterator[Any]:
         yield sparse.csr_array(ring, dtype=float)
 
 
-def _by_distance(w: Weights, lags: int, width: float) -> Iterator[Any]:
-    if w._sites is None:
+def _by_distance(weights: WeightMatrix, lags: int, width: float) -> Iterator[sparse.csr_array]:
+    """Links between the units in each band of distance."""
+    if weights.sites is None:
         raise OptionError(
-            f"width= needs places, and weights from a {w.kind} have none. Leave it out."
+            f"width= needs places, and weights from a {weights.kind} have none. Leave it out."
         )
-    rows, columns, distance = neighbours.within(w._sites.metric, w._sites.metric, lags * width)
-    band = np.minimum((distance / width * (1 - 1e-9)).astype(int), lags - 1)
+    places = weights.sites.metric
+    focal, neighbour, distances = neighbours.within(places, places, lags * width)
+    band = np.minimum((distances / width * (1 - 1e-9)).astype(int), lags - 1)
     for lag in range(lags):
-        yield neighbours.links_between(rows[band == lag], columns[band == lag], w.n)
+        yield neighbours.links_between(focal[band == lag], neighbour[band == lag], weights.n)

@@ -1,4 +1,4 @@
-"""Maximum likelihood for a lattice process, and the expected information (Anselin 1988)."""
+"""Maximum likelihood for the spatial parameters of a lattice process."""
 
 import itertools
 from collections.abc import Callable
@@ -8,73 +8,79 @@ import numpy as np
 from scipy import ndimage, special
 
 from spatialreg_env._common import Array
-from spatialreg_env.lattice.processes import NAMES, Process, Profile
+from spatialreg_env.lattice.information import ImpactMultipliers, covariance_and_multipliers
+from spatialreg_env.lattice.processes import ConcentratedFit, LatticeProcess
 
-# Parameters are searched as the logit of their place in the range, up to this size.
-_EDGE = 12.0
-# Traces are exact up to this many units. Beyond it they come from random probes (Hutchinson
-# 1990), with so many that standard errors and direct impacts are good to about 0.2 %.
-_MOST_EXACT = 2000
+# Each parameter is searched as the logit of its place in its range, up to this size.
+_LARGEST_LOGIT = _EDGE = 12.0
+_MOST_PEAKS = 3
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """`covariance` covers β and then the spatial parameters.
-
-    `multipliers` turn a coefficient into its direct and its total impact, and `multiplier_slopes`
-    are their derivatives in ρ.
-    """
+class LatticeEstimate:
+    """`params` are the spatial parameters, and `covariance` covers β and then those."""
 
     params: Array
-    profile: Profile
+    concentrated: ConcentratedFit
     covariance: Array
+    multipliers: ImpactMultipliers
     converged: bool
     on_bound: bool
-    multipliers: Array
-    multiplier_slopes: Array
 
 
-def estimate(process: Process, kept: Array | None = None) -> Estimate:
-    """Scan the range, climb from the best peak, and measure the information there.
+def estimate(process: LatticeProcess) -> LatticeEstimate:
+    """Scan the parameters' range, and search from the highest peaks of the likelihood."""
+    low, high = process.parameter_range
 
-    With `kept`, the spatial parameters are those, as far as they are in range.
-    """
-    low, high = process.range
-    if kept is not None:
-        params = np.clip(kept, 0.9999 * low, 0.9999 * high)
-        profile = process.profile(params)
-        covariance, multipliers, slopes = _uncertainty(process, params, profile)
-        return Estimate(params, profile, covariance, True, False, multipliers, slopes)
+    def params_at(logits: Array) -> Array:
+        return low + (high - low) * special.expit(logits)
 
-    def params_at(t: Array) -> Array:
-        return low + (high - low) * special.expit(t)
+    def loss(logits: Array) -> float:
+        return -process.concentrated(params_at(logits)).llf
 
-    def llf(t: Array) -> float:
-        return process.profile(params_at(t)).llf
-
-    size = len(NAMES[process.kind])
-    axis = np.linspace(
-        -4,
-        8,
-        25 if len(process.y) <= 3000 or (process.filters.is_dense and len(process.y) < 500) else 7,
+    ends = [_climb(lambda t: -loss(t), start) for start in _scanned_peaks(process, loss)]
+    # The likelihood can rise without bound where I − ρW turns singular, which is no estimate.
+    logits, converged = min(ends, key=lambda end: (_is_on_bound(end[0]), loss(end[0])))
+    on_bound = _is_on_bound(logits)
+    return _estimate_at(
+        process, params_at(logits), converged=converged and not on_bound, on_bound=on_bound
     )
-    # Centred on 0, which may lie near one end of the range.
-    axis = axis - 2 + special.logit(-low / (high - low)) * 0.5
-    trials = np.array(list(itertools.product(axis, repeat=size)))
-    heights = np.array(list(map(llf, trials))).reshape((len(axis),) * size)
-    peaks = np.flatnonzero(heights == ndimage.maximum_filter(heights, 3, mode="nearest"))
-    climbs = [_climb(llf, trials[peak]) for peak in peaks[np.argsort(-heights.ravel()[peaks])][:3]]
-    # The likelihood can rise without bound where I − ρW turns singular; that is no estimate.
-    t, converged = max(
-        climbs, key=lambda climb: (np.abs(climb[0]).max() < _EDGE - 1, llf(climb[0]))
+
+
+def estimate_trend(process: LatticeProcess, params: Array) -> LatticeEstimate:
+    """Estimate only β and σ², with the spatial parameters held as near to these as is in range."""
+    low, high = process.parameter_range
+    held = np.clip(params, 0.9999 * low, 0.9999 * high)
+    return _estimate_at(process, held, converged=True, on_bound=False)
+
+
+def _estimate_at(
+    process: LatticeProcess, params: Array, *, converged: bool, on_bound: bool
+) -> LatticeEstimate:
+    concentrated = process.concentrated(params)
+    covariance, multipliers = covariance_and_multipliers(process, params, concentrated)
+    return LatticeEstimate(params, concentrated, covariance, multipliers, converged, on_bound)
+
+
+def _is_on_bound(logits: Array) -> bool:
+    return bool(np.abs(logits).max() >= _LARGEST_LOGIT - 1)
+
+
+def _scanned_peaks(process: LatticeProcess, loss: Callable[[Array], float]) -> Array:
+    """The best few points of a grid of logits that are each better than all around them."""
+    low, high = process.parameter_range
+    # A large sample's determinants are dear, so it gets a coarse grid.
+    steps = 25 if len(process.y) <= 3000 else 7
+    # The grid leans towards the logit of ρ = 0, which may lie near one end of the range.
+    axis = np.linspace(-6, 6, steps) + special.logit(-low / (high - low)) / 2
+    dimensions = len(process.parameter_names)
+    grid = np.array(list(itertools.product(axis, repeat=dimensions)))
+    losses = np.array([loss(logits) for logits in grid])
+    lowest_nearby = ndimage.minimum_filter(
+        losses.reshape([steps] * dimensions), size=3, mode="nearest"
     )
-    params = params_at(t)
-    profile = process.profile(params)
-    covariance, multipliers, slopes = _uncertainty(process, params, profile)
-    on_bound = bool(np.abs(t).max() >= _EDGE - 1)
-    return Estimate(
-        params, profile, covariance, converged and not on_bound, on_bound, multipliers, slopes
-    )
+    peaks = np.flatnonzero(losses == lowest_nearby.ravel())
+    return grid[peaks[np.argsort(losses[peaks])][:_MOST_PEAKS]]
 
 
 def _climb(llf: Callable[[Array], float], t: Array) -> tuple[Array, bool]:
@@ -104,53 +110,3 @@ def _climb(llf: Callable[[Array], float], t: Array) -> tuple[Array, bool]:
             return t, bool(np.abs(gradient[free]).max() < 1e-3)
         t, value = trial, higher
     return t, False
-
-
-def _probes(n: int) -> Array:
-    """Z with E[Z·Zᵀ] = I."""
-    if n <= _MOST_EXACT:
-        return np.eye(n)
-    count = max(16, _MOST_EXACT**2 // n)
-    return np.random.RandomState(0).choice([-1.0, 1.0], size=(n, count)) / np.sqrt(count)
-
-
-def _uncertainty(process: Process, params: Array, profile: Profile) -> tuple[Array, Array, Array]:
-    """Each parameter acts through G = W(I − ρW)⁻¹, or W(I + λW)⁻¹ for a moving average."""
-    matrix, (n, size), kind = process.w._matrix, process.x.shape, process.kind
-    probes = _probes(n)
-    filters = [process.filters.at(-value if kind == "sma" else value) for value in params.tolist()]
-    forward = [matrix @ each.solve(probes, False) for each in filters]
-    backward = [each.solve(matrix.T @ probes, True) for each in filters]
-    traces = np.array([np.vdot(probes, image) for image in forward])
-    products = np.array([[np.vdot(b, f) for f in forward] for b in backward])
-    if kind == "car":
-        spatial, with_scale = products / 2, traces / 2
-    else:
-        squares = np.array([[np.vdot(b, f) for f in forward] for b in forward])
-        spatial, with_scale = (products + products.T) / 2 + squares, traces
-    information = np.zeros((size + len(params),) * 2)
-    information[:size, :size] = profile.gram / profile.scale
-    # σ² is profiled out.
-    information[size:, size:] = spatial - 2 * np.outer(with_scale, with_scale) / n
-    multipliers, slopes = np.ones(2), np.zeros(2)
-    if "lag" in NAMES[kind]:
-        (rho, lam), solve = process.split(params), filters[0].solve
-        moved = matrix @ solve(process.offset + process.x @ profile.beta, False)
-        moved, x = (values - lam * (matrix @ values) for values in (moved, process.x))
-        information[size, :size] = information[:size, size] = moved @ x / profile.scale
-        information[size, size] += moved @ moved / profile.scale
-        reach = solve(np.ones(n), False)
-        multipliers = np.array([1 + rho * traces[0] / n, reach.mean()])
-        slopes = np.array(
-            [(traces[0] + rho * products[0, 0]) / n, solve(matrix @ reach, False).mean()]
-        )
-    return _inverse(information), multipliers, slopes
-
-
-def _inverse(information: Array) -> Array:
-    """NaN if the parameters cannot be told apart."""
-    unit = np.sqrt(np.abs(information.diagonal()))
-    scaled = information / np.maximum(np.outer(unit, unit), 1e-300)
-    if np.linalg.eigvalsh(scaled)[0] < 1e-14:
-        return np.full_like(information, np.nan)
-    return np.linalg.inv(scaled) / np.outer(unit, unit)

@@ -1,4 +1,7 @@
-"""I − ρW, factorised: its log-determinant and its solves, without a dense n × n matrix."""
+"""The spatial filter I − ρW, factorised for its log-determinant and its solves.
+
+The factors are sparse where the weights are, so that no n × n matrix is held (Pace and Barry 1997).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,67 +9,77 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from spatialreg_env._common import Array
-from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.lattice.weight_matrix import WeightMatrix
 
 
-class Filter(NamedTuple):
-    """`solve(values, transposed)` applies the inverse to the columns of `values`."""
+class FilterFactor(NamedTuple):
+    """`solve` applies (I − ρW)⁻¹ to columns of values, and `solve_transposed` its transpose."""
 
     logdet: float
-    solve: Callable[[Array, bool], Array]
+    solve: Callable[[Array], Array]
+    solve_transposed: Callable[[Array], Array]
 
 
-class Filters:
-    """Factorises I − ρW for any ρ. The ordering that keeps the factors sparse is found once."""
+class SpatialFilter:
+    """Factorises I − ρW for any ρ. The ordering that keeps the factors sparse is chosen once."""
 
-    def __init__(self, w: Weights) -> None:
-        matrix, n = w._matrix, w.n
+    def __init__(self, weights: WeightMatrix) -> None:
+        matrix, n = weights.matrix, weights.n
         self.is_dense = n < 150 or matrix.nnz > 0.05 * n * n
-        # With a symmetric form, diagonal pivots are safe anywhere in the parameter's range.
-        self.threshold = 0.0 if w._symmetric_form is not None else 0.01
-        self.logdets: dict[float, float] = {}
+        self._logdets: dict[float, float] = {}
         if self.is_dense:
-            self.matrix = matrix.toarray()
+            self._matrix = matrix.toarray()
             return
-        banded = reverse_cuthill_mckee(sparse.csr_matrix(matrix))
-        self.matrix = sparse.csc_array(matrix[banded][:, banded])
-        self.panel: int | None = None
-        first = self._factor(w._range[1] / 2, "MMD_AT_PLUS_A")
-        self.order = banded[np.argsort(first.perm_c)]
+        # With symmetric links, diagonal pivots are safe anywhere in the range of ρ.
+        self._pivot_threshold = 0.0 if weights.is_two_way else 0.01
+        self._panel_size: int | None = None
+        banded_order = reverse_cuthill_mckee(sparse.csr_matrix(matrix))
+        self._matrix = sparse.csc_array(matrix[banded_order][:, banded_order])
+        trial = self._sparse_lu(weights.rho_range[1] / 2, ordering="MMD_AT_PLUS_A")
+        self._order = banded_order[np.argsort(trial.perm_c)]
+        self._inverse_order = np.argsort(self._order)
         # Wide panels only cost time when the factors have few entries in a row.
-        self.panel = 2 if first.L.nnz + first.U.nnz < 12 * n else None
-        del first
-        self.matrix, self.place = (
-            sparse.csc_array(matrix[self.order][:, self.order]),
-            np.argsort(self.order),
+        if trial.L.nnz + trial.U.nnz < 12 * n:
+            self._panel_size = 2
+        del trial  # Large factors should not be held while the matrix is copied.
+        self._matrix = sparse.csc_array(matrix[self._order][:, self._order])
+
+    def _sparse_lu(self, rho: float, ordering: str) -> SuperLU:
+        return splu(
+            sparse.csc_array(sparse.eye_array(self._matrix.shape[0]) - rho * self._matrix),
+            permc_spec=ordering,
+            diag_pivot_thresh=self._pivot_threshold,
+            relax=self._panel_size,
+            panel_size=self._panel_size,
+            options={"SymmetricMode": True},
         )
 
-    def _factor(self, rho: float, ordering: str) -> "sparse.linalg.SuperLU":
-        system = sparse.csc_array(sparse.eye_array(self.matrix.shape[0]) - rho * self.matrix)
-        options = {"SymmetricMode": True}
-        return splu(system, ordering, self.threshold, self.panel, self.panel, options)
-
-    def at(self, rho: float) -> Filter:
+    def at(self, rho: float) -> FilterFactor:
         """The factorisation at ρ."""
-        if self.is_dense:
-            factors = linalg.lu_factor(np.eye(len(self.matrix)) - rho * self.matrix)
-            pivots = factors[0].diagonal()
-
-            def solve(values: Array, transposed: bool) -> Array:
-                return linalg.lu_solve(factors, values, trans=int(transposed))
-        else:
-            lu = self._factor(rho, "NATURAL")
-            pivots = lu.U.diagonal()
-
-            def solve(values: Array, transposed: bool) -> Array:
-                return lu.solve(values[self.order], "T" if transposed else "N")[self.place]
-
-        self.logdets[rho] = float(np.log(np.abs(pivots)).sum())
-        return Filter(self.logdets[rho], solve)
+        factor = self._dense_factor(rho) if self.is_dense else self._sparse_factor(rho)
+        self._logdets[rho] = factor.logdet
+        return factor
 
     def logdet(self, rho: float) -> float:
-        """log det(I − ρW), remembered."""
-        return self.logdets[rho] if rho in self.logdets else self.at(rho).logdet
+        """log det(I − ρW). Each is remembered, since a scan of two parameters repeats them."""
+        return self._logdets[rho] if rho in self._logdets else self.at(rho).logdet
+
+    def _dense_factor(self, rho: float) -> FilterFactor:
+        lu = linalg.lu_factor(np.eye(len(self._matrix)) - rho * self._matrix)
+        return FilterFactor(
+            logdet=float(np.log(np.abs(lu[0].diagonal())).sum()),
+            solve=lambda values: linalg.lu_solve(lu, values),
+            solve_transposed=lambda values: linalg.lu_solve(lu, values, trans=1),
+        )
+
+    def _sparse_factor(self, rho: float) -> FilterFactor:
+        lu = self._sparse_lu(rho, ordering="NATURAL")
+        order, inverse_order = self._order, self._inverse_order
+        return FilterFactor(
+            logdet=float(np.log(np.abs(lu.U.diagonal())).sum()),
+            solve=lambda values: lu.solve(values[order])[inverse_order],
+            solve_transposed=lambda values: lu.solve(values[order], trans="T")[inverse_order],
+        )

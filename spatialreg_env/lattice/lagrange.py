@@ -31,7 +31,8 @@ class LagrangeTests(Printable):
 
     def __str__(self) -> str:
         rows = [
-            [name, f"{s:.3f}", str(df), p_text(p)] for name, s, df, p in self._table.itertuples()
+            [name, f"{statistic:.3f}", str(df), p_text(pvalue)]
+            for name, statistic, df, pvalue in self._table.itertuples()
         ]
         table = text_table(["Lagrange multiplier tests", "χ²", "df", "p-value"], rows)
         return f"{table}\n{textwrap.fill(self.advice, WIDTH)}"
@@ -45,62 +46,71 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
     >>> sre.lagrange_tests(sre.lm("log(zinc) ~ sqrt(dist)", soil), sre.spatial_weights(soil)).choice
     'error'
     """
-    if (
-        not isinstance(fit, RegressionFit)
-        or unwrap(fit).title != "LM"
-        or unwrap(fit).spec.weights is not None
-    ):
+    model = unwrap(fit) if isinstance(fit, RegressionFit) else None
+    if model is None or model.title != "LM" or model.spec.weights is not None:
         raise OptionError(
             "These tests take an lm() without prior weights. For other fits use moran()."
         )
-    if unwrap(fit).sample.response.censored is not None:
+    if model.sample.response.censored is not None:
         raise OptionError("These tests do not hold with non-detects. Use moran(fit, w).")
     matched = match(fit, w, exact=True)
     if matched.basis is None:
         raise DataError(
             "Some rows of the fit have no place in the weights. Fit it with the same coords=."
         )
-    matrix, e, basis = matched.weights._matrix, matched.z, matched.basis
-    fitted = unwrap(fit).fitted_mean / np.sqrt(fit.deviance / fit.nobs)
-    trace = matrix.power(2).sum() + matrix.multiply(matrix.T).sum()
-    lagged = matrix @ fitted
-    apart = lagged - basis @ (basis.T @ lagged)
+    matrix, basis = matched.weights.matrix, matched.basis
+    # Residuals and fitted values are both in units of the ML estimate of σ.
+    residuals = matched.z
+    lagged_fit = matrix @ (model.fitted_mean / np.sqrt(fit.deviance / fit.nobs))
     # What sets a lag apart from spatial errors is the part of W·Xβ that X does not span.
-    extra = float(apart @ apart)
-    for_error = e @ (matrix @ e)
-    for_lag = for_error + e @ apart
-    statistics = {"error": for_error**2 / trace, "lag": for_lag**2 / (trace + extra)}
+    unspanned = lagged_fit - basis @ (basis.T @ lagged_fit)
+    unspanned_square = float(unspanned @ unspanned)
+    error_information = matrix.power(2).sum() + matrix.multiply(matrix.T).sum()
+    lag_information = error_information + unspanned_square
+    error_score = residuals @ (matrix @ residuals)
+    lag_score = error_score + residuals @ unspanned
     robust_error = robust_lag = np.nan
-    if extra > 1e-10 * trace:
-        share = trace / (trace + extra)
-        robust_error = (for_error - share * for_lag) ** 2 / (trace * (1 - share))
-        robust_lag = (for_lag - for_error) ** 2 / extra
-    statistics |= {"robust error": robust_error, "robust lag": robust_lag}
-    statistics["combined"] = statistics["error"] + robust_lag
+    if unspanned_square > 1e-10 * error_information:
+        share = error_information / lag_information
+        robust_error = (error_score - share * lag_score) ** 2 / (error_information * (1 - share))
+        robust_lag = (lag_score - error_score) ** 2 / unspanned_square
+    error_statistic = error_score**2 / error_information
+    statistics = {
+        "error": error_statistic,
+        "lag": lag_score**2 / lag_information,
+        "robust error": robust_error,
+        "robust lag": robust_lag,
+        "combined": error_statistic + robust_lag,
+    }
     table = pd.DataFrame({"statistic": statistics}).assign(df=[1, 1, 1, 1, 2])
     table["pvalue"] = special.chdtrc(table["df"], table["statistic"])
-    return LagrangeTests(*_advise(table["pvalue"], table["statistic"]), table)
+    choice, advice = _advise(table["pvalue"], table["statistic"])
+    return LagrangeTests(choice, advice, table)
 
 
-def _advise(p: pd.Series, statistic: pd.Series) -> tuple[str | None, str]:
+def _advise(pvalue: pd.Series, statistic: pd.Series) -> tuple[str | None, str]:
     """Anselin's (2005) rule: the plain tests first, and the robust ones if both reject."""
-    plain = [kind for kind in ("error", "lag") if p[kind] < _LEVEL]
-    robust = [kind for kind in ("error", "lag") if p[f"robust {kind}"] < _LEVEL]
-    if not plain:
+    rejecting = [kind for kind in ("error", "lag") if pvalue[kind] < _LEVEL]
+    if not rejecting:
         return None, "Neither test rejects at the 5 % level: keep the LM."
-    if np.isnan(p["robust lag"]):
-        return (
-            "error",
-            "Without covariates, lag and error are the same model: use sar(kind='error').",
-        )
-    if len(plain) == 1:
-        return plain[0], f"Only the {plain[0]} test rejects: use sar(kind='{plain[0]}')."
+    if np.isnan(pvalue["robust lag"]):
+        advice = "Without covariates, lag and error are the same model: use sar(kind='error')."
+        return "error", advice
+    if len(rejecting) == 1:
+        (kind,) = rejecting
+        return kind, f"Only the {kind} test rejects: use sar(kind='{kind}')."
     kind = "lag" if statistic["robust lag"] > statistic["robust error"] else "error"
-    reason = [
-        "Both tests reject, but neither robust one, so the data barely tell them apart. The "
-        f"{kind} test is the stronger",
-        f"Both tests reject, and of the robust ones only the {kind} test",
-        f"All tests reject, so kind='combined' is worth a try too. The robust {kind} test is the "
-        "stronger",
-    ][len(robust)]
+    robust_rejections = (pvalue[["robust error", "robust lag"]] < _LEVEL).sum()
+    if robust_rejections == 0:
+        reason = (
+            "Both tests reject, but neither robust one, so the data barely tell them apart. The "
+            f"{kind} test is the stronger"
+        )
+    elif robust_rejections == 1:
+        reason = f"Both tests reject, and of the robust ones only the {kind} test"
+    else:
+        reason = (
+            f"All tests reject, so kind='combined' is worth a try too. The robust {kind} test is "
+            "the stronger"
+        )
     return kind, f"{reason}: use sar(kind='{kind}')."

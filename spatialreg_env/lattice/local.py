@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from spatialreg_env.errors import (
     whole_number,
 )
 from spatialreg_env.lattice.autocorrelation import ALTERNATIVES, tail_probability
-from spatialreg_env.lattice.values import Matched, match
+from spatialreg_env.lattice.values import MatchedValues, ValuesOrFit, match
 from spatialreg_env.lattice.weights import Weights
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class LocalMoran(Printable):
     fdr: float
     method: str
     _table: pd.DataFrame
-    _matched: Matched
+    _matched: MatchedValues
 
     @property
     def table(self) -> pd.DataFrame:
@@ -80,7 +80,18 @@ class LocalMoran(Printable):
         from spatialreg_env.plot.lattice import plot_clusters
 
         # The matched weights are on the values' index, whatever they were made from.
-        return plot_clusters(self, self._matched.weights._placed(data, coords))
+        placed = self._matched.weights.with_places(data, coords)
+        assert placed.sites is not None
+        clusters = self._table["cluster"]
+        if not clusters.index.equals(placed.rows.index):
+            clusters = clusters.reindex(placed.rows.index)
+        return plot_clusters(
+            placed.sites,
+            placed.polygons,
+            clusters[placed.rows.used],
+            title=f"Clusters of {self._matched.label}\nfalse discovery rate {100 * self.fdr:g} %",
+            is_synthetic=placed.is_synthetic or self._matched.is_synthetic,
+        )
 
     def __str__(self) -> str:
         counts = self._table["cluster"].value_counts(sort=False)
@@ -92,7 +103,7 @@ class LocalMoran(Printable):
 
 
 def local_moran(
-    values: Any,
+    values: ValuesOrFit,
     w: Weights,
     *,
     fdr: float = 0.05,
@@ -122,30 +133,23 @@ def local_moran(
     choose("alternative", alternative, ALTERNATIVES)
     probability("fdr", fdr)
     matched = match(values, w)
-    z, matrix, linked, n = (
-        matched.z,
-        matched.weights._matrix,
-        matched.weights._linked,
-        len(matched.z),
-    )
+    z = matched.z
     is_default = permutations is None
     if permutations is None:
-        permutations = int(np.clip(20_000_000 // n, 1000, 10_000)) - 1
+        permutations = int(np.clip(20_000_000 // len(z), 1000, 10_000)) - 1
     permutations = whole_number("permutations", permutations, least=0)
-    # Moments of the neighbours' weighted sum when the other values are rearranged (Sokal 1998).
-    lag, total, squares = matrix @ z, matrix.sum(axis=1), matrix.power(2).sum(axis=1)
-    others = np.maximum((n - z**2) / (n - 1) - (z / (n - 1)) ** 2, 0)
-    lag_mean = -z * total / (n - 1)
-    lag_variance = others * np.maximum((n - 1) * squares - total**2, 0) / (n - 2)
-    statistic = z * lag
+    lag = matched.weights.matrix @ z
+    lag_mean, lag_variance, lag_varies = _lag_moments(matched)
     if permutations:
         above, below = _permutation_tails(matched, permutations, seed)
     else:
-        varies = lag_variance > 1e-12 * squares
-        score = np.sign(z) * (lag - lag_mean) / np.sqrt(np.where(varies, lag_variance, np.inf))
-        above, below = special.ndtr(-score), special.ndtr(score)
+        z_score = (
+            np.sign(z) * (lag - lag_mean) / np.sqrt(np.where(lag_varies, lag_variance, np.inf))
+        )
+        above, below = special.ndtr(-z_score), special.ndtr(z_score)
     if is_default:
-        _refine(matched, above, below, permutations, fdr, seed)
+        _refine_tails(matched, above, below, permutations, fdr, seed)
+    linked = matched.weights.has_neighbours
     pvalue = tail_probability(above, below, alternative)[linked]
     qvalue = false_discovery_control(pvalue)
     if permutations and not is_default and (qvalue[pvalue <= 2 / (permutations + 1)] > fdr).any():
@@ -154,74 +158,109 @@ def local_moran(
             "it is too large to count among so many tests. Leave permutations= out.",
             FitWarning,
         )
-    high, among_high = z[linked] > 0, lag[linked] > 0
-    codes = np.where(qvalue <= fdr, np.where(high == among_high, 0, 2) + ~high, 4)
-    own = matched.weights._rows
-    rows = Rows(own.index, own.spread(linked) == 1)
-    moments = {"statistic": statistic, "expected": z * lag_mean, "variance": z**2 * lag_variance}
-    columns = {name: v[linked] for name, v in moments.items()} | {
+    columns = {
+        "statistic": (z * lag)[linked],
+        "expected": (z * lag_mean)[linked],
+        "variance": (z**2 * lag_variance)[linked],
         "pvalue": pvalue,
         "qvalue": qvalue,
     }
-    table = pd.DataFrame({name: rows.spread(v) for name, v in columns.items()}, index=rows.index)
-    table["cluster"] = pd.Categorical.from_codes(
-        np.nan_to_num(rows.spread(codes), nan=-1).astype(int), CLUSTERS
+    unit_rows = matched.weights.rows
+    tested = Rows(unit_rows.index, unit_rows.spread(linked) == 1)
+    table = pd.DataFrame(
+        {name: tested.spread(column) for name, column in columns.items()}, index=tested.index
     )
+    clusters = np.full(len(table), None)
+    clusters[tested.used] = _cluster_names(z[linked], lag[linked], is_significant=qvalue <= fdr)
+    table["cluster"] = pd.Categorical(clusters, CLUSTERS)
     method = f"{permutations:,} permutations" if permutations else "normal approximation"
     return LocalMoran(float(fdr), method, table, matched)
 
 
-def _reached(excess: Array) -> Array:
+def _cluster_names(z: Array, lag: Array, is_significant: Array) -> Array:
+    """Each row's quadrant in the Moran scatter plot, if its test is significant."""
+    among_high = np.where(z > 0, "high-high", "low-high")
+    among_low = np.where(z > 0, "high-low", "low-low")
+    return np.where(is_significant, np.where(lag > 0, among_high, among_low), "not significant")
+
+
+def _lag_moments(matched: MatchedValues) -> tuple[Array, Array, Array]:
+    """The mean and variance of the neighbours' weighted sum when the other values are rearranged
+    (Sokal, Oden and Thomson 1998), and whether that variance is more than rounding error.
+    """
+    z, matrix = matched.z, matched.weights.matrix
+    n = len(z)
+    row_sums = matrix.sum(axis=1)
+    row_squares = matrix.power(2).sum(axis=1)
+    variance_of_others = np.maximum((n - z**2) / (n - 1) - (z / (n - 1)) ** 2, 0)
+    mean = -z * row_sums / (n - 1)
+    variance = variance_of_others * np.maximum((n - 1) * row_squares - row_sums**2, 0) / (n - 2)
+    return mean, variance, variance > 1e-12 * row_squares
+
+
+def _tail_counts(excess: Array) -> Array:
     """How many draws are at least, and at most, the observed statistic. Ties count for both."""
     return np.array([np.count_nonzero(excess >= -1e-9), np.count_nonzero(excess <= 1e-9)])
 
 
-def _refine(
-    matched: Matched, above: Array, below: Array, permutations: int, fdr: float, seed: int | None
+def _permutation_tails(
+    matched: MatchedValues, permutations: int, seed: int | None
+) -> tuple[Array, Array]:
+    """Each row's neighbours are drawn from the other rows. All rows share one table of draws."""
+    z, matrix = matched.z, matched.weights.matrix
+    n = len(z)
+    most_neighbours = int(np.diff(matrix.indptr).max())
+    if most_neighbours * permutations > _MOST_DRAWS:
+        raise TooLargeError(
+            f"{permutations:,} permutations of {most_neighbours:,} neighbours do not fit in "
+            f"memory. Use permutations={_MOST_DRAWS // most_neighbours}, or 0 for the normal "
+            "approximation."
+        )
+    random = np.random.default_rng(seed).spawn(1)[0]
+    drawn_rows = np.empty((most_neighbours, permutations), dtype=np.int64)
+    for permutation in range(permutations):
+        drawn_rows[:, permutation] = random.choice(n - 1, most_neighbours, replace=False)
+    counts = np.ones((2, n))
+    others = z[1:].copy()
+    for row in range(n):
+        if row:
+            # The values without this row differ from those without the last in one place.
+            others[row - 1] = z[row - 1]
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        weights = matrix.data[entries] / matrix.data[entries].max(initial=1e-300)
+        drawn_lags = weights @ others[drawn_rows[: len(weights)]]
+        counts[:, row] += _tail_counts(z[row] * (drawn_lags - weights @ z[matrix.indices[entries]]))
+    return counts[0] / (1 + permutations), counts[1] / (1 + permutations)
+
+
+def _refine_tails(
+    matched: MatchedValues,
+    above: Array,
+    below: Array,
+    permutations: int,
+    fdr: float,
+    seed: int | None,
 ) -> None:
     """Draw afresh, and far more often, for the rows whose tail was hardly ever reached.
 
     Among many tests only a very small p-value counts. These draws are with replacement, which
-    can only widen the distribution a little.
+    can only widen the distribution a little. `above` and `below` are changed in place.
     """
-    z, matrix, random = matched.z, matched.weights._matrix, np.random.default_rng(seed)
-    extreme = np.flatnonzero(np.minimum(above, below) < 5 / permutations)
-    links = np.diff(matrix.indptr)[extreme].sum()
-    draws = int(min(10 * len(z) / fdr, 100_000_000 // max(links, 1)))
-    for row in extreme if draws > 2 * permutations else ():
-        own = slice(*matrix.indptr[row : row + 2])
-        weights, others, tails = matrix.data[own], np.delete(z, row), np.ones(2)
+    z, matrix = matched.z, matched.weights.matrix
+    extreme_rows = np.flatnonzero(np.minimum(above, below) < 5 / permutations)
+    link_count = np.diff(matrix.indptr)[extreme_rows].sum()
+    draws = int(min(10 * len(z) / fdr, 100_000_000 // max(link_count, 1)))
+    if draws <= 2 * permutations:
+        return
+    random = np.random.default_rng(seed)
+    for row in extreme_rows:
+        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        weights = matrix.data[entries]
+        observed_lag = z[matrix.indices[entries]] @ weights
+        others = np.delete(z, row)
+        counts = np.ones(2)
         for part in chunks(draws, len(weights)):
-            lags = (
-                others[random.integers(len(others), size=(part.stop - part.start, len(weights)))]
-                @ weights
-            )
-            tails += _reached(z[row] * (lags - z[matrix.indices[own]] @ weights) / weights.max())
-        above[row], below[row] = tails / (1 + draws)
-
-
-def _permutation_tails(
-    matched: Matched, permutations: int, seed: int | None
-) -> tuple[Array, Array]:
-    """Each row's neighbours are drawn from the other rows. All rows share one table of draws."""
-    z, matrix = matched.z, matched.weights._matrix
-    n, most = len(z), int(np.diff(matrix.indptr).max())
-    if most * permutations > _MOST_DRAWS:
-        raise TooLargeError(
-            f"{permutations:,} permutations of {most:,} neighbours do not fit in memory. Use "
-            f"permutations={_MOST_DRAWS // most}, or 0 for the normal approximation."
-        )
-    random = np.random.default_rng(seed).spawn(1)[0]
-    drawn = np.array(
-        [random.choice(n - 1, most, replace=False) for _ in range(permutations)]
-    ).T.copy()
-    tails, others = np.ones((2, n)), z[1:].copy()
-    for row in range(n):
-        own = slice(*matrix.indptr[row : row + 2])
-        others[row - 1 : row] = z[row - 1 : row]
-        weights = matrix.data[own] / matrix.data[own].max(initial=1e-300)
-        excess = z[row] * (
-            weights @ others[drawn[: len(weights)]] - weights @ z[matrix.indices[own]]
-        )
-        tails[:, row] += _reached(excess)
-    return tails[0] / (1 + permutations), tails[1] / (1 + permutations)
+            drawn_rows = random.integers(len(others), size=(part.stop - part.start, len(weights)))
+            drawn_lags = others[drawn_rows] @ weights
+            counts += _tail_counts(z[row] * (drawn_lags - observed_lag) / weights.max())
+        above[row], below[row] = counts / (1 + draws)

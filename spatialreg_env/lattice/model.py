@@ -1,28 +1,30 @@
-"""A fitted SAR or CAR model."""
+"""A SAR or CAR model: fitting it, and predicting each place from its observed neighbours."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import PredictionWarning, count, warn, which_rows
+from spatialreg_env._parallel import scipy_threads_only
+from spatialreg_env.data.rows import Rows
+from spatialreg_env.errors import DataError, FitWarning, PredictionWarning, warn
 from spatialreg_env.formula.design import Design
-from spatialreg_env.lattice.estimation import Estimate
-from spatialreg_env.lattice.new_units import Frame, LatticeTargets
-from spatialreg_env.lattice.processes import NAMES
-from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.lattice.estimation import LatticeEstimate, estimate, estimate_trend
+from spatialreg_env.lattice.new_units import KnownUnits, LatticeTargets
+from spatialreg_env.lattice.processes import PARAMETER_NAMES, LatticeProcess
+from spatialreg_env.lattice.weight_matrix import WeightMatrix, positions_among_used
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.likelihood_model import LikelihoodModel
+from spatialreg_env.regression.sample import read_sample
+from spatialreg_env.regression.specification import Specification
+from spatialreg_env.regression.statistics import Statistics
 from spatialreg_env.regression.targets import read_targets
-
-if TYPE_CHECKING:
-    pass
 
 _TITLES = {
     "lag": "SAR lag",
@@ -41,27 +43,41 @@ class LikelihoodRatio(NamedTuple):
     pvalue: float
 
 
+class _Expectation(NamedTuple):
+    """For each row: η, its derivatives in the parameters, and the variance about it over σ²."""
+
+    eta: Array
+    slopes: Array
+    relative_variance: Array
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class LatticeModel(LikelihoodModel):
-    """The model behind a `LatticeFit`."""
+    """The model behind a `LatticeFit`.
+
+    `weights` cover the rows that were fitted, and `units` all that the user's weights have.
+    `signal` and its slopes are those of `LatticeProcess.signal`. `lm_llf` is the log-likelihood
+    without autocorrelation.
+    """
 
     kind: str
     design: Design
-    estimate: Estimate
-    weights: Weights
-    frame: Frame
-    range: tuple[float, float]
+    estimate: LatticeEstimate
+    weights: WeightMatrix
+    units: KnownUnits
+    parameter_range: tuple[float, float]
     fitted: Array
     innovations: Array
     signal: Array
     signal_slopes: Array
     lm_llf: float
-    refitter: Callable[["LatticeModel", Array, bool], "LatticeModel"]
+
+    unreached_reason = "they lack a place or an observed neighbour. They are NaN."
 
     @property
     def params(self) -> pd.Series:
         """The coefficients of the trend."""
-        beta = self.design.whitening @ self.estimate.profile.beta
+        beta = self.design.whitening @ self.estimate.concentrated.beta
         return pd.Series(beta, index=self.design.parametric.names)
 
     def cov_params(self) -> pd.DataFrame:
@@ -72,50 +88,39 @@ class LatticeModel(LikelihoodModel):
     @property
     def spatial_params(self) -> pd.Series:
         """The autocorrelation of the `lag`, of the `error`, or both."""
-        return pd.Series(self.estimate.params.copy(), index=list(NAMES[self.kind]))
+        return pd.Series(self.estimate.params.copy(), index=list(PARAMETER_NAMES[self.kind]))
 
     @property
     def spatial_bse(self) -> pd.Series:
         """Their standard errors."""
         variances = self.covariance.diagonal()[self.design.free_size :]
-        return pd.Series(np.sqrt(variances), index=list(NAMES[self.kind]))
+        return pd.Series(np.sqrt(variances), index=list(PARAMETER_NAMES[self.kind]))
 
     @property
     def lr_test(self) -> LikelihoodRatio:
         """The likelihood-ratio test against the LM."""
-        statistic, df = max(2 * (self.llf - self.lm_llf), 0.0), len(NAMES[self.kind])
+        statistic = max(2 * (self.llf - self.lm_llf), 0.0)
+        df = len(self.estimate.params)
         return LikelihoodRatio(statistic, df, float(special.chdtrc(df, statistic)))
 
     def impacts(self) -> pd.DataFrame:
-        """How the response changes, on average, when a column rises by 1 (LeSage and Pace 2009).
-
-        `direct` is the change in the same unit, `total` that when the column rises everywhere,
-        and `indirect` their difference, which is 0 without a lag. Each has a standard error.
-        """
-        estimate, size = self.estimate, self.design.free_size
+        """The direct, indirect and total impacts, with errors by the delta method."""
         beta, covariance = self.params, self.covariance
-        parts = np.array([[1, 0], [-1, 1], [0, 1]])
-        factors, slopes = parts @ estimate.multipliers, parts @ estimate.multiplier_slopes
-        by_rho = np.outer(beta, slopes)
+        of_rho = len(beta)
+        from_direct_and_total = np.array([[1, 0], [-1, 1], [0, 1]])
+        multipliers = from_direct_and_total @ self.estimate.multipliers.values
+        rho_slopes = np.outer(beta, from_direct_and_total @ self.estimate.multipliers.slopes)
         variances = (
-            np.outer(covariance.diagonal()[:size], factors**2)
-            + 2 * by_rho * np.outer(covariance[:size, size], factors)
-            + by_rho**2 * covariance[size, size]
+            np.outer(covariance.diagonal()[:of_rho], multipliers**2)
+            + 2 * rho_slopes * np.outer(covariance[:of_rho, of_rho], multipliers)
+            + rho_slopes**2 * covariance[of_rho, of_rho]
         )
-        names = ["direct", "indirect", "total"]
-        values = np.hstack([np.outer(beta, factors), np.sqrt(variances)])
-        table = pd.DataFrame(values, index=beta.index, columns=names + [f"{n}_se" for n in names])
+        table = pd.DataFrame(
+            np.hstack([np.outer(beta, multipliers), np.sqrt(variances)]),
+            index=beta.index,
+            columns=["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"],
+        )
         return table.drop(index="Intercept", errors="ignore")
-
-    @property
-    def edf(self) -> float:
-        """The number of coefficients and spatial parameters."""
-        return float(len(self.estimate.covariance))
-
-    @property
-    def variance_components(self) -> pd.Series:
-        """σ², as `residual`."""
-        return pd.Series({"residual": self.scale}, name="variance")
 
     @property
     def converged(self) -> bool:
@@ -123,14 +128,30 @@ class LatticeModel(LikelihoodModel):
         return self.estimate.converged and bool(np.isfinite(self.estimate.covariance).all())
 
     @property
+    def convergence_problem(self) -> str:
+        """Why a fit did not converge, and what to try."""
+        if self.estimate.on_bound:
+            return (
+                "The likelihood is highest at the end of the spatial parameter's range, so "
+                "estimates and errors mean little. Try another kind, add a trend, or use fewer "
+                "neighbours."
+            )
+        return (
+            "The likelihood has no clear maximum, so estimates and errors may be wrong. Lag and "
+            "error can only be told apart by a covariate that matters: try one of them alone."
+        )
+
+    @property
     def title(self) -> str:
         return _TITLES[self.kind]
 
     @property
     def covariance(self) -> Array:
-        change, size = np.eye(len(self.estimate.covariance)), self.design.free_size
-        change[:size, :size] = self.design.whitening
-        return change @ self.estimate.covariance @ change.T
+        """The covariance of the coefficients as users see them, and then the spatial parameters."""
+        coefficient_count = self.design.free_size
+        to_params = np.eye(len(self.estimate.covariance))
+        to_params[:coefficient_count, :coefficient_count] = self.design.whitening
+        return to_params @ self.estimate.covariance @ to_params.T
 
     @property
     def fitted_mean(self) -> Array:
@@ -145,7 +166,23 @@ class LatticeModel(LikelihoodModel):
         return Residuals(self.residuals("deviance"))
 
     def refit(self, rows: Array, *, keep: bool = False) -> "LatticeModel":
-        return self.refitter(self, rows, keep)
+        """Weights from a rule for points are built again, so other rows become new places."""
+        data = self.data.iloc[rows]
+        weights, data_units = self.units.weights, self.units.of_data[rows]
+        if (
+            weights.rule is not None
+            and not weights.rule.needs_polygons
+            and weights.sites is not None
+        ):
+            is_unit = data_units >= 0
+            links = weights.rule.among(weights.sites[data_units[is_unit]])
+            weights = replace(
+                weights.subset(data_units[is_unit], Rows(data.index, is_unit)), links=links
+            )
+            data_units = positions_among_used(is_unit)
+        units = replace(self.units, weights=weights, of_data=data_units)
+        held = self.estimate.params * self.weights.common_scale if keep else None
+        return fit_lattice(self.kind, self.spec, data, units, held)
 
     def warn_of_area_errors(self) -> None:
         warn(
@@ -156,52 +193,108 @@ class LatticeModel(LikelihoodModel):
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> LatticeTargets:
         targets = read_targets(self.spec, self.sample, self.design, new, for_samples=True)
-        return self.frame.identify(targets, new, is_data=self.sample.is_data(new))
+        return self.units.identify(targets, new, is_data=self.sample.is_data(new))
 
-    def _expect(self, targets: Targets) -> tuple[Array, Array, Array]:
-        """For each row: η, its derivatives in the parameters, and the variance ÷ σ² about it."""
+    def _expectation(self, targets: Targets) -> _Expectation:
         assert isinstance(targets, LatticeTargets)
-        design, frame, w = self.design, self.frame, self.weights
-        eta, spread = np.full((2, len(targets)), np.nan)
+        design = self.design
+        eta = np.full(len(targets), np.nan)
+        relative_variance = np.full(len(targets), np.nan)
         slopes = np.zeros((len(targets), len(self.estimate.covariance)))
-        for rows, links in frame.links(targets):
-            # An island among the samples was fitted as one; a new one has nothing to go by.
-            known = (np.diff(links.indptr) > 0) | np.isin(targets.units[rows], frame.observed)
-            rows, links = rows[known], links[known]
-            evaluator, weights = design.evaluator(targets.table[rows]), w._styled(links)
-            x = design.matrix(evaluator).dense
-            eta[rows] = (
-                design.offset(evaluator) + x @ self.estimate.profile.beta + weights @ self.signal
+        for rows, links in self.units.links(targets):
+            # An island among the samples was fitted as one. A new one has nothing to go by.
+            is_reached = (np.diff(links.indptr) > 0) | np.isin(
+                targets.units[rows], self.units.observed
             )
+            rows, links = rows[is_reached], links[is_reached]
+            weights = self.weights.styled(links)
+            evaluator = design.evaluator(targets.table[rows])
+            x = design.matrix(evaluator).dense
+            trend = design.offset(evaluator) + x @ self.estimate.concentrated.beta
+            eta[rows] = trend + weights @ self.signal
             slopes[rows] = weights @ self.signal_slopes
             slopes[rows, : design.free_size] += x
-            spread[rows] = w._own_scales(links) if self.kind == "car" else 1
-        return eta, slopes, spread
+            relative_variance[rows] = self.weights.row_scales(links) if self.kind == "car" else 1
+        return _Expectation(eta, slopes, relative_variance)
 
-    def warn_of_unreached(self, targets: Targets, is_missing: Array) -> None:
-        alone = targets.index[is_missing & targets.is_usable]
-        if len(alone):
-            warn(
-                f"No prediction for {count(len(alone), 'row')} without a place or an observed "
-                f"neighbour ({which_rows(alone)}). They are NaN.",
-                PredictionWarning,
-            )
+    @property
+    def _ml_correction(self) -> float:
+        """The factor by which maximum likelihood underestimates σ²."""
+        return self.nobs / self.df_resid
 
     def distribution_at(self, targets: Targets) -> Predictive:
-        eta, slopes, spread = self._expect(targets)
-        # σ² was estimated by ML, which is too small by this factor.
-        inflation, transform = self.nobs / self.df_resid, self.sample.response.transform
-        estimation = inflation * ((slopes @ self.estimate.covariance) * slopes).sum(axis=1)
-        dispersion = inflation * self.scale * spread
+        eta, slopes, relative_variance = self._expectation(targets)
+        estimation_variance = ((slopes @ self.estimate.covariance) * slopes).sum(axis=1)
         return Predictive(
             eta,
-            estimation,
+            self._ml_correction * estimation_variance,
             np.zeros(len(targets)),
-            dispersion,
-            transform=transform,
+            self._ml_correction * self.scale * relative_variance,
+            transform=self.sample.response.transform,
             df=self.df_resid,
         )
 
     def error_covariance(self, targets: Targets) -> Array:
-        slopes = self._expect(targets)[1]
-        return self.nobs / self.df_resid * slopes @ self.estimate.covariance @ slopes.T
+        slopes = self._expectation(targets).slopes
+        return self._ml_correction * slopes @ self.estimate.covariance @ slopes.T
+
+
+def fit_lattice(
+    kind: str, spec: Specification, data: pd.DataFrame, units: KnownUnits, held: Array | None = None
+) -> LatticeModel:
+    """Fit a model to the rows of `data` that are complete and are units of the weights.
+
+    `held` are spatial parameters to keep. They are given times their weights' `common_scale`,
+    since that changes with the number of units.
+    """
+    sites = units.weights.sites
+    if sites is not None:
+        is_unit = units.of_data >= 0
+        sites = sites[units.of_data[is_unit]].spread(is_unit)
+    sample = read_sample(spec, data, sites=sites)
+    linear = fit_sample(spec, sample)
+    units = replace(units, observed=units.of_data[sample.rows.used])
+    weights = units.weights.subset(units.observed, sample.rows)
+    residual_df = linear.df_resid - len(PARAMETER_NAMES[kind])
+    if residual_df < 2:
+        raise DataError(
+            f"{linear.nobs} rows are too few for this model. Use fewer terms or more rows."
+        )
+    weights.warn_of_islands("are fitted as independent of the rest")
+    matrix, offset = linear.model_matrix()
+    process = LatticeProcess(kind, weights, sample.response.y, matrix.dense, offset)
+    with scipy_threads_only():
+        if held is None:
+            best = estimate(process)
+        else:
+            best = estimate_trend(process, held / weights.common_scale)
+    beta, scale = best.concentrated.beta, best.concentrated.scale
+    signal, signal_slopes = process.signal(beta, best.params)
+    statistics = Statistics(
+        deviance=scale * linear.nobs,
+        scale=scale,
+        llf=best.concentrated.llf,
+        llf_df=len(best.covariance) + 1,
+        residual_df=residual_df,
+        test_df=np.inf,
+        scale_df=residual_df,
+    )
+    model = LatticeModel(
+        spec,
+        sample,
+        statistics,
+        kind=kind,
+        design=linear.design,
+        estimate=best,
+        weights=weights,
+        units=units,
+        parameter_range=process.parameter_range,
+        fitted=offset + matrix.dense @ beta + weights.matrix @ signal,
+        innovations=process.innovations(beta, best.params),
+        signal=signal,
+        signal_slopes=signal_slopes,
+        lm_llf=linear.llf,
+    )
+    if not model.converged:
+        warn(model.convergence_problem, FitWarning)
+    return model

@@ -1,31 +1,20 @@
-"""The doors to SAR and CAR models."""
+"""`sar` and `car`: the functions that fit autoregressive models on a lattice."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array
-from spatialreg_env._parallel import scipy_threads_only
+from spatialreg_env._common import unwrap
 from spatialreg_env.data.places import find_sites
-from spatialreg_env.data.rows import Rows
 from spatialreg_env.data.table import read_table, require_frame
-from spatialreg_env.errors import DataError, FitWarning, FormulaError, choose, warn
+from spatialreg_env.errors import FormulaError, choose
 from spatialreg_env.formula.algebra import read_formula
-from spatialreg_env.lattice.estimation import estimate
-from spatialreg_env.lattice.model import LatticeModel
-from spatialreg_env.lattice.new_units import Frame
-from spatialreg_env.lattice.processes import NAMES, Process
-from spatialreg_env.lattice.report import trouble
+from spatialreg_env.lattice.model import fit_lattice
+from spatialreg_env.lattice.new_units import KnownUnits
 from spatialreg_env.lattice.result import LatticeFit
-from spatialreg_env.lattice.values import require_weights, warn_of_islands
-from spatialreg_env.lattice.weights import Weights
-from spatialreg_env.regression.fitting import fit_sample
-from spatialreg_env.regression.sample import read_sample
+from spatialreg_env.lattice.weight_matrix import WeightMatrix
+from spatialreg_env.lattice.weights import Weights, require_weights
 from spatialreg_env.regression.specification import Specification, specify
-from spatialreg_env.regression.statistics import Statistics
 from spatialreg_env.space.sites import Sites
 
 
@@ -37,7 +26,7 @@ def sar(
     kind: str = "lag",
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: object = None,
 ) -> LatticeFit:
     """Fit a simultaneous autoregressive model by maximum likelihood.
 
@@ -60,7 +49,7 @@ def sar(
     True
     """
     kind = choose("kind", kind, ("lag", "error", "combined", "sma"))
-    return _open(kind, formula, data, w, shift, coords, crs)
+    return _check_and_fit(kind, formula, data, w, shift, coords, crs)
 
 
 def car(
@@ -70,24 +59,24 @@ def car(
     *,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: object = None,
 ) -> LatticeFit:
     """Fit a conditional autoregressive model by maximum likelihood. The arguments are `sar`'s.
 
     The errors have covariance σ²(I − ρW)⁻¹; for row-standardised weights, σ²(D − ρB)⁻¹, where B
     holds the links and D their row sums. Every link must run both ways.
     """
-    return _open("car", formula, data, w, shift, coords, crs)
+    return _check_and_fit("car", formula, data, w, shift, coords, crs)
 
 
-def _open(
+def _check_and_fit(
     kind: str,
     formula: str,
     data: pd.DataFrame,
     w: Weights,
     shift: float,
     coords: Sequence[str] | None,
-    crs: Any,
+    crs: object,
 ) -> LatticeFit:
     parsed = read_formula(formula)
     if parsed.smooths or parsed.bars:
@@ -95,90 +84,40 @@ def _open(
             "SAR and CAR models take no smooths or random effects. Use poly(), or gamm() with a "
             "car(unit) term."
         )
-    spec = specify("lm", formula, "gaussian", None, "ml", None, shift, coords, crs, censors=False)
-    units = require_weights(w)._positions(
-        require_frame(data).index, "The data", _own_sites(spec, data, w)
+    spec = specify(
+        "lm",
+        formula,
+        family="gaussian",
+        link=None,
+        method="ml",
+        weights=None,
+        shift=shift,
+        coords=coords,
+        crs=crs,
+        censors=False,
+    )
+    weights = unwrap(require_weights(w))
+    positions = weights.positions(
+        require_frame(data).index, "The data", _sites_of(data, spec, weights)
     )
     if kind == "car":
-        w._network()
-    covariates = [name for name in parsed.covariates if name in data.columns]
-    frame = Frame(w, units, units, units, read_table(data, covariates))
-    return LatticeFit(_fit(kind, spec, data, units, frame))
-
-
-def _own_sites(spec: Specification, data: pd.DataFrame, w: Weights) -> Sites | None:
-    """The table's places: its geometry, `coords`, or the columns that the weights were built
-    from.
-    """
-    own = find_sites(data, spec.coords, spec.crs)
-    if own is None and w._sites is not None and set(w._sites.names or [""]) <= set(data.columns):
-        return find_sites(data, w._sites.names, w._sites.crs)
-    return own
-
-
-def _fit(
-    kind: str,
-    spec: Specification,
-    data: pd.DataFrame,
-    units: Array,
-    frame: Frame,
-    kept: Array | None = None,
-) -> LatticeModel:
-    theirs = frame.w._sites
-    sample = read_sample(spec, data, sites=theirs and theirs[units[units >= 0]].spread(units >= 0))
-    linear = fit_sample(spec, sample)
-    frame = replace(frame, observed=units[sample.rows.used], rows=units)
-    w = frame.w._taken(frame.observed, sample.rows)
-    spare = linear.df_resid - len(NAMES[kind])
-    if spare < 2:
-        raise DataError(
-            f"{linear.nobs} rows are too few for this model. Use fewer terms or more rows."
-        )
-    warn_of_islands(w, "are fitted as independent of the rest")
-    matrix, offset = linear.model_matrix()
-    process = Process(kind, w, sample.response.y, matrix.dense, offset)
-    with scipy_threads_only():
-        found = estimate(process, None if kept is None else kept / w._common_scale)
-    beta, scale = found.profile.beta, found.profile.scale
-    signal, slopes = process.signal(beta, found.params)
-    count = len(found.covariance) + 1
-    result = LatticeModel(
-        spec,
-        sample,
-        Statistics(scale * linear.nobs, scale, found.profile.llf, count, spare, np.inf, spare),
-        kind,
-        linear.design,
-        found,
-        w,
-        frame,
-        process.range,
-        offset + matrix.dense @ beta + w._matrix @ signal,
-        process.innovations(beta, found.params),
-        signal,
-        slopes,
-        linear.llf,
-        _refit,
+        weights.require_two_way()
+    covariates = read_table(data, [name for name in parsed.covariates if name in data.columns])
+    units = KnownUnits(
+        weights,
+        observed=positions,
+        of_data=positions,
+        covariates=covariates,
+        of_covariates=positions,
     )
-    if not result.converged:
-        warn(trouble(result), FitWarning)
-    return result
+    return LatticeFit(fit_lattice(kind, spec, data, units))
 
 
-def _refit(fit: LatticeModel, rows: Array, keep: bool) -> LatticeModel:
-    """Weights that follow a rule for points are built again: other rows become new places."""
-    frame, data, w = fit.frame, fit.data.iloc[rows], fit.frame.w
-    units = frame.rows[rows]
-    if w._rule is not None and not w._rule.needs_polygons and w._sites is not None:
-        kept = Rows(data.index, units >= 0)
-        taken = w._taken(units[kept.used], kept)
-        rebuilt = replace(taken, _links=w._rule.among(w._sites[units[kept.used]]))
-        units = np.where(kept.used, np.cumsum(kept.used) - 1, -1)
-        frame = replace(frame, w=rebuilt)
-    return _fit(
-        fit.kind,
-        fit.spec,
-        data,
-        units,
-        frame,
-        fit.estimate.params * fit.weights._common_scale if keep else None,
-    )
+def _sites_of(data: pd.DataFrame, spec: Specification, weights: WeightMatrix) -> Sites | None:
+    """The table's places: its geometry, `coords`, or the columns that gave the weights theirs."""
+    sites = find_sites(data, spec.coords, spec.crs)
+    if sites is not None or weights.sites is None:
+        return sites
+    names = weights.sites.names
+    has_columns = names is not None and set(names) <= set(data.columns)
+    return find_sites(data, names, weights.sites.crs) if has_columns else None

@@ -1,7 +1,5 @@
 """Who is next to whom. Each rule gives a sparse 0/1 matrix that does not depend on row order."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
@@ -13,7 +11,7 @@ from spatialreg_env.space.nearest import nearest_rows
 MOST_LINKS = 100_000_000
 
 
-def links_between(focal: Array, neighbour: Array, size: int) -> Any:
+def links_between(focal: Array, neighbour: Array, size: int) -> sparse.csr_array:
     """A 1 for each listed pair, other than of a row with itself."""
     apart = focal != neighbour
     entries = np.ones(int(apart.sum())), (focal[apart], neighbour[apart])
@@ -31,18 +29,18 @@ def refuse_too_many(links: float, way_out: str) -> None:
         )
 
 
-def delaunay(plane: Array) -> Any:
+def delaunay(plane: Array) -> sparse.csr_array:
     """Sites that share an edge of the Delaunay triangulation.
 
     Samples at one place are neighbours of each other, and share that place's neighbours.
     """
-    places, where = np.unique(plane, axis=0, return_inverse=True)
+    places, place_of_site = np.unique(plane, axis=0, return_inverse=True)
     if len(places) < 2:
         raise DataError("All samples are at one place, so none has a neighbour. Check coords=.")
     # Sorted, centred and rounded, a regular grid gets the same diagonals in any units.
     places = np.round((places - places.min(axis=0)) / np.ptp(places, axis=0).max(), 7)
-    _, spread, axes = np.linalg.svd(places - places.mean(axis=0), full_matrices=False)
-    if len(places) == 2 or spread[1] < 1e-6 * spread[0]:
+    _, axis_lengths, axes = np.linalg.svd(places - places.mean(axis=0), full_matrices=False)
+    if len(places) == 2 or axis_lengths[1] < 1e-6 * axis_lengths[0]:
         warn(
             "The sites lie on a line, which has no triangles. Each was linked to the next.",
             DataWarning,
@@ -53,37 +51,46 @@ def delaunay(plane: Array) -> Any:
         mesh = Delaunay(places)
         first, second = mesh.simplices.ravel(), np.roll(mesh.simplices, 1, axis=1).ravel()
         # Places too close to be told apart are left out of the mesh: merge them into its vertex.
-        merged = np.arange(len(places))
-        merged[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]
-        where = merged[where]
-    between = links_between(np.append(first, second), np.append(second, first), len(places))
-    between = between + sparse.eye_array(len(places))
-    counts = np.bincount(where.ravel(), minlength=len(places)).astype(float)
-    refuse_too_many(counts @ (between @ counts), "Average the samples at each place first.")
-    entries = np.ones(len(plane)), (np.arange(len(plane)), where.ravel())
-    at_place = sparse.csr_array(entries, shape=(len(plane), len(places)))
-    focal, neighbour = (at_place @ between @ at_place.T).nonzero()
+        vertex_of_place = np.arange(len(places))
+        vertex_of_place[mesh.coplanar[:, 0]] = mesh.coplanar[:, 2]
+        place_of_site = vertex_of_place[place_of_site]
+    place_links = links_between(np.append(first, second), np.append(second, first), len(places))
+    place_links = place_links + sparse.eye_array(len(places))
+    counts = np.bincount(place_of_site.ravel(), minlength=len(places)).astype(float)
+    refuse_too_many(counts @ (place_links @ counts), "Average the samples at each place first.")
+    at_place = _incidence(place_of_site, len(places))
+    focal, neighbour = (at_place @ place_links @ at_place.T).nonzero()
     return links_between(focal, neighbour, len(plane))
 
 
-def nearest(metric: Array, k: int) -> Any:
+def _incidence(place_of_site: Array, place_count: int) -> sparse.csr_array:
+    """A row for each site, with a 1 in the column of its place."""
+    site_count = len(place_of_site)
+    entries = np.ones(site_count), (np.arange(site_count), place_of_site.ravel())
+    return sparse.csr_array(entries, shape=(site_count, place_count))
+
+
+def nearest(metric: Array, k: int) -> sparse.csr_array:
     """Each site's `k` nearest others. Ties go to the smaller x, then y, then the earlier row."""
     size = len(metric)
     if k >= size:
         raise DataError(f"k={k} needs more than {k} sites, and there are {size}. Lower k.")
     refuse_too_many(size * k, "Lower k.")
-    found = nearest_rows(KDTree(metric), metric, k, skip_self=True)
-    return links_between(np.repeat(np.arange(size), k), found.ravel(), size)
+    chosen = nearest_rows(KDTree(metric), metric, k, skip_self=True)
+    return links_between(np.repeat(np.arange(size), k), chosen.ravel(), size)
 
 
 def within(targets: Array, sites: Array, reach: float) -> tuple[Array, Array, Array]:
     """Target, site and distance of every pair that is no further apart than `reach`."""
-    near, far = KDTree(targets), KDTree(sites)
+    target_tree, site_tree = KDTree(targets), KDTree(sites)
     reach *= 1 + 1e-9
-    pairs = len(targets) * len(sites) if np.isinf(reach) else near.count_neighbors(far, reach)
-    refuse_too_many(pairs, "Use kind='knn', or distance= with a smaller distance.")
-    found = near.sparse_distance_matrix(far, reach, output_type="ndarray")
-    return found["i"], found["j"], found["v"]
+    if np.isinf(reach):
+        pair_count = len(targets) * len(sites)
+    else:
+        pair_count = target_tree.count_neighbors(site_tree, reach)
+    refuse_too_many(pair_count, "Use kind='knn', or distance= with a smaller distance.")
+    pairs = target_tree.sparse_distance_matrix(site_tree, reach, output_type="ndarray")
+    return pairs["i"], pairs["j"], pairs["v"]
 
 
 def natural_neighbours(sites: Array, targets: Array) -> tuple[Array, Array]:
@@ -92,20 +99,23 @@ def natural_neighbours(sites: Array, targets: Array) -> tuple[Array, Array]:
     They are the corners of the triangles whose circumcircles hold the target (Bowyer 1981). Those
     triangles form a tree, so a search that never steps back visits each once.
     """
-    places, where = np.unique(sites, axis=0, return_inverse=True)
-    origin, extent = places.mean(axis=0), np.ptp(places, axis=0).max()
+    places, place_of_site = np.unique(sites, axis=0, return_inverse=True)
+    origin = places.mean(axis=0)
+    extent = np.ptp(places, axis=0).max()
     # Distant corners give targets outside the hull a triangle to start from.
     corners = 300.0 * np.array([[-1, -1.1], [1.2, -1], [1, 1.3], [-1.4, 1]])
     mesh = Delaunay(np.vstack([(places - origin) / extent, corners]))
     targets = (targets - origin) / extent
     triangle = mesh.find_simplex(targets)
     target = np.flatnonzero(triangle >= 0)
-    triangle, parent = triangle[target], np.full(len(target), -1)
-    found = [np.empty(0, dtype=np.int64)]
+    triangle = triangle[target]
+    parent = np.full(len(target), -1)
+    # An edge is coded as one number, so that repeats are quick to drop.
+    edge_codes = [np.empty(0, dtype=np.int64)]
     for _ in range(len(mesh.simplices)):
         if len(target) == 0:
             break
-        found.append((target[:, None] * len(mesh.points) + mesh.simplices[triangle]).ravel())
+        edge_codes.append((target[:, None] * len(mesh.points) + mesh.simplices[triangle]).ravel())
         beside = mesh.neighbors[triangle]
         row, side = np.nonzero((beside >= 0) & (beside != parent[:, None]))
         target, parent, triangle = target[row], triangle[row], beside[row, side]
@@ -114,15 +124,14 @@ def natural_neighbours(sites: Array, targets: Array) -> tuple[Array, Array]:
         lifted = np.concatenate([offsets, (offsets**2).sum(axis=2, keepdims=True)], axis=2)
         inside = np.linalg.det(lifted) > 1e-12 * lifted[:, :, 2].min(axis=1) ** 2
         target, parent, triangle = target[inside], parent[inside], triangle[inside]
-    target, place = np.divmod(np.unique(np.concatenate(found)), len(mesh.points))
+    target, place = np.divmod(np.unique(np.concatenate(edge_codes)), len(mesh.points))
     to_place = sparse.csr_array(
         (np.ones(len(target)), (target, place)), (len(targets), len(mesh.points))
     )
-    entries = np.ones(len(sites)), (where.ravel(), np.arange(len(sites)))
-    return (to_place @ sparse.csr_array(entries, (len(mesh.points), len(sites)))).nonzero()
+    return (to_place @ _incidence(place_of_site, len(mesh.points)).T).nonzero()
 
 
-def contiguity(polygons: Array, *, rook: bool) -> Any:
+def contiguity(polygons: Array, *, rook: bool) -> sparse.csr_array:
     """Polygons that share a stretch of border or, unless `rook`, as little as a point."""
     import geopandas
     from libpysal.graph import Graph

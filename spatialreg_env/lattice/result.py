@@ -49,12 +49,12 @@ class LatticeFit(ModelFit[LatticeModel]):
     @property
     def edf(self) -> float:
         """The number of coefficients and spatial parameters."""
-        return self._inner.edf
+        return float(len(self.params) + len(self.spatial_params))
 
     @property
     def variance_components(self) -> pd.Series:
         """σ², as `residual`."""
-        return self._inner.variance_components
+        return pd.Series({"residual": self.scale}, name="variance")
 
     @property
     def converged(self) -> bool:

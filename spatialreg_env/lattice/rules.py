@@ -1,7 +1,7 @@
 """The kinds of weights. A rule links sites to each other, and new places to the sites."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -13,8 +13,7 @@ from spatialreg_env.lattice import neighbours
 from spatialreg_env.space.nearest import nearest_rows
 from spatialreg_env.space.sites import Sites
 
-# Each kind, and the options that it takes.
-_OPTIONS = {
+_OPTIONS_BY_KIND = {
     "delaunay": (),
     "knn": ("k",),
     "distance_band": ("distance",),
@@ -23,12 +22,12 @@ _OPTIONS = {
     "queen": (),
     "rook": (),
 }
-_SHORT = {"distance": "distance_band", "band": "distance_band", "all": "all_pairs"}
+_SHORT_NAMES = {"distance": "distance_band", "band": "distance_band", "all": "all_pairs"}
 
 
 @dataclass(frozen=True)
-class Rule:
-    """A kind of neighbourhood with its options."""
+class NeighbourRule:
+    """A kind of neighbourhood with its options. `both_ways` makes k-nearest links symmetric."""
 
     kind: str
     k: int = 0
@@ -37,83 +36,108 @@ class Rule:
     both_ways: bool = False
 
     @classmethod
-    def named(cls, kind: object, **given: Any) -> "Rule":
-        """Check the kind against the options `k`, `distance` and `power`."""
-        kind = choose("kind", _SHORT.get(str(kind), kind), _OPTIONS)
-        for name, value in given.items():
-            if value is not None and name not in _OPTIONS[kind]:
-                kinds = " or ".join(repr(k) for k, names in _OPTIONS.items() if name in names)
-                raise OptionError(f"{name}= goes with kind={kinds}, not with {kind!r}.")
-        rule = cls(kind, power=float(kind == "inverse_distance"))
-        if kind == "knn":
-            if given["k"] is None:
-                raise OptionError("kind='knn' needs k=, the number of neighbours.")
-            rule = replace(rule, k=whole_number("k", given["k"], least=1))
-        sizes = {
-            n: number(n, given[n], above=0) for n in ("distance", "power") if given[n] is not None
-        }
-        return replace(
-            rule, distance=sizes.get("distance", np.inf), power=sizes.get("power", rule.power)
+    def named(
+        cls, kind: object, *, k: int | None, distance: float | None, power: float | None
+    ) -> Self:
+        """The rule that a user asked for, with its options checked against its kind."""
+        kind = choose("kind", _SHORT_NAMES.get(str(kind), kind), _OPTIONS_BY_KIND)
+        for option, value in {"k": k, "distance": distance, "power": power}.items():
+            if value is not None and option not in _OPTIONS_BY_KIND[kind]:
+                kinds = [repr(name) for name, takes in _OPTIONS_BY_KIND.items() if option in takes]
+                raise OptionError(
+                    f"{option}= goes with kind={' or '.join(kinds)}, not with {kind!r}."
+                )
+        if kind == "knn" and k is None:
+            raise OptionError("kind='knn' needs k=, the number of neighbours.")
+        default_power = 1.0 if kind == "inverse_distance" else 0.0
+        return cls(
+            kind,
+            k=0 if k is None else whole_number("k", k, least=1),
+            distance=np.inf if distance is None else number("distance", distance, above=0),
+            power=default_power if power is None else number("power", power, above=0),
         )
 
     @property
     def needs_polygons(self) -> bool:
-        """Whether it is about shared borders."""
+        """Whether neighbours are those that share a border."""
         return self.kind in ("queen", "rook")
 
-    def settled(self, sites: Sites) -> "Rule":
+    def with_default_distance(self, sites: Sites) -> Self:
         """A band without a distance gets the smallest that leaves no island."""
         if self.kind != "distance_band" or np.isfinite(self.distance):
             return self
-        return replace(self, distance=float(KDTree(sites.metric).query(sites.metric, 2)[0].max()))
+        return replace(self, distance=float(_distance_to_neighbour(sites.metric, rank=1).max()))
+
+    def expected_links(self, site_count: int) -> int:
+        """Roughly how many links a new place gets, for budgeting memory."""
+        if self.kind in ("delaunay", "knn"):
+            return max(self.k, 10)
+        return site_count if np.isinf(self.distance) else 100
 
     def __str__(self) -> str:
         options = {"k": self.k, "distance": self.distance, "power": self.power}
-        shown = [f"{name} = {value:g}" for name, value in options.items() if 0 < value < np.inf]
-        return ", ".join([self.kind, *shown] + ["symmetrized"] * self.both_ways)
+        parts = [self.kind]
+        parts += [f"{name} = {value:g}" for name, value in options.items() if 0 < value < np.inf]
+        if self.both_ways:
+            parts.append("symmetrized")
+        return ", ".join(parts)
 
-    def among(self, sites: Sites) -> Any:
-        """Links among the sites."""
+    def among(self, sites: Sites) -> sparse.csr_array:
+        """The links among the sites."""
         if self.kind == "delaunay":
             return neighbours.delaunay(sites.plane)
+        places = sites.metric
         if self.kind == "knn":
-            links = neighbours.nearest(sites.metric, self.k)
+            links = neighbours.nearest(places, self.k)
             return sparse.csr_array(links.maximum(links.T)) if self.both_ways else links
-        rows, columns, distance = neighbours.within(sites.metric, sites.metric, self.distance)
-        apart = rows != columns
-        return self._weighted(rows[apart], columns[apart], distance[apart], sites, len(sites.xy))
+        focal, neighbour, distances = neighbours.within(places, places, self.distance)
+        apart = focal != neighbour
+        weights = self._weights_at(distances[apart], places)
+        shape = (len(places), len(places))
+        return sparse.csr_array((weights, (focal[apart], neighbour[apart])), shape=shape)
 
-    def towards(self, targets: Sites, sites: Sites) -> Any:
+    def towards(self, targets: Sites, sites: Sites) -> sparse.csr_array:
         """The links that each target would have if it alone were added to the sites."""
-        size = len(targets.xy)
+        shape = (len(targets.xy), len(sites.xy))
         if self.kind == "delaunay":
-            rows, columns = neighbours.natural_neighbours(sites.plane, targets.plane)
+            target, site = neighbours.natural_neighbours(sites.plane, targets.plane)
         elif self.kind == "knn":
-            k = min(self.k, len(sites.xy))
-            rows = np.repeat(np.arange(size), k)
-            columns = nearest_rows(KDTree(sites.metric), targets.metric, k).ravel()
-            if self.both_ways:
-                reach = KDTree(sites.metric).query(sites.metric, [k + 1])[0][:, 0]
-                near = KDTree(targets.metric).query_ball_point(sites.metric, reach * (1 - 1e-9))
-                rows = np.concatenate([rows, *near]).astype(int)
-                columns = np.append(columns, np.repeat(np.arange(len(near)), list(map(len, near))))
+            target, site = self._nearest_pairs(targets.metric, sites.metric)
         else:
-            found = neighbours.within(targets.metric, sites.metric, self.distance)
-            return self._weighted(*found, sites, size)
-        links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, len(sites.xy)))
-        return links.sign()
+            target, site, distances = neighbours.within(targets.metric, sites.metric, self.distance)
+            weights = self._weights_at(distances, sites.metric)
+            return sparse.csr_array((weights, (target, site)), shape=shape)
+        # A pair that is listed twice is still one link.
+        return sparse.csr_array((np.ones(len(target)), (target, site)), shape=shape).sign()
 
-    def _weighted(
-        self, rows: Array, columns: Array, distance: Array, sites: Sites, size: int
-    ) -> Any:
-        weights = np.ones(len(rows))
-        if self.power:
-            places = np.unique(sites.metric, axis=0)
-            if len(places) < 2:
-                raise DataError(
-                    "All samples are at one place, so there are no distances. Check coords=."
-                )
-            # No weight is infinite: nothing counts as closer than the closest two distinct sites.
-            closest = KDTree(places).query(places, 2)[0][:, 1].min()
-            weights = np.maximum(distance, closest) ** -self.power
-        return sparse.csr_array((weights, (rows, columns)), shape=(size, len(sites.xy)))
+    def _nearest_pairs(self, targets: Array, places: Array) -> tuple[Array, Array]:
+        """Each target with its k nearest sites and, if `both_ways`, those that would choose it."""
+        k = min(self.k, len(places))
+        target = np.repeat(np.arange(len(targets)), k)
+        site = nearest_rows(KDTree(places), targets, k).ravel()
+        if not self.both_ways:
+            return target, site
+        reach = _distance_to_neighbour(places, rank=k) * (1 - 1e-9)
+        reached_targets = KDTree(targets).query_ball_point(places, reach)
+        choosing_sites = np.repeat(np.arange(len(places)), list(map(len, reached_targets)))
+        return np.concatenate([target, *reached_targets]).astype(int), np.append(
+            site, choosing_sites
+        )
+
+    def _weights_at(self, distances: Array, places: Array) -> Array:
+        if not self.power:
+            return np.ones(len(distances))
+        distinct = np.unique(places, axis=0)
+        if len(distinct) < 2:
+            raise DataError(
+                "All samples are at one place, so there are no distances. Check coords=."
+            )
+        # No weight is infinite: nothing counts as closer than the closest two distinct sites.
+        closest = _distance_to_neighbour(distinct, rank=1).min()
+        return np.maximum(distances, closest) ** -self.power
+
+
+def _distance_to_neighbour(places: Array, rank: int) -> Array:
+    """How far each place is from its nearest other place, or its second nearest, and so on."""
+    distances, _ = KDTree(places).query(places, [rank + 1])
+    return distances[:, 0]

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,15 @@ from spatialreg_env.errors import DataError, DataWarning, count, some, warn
 from spatialreg_env.lattice.neighbours import links_between
 
 
-def read_links(source: Any) -> tuple[str, Any, pd.Index | None]:
+def read_links(source: object) -> tuple[str, sparse.csr_array, pd.Index | None]:
     """The source's name, its links, and the ids of its units; None for a bare matrix."""
     if isinstance(source, str | os.PathLike):
         return "GAL file", *_read_gal(Path(source))
     if sparse.issparse(source) or isinstance(source, np.ndarray):
         return "matrix", _checked(source), None
     if type(source).__module__.startswith("libpysal") and hasattr(source, "sparse"):
-        ids = source.unique_ids if hasattr(source, "unique_ids") else source.id_order
+        # A Graph has the first of these, and a W the second.
+        ids = getattr(source, "unique_ids", getattr(source, "id_order", None))
         return "libpysal", _checked(source.sparse), None if ids is None else pd.Index(ids)
     raise DataError(
         f"Weights cannot be made from a {type(source).__name__}. Pass a table with places, a "
@@ -29,7 +30,8 @@ def read_links(source: Any) -> tuple[str, Any, pd.Index | None]:
     )
 
 
-def _checked(matrix: Any) -> Any:
+def _checked(matrix: sparse.sparray) -> sparse.csr_array:
+    """A copy of a sparse or dense matrix, with an empty diagonal."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise DataError(
             f"The matrix has shape {matrix.shape}, and weights need a row and a column per unit. "
@@ -39,14 +41,14 @@ def _checked(matrix: Any) -> Any:
     links.sum_duplicates()
     if not (np.isfinite(links.data) & (links.data >= 0)).all():
         raise DataError("The matrix has negative, missing or infinite weights. Correct those.")
-    own = links.diagonal()
-    if own.any():
+    diagonal = links.diagonal()
+    if diagonal.any():
         warn(
-            f"Dropped the weights of {count(int(np.count_nonzero(own)), 'unit')} on themselves: no "
-            "unit is its own neighbour.",
+            f"Dropped the weights of {count(int(np.count_nonzero(diagonal)), 'unit')} on "
+            "themselves: no unit is its own neighbour.",
             DataWarning,
         )
-        links = sparse.csr_array(links - sparse.diags_array(own))
+        links = sparse.csr_array(links - sparse.diags_array(diagonal))
     links.eliminate_zeros()
     counts = np.diff(links.indptr)
     if np.allclose(links.data * np.repeat(counts, counts), 1, rtol=1e-9, atol=0):
@@ -55,40 +57,50 @@ def _checked(matrix: Any) -> Any:
     return links
 
 
-def _read_gal(path: Path) -> tuple[Any, pd.Index]:
-    """A header with the number of units; then for each, 'id count' and a line of neighbours."""
+def _read_gal(path: Path) -> tuple[sparse.csr_array, pd.Index]:
+    """A GAL file has a header, and then for each unit 'id count' and a line of its neighbours."""
 
     def fail(line: int, problem: str) -> NoReturn:
         raise DataError(f"{path}, line {line}: {problem} Check that it is a whole GAL file.")
 
-    text = read_text(path).splitlines()
-    lines = iter([(i, line.split()) for i, line in enumerate(text, 1) if line.strip()])
-    number, header = next(lines, (1, [""]))
-    size = header[len(header) > 1]
-    if not size.isdecimal() or (len(header) > 1 and header[0] != "0"):
-        fail(number, "the header should be the number of units, or '0 number layer key'.")
-    listed: dict[str, tuple[int, list[str]]] = {}
-    names = []
-    for number, fields in lines:
+    all_lines = read_text(path).splitlines()
+    lines = ((i, line.split()) for i, line in enumerate(all_lines, 1) if line.strip())
+    line_number, header = next(lines, (1, [""]))
+    is_long_header = len(header) > 1
+    promised = header[1] if is_long_header else header[0]
+    if not promised.isdecimal() or (is_long_header and header[0] != "0"):
+        fail(line_number, "the header should be the number of units, or '0 number layer key'.")
+    neighbours_of: dict[str, list[str]] = {}
+    line_of: dict[str, int] = {}
+    for line_number, fields in lines:
         if len(fields) != 2 or not fields[1].isdecimal():
-            fail(number, f"expected an id and its number of neighbours, and found {some(fields)}.")
-        unit, wanted, found = id_of(fields[0]), int(fields[1]), list[str]()
-        while len(found) < wanted and (following := next(lines, None)) is not None:
-            found += following[1]
-        if len(found) != wanted or unit in listed:
-            fail(number, f"unit {fields[0]} is repeated, or does not list {wanted} neighbours.")
-        listed[unit] = number, list(map(id_of, found))
-        names.append(unit)
-    if len(listed) != int(size) or not listed:
-        fail(len(text), f"the header promises {size} units, and there are {len(listed)}.")
-    ids = pd.Index(sorted(map(int, names)) if all(map(str.isdecimal, names)) else names)
+            fail(
+                line_number,
+                f"expected an id and its number of neighbours, and found {some(fields)}.",
+            )
+        unit = id_of(fields[0])
+        wanted = int(fields[1])
+        listed: list[str] = []
+        while len(listed) < wanted and (following := next(lines, None)) is not None:
+            listed += following[1]
+        if len(listed) != wanted or unit in neighbours_of:
+            fail(
+                line_number, f"unit {fields[0]} is repeated, or does not list {wanted} neighbours."
+            )
+        neighbours_of[unit] = list(map(id_of, listed))
+        line_of[unit] = line_number
+    units = list(neighbours_of)
+    if len(units) != int(promised) or not units:
+        fail(len(all_lines), f"the header promises {promised} units, and there are {len(units)}.")
+    ids = pd.Index(sorted(map(int, units)) if all(map(str.isdecimal, units)) else units)
     position = {str(unit): i for i, unit in enumerate(ids)}
     pairs = []
-    for unit, (number, found) in listed.items():
-        if strangers := [other for other in found if other not in position]:
+    for unit, listed in neighbours_of.items():
+        if unknown := [other for other in listed if other not in position]:
             fail(
-                number, f"unit {unit} has neighbours with no entry of their own: {some(strangers)}."
+                line_of[unit],
+                f"unit {unit} has neighbours with no entry of their own: {some(unknown)}.",
             )
-        pairs += [(position[unit], position[other]) for other in found]
+        pairs += [(position[unit], position[other]) for other in listed]
     focal, neighbour = np.array(pairs, dtype=int).reshape(-1, 2).T
     return links_between(focal, neighbour, len(ids)), ids

@@ -1,17 +1,19 @@
 """The range of an autocorrelation parameter, which comes from the weights' extreme eigenvalues."""
 
-from typing import Any
-
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import ArpackNoConvergence, eigs, eigsh
 
 from spatialreg_env.errors import DataError
 
-_MOST_DENSE = 600
+# Up to this many units, all eigenvalues are computed.
+MOST_DENSE = 600
 _TOLERANCE = 1e-4
 
 
-def parameter_range(matrix: Any, *, symmetric: bool, radius: float | None) -> tuple[float, float]:
+def parameter_range(
+    matrix: sparse.csr_array, *, symmetric: bool, radius: float | None
+) -> tuple[float, float]:
     """1 / the smallest and 1 / the largest eigenvalue, between which I − ρW is invertible.
 
     Of complex eigenvalues the real parts are taken, which can only narrow the range. `radius` is
@@ -21,10 +23,12 @@ def parameter_range(matrix: Any, *, symmetric: bool, radius: float | None) -> tu
         raise DataError(
             "No row has a neighbour, so there is no autocorrelation to fit. Use wider weights."
         )
+    # No eigenvalue is larger in size than the largest row sum.
     bound = float(matrix.sum(axis=1).max())
-    if matrix.shape[0] <= _MOST_DENSE:
-        values = (np.linalg.eigvalsh if symmetric else np.linalg.eigvals)(matrix.toarray()).real
-        low, high = values.min(), values.max()
+    if matrix.shape[0] <= MOST_DENSE:
+        eigenvalues_of = np.linalg.eigvalsh if symmetric else np.linalg.eigvals
+        eigenvalues = eigenvalues_of(matrix.toarray()).real
+        low, high = eigenvalues.min(), eigenvalues.max()
     else:
         low = _extreme(matrix, symmetric, -bound)
         high = radius or _extreme(matrix, symmetric, bound)
@@ -35,13 +39,17 @@ def parameter_range(matrix: Any, *, symmetric: bool, radius: float | None) -> tu
     return float(1 / low), float(1 / (radius or high))
 
 
-def _extreme(matrix: Any, symmetric: bool, bound: float) -> float:
+def _extreme(matrix: sparse.csr_array, symmetric: bool, bound: float) -> float:
     """The eigenvalue nearest `bound`, moved outwards by its error so that the range is safe."""
     start = np.random.RandomState(0).uniform(size=matrix.shape[0])
-    which = ("L" if bound > 0 else "S") + ("A" if symmetric else "R")
+    if symmetric:
+        solver, which = eigsh, "LA" if bound > 0 else "SA"
+    else:
+        solver, which = eigs, "LR" if bound > 0 else "SR"
     try:
-        solve = eigsh if symmetric else eigs
-        value = solve(matrix, 1, which=which, v0=start, tol=_TOLERANCE, ncv=40, maxiter=300)[0]
+        eigenvalues, _ = solver(
+            matrix, k=1, which=which, v0=start, tol=_TOLERANCE, ncv=40, maxiter=300
+        )
     except ArpackNoConvergence:
         return bound
-    return float(value[0].real * (1 + _TOLERANCE))
+    return float(eigenvalues[0].real * (1 + _TOLERANCE))

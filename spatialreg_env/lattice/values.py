@@ -1,21 +1,30 @@
 """Values, or a model's residuals, matched with the rows of the weights."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env.data.rows import Rows, align, complete_rows
 from spatialreg_env.data.table import as_numbers, read_column
-from spatialreg_env.errors import DataError, DataWarning, OptionError, count, warn, which_rows
-from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.errors import DataError
+from spatialreg_env.lattice.weight_matrix import WeightMatrix
+from spatialreg_env.lattice.weights import Weights, require_weights
+from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.space.sites import Sites
+
+ValuesOrFit: TypeAlias = ArrayLike | Predictor | Model
+
+# The variances under randomisation divide by (n − 1)(n − 2)(n − 3).
+FEWEST_LINKED = 4
 
 
 @dataclass(frozen=True)
-class Matched:
+class MatchedValues:
     """`z` is centred and has mean square 1. Least-squares residuals come with their `basis`.
 
     `weights` cover the rows of `z`, on the index of the values.
@@ -23,65 +32,78 @@ class Matched:
 
     label: str
     z: Array
-    weights: Weights
+    weights: WeightMatrix
     basis: Array | None
     is_synthetic: bool
 
     @property
     def n(self) -> int:
         """The number of rows that have a neighbour."""
-        return int(self.weights._linked.sum())
+        return int(self.weights.has_neighbours.sum())
 
 
-def require_weights(w: object) -> Weights:
-    """Return `w` if it came from spatial_weights()."""
-    if not isinstance(w, Weights):
-        raise OptionError(f"w is a {type(w).__name__}. Pass it through spatial_weights() first.")
-    return w
+class _LabelledValues(NamedTuple):
+    """Numbers with NaN in the gaps, and what else a fit knows about its residuals."""
+
+    label: str
+    index: pd.Index
+    numbers: Array
+    basis: Array | None = None
+    sites: Sites | None = None
+    is_synthetic: bool = False
 
 
-def warn_of_islands(w: Weights, consequence: str) -> None:
-    """Name the rows that have no neighbour."""
-    if w.islands:
-        warn(
-            f"No neighbours for {count(len(w.islands), 'row')} ({which_rows(w.islands)}). Such "
-            f"islands {consequence}. kind='knn' gives every row neighbours.",
-            DataWarning,
-        )
+def match(values: ValuesOrFit, w: Weights, *, exact: bool = False) -> MatchedValues:
+    """Keep the rows that have both a value and a place, and standardise the weights again.
 
-
-def match(values: Any, w: Weights, *, exact: bool = False) -> Matched:
-    """Keep the rows that have both a value and a place, and standardise the weights again."""
-    w, basis, sites = require_weights(w), None, None
-    if isinstance(values, Predictor):
-        model = unwrap(values)
-        residuals = model.spatial_residuals()
-        label, series = f"residuals of {model.quantity.name}", residuals.values
-        basis, found = residuals.basis if exact else None, series.to_numpy()
-        known = ~np.isnan(found)
-        if model.sites is not None:
-            sites = model.sites.spread(model.observed.notna().to_numpy())
-    else:
-        is_series = isinstance(values, pd.Series)
-        series = values if is_series else align(values, w._rows.index, "The values", "the weights")
-        label = "values" if series.name is None else str(series.name)
-        found = as_numbers(read_column(series, label), label, series.index)
-        known = complete_rows(series.index, {label: np.isnan(found)}).used
-    positions = w._positions(series.index, f"The {label}", sites)
-    keep = known & (positions >= 0)
-    z, w = found[keep], w._taken(positions[keep], Rows(series.index, keep))
-    if w._linked.sum() < 4:
+    With `exact`, residuals of least squares keep the basis that their exact moments need.
+    """
+    weights = unwrap(require_weights(w))
+    source = unwrap(values) if isinstance(values, Predictor) else values
+    given = _residuals_of(source) if isinstance(source, Model) else _numbers_of(source, weights)
+    units = weights.positions(given.index, f"The {given.label}", given.sites)
+    used = ~np.isnan(given.numbers) & (units >= 0)
+    weights = weights.subset(units[used], Rows(given.index, used))
+    z = given.numbers[used]
+    if weights.has_neighbours.sum() < FEWEST_LINKED:
         raise DataError(
-            f"Only {w._linked.sum()} of the rows have both a value and a neighbour, and 4 are "
-            "needed. Use more samples, or weights that reach further."
+            f"Only {weights.has_neighbours.sum()} of the rows have both a value and a neighbour, "
+            f"and {FEWEST_LINKED} are needed. Use more samples, or weights that reach further."
         )
     if np.ptp(z) <= 1e-14 * np.abs(z).max():
-        raise DataError(f"Every value is the same ({label}): a constant has no autocorrelation.")
-    warn_of_islands(w, "are left out of n")
+        raise DataError(
+            f"Every value is the same ({given.label}): a constant has no autocorrelation."
+        )
+    weights.warn_of_islands("are left out of n")
+    basis = given.basis if exact else None
     if basis is None or len(basis) != len(z):
-        basis, z = None, z - z.mean()
-    synthetic = w._is_synthetic or (
-        isinstance(values, Predictor) and unwrap(values).quantity.is_synthetic
-    )
+        basis = None
+        z = z - z.mean()
+    # Scaling by the largest first keeps the squares of tiny or huge values within range.
     z = z / np.abs(z).max()
-    return Matched(label, z / np.sqrt(z @ z / len(z)), w, basis, synthetic)
+    z = z / np.sqrt(z @ z / len(z))
+    return MatchedValues(given.label, z, weights, basis, weights.is_synthetic or given.is_synthetic)
+
+
+def _residuals_of(model: Model) -> _LabelledValues:
+    residuals = model.spatial_residuals()
+    sites = model.sites
+    return _LabelledValues(
+        label=f"residuals of {model.quantity.name}",
+        index=residuals.values.index,
+        numbers=residuals.values.to_numpy(),
+        basis=residuals.basis,
+        sites=None if sites is None else sites.spread(model.observed.notna().to_numpy()),
+        is_synthetic=model.quantity.is_synthetic,
+    )
+
+
+def _numbers_of(values: ArrayLike, weights: WeightMatrix) -> _LabelledValues:
+    if isinstance(values, pd.Series):
+        series = values
+    else:
+        series = align(values, weights.rows.index, "The values", "the weights")
+    label = "values" if series.name is None else str(series.name)
+    numbers = as_numbers(read_column(series, label), label, series.index)
+    complete_rows(series.index, {label: np.isnan(numbers)})  # For its warning about the gaps.
+    return _LabelledValues(label, series.index, numbers)

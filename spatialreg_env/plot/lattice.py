@@ -1,18 +1,16 @@
 """Links, the Moran scatter plot, the cluster map and the correlogram."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from scipy import sparse
 
-from spatialreg_env._common import p_text
-from spatialreg_env.lattice.autocorrelation import Autocorrelation
-from spatialreg_env.lattice.correlogram import Correlogram
-from spatialreg_env.lattice.local import CLUSTERS, LocalMoran
-from spatialreg_env.lattice.weights import Weights
+from spatialreg_env._common import Array
 from spatialreg_env.plot.maps import label_axes, legend_below
 from spatialreg_env.plot.style import (
     ACCENT,
@@ -25,135 +23,141 @@ from spatialreg_env.plot.style import (
     stamped,
     with_unit,
 )
+from spatialreg_env.space.sites import Sites
 
-_CLUSTER_STYLES = dict(
-    zip(
-        CLUSTERS,
-        [("#b2182b", "^"), ("#2166ac", "v"), ("#f4a582", "D"), ("#92c5de", "s"), ("#e4e7eb", "o")],
-        strict=True,
-    )
-)
+# The colour and the marker of each cluster, in the order of the legend.
+_CLUSTER_STYLES = {
+    "high-high": ("#b2182b", "^"),
+    "low-low": ("#2166ac", "v"),
+    "high-low": ("#f4a582", "D"),
+    "low-high": ("#92c5de", "s"),
+    "not significant": ("#e4e7eb", "o"),
+    "no test": ("white", "X"),
+}
 
 
-def _map_axes(w: Weights) -> tuple[Figure, Any, Any]:
-    assert w._sites is not None
-    xy = w._sites.xy
+def _map_axes(xy: Array) -> tuple[Figure, Axes]:
+    """A figure of about the sites' shape."""
     width, height = np.maximum(np.ptp(xy, axis=0), 1e-300)
     figure = pyplot.figure(
         figsize=(6.4, 4.5 * np.clip(height / width, 0.35, 1.4) + 1.5), layout="compressed"
     )
-    return figure, figure.add_subplot(), xy
+    return figure, figure.add_subplot()
 
 
-def _polygons(ax: Any, w: Weights, colours: Any) -> None:
+def _fill_polygons(ax: Axes, polygons: Array, colours: str | list[str]) -> None:
     import geopandas
 
-    geopandas.GeoSeries(w._polygons).plot(
+    geopandas.GeoSeries(polygons).plot(
         ax=ax, color=colours, edgecolor=FAINT, linewidth=0.5, aspect=None
     )
 
 
-def plot_links(w: Weights) -> Figure:
+def plot_links(sites: Sites, polygons: Array | None, links: sparse.csr_array, rule: str) -> Figure:
     """Sites joined by their links. Links that run one way only, and islands, stand out."""
-    figure, ax, xy = _map_axes(w)
-    if w._polygons is not None:
-        _polygons(ax, w, "#f5f7fa")
-    pattern = w._links.astype(bool)
-    thickness, handles = float(np.clip(30 / np.sqrt(max(pattern.nnz, 1)), 0.1, 0.9)), []
-    for links, colour, label in (
-        (pattern.multiply(pattern.T), ACCENT, "Link"),
-        (pattern > pattern.T, "#e09f3e", "One-way link"),
+    xy = sites.xy
+    figure, ax = _map_axes(xy)
+    if polygons is not None:
+        _fill_polygons(ax, polygons, "#f5f7fa")
+    is_link = links.astype(bool)
+    thickness = float(np.clip(30 / np.sqrt(max(is_link.nnz, 1)), 0.1, 0.9))
+    handles: list[Artist] = []
+    for pairs, colour, label in (
+        (sparse.triu(is_link.multiply(is_link.T)), ACCENT, "Link"),
+        (is_link > is_link.T, "#e09f3e", "One-way link"),
     ):
-        rows, columns = links.nonzero()
-        once = (rows < columns) | (label != "Link")
-        if once.any():
-            segments = np.stack([xy[rows[once]], xy[columns[once]]], axis=1)
-            lines = LineCollection(segments, colors=colour, linewidths=thickness, label=label)  # type: ignore[arg-type]
-            strength = w._links[rows[once], columns[once]]
-            if np.ptp(strength) > 0:
-                lines.set_alpha(np.clip(strength / np.quantile(strength, 0.99), 0, 1) ** 2)
-                lines.set_linewidth(0.8)
-            handles.append(ax.add_collection(lines))
-    ax.scatter(*xy[w._linked].T, np.clip(2000 / w.n, 0.5, 12), INK, zorder=3, lw=0)
-    if w.islands:
-        handles.append(
-            ax.scatter(*xy[~w._linked].T, 40, ALERT, marker="X", zorder=4, label="Island")
-        )
-    ax.set_title(f"Neighbours: {w._rule or w.kind}", fontsize=11)
-    label_axes(ax, w._sites and w._sites.crs)
-    if len(handles) > 1:
-        legend_below(ax, handles)
-    return stamped(figure, w._is_synthetic)
-
-
-def plot_clusters(local: LocalMoran, w: Weights) -> Figure:
-    """Each row by its cluster, in colour and, for points, also in shape."""
-    figure, ax, xy = _map_axes(w)
-    cluster = local.cluster
-    cluster = (cluster if cluster.index.equals(w._rows.index) else cluster.reindex(w._rows.index))[
-        w._rows.used
-    ]
-    names = cluster.astype(object).fillna("no test").to_numpy()
-    styles = _CLUSTER_STYLES | {"no test": ("white", "X")}
-    if w._polygons is not None:
-        _polygons(ax, w, [styles[name][0] for name in names])
-    handles = []
-    for name, (colour, marker) in styles.items():
-        rows = names == name
-        if not rows.any():
+        focal, neighbour = pairs.nonzero()
+        if len(focal) == 0:
             continue
-        label = f"{name.capitalize()} ({rows.sum():,})"
-        if w._polygons is not None:
-            handles.append(Patch(facecolor=colour, edgecolor=FAINT, label=label))
-            continue
-        size = np.clip(6000 / w.n, 2, 45) * (0.5 if name == CLUSTERS[-1] else 1)
-        order = 2 if name == CLUSTERS[-1] else 3
+        segments = list(np.stack([xy[focal], xy[neighbour]], axis=1))
+        lines = LineCollection(segments, colors=colour, linewidths=thickness, label=label)
+        strength = links[focal, neighbour]
+        if np.ptp(strength) > 0:
+            lines.set_alpha(np.clip(strength / np.quantile(strength, 0.99), 0, 1) ** 2)
+            lines.set_linewidth(0.8)
+        handles.append(ax.add_collection(lines))
+    is_island = np.diff(links.indptr) == 0
+    x, y = xy.T
+    dot_size = np.clip(2000 / len(xy), 0.5, 12)
+    ax.scatter(x[~is_island], y[~is_island], s=dot_size, c=INK, zorder=3, lw=0)
+    if is_island.any():
         handles.append(
             ax.scatter(
-                *xy[rows].T,
-                size,
-                colour,
+                x[is_island], y[is_island], s=40, c=ALERT, marker="X", zorder=4, label="Island"
+            )
+        )
+    ax.set_title(f"Neighbours: {rule}", fontsize=11)
+    label_axes(ax, sites.crs)
+    if len(handles) > 1:
+        legend_below(ax, handles)
+    return stamped(figure, sites.are_synthetic)
+
+
+def plot_clusters(
+    sites: Sites, polygons: Array | None, clusters: pd.Series, *, title: str, is_synthetic: bool
+) -> Figure:
+    """Each site by its cluster, in colour and, for points, also in shape. NaN means no test."""
+    xy = sites.xy
+    figure, ax = _map_axes(xy)
+    names = clusters.astype(object).fillna("no test").to_numpy()
+    if polygons is not None:
+        _fill_polygons(ax, polygons, [_CLUSTER_STYLES[name][0] for name in names])
+    handles: list[Artist] = []
+    for name, (colour, marker) in _CLUSTER_STYLES.items():
+        members = names == name
+        if not members.any():
+            continue
+        label = f"{name.capitalize()} ({members.sum():,})"
+        if polygons is not None:
+            handles.append(Patch(facecolor=colour, edgecolor=FAINT, label=label))
+            continue
+        is_background = name == "not significant"
+        size = np.clip(6000 / len(xy), 2, 45) * (0.5 if is_background else 1)
+        handles.append(
+            ax.scatter(
+                xy[members, 0],
+                xy[members, 1],
+                s=size,
+                c=colour,
                 marker=marker,
                 edgecolors=INK,
                 lw=size / 100,
                 label=label,
-                zorder=order,
+                zorder=2 if is_background else 3,
             )
         )
-    title = f"Clusters of {local._matched.label}\nfalse discovery rate {100 * local.fdr:g} %"
     ax.set_title(plain(title), fontsize=11)
-    label_axes(ax, w._sites and w._sites.crs)
+    label_axes(ax, sites.crs)
     legend_below(ax, handles)
-    return stamped(figure, w._is_synthetic or local._matched.is_synthetic)
+    return stamped(figure, is_synthetic)
 
 
-def plot_moran_scatter(test: Autocorrelation) -> Figure:
-    """With row-standardised weights, the line's slope is Moran's I."""
+def plot_moran_scatter(
+    z: Array, lag: Array, *, label: str, title: str, lag_is_mean: bool, is_synthetic: bool
+) -> Figure:
+    """Standardised values against their spatial lag. If that is a mean, the slope is Moran's I."""
     figure, (ax,) = panels(1, size=(5.4, 4.8))
-    matched = test._matched
-    linked = matched.weights._linked
-    z, lag = matched.z[linked], (matched.weights._matrix @ matched.z)[linked]
     dots(ax, z, lag)
     ax.axhline(0, color=FAINT, lw=0.8)
     ax.axvline(0, color=FAINT, lw=0.8)
     ends = np.array([z.min(), z.max()])
     ax.plot(ends, np.polyval(np.polyfit(z, lag, 1), ends), color=ACCENT)
-    total = "mean" if matched.weights.style == "W" else "weighted sum"
-    ax.set(xlabel=plain(f"Standardised {matched.label}"), ylabel=f"The neighbours' {total}")
-    ax.set_title(f"{test.name} {test.statistic:.3f}, p-value {p_text(test.pvalue)}")
-    return stamped(figure, matched.is_synthetic)
+    lag_name = "mean" if lag_is_mean else "weighted sum"
+    ax.set(xlabel=plain(f"Standardised {label}"), ylabel=f"The neighbours' {lag_name}", title=title)
+    return stamped(figure, is_synthetic)
 
 
-def plot_correlogram(correlogram: Correlogram) -> Figure:
-    """I for each lag, against the range that chance gives 95 % of the time."""
+def plot_correlogram(
+    table: pd.DataFrame, label: str, distance_unit: str | None, *, is_synthetic: bool
+) -> Figure:
+    """The `statistic` at each lag, and the 95 % range from its `expected` value and `variance`."""
     figure, (ax,) = panels(1, size=(6.0, 4.0))
-    table = correlogram.table
-    half = 1.96 * np.sqrt(table["variance"])
+    half_width = 1.96 * np.sqrt(table["variance"])
     ax.axhline(0, color=FAINT, lw=0.8)
     ax.fill_between(
         table.index,
-        table["expected"] - half,
-        table["expected"] + half,
+        table["expected"] - half_width,
+        table["expected"] + half_width,
         color=FAINT,
         alpha=0.3,
         lw=0,
@@ -164,7 +168,7 @@ def plot_correlogram(correlogram: Correlogram) -> Figure:
         ax.set_xlabel("Steps between neighbours")
         ax.locator_params(axis="x", integer=True)
     else:
-        ax.set_xlabel(with_unit("Distance up to", correlogram.distance_unit))
-    ax.set(ylabel="Moran's I", title=plain(f"Correlogram of {correlogram.label}"))
+        ax.set_xlabel(with_unit("Distance up to", distance_unit))
+    ax.set(ylabel="Moran's I", title=plain(f"Correlogram of {label}"))
     ax.legend(frameon=False, fontsize=9)
-    return stamped(figure, correlogram._is_synthetic)
+    return stamped(figure, is_synthetic)

@@ -16,7 +16,7 @@ from spatialreg_env.errors import (
     FormulaError,
     PredictionWarning,
 )
-from spatialreg_env.lattice import estimation, spectrum
+from spatialreg_env.lattice import information, spectrum
 from tests.support import load, quiet, squares, synthetic_process
 
 KINDS = ["lag", "error", "combined", "sma", "car"]
@@ -151,16 +151,16 @@ def test_order_units_and_origin_do_not_matter(kind):
 def test_the_methods_for_many_units_agree_with_the_exact_ones(kind, options, monkeypatch):
     data, w = survey(np.random.default_rng(2), kind, 2100, **options)
     fit = fitted(kind, "z ~ a", data, w)
-    monkeypatch.setattr(estimation, "_MOST_EXACT", 3000)
+    monkeypatch.setattr(information, "MOST_EXACT", 3000)
     exact = fitted(kind, "z ~ a", data, w)
     np.testing.assert_allclose(
         [*fit.bse, *fit.spatial_bse], [*exact.bse, *exact.spatial_bse], rtol=3e-3
     )
     np.testing.assert_allclose(fit.impacts(), exact.impacts(), rtol=3e-3)
-    some = sre.spatial_weights(data[:700], **options, **XY, style="B")
-    quick = some._range
-    monkeypatch.setattr(spectrum, "_MOST_DENSE", 3000)
-    whole = some.with_style("B")._range
+    binary = sre.spatial_weights(data[:700], **options, **XY, style="B")
+    quick = unwrap(binary).rho_range
+    monkeypatch.setattr(spectrum, "MOST_DENSE", 3000)
+    whole = unwrap(binary.with_style("B")).rho_range
     np.testing.assert_allclose(quick, whole, rtol=1e-3)
     assert whole[0] <= quick[0] < quick[1] <= whole[1]
 

@@ -7,8 +7,10 @@ import pytest
 import shapely
 from libpysal.graph import Graph
 from scipy import sparse
+from scipy.spatial import distance_matrix
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, DataWarning, TooLargeError
 from spatialreg_env.lattice import neighbours
 from tests.support import squares
@@ -33,9 +35,11 @@ def test_queen_and_rook():
 def test_the_default_band_is_the_smallest_without_islands(meuse):
     w = sre.spatial_weights(meuse, "distance_band")
     assert w.islands == []
+    distances = distance_matrix(meuse[["x", "y"]], meuse[["x", "y"]])
+    widest_gap = np.sort(distances, axis=1)[:, 1].max()
+    assert w.sparse.nnz == (distances <= widest_gap).sum() - 155
     assert (
-        len(sre.spatial_weights(meuse, "distance_band", distance=0.999 * w._rule.distance).islands)
-        == 1
+        len(sre.spatial_weights(meuse, "distance_band", distance=0.999 * widest_gap).islands) == 1
     )
 
 
@@ -66,15 +70,19 @@ def test_a_new_point_gets_the_links_that_it_would_have_as_a_site():
         )
 
 
-@pytest.mark.parametrize(("ours", "theirs"), [("W", "R"), ("U", "D"), ("S", "V"), ("B", "B")])
-def test_libpysal_objects_and_their_names_for_the_styles(meuse, ours, theirs):
+@pytest.mark.parametrize(
+    ("style", "libpysal_style"), [("W", "R"), ("U", "D"), ("S", "V"), ("B", "B")]
+)
+def test_libpysal_objects_and_their_names_for_the_styles(meuse, style, libpysal_style):
     data = meuse.set_axis([f"s{i}" for i in range(155)])
     graph = Graph.build_knn(data.geometry, k=4)
     before = graph.sparse.toarray()
     for source in (graph, graph.to_W()):
-        w = sre.spatial_weights(source, style=ours)
-        np.testing.assert_allclose(w.sparse.toarray(), graph.transform(theirs).sparse.toarray())
-        expected = sre.moran(data.zinc, sre.spatial_weights(data, "knn", k=4, style=ours)).z
+        w = sre.spatial_weights(source, style=style)
+        np.testing.assert_allclose(
+            w.sparse.toarray(), graph.transform(libpysal_style).sparse.toarray()
+        )
+        expected = sre.moran(data.zinc, sre.spatial_weights(data, "knn", k=4, style=style)).z
         assert sre.moran(data.zinc[::-1], w).z == pytest.approx(expected)
     np.testing.assert_array_equal(graph.sparse.toarray(), before)
 
@@ -161,6 +169,6 @@ def test_a_polygon_with_a_spike_is_still_a_neighbour():
 def test_symmetrized_nearest_neighbours_reach_a_new_point_both_ways(meuse):
     w = sre.spatial_weights(meuse[1:], "knn", k=2).symmetrized()
     whole = sre.spatial_weights(meuse, "knn", k=2).symmetrized()
-    assert set(w._rule.towards(whole._sites[[0]], w._sites).indices + 1) == set(
-        whole.sparse[[0]].indices
-    )
+    assert set(
+        unwrap(w).rule.towards(unwrap(whole).sites[[0]], unwrap(w).sites).indices + 1
+    ) == set(whole.sparse[[0]].indices)
