@@ -31,6 +31,7 @@ class Weights(Facade[WeightMatrix], Printable):
         super().__init__(WeightMatrix(inner, *rest) if rest else inner)  # COMPAT
 
     _links = property(lambda self: self._inner.links)  # COMPAT
+    _range = property(lambda self: self._inner.rho_range)  # COMPAT
     _positions = property(lambda self: self._inner.positions)  # COMPAT
     _network = property(lambda self: self._inner.car_graph)  # COMPAT
     _taken = property(lambda self: lambda *args: Weights(self._inner.subset(*args)))  # COMPAT
