@@ -1,82 +1,151 @@
 """Sites: coordinates with their reference system, and the metric that measures them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import (
-    DataWarning,
-    PredictionWarning,
-    count,
-    warn,
-)
-from spatialreg_env.space.crs import linear_unit
+from spatialreg_env.errors import DataWarning, PredictionWarning, count, warn
+from spatialreg_env.space.crs import linear_unit, reproject
+from spatialreg_env.space.meridian import full_turn, unbroken
 from spatialreg_env.space.metric import LocalFrame
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _DEGREE_NAMES = {"lon", "long", "lng", "longitude", "longitud", "lat", "latitude", "latitud"}
 
 
 @dataclass(frozen=True)
 class Sites:
-    """Coordinates `xy` as the user gave them, NaN where missing.
+    """The places of a table's rows. Make them with `Sites.of`, and measure them by `metric`.
 
-    `names` are the columns that hold them, if any do: a formula may use those columns, so at
-    prediction they are filled from the targets' geometry. `from_columns` says that the user
-    named them with `coords=`, and `are_areas` that the rows are polygons.
+    Attributes
+    ----------
+    xy
+        Coordinates in `crs`, NaN where missing. They are the user's, except that longitudes have
+        no step: a survey across the meridian runs from 179 to 181.
+    depth, depth_name
+        The third coordinate, positive downwards and in `distance_unit`, and its column.
+    names
+        The columns that hold `xy`, if any do. A formula may use those columns, so at prediction
+        they are filled from the targets' geometry.
+    frame
+        What turns `xy` into true lengths, unless they already are.
+    middle
+        The x about which longitudes are written, if the CRS goes round the globe.
+    from_columns, are_areas, are_synthetic, ignores_z
+        Whether the user named the columns with `coords=`; the rows are polygons; the data are made
+        up; and the points differ in a Z coordinate that is not used.
+
+    Subsets and targets keep the `frame` and `middle` of the samples, so all are measured alike.
     """
 
     xy: Array
-    crs: Any = None
+    crs: "CRS | None" = None
+    depth: Array | None = None
+    depth_name: str | None = None
     names: tuple[str, str] | None = None
     frame: LocalFrame | None = None
+    middle: float | None = None
     from_columns: bool = False
     are_areas: bool = False
     are_synthetic: bool = False
+    ignores_z: bool = False
 
-    def __getitem__(self, rows: Any) -> "Sites":
-        return replace(self, xy=self.xy[rows])
+    @classmethod
+    def of(cls, xy: Array, crs: "CRS | None", depth: Array | None = None) -> "Sites":
+        """Sites at these coordinates, with the metric that is true among them."""
+        is_known = ~np.isnan(xy[:, 0] + xy[:, 1])
+        if crs is None or not is_known.any():
+            return cls(xy, crs, depth)
+        xy = unbroken(xy, crs)
+        known = xy if is_known.all() else xy[is_known]
+        middle = None if full_turn(crs) is None else (known[:, 0].min() + known[:, 0].max()) / 2
+        return cls(xy, crs, depth, frame=LocalFrame.around(known, crs), middle=middle)
+
+    def at(self, xy: Array, crs: "CRS | None" = None, depth: Array | None = None) -> "Sites":
+        """Other places, given in `crs`, written and measured in the same way as these."""
+        xy = reproject(xy, crs, self.crs)
+        if self.middle is not None:
+            xy = unbroken(xy, self.crs, near=self.middle)
+        return replace(self, xy=xy, depth=depth)
+
+    def __getitem__(self, rows: Array | slice) -> "Sites":
+        depth = None if self.depth is None else self.depth[rows]
+        return replace(self, xy=self.xy[rows], depth=depth)
 
     def spread(self, used: Array) -> "Sites":
         """These sites at the rows that `used` marks, and missing ones at the others."""
-        xy = np.full((len(used), 2), np.nan)
-        xy[used] = self.xy
-        return replace(self, xy=xy)
+
+        def padded(values: Array) -> Array:
+            full = np.full((len(used), *values.shape[1:]), np.nan)
+            full[used] = values
+            return full
+
+        depth = None if self.depth is None else padded(self.depth)
+        return replace(self, xy=padded(self.xy), depth=depth)
 
     @property
     def missing(self) -> Array:
-        """Rows without a place."""
-        return np.isnan(self.xy[:, 0] + self.xy[:, 1])
+        """The rows that lack a coordinate."""
+        lacks_place = np.isnan(self.xy[:, 0] + self.xy[:, 1])
+        return lacks_place if self.depth is None else lacks_place | np.isnan(self.depth)
 
-    @property
+    @cached_property
+    def horizontal(self) -> Array:
+        """Coordinates in which straight lines are true distances over the ground.
+
+        There are two columns, or three if the sites are not `is_flat`.
+        """
+        return self.xy if self.frame is None else self.frame.lengths(self.xy)
+
+    @cached_property
     def metric(self) -> Array:
-        """Coordinates in which straight-line distance is the distance to use."""
-        return self.xy if self.frame is None else self.frame.metres(self.xy)
+        """The coordinates for measuring distance: `horizontal`, and last the depth, if any."""
+        if self.depth is None:
+            return self.horizontal
+        return np.column_stack([self.horizontal, self.depth])
 
     @property
     def plane(self) -> Array:
-        """Two-dimensional coordinates, for triangulation."""
-        return self.xy if self.frame is None else self.frame.plane(self.xy)
+        """Two horizontal coordinates however large the survey is, for triangles and blocks."""
+        return self.horizontal if self.frame is None or self.is_flat else self.frame.plane(self.xy)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the survey is small enough for two horizontal axes, and so for directions."""
+        return self.frame is None or self.frame.is_flat
 
     @property
     def distance_unit(self) -> str | None:
-        """The unit of `metric`, if the CRS tells."""
-        return None if self.crs is None else "m" if self.frame else linear_unit(self.crs)
+        """The unit of `metric`, if the CRS tells it."""
+        if self.crs is None:
+            return None
+        return "m" if self.crs.is_geographic else linear_unit(self.crs)
+
+    def warn_of_doubts(self) -> None:
+        """Give the warnings that are due before distances are measured between these sites."""
+        self.warn_if_degrees()
+        if self.ignores_z:
+            warn_of_ignored_z("points")
 
     def warn_if_degrees(self) -> None:
-        """Without a CRS, warn when distances are about to be measured in degrees."""
-        xy = self.xy[~self.missing]
-        if self.crs is not None or len(xy) == 0 or (np.abs(xy).max(axis=0) > [360, 90]).any():
+        """Without a CRS, warn if the coordinates look like longitude and latitude."""
+        if self.crs is not None:
             return
-        named = any(name.strip().lower() in _DEGREE_NAMES for name in self.names or ())
+        xy = self.xy[~self.missing]
+        if len(xy) == 0 or (np.abs(xy).max(axis=0) > [360, 90]).any():
+            return
+        named_as_degrees = any(name.strip().lower() in _DEGREE_NAMES for name in self.names or ())
         # A local grid starts near its origin; degrees lie in a small window far from it.
-        spread = np.ptp(xy, axis=0).max()
-        far_from_origin = np.abs(xy.mean(axis=0)).max() > max(3 * spread, 8) or (
-            xy[:, 0].max() < -20 and np.abs(xy[:, 1]).min() > 5
-        )
-        if named or far_from_origin:
+        extent = np.ptp(xy, axis=0).max()
+        far_from_origin = np.abs(xy.mean(axis=0)).max() > max(3 * extent, 8)
+        in_the_americas = xy[:, 0].max() < -20 and np.abs(xy[:, 1]).min() > 5
+        if named_as_degrees or far_from_origin or in_the_americas:
             warn(
                 "The coordinates look like longitude and latitude, but have no CRS, so distances "
                 "are in degrees and are stretched east to west. Pass crs=4326 if they are.",
@@ -84,13 +153,35 @@ class Sites:
             )
 
 
+def place_codes(places: Array) -> Array:
+    """A number for each row of coordinates, which rows at one place share."""
+    order = np.lexsort(places.T[::-1])
+    ordered = places[order]
+    is_new_place = (ordered[1:] != ordered[:-1]).any(axis=1)
+    codes = np.empty(len(places), dtype=int)
+    codes[order] = np.cumsum(np.append(False, is_new_place))
+    return codes
+
+
+def warn_of_ignored_z(what: str) -> None:
+    """Say that these points or targets are taken to lie at one level."""
+    warn(
+        f"The {what} have a Z coordinate, which is ignored: distances are horizontal, and points "
+        "above one another count as one place. If Z is depth, take one layer at a time, or put it "
+        "in a column and use it as a covariate.",
+        DataWarning,
+    )
+
+
 def warn_if_far(samples: Array, targets: Array) -> None:
-    """Targets further from every sample than the survey is wide suggest other units or CRS."""
+    """Warn of targets further from every sample than the survey is wide: their CRS may be wrong."""
     extent = np.linalg.norm(np.ptp(samples, axis=0))
-    outside = np.linalg.norm(targets - samples[0], axis=1) > extent
-    if outside.any() and (far := KDTree(samples).query(targets[outside])[0] > extent).any():
+    # Most targets are near enough to the first sample, and need no search.
+    doubtful = targets[np.linalg.norm(targets - samples[0], axis=1) > extent]
+    far = int((KDTree(samples).query(doubtful)[0] > extent).sum()) if len(doubtful) else 0
+    if far:
         warn(
-            f"Far from all samples: {count(int(far.sum()), 'target')}, further than the survey is "
+            f"Far from all samples: {count(far, 'target')}, further than the survey is "
             f"wide ({extent:.4g}). Are they in the samples' units and CRS?",
             PredictionWarning,
         )
