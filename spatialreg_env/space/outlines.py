@@ -54,10 +54,11 @@ def reproject_shapes(
         raise DataError(
             f"Some shapes in {source.name} have no place in {target.name}. Check the CRS of both."
         )
+    moved = joined(moved, target, near=near)
     # Sides that were apart can come to touch, as do those of a polar cap along 180°.
-    return shapely.make_valid(
-        joined(moved, target, near=near), method="structure", keep_collapsed=False
-    )
+    broken = ~shapely.is_valid(moved)
+    moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
+    return moved
 
 
 def in_true_lengths(shapes: Array, crs: pyproj.CRS | None) -> tuple[Array, pyproj.CRS | None]:
