@@ -1,52 +1,80 @@
 """Four views of a regression's residuals."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.plot.maps import label_axes
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, dots, panels, plain, stamped
-from spatialreg_env.regression.likelihood_model import LikelihoodModel
+from spatialreg_env.space.sites import Sites
 
 _RESIDUAL = "Quantile residual"
 
 
-def plot_residuals(fit: LikelihoodModel) -> Figure:
+@dataclass(frozen=True, kw_only=True)
+class SampleResiduals:
+    """A value for each sample.
+
+    `non_detects` marks the samples that are observed at a detection limit, and `randomised`
+    those of them whose residual was drawn below it.
+    """
+
+    quantile_residuals: Array
+    fitted: Array
+    observed: Array
+    non_detects: Array
+    randomised: Array | None
+    sites: Sites | None
+
+
+def plot_residuals(fit: object) -> Figure:  # COMPAT
+    """Use `draw_residuals`."""
+    from spatialreg_env.regression.residuals_figure import draw_residuals
+
+    return draw_residuals(fit)  # type: ignore[arg-type]
+
+
+def plot_sample_residuals(
+    samples: SampleResiduals, *, title: str, fitted_label: str, is_synthetic: bool
+) -> Figure:
     """Quantile residuals are standard normal for any family, so all fits are read alike."""
     figure, (normal, trend, agreement, last) = panels(4, size=(4.4, 3.7))
-    z, response = fit.residual_values("quantile"), fit.spec.formula.response
+    z, fitted = samples.quantile_residuals, samples.fitted
     _normal_quantiles(normal, np.sort(z))
-    fitted, hidden = fit.reference_mean, fit.sample.response.censored
-    _against_fitted(trend, fitted, z, hidden)
-    label = plain(f"Fitted {response}" + ", from the other samples" * bool(fit.spec.formula.field))
-    trend.set(xlabel=label, ylabel=_RESIDUAL, title="Pattern and spread")
-    dots(agreement, fitted, fit.sample.response.y, fit.non_detects)
-    agreement.axline((fit.fitted_mean.mean(),) * 2, slope=1, color=ACCENT)
-    agreement.set(xlabel=label, ylabel="Observed", title="Observed against fitted")
-    if fit.sites is None:
-        last.hist(z, bins="auto", density=True, color=FAINT)
-        grid = np.linspace(-4, 4, 200)
-        last.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color=ACCENT)
-        last.set(xlabel=_RESIDUAL, ylabel="Density", title="Distribution")
+    _against_fitted(trend, fitted, z, samples.randomised)
+    trend.set(xlabel=plain(fitted_label), ylabel=_RESIDUAL, title="Pattern and spread")
+    dots(agreement, fitted, samples.observed, samples.non_detects)
+    agreement.axline((fitted.mean(), fitted.mean()), slope=1, color=ACCENT)
+    agreement.set(xlabel=plain(fitted_label), ylabel="Observed", title="Observed against fitted")
+    if samples.sites is None:
+        _histogram(last, z)
     else:
-        x, y = fit.sites.xy.T
-        size = np.clip(4000 / len(z), 2, 22)
-        points = last.scatter(
-            x, y, size, z, cmap="RdBu_r", vmin=-3, vmax=3, edgecolors=INK, lw=size / 80
-        )
-        figure.colorbar(points, ax=last, label=_RESIDUAL, extend="both")
-        label_axes(last, fit.sites.crs)
-        last.locator_params(axis="x", nbins=2)
+        signed_dots(last, samples.sites, z, limit=3, label=_RESIDUAL, is_clipped=True)
         last.set(title="In space")
-    figure.suptitle(plain(f"{fit.title}, {fit.family}: {fit.formula}"), wrap=True)
-    return stamped(figure, is_synthetic(fit.data))
+    figure.suptitle(plain(title), wrap=True)
+    return stamped(figure, is_synthetic)
 
 
-def _normal_quantiles(ax: Any, z: Array) -> None:
+def signed_dots(
+    ax: Axes, sites: Sites, values: Array, *, limit: float, label: str, is_clipped: bool = False
+) -> None:
+    """Map values about zero at their sites, from blue at −`limit` to red at `limit`."""
+    x, y = sites.xy.T
+    size = np.clip(4000 / len(values), 2, 22)
+    points = ax.scatter(
+        x, y, size, values, cmap="RdBu_r", vmin=-limit, vmax=limit, edgecolors=INK, lw=size / 80
+    )
+    ax.figure.colorbar(points, ax=ax, label=label, extend="both" if is_clipped else "neither")
+    label_axes(ax, sites.crs)
+    ax.locator_params(axis="x", nbins=2)
+
+
+def _normal_quantiles(ax: Axes, z: Array) -> None:
+    """The band is pointwise: the order statistics of a uniform sample have Beta distributions."""
     n = len(z)
     expected = special.ndtri((np.arange(n) + 0.5) / n)
     ranks = np.unique(np.ceil(n * special.ndtr(np.linspace(expected[0], expected[-1], 150))))
@@ -57,11 +85,18 @@ def _normal_quantiles(ax: Any, z: Array) -> None:
     ax.set(xlabel="Normal quantile", ylabel=_RESIDUAL, title="Shape, with a 95 % band")
 
 
-def _against_fitted(ax: Any, fitted: Array, z: Array, hidden: Array | None) -> None:
+def _against_fitted(ax: Axes, fitted: Array, z: Array, randomised: Array | None) -> None:
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
-    dots(ax, fitted, z, hidden, "Non-detect, randomised")
+    dots(ax, fitted, z, randomised, "Non-detect, randomised")
     ax.axhline(0, color=FAINT, lw=0.8)
     if len(np.unique(fitted)) > 10:
         with np.errstate(all="ignore"):
             ax.plot(*lowess(z, fitted, it=0, delta=0.01 * np.ptp(fitted)).T, color=ACCENT)
+
+
+def _histogram(ax: Axes, z: Array) -> None:
+    ax.hist(z, bins="auto", density=True, color=FAINT)
+    grid = np.linspace(-4, 4, 200)
+    ax.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color=ACCENT)
+    ax.set(xlabel=_RESIDUAL, ylabel="Density", title="Distribution")

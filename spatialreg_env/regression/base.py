@@ -15,7 +15,9 @@ WrappedLikelihood = TypeVar("WrappedLikelihood", bound=LikelihoodModel, covarian
 
 
 class ModelFit(Predictor[WrappedLikelihood], ABC):
-    """Coefficients, fitted values and likelihoods refer to the response as written, `shift`
+    """A fitted model with coefficients and a likelihood.
+
+    Coefficients, fitted values and likelihoods refer to the response as written, `shift`
     included. `predict` answers in measured units. Series keep the input's index, with NaN in
     rows that were left out.
     """
@@ -26,7 +28,7 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
         return self._inner.params
 
     def cov_params(self) -> pd.DataFrame:
-        """Their covariance."""
+        """The covariance of the parametric coefficients."""
         return self._inner.cov_params()
 
     @property
@@ -46,7 +48,7 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors."""
+        """The standard errors of the parametric coefficients."""
         return self._inner.bse
 
     @property
@@ -72,7 +74,7 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
 
     @property
     def df_resid(self) -> float:
-        """`nobs` − `edf`."""
+        """The residual degrees of freedom, `nobs` − `edf`."""
         return self._inner.df_resid
 
     @property
@@ -87,8 +89,9 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood: marginal for a GLMM or with a field, else conditional, NaN for
-        PQL.
+        """The log-likelihood.
+
+        It is marginal for a GLMM or with a field, otherwise conditional, and NaN for PQL.
         """
         return self._inner.llf
 

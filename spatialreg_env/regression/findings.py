@@ -3,16 +3,14 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from spatialreg_env._common import WIDTH, Printable, p_text
+from spatialreg_env._common import WIDTH, Array, Printable, p_text
 from spatialreg_env.errors import count, which_rows
-
-if TYPE_CHECKING:
-    from spatialreg_env.regression.likelihood_model import LikelihoodModel
+from spatialreg_env.regression.likelihood_model import LikelihoodModel
 
 # A fault must be significant at this level and also large enough to matter, since 100,000 rows
 # make everything significant.
@@ -57,48 +55,53 @@ class Check(Printable):
         return "\n".join(filter(None, [verdict, *lines, self._unchecked]))
 
 
-def residual_findings(fit: "LikelihoodModel", seed: int | None) -> Iterator[Finding]:
-    """Shape, outliers, spread and dispersion."""
-    from scipy import stats
-
-    z, n = fit.residual_values("quantile", seed), fit.nobs
+def residual_findings(fit: LikelihoodModel, seed: int | None) -> Iterator[Finding]:
+    """Check the residuals' shape, outliers, spread and dispersion."""
+    z = fit.residual_values("quantile", seed)
     if fit.spare_df < 8 or np.ptp(z) < 1e-6:
         text = f"{fit.spare_df:.0f} residual degrees of freedom are too few to judge the family."
         yield Finding("Residual shape", False, f"{text} Use fewer terms or more samples.")
         return
-    skew, kurtosis = stats.skew(z), stats.kurtosis(z)
-    pvalue = stats.shapiro(
-        np.sort(z)[np.linspace(0, n - 1, min(n, 4000)).round().astype(int)]
-    ).pvalue
-    figures = f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk p {_is(pvalue)})"
-    if pvalue < LEVEL and (abs(skew) > 0.3 or abs(kurtosis) > 0.7):
-        shape = "heavy-tailed" if kurtosis > 0 else "light-tailed"
-        if abs(skew) > 0.3:
-            shape = f"skewed to the {'right' if skew > 0 else 'left'}"
-        text = (
-            f"quantile residuals are {shape} {figures}, so intervals and exceedance probabilities "
-            f"will be off. {_other_family(fit, skew)}"
-        )
-        yield Finding("Residual shape", False, text)
-    else:
-        yield Finding("Residual shape", True, f"no clear departure from the family {figures}.")
-    extreme = np.abs(z) > -special.ndtri(LEVEL / (2 * n))
+    yield _shape(fit, z)
+    extreme = np.abs(z) > -special.ndtri(LEVEL / (2 * len(z)))  # Bonferroni's bound.
     if extreme.any():
         rows = which_rows(fit.sample.table.index[extreme])
         text = f"{count(int(extreme.sum()), 'sample')} beyond what the model allows ({rows}). "
         yield Finding("Outliers", False, text + "Look for a slip in the data, or a hot spot.")
     if np.ptp(fit.reference_mean) > 1e-8 * np.abs(fit.reference_mean).max():
-        trend = stats.spearmanr(fit.reference_mean, np.abs(z))
-        yield _spread(fit, trend.statistic, trend.pvalue)
+        yield _spread(fit, z)
     if fit.spec.family.distribution.discrete and not np.isin(fit.sample.response.y, (0, 1)).all():
         yield _overdispersion(fit)
 
 
-def _is(pvalue: float) -> str:
-    return p_text(pvalue).replace("<", "< ") if pvalue < 1e-16 else f"= {p_text(pvalue)}"
+def _shape(fit: LikelihoodModel, z: Array) -> Finding:
+    from scipy import stats
+
+    skew, kurtosis = stats.skew(z), stats.kurtosis(z)
+    # The test's p-value holds for a few thousand values, so more are thinned evenly.
+    ranks = np.linspace(0, len(z) - 1, min(len(z), 4000)).round().astype(int)
+    pvalue = stats.shapiro(np.sort(z)[ranks]).pvalue
+    figures = (
+        f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk {_p_phrase(pvalue)})"
+    )
+    if not (pvalue < LEVEL and (abs(skew) > 0.3 or abs(kurtosis) > 0.7)):
+        return Finding("Residual shape", True, f"no clear departure from the family {figures}.")
+    if abs(skew) > 0.3:
+        shape = f"skewed to the {'right' if skew > 0 else 'left'}"
+    else:
+        shape = "heavy-tailed" if kurtosis > 0 else "light-tailed"
+    text = (
+        f"quantile residuals are {shape} {figures}, so intervals and exceedance probabilities "
+        f"will be off. {_other_family(fit, skew)}"
+    )
+    return Finding("Residual shape", False, text)
 
 
-def _other_family(fit: "LikelihoodModel", skew: float) -> str:
+def _p_phrase(pvalue: float) -> str:
+    return f"p = {p_text(pvalue)}".replace("= <", "< ")
+
+
+def _other_family(fit: LikelihoodModel, skew: float) -> str:
     if fit.spec.family.distribution.discrete:
         return "Look for a missing covariate or random effect."
     if skew > 0.3 and fit.sample.response.transform.is_linear:
@@ -108,8 +111,11 @@ def _other_family(fit: "LikelihoodModel", skew: float) -> str:
     return "Try another family or transform, and look at plot('residuals')."
 
 
-def _spread(fit: "LikelihoodModel", correlation: float, pvalue: float) -> Finding:
-    figures = f"(rank correlation {correlation:.2f}, p {_is(pvalue)})"
+def _spread(fit: LikelihoodModel, z: Array) -> Finding:
+    from scipy import stats
+
+    correlation, pvalue = stats.spearmanr(fit.reference_mean, np.abs(z))
+    figures = f"(rank correlation {correlation:.2f}, {_p_phrase(pvalue)})"
     if pvalue < LEVEL and abs(correlation) > 0.1:
         text = (
             f"it {'grows' if correlation > 0 else 'shrinks'} with the fitted value {figures} in a "
@@ -120,11 +126,10 @@ def _spread(fit: "LikelihoodModel", correlation: float, pvalue: float) -> Findin
     return Finding("Residual spread", True, f"no clear trend with the fitted value {figures}.")
 
 
-def _overdispersion(fit: "LikelihoodModel") -> Finding:
+def _overdispersion(fit: LikelihoodModel) -> Finding:
     response = fit.sample.response
-    pearson = (
-        fit.spec.family.pearson_residuals(response.y, fit.fitted_mean, response.trials) ** 2
-    ).sum()
+    residuals = fit.spec.family.pearson_residuals(response.y, fit.fitted_mean, response.trials)
+    pearson = (residuals**2).sum()
     ratio = pearson / fit.df_resid
     text = f"the variance is {ratio:.2f} times what the {fit.family} family allows."
     if ratio > 1.25 and special.chdtrc(fit.df_resid, pearson) < LEVEL:

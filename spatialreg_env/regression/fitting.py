@@ -30,7 +30,17 @@ from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import compute_statistics
 
 
-def fit_model(spec: Specification, data: pd.DataFrame) -> RegressionModel:
+class EstimatedRegression(RegressionModel):
+    """A regression that these stages made, and that can go through them again."""
+
+    def refit(self, rows: Array, *, keep: bool = False) -> "EstimatedRegression":
+        return _refit(self, rows, keep, None)
+
+    def refit_by_ml(self) -> RegressionModel:
+        return _refit(self, np.arange(len(self.data)), False, "ml")
+
+
+def fit_model(spec: Specification, data: pd.DataFrame) -> EstimatedRegression:
     """Fit a specified model to a table."""
     if spec.engine == "pygam":
         shape_constraints.import_pygam()
@@ -46,7 +56,7 @@ def fit_trend(
     return fit_model(spec, data)
 
 
-def fit_sample(spec: Specification, sample: Sample) -> RegressionModel:
+def fit_sample(spec: Specification, sample: Sample) -> EstimatedRegression:
     """Fit it to rows that are already settled."""
     censored = sample.response.censored
     if censored is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
@@ -77,7 +87,7 @@ def fit_sample(spec: Specification, sample: Sample) -> RegressionModel:
             "its range. Use fewer terms, or the family's default link."
         ) from error
     statistics = compute_statistics(spec, sample.response, design, posterior)
-    result = RegressionModel(spec, sample, statistics, design, posterior, _refit)
+    result = EstimatedRegression(spec, sample, statistics, design, posterior)
     for problem in [
         *degeneracies(result),
         *([] if result.converged else [non_convergence(result)]),
@@ -88,7 +98,7 @@ def fit_sample(spec: Specification, sample: Sample) -> RegressionModel:
 
 def _refit(
     earlier: RegressionModel, rows: Array, keep: bool, method: str | None
-) -> RegressionModel:
+) -> EstimatedRegression:
     """With `keep`, only the coefficients are estimated again: bases and penalties stay."""
     spec, data = replace(earlier.spec, method=method or earlier.method), earlier.data.iloc[rows]
     if not keep:
@@ -134,7 +144,7 @@ def _refit(
         solution = shape_constraints.constrain(design, evaluator, deviance, solution)
     posterior = Posterior.at(solution, deviance)
     statistics = compute_statistics(spec, response, design, posterior)
-    return RegressionModel(spec, sample, statistics, design, posterior, _refit)
+    return EstimatedRegression(spec, sample, statistics, design, posterior)
 
 
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:

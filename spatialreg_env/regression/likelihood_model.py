@@ -10,16 +10,20 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env.errors import choose
 from spatialreg_env.prediction.model import Model, Quantity
-from spatialreg_env.regression.residuals import KINDS
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.statistics import Statistics
 from spatialreg_env.space.sites import Sites
 
+RESIDUAL_KINDS = ("response", "pearson", "deviance", "working", "quantile")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodModel(Model):
-    """Coefficients, fitted values and likelihoods refer to the response as written."""
+    """The model behind a `ModelFit`.
+
+    Coefficients, fitted values and likelihoods refer to the response as written.
+    """
 
     spec: Specification
     sample: Sample
@@ -32,7 +36,7 @@ class LikelihoodModel(Model):
 
     @abstractmethod
     def cov_params(self) -> pd.DataFrame:
-        """Their covariance."""
+        """The covariance of `params`."""
 
     @property
     @abstractmethod
@@ -51,7 +55,7 @@ class LikelihoodModel(Model):
 
     @property
     def spare_df(self) -> float:
-        """How many degrees of freedom those residuals have."""
+        """The degrees of freedom of the residuals about `reference_mean`."""
         return self.df_resid
 
     @abstractmethod
@@ -75,7 +79,7 @@ class LikelihoodModel(Model):
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors."""
+        """The standard errors of `params`."""
         covariance = self.cov_params()
         return pd.Series(np.sqrt(np.diag(covariance)), index=covariance.index)
 
@@ -96,7 +100,7 @@ class LikelihoodModel(Model):
 
     @property
     def df_resid(self) -> float:
-        """`nobs` − `edf`."""
+        """The number of rows less the effective degrees of freedom."""
         return self.statistics.residual_df
 
     @property
@@ -111,9 +115,7 @@ class LikelihoodModel(Model):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood: marginal for a GLMM or with a field, else conditional, NaN for
-        PQL.
-        """
+        """The log-likelihood, as `Statistics` describes it."""
         return self.statistics.llf
 
     @property
@@ -127,16 +129,18 @@ class LikelihoodModel(Model):
         return float(-2 * self.llf + np.log(self.nobs) * self.statistics.llf_df)
 
     def residuals(self, kind: str = "deviance", *, seed: int | None = 0) -> pd.Series:
-        """Residuals of one of the `KINDS`, on the input's index."""
-        values = self.residual_values(choose("kind", kind, KINDS), seed)
+        """Residuals of one of the `RESIDUAL_KINDS`, on the input's index."""
+        values = self.residual_values(choose("kind", kind, RESIDUAL_KINDS), seed)
         return self.sample.rows.series(values, "residual")
 
     def measured_aic(self) -> float:
         response = self.sample.response
-        jacobian = response.transform.log_slope(response.measured[response.detected]).sum()
         if response.censored is None and self.non_detects.any():
             return np.nan  # A density at the limits cannot be set against a probability.
-        aic = self.aic - 2 * jacobian + 2 * (response.box_cox is not None)
+        log_jacobian = response.transform.log_slope(response.measured[response.detected]).sum()
+        aic = self.aic - 2 * log_jacobian
+        if response.box_cox is not None:
+            aic += 2  # λ is one more parameter.
         # The root of a zero has no finite slope, and the model then no density there.
         return float(aic) if np.isfinite(aic) else np.nan
 

@@ -1,69 +1,91 @@
-"""The kinds of residual."""
+"""The kinds of residual, for measured values and for non-detects."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
+from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import inverse_mills, log_below
-
-if TYPE_CHECKING:
-    from spatialreg_env.regression.model import RegressionModel
-
-KINDS = ("response", "pearson", "deviance", "working", "quantile")
+from spatialreg_env.regression.linear_predictor import LinearPredictor
+from spatialreg_env.regression.response import Response
 
 
-def residuals_of(fit: "RegressionModel", kind: str, seed: int | None = 0) -> Array:
+def residuals_of(fit: Any, kind: str) -> Array:  # COMPAT
+    """Use `fit.residual_values`."""
+    return fit.residual_values(kind)
+
+
+def compute_residuals(predictor: LinearPredictor, kind: str, seed: int | None) -> Array:
     """Residuals at the rows that were used."""
     if kind == "quantile":
         # A stream of its own: simulated data often come from the same seed.
-        return _quantile_residuals(fit, np.random.default_rng(seed).spawn(1)[0])
-    family, response, mean = fit.spec.family, fit.sample.response, fit.fitted_mean
-    y, eta, hidden = response.y, fit.posterior.eta, response.censored
-    slope, gap, beneath = family.link.derivatives(eta)[0], y - mean, np.zeros(len(y))
-    if hidden is not None:
-        dispersion = fit.scale / response.weights
-        log_chance, score = log_below(family, y, eta, dispersion)[:2]
-        # In an exponential family the score of any event is that of the mean within it.
-        gap = np.where(hidden, score / slope * dispersion * family.distribution.variance(mean), gap)
-        # How far the expected normal score lies beneath that of the limit.
-        z = special.ndtri_exp(np.minimum(log_chance, -1e-300))
-        beneath = hidden * (z + inverse_mills(z))
+        return _quantile_residuals(predictor, np.random.default_rng(seed).spawn(1)[0])
+    family, response = predictor.spec.family, predictor.sample.response
+    eta, scale = predictor.posterior.eta, predictor.statistics.scale
     if kind == "deviance":
-        at_value = family.deviance_residuals(y, mean, response.weights)
-        # Far under its limit a non-detect says nothing, and its residual is that of any sample.
-        return (
-            at_value
-            if hidden is None
-            else np.where(hidden & (z > 5), 0, at_value - np.sqrt(fit.scale) * beneath)
-        )
+        return _deviance_residuals(family, response, eta, scale)
+    residuals = _response_residuals(family, response, eta, scale)
     if kind == "pearson":
-        return gap * np.sqrt(response.weights / family.distribution.variance(mean))
-    return gap / slope if kind == "working" else gap
+        variance = family.distribution.variance(family.link.inverse(eta))
+        return residuals * np.sqrt(response.weights / variance)
+    if kind == "working":
+        return residuals / family.link.derivatives(eta)[0]
+    return residuals
 
 
-def _quantile_residuals(fit: "RegressionModel", random: np.random.Generator) -> Array:
-    """A field follows each sample closely, so with one each is set against the other samples."""
-    noise, response = fit.spec.family.distribution, fit.sample.response
-    y = response.y
-    dispersion = 1 / response.trials if noise.discrete else fit.scale / response.weights
+def _response_residuals(family: Family, response: Response, eta: Array, scale: float) -> Array:
+    """y − μ; for a non-detect, its expected value below the limit."""
+    mean = family.link.inverse(eta)
+    if response.censored is None:
+        return response.y - mean
+    dispersion = scale / response.weights
+    _, score = log_below(family, response.y, eta, dispersion, orders=1)
+    # In an exponential family the score of any event is that of the mean within it.
+    score_in_mean = score / family.link.derivatives(eta)[0]
+    expected = score_in_mean * dispersion * family.distribution.variance(mean)
+    return np.where(response.censored, expected, response.y - mean)
 
-    def tails(values: Array) -> Array:
-        if fit.field is None:
-            return np.array(
-                [noise.tail(values, fit.fitted_mean, dispersion, upper=up) for up in (False, True)]
-            )
-        others = replace(fit.from_other_rows, dispersion=dispersion)
-        with np.errstate(all="ignore"):
-            return np.array([others._tail(values, upper=up) for up in (False, True)])
 
-    (below, above), share = tails(y), random.uniform(size=len(y))
-    if noise.discrete:
-        below, above = share * np.array([below, above]) + (1 - share) * tails(y - dispersion)
+def _deviance_residuals(family: Family, response: Response, eta: Array, scale: float) -> Array:
+    """Those of non-detects are expected values, taking deviance residuals to be normal."""
+    at_value = family.deviance_residuals(response.y, family.link.inverse(eta), response.weights)
+    if response.censored is None:
+        return at_value
+    log_probability, _ = log_below(family, response.y, eta, scale / response.weights, orders=1)
+    limit_score = special.ndtri_exp(np.minimum(log_probability, -1e-300))
+    # This is how far the expected normal score lies beneath that of the limit.
+    shortfall = limit_score + inverse_mills(limit_score)
+    # Far under its limit a non-detect says nothing, and its residual is that of any sample.
+    expected = np.where(limit_score > 5, 0, at_value - np.sqrt(scale) * shortfall)
+    return np.where(response.censored, expected, at_value)
+
+
+def _quantile_residuals(predictor: LinearPredictor, random: np.random.Generator) -> Array:
+    """Normal scores of the samples' probabilities (Dunn and Smyth 1996).
+
+    A count or a non-detect covers a range of probabilities, from which one is drawn.
+    """
+    response = predictor.sample.response
+    is_discrete = predictor.spec.family.distribution.discrete
+    if is_discrete:
+        dispersion = 1 / response.trials
+    else:
+        dispersion = predictor.statistics.scale / response.weights
+
+    def tails(y: Array) -> Array:
+        below = predictor.reference_tail(y, dispersion, upper=False)
+        return np.array([below, predictor.reference_tail(y, dispersion, upper=True)])
+
+    at_value = tails(response.y)
+    below, above = at_value
+    share = random.uniform(size=len(response.y))
+    if is_discrete:
+        below, above = share * at_value + (1 - share) * tails(response.y - dispersion)
     elif response.censored is not None:
         below = np.where(response.censored, share * below, below)
         above = np.where(response.censored, 1 - below, above)
+    # The smaller tail keeps its digits.
     smaller = np.maximum(np.minimum(below, above), 1e-300)
     return np.where(below < above, 1, -1) * special.ndtri(smaller)

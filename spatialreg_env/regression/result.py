@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from spatialreg_env.covariance.model import VariogramModel
@@ -10,6 +11,7 @@ from spatialreg_env.regression.base import ModelFit
 from spatialreg_env.regression.check import check_fit
 from spatialreg_env.regression.findings import Check
 from spatialreg_env.regression.model import RegressionModel
+from spatialreg_env.regression.random_effects import effects_by_group
 from spatialreg_env.regression.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -41,8 +43,8 @@ class RegressionFit(ModelFit[RegressionModel]):
 
     @property
     def field_range(self) -> float:
-        """Its range, as in `VariogramModel`; NaN without a field."""
-        return self._inner.field_range
+        """The field's range, as in `VariogramModel`; NaN without a field."""
+        return np.nan if self.field_model is None else float(self.field_model.range)
 
     @property
     def spatial_params(self) -> pd.Series:
@@ -52,7 +54,7 @@ class RegressionFit(ModelFit[RegressionModel]):
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
         """For each grouping factor, the predicted effects of its levels."""
-        return self._inner.random_effects
+        return effects_by_group(self._inner.effects)
 
     @property
     def edf(self) -> float:
@@ -74,10 +76,10 @@ class RegressionFit(ModelFit[RegressionModel]):
 
     def plot(self, kind: str | None = None) -> "Figure":
         """Draw the "effects" of the terms or the "residuals"; by default effects, if any."""
-        from spatialreg_env.plot.effects import effect_panels, plot_effects
-        from spatialreg_env.plot.residuals import plot_residuals
+        from spatialreg_env.regression.effects_figure import draw_effects, has_effects
+        from spatialreg_env.regression.residuals_figure import draw_residuals
 
         if kind is None:
-            kind = "effects" if effect_panels(self._inner) else "residuals"
+            kind = "effects" if has_effects(self._inner) else "residuals"
         choose("kind", kind, ("effects", "residuals"))
-        return plot_effects(self._inner) if kind == "effects" else plot_residuals(self._inner)
+        return draw_effects(self._inner) if kind == "effects" else draw_residuals(self._inner)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from spatialreg_env.errors import FormulaError, OptionError, choose, number
 from spatialreg_env.families.family import Family
 from spatialreg_env.formula.algebra import Formula, read_formula
-from spatialreg_env.formula.terms.car import Network
+from spatialreg_env.formula.terms.car import CarGraph, car_graph_of
 from spatialreg_env.formula.terms.smooth_options import read_options
 
 METHODS = ("reml", "ml", "gcv", "pql")
@@ -26,7 +26,7 @@ class Specification:
     coords: Sequence[str] | None = None
     crs: object = None
     engine: str = "native"
-    network: Network | None = None
+    network: CarGraph | None = None
     # Whether non-detects are censored. Methods built on an LM that cannot do so turn this off.
     censors: bool = False
 
@@ -115,7 +115,7 @@ def specify(
         coords=tuple(coords) if isinstance(coords, list) else coords,
         crs=crs,
         engine=engine,
-        network=_network(parsed, w),
+        network=_car_graph(parsed, w),
         censors=censors and chosen.has_scale and engine == "native",
     )
 
@@ -126,18 +126,19 @@ def _default_method(door: str, formula: Formula, family: Family) -> str:
     return "ml" if is_glmm and not family.distribution.is_normal else "reml"
 
 
-def _network(formula: Formula, w: object) -> Network | None:
+def _car_graph(formula: Formula, w: object) -> CarGraph | None:
     terms = sum(bar.is_car for bar in formula.bars)
     if terms > 1:
         raise FormulaError("A formula can have one car() term. Keep one of them.")
     if terms == 0 and w is None:
         return None
-    if terms == 0 or not hasattr(w, "_network"):
+    graph = car_graph_of(w) if terms else None
+    if graph is None:
         raise OptionError(
             "A car(unit) term and w=, its neighbours from spatial_weights(), go together. "
             "Prior weights are weights=."
         )
-    return w._network()
+    return graph
 
 
 def _check_door(door: str, formula: Formula, family: Family) -> None:

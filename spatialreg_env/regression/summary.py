@@ -2,19 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Printable, notes_section, p_text, text_table
 from spatialreg_env.errors import count
-from spatialreg_env.regression.check import boundary_notes, censoring_notes, field_notes
+from spatialreg_env.regression.check import boundary_notes, censoring_notes
+from spatialreg_env.regression.likelihood_model import LikelihoodModel
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.random_effects import variance_table
-
-if TYPE_CHECKING:
-    from spatialreg_env.regression.likelihood_model import LikelihoodModel
-    from spatialreg_env.regression.model import RegressionModel
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -31,30 +28,25 @@ class Summary(Printable):
         return self._text
 
 
-def summarise(fit: "RegressionModel") -> Summary:
+def summarise(fit: RegressionModel) -> Summary:
     """Gather the tables, and lay them out."""
     coefficients, section = coefficient_section(fit)
-    smooths, random, notes = fit.smooths, variance_table(fit.effects), tuple(_notes(fit))
-    uses_t = np.isfinite(fit.statistics.test_df)
+    random = variance_table(fit.effects)
+    notes = tuple(_notes(fit))
     sections = [
         _heading(fit),
         section,
-        _section(
-            ["Smooths", "edf", "of", "ref. df", "F" if uses_t else "χ²", "p-value"],
-            [
-                [name, f"{edf:.2f}", str(most), f"{rank:.2f}", f"{value:.2f}", p_text(p)]
-                for name, edf, most, rank, value, p in smooths.itertuples()
-            ],
-        ),
+        _smooths(fit),
         _variances(fit, random),
         _field_line(fit),
         _figures(fit),
         notes_section(notes),
     ]
-    return Summary(coefficients, smooths, random, notes, "\n\n".join(filter(None, sections)))
+    text = "\n\n".join(filter(None, sections))
+    return Summary(coefficients, fit.smooths.copy(), random, notes, text)
 
 
-def coefficient_section(fit: "LikelihoodModel") -> tuple[pd.DataFrame, str]:
+def coefficient_section(fit: LikelihoodModel) -> tuple[pd.DataFrame, str]:
     """The coefficients as data and as text."""
     columns = {"estimate": fit.params, "se": fit.bse, "statistic": fit.tvalues}
     table = pd.DataFrame(columns | {"pvalue": fit.pvalues})
@@ -66,18 +58,19 @@ def coefficient_section(fit: "LikelihoodModel") -> tuple[pd.DataFrame, str]:
     return table, _section(["Coefficients", "estimate", "std. error", letter, "p-value"], rows)
 
 
-def rows_phrase(fit: "LikelihoodModel") -> str:
+def rows_phrase(fit: LikelihoodModel) -> str:
     """How many rows were used and left out."""
     dropped = fit.sample.rows.dropped
-    return count(fit.nobs, "row") + f" ({dropped:,} left out)" * bool(dropped)
+    used = count(fit.nobs, "row")
+    return f"{used} ({dropped:,} left out)" if dropped else used
 
 
-def likelihood_line(fit: "LikelihoodModel", name: str = "Log-likelihood") -> str:
+def likelihood_line(fit: LikelihoodModel, name: str = "Log-likelihood") -> str:
     """The likelihood and its criteria."""
     return f"{name} {fit.llf:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"
 
 
-def response_notes(fit: "LikelihoodModel") -> Iterator[str]:
+def response_notes(fit: LikelihoodModel) -> Iterator[str]:
     """What was done to the response."""
     yield from fit.sample.notes
     if fit.spec.shift:
@@ -90,29 +83,42 @@ def _section(header: Sequence[str], rows: list[list[str]]) -> str:
     return text_table(header, rows) if rows else ""
 
 
-def _heading(fit: "RegressionModel") -> str:
+def _heading(fit: RegressionModel) -> str:
     spec = fit.spec
     shape = [f"{name} = {value:.4g}" for name, value in spec.family.distribution.shape.items()]
     details = [f"{fit.family} family", *shape, f"{fit.link} link"]
     if spec.is_penalised:
-        laplace = fit.method == "ml" and not spec.family.is_linear
-        if fit.posterior.solution.quadratics is not None:
-            details.append(f"{fit.method.upper()} by EP")
-        else:
-            details.append("Laplace ML" if laplace else fit.method.upper())
+        details.append(_method_name(fit))
     details.append(rows_phrase(fit))
     if (censored := fit.sample.response.censored) is not None:
         details.append(count(int(censored.sum()), "non-detect"))
     return f"{spec.kind}: {fit.formula}\n{', '.join(details)}"
 
 
-def _variances(fit: "RegressionModel", random: pd.DataFrame) -> str:
+def _method_name(fit: RegressionModel) -> str:
+    if fit.posterior.solution.quadratics is not None:
+        return f"{fit.method.upper()} by EP"
+    if fit.method == "ml" and not fit.spec.family.is_linear:
+        return "Laplace ML"
+    return fit.method.upper()
+
+
+def _smooths(fit: RegressionModel) -> str:
+    statistic = "F" if np.isfinite(fit.statistics.test_df) else "χ²"
+    rows = [
+        [name, f"{edf:.2f}", str(max_edf), f"{rank:.2f}", f"{value:.2f}", p_text(pvalue)]
+        for name, edf, max_edf, rank, value, pvalue in fit.smooths.itertuples()
+    ]
+    return _section(["Smooths", "edf", "of", "ref. df", statistic, "p-value"], rows)
+
+
+def _variances(fit: RegressionModel, random: pd.DataFrame) -> str:
     rows = [
         [name, f"{levels:,}", f"{variance:.5g}", f"{sd:.4g}", " ".join(f"{r:.2f}" for r in others)]
         for name, levels, variance, sd, others in random.itertuples()
     ]
     if fit.field is not None:
-        variance, sites = fit.variance_components["field"], fit.field.penalty.size
+        variance, sites = fit.field.variogram.psill, fit.field.site_count
         rows.append(["field", f"{sites:,}", f"{variance:.5g}", f"{np.sqrt(variance):.4g}", ""])
     if rows and fit.spec.family.distribution.is_normal:
         rows.append(["residual", "", f"{fit.scale:.5g}", f"{np.sqrt(fit.scale):.4g}", ""])
@@ -120,33 +126,33 @@ def _variances(fit: "RegressionModel", random: pd.DataFrame) -> str:
     return _section(["Variance components", "levels", "variance", "std. dev.", last], rows)
 
 
-def _field_line(fit: "RegressionModel") -> str:
+def _field_line(fit: RegressionModel) -> str:
     model, sites = fit.field_model, fit.sites
     if model is None or sites is None:
         return ""
-    unit = f" {sites.distance_unit}" * bool(sites.distance_unit)
+    unit = f" {sites.distance_unit}" if sites.distance_unit else ""
     name = model.name + ("" if model.shape is None else f" of smoothness {model.shape:g}")
     line = f"Field: {name}, range {model.range:.4g}{unit}"
     line += f" (practical range {model.practical_range:.4g}{unit})"
-    return (
-        line
-        + f",\n  along {model.angle:.0f}° from north and {model.ratio:.2f} times that across"
-        * (model.ratio < 1)
-    )
+    if model.ratio < 1:
+        line += f",\n  along {model.angle:.0f}° from north and {model.ratio:.2f} times that across"
+    return line
 
 
-def _figures(fit: "RegressionModel") -> str:
+def _explained_share(fit: RegressionModel) -> float | None:
+    """The share of the null deviance that the model explains, where that has a plain meaning."""
+    formula, response = fit.spec.formula, fit.sample.response
+    has_plain_null = formula.fixed.intercept and not (formula.offsets or formula.field)
+    if not has_plain_null or response.censored is not None:
+        return None
+    mean = np.full(fit.nobs, np.average(response.y, weights=response.weights))
+    null_deviance = response.weights @ fit.spec.family.distribution.unit_deviance(response.y, mean)
+    return float(1 - fit.deviance / null_deviance)
+
+
+def _figures(fit: RegressionModel) -> str:
     first = f"Deviance {fit.deviance:.5g}, scale {fit.scale:.4g}, total edf {fit.edf:.2f}"
-    family, response = fit.spec.family, fit.sample.response
-    formula = fit.spec.formula
-    if (
-        formula.fixed.intercept
-        and not (formula.offsets or formula.field)
-        and response.censored is None
-    ):
-        mean = np.full(fit.nobs, np.average(response.y, weights=response.weights))
-        null = response.weights @ family.distribution.unit_deviance(response.y, mean)
-        share = 1 - fit.deviance / null
+    if (share := _explained_share(fit)) is not None:
         first += f", R² {share:.3f}" if fit.spec.kind == "LM" else f", explained {share:.1%}"
     if np.isnan(fit.llf):
         return f"{first}\nNo log-likelihood, AIC or BIC: PQL maximises no likelihood"
@@ -155,14 +161,14 @@ def _figures(fit: "RegressionModel") -> str:
     return f"{first}\n{likelihood_line(fit, name)}"
 
 
-def _notes(fit: "RegressionModel") -> Iterator[str]:
+def _notes(fit: RegressionModel) -> Iterator[str]:
     spec = fit.spec
     if not fit.converged:
         yield "The fit did not converge: do not rely on these numbers. check() gives advice."
     yield from response_notes(fit)
     yield from censoring_notes(fit)
     yield from boundary_notes(fit)
-    yield from field_notes(fit)
+    yield from fit.predictor.notes()
     for name, rho in fit.spatial_params.items():
         yield (
             f"car({name}) has ρ = {rho:.4g}. Its variance is σ² in σ²(D − ρB)⁻¹: given its "

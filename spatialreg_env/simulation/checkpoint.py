@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,14 +16,17 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.output import staged_folder
 from spatialreg_env.errors import OptionError, some
 
-_FORMAT, _VERSION = "spatialreg_env study checkpoint", 1
+_FORMAT = "spatialreg_env study checkpoint"
+_VERSION = 1
 
-# By treatment position and first replicate: the estimates, and why any are missing.
-Parts: TypeAlias = dict[tuple[int, int], tuple[Array, list[str]]]
+# The position of a part's treatment, and its first replicate.
+PartKey: TypeAlias = tuple[int, int]
+# The estimates of each part, and why any are missing.
+Parts: TypeAlias = dict[PartKey, tuple[Array, list[str]]]
 
 
 def resume(
-    path: Path, settings: Mapping[str, Any], shapes: Mapping[tuple[int, int], tuple[int, ...]]
+    path: Path, settings: Mapping[str, object], shapes: Mapping[PartKey, tuple[int, ...]]
 ) -> Parts:
     """The parts in the checkpoint, which is started if there is none. `shapes` has every part's."""
     if path.is_dir():
@@ -56,7 +59,7 @@ def resume(
     return parts
 
 
-def _check_header(path: Path, line: bytes, settings: Mapping[str, Any]) -> None:
+def _check_header(path: Path, line: bytes, settings: Mapping[str, object]) -> None:
     try:
         header = json.loads(line)
     except ValueError:
@@ -68,22 +71,24 @@ def _check_header(path: Path, line: bytes, settings: Mapping[str, Any]) -> None:
     if header.get("version") != _VERSION:
         raise OptionError(f"{path} was written by a later release. Upgrade, or name another file.")
     stored = header.get("settings", {})
-    other = [
-        name
-        for name, value in json.loads(json.dumps(settings)).items()
-        if stored.get(name) != value
-    ]
-    if other:
+    # Tuples become lists in JSON, so the settings are compared in that form.
+    wanted = json.loads(json.dumps(settings))
+    differing = [name for name, value in wanted.items() if stored.get(name) != value]
+    if differing:
         raise OptionError(
-            f"{path} is the checkpoint of a study with other settings ({some(other)}). Use those "
-            "settings, or name another file."
+            f"{path} is the checkpoint of a study with other settings ({some(differing)}). Use "
+            "those settings, or name another file."
         )
 
 
-def record(path: Path, key: tuple[int, int], estimates: Array, causes: list[str]) -> None:
-    """Add one part."""
-    values = np.where(np.isnan(estimates), None, estimates.astype(object)).tolist()  # type: ignore[call-overload]
-    line = json.dumps({"treatment": key[0], "first": key[1], "estimates": values, "causes": causes})
+def record(path: Path, key: PartKey, estimates: Array, causes: list[str]) -> None:
+    """Add one part, and see that it has reached the disk."""
+    treatment, first = key
+    values = estimates.astype(object)
+    values[np.isnan(estimates)] = None  # JSON has no NaN.
+    line = json.dumps(
+        {"treatment": treatment, "first": first, "estimates": values.tolist(), "causes": causes}
+    )
     with path.open("ab") as file:
         file.write(line.encode() + b"\n")
         file.flush()

@@ -1,6 +1,5 @@
 """Running a study: in parts, on any number of cores, with a checkpoint."""
 
-import itertools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,8 +12,9 @@ from tqdm.auto import tqdm
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import run_jobs, workers
 from spatialreg_env.errors import FitWarning, OptionError, count, warn, whole_number
-from spatialreg_env.simulation.checkpoint import Parts, record, resume
-from spatialreg_env.simulation.experiment import METHODS, Experiment
+from spatialreg_env.simulation.checkpoint import PartKey, Parts, record, resume
+from spatialreg_env.simulation.experiment import Experiment
+from spatialreg_env.simulation.inputs import METHODS
 from spatialreg_env.simulation.summary import explanations, summarize
 from spatialreg_env.simulation.treatment import Treatment, read_treatments
 
@@ -58,7 +58,7 @@ def run_replicates(
     coefficients: Mapping[str, float] | None = None,
     formulas: Mapping[str, str] | None = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: object = None,
 ) -> pd.DataFrame:
     """Simulate responses, fit the models, and return every estimate; NaN where a fit failed.
 
@@ -85,48 +85,78 @@ def run_replicates(
     formulas
         By model, each starting with "response ~". The column `band` has three groups.
     """
-    chosen, replicates = (
-        read_treatments(treatments),
-        whole_number("replicates", replicates, least=2),
+    chosen = read_treatments(treatments)
+    replicates = whole_number("replicates", replicates, least=2)
+    workers(n_jobs)  # A wrong number is refused before anything is written.
+    experiment = Experiment.of(
+        models,
+        design=design,
+        seed=whole_number("seed", seed, least=0),
+        sites=sites,
+        coefficients=coefficients,
+        formulas=formulas,
+        coords=coords,
+        crs=crs,
     )
-    workers(n_jobs)
-    seed = whole_number("seed", seed, least=0)
-    experiment = Experiment.of(models, design, seed, sites, coefficients, formulas, coords, crs)
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise OptionError("checkpoint= names a file, as in checkpoint='study.jsonl'.")
     path = None if checkpoint is None else Path(checkpoint)
-    settings = experiment.settings() | {"treatments": chosen, "replicates": replicates}
-    keys = list(itertools.product(range(len(chosen)), range(0, replicates, _PART)))
-    each = len(experiment.models), len(experiment.reported)
-    shapes = {key: (min(_PART, replicates - key[1]), *each) for key in keys}
-    parts: Parts = {} if path is None else resume(path, settings, shapes)
-    batch = 25 * _PART if experiment.is_quick else _PART
-    # A batch is always run whole, so rounding does not depend on where a run was interrupted.
-    pending = dict.fromkeys((key[0], key[1] - key[1] % batch) for key in keys if key not in parts)
-    jobs = ((chosen[i], range(first, min(first + batch, replicates))) for i, first in pending)
-    done = sum(len(estimates) for estimates, _ in parts.values())
-    with tqdm(
-        total=len(chosen) * replicates, initial=done, unit="replicate", disable=not progress
-    ) as bar:
-        results = run_jobs(experiment.run, jobs, n_jobs)
-        for (found, causes), (i, first) in zip(results, pending, strict=True):
-            for start in range(0, len(found), _PART):
-                if (key := (i, first + start)) not in parts:
-                    own = found[start : start + _PART]
-                    parts[key] = own, causes if np.isnan(own).any() else []
-                    if path is not None:
-                        record(path, key, *parts[key])
-                    bar.update(len(own))
-    estimates = np.concatenate([parts[key][0] for key in keys])
+    parts = _run_parts(experiment, chosen, replicates, path, n_jobs=n_jobs, progress=progress)
+    estimates = np.concatenate([values for values, _ in parts])
     failed = np.isnan(estimates[:, :, 0])
     if failed.any():
-        cause = next(cause for key in keys for cause in parts[key][1])
+        cause = next(cause for _, causes in parts for cause in causes)
         warn(
             f"{failed.sum():,} of {count(failed.size, 'fit')} failed. They are counted in "
             f"`failed`, and are in no other figure. The first cause: {cause}",
             FitWarning,
         )
     return _table(experiment, chosen, replicates, estimates)
+
+
+def _run_parts(
+    experiment: Experiment,
+    chosen: list[Treatment],
+    replicates: int,
+    checkpoint: Path | None,
+    *,
+    n_jobs: int | None,
+    progress: bool,
+) -> list[tuple[Array, list[str]]]:
+    """The estimates and failures of every part, in order. Those in the checkpoint are not run."""
+    per_replicate = len(experiment.models), len(experiment.reported)
+    shapes: dict[PartKey, tuple[int, ...]] = {
+        (treatment, first): (min(_PART, replicates - first), *per_replicate)
+        for treatment in range(len(chosen))
+        for first in range(0, replicates, _PART)
+    }
+    parts: Parts = {}
+    if checkpoint is not None:
+        settings = experiment.settings() | {"treatments": chosen, "replicates": replicates}
+        parts = resume(checkpoint, settings, shapes)
+    # A batch is always run whole, so rounding does not depend on where a run was interrupted.
+    batch = 25 * _PART if experiment.is_quick else _PART
+    missing = (key for key in shapes if key not in parts)
+    batches = dict.fromkeys((treatment, first - first % batch) for treatment, first in missing)
+    jobs = (
+        (chosen[treatment], range(first, min(first + batch, replicates)))
+        for treatment, first in batches
+    )
+    done = sum(len(estimates) for estimates, _ in parts.values())
+    total = len(chosen) * replicates
+    with tqdm(total=total, initial=done, unit="replicate", disable=not progress) as bar:
+        results = run_jobs(experiment.run, jobs, n_jobs)
+        for (estimates, causes), (treatment, first) in zip(results, batches, strict=True):
+            for start in range(0, len(estimates), _PART):
+                key = treatment, first + start
+                if key in parts:
+                    continue
+                part = estimates[start : start + _PART]
+                parts[key] = part, causes if np.isnan(part).any() else []
+                if checkpoint is not None:
+                    record(checkpoint, key, *parts[key])
+                bar.update(len(part))
+    return [parts[key] for key in shapes]
 
 
 def _table(

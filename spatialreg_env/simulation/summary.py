@@ -6,15 +6,15 @@ import pandas as pd
 from spatialreg_env.errors import OptionError
 from spatialreg_env.simulation.treatment import Treatment
 
-KEYS = [*Treatment._fields, "design", "model", "coefficient"]
+_KEYS = [*Treatment._fields, "design", "model", "coefficient"]
 
 
-def require_estimates(estimates: object) -> pd.DataFrame:
+def _require_estimates(estimates: object) -> pd.DataFrame:
     """Return `estimates` if it is a table from `run_replicates`."""
     if (
         not isinstance(estimates, pd.DataFrame)
         or estimates.empty
-        or not {*KEYS, "estimate", "truth", "stationary"} <= set(estimates)
+        or not {*_KEYS, "estimate", "truth", "stationary"} <= set(estimates)
     ):
         raise OptionError(
             "This takes the table of single estimates from simulation.run_replicates()."
@@ -23,14 +23,14 @@ def require_estimates(estimates: object) -> pd.DataFrame:
 
 
 def summarize(estimates: pd.DataFrame) -> pd.DataFrame:
-    """From the table of `run_replicates` to that of `run_study`."""
-    table = require_estimates(estimates)
-    table = table.assign(miss=table["estimate"] - table["truth"])
-    groups = table.groupby(KEYS, sort=False, observed=True)
-    centred = table["miss"] - groups["miss"].transform("mean")
-    terms = table.assign(bias=table["miss"], variance=centred**2, mse=table["miss"] ** 2)
+    """Turn the table of `run_replicates` into that of `run_study`."""
+    table = _require_estimates(estimates)
+    table = table.assign(deviation=table["estimate"] - table["truth"])
+    groups = table.groupby(_KEYS, sort=False, observed=True)
+    centred = table["deviation"] - groups["deviation"].transform("mean")
+    terms = table.assign(bias=table["deviation"], variance=centred**2, mse=table["deviation"] ** 2)
     # Each figure is a mean over the replicates, so its error is that of a mean.
-    means = terms.groupby(KEYS, sort=False, observed=True)[["bias", "variance", "mse"]]
+    means = terms.groupby(_KEYS, sort=False, observed=True)[["bias", "variance", "mse"]]
     fitted = groups["estimate"].count()
     summary = pd.concat(
         [means.mean(), means.std().div(np.sqrt(fitted), axis=0).add_suffix("_se")], axis=1

@@ -46,23 +46,20 @@ def read_treatments(table: object) -> list[Treatment]:
             f"The treatments must be a table with at least one row and the columns "
             f"{', '.join(Treatment._fields)}. Take rows of simulation.treatments()."
         )
-    found = [
-        Treatment(
-            choose(
-                "distribution",
-                str(distribution).lower().replace("normal", "gaussian"),
-                DISTRIBUTIONS,
-            ),
-            choose("error", str(error).lower(), ERRORS),
-            choose("style", style, STYLES),
-            number("rho", rho),
-        )
-        for distribution, error, style, rho in table[list(Treatment._fields)].itertuples(
-            index=False
-        )
-    ]
-    if len(set(found)) < len(found):
+    rows = table[list(Treatment._fields)].itertuples(index=False)
+    chosen = [_read_treatment(*row) for row in rows]
+    if len(set(chosen)) < len(chosen):
         raise OptionError(
             "A treatment is listed twice. Drop the repeat, or ask for more replicates."
         )
-    return found
+    return chosen
+
+
+def _read_treatment(distribution: object, error: object, style: object, rho: object) -> Treatment:
+    name = str(distribution).lower().replace("normal", "gaussian")
+    return Treatment(
+        choose("distribution", name, DISTRIBUTIONS),
+        choose("error", str(error).lower(), ERRORS),
+        choose("style", style, STYLES),
+        number("rho", rho),
+    )

@@ -6,7 +6,8 @@ import pytest
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.regression.fitting import fit_model
 from spatialreg_env.simulation import replicates
-from spatialreg_env.simulation.experiment import METHODS, Experiment
+from spatialreg_env.simulation.experiment import Experiment
+from spatialreg_env.simulation.inputs import METHODS
 from spatialreg_env.simulation.treatment import Treatment
 from tests.support import quiet
 
@@ -29,7 +30,7 @@ def check(experiment, count, monkeypatch):
 
 
 def test_the_four_models(monkeypatch):
-    experiment = Experiment.of(list(METHODS), "published", 0, None, None, None, None, None)
+    experiment = Experiment.of(list(METHODS))
     assert check(experiment, 15, monkeypatch) == 0
 
 
@@ -47,7 +48,7 @@ def test_own_formulas(terms, alone, meuse, monkeypatch):
     model = "gamm" if "|" in terms else "gam"
     formulas = {model: f"response ~ elev + {Name('wet days')} + {terms}"}
     truth = {"elev": 1, "wet days": 2}
-    experiment = Experiment.of([model], "published", 0, meuse, truth, formulas, None, None)
+    experiment = Experiment.of([model], sites=meuse, coefficients=truth, formulas=formulas)
     assert check(experiment, 3, monkeypatch) == alone
 
 
@@ -56,5 +57,5 @@ def test_a_stack_that_breaks_down_is_fitted_one_by_one(monkeypatch):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(replicates, "fit_stack", broken)
-    experiment = Experiment.of(["gam"], "published", 0, None, None, None, None, None)
+    experiment = Experiment.of(["gam"])
     assert check(experiment, 3, monkeypatch) == 3

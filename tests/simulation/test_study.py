@@ -17,7 +17,7 @@ SMALL = {"replicates": 6, "models": ["glm"], "progress": False}
 
 
 def default(design="published"):
-    return experiment.Experiment.of(["glm", "gamm"], design, 0, None, None, None, None, None)
+    return experiment.Experiment.of(["glm", "gamm"], design=design)
 
 
 def test_the_treatments_are_a_full_factorial():
@@ -43,9 +43,9 @@ def test_the_fits_are_the_public_ones():
         "glm": sre.glm("response ~ x1 + x2 + lon + lat", data),
         "gamm": sre.gamm("response ~ x1 + x2 + s(lon) + s(lat) + (1 | band)", data, method="ml"),
     }
-    found = estimates.query("replicate == 2").set_index(["model", "coefficient"])["estimate"]
+    by_model = estimates.query("replicate == 2").set_index(["model", "coefficient"])["estimate"]
     for name, fit in fits.items():
-        assert found[name].tolist() == pytest.approx(fit.params[["x1", "x2"]].tolist(), rel=1e-9)
+        assert by_model[name].tolist() == pytest.approx(fit.params[["x1", "x2"]].tolist(), rel=1e-9)
 
 
 def test_as_written_solves_the_simultaneous_equation():
@@ -65,7 +65,7 @@ def test_as_written_solves_the_simultaneous_equation():
     ("distribution", "skew"), [("gaussian", 0), ("gamma", 0.82), ("inverse_gaussian", 1.23)]
 )
 def test_the_distributions_share_mean_and_variance(distribution, skew):
-    values = pd.Series(experiment._neighbours(np.random.default_rng(0), distribution, 200_000))
+    values = pd.Series(experiment.neighbour_values(np.random.default_rng(0), distribution, 200_000))
     assert (values.mean(), values.var(), values.skew()) == pytest.approx(
         (4.622, 3.582, skew), abs=0.05
     )

@@ -1,0 +1,94 @@
+"""The linear predictor of a model with a `field()`: everything that the field changes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.regression.engine.censored import censor
+from spatialreg_env.regression.engine.loss import Deviance
+from spatialreg_env.regression.fitted_field import FittedField
+from spatialreg_env.regression.linear_predictor import EtaMoments, LinearPredictor
+from spatialreg_env.regression.targets import Block
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FieldPredictor(LinearPredictor):
+    """At new places the field is kriged.
+
+    At the samples it follows each value closely, so that residuals about the fitted values are
+    too small. Each sample is therefore judged against its prediction from the others.
+    """
+
+    field: FittedField
+
+    @property
+    def variogram(self) -> VariogramModel:
+        """The field's variogram on the link scale. In a linear model the noise is its nugget."""
+        return self.field.model(self.statistics.scale if self.spec.family.is_linear else 0.0)
+
+    @property
+    def site_count(self) -> int:
+        """The number of distinct places at which the field was estimated."""
+        return self.field.penalty.size
+
+    def field_at_samples(self) -> Array:
+        """What the field adds to η in each used row."""
+        matrix, _ = self.model_matrix()
+        return matrix.sparse @ self.posterior.coef[self.design.terms[-1].block]
+
+    @property
+    def reference_mean(self) -> Array:
+        return self.spec.family.link.inverse(self._from_other_rows.eta)
+
+    @property
+    def spare_df(self) -> float:
+        return self.statistics.residual_df + self.posterior.penalised_edf[-1]
+
+    def reference_tail(self, y: Array, dispersion: Array, *, upper: bool) -> Array:
+        with np.errstate(all="ignore"):
+            return replace(self._from_other_rows, dispersion=dispersion)._tail(y, upper=upper)
+
+    def whitened_residuals(self) -> Array | None:
+        return self.field.whitened_residuals(self._deviance())
+
+    def notes(self) -> list[str]:
+        return list(self.field.notes(self.spec.family.has_scale))
+
+    @property
+    def _working_width(self) -> int:
+        return self.site_count
+
+    def _relative_moments(self, block: Block, targets: Targets) -> EtaMoments:
+        return EtaMoments(*self.field.krige(block.matrix.dense, targets.places[block.rows]))
+
+    def _relative_covariance(self, matrix: ModelMatrix, targets: Targets) -> Array:
+        return self.field.covariance(matrix.dense, targets.places)
+
+    @cached_property
+    def _from_other_rows(self) -> Predictive:
+        family, scale = self.spec.family, self.statistics.scale
+        eta, variance = self.field.without_own_row(self._deviance())
+        low, high = family.valid_range
+        return Predictive(
+            np.where((low < eta) & (eta < high), eta, self.posterior.eta),
+            estimation_variance=np.zeros(len(eta)),
+            latent_variance=scale * variance,
+            dispersion=scale / self.sample.response.weights,
+            noise=family.distribution,
+            link=family.link,
+        )
+
+    def _deviance(self) -> Deviance:
+        """The deviance that the fit minimised."""
+        matrix, offset = self.model_matrix()
+        response = self.sample.response
+        deviance = Deviance(self.spec.family, matrix, response.y, response.weights, offset)
+        if (quadratics := self.posterior.solution.quadratics) is not None:
+            return replace(deviance, family=quadratics)
+        return censor(deviance, response.censored, self.statistics.scale)
