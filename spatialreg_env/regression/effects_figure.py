@@ -139,7 +139,7 @@ def _surface_points(sampled: Array) -> tuple[Array, Array]:
 
 def _is_over_plane(fit: RegressionModel, smooth: Smooth) -> bool:
     """Whether a smooth's first two covariates are the sites' projected coordinates."""
-    if fit.sites is None or fit.sites.frame is not None:
+    if fit.sites is None or (fit.sites.crs is not None and fit.sites.crs.is_geographic):
         return False
     return [str(node) for node in smooth.variables[:2]] == list(fit.sites.names or ())
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from spatialreg_env.regression.fitting import fit_model
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.specification import specify
+from spatialreg_env.space.crs import CRSLike
 
 
 def lm(
@@ -20,7 +21,7 @@ def lm(
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
 ) -> RegressionFit:
     """Fit a linear model. The arguments are those of `gamm`.
 
@@ -42,7 +43,7 @@ def glm(
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
 ) -> RegressionFit:
     """Fit a generalised linear model. The arguments are those of `gamm`.
 
@@ -64,7 +65,7 @@ def glmm(
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
     w: object = None,
 ) -> RegressionFit:
     """Fit a mixed model, such as "zinc ~ dist + (1 | ffreq)". The arguments are those of `gamm`.
@@ -85,7 +86,7 @@ def gam(
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
     engine: str = "native",
 ) -> RegressionFit:
     """Fit an additive model, such as "zinc ~ s(x, y) + s(dist)". The arguments are those of `gamm`.
@@ -111,7 +112,7 @@ def gamm(
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
     w: object = None,
 ) -> RegressionFit:
     """Fit an additive mixed model, such as "zinc ~ s(dist) + (1 | ffreq)".

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.places import NO_PLACES, find_sites, with_coordinates
+from spatialreg_env.data.places import NO_PLACES, find_sites, with_covariate_coordinates
 from spatialreg_env.data.rows import (
     Rows,
     align,
@@ -129,14 +129,14 @@ def read_sample(
 def _read_columns(data: pd.DataFrame, sites: Sites | None, names: list[str]) -> Table:
     """A name that is no column may be a constant such as pi, or a coordinate of the geometry."""
     names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
-    if sites is not None and set(sites.names or ()) & (set(names) - set(data.columns)):
-        data = with_coordinates(data, sites)
+    if sites is not None:
+        data = with_covariate_coordinates(data, sites, names)
     return read_table(data, names)
 
 
 def _check_field(spec: Specification, sites: Sites, censored: Array | None) -> None:
-    sites.warn_if_degrees()
-    distinct = len(np.unique(sites.xy, axis=0))
+    sites.warn_of_doubts()
+    distinct = len(np.unique(sites.metric, axis=0))
     is_linear = spec.family.is_linear and censored is None
     most = _MOST_SITES_LINEAR if is_linear else _MOST_SITES_OTHERWISE
     if distinct > most:

@@ -10,6 +10,7 @@ from spatialreg_env.families.family import Family
 from spatialreg_env.formula.algebra import Formula, read_formula
 from spatialreg_env.formula.terms.car import CarGraph, car_graph_of
 from spatialreg_env.formula.terms.smooth_options import read_options
+from spatialreg_env.space.crs import CRSLike
 
 METHODS = ("reml", "ml", "gcv", "pql")
 
@@ -24,7 +25,7 @@ class Specification:
     weights: str | ArrayLike | None = None
     shift: float = 0.0
     coords: Sequence[str] | None = None
-    crs: object = None
+    crs: "CRSLike | None" = None
     engine: str = "native"
     network: CarGraph | None = None
     # Whether non-detects are censored. Methods built on an LM that cannot do so turn this off.
@@ -74,7 +75,7 @@ def specify(
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
     engine: str = "native",
     w: object = None,
     *,

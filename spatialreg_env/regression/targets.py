@@ -13,6 +13,7 @@ from spatialreg_env.data.places import (
     reads_geometry_of,
     same_values,
     with_coordinates,
+    with_covariate_coordinates,
 )
 from spatialreg_env.data.rows import any_missing
 from spatialreg_env.data.table import Labels, Table, as_numbers, read_table
@@ -30,6 +31,7 @@ from spatialreg_env.regression.engine.fit import Solution
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.meridian import full_turn
 from spatialreg_env.space.sites import Sites, warn_if_far
 
 
@@ -135,26 +137,34 @@ def _places(
         return None, new
     used = [name for name in known.names or () if name in spec.formula.covariates]
     _refuse_stale_coordinates(spec, known, new)
-    has_columns = set(used) <= set(new.columns)
     if new is sample.data:
         sites = known.spread(sample.rows.used)
-        filled = new if has_columns else with_coordinates(new, sites)
-        return sites if needed else None, filled
+        return sites if needed else None, with_covariate_coordinates(new, sites, used)
+    has_columns = set(used) <= set(new.columns)
     from_geometry = reads_geometry_of(known, new)
     from_points = from_geometry and (not has_columns or is_points(new))
     if not (needed or (used and from_points)):
-        return None, new
+        return None, with_covariate_coordinates(new, known, used) if has_columns else new
     sites = locate(known, new, centroids=known.are_areas)
     if used and from_geometry and has_columns and new.crs == known.crs:
-        columns = read_table(new, used).columns
-        axes = dict(zip(known.names or (), sites.xy.T, strict=True))
-        if not all(same_values(as_numbers(columns[n], n, new.index), axes[n]) for n in used):
-            warn(
-                f"The targets' columns {' and '.join(used)} disagree with their geometry, and "
-                "the geometry was used. Drop one of the two.",
-                PredictionWarning,
-            )
+        _warn_if_columns_disagree(new, sites, used)
     return sites, with_coordinates(new, sites)
+
+
+def _warn_if_columns_disagree(new: pd.DataFrame, sites: Sites, used: list[str]) -> None:
+    columns = read_table(new, used).columns
+    turns = full_turn(sites.crs), None
+    agreements = (
+        same_values(as_numbers(columns[name], name, new.index), of_geometry, turn=turn)
+        for name, of_geometry, turn in zip(sites.names or (), sites.xy.T, turns, strict=True)
+        if name in used
+    )
+    if not all(agreements):
+        warn(
+            f"The targets' columns {' and '.join(used)} disagree with their geometry, and "
+            "the geometry was used. Drop one of the two.",
+            PredictionWarning,
+        )
 
 
 def _refuse_stale_coordinates(spec: Specification, known: Sites, new: pd.DataFrame) -> None:

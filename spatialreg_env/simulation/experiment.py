@@ -19,11 +19,12 @@ from spatialreg_env.regression.specification import Specification
 from spatialreg_env.simulation.inputs import read_coefficients, read_models, read_study_sites
 from spatialreg_env.simulation.replicates import Replicates, shares_design
 from spatialreg_env.simulation.treatment import Treatment
+from spatialreg_env.space.crs import CRSLike
 
 DESIGNS = ("published", "as_written")
 # Chromium plus 4, which the three distributions imitate.
 _MEAN, _VARIANCE = 4.622, 3.582
-# The covariates' standard deviations in the paper's text, which only "as_written" follows.
+# The covariates' standard deviations in the design "as_written".
 _STATED_SD = {"x1": 2.0, "x2": 3.0}
 
 
@@ -53,7 +54,7 @@ class Experiment:
         coefficients: Mapping[str, float] | None = None,
         formulas: Mapping[str, str] | None = None,
         coords: Sequence[str] | None = None,
-        crs: object = None,
+        crs: "CRSLike | None" = None,
     ) -> "Experiment":
         """Check everything that does not depend on the draws."""
         study_sites = read_study_sites(sites, seed, coords, crs)

@@ -24,6 +24,7 @@ from spatialreg_env.errors import (
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.weights import Weights, spatial_weights
 from spatialreg_env.regression.specification import Specification, specify
+from spatialreg_env.space.crs import CRSLike
 
 # The defaults of R's glm, lme, gam and gamm.
 METHODS = {"glm": None, "glmm": "reml", "gam": "gcv", "gamm": "ml"}
@@ -39,7 +40,7 @@ class StudySites(NamedTuple):
 
 
 def read_study_sites(
-    sites: pd.DataFrame | None, seed: int, coords: Sequence[str] | None, crs: object
+    sites: pd.DataFrame | None, seed: int, coords: Sequence[str] | None, crs: "CRSLike | None"
 ) -> StudySites:
     """The user's sites, or else points of a lattice."""
     if sites is not None:
@@ -60,7 +61,9 @@ def _lattice(seed: int) -> StudySites:
     return StudySites(table.round(2), weights, ("lon", "lat"))
 
 
-def _given_sites(sites: pd.DataFrame, coords: Sequence[str] | None, crs: object) -> StudySites:
+def _given_sites(
+    sites: pd.DataFrame, coords: Sequence[str] | None, crs: "CRSLike | None"
+) -> StudySites:
     if len(require_frame(sites, "sites")) > _MOST_SITES:
         raise TooLargeError(f"A study can have {_MOST_SITES:,} sites. Take a sample of them.")
     places = require_sites(sites, coords, crs)

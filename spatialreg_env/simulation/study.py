@@ -17,6 +17,7 @@ from spatialreg_env.simulation.experiment import Experiment
 from spatialreg_env.simulation.inputs import METHODS
 from spatialreg_env.simulation.summary import explanations, summarize
 from spatialreg_env.simulation.treatment import Treatment, read_treatments
+from spatialreg_env.space.crs import CRSLike
 
 # Replicates per part. Checkpoints are laid out by it, so it cannot change.
 _PART = 20
@@ -58,7 +59,7 @@ def run_replicates(
     coefficients: Mapping[str, float] | None = None,
     formulas: Mapping[str, str] | None = None,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
     """Simulate responses, fit the models, and return every estimate; NaN where a fit failed.
 

@@ -1,5 +1,6 @@
 """A fit does not depend on row order, units, the origin of coordinates, or dtypes."""
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -72,3 +73,21 @@ def test_dtypes_and_indexes_do_not_matter(alter):
         np.testing.assert_allclose(other.predict(data), plain.predict(alter(data)), rtol=1e-8)
     pd.testing.assert_series_equal(plain.params, other.params)
     assert other.fittedvalues.index.equals(alter(data).index)
+
+
+@pytest.mark.parametrize("as_points", [False, True])
+def test_a_trend_in_longitude_has_no_step_at_180_degrees(as_points):
+    random = np.random.default_rng(0)
+    east, lat = random.uniform(-1, 1, size=(2, 60))
+    z = 5 + 2 * east + random.normal(0, 0.1, 60)
+    data = pd.DataFrame({"lon": east - 180 * np.sign(east), "lat": lat, "z": z})
+    places = {"coords": ("lon", "lat"), "crs": 4326}
+    if as_points:
+        points = geopandas.points_from_xy(data.lon, data.lat)
+        data, places = geopandas.GeoDataFrame(data, geometry=points, crs=4326), {}
+    fit = sre.lm("z ~ lon", data, **places)
+    line = np.polyfit(east, z, 1)
+    assert fit.params["lon"] == pytest.approx(line[0])
+    np.testing.assert_allclose(fit.predict()["mean"], np.polyval(line, east))
+    for side in (east < 0, east > 0):
+        np.testing.assert_allclose(fit.predict(data[side])["mean"], np.polyval(line, east[side]))

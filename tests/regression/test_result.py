@@ -140,3 +140,10 @@ def test_refit_matches_a_mask_by_index(meuse):
     )
     with pytest.raises(sre.errors.OptionError, match="astype"):
         fit.refit(mask.astype(int))
+
+
+def test_changing_the_table_of_a_summary_leaves_the_fit_alone(meuse):
+    fit = sre.gam("log(zinc) ~ s(dist)", meuse)
+    table = fit.summary().smooths
+    table["edf"] = 0.0
+    assert fit.smooths["edf"].item() == pytest.approx(fit.edf - 1)
