@@ -26,7 +26,8 @@ def read_boundary(
     """Repair and merge the polygons, and project them if their own CRS distorts them."""
     shapes, shapes_crs = _shapes_of(boundary, coords, crs)
     given_crs = settle_crs(shapes_crs, crs)
-    shapes = joined(shapes[~(shapely.is_missing(shapes) | shapely.is_empty(shapes))], given_crs)
+    as_written = shapes[~(shapely.is_missing(shapes) | shapely.is_empty(shapes))]
+    shapes = joined(as_written, given_crs)
     if not shapely.is_valid(shapes).all():
         warn("The boundary crosses itself, and was repaired. Look at the result.", DataWarning)
     # A repair can give a collection, and that can hold multipolygons.
@@ -39,7 +40,14 @@ def read_boundary(
         )
     # Merged first: projecting the sides of a shared border one by one would open slivers.
     (shape,), true_crs = in_true_lengths(np.array([shapely.union_all(polygons)]), given_crs)
-    return Boundary(shape, true_crs, given_crs)
+    west, _, east, _ = shapely.total_bounds(as_written)
+    return Boundary(shape, true_crs, given_crs, given_middle=(west + east) / 2)
+
+
+def read_boundary_around(boundary: BoundaryLike, samples_crs: pyproj.CRS | None) -> Boundary:
+    """A boundary that goes with samples: if it has no CRS, it is taken to be in theirs."""
+    has_crs = getattr(boundary, "crs", None) is not None
+    return read_boundary(boundary, coords=None, crs=None if has_crs else samples_crs)
 
 
 def _shapes_of(

@@ -1,6 +1,7 @@
 """Bundled data. Credit and licence are in `bundled/README.md` beside this file."""
 
 from importlib import resources
+from importlib.resources.abc import Traversable
 
 import geopandas
 import numpy as np
@@ -22,9 +23,12 @@ __all__ = [
 _MEUSE_CRS = 28992
 
 
+def _bundled(file_name: str) -> Traversable:
+    return resources.files("spatialreg_env.data") / "bundled" / file_name
+
+
 def _read(name: str) -> pd.DataFrame:
-    path = resources.files("spatialreg_env.data") / "bundled" / f"{name}.csv"
-    with path.open("rb") as file:
+    with _bundled(f"{name}.csv").open("rb") as file:
         return pd.read_csv(file)
 
 
@@ -83,9 +87,8 @@ def mezquital_synthetic() -> geopandas.GeoDataFrame:
     samples = geopandas.GeoDataFrame(
         table, geometry=geopandas.points_from_xy(table["lon"], table["lat"]), crs=4326
     )
-    samples.attrs["units"] = dict.fromkeys(["Cd", "Cu", "Cr", "Ni", "Pb", "Zn"], "mg/L") | {
-        "altitude": "m"
-    }
+    metals = dict.fromkeys(["Cd", "Cu", "Cr", "Ni", "Pb", "Zn"], "mg/L")
+    samples.attrs["units"] = metals | {"altitude": "m"}
     return samples
 
 
@@ -127,9 +130,9 @@ def mezquital_synthetic_districts() -> geopandas.GeoDataFrame:
 
 
 def _series(
-    name: str, value: str, unit: str, axes: tuple[str, str], crs: int
+    name: str, *, value: str, unit: str, axes: tuple[str, str], crs: int
 ) -> geopandas.GeoDataFrame:
-    with (resources.files("spatialreg_env.data") / "bundled" / f"{name}.csv.gz").open("rb") as file:
+    with _bundled(f"{name}.csv.gz").open("rb") as file:
         table = pd.read_csv(file, compression="gzip", parse_dates=["date"], dtype={"station": str})
     table = table.rename(columns={"date": "time"})[["station", "time", value, *axes]]
     series = geopandas.GeoDataFrame(
@@ -144,7 +147,7 @@ def pm10_germany() -> geopandas.GeoDataFrame:
 
     A row per `station` and `time`. From the EEA's AirBase, through the R package gstat.
     """
-    return _series("pm10_germany_2005", "pm10", "µg/m³", ("x", "y"), 32632)
+    return _series("pm10_germany_2005", value="pm10", unit="µg/m³", axes=("x", "y"), crs=32632)
 
 
 def ozone_midwest() -> geopandas.GeoDataFrame:
@@ -152,7 +155,7 @@ def ozone_midwest() -> geopandas.GeoDataFrame:
 
     A row per `station` and `time`. From the US EPA, through the R package fields.
     """
-    return _series("ozone_midwest_1987", "ozone", "ppb", ("lon", "lat"), 4326)
+    return _series("ozone_midwest_1987", value="ozone", unit="ppb", axes=("lon", "lat"), crs=4326)
 
 
 def wells_synthetic() -> geopandas.GeoDataFrame:
@@ -161,12 +164,17 @@ def wells_synthetic() -> geopandas.GeoDataFrame:
     The water table falls to the east, and by 0.8 m a year. About that drift it has a product-sum
     covariance, with ranges of 5 km and 4 years. `x` and `y` are metres on a local grid.
     """
-    random, years = np.random.RandomState(7), np.arange(12)
-    xy = np.round(random.uniform(0, 1, (45, 2)) * [20_000, 14_000])
-    space = np.linalg.cholesky(np.exp(-np.linalg.norm(xy[:, None] - xy, axis=2) / 5000))
-    time = np.linalg.cholesky(np.exp(-np.abs(years[:, None] - years) / 4))
-    head = 1800 - 0.002 * xy[:, :1] - 0.8 * years + 6 * space @ random.normal(size=(45, 1))
-    head += (time @ random.normal(size=12)) + 2 * space @ random.normal(size=(45, 12)) @ time.T
+    random = np.random.RandomState(7)
+    n_wells, n_years = 45, 12
+    years = np.arange(n_years)
+    xy = np.round(random.uniform(0, 1, (n_wells, 2)) * [20_000, 14_000])
+    space_factor = np.linalg.cholesky(np.exp(-np.linalg.norm(xy[:, None] - xy, axis=2) / 5000))
+    time_factor = np.linalg.cholesky(np.exp(-np.abs(years[:, None] - years) / 4))
+    drift = 1800 - 0.002 * xy[:, :1] - 0.8 * years
+    by_well = 6 * space_factor @ random.normal(size=(n_wells, 1))
+    by_year = time_factor @ random.normal(size=n_years)
+    by_both = 2 * space_factor @ random.normal(size=(n_wells, n_years)) @ time_factor.T
+    head = drift + by_well + by_year + by_both
     well, year = np.nonzero(random.uniform(size=head.shape) < 0.8)
     table = pd.DataFrame({"station": [f"W{i + 1:02}" for i in well]})
     table["time"] = pd.to_datetime([f"{2008 + i}-03-15" for i in year])

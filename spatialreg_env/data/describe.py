@@ -1,7 +1,6 @@
 """Means and quantiles of columns that may hold non-detects (Helsel 2012, chapter 6)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,58 +39,72 @@ def describe(
     levels = np.array(
         [probability("quantiles", level) for level in np.atleast_1d(quantiles).tolist()]
     )
-    names: list[Any] = list(columns) if pd.api.types.is_list_like(columns) else [columns]
+    names = list(columns if pd.api.types.is_list_like(columns) else pd.Index([columns]))
     rows = []
     for name in names:
         values = numbers_in(require_frame(data), name)
         used = complete_rows(data.index, {name: np.isnan(values)}).used
-        values, hidden = values[used], non_detects(data, name)[used]
-        if hidden.any():
-            check_share(name, hidden)
-        if method == "km" and hidden.any():
-            figures = _kaplan_meier(values, hidden, levels)
+        values, censored = values[used], non_detects(data, name)[used]
+        if censored.any():
+            check_share(name, censored)
+        if method == "km" and censored.any():
+            statistics = _kaplan_meier(values, censored, levels)
         else:
-            filled = pd.Series(fill_by_order_statistics(name, values, hidden))
-            figures = [filled.mean(), filled.std(), *filled.quantile(levels)]
-        rows.append([len(values), hidden.sum(), *figures, values[~hidden].max()])
+            filled = pd.Series(fill_by_order_statistics(name, values, censored))
+            statistics = [filled.mean(), filled.std(), *filled.quantile(levels)]
+        rows.append([len(values), censored.sum(), *statistics, values[~censored].max()])
     labels = ["samples", "non_detects", "mean", "sd", *(f"{100 * p:g}%" for p in levels), "max"]
-    return pd.DataFrame(rows, names, labels)
+    return pd.DataFrame(rows, index=names, columns=labels)
 
 
-def fill_by_order_statistics(name: str, values: Array, hidden: Array) -> Array:
-    """Robust ROS (Helsel and Cohn 1988). The filled values serve as a set, not row by row."""
-    if not hidden.any():
+def fill_by_order_statistics(name: str, values: Array, censored: Array) -> Array:
+    """Fill in non-detects by robust regression on order statistics (Helsel and Cohn 1988).
+
+    The filled values serve as a set, and not row by row.
+    """
+    if not censored.any():
         return values
-    if values.min() <= 0 or len(np.unique(values[~hidden])) < 3:
+    if values.min() <= 0 or len(np.unique(values[~censored])) < 3:
         raise DataError(
             f"Regression on order statistics needs positive values of {name}, and three or more "
             "different detected ones. Use describe(…, method='km')."
         )
-    positions, below, top = np.empty(len(values)), 1.0, np.inf
-    for limit in [*np.unique(values[hidden])[::-1], 0.0]:
-        between = np.flatnonzero(~hidden & (values >= limit) & (values < top))
-        under = np.where(hidden, values <= limit, values < limit).sum()
-        above, below = below, below * under / max(under + len(between), 1)
-        own = np.flatnonzero(hidden & (values == limit))
-        for rows, low, high in (
-            (between[np.argsort(values[between])], below, above),
-            (own, 0, below),
-        ):
-            positions[rows] = np.linspace(low, high, len(rows) + 2)[1:-1]
-        top = limit
-    scores = special.ndtri(positions)
-    line = np.polyfit(scores[~hidden], np.log(values[~hidden]), 1)
-    return np.where(hidden, np.exp(np.polyval(line, scores)), values)
+    scores = special.ndtri(_plotting_positions(values, censored))
+    line = np.polyfit(scores[~censored], np.log(values[~censored]), 1)
+    return np.where(censored, np.exp(np.polyval(line, scores)), values)
 
 
-def _kaplan_meier(values: Array, hidden: Array, levels: Array) -> list[float]:
-    """The product-limit estimate, from the top down."""
-    seen, ties = np.unique(values[~hidden], return_counts=True)
-    at_most = np.searchsorted(np.sort(values), seen, side="right")
-    under = np.cumprod((1 - ties / at_most)[::-1])[::-1]
-    cumulative, support = np.append(under, 1), np.append(values.min(), seen)
+def _plotting_positions(values: Array, censored: Array) -> Array:
+    """Each value's estimated share of the distribution below it, from the highest limit down."""
+    positions = np.empty(len(values))
+    higher_limit, share_below_higher = np.inf, 1.0
+    for limit in [*np.unique(values[censored])[::-1], 0.0]:
+        detected = np.flatnonzero(~censored & (values >= limit) & (values < higher_limit))
+        known_below = np.where(censored, values <= limit, values < limit).sum()
+        share_below = share_below_higher * known_below / max(known_below + len(detected), 1)
+        ascending = detected[np.argsort(values[detected])]
+        positions[ascending] = _evenly_between(share_below, share_below_higher, len(detected))
+        at_limit = censored & (values == limit)
+        positions[at_limit] = _evenly_between(0, share_below, at_limit.sum())
+        higher_limit, share_below_higher = limit, share_below
+    return positions
+
+
+def _evenly_between(low: float, high: float, size: int) -> Array:
+    return np.linspace(low, high, size + 2)[1:-1]
+
+
+def _kaplan_meier(values: Array, censored: Array, levels: Array) -> list[float]:
+    """The mean, standard deviation and quantiles of the product-limit estimate."""
+    detected, ties = np.unique(values[~censored], return_counts=True)
+    at_or_below = np.searchsorted(np.sort(values), detected, side="right")
+    # Non-detects are censored from the left, so the product runs from the top down.
+    share_below = np.cumprod((1 - ties / at_or_below)[::-1])[::-1]
+    support = np.append(values.min(), detected)
+    cumulative = np.append(share_below, 1)
     mass = np.diff(cumulative, prepend=0)
-    mean, n = mass @ support, len(values)
-    where = np.searchsorted(cumulative, levels - 1e-12)
+    n = len(values)
+    mean = mass @ support
     sd = np.sqrt(mass @ (support - mean) ** 2 * n / (n - 1))
-    return [mean, sd, *np.where(where == 0, np.nan, support[where])]
+    steps = np.searchsorted(cumulative, levels - 1e-12)
+    return [mean, sd, *np.where(steps == 0, np.nan, support[steps])]

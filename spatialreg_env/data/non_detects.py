@@ -7,23 +7,12 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of, series_in
 from spatialreg_env.errors import DataError, DataWarning, count, some, warn, which_rows
 
-_MEANINGS = {"true": True, "1": True, "false": False, "0": False, "": False}
+_FLAG_MEANINGS = {"true": True, "1": True, "false": False, "0": False, "": False}
 # Beyond this share, results rest on the assumed distribution more than on the data.
-_MOSTLY = 0.8
-_USUAL_CODES = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    -9999,
-    -99999,
-    -999999,
-    9999,
-    99999,
-    999999,
-)
+_HIGH_SHARE = 0.8
+# Numbers that loggers and databases write where there is no value.
+_NEGATIVE_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
+_POSITIVE_CODES = (9999, 99999, 999999)
 
 
 def non_detects(data: pd.DataFrame, name: str) -> Array:
@@ -32,18 +21,21 @@ def non_detects(data: pd.DataFrame, name: str) -> Array:
     if flag not in data.columns or name not in data.columns:
         return np.zeros(len(data), dtype=bool)
     codes, values = pd.factorize(series_in(data, flag))
-    meanings = [_MEANINGS.get(label_of(value).strip().lower()) for value in values]
+    meanings = [_FLAG_MEANINGS.get(label_of(value).strip().lower()) for value in values]
     if None in meanings:
-        odd = [repr(value) for value, meant in zip(values, meanings, strict=True) if meant is None]
+        unknown = [
+            repr(value) for value, meant in zip(values, meanings, strict=True) if meant is None
+        ]
         raise DataError(
-            f"{flag} holds {some(odd, 3)}. Write True for a non-detect, and False for the rest."
+            f"{flag} holds {some(unknown, 3)}. Write True for a non-detect, and False for the rest."
         )
+    # An empty flag has the code −1, and so takes the last entry.
     flagged = np.array([*meanings, False], dtype=bool)[codes]
-    limitless = flagged & series_in(data, name).isna().to_numpy()
-    if limitless.any():
+    lacks_limit = flagged & series_in(data, name).isna().to_numpy()
+    if lacks_limit.any():
         raise DataError(
             f"{flag} marks non-detects for which {name} is empty "
-            f"({which_rows(data.index[limitless])}). Put their detection limits there: leaving "
+            f"({which_rows(data.index[lacks_limit])}). Put their detection limits there: leaving "
             "them out would overstate concentrations."
         )
     return flagged
@@ -51,14 +43,14 @@ def non_detects(data: pd.DataFrame, name: str) -> Array:
 
 def suspect_codes(values: Array) -> Array:
     """Values such as −99 that lie far from all others, and so probably stand for no value."""
-    coded = (values <= -99) | (values >= 9999)
-    coded[coded] = np.isin(values[coded], _USUAL_CODES)
-    if not coded.any():
-        return values[:0]
-    rest = values[~coded & ~np.isnan(values)]
-    found = np.unique(values[coded])
-    low, high = np.quantile(rest, [0.01, 0.99]) if len(rest) else (0, 0)
-    return found[(found < 3 * min(low, 0)) | (found > 3 * max(high, 0))]
+    is_code = (values <= max(_NEGATIVE_CODES)) | (values >= min(_POSITIVE_CODES))
+    is_code[is_code] = np.isin(values[is_code], _NEGATIVE_CODES + _POSITIVE_CODES)
+    codes = np.unique(values[is_code])
+    if len(codes) == 0:
+        return codes
+    measured = values[~is_code & ~np.isnan(values)]
+    low, high = np.quantile(measured, [0.01, 0.99]) if len(measured) else (0, 0)
+    return codes[(codes < 3 * min(low, 0)) | (codes > 3 * max(high, 0))]
 
 
 def check_share(name: str, flagged: Array) -> str | None:
@@ -68,7 +60,7 @@ def check_share(name: str, flagged: Array) -> str | None:
             f"Every value of {name} is a non-detect, so nothing can be estimated. Report that all "
             "samples are below their detection limits."
         )
-    if flagged.mean() <= _MOSTLY:
+    if flagged.mean() <= _HIGH_SHARE:
         return None
     message = (
         f"{flagged.mean() * 100:.0f} % of {name} are non-detects, so estimates rest mostly on the "
@@ -81,7 +73,7 @@ def check_share(name: str, flagged: Array) -> str | None:
 def warn_of_non_detects(
     data: pd.DataFrame, name: str, used: Array, *, as_covariate: bool = False
 ) -> str | None:
-    """Say that flagged non-detects enter at their detection limit. Returns what was said."""
+    """Say that flagged non-detects enter at their detection limit. Returns the warning."""
     flagged = non_detects(data, name)[used]
     if not flagged.any():
         return None

@@ -10,8 +10,11 @@ import pandas as pd
 
 from spatialreg_env.errors import OptionError
 
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 
 def _nearest_folder(folder: Path) -> Path:
+    """The folder itself if it exists, or else the nearest one above it that does."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise OptionError(f"{existing} is a file, and a folder is needed. Choose another name.")
@@ -29,12 +32,10 @@ def refuse_to_replace(paths: Iterable[Path], way_out: str, folder: Path | None =
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
-    """CSV in which a spreadsheet takes no text for a formula, and reads accents right."""
+    """Write a CSV file in which a spreadsheet takes no text for a formula, and reads accents."""
 
     def as_text(value: object) -> object:
-        is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
-            ("=", "+", "-", "@", "\t", "\r")
-        )
+        is_risky = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
         return f"'{value}" if is_risky else value
 
     table = table.rename(columns=as_text)
@@ -48,8 +49,9 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def staged_folder(
     folder: Path, *, replace: bool = True, remove: Iterable[Path] = ()
 ) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all have been written. The files of
-    `remove` go at the same moment.
+    """A scratch folder whose files move into `folder` once all have been written.
+
+    The files of `remove` go at the same moment.
     """
     existing = _nearest_folder(folder)
     with tempfile.TemporaryDirectory(prefix=".spatialreg-", dir=existing) as scratch:
@@ -62,18 +64,19 @@ def staged_folder(
             os.replace(new, folder)
             return
         targets = [folder / file.name for file in sorted(new.iterdir())]
-        refuse_to_replace([] if replace else targets, "another folder")
+        if not replace:
+            refuse_to_replace(targets, "another folder")
         for target in targets:
             if target.is_dir():
                 raise OptionError(f"{target} is a folder. Move it, or write elsewhere.")
-        moves = [
-            (own, old / own.name) for own in dict.fromkeys([*targets, *remove]) if own.exists()
-        ]
-        _move_all([*moves, *((new / target.name, target) for target in targets)])
+        outdated = [path for path in dict.fromkeys([*targets, *remove]) if path.exists()]
+        moves_out = [(path, old / path.name) for path in outdated]
+        moves_in = [(new / target.name, target) for target in targets]
+        _move_all(moves_out + moves_in)
 
 
 def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """If one fails, as when a file is open in another program, the others are undone."""
+    """Move files. If one fails, as when it is open in another program, the rest move back."""
     done = []
     try:
         for source, target in moves:

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, DataWarning, count, warn, which_rows
@@ -35,7 +35,7 @@ class Rows:
         return full
 
     def series(self, values: Array, name: str) -> pd.Series:
-        """The same, on the input's index."""
+        """Values of the used rows as a Series on the input's index."""
         return pd.Series(self.spread(values), index=self.index, name=name)
 
 
@@ -63,10 +63,10 @@ def complete_rows(index: pd.Index, missing: Mapping[str, Array]) -> Rows:
     return Rows(index, ~lacking)
 
 
-def align(values: Any, index: pd.Index, what: str, target: str) -> pd.Series:
+def align(values: ArrayLike, index: pd.Index, what: str, target: str) -> pd.Series:
     """One value for each entry of `index`: by label for a Series, by position otherwise."""
     if not isinstance(values, pd.Series):
-        if np.ndim(values) != 1 or len(values) != len(index):
+        if np.shape(values) != (len(index),):
             raise DataError(
                 f"{what} have shape {np.shape(values)}, but {target} have "
                 f"{count(len(index), 'row')}. Give one value per row."

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ class Labels:
     levels: tuple[str, ...]
     from_text: bool = False
 
-    def __getitem__(self, rows: Any) -> "Labels":
+    def __getitem__(self, rows: Array | slice) -> "Labels":
         return Labels(self.codes[rows], self.levels, self.from_text)
 
     def present(self) -> tuple[str, ...]:
@@ -37,7 +37,9 @@ class Labels:
     def codes_in(self, levels: Iterable[str]) -> Array:
         """Each row's position in another list of levels; -1 where it is not there."""
         position = {level: i for i, level in enumerate(levels)}
-        return np.array([position.get(level, -1) for level in self.levels] + [-1])[self.codes]
+        # A missing value has the code −1, and so takes the last entry.
+        new_codes = [*(position.get(level, -1) for level in self.levels), -1]
+        return np.array(new_codes)[self.codes]
 
 
 Column: TypeAlias = Array | Labels
@@ -57,7 +59,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.index)
 
-    def __getitem__(self, rows: Any) -> "Table":
+    def __getitem__(self, rows: Array | slice) -> "Table":
         columns = {name: column[rows] for name, column in self.columns.items()}
         return Table(columns, self.index[rows], None if self.places is None else self.places[rows])
 
@@ -79,7 +81,7 @@ def label_of(value: object) -> str:
 
 
 def id_of(value: object) -> str:
-    """The same for a unit's id, of which files also drop or keep the leading zeros."""
+    """The label of a unit's id. Files keep or drop leading zeros, so '007' and 7 are one id."""
     label = label_of(value)
     return str(int(label)) if label.isdecimal() else label
 
@@ -149,18 +151,25 @@ def read_column(series: pd.Series, name: str) -> Column:
             "Make a numeric column from it (days since a date, say), or a categorical one."
         )
     codes, values = pd.factorize(series.astype(object))
-    names = np.array([label_of(value) for value in values], dtype=object)
+    names = tuple(label_of(value) for value in values)
     levels = sorted({level for level in names if level.strip()}, key=_alphabetical)
-    return Labels(Labels(codes, tuple(names)).codes_in(levels), tuple(levels), from_text=True)
+    return _relevelled(codes, names, tuple(levels), from_text=True)
 
 
 def _alphabetical(level: str) -> tuple[float, str, str]:
+    """A key that puts whole numbers first, by size, and then text, whatever its case."""
     return (int(level) if level.isdecimal() else np.inf, level.casefold(), level)
 
 
 def _labels(codes: Array, values: Iterable[object], *, from_text: bool) -> Labels:
     names = tuple(label_of(value) for value in values)
-    levels = tuple(dict.fromkeys(names))
+    return _relevelled(codes, names, tuple(dict.fromkeys(names)), from_text=from_text)
+
+
+def _relevelled(
+    codes: Array, names: tuple[str, ...], levels: tuple[str, ...], *, from_text: bool
+) -> Labels:
+    """A factor with these `levels`, from codes that point into `names`, which may repeat."""
     return Labels(Labels(codes.astype(int), names).codes_in(levels), levels, from_text)
 
 
@@ -187,27 +196,34 @@ def refuse_numbers_as_text(
 ) -> None:
     """Stop measurements that arrived as text, such as '<0.5', from becoming a factor."""
     levels = column.present()
-    number_like = np.array([bool(_NUMBER_LIKE.fullmatch(level)) for level in column.levels])
-    mostly_numbers = len(levels) > 0 and number_like[column.codes].mean() >= 0.5
-    beyond_limit = any(_BEYOND_LIMIT.fullmatch(level) for level in levels)
-    distinct_numbers = sum(_is_float(level) for level in levels)
-    if not (beyond_limit and distinct_numbers) and not (
-        column.from_text and (mostly_numbers or distinct_numbers > _MOST_CODES)
-    ):
+    if not _looks_like_measurements(column):
         return
     if codes_allowed and len(levels) <= _MOST_CODES and all(map(str.isdecimal, levels)):
         return
-    odd = [level for level in levels if not _is_float(level)]
-    if odd:
-        rows = index[column.codes_in(odd) >= 0]
-        found = f"numbers mixed with text such as {some(map(repr, odd), 3)} ({which_rows(rows)})"
+    words = [level for level in levels if not _is_float(level)]
+    if words:
+        rows = index[column.codes_in(words) >= 0]
+        content = (
+            f"numbers mixed with text such as {some(map(repr, words), 3)} ({which_rows(rows)})"
+        )
     else:
-        found = "numbers stored as text"
+        content = "numbers stored as text"
     raise DataError(
-        f"{name} holds {found}, and is not taken as a factor. Read the file with read_samples, "
+        f"{name} holds {content}, and is not taken as a factor. Read the file with read_samples, "
         "which understands non-detects such as <0.5; or convert the column with "
         f"pandas.to_numeric. If the values really are classes, write C({name})."
     )
+
+
+def _looks_like_measurements(column: Labels) -> bool:
+    levels = column.present()
+    distinct_numbers = sum(map(_is_float, levels))
+    if distinct_numbers and any(_BEYOND_LIMIT.fullmatch(level) for level in levels):
+        return True
+    if not (column.from_text and levels):
+        return False
+    is_number_like = np.array([bool(_NUMBER_LIKE.fullmatch(level)) for level in column.levels])
+    return bool(distinct_numbers > _MOST_CODES or is_number_like[column.codes].mean() >= 0.5)
 
 
 def _is_float(text: str) -> bool:

@@ -1,22 +1,25 @@
 """Regular points inside a boundary."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import geopandas
 import numpy as np
 import shapely
 
 from spatialreg_env._common import chunks
-from spatialreg_env.data.boundary import read_boundary
+from spatialreg_env.data.boundary import BoundaryLike, read_boundary
 from spatialreg_env.errors import DataError, TooLargeError, number
-from spatialreg_env.space.crs import linear_unit
+from spatialreg_env.space.crs import CRSLike, linear_unit
 
 MOST_CELLS = 60_000_000
 
 
 def grid(
-    boundary: Any, *, cell: float, coords: Sequence[str] | None = None, crs: Any = None
+    boundary: BoundaryLike,
+    *,
+    cell: float,
+    coords: Sequence[str] | None = None,
+    crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
     """The centres of the square cells that lie inside a boundary, with columns `x` and `y`.
 
@@ -25,8 +28,9 @@ def grid(
     boundary
         Polygons, or a table of the corners of one in the columns `coords`. Holes stay empty.
     cell
-        A cell's side, in the units of the boundary's CRS. A boundary in longitude and latitude
-        is projected first, so `cell` is then in metres and the grid is in that projection.
+        A cell's side on the ground, in the unit of the boundary's CRS, or in metres if that is
+        longitude and latitude. Such a boundary, or one in a projection that distorts it, as Web
+        Mercator does, is first put in a projection that is true there, and the grid is in that.
 
     Add any covariates as columns before passing the grid to `predict_map`.
 
@@ -34,7 +38,8 @@ def grid(
     >>> len(sre.grid(sre.datasets.meuse_area(), cell=40))
     3103
     """
-    area, cell = read_boundary(boundary, coords, crs), number("cell", cell, above=0)
+    area = read_boundary(boundary, coords, crs)
+    cell = number("cell", cell, above=0)
     west, south, east, north = area.shape.bounds
     columns, rows = np.ceil(np.array([east - west, north - south]) / cell - 1e-9)
     unit = "" if area.crs is None else f" {linear_unit(area.crs)}"
@@ -44,15 +49,17 @@ def grid(
             f"{size} makes {columns * rows:,.0f} cells, and {MOST_CELLS:,} is the most. Use a "
             "larger cell."
         )
-    xs, ys = west + cell * (np.arange(columns) + 0.5), south + cell * (np.arange(rows)[::-1] + 0.5)
+    eastings = west + cell * (np.arange(columns) + 0.5)
+    northings = south + cell * (np.arange(rows)[::-1] + 0.5)
     shapely.prepare(area.shape)
     inside = [
-        shapely.contains_xy(area.shape, xs, ys[part, None]) for part in chunks(len(ys), len(xs))
+        shapely.contains_xy(area.shape, eastings, northings[band, None])
+        for band in chunks(len(northings), len(eastings))
     ]
     row, column = np.nonzero(np.vstack(inside))
     if len(row) == 0:
         raise DataError(f"{size} leaves no cell centre inside it. Use a smaller cell.")
-    x, y = xs[column], ys[row]
+    x, y = eastings[column], northings[row]
     points = geopandas.GeoDataFrame({"x": x, "y": y}, geometry=shapely.points(x, y), crs=area.crs)
     points.attrs.update(boundary=area.shape.wkt, cell=cell)
     return points

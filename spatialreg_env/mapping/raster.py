@@ -1,6 +1,7 @@
 """The raster that a set of points forms, if they form one."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from rasterio import Affine
@@ -22,7 +23,7 @@ class Raster:
 
     @property
     def transform(self) -> Affine:
-        """From column and row to coordinates."""
+        """The map from column and row to coordinates, as a GeoTIFF stores it."""
         west, north = self.x[0] - self.width / 2, self.y[0] + self.height / 2
         return Affine(self.width, 0, west, 0, -self.height, north)
 
@@ -34,33 +35,50 @@ class Raster:
 
 
 def find_raster(xy: Array, cell: float | None) -> Raster | None:
-    """None unless every point has a cell of its own. `cell` is a spacing to fall back on."""
-    across, down = _axis(xy[:, 0], cell), _axis(-xy[:, 1], cell)
-    if across is None or down is None:
+    """The raster in which each point has a cell to itself, or None if there is none.
+
+    `cell` is a spacing to try where the points leave it in doubt.
+    """
+    eastward = _regular_axis(xy[:, 0], cell)
+    southward = _regular_axis(-xy[:, 1], cell)
+    if eastward is None or southward is None:
         return None
-    (columns, west, width), (rows, north, height) = across, down
-    width, height = width or height or 1.0, height or width or 1.0
-    shape = int(rows.max()) + 1, int(columns.max()) + 1
+    width = eastward.spacing or southward.spacing or 1.0
+    height = southward.spacing or width
+    rows, columns = southward.steps, eastward.steps
+    n_rows, n_columns = int(rows.max()) + 1, int(columns.max()) + 1
     # Scattered points with whole-number coordinates also lie on a grid, but an all but empty one.
-    if shape[0] * shape[1] > min(MOST_CELLS, max(2000 * len(xy), 100_000)):
+    if n_rows * n_columns > min(MOST_CELLS, max(2000 * len(xy), 100_000)):
         return None
-    if np.bincount(rows * shape[1] + columns).max() > 1:
+    if np.bincount(rows * n_columns + columns).max() > 1:
         return None
-    x, y = west + width * np.arange(shape[1]), -north - height * np.arange(shape[0])
+    x = eastward.first + width * np.arange(n_columns)
+    y = -southward.first - height * np.arange(n_rows)
     return Raster(x, y, width, height, rows, columns)
 
 
-def _axis(values: Array, cell: float | None) -> tuple[Array, float, float] | None:
-    """Each value's step along an axis, the first centre, and the spacing (0 if unknown)."""
-    distinct, where = np.unique(values, return_inverse=True)
-    gaps, span = np.diff(distinct), distinct[-1] - distinct[0]
-    real = gaps[gaps > max(1e-5 * span, 1e-9 * np.abs(distinct).max())]
-    if len(real) == 0:
-        return np.zeros(len(values), dtype=int), float(distinct[0]), cell or 0.0
-    for guess in (np.median(real[real < 1.5 * real.min()]), cell):
+class _RegularAxis(NamedTuple):
+    """Each point's number of steps from the `first` centre. An unknown `spacing` is None."""
+
+    steps: Array
+    first: float
+    spacing: float | None
+
+
+def _regular_axis(values: Array, cell: float | None) -> _RegularAxis | None:
+    """The equal steps on which the values lie, to within 2 % of one, or None if they do not."""
+    distinct, positions = np.unique(values, return_inverse=True)
+    first, span = float(distinct[0]), distinct[-1] - distinct[0]
+    gaps = np.diff(distinct)
+    # Rounding, or a trip through another CRS, spreads one column's values a little.
+    real_gaps = gaps[gaps > max(1e-5 * span, 1e-9 * np.abs(distinct).max())]
+    if len(real_gaps) == 0:
+        return _RegularAxis(np.zeros(len(values), dtype=int), first, cell)
+    single_step = np.median(real_gaps[real_gaps < 1.5 * real_gaps.min()])
+    for guess in (single_step, cell):
         if guess and 0.5 < span / guess < MOST_CELLS:
             steps = np.append(0, np.cumsum(np.rint(gaps / guess))).astype(int)
             spacing = span / max(steps[-1], 1)
-            if np.abs(distinct - distinct[0] - spacing * steps).max() < 0.02 * spacing:
-                return steps[where], float(distinct[0]), float(spacing)
+            if np.abs(distinct - first - spacing * steps).max() < 0.02 * spacing:
+                return _RegularAxis(steps[positions], first, float(spacing))
     return None

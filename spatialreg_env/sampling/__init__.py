@@ -1,1 +1,1 @@
-"""How many samples a survey is worth."""
+"""Planning the next survey: how many samples it needs, and where they go."""

@@ -3,47 +3,50 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import geopandas
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.boundary import read_boundary
+from spatialreg_env.data.boundary import BoundaryLike, read_boundary
 from spatialreg_env.data.output import refuse_to_replace, staged_folder
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import complete_rows
 from spatialreg_env.data.table import require_frame
-from spatialreg_env.errors import (
-    DataError,
-    OptionError,
-    TooLargeError,
-    choose,
-    whole_number,
-)
+from spatialreg_env.errors import DataError, OptionError, TooLargeError, choose, whole_number
 from spatialreg_env.sampling import layouts
-from spatialreg_env.space.crs import read_crs, reproject
+from spatialreg_env.space.crs import (
+    CRSLike,
+    longitude_latitude,
+    metres_per_unit,
+    read_crs,
+    reproject,
+)
 from spatialreg_env.space.geometry import has_geometry
+from spatialreg_env.space.nearest import typical_spacing
 from spatialreg_env.space.outlines import Boundary
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_POINTS = {"random": 1_000_000, "systematic": 100_000, "coverage": 5000, "infill": 5000}
 
 
 def sampling_design(
-    boundary: Any,
+    boundary: BoundaryLike,
     n: int,
     *,
     kind: str = "coverage",
     existing: pd.DataFrame | None = None,
-    risk: Any = None,
+    risk: "xr.Dataset | None" = None,
     seed: int | None = None,
     path: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
     """Place exactly `n` sampling points inside a boundary.
 
@@ -68,7 +71,8 @@ def sampling_design(
     >>> len(sre.sampling_design(sre.datasets.meuse_area(), 35, kind="systematic", seed=1))
     35
     """
-    kind, n = choose("kind", kind, _MOST_POINTS), whole_number("n", n, least=1)
+    kind = choose("kind", kind, _MOST_POINTS)
+    n = whole_number("n", n, least=1)
     if n > _MOST_POINTS[kind]:
         raise TooLargeError(
             f"A {kind} design can have {_MOST_POINTS[kind]:,} points. Use fewer, or kind='random'."
@@ -80,77 +84,91 @@ def sampling_design(
     if existing is not None and kind in ("random", "systematic"):
         raise OptionError(f"A {kind} design takes no account of existing=. Use kind='coverage'.")
     file = None if path is None else _checked_path(Path(path), overwrite)
-    for_samples_only = existing is not None and getattr(boundary, "crs", None) is not None
-    area = read_boundary(boundary, coords, None if for_samples_only else crs)
+    crs_is_for_samples = existing is not None and getattr(boundary, "crs", None) is not None
+    area = read_boundary(boundary, coords, None if crs_is_for_samples else crs)
+    taken = None if existing is None else _existing_places(existing, area, coords, crs)
+    shape = _just_inside(area)
     random = np.random.default_rng(seed)
-    taken = None if existing is None else _places(existing, area, coords, crs)
-    # A hair inside, so that rounding or a change of CRS cannot put a point outside.
-    margin = max(1e-6 * np.sqrt(area.shape.area), 0.1 * (area.crs != area.given_crs))
-    shape, extra = area.shape.buffer(-margin, join_style="mitre"), {}
-    if kind == "infill":
-        xy, extra["p_exceed"] = _infill(shape, area.crs, risk, n, taken)
+    extra_columns = {}
+    if risk is not None:
+        xy, extra_columns["p_exceed"] = _infill(shape, area, risk, n, taken)
     elif kind == "coverage":
         xy = layouts.coverage_points(shape, n, np.empty((0, 2)) if taken is None else taken, random)
+        # They are numbered from north to south.
         xy = xy[np.lexsort([xy[:, 0], -xy[:, 1]])]
+    elif kind == "systematic":
+        xy = layouts.systematic_points(shape, n, random)
     else:
-        xy = (layouts.random_points if kind == "random" else layouts.systematic_points)(
-            shape, n, random
-        )
-    xy = reproject(xy, area.crs, area.given_crs)
-    columns = {"id": np.arange(1, n + 1), "x": xy[:, 0], "y": xy[:, 1], **extra}
+        xy = layouts.random_points(shape, n, random)
+    xy = area.as_given(xy)
+    columns = {"id": np.arange(1, n + 1), "x": xy[:, 0], "y": xy[:, 1], **extra_columns}
     points = geopandas.GeoDataFrame(columns, geometry=shapely.points(xy), crs=area.given_crs)
     if file is not None:
         _save(points, file)
     return points
 
 
-def _places(
-    existing: pd.DataFrame, area: Boundary, coords: Sequence[str] | None, crs: Any
+def _just_inside(area: Boundary) -> shapely.Geometry:
+    """The shape less a hair, so that rounding or a change of CRS cannot put a point outside."""
+    margin = 1e-6 * np.sqrt(area.shape.area)
+    if area.crs is not None and area.crs != area.given_crs:
+        margin = max(margin, 0.1 / metres_per_unit(area.crs))
+    return area.shape.buffer(-margin, join_style="mitre")
+
+
+def _existing_places(
+    existing: pd.DataFrame, area: Boundary, coords: Sequence[str] | None, crs: "CRSLike | None"
 ) -> Array:
-    """Existing samples in the boundary's working CRS."""
+    """The existing samples, in the CRS in which the design is laid out."""
     table = require_frame(existing, "existing")
-    sites = (
-        find_sites(table, None, None)
-        if has_geometry(table)
-        else find_sites(table, coords or ("x", "y"), crs)
-    )
+    if has_geometry(table):
+        sites = find_sites(table, coords=None, crs=None)
+    else:
+        sites = find_sites(table, coords or ("x", "y"), crs)
     assert sites is not None
     xy = sites.xy[complete_rows(table.index, {"coordinates": sites.missing}).used]
     area.warn_if_apart(xy, sites.crs)
-    xy = reproject(xy, sites.crs or area.given_crs, area.crs)
+    return _placed_in(area, xy, sites.crs)
+
+
+def _placed_in(area: Boundary, xy: Array, crs: "CRSLike | None") -> Array:
+    """The points that have a place in the area's CRS. Without their own they are in the given."""
+    xy = reproject(xy, crs or area.given_crs, area.crs)
     return xy[~np.isnan(xy).any(axis=1)]
 
 
-def _infill(shape: Any, crs: Any, risk: Any, n: int, taken: Array | None) -> tuple[Array, Array]:
+def _infill(
+    shape: shapely.Geometry, area: Boundary, risk: "xr.Dataset", n: int, taken: Array | None
+) -> tuple[Array, Array]:
+    """The cells of a map that are most worth sampling, and their probabilities of exceedance."""
     import rioxarray  # noqa: F401  (gives the map its .rio accessor)
 
     if "p_exceed" not in getattr(risk, "data_vars", ()):
         raise OptionError("risk= must be the result of predict_map with limit=.")
-    map_crs = read_crs(risk.rio.crs and risk.rio.crs.to_wkt())
-    chance = risk["p_exceed"].transpose("y", "x").to_numpy()
-    rows, columns = np.nonzero(np.isfinite(chance))
-    cells = reproject(np.column_stack([risk["x"][columns], risk["y"][rows]]), map_crs, crs)
+    map_crs = read_crs(risk.rio.crs.to_wkt()) if risk.rio.crs else area.given_crs
+    layer = risk["p_exceed"].transpose("y", "x").to_numpy()
+    rows, columns = np.nonzero(np.isfinite(layer))
+    cells = reproject(np.column_stack([risk["x"][columns], risk["y"][rows]]), map_crs, area.crs)
     inside = shapely.contains_xy(shape, *cells.T)
-    cells, chance = cells[inside], chance[rows, columns][inside]
+    cells, p_exceed = cells[inside], layer[rows, columns][inside]
     if len(cells) < max(n, 2):
         raise DataError(
             f"The map has {len(cells):,} cells inside the boundary, too few for {n} points. Use a "
             "finer grid, and see that both are in the same place."
         )
     if taken is None:
-        known = [np.atleast_1d(risk.attrs.get(f"sample_{axis}", [])) for axis in "xy"]
-        taken = reproject(
-            np.column_stack(known), read_crs(risk.attrs.get("sample_crs")) or map_crs, crs
-        )
-    spacing = np.median(KDTree(cells).query(cells[:: 1 + len(cells) // 500], 2)[0][:, 1])
-    chosen = layouts.infill_points(cells, chance, spacing**2, n, taken)
-    return cells[chosen], chance[chosen]
+        axes = [np.atleast_1d(risk.attrs.get(name, [])) for name in ("sample_x", "sample_y")]
+        taken = _placed_in(area, np.column_stack(axes), risk.attrs.get("sample_crs") or map_crs)
+    cell_side = typical_spacing(cells)
+    chosen = layouts.infill_points(cells, p_exceed, cell_side**2, n, taken)
+    return cells[chosen], p_exceed[chosen]
 
 
 def _checked_path(path: Path, overwrite: bool) -> Path:
     if path.suffix.lower() not in (".csv", ".gpkg"):
         raise OptionError(f"Cannot save as {path.name}. Give a name that ends in .csv or .gpkg.")
-    refuse_to_replace([] if overwrite else [path], "overwrite=True")
+    if not overwrite:
+        refuse_to_replace([path], "overwrite=True")
     return path
 
 
@@ -160,8 +178,8 @@ def _save(points: geopandas.GeoDataFrame, path: Path) -> None:
             points.to_file(scratch / path.name, driver="GPKG")
             return
         table = pd.DataFrame(points.drop(columns="geometry"))
-        if points.crs is not None:
+        degrees = longitude_latitude(table[["x", "y"]].to_numpy(), points.crs)
+        if degrees is not None:
             # A CSV file carries no CRS, and a GPS receiver wants these.
-            degrees = points.geometry.to_crs(4326)
-            table = table.assign(longitude=degrees.x, latitude=degrees.y)
+            table = table.assign(longitude=degrees[:, 0], latitude=degrees[:, 1])
         table.to_csv(scratch / path.name, index=False)

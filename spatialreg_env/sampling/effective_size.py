@@ -15,8 +15,11 @@ def effective_sample_size(n: int, rho: float) -> float:
     >>> round(effective_sample_size(72, 0.52))
     21
     """
-    rho = getattr(rho, "statistic", rho) if getattr(rho, "name", "") == "Moran's I" else rho
-    n, rho = whole_number("n", n, least=1), number("rho", rho)
+    if getattr(rho, "name", None) == "Moran's I":
+        # The result of moran() may stand for its statistic.
+        rho = getattr(rho, "statistic", rho)
+    n = whole_number("n", n, least=1)
+    rho = number("rho", rho)
     if not -1 <= rho <= 1:
         raise OptionError(f"rho={rho:g} is no autocorrelation. Give a value from -1 to 1.")
     if rho < 0:

@@ -1,6 +1,6 @@
 """Ways to place exactly n points inside a shape."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -10,15 +10,18 @@ from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, TooLargeError
 
 _MOST_NODES = 30_000_000
+# A systematic design tries so many starts, and turns the grid after the first few.
+_STARTS = 300
+_STARTS_FACING_NORTH = 12
 
 
-def _parts(shape: Any) -> Array:
+def _prepared_parts(shape: shapely.Geometry) -> Array:
     parts = shapely.get_parts(shape)
     shapely.prepare(parts)
     return parts
 
 
-def _refuse_thin(nodes: float) -> None:
+def _refuse_if_thin(nodes: float) -> None:
     if nodes > _MOST_NODES:
         raise TooLargeError(
             "The boundary fills too little of its bounding box for so many points. Use fewer "
@@ -26,117 +29,145 @@ def _refuse_thin(nodes: float) -> None:
         )
 
 
-def random_points(shape: Any, n: int, random: np.random.Generator) -> Array:
-    """Independent and uniform."""
-    parts, found = _parts(shape), []
+def random_points(shape: shapely.Geometry, n: int, random: np.random.Generator) -> Array:
+    """Independent and uniform points, drawn in each part's bounding box and kept if inside."""
+    parts = _prepared_parts(shape)
     areas = shapely.area(parts)
+    batches = []
     for part, wanted in zip(parts, random.multinomial(n, areas / areas.sum()), strict=True):
         low, high = np.reshape(part.bounds, (2, 2))
         while wanted:
             tries = 2 * wanted * np.prod(high - low) / part.area + 10
-            _refuse_thin(tries / 10)
+            _refuse_if_thin(tries / 10)
             xy = random.uniform(low, high, (int(min(tries, 1e6)), 2))
-            found.append(xy[shapely.contains_xy(part, *xy.T)][:wanted])
-            wanted -= len(found[-1])
-    return random.permutation(np.vstack(found))
+            inside = xy[shapely.contains_xy(part, *xy.T)][:wanted]
+            batches.append(inside)
+            wanted -= len(inside)
+    return random.permutation(np.vstack(batches))
 
 
-def lattice_points(shape: Any, spacing: float, start: Array, angle: float = 0.0) -> Array:
+def lattice_points(
+    shape: shapely.Geometry, spacing: float, start: Array, angle: float = 0.0
+) -> Array:
     """The nodes inside the shape of a square grid that starts a share `start` of a cell in."""
     origin = np.array(shape.bounds[:2])
     axes = spacing * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    found = []
-    for part in _parts(shape):
-        outline = (shapely.get_coordinates(part.exterior) - origin) @ np.linalg.inv(axes) - start
-        low, high = np.ceil(outline.min(axis=0)), np.floor(outline.max(axis=0))
-        _refuse_thin(np.prod(high - low + 1))
-        steps = np.stack(np.meshgrid(*map(np.arange, low, high + 1)), axis=-1).reshape(-1, 2)
-        xy = origin + (steps + start) @ axes
-        found.append(xy[shapely.contains_xy(part, *xy.T)])
-    return np.vstack(found)
+    nodes = []
+    for part in _prepared_parts(shape):
+        in_steps = (shapely.get_coordinates(part.exterior) - origin) @ np.linalg.inv(axes) - start
+        first = np.ceil(in_steps.min(axis=0))
+        last = np.floor(in_steps.max(axis=0))
+        _refuse_if_thin(np.prod(last - first + 1))
+        columns, rows = np.meshgrid(*map(np.arange, first, last + 1))
+        xy = origin + (np.column_stack([columns.ravel(), rows.ravel()]) + start) @ axes
+        nodes.append(xy[shapely.contains_xy(part, *xy.T)])
+    return np.vstack(nodes)
 
 
-def systematic_points(shape: Any, n: int, random: np.random.Generator) -> Array:
+def systematic_points(shape: shapely.Geometry, n: int, random: np.random.Generator) -> Array:
     """A square grid with a random start, spaced so that exactly n nodes fall inside.
 
     It runs north and east if it can. In a rectangle such a grid gains whole rows at once and may
     never hold n; it is then turned.
     """
-    nominal = np.sqrt(shape.area / n)
-    for attempt in range(300):
-        start, angle = random.uniform(size=2), random.uniform(0, np.pi / 2) * (attempt >= 12)
-        close, wide = nominal / (1 + 3 / np.sqrt(n)), nominal * (1 + 3 / np.sqrt(n))
+    nominal_spacing = np.sqrt(shape.area / n)
+    leeway = 1 + 3 / np.sqrt(n)
+    for attempt in range(_STARTS):
+        start = random.uniform(size=2)
+        turned = random.uniform(0, np.pi / 2)
+        angle = 0.0 if attempt < _STARTS_FACING_NORTH else turned
+        too_close, too_wide = nominal_spacing / leeway, nominal_spacing * leeway
         for _ in range(30):
-            spacing = np.sqrt(close * wide)
+            spacing = np.sqrt(too_close * too_wide)
             xy = lattice_points(shape, spacing, start, angle)
             if len(xy) == n:
                 return xy
-            close, wide = (spacing, wide) if len(xy) > n else (close, spacing)
+            if len(xy) > n:
+                too_close = spacing
+            else:
+                too_wide = spacing
     raise DataError(
         f"No square grid puts exactly {n} points in this boundary. Use kind='coverage'."
     )
 
 
-def coverage_points(shape: Any, n: int, existing: Array, random: np.random.Generator) -> Array:
+class _Clustering(NamedTuple):
+    centres: Array
+    mean_squared_distance: float
+
+
+def coverage_points(
+    shape: shapely.Geometry, n: int, existing: Array, random: np.random.Generator
+) -> Array:
     """Minimise the mean squared distance to the nearest sample, old or new (Brus et al. 2006).
 
     It is k-means on a fine grid, in which the centres at existing samples do not move.
     """
-    cells = int(np.clip(40 * (n + len(existing)), 6000, max(200_000, 8 * n)))
-    fine = lattice_points(shape, np.sqrt(shape.area / cells), np.full(2, 0.5))
-    if len(fine) < max(2 * n, cells / 4):
-        fine = random_points(shape, cells, random)
-    to_old = KDTree(existing).query(fine)[0] ** 2 if len(existing) else np.full(len(fine), np.inf)
+    size = int(np.clip(40 * (n + len(existing)), 6000, max(200_000, 8 * n)))
+    nodes = lattice_points(shape, np.sqrt(shape.area / size), start=np.full(2, 0.5))
+    if len(nodes) < max(2 * n, size / 4):
+        nodes = random_points(shape, size, random)
+    squared_to_existing = _distance_to_nearest(existing, nodes) ** 2
     runs = [
-        _settle(fine, to_old, _scatter(fine, to_old, n, random))
+        _k_means(nodes, squared_to_existing, _spread_start(nodes, squared_to_existing, n, random))
         for _ in range(1 + min(9, 400 // n))
     ]
-    centres = min(runs, key=lambda run: run[1])[0]
-    # The centre of a bent or broken cell can fall outside; it goes to the nearest free place.
-    outside = np.flatnonzero(~shapely.contains_xy(shape, *centres.T))
-    for row in outside:
-        nearest = np.argmin(((fine - centres[row]) ** 2).sum(axis=1))
-        centres[row], fine = fine[nearest], np.delete(fine, nearest, axis=0)
+    centres = min(runs, key=lambda run: run.mean_squared_distance).centres
+    # The centre of a bent or broken cell can fall outside; it goes to the nearest free node.
+    for row in np.flatnonzero(~shapely.contains_xy(shape, *centres.T)):
+        nearest = np.argmin(((nodes - centres[row]) ** 2).sum(axis=1))
+        centres[row] = nodes[nearest]
+        nodes = np.delete(nodes, nearest, axis=0)
     return centres
 
 
-def _scatter(fine: Array, to_old: Array, n: int, random: np.random.Generator) -> Array:
-    """A start with each centre likely to be far from all before it (k-means++)."""
-    gaps, centres = to_old.copy(), np.empty((n, 2))
+def _distance_to_nearest(samples: Array, places: Array) -> Array:
+    return KDTree(samples).query(places)[0] if len(samples) else np.full(len(places), np.inf)
+
+
+def _spread_start(
+    nodes: Array, squared_to_existing: Array, n: int, random: np.random.Generator
+) -> Array:
+    """Centres of which each is likely to be far from all before it, much as in k-means++."""
+    squared_gaps = squared_to_existing
+    centres = np.empty((n, 2))
     for i in range(n):
-        odds = np.cumsum(np.ones(len(fine)) if np.isinf(gaps[0]) else gaps**2)
-        centres[i] = fine[np.searchsorted(odds, random.uniform() * odds[-1])]
-        gaps = np.minimum(
-            gaps, (fine[:, 0] - centres[i, 0]) ** 2 + (fine[:, 1] - centres[i, 1]) ** 2
-        )
+        is_first_sample = np.isinf(squared_gaps[0])
+        cumulative = np.cumsum(np.ones(len(nodes)) if is_first_sample else squared_gaps**2)
+        x, y = centres[i] = nodes[np.searchsorted(cumulative, random.uniform() * cumulative[-1])]
+        squared_gaps = np.minimum(squared_gaps, (nodes[:, 0] - x) ** 2 + (nodes[:, 1] - y) ** 2)
     return centres
 
 
-def _settle(fine: Array, to_old: Array, centres: Array) -> tuple[Array, float]:
+def _k_means(nodes: Array, squared_to_existing: Array, centres: Array) -> _Clustering:
+    """Lloyd's iteration, leaving out the nodes to which an existing sample is nearest."""
     cost = np.inf
     for _ in range(100):
-        distance, owner = KDTree(centres).query(fine)
-        before, cost = cost, float(np.minimum(distance**2, to_old).mean())
-        if cost > before * (1 - 1e-4):
+        distance, nearest = KDTree(centres).query(nodes)
+        previous_cost = cost
+        cost = float(np.minimum(distance**2, squared_to_existing).mean())
+        if cost > previous_cost * (1 - 1e-4):
             break
-        served = distance**2 < to_old
-        counts = np.bincount(owner[served], minlength=len(centres))
+        served = distance**2 < squared_to_existing
+        counts = np.bincount(nearest[served], minlength=len(centres))[:, None]
         sums = np.column_stack(
-            [np.bincount(owner[served], axis, len(centres)) for axis in fine[served].T]
+            [np.bincount(nearest[served], axis, len(centres)) for axis in nodes[served].T]
         )
-        centres = np.where(counts[:, None] > 0, sums / np.maximum(counts, 1)[:, None], centres)
-    return centres, cost
+        centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
+    return _Clustering(centres, cost)
 
 
-def infill_points(cells: Array, chance: Array, cell_area: float, n: int, existing: Array) -> Array:
+def infill_points(
+    cells: Array, p_exceed: Array, cell_area: float, n: int, existing: Array
+) -> Array:
     """Rows of `cells`, most useful first: in doubt about the limit, and away from other samples."""
-    doubt = 4 * chance * (1 - chance) + 1e-9
+    doubt = 4 * p_exceed * (1 - p_exceed) + 1e-9
     # The spacing that n samples would have if they were spread over the doubtful area alone.
-    reach = np.sqrt(max(doubt.sum() / n, 1) * cell_area)
-    gaps = KDTree(existing).query(cells)[0] if len(existing) else np.full(len(cells), np.inf)
+    spacing = np.sqrt(max(doubt.sum() / n, 1) * cell_area)
+    gaps = _distance_to_nearest(existing, cells)
     chosen = np.empty(n, dtype=int)
     for i in range(n):
-        chosen[i] = np.argmax(doubt * -np.expm1(-gaps / reach))
+        chosen[i] = np.argmax(doubt * -np.expm1(-gaps / spacing))
         doubt[chosen[i]] = 0
         gaps = np.minimum(gaps, np.hypot(*(cells - cells[chosen[i]]).T))
     return chosen

@@ -1,17 +1,14 @@
 """The size of the next survey."""
 
-import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from spatialreg_env._common import WIDTH, Printable, notes_section, text_table
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.data.boundary import read_boundary
+from spatialreg_env.data.boundary import BoundaryLike, read_boundary_around
 from spatialreg_env.data.places import require_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, number, probability, some
@@ -22,95 +19,15 @@ from spatialreg_env.geostat.task import Task
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.lattice.autocorrelation import by_style
 from spatialreg_env.lattice.values import match
-from spatialreg_env.lattice.weights import STYLES, Weights, spatial_weights
+from spatialreg_env.lattice.weights import Weights, spatial_weights
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.model import RegressionModel
-from spatialreg_env.sampling.curves import SIZES, Survey, half_width, size_for
+from spatialreg_env.sampling.curves import SIZES, TrialGrids, half_width, size_for
 from spatialreg_env.sampling.effective_size import effective_sample_size
-from spatialreg_env.space.crs import reproject
+from spatialreg_env.sampling.size_result import GOAL_LABELS, SampleSize, SizeEstimates
+from spatialreg_env.space.crs import CRSLike, metres_per_unit
+from spatialreg_env.space.outlines import reproject_shapes
 from spatialreg_env.space.sites import Sites
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-PROMISE = (
-    "That many independent samples would estimate the area's mean as well as the present ones do. "
-    "It does not promise an equally good map from n* samples, nor that the mean is precise enough."
-)
-_GOALS = {"mean_random": "mean, random", "mean_spread": "mean, spread", "kriging_error": "map"}
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class SampleSize(Printable):
-    """`n` is the largest effective sample size over contaminants and styles."""
-
-    n: int
-    confidence: float
-    notes: tuple[str, ...]
-    _table: pd.DataFrame
-    _curve: pd.DataFrame
-    _needed: pd.DataFrame
-    _targets: pd.DataFrame
-    _units: Mapping[str, str | None]
-    _is_synthetic: bool
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """By contaminant and style: `samples`, Box-Cox `lambda`, `moran`, `pvalue` and `n_star`."""
-        return self._table.copy()
-
-    @property
-    def curve(self) -> pd.DataFrame:
-        """By contaminant and number of samples: the relative half-width of the mean's interval
-        with samples at random (`mean_random`) or evenly spread (`mean_spread`), and the mean
-        `kriging_error` in measured units.
-        """
-        return self._curve.copy()
-
-    @property
-    def needed(self) -> pd.DataFrame:
-        """By contaminant: the samples that reach each stated target; NaN if out of reach."""
-        return self._needed.copy()
-
-    def plot(self) -> "Figure":
-        """Draw the curves, with the targets."""
-        from spatialreg_env.plot.sampling import plot_sample_size
-
-        return plot_sample_size(self)
-
-    def _goal(self, goal: str) -> str:
-        """A column's heading, with the precision if all contaminants share it."""
-        targets = self._targets[goal]
-        shared = goal != "kriging_error" and targets.nunique() == 1
-        return _GOALS[goal].replace(
-            "mean", f"mean ± {100 * targets.iloc[0]:g} %" if shared else "mean"
-        )
-
-    def __str__(self) -> str:
-        rows = [
-            [
-                str(name),
-                f"{own['samples'].iloc[0]:,}",
-                f"{own['lambda'].iloc[0]:.2f}",
-                *(
-                    f"{size} ({rho:.2f})"
-                    for size, rho in zip(own["n_star"], own["moran"], strict=True)
-                ),
-            ]
-            for name, own in self._table.groupby(level=0, sort=False)
-        ]
-        parts = [
-            text_table(["n* (Moran's I)", "samples", "Box-Cox λ", *STYLES], rows),
-            textwrap.fill(f"The largest effective sample size, n*, is {self.n}. {PROMISE}", WIDTH),
-        ]
-        if len(self._needed.columns):
-            goals = [self._goal(goal) for goal in self._needed]
-            rows = [
-                [str(name), *("out of reach" if np.isnan(n) else f"{n:,.0f}" for n in sizes)]
-                for name, *sizes in self._needed.itertuples()
-            ]
-            parts.append(text_table(["Samples needed for", *goals], rows))
-        return "\n\n".join(filter(None, [*parts, notes_section(self.notes)]))
 
 
 def recommend_sample_size(
@@ -121,10 +38,10 @@ def recommend_sample_size(
     precision: float | Mapping[str, float] | None = None,
     confidence: float = 0.95,
     kriging_error: float | Mapping[str, float] | None = None,
-    boundary: Any = None,
+    boundary: BoundaryLike | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> SampleSize:
     """How many samples the next survey needs, judged from this one.
 
@@ -149,11 +66,9 @@ def recommend_sample_size(
     >>> plan.n, plan.needed["mean_random"].tolist()
     (38, [238.0, 205.0])
     """
-    names = (
-        [values]
-        if isinstance(values, str)
-        else list(dict.fromkeys(() if values is None else values))
-    )
+    if isinstance(values, str):
+        values = [values]
+    names = [] if values is None else list(dict.fromkeys(values))
     if not names:
         raise OptionError("values is empty. Name the column of at least one contaminant.")
     probability("confidence", confidence)
@@ -164,47 +79,68 @@ def recommend_sample_size(
     targets["kriging_error"] = _per_contaminant("kriging_error", kriging_error, names)
     sites = require_sites(require_frame(data), coords, crs)
     w = spatial_weights(data, "delaunay", coords=coords, crs=crs) if w is None else w
-    survey = Survey(_area(boundary, sites))
-    tables, curves, needed, units, notes = {}, {}, {}, {}, []
+    grids = TrialGrids(_area_to_survey(boundary, sites))
+    plans = {}
     for name in names:
         transformed = fit_trend(f"boxcox({Name(name)}) ~ 1", data, shift, coords, crs)
-        tables[name], units[name] = _effective_sizes(transformed, w), transformed.quantity.unit
-        measured = transformed.sample.response.measured
-        model = _variogram(transformed, tables[name])
-        at_random = half_width(measured.std(ddof=1) / abs(measured.mean()), SIZES, confidence)
-        curves[name] = pd.DataFrame(
-            {
-                "mean_random": at_random,
-                "mean_spread": at_random * np.sqrt(survey.stratified_share(model)),
-                "kriging_error": survey.kriging_error(model),
-            },
-            index=pd.Index(SIZES, name="n"),
-        )
-        wanted = targets.loc[name].dropna()
-        needed[name] = {
-            goal: size_for(wanted[goal], curves[name][goal].to_numpy()) for goal in wanted.index
-        }
-        notes += [f"{name}: {note}" for note in (*transformed.sample.notes, *model.notes)]
-        notes += _out_of_reach(name, needed[name], curves[name], model)
+        plans[name] = _plan_for(transformed, w, grids, targets.loc[name], confidence)
+    notes = [f"{name}: {note}" for name, plan in plans.items() for note in plan.notes]
     if boundary is None:
         notes.append("With no boundary given, the area is the samples' convex hull.")
-    table = pd.concat(tables, names=["contaminant"])
-    curve = pd.concat(curves, names=["contaminant"])
-    sizes = pd.DataFrame(list(needed.values()), index=names, dtype=float)
-    return SampleSize(
-        int(table["n_star"].max()),
-        confidence,
-        tuple(notes),
-        table,
-        curve,
-        sizes,
-        targets,
-        units,
-        sites.are_synthetic,
+    tables = [plan.effective_sizes for plan in plans.values()]
+    curves = [plan.curve for plan in plans.values()]
+    estimates = SizeEstimates(
+        table=pd.concat(tables, keys=names, names=["contaminant"]),
+        curve=pd.concat(curves, keys=names, names=["contaminant"]),
+        needed=pd.DataFrame([plan.needed for plan in plans.values()], index=names, dtype=float),
+        targets=targets,
+        confidence=confidence,
+        units={name: plan.unit for name, plan in plans.items()},
+        notes=tuple(notes),
+        is_synthetic=sites.are_synthetic,
     )
+    return SampleSize(estimates)
 
 
-def _per_contaminant(argument: str, given: Any, names: list[str]) -> pd.Series:
+class _ContaminantPlan(NamedTuple):
+    effective_sizes: pd.DataFrame
+    curve: pd.DataFrame
+    needed: dict[str, float]
+    unit: str | None
+    notes: list[str]
+
+
+def _plan_for(
+    transformed: RegressionModel,
+    w: Weights,
+    grids: TrialGrids,
+    targets: pd.Series,
+    confidence: float,
+) -> _ContaminantPlan:
+    """One contaminant's sizes, from the fit of a constant to its Box-Cox transform."""
+    effective_sizes = _effective_sizes(transformed, w)
+    measured = transformed.sample.response.measured
+    model = _variogram(transformed, effective_sizes.iloc[0])
+    at_random = half_width(measured.std(ddof=1) / abs(measured.mean()), SIZES, confidence)
+    curve = pd.DataFrame(
+        {
+            "mean_random": at_random,
+            "mean_spread": at_random * np.sqrt(grids.stratified_share(model)),
+            "kriging_error": grids.kriging_error(model),
+        },
+        index=pd.Index(SIZES, name="n"),
+    )
+    needed = {
+        goal: size_for(targets[goal], curve[goal].to_numpy()) for goal in targets.dropna().index
+    }
+    notes = [*transformed.sample.notes, *model.notes]
+    notes += [_out_of_reach(goal, curve, model) for goal in needed if np.isnan(needed[goal])]
+    return _ContaminantPlan(effective_sizes, curve, needed, transformed.quantity.unit, notes)
+
+
+def _per_contaminant(
+    argument: str, given: float | Mapping[str, float] | None, names: list[str]
+) -> pd.Series:
     if given is None:
         return pd.Series(np.nan, index=names)
     by_name = dict(given) if isinstance(given, Mapping | pd.Series) else dict.fromkeys(names, given)
@@ -213,36 +149,43 @@ def _per_contaminant(argument: str, given: Any, names: list[str]) -> pd.Series:
     return pd.Series({name: number(argument, by_name[name], above=0) for name in names})
 
 
-def _area(boundary: Any, sites: Sites) -> Any:
-    """The area, in the units in which the samples' distances are measured."""
+def _area_to_survey(boundary: BoundaryLike | None, sites: Sites) -> shapely.Geometry:
+    """The area, in the unit in which the samples' distances are measured."""
+    placed = sites[~sites.missing]
     if boundary is None:
-        shape = shapely.MultiPoint(sites[~sites.missing].plane).convex_hull
-        if shape.area == 0:
+        hull = shapely.MultiPoint(placed.plane).convex_hull
+        if hull.area == 0:
             raise DataError("The samples lie on a line, and enclose no area. Give boundary=.")
-        return shape
-    area = read_boundary(boundary, None, None if getattr(boundary, "crs", None) else sites.crs)
-    area.warn_if_apart(sites[~sites.missing].xy, sites.crs)
-    if area.crs is None or sites.crs is None or sites.frame is not None or area.crs == sites.crs:
-        if sites.frame is not None and area.crs is not None:
-            metres = area.crs.axis_info[0].unit_conversion_factor
-            return shapely.transform(area.shape, lambda xy: metres * xy)
-        return area.shape
-    return shapely.transform(area.shape, lambda xy: reproject(xy, area.crs, sites.crs))
+        return hull
+    area = read_boundary_around(boundary, sites.crs)
+    area.warn_if_apart(placed.xy, sites.crs)
+    if sites.crs is None or area.crs is None:
+        # Samples without a CRS are measured in the boundary's coordinates, as they were given.
+        return reproject_shapes(np.array([area.shape]), area.crs, area.given_crs)[0]
+    factor = metres_per_unit(area.crs) / metres_per_unit(sites.crs)
+    return shapely.transform(area.shape, lambda xy: factor * xy)
 
 
 def _effective_sizes(transformed: RegressionModel, w: Weights) -> pd.DataFrame:
-    tests, samples = by_style(match(transformed, w)), transformed.nobs
+    """Moran's I under each style of weights, and the effective sample size that it gives."""
+    tests = by_style(match(transformed, w))
+    samples = transformed.nobs
     sizes = [round(effective_sample_size(samples, rho)) for rho in tests["statistic"].clip(0, 1)]
-    columns = {"samples": samples, "lambda": transformed.sample.response.box_cox}
     return pd.DataFrame(
-        columns | {"moran": tests["statistic"], "pvalue": tests["pvalue"], "n_star": sizes}
+        {
+            "samples": samples,
+            "lambda": transformed.sample.response.box_cox,
+            "moran": tests["statistic"],
+            "pvalue": tests["pvalue"],
+            "n_star": sizes,
+        }
     )
 
 
-def _variogram(transformed: RegressionModel, tests: pd.DataFrame) -> VariogramModel:
-    """Of the measured values, since the targets are in their units."""
+def _variogram(transformed: RegressionModel, moran_test: pd.Series) -> VariogramModel:
+    """The variogram of the measured values, since the targets are in their units."""
     measured = transformed.sample.response.measured
-    if tests["pvalue"].iloc[0] > 0.05 or tests["moran"].iloc[0] < 0:
+    if moran_test["pvalue"] > 0.05 or moran_test["moran"] < 0:
         # A curve can be fitted to noise, and would promise savings that are not there.
         note = (
             "there is no clear autocorrelation, so spreading the samples is taken to gain nothing."
@@ -256,15 +199,8 @@ def _variogram(transformed: RegressionModel, tests: pd.DataFrame) -> VariogramMo
     )
 
 
-def _out_of_reach(
-    name: str, needed: dict[str, float], curve: pd.DataFrame, model: VariogramModel
-) -> list[str]:
-    notes = []
-    for goal in (goal for goal, size in needed.items() if np.isnan(size)):
-        note = (
-            f"{name}: {SIZES[-1]:,} samples reach only {curve[goal].iloc[-1]:.3g} ({_GOALS[goal]})."
-        )
-        if goal == "kriging_error":
-            note += f" The nugget keeps the error above {np.sqrt(model.nugget):.3g} for any number."
-        notes.append(note)
-    return notes
+def _out_of_reach(goal: str, curve: pd.DataFrame, model: VariogramModel) -> str:
+    note = f"{SIZES[-1]:,} samples reach only {curve[goal].iloc[-1]:.3g} ({GOAL_LABELS[goal]})."
+    if goal == "kriging_error":
+        note += f" The nugget keeps the error above {np.sqrt(model.nugget):.3g} for any number."
+    return note

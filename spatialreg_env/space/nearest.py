@@ -16,34 +16,52 @@ def nearest_rows(
     skip_self: bool = False,
     last: Callable[[Array], Array] | None = None,
 ) -> Array:
-    """For each target, the rows of its `k` nearest sites. Ties go to the smaller x, then y,
-    then the smaller `last` of the row, which by default is the row itself."""
+    """For each target, the rows of its `k` nearest sites.
+
+    Ties go to the smaller x, then the smaller y, and then the smaller `last` of the row, which by
+    default is the row itself. With `skip_self` the targets are the sites, and none picks itself.
+    """
     sites = tree.data
     tolerance = 1e-9 * (tree.maxes - tree.mins).max() + 1e-14 * np.abs(tree.maxes).max()
     chosen = np.empty((len(targets), k), dtype=np.intp)
-    pending, asked = np.arange(len(targets)), k + 1 + skip_self
+    pending = np.arange(len(targets))
+    # One site beyond the k-th shows whether there is a tie.
+    fetched = k + 2 if skip_self else k + 1
     while len(pending):
-        asked, unsettled = min(asked, len(sites)), []
-        for part in chunks(len(pending), asked):
+        fetched = min(fetched, len(sites))
+        is_unsettled = np.zeros(len(pending), dtype=bool)
+        for part in chunks(len(pending), fetched):
             rows = pending[part]
-            distance, found = tree.query(targets[rows], np.arange(1, asked + 1))
+            distance, candidates = tree.query(targets[rows], np.arange(1, fetched + 1))
             farthest = distance[:, -1].copy()
             if skip_self:
-                distance[found == rows[:, None]] = np.inf
-            cut = (np.sort(distance, axis=1) if skip_self else distance)[:, [k - 1]]
-            chosen[rows] = found[:, :k]
-            hard = np.flatnonzero((distance[:, k:] <= cut + tolerance).any(axis=1))
-            tier = (distance[hard] >= cut[hard] - tolerance) * 1 + (
-                distance[hard] > cut[hard] + tolerance
-            )
-            found = found[hard]
-            keys = [
-                found if last is None else last(found),
-                *sites[found].transpose(2, 0, 1)[::-1],
-                tier,
-            ]
-            chosen[rows[hard]] = np.take_along_axis(found, np.lexsort(keys, axis=1)[:, :k], axis=1)
-            # If the last site fetched is still tied, there may be more.
-            unsettled.append(rows[(farthest <= cut[:, 0] + tolerance) & (asked < len(sites))])
-        pending, asked = np.concatenate(unsettled), 2 * asked
+                distance[candidates == rows[:, None]] = np.inf
+            kth = (np.sort(distance, axis=1) if skip_self else distance)[:, [k - 1]]
+            chosen[rows] = candidates[:, :k]
+            tied = np.flatnonzero((distance[:, k:] <= kth + tolerance).any(axis=1))
+            excess = distance[tied] - kth[tied]
+            # −1 is nearer than the k-th site, 0 is as near, and 1 is further.
+            rank = np.where(np.abs(excess) <= tolerance, 0, np.sign(excess))
+            chosen[rows[tied]] = _in_order(candidates[tied], rank, sites, last)[:, :k]
+            if fetched < len(sites):
+                # If the last site fetched is still tied, there may be more.
+                is_unsettled[part] = farthest <= kth[:, 0] + tolerance
+        pending = pending[is_unsettled]
+        fetched *= 2
     return chosen
+
+
+def _in_order(
+    candidates: Array, rank: Array, sites: Array, last: Callable[[Array], Array] | None
+) -> Array:
+    """Each row of candidates, sorted by `rank`, then by their coordinates, and then by `last`."""
+    coordinates = np.moveaxis(sites[candidates], -1, 0)
+    keys = [rank, *coordinates, candidates if last is None else last(candidates)]
+    # lexsort takes its main key last.
+    return np.take_along_axis(candidates, np.lexsort(keys[::-1], axis=1), axis=1)
+
+
+def typical_spacing(points: Array) -> float:
+    """The median distance to the nearest other point, judged at up to 500 of them."""
+    probes = points[:: 1 + len(points) // 500]
+    return float(np.median(KDTree(points).query(probes, [2])[0]))

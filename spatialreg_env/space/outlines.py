@@ -11,6 +11,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, DataWarning, warn
 from spatialreg_env.space.crs import degrees_per_unit, metres_per_unit, reproject
 from spatialreg_env.space.geometry import joined
+from spatialreg_env.space.meridian import unbroken
 from spatialreg_env.space.projection import true_crs
 
 # A straight side bends in another projection, so it is first cut into pieces this long.
@@ -22,12 +23,19 @@ _PIECE_IN_METRES = 1000.0
 class Boundary:
     """One valid polygon or multipolygon, in a `crs` in which its lengths and area are true.
 
-    `given_crs` is the one that it came in.
+    It came in `given_crs`, with its x written about `given_middle`.
     """
 
     shape: shapely.Geometry
     crs: pyproj.CRS | None
     given_crs: pyproj.CRS | None
+    given_middle: float
+
+    def as_given(self, xy: Array) -> Array:
+        """Places in `crs`, written as the boundary was: from 0 to 360 if its longitudes were."""
+        return unbroken(
+            reproject(xy, self.crs, self.given_crs), self.given_crs, near=self.given_middle
+        )
 
     def warn_if_apart(self, xy: Array, crs: pyproj.CRS | None) -> None:
         """Warn if no sample is near the area, which suggests other units or another CRS."""

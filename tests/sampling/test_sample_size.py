@@ -8,7 +8,7 @@ from scipy import stats
 
 import spatialreg_env as sre
 from spatialreg_env.errors import DataError, OptionError
-from spatialreg_env.sampling.curves import SIZES, Survey
+from spatialreg_env.sampling.curves import SIZES, TrialGrids
 from tests.support import quiet, synthetic_field
 
 SQUARE = shapely.box(0, 0, 1, 1)
@@ -41,7 +41,9 @@ def test_precision_of_random_samples_is_the_textbook_size(meuse):
 
 
 def test_curves_match_synthetic_surveys():
-    survey, random, size = Survey(SQUARE), np.random.default_rng(0), 64
+    grids = TrialGrids(SQUARE)
+    random = np.random.default_rng(0)
+    size = 64
     cells = np.column_stack(np.divmod(np.arange(size), 8))
     fine, misses = (np.column_stack(np.divmod(np.arange(400), 20)) + 0.5) / 20, []
     for _ in range(300):
@@ -50,16 +52,16 @@ def test_curves_match_synthetic_surveys():
         misses.append(
             field[:size].mean() + random.normal(0, np.sqrt(0.1 / size)) - field[size:].mean()
         )
-    at_random = MODEL(survey.across).mean() / size
+    at_random = MODEL(grids.distances_in_area).mean() / size
     assert np.std(misses) == pytest.approx(
-        np.sqrt(at_random * np.interp(size, SIZES, survey.stratified_share(MODEL))), rel=0.1
+        np.sqrt(at_random * np.interp(size, SIZES, grids.stratified_share(MODEL))), rel=0.1
     )
     data = pd.DataFrame((cells + 0.5) / 8, columns=["x", "y"]).assign(z=random.normal(size=size))
     kriged = sre.krige_residuals(sre.lm("z ~ 1", data, coords=("x", "y")), model=MODEL)
     actual = kriged.predict(pd.DataFrame(random.uniform(size=(3000, 2)), columns=["x", "y"]))[
         "sd"
     ].mean()
-    assert np.interp(size, SIZES, survey.kriging_error(MODEL)) == pytest.approx(actual, rel=0.03)
+    assert np.interp(size, SIZES, grids.kriging_error(MODEL)) == pytest.approx(actual, rel=0.03)
 
 
 def test_targets_per_contaminant_and_out_of_reach(meuse):

@@ -1,0 +1,129 @@
+"""What `recommend_sample_size` returns."""
+
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import WIDTH, Facade, Printable, notes_section, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spatialreg_env.plot.sampling import ErrorCurves
+
+PROMISE = (
+    "That many independent samples would estimate the area's mean as well as the present ones do. "
+    "It does not promise an equally good map from n* samples, nor that the mean is precise enough."
+)
+GOAL_LABELS = {"mean_random": "mean, random", "mean_spread": "mean, spread", "kriging_error": "map"}
+
+
+@dataclass(frozen=True)
+class SizeEstimates:
+    """The tables behind a `SampleSize`. `targets` has the wanted errors, laid out as `needed`."""
+
+    table: pd.DataFrame
+    curve: pd.DataFrame
+    needed: pd.DataFrame
+    targets: pd.DataFrame
+    confidence: float
+    units: Mapping[str, str | None]
+    notes: tuple[str, ...]
+    is_synthetic: bool
+
+    def curves_of(self, name: str) -> "ErrorCurves":
+        """One contaminant's part, as the figures take it."""
+        from spatialreg_env.plot.sampling import ErrorCurves
+
+        return ErrorCurves(
+            name=name,
+            unit=self.units[name],
+            confidence=self.confidence,
+            errors=self.curve.loc[name],
+            targets=self.targets.loc[name],
+            needed=self.needed.loc[name],
+        )
+
+
+class SampleSize(Facade[SizeEstimates], Printable):
+    """How many samples the next survey needs, for each contaminant and goal."""
+
+    @property
+    def n(self) -> int:
+        """The largest effective sample size over contaminants and styles of weights."""
+        return int(self._inner.table["n_star"].max())
+
+    @property
+    def confidence(self) -> float:
+        """The level of the interval for the area's mean."""
+        return self._inner.confidence
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed, and which targets are out of reach."""
+        return self._inner.notes
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By contaminant and style: `samples`, Box-Cox `lambda`, `moran`, `pvalue` and `n_star`."""
+        return self._inner.table.copy()
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The errors to expect, by contaminant and number of samples.
+
+        `mean_random` and `mean_spread` are the relative half-width of the mean's interval, with
+        samples at random or evenly spread. The mean `kriging_error` is in measured units.
+        """
+        return self._inner.curve.copy()
+
+    @property
+    def needed(self) -> pd.DataFrame:
+        """By contaminant, the samples that reach each stated target, or NaN if none do."""
+        return self._inner.needed.copy()
+
+    def plot(self) -> "Figure":
+        """Draw the curves, with the targets."""
+        from spatialreg_env.plot.sampling import plot_sample_size
+
+        contaminants = [self._inner.curves_of(name) for name in self._inner.targets.index]
+        return plot_sample_size(contaminants, is_synthetic=self._inner.is_synthetic)
+
+    def __str__(self) -> str:
+        sections = [
+            _effective_sizes_text(self._inner.table),
+            textwrap.fill(f"The largest effective sample size, n*, is {self.n}. {PROMISE}", WIDTH),
+        ]
+        if len(self._inner.needed.columns):
+            sections.append(_needed_text(self._inner.needed, self._inner.targets))
+        if self.notes:
+            sections.append(notes_section(self.notes))
+        return "\n\n".join(sections)
+
+
+def _effective_sizes_text(table: pd.DataFrame) -> str:
+    rows = []
+    for name, by_style in table.groupby(level="contaminant", sort=False):
+        samples, power = by_style["samples"].iloc[0], by_style["lambda"].iloc[0]
+        sizes = [f"{style.n_star} ({style.moran:.2f})" for style in by_style.itertuples()]
+        rows.append([str(name), f"{samples:,}", f"{power:.2f}", *sizes])
+    styles = table.index.unique(level="style")
+    return text_table(["n* (Moran's I)", "samples", "Box-Cox λ", *styles], rows)
+
+
+def _needed_text(needed: pd.DataFrame, targets: pd.DataFrame) -> str:
+    headings = []
+    for goal in needed:
+        heading = GOAL_LABELS[goal]
+        if targets[goal].nunique() == 1:
+            heading = heading.replace("mean", f"mean ± {100 * targets[goal].iloc[0]:g} %")
+        headings.append(heading)
+    rows = [
+        [str(name), *("out of reach" if np.isnan(n) else f"{n:,.0f}" for n in sizes)]
+        for name, *sizes in needed.itertuples()
+    ]
+    return text_table(["Samples needed for", *headings], rows)
