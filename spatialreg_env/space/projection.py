@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyproj
+from pyproj.crs import CoordinateOperation
 from pyproj.crs.coordinate_operation import (
     LambertAzimuthalEqualAreaConversion,
     LambertCylindricalEqualAreaConversion,
@@ -61,6 +62,7 @@ def _equal_area(
 ) -> pyproj.CRS:
     """One of Lambert's projections for a region, in the unit of length of another CRS."""
     longitude = round(longitude, 2)
+    conversion: CoordinateOperation
     if width > 180 and south < 0 < north:
         # An azimuthal projection cannot show the far side of the globe.
         latitude = 0.0
