@@ -27,6 +27,7 @@ from spatialreg_env.sampling.effective_size import effective_sample_size
 from spatialreg_env.sampling.size_result import GOAL_LABELS, SampleSize, SizeEstimates
 from spatialreg_env.sampling.size_result import PROMISE as PROMISE  # COMPAT
 from spatialreg_env.space.crs import CRSLike, metres_per_unit
+from spatialreg_env.space.geometry import without_z
 from spatialreg_env.space.outlines import reproject_shapes
 from spatialreg_env.space.sites import Sites
 
@@ -79,6 +80,8 @@ def recommend_sample_size(
     targets = pd.DataFrame({"mean_random": relative, "mean_spread": relative})
     targets["kriging_error"] = _per_contaminant("kriging_error", kriging_error, names)
     sites = require_sites(require_frame(data), coords, crs)
+    if sites.ignores_z:
+        data = without_z(data)
     w = spatial_weights(data, "delaunay", coords=coords, crs=crs) if w is None else w
     grids = TrialGrids(_area_to_survey(boundary, sites))
     plans = {}

@@ -73,8 +73,8 @@ def reproject(xy: Array, source: "CRSLike | None", target: "CRSLike | None") -> 
         return xy
     if is_on_earth(source) and is_on_earth(target):
         return transform(transformer_between(source, target), xy)
-    if not (is_on_earth(source) or is_on_earth(target)) and source.name == target.name:
-        # File formats word one site grid's definition in different ways, but keep its name.
+    if not (is_on_earth(source) or is_on_earth(target)):
+        # A site grid's definition holds little but its unit, so two are taken to be the same grid.
         return xy * (metres_per_unit(source) / metres_per_unit(target))
     raise DataError(
         f"Coordinates in {source.name} cannot be converted to {target.name}, since a local site "

@@ -3,6 +3,7 @@
 shapely is imported only when there is a geometry, so that work on plain tables starts quickly.
 """
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,6 +39,13 @@ def has_varying_z(data: pd.DataFrame) -> bool:
     return len(z) > 0 and bool(z.min() < z.max())
 
 
+def without_z(data: pd.DataFrame) -> pd.DataFrame:
+    """A GeoDataFrame with its Z dropped, for a job that has warned of it and calls others."""
+    flat = data.copy(deep=False)
+    flat[data.active_geometry_name] = data.geometry.force_2d()
+    return flat
+
+
 def geometry_xy(data: pd.DataFrame) -> Array:
     """Each row's point, or its centroid, with NaN where the geometry is missing."""
     import shapely
@@ -69,24 +77,24 @@ def joined(shapes: Array, crs: "CRS | None", *, near: float | None = None) -> Ar
     return _side_by_side(shapes, turn, near)
 
 
-def _middles(shapes: Array) -> Array:
-    """The x that is midway across each shape."""
-    import shapely
-
-    return shapely.bounds(shapes)[:, [0, 2]].mean(axis=1)
-
-
 def _side_by_side(shapes: Array, turn: float, near: float | None = None) -> Array:
     """Move each shape by whole turns, to lie beside the others or beside the x of `near`."""
     import shapely
 
-    middles = _middles(shapes)
+    west, _, east, _ = shapely.bounds(shapes).T
+    middles = (west + east) / 2
     wanted = without_step(middles, turn) if near is None else nearest_turn(middles, near, turn)
-    turns = np.nan_to_num(np.round((wanted - middles) / turn))
+    shifts = turn * np.nan_to_num(np.round((wanted - middles) / turn))
+    if not shifts.any():
+        return shapes
+    new_width = np.nanmax(east + shifts) - np.nanmin(west + shifts)
+    if near is None and new_width >= np.nanmax(east) - np.nanmin(west):
+        # Very wide shapes can have their middles far apart, and yet touch.
+        return shapes
     shapes = shapes.copy()
-    for number in np.unique(turns[turns != 0]):
-        rows, shift = turns == number, np.array([number * turn, 0])
-        shapes[rows] = shapely.transform(shapes[rows], shift.__add__)
+    for shift in np.unique(shifts[shifts != 0]):
+        rows = shifts == shift
+        shapes[rows] = shapely.transform(shapes[rows], partial(np.add, [shift, 0]))
     return shapes
 
 
@@ -95,15 +103,16 @@ def _in_one_piece(shape: "Geometry", turn: float) -> "Geometry":
 
     if isinstance(shape, shapely.Polygon):
         rings = np.array([_unwrapped_ring(ring, turn) for ring in shapely.get_rings(shape)])
-        shell, *holes = _side_by_side(rings, turn, near=_middles(rings)[0])
+        west, _, east, _ = rings[0].bounds
+        shell, *holes = _side_by_side(rings, turn, near=(west + east) / 2)
         return shapely.Polygon(shell, holes)
     if isinstance(shape, shapely.LineString):
         x, y = shapely.get_coordinates(shape).T
         return shapely.linestrings(np.unwrap(x, period=turn), y)
     if isinstance(shape, shapely.Point):
         return shape
-    parts = np.array([_in_one_piece(part, turn) for part in shapely.get_parts(shape)])
-    parts = _side_by_side(parts[~shapely.is_empty(parts)], turn)
+    pieces = [_in_one_piece(part, turn) for part in shapely.get_parts(shape) if not part.is_empty]
+    parts = _side_by_side(np.array(pieces), turn)
     if shapely.is_valid(parts).all():
         return shapely.union_all(parts)
     return type(shape)(list(parts))
@@ -116,7 +125,10 @@ def _unwrapped_ring(ring: "Geometry", turn: float) -> "Geometry":
     x, y = shapely.get_coordinates(ring).T
     unwrapped = np.unwrap(x, period=turn)
     is_closed = abs(unwrapped[-1] - unwrapped[0]) < turn / 2
-    if not is_closed or np.ptp(unwrapped) < 1e-12 * turn:
+    has_no_step = np.abs(unwrapped - x).max() < turn / 2
+    if has_no_step or not is_closed or np.ptp(unwrapped) < 1e-12 * turn:
         return ring
+    # As in `without_step`, the western end lies between −180° and 180°.
+    unwrapped += nearest_turn(unwrapped.min(), 0, turn) - unwrapped.min()
     # Whole turns are added afresh, since unwrapping rounds, and shared borders must stay shared.
     return shapely.linearrings(nearest_turn(x, unwrapped, turn), y)

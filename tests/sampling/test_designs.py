@@ -34,7 +34,13 @@ def test_exactly_n_distinct_points_inside(name, kind, n):
     assert len(np.unique(xy(points), axis=0)) == len(points) == n
     assert points.crs == boundary.crs
     assert points.within(boundary.union_all()).all()
-    assert points.equals(sre.sampling_design(boundary, n, kind=kind, seed=1))
+
+
+@pytest.mark.parametrize("kind", ["random", "systematic", "coverage"])
+@pytest.mark.parametrize("name", BOUNDARIES)
+def test_a_seed_repeats_the_design(name, kind):
+    first, second = (sre.sampling_design(BOUNDARIES[name], 2, kind=kind, seed=1) for _ in range(2))
+    assert first.equals(second)
 
 
 def test_random_points_are_uniform_and_systematic_ones_a_square_grid():

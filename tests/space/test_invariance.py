@@ -189,8 +189,13 @@ def test_an_assessment_across_180(name, assessed_at_170):
     for member in ("area", "total"):
         expected = getattr(assessed_at_170.area, member)
         assert getattr(result.area, member) == pytest.approx(expected, rel=0.03)
-    highest = float(assessed_at_170.map["mean"].max())
-    assert float(result.map["mean"].max()) == pytest.approx(highest, rel=0.02)
+    # The two grids are in different projections, so their outermost cells are not the same.
+    for axis in ("x", "y"):
+        profile, expected = (
+            assessment.map["mean"].mean(axis).quantile([0.1, 0.5, 0.9])
+            for assessment in (result, assessed_at_170)
+        )
+        np.testing.assert_allclose(profile, expected, rtol=0.03)
 
 
 def test_an_assessment_on_a_site_grid_is_saved_without_longitudes(assessed_at_170, tmp_path):

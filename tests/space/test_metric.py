@@ -130,9 +130,8 @@ def test_a_site_grid_has_no_longitude_and_cannot_be_mixed_with_the_globe():
     assert longitude_latitude(xy, pyproj.CRS(SITE_GRID)) is None
     in_feet = SITE_GRID.replace('"metre",1', '"foot",0.3048')
     np.testing.assert_allclose(reproject(xy, in_feet, SITE_GRID), 0.3048 * xy)
-    for other in (4326, SITE_GRID.replace("Site grid", "Mine grid")):
-        with pytest.raises(DataError, match="local site grid"):
-            reproject(xy, SITE_GRID, other)
+    with pytest.raises(DataError, match="local site grid"):
+        reproject(xy, SITE_GRID, 4326)
 
 
 def test_depth_is_the_last_coordinate_and_follows_its_rows():

@@ -72,6 +72,11 @@ def test_a_belt_round_the_globe():
     assert area_of(shapely.box(-180, -60, 180, 60), 4326) == pytest.approx(8 * octant, rel=1e-4)
 
 
+def test_wide_polygons_that_touch_stay_merged():
+    thirds = geopandas.GeoSeries([box(-170, -30), box(-30, 100), box(100, 170)], crs=4326)
+    assert read_boundary(thirds, coords=None, crs=None).shape.geom_type == "Polygon"
+
+
 def test_a_continent_keeps_its_equal_area_projection():
     europe = geopandas.GeoSeries([shapely.box(2.6e6, 1.5e6, 6.5e6, 5.4e6)], crs=3035)
     assert sre.grid(europe, cell=1e5).crs == europe.crs
