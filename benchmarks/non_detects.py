@@ -32,18 +32,18 @@ def one(seed: int, family: str, n: int, everything: bool) -> dict[str, list[floa
         "zero, shift=3": (plain.assign(z=plain.z.mask(hidden, 0)), 3),
         "zero, shift=0.3": (plain.assign(z=plain.z.mask(hidden, 0)), 0.3),
     }
-    formula, found = f"{'log(z)' if family == 'gaussian' else 'z'} ~ a + b + field()", {}
+    formula, scores = f"{'log(z)' if family == 'gaussian' else 'z'} ~ a + b + field()", {}
     for name, (table, shift) in list(ways.items())[: None if everything else 1]:
         fit = sre.glmm(formula, table, family=family, shift=shift, coords=("x", "y"))
         slopes, bounds = fit.conf_int(0.1)[1:], fit.predict(new, interval=0.9)
-        found[name] = [
+        scores[name] = [
             *(fit.params[1:] / TRUTH - 1),
             ((slopes.lower < TRUTH) & (slopes.upper > TRUTH)).mean(),
             new.z.between(bounds.lower, bounds.upper).mean(),
             (new.z > bounds.upper).mean(),
             fit.converged,
         ]
-    return found
+    return scores
 
 
 def main(surveys: int) -> None:

@@ -1,11 +1,12 @@
-"""On synthetic data, probabilities mean what they say."""
+"""On synthetic data, probabilities mean what they say. benchmarks/calibration.py runs longer."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import spatialreg_env as sre
-from tests.support import CALIBRATION_FORMULAS, calibration_survey, draw, quiet
+from tests.families.laws import scipy_family
+from tests.support import CALIBRATION_FORMULAS, CALIBRATION_SCALES, calibration_survey, draw, quiet
 
 
 @pytest.mark.parametrize("door", CALIBRATION_FORMULAS)
@@ -19,24 +20,30 @@ from tests.support import CALIBRATION_FORMULAS, calibration_survey, draw, quiet
         ("inverse_gaussian", "identity"),
     ],
 )
-def test_intervals_cover_and_probabilities_match(door, family, link):
-    random, intervals, chances = np.random.default_rng(11), [], []
-    for _ in range(100):
-        data = calibration_survey(random, door, family, link, 172)
-        new = data[72:]
+def test_intervals_cover_and_probabilities_match(door, family, link, monkeypatch):
+    """New samples are not drawn: their true distribution gives each probability exactly."""
+    monkeypatch.setattr("tests.support.draw", lambda random, family, mean, scale: mean)
+    random, scale = np.random.default_rng(11), CALIBRATION_SCALES[family]
+    intervals, chances = [], []
+    for _ in range(40):
+        means = calibration_survey(random, door, family, link, 102)
+        data = means[:72].assign(z=draw(random, family, means.z[:72], scale))
+        new = means[72:]
+        truth = scipy_family(family, new.z, scale)
+        # Limits across the range: with a single one, sorting by estimated probability would
+        # mostly sort the estimation errors, and the ends would regress to the mean.
+        limits = np.exp(random.uniform(np.log(1.5), np.log(10), 3))
         with quiet():
-            fit = getattr(sre, door)(
-                CALIBRATION_FORMULAS[door], data[:72], family=family, link=link
-            )
-            intervals.append(fit.predict(new, interval=0.9).assign(z=new.z))
-            # Limits across the range: with a single one, sorting by estimated probability would
-            # mostly sort the estimation errors, and the ends would regress to the mean.
-            for limit in np.exp(random.uniform(np.log(1.5), np.log(10), 6)):
-                chances.append(fit.predict(new, limit=limit).assign(over=new.z > limit))
+            fit = getattr(sre, door)(CALIBRATION_FORMULAS[door], data, family=family, link=link)
+            table = fit.predict(new, interval=0.9)
+            chances += [
+                fit.predict(new, limit=limit).assign(over=truth.sf(limit)) for limit in limits
+            ]
+        intervals.append(table.assign(below=truth.cdf(table.lower), above=truth.sf(table.upper)))
     table = pd.concat(intervals).dropna()
-    assert len(table) > 9950
-    assert 0.87 < table.z.between(table.lower, table.upper).mean() < 0.93
-    assert (table.z > table.upper).mean() == pytest.approx(0.05, abs=0.02)
+    assert len(table) > 0.995 * 40 * 30
+    assert 0.87 < 1 - table.below.mean() - table.above.mean() < 0.93
+    assert table.above.mean() == pytest.approx(0.05, abs=0.02)
     table = pd.concat(chances).dropna()
     fifths = table.groupby(pd.qcut(table.p_exceed, 5).to_numpy())
     np.testing.assert_allclose(fifths["over"].mean(), fifths["p_exceed"].mean(), atol=0.03)
@@ -47,12 +54,8 @@ def test_intervals_cover_in_groups_never_seen(family):
     random, covered = np.random.default_rng(12), []
     for _ in range(60):
         data = pd.DataFrame({"g": np.append(np.arange(200) % 40, np.arange(100) + 40)})
-        data["z"] = draw(
-            random,
-            family,
-            np.exp(random.normal(2, 0.05 + 0.5 * (family == "gamma"), 140))[data.g],
-            0.05,
-        )
+        means = np.exp(random.normal(2, 0.55 if family == "gamma" else 0.05, 140))
+        data["z"] = draw(random, family, means[data.g], 0.05)
         with quiet():
             table = sre.glmm("z ~ (1 | g)", data[:200], family=family).predict(
                 data[200:], interval=0.9

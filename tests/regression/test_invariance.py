@@ -37,8 +37,8 @@ def test_same_fit(door, formula, options, change):
     before = getattr(sre, door)(formula, data, **options)
     after = getattr(sre, door)(formula, alter(data), **options)
     expected = before.predict(limit=500, interval=0.9) * ([factor] * 5 + [1])
-    found = after.predict(limit=500 * factor, interval=0.9).sort_index()
-    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-7 * min(factor, 1))
+    predicted = after.predict(limit=500 * factor, interval=0.9).sort_index()
+    np.testing.assert_allclose(predicted, expected, rtol=1e-4, atol=1e-7 * min(factor, 1))
     assert after.edf == pytest.approx(before.edf, rel=1e-5)
 
 

@@ -11,23 +11,21 @@ from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError
 from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import log_below
+from tests.families.laws import scipy_family
 from tests.support import draw, meuse_with_non_detects, quiet, synthetic_survey
 
 SOIL = meuse_with_non_detects()
 FAMILIES = ["gaussian", "gamma", "inverse_gaussian"]
 
 
-def scipy_family(family, mean, dispersion):
-    if family == "gaussian":
-        return stats.norm(mean, np.sqrt(dispersion))
-    if family == "gamma":
-        return stats.gamma(1 / dispersion, scale=mean * dispersion)
-    return stats.invgauss(mean * dispersion, scale=1 / dispersion)
-
-
 def row_likelihoods(family, data, mean, dispersion):
-    law, z = scipy_family(family, mean, dispersion), data.z.to_numpy()
-    return np.where(data.z_censored, law.logcdf(z), law.logpdf(z))
+    """The rows run along the last axis."""
+    z, mean, dispersion = np.broadcast_arrays(data.z.to_numpy(), mean, dispersion)
+    censored, values = data.z_censored.to_numpy(), np.empty(z.shape)
+    for rows, is_limit in ((censored, True), (~censored, False)):
+        law = scipy_family(family, mean[..., rows], dispersion[..., rows])
+        values[..., rows] = (law.logcdf if is_limit else law.logpdf)(z[..., rows])
+    return values
 
 
 def survey(family, seed=0, **options):
@@ -41,17 +39,17 @@ def survey(family, seed=0, **options):
 def test_the_censored_term_and_its_derivatives(family, link):
     chosen, mean = Family.named(family, link), np.array([0.2, 0.9, 1.5, 4.0, 9.0])
     eta, limit, dispersion = chosen.link(mean), np.ones(5), np.array([0.3, 0.02, 0.5, 0.1, 2])
-    found = log_below(chosen, limit, eta, dispersion)
-    assert found[0] == pytest.approx(scipy_family(family, mean, dispersion).logcdf(1), abs=1e-10)
+    terms = log_below(chosen, limit, eta, dispersion)
+    assert terms[0] == pytest.approx(scipy_family(family, mean, dispersion).logcdf(1), abs=1e-10)
     above, below = (log_below(chosen, limit, eta + gap, dispersion) for gap in (1e-6, -1e-6))
-    np.testing.assert_allclose(found[1:], (above - below)[:3] / 2e-6, rtol=1e-4, atol=1e-7)
+    np.testing.assert_allclose(terms[1:], (above - below)[:3] / 2e-6, rtol=1e-4, atol=1e-7)
 
 
 def test_a_gamma_limit_far_below_the_mean_does_not_underflow():
-    found = log_below(Family.named("gamma"), np.ones(2), np.array([3.0, 9.0]), np.full(2, 0.005))
+    terms = log_below(Family.named("gamma"), np.ones(2), np.array([3.0, 9.0]), np.full(2, 0.005))
     law = scipy_family("gamma", np.exp(9), 0.005)
     rest = integrate.quad(lambda y: np.exp(law.logpdf(y) - law.logpdf(1)), 0.5, 1)[0]
-    assert found[0, 1] == pytest.approx(law.logpdf(1) + np.log(rest))
+    assert terms[0, 1] == pytest.approx(law.logpdf(1) + np.log(rest))
 
 
 @pytest.mark.parametrize("family", FAMILIES)

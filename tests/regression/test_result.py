@@ -19,14 +19,14 @@ def problems(fit):
 
 def test_a_linear_model_reads_like_statsmodels():
     data = load("jura")
-    ours, theirs = sre.lm("Cd ~ Rock + Ni", data), smf.ols("Cd ~ Rock + Ni", data).fit()
+    ours, expected = sre.lm("Cd ~ Rock + Ni", data), smf.ols("Cd ~ Rock + Ni", data).fit()
     for name in ("params", "bse", "tvalues", "pvalues", "resid", "fittedvalues"):
         pd.testing.assert_series_equal(
-            getattr(ours, name), getattr(theirs, name), check_names=False
+            getattr(ours, name), getattr(expected, name), check_names=False
         )
-    np.testing.assert_allclose(ours.conf_int(0.1), theirs.conf_int(0.1))
+    np.testing.assert_allclose(ours.conf_int(0.1), expected.conf_int(0.1))
     assert (ours.llf, ours.aic, ours.scale) == pytest.approx(
-        (theirs.llf, theirs.aic + 2, theirs.scale)
+        (expected.llf, expected.aic + 2, expected.scale)
     )
 
 
@@ -114,9 +114,9 @@ def test_check_finds_a_small_basis():
 
 
 def test_check_finds_the_wrong_family(meuse):
-    found = problems(sre.lm("zinc ~ dist", meuse))
-    assert "skewed to the right" in found["Residual shape"]
-    assert "family='gamma'" in found["Residual shape"]
+    faults = problems(sre.lm("zinc ~ dist", meuse))
+    assert "skewed to the right" in faults["Residual shape"]
+    assert "family='gamma'" in faults["Residual shape"]
     assert (
         "overdispersion"
         in problems(sre.glm("copper ~ dist", meuse, family="poisson"))["Dispersion"]
@@ -128,9 +128,9 @@ def test_check_finds_growing_spread_and_an_outlier():
     data = pd.DataFrame({"a": random.uniform(1, 9, 300)})
     data["z"] = random.normal(5 * data.a, data.a)
     data.loc[17, "z"] = 200
-    found = problems(sre.lm("z ~ a", data))
-    assert "grows" in found["Residual spread"]
-    assert "row 17" in found["Outliers"]
+    faults = problems(sre.lm("z ~ a", data))
+    assert "grows" in faults["Residual spread"]
+    assert "row 17" in faults["Outliers"]
 
 
 def test_refit_matches_a_mask_by_index(meuse):

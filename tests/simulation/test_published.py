@@ -21,8 +21,8 @@ def beside_published(rows, **options):
 
 def misses(both):
     """In standard errors."""
-    theirs = both["mse_published"] * np.hypot(PUBLISHED_ERROR, LAYOUT_ERROR)
-    mse = (both["mse"] - both["mse_published"]) / np.hypot(both["mse_se"], theirs)
+    published_error = both["mse_published"] * np.hypot(PUBLISHED_ERROR, LAYOUT_ERROR)
+    mse = (both["mse"] - both["mse_published"]) / np.hypot(both["mse_se"], published_error)
     bias = both["bias"] - both["bias_published"]
     return mse, bias / np.sqrt(both["bias_se"] ** 2 + both["mse_published"] / 1000)
 
