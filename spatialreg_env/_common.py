@@ -75,6 +75,11 @@ def p_text(pvalue: float) -> str:
     return f"{pvalue:.1e}" if pvalue < 1e-3 else f"{pvalue:.3f}"
 
 
+def paragraphs(*parts: str) -> str:
+    """The parts that are not empty, with blank lines between them."""
+    return "\n\n".join(part for part in parts if part)
+
+
 def notes_section(notes: Iterable[str]) -> str:
     """Notes as wrapped paragraphs."""
     return "\n".join(

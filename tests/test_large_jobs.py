@@ -15,7 +15,8 @@ import spatialreg_env as sre
 from spatialreg_env._parallel import in_threads, run_jobs
 from spatialreg_env.errors import DataError, OptionError, PredictionWarning
 from spatialreg_env.formula.terms import thin_plate
-from spatialreg_env.geostat import binning, local_field
+from spatialreg_env.geostat import binning
+from spatialreg_env.gp import neighbourhood
 from spatialreg_env.mapping import tiles
 from spatialreg_env.prediction.transform import Transform
 from spatialreg_env.regression.engine import information
@@ -65,14 +66,14 @@ def test_compiled_neighbourhoods(formula, name, nugget, options, monkeypatch):
     with quiet():
         fit = sre.krige(formula, data, model=model, **options, **XY)
         plain = fit.predict(new)
-        monkeypatch.setattr(local_field, "_MANY_ENTRIES", 0)
+        monkeypatch.setattr(neighbourhood, "MANY_ENTRIES", 0)
         pd.testing.assert_frame_equal(fit.predict(new), plain, rtol=1e-7)
     assert plain["mean"].notna().sum() > 20
 
 
 @pytest.mark.parametrize("many", [0, np.inf])
 def test_pairs_in_blocks_are_all_pairs(many, monkeypatch):
-    monkeypatch.setattr(binning, "_MANY_PAIRS", many)
+    monkeypatch.setattr(binning, "MANY_PAIRS", many)
     random = np.random.default_rng(0)
     places, z = random.integers(40, size=(900, 2)).astype(float), random.normal(size=900)
     i, j = np.triu_indices(900, 1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -12,17 +13,30 @@ from spatialreg_env._common import Array
 from spatialreg_env.errors import OptionError, choose
 
 
+class Shapes(NamedTuple):
+    """A shape parameter's default, the most that is valid, and the span that a fit searches."""
+
+    default: float
+    most: float
+    searched: tuple[float, float]
+
+
 @dataclass(frozen=True)
 class Kernel:
     """A family of correlation functions of t and a shape.
 
     One that is not `bounded` is −t^shape, a covariance up to a constant that any unknown mean
-    absorbs. `shapes` are the default, the most that is valid, and the span that a fit searches.
+    absorbs. The definitions are those of Chilès and Delfiner (2012, section 2.5).
     """
 
     correlation: Callable[[Array, float], Array]
     bounded: bool = True
-    shapes: tuple[float, float, tuple[float, float]] | None = None
+    shapes: Shapes | None = None
+
+    @property
+    def at_zero(self) -> float:
+        """The correlation at a distance of 0."""
+        return 1.0 if self.bounded else 0.0
 
 
 def _spherical(t: Array, _: float) -> Array:
@@ -59,12 +73,16 @@ KERNELS = {
     "exponential": Kernel(lambda t, _: np.exp(-t)),
     "spherical": Kernel(_spherical),
     "gaussian": Kernel(lambda t, _: np.exp(-t * t)),
-    "matern": Kernel(_matern, shapes=(0.5, 20, (0.2, 5))),
-    "power_exponential": Kernel(lambda t, p: np.exp(-(t**p)), shapes=(1, 2, (0.3, 2))),
+    "matern": Kernel(_matern, shapes=Shapes(0.5, 20, (0.2, 5))),
+    "power_exponential": Kernel(
+        lambda t, power: np.exp(-(t**power)), shapes=Shapes(1, 2, (0.3, 2))
+    ),
     "rational_quadratic": Kernel(lambda t, _: 1 / (1 + t * t)),
     "wave": Kernel(lambda t, _: np.sinc(t / np.pi)),
     "linear": Kernel(lambda t, _: -t, bounded=False),
-    "power": Kernel(lambda t, p: -(t**p), bounded=False, shapes=(1, 2 - 1e-9, (0.1, 1.9))),
+    "power": Kernel(
+        lambda t, power: -(t**power), bounded=False, shapes=Shapes(1, 2 - 1e-9, (0.1, 1.9))
+    ),
 }
 
 
@@ -86,5 +104,7 @@ def practical_multiple(name: str, shape: float) -> float:
     if name == "spherical" or not kernel.bounded:
         return 1.0 if kernel.bounded else np.inf
     high = np.log(np.pi) if name == "wave" else 60.0
-    root = optimize.brentq(lambda s: kernel.correlation(np.exp([s]), shape)[0] - 0.05, -30, high)
+    root = optimize.brentq(
+        lambda log_t: kernel.correlation(np.exp([log_t]), shape)[0] - 0.05, -30, high
+    )
     return float(np.exp(root))

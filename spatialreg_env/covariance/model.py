@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, Printable
 from spatialreg_env.covariance.correlation import KERNELS, kernel_name, practical_multiple
@@ -19,7 +18,8 @@ class VariogramModel(Printable):
     `range` is gstat's: the exponential model is exp(−h / range). The linear and power models are
     nugget + psill·(h / range)^shape, with a range of 1 unless one is given. `range` holds along
     `angle`, in degrees clockwise from north, and `ratio` times that across it. `notes` is what a
-    fit has to say about itself.
+    fit has to say about itself. `df` tells how well the variances are known: it is finite for a
+    model that was picked from many by the same samples, and kriging then uses Student's t.
 
     >>> model = VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
     >>> round(model.practical_range), model(450).round(3).item()
@@ -35,8 +35,7 @@ class VariogramModel(Printable):
     angle: float = 0.0
     ratio: float = 1.0
     notes: tuple[str, ...] = field(default=(), compare=False)
-    # How well the variances are known, if the model was picked from many by the same samples.
-    _df: float = field(default=np.inf, compare=False)
+    df: float = field(default=np.inf, compare=False)
 
     def __post_init__(self) -> None:
         name = kernel_name(self.name)
@@ -51,10 +50,12 @@ class VariogramModel(Printable):
             raise OptionError(
                 "ratio is the shortest range over the longest: at most 1. Turn angle by 90."
             )
+        if self.df != np.inf:
+            number("df", self.df, above=0)
         if kernel.shapes is None and self.shape is not None:
             raise OptionError(f"The {name} model has no shape. Leave shape= out.")
         if kernel.shapes is not None:
-            default, most, _ = kernel.shapes
+            default, most = kernel.shapes.default, kernel.shapes.most
             settled["shape"] = (
                 float(default) if self.shape is None else number("shape", self.shape, above=0)
             )
@@ -73,55 +74,19 @@ class VariogramModel(Printable):
 
     def __call__(self, distance: ArrayLike, direction: ArrayLike | None = None) -> Array:
         """The semivariance at each distance: along `angle`, or in a `direction` from north."""
-        distance = np.abs(np.asarray(distance, dtype=float))
+        kernel, distance = KERNELS[self.name], np.abs(np.asarray(distance, dtype=float))
         turn = np.radians(0 if direction is None else np.subtract(direction, self.angle))
-        t = distance / self.range * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
-        return np.where(distance == 0, 0.0, self.nugget + self._variance - self._shared(t))
-
-    @property
-    def _bounded(self) -> bool:
-        return KERNELS[self.name].bounded
-
-    @property
-    def _variance(self) -> float:
-        """The field's covariance at distance 0."""
-        return self.psill * self._bounded
-
-    def _shared(self, t: Array) -> Array:
-        return self.psill * KERNELS[self.name].correlation(t, self.shape)
-
-    def _warp(self, places: Array) -> Array:
-        """Coordinates in which the model is isotropic with range 1."""
-        if self.ratio == 1:
-            return places / self.range
-        sin, cos = np.sin(np.radians(self.angle)), np.cos(np.radians(self.angle))
-        turned = places[:, :2] @ np.array([[sin, cos / self.ratio], [cos, -sin / self.ratio]])
-        return np.hstack([turned, places[:, 2:]]) / self.range
-
-    def _between(self, first: Array, second: Array) -> Array:
-        """Covariance of the field between two sets of places; the nugget is each sample's own."""
-        origin = second[0]
-        return self._shared(cdist(self._warp(first - origin), self._warp(second - origin)))
-
-    def _geometry(self) -> str:
-        parts = []
-        if self._bounded:
-            parts.append(
-                f"range {_length(self.range)} (practical range {_length(self.practical_range)})"
-            )
-        elif self.range != 1:
-            parts.append(f"per {self.range:.4g} of distance")
-        parts += [f"shape {self.shape:.3g}"] if self.shape is not None else []
-        parts += [f"angle {self.angle:.0f}°, ratio {self.ratio:.2f}"] * (self.ratio < 1)
-        return ", ".join(parts)
+        ranges_apart = distance / self.range * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
+        rise = self.psill * (kernel.at_zero - kernel.correlation(ranges_apart, self.shape))
+        return np.where(distance == 0, 0.0, self.nugget + rise)
 
     def __str__(self) -> str:
-        rise = "partial sill" if self._bounded else "slope"
+        rise = "partial sill" if KERNELS[self.name].bounded else "slope"
         text = f"{self.name} variogram: nugget {self.nugget:.4g}, {rise} {self.psill:.4g}"
         if self.psill == 0:
             text = f"pure nugget variogram: {self.nugget:.4g}"
-        elif self._geometry():
-            text += f", {self._geometry()}"
+        elif geometry := _geometry_text(self):
+            text += f", {geometry}"
         return "\n".join([text, *self.notes])
 
 
@@ -157,32 +122,47 @@ class Coregionalization(Printable):
     @property
     def _unit(self) -> VariogramModel:
         """The shared structure, with a sill of 1."""
-        options = {
-            "range": self.range,
-            "shape": self.shape,
-            "angle": self.angle,
-            "ratio": self.ratio,
-        }
-        return VariogramModel(self.name, psill=1.0, **options)
+        return VariogramModel(
+            self.name,
+            psill=1.0,
+            range=self.range,
+            shape=self.shape,
+            angle=self.angle,
+            ratio=self.ratio,
+        )
 
     def margin(self, variable: int) -> VariogramModel:
         """The variogram of one variable, by position."""
-        own = variable, variable
-        return replace(self._unit, psill=float(self.psill[own]), nugget=float(self.nugget[own]))
+        psill, nugget = self.psill[variable, variable], self.nugget[variable, variable]
+        return replace(self._unit, psill=float(psill), nugget=float(nugget))
 
     def __str__(self) -> str:
-        psill, nugget = (
-            np.array2string(m, precision=4, prefix=" " * 13) for m in (self.psill, self.nugget)
-        )
-        title = f"{self.name} coregionalization: {self._unit._geometry()}"
+        psill = np.array2string(self.psill, precision=4, prefix="partial sill ")
+        nugget = np.array2string(self.nugget, precision=4, prefix="nugget       ")
+        title = f"{self.name} coregionalization: {_geometry_text(self._unit)}"
         return "\n".join([title, f"partial sill {psill}", f"nugget       {nugget}", *self.notes])
+
+
+def _geometry_text(model: VariogramModel) -> str:
+    """The range, shape and anisotropy, as far as the model has them."""
+    parts = []
+    if KERNELS[model.name].bounded:
+        practical = _length(model.practical_range)
+        parts.append(f"range {_length(model.range)} (practical range {practical})")
+    elif model.range != 1:
+        parts.append(f"per {model.range:.4g} of distance")
+    if model.shape is not None:
+        parts.append(f"shape {model.shape:.3g}")
+    if model.ratio < 1:
+        parts.append(f"angle {model.angle:.0f}°, ratio {model.ratio:.2f}")
+    return ", ".join(parts)
 
 
 def _length(value: float) -> str:
     return f"{value:.4g}" if value < 9999 else f"{value:,.0f}"
 
 
-def _covariance_matrix(name: str, values: Any) -> Array:
+def _covariance_matrix(name: str, values: ArrayLike) -> Array:
     try:
         matrix = np.array(values, dtype=float)
     except (TypeError, ValueError):

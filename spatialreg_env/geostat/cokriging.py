@@ -7,24 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, notes_section, unwrap
+from spatialreg_env._common import Array, notes_section, paragraphs
 from spatialreg_env.covariance.correlation import kernel_name
 from spatialreg_env.covariance.model import Coregionalization
 from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
 from spatialreg_env.geostat.binning import Binning
-from spatialreg_env.geostat.cokriging_system import CokrigingSystem, Stack
+from spatialreg_env.geostat.cokriging_field import CokrigingField, StackedResiduals
+from spatialreg_env.geostat.coregionalisation_fit import BinnedCrossVariogram, fit_coregionalisation
 from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
-from spatialreg_env.geostat.interpolator import (
-    MOST_WHITENED,
-    InterpolationModel,
-    Interpolator,
-    refuse_too_many,
-)
+from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator
 from spatialreg_env.geostat.link_residuals import link_residuals
-from spatialreg_env.geostat.neighbourhood import Neighbourhood
-from spatialreg_env.geostat.selection import candidates_text, ranked, scores
-from spatialreg_env.geostat.solver import jitter_note
+from spatialreg_env.geostat.scores import candidates_text, ranked, scores
 from spatialreg_env.geostat.variables import fit_variables
+from spatialreg_env.gp.factors import refuse_too_many
+from spatialreg_env.gp.neighbours import Neighbourhood
+from spatialreg_env.gp.process import Kriged, jitter_note
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
@@ -37,51 +34,55 @@ if TYPE_CHECKING:
 _CANDIDATES = ("exponential", "spherical", "gaussian", "rational_quadratic")
 
 
+@dataclass(frozen=True)
+class CokrigingOptions:
+    """The arguments of `cokrige`, other than the data."""
+
+    formulas: Sequence[str]
+    model: Coregionalization | str | None
+    neighbourhood: Neighbourhood
+    cutoff: float | None
+    width: float | None
+    shift: float
+    coords: Sequence[str] | None
+    crs: Any
+
+    def variogram_of(self, fits: Sequence[RegressionModel]) -> BinnedCrossVariogram:
+        """The sample variograms of the variables' residuals."""
+        variables = list(map(link_residuals, fits))
+        places = np.vstack([variable.sites.metric for variable in variables])
+        return of_variables(variables, Binning.of(places, self.cutoff, self.width))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class CokrigingModel(InterpolationModel):
-    """The model behind a `Cokriging`."""
+    """`fits` has each variable's trend. The first is `trend`, and is the one predicted."""
 
-    notes: tuple[str, ...]
     fits: tuple[RegressionModel, ...]
-    system: CokrigingSystem
-    options: dict[str, Any]
+    field: CokrigingField
+    options: CokrigingOptions
     candidates: pd.DataFrame
-
-    @property
-    def model(self) -> Coregionalization:
-        """The coregionalisation in use."""
-        return self.system.model
-
-    @property
-    def variogram(self) -> CrossVariogram:
-        """The sample variograms of the variables' residuals."""
-        return _binned(self.fits, self.options["cutoff"], self.options["width"])
+    notes: tuple[str, ...]
 
     def spatial_residuals(self) -> Residuals:
-        system = self.system
-        if system.system is None and len(system.stack.values) <= MOST_WHITENED:
-            system = CokrigingSystem(system.stack, system.model, Neighbourhood())
-        return Residuals(self.trend.sample.rows.series(system.innovations(), "residual"))
+        return Residuals(self.trend.sample.rows.series(self.field.innovations(), "residual"))
 
     def refit(self, rows: Array, *, keep: bool = False) -> "CokrigingModel":
-        options: dict[str, Any] = self.options | ({"model": self.model} if keep else {})
-        return unwrap(cokrige([fit.formula for fit in self.fits], self.data.iloc[rows], **options))
+        options = replace(self.options, model=self.field.model) if keep else self.options
+        return _fit(self.data.iloc[rows], options)
 
     def distribution_at(self, targets: Targets) -> Predictive:
         places, fit = targets.places, self.trend
-        eta, variance, noise = np.full((3, len(targets)), np.nan)
-        for block in blocks_of(targets, fit.design, fit.posterior.solution, self.system.width):
-            kriged, total, own = self.system.predict(block.matrix.dense, places[block.rows])
-            eta[block.rows] = block.offset + block.matrix.dot(fit.posterior.coef) + kriged
-            variance[block.rows], noise[block.rows] = np.maximum(total - own, 0), own
-        return Predictive(
-            eta, np.zeros(len(targets)), variance, noise, transform=fit.sample.response.transform
-        )
+        columns, noise = np.full((3, len(targets)), np.nan), np.full(len(targets), np.nan)
+        for block in blocks_of(targets, fit.design, fit.posterior.solution, width=100):
+            rows = block.rows
+            columns[:, rows], noise[rows] = self.field.predict(block.matrix.dense, places[rows])
+            columns[0, rows] += block.offset + block.matrix.dot(fit.posterior.coef)
+        return self.predictive(Kriged(*columns), noise)
 
     def error_covariance(self, targets: Targets) -> Array:
-        places = targets.places
         block = block_of(targets, self.trend.design, self.trend.posterior.solution, targets.usable)
-        return self.system.covariance(block.matrix.dense, places)
+        return self.field.error_covariance(block.matrix.dense, targets.places)
 
 
 class Cokriging(Interpolator[CokrigingModel]):
@@ -89,32 +90,32 @@ class Cokriging(Interpolator[CokrigingModel]):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fit had to say about itself."""
+        """What the fit warned of."""
         return self._inner.notes
 
     @property
     def model(self) -> Coregionalization:
         """The coregionalisation in use."""
-        return self._inner.model
+        return self._inner.field.model
 
     @property
     def variogram(self) -> CrossVariogram:
         """The sample variograms of the variables' residuals."""
-        return self._inner.variogram
+        return CrossVariogram(self._inner.options.variogram_of(self._inner.fits))
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The models that were fitted, best first, with the first variable's leave-one-out
-        scores.
-        """
+        """The fitted models, best first, with the first variable's leave-one-out scores."""
         return self._inner.candidates.copy()
 
     def summary(self) -> str:
         """The variables, the model, and how it was chosen."""
         variables = "; ".join(f"{fit.formula} ({fit.nobs:,} rows)" for fit in self._inner.fits)
-        heading = f"Cokriging: {variables}\n{replace(self.model, notes=())}"
-        table = candidates_text(self._inner.candidates) if len(self._inner.candidates) else ""
-        return "\n\n".join(filter(None, [heading, table, notes_section(self.notes)]))
+        return paragraphs(
+            f"Cokriging: {variables}\n{replace(self.model, notes=())}",
+            candidates_text(self._inner.candidates),
+            notes_section(self.notes),
+        )
 
     def plot(self) -> "Figure":
         """Draw the sample variograms with the model in use."""
@@ -150,22 +151,19 @@ def cokrige(
     neighbors, radius, cutoff, width, shift, coords, crs
         As in `krige`. `neighbors` counts per variable, and `shift` is for the first.
     """
-    options: dict[str, Any] = {
-        "model": model,
-        "neighbors": neighbors,
-        "radius": radius,
-        "cutoff": cutoff,
-        "width": width,
-    }
-    options |= {"shift": shift, "coords": coords, "crs": crs}
-    neighbourhood, fits = (
-        Neighbourhood.of(neighbors, radius),
-        fit_variables(formulas, data, coords, crs, shift),
-    )
-    stack = Stack.of(fits)
-    if neighbourhood.is_global(max(fit.nobs for fit in fits)):
+    neighbourhood = Neighbourhood.of(neighbors, radius)
+    options = CokrigingOptions(formulas, model, neighbourhood, cutoff, width, shift, coords, crs)
+    return Cokriging(_fit(data, options))
+
+
+def _fit(data: pd.DataFrame, options: CokrigingOptions) -> CokrigingModel:
+    fits = fit_variables(options.formulas, data, options.coords, options.crs, options.shift)
+    # The caller may change its list of formulas before a refit.
+    options = replace(options, formulas=tuple(options.formulas))
+    stack, model = StackedResiduals.of(fits), options.model
+    if options.neighbourhood.is_global(max(fit.nobs for fit in fits)):
         refuse_too_many(len(stack.values))
-    table, notes = pd.DataFrame(), list[str]()
+    candidates, notes = pd.DataFrame(), list[str]()
     try:
         if isinstance(model, Coregionalization):
             if len(model.psill) != len(fits):
@@ -175,35 +173,32 @@ def cokrige(
                 )
             stack.refuse_replicates(model, fits)
         else:
-            sample = _binned(fits, cutoff, width)
-            names = (
-                _CANDIDATES if model is None else [kernel_name(model, "model", "Coregionalization")]
-            )
-            fitted = {name: stack.with_least_nugget(sample._fit(name, {})) for name in names}
-            table = ranked(
-                {
-                    name: {"range": each.range}
-                    | scores(*CokrigingSystem(stack, each, neighbourhood).left_out(), 0)
-                    for name, each in fitted.items()
-                }
-            )
-            model = fitted[table.index[0]]
+            model, candidates = _choose_model(stack, options.variogram_of(fits), options)
             notes += model.notes
-        system = CokrigingSystem(stack, model, neighbourhood)
+        field = CokrigingField(stack, model, options.neighbourhood)
     except np.linalg.LinAlgError as error:
         raise FitError(
             "The cokriging equations are singular. Give each variable a nugget, and leave out any "
             "that is a copy of another."
         ) from error
-    notes += [jitter_note(system.jitter)] * bool(system.jitter)
+    if field.jitter:
+        notes.append(jitter_note(field.jitter))
     if notes:
         warn(" ".join(notes), FitWarning)
-    return Cokriging(CokrigingModel(fits[0], tuple(notes), tuple(fits), system, options, table))
+    return CokrigingModel(fits[0], tuple(fits), field, options, candidates, tuple(notes))
 
 
-def _binned(
-    fits: Sequence[RegressionModel], cutoff: float | None, width: float | None
-) -> CrossVariogram:
-    variables = list(map(link_residuals, fits))
-    places = [own.sites.metric for own in variables]
-    return of_variables(variables, places, Binning.of(np.vstack(places), cutoff, width))
+def _choose_model(
+    stack: StackedResiduals, sample: BinnedCrossVariogram, options: CokrigingOptions
+) -> tuple[Coregionalization, pd.DataFrame]:
+    """The named structure, or the best at predicting left-out samples; and the table of scores."""
+    names: Sequence[str] = _CANDIDATES
+    if options.model is not None:
+        names = [kernel_name(options.model, "model", "Coregionalization")]
+    models, rows = {}, {}
+    for name in names:
+        models[name] = stack.with_least_nugget(fit_coregionalisation(sample, name, {}))
+        field = CokrigingField(stack, models[name], options.neighbourhood)
+        rows[name] = {"range": models[name].range} | scores(field.left_out())
+    table = ranked(rows)
+    return models[table.index[0]], table

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,142 +12,159 @@ from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import FormulaError, number
-from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator, refuse_too_many
-from spatialreg_env.geostat.link_residuals import link_residuals
-from spatialreg_env.geostat.neighbourhood import (
-    Neighbourhood,
-    as_matrix,
-    distances_among,
-    error_covariance,
-)
-from spatialreg_env.geostat.task import Task
+from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator
+from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.variogram_fit import fit_variogram
+from spatialreg_env.gp.factors import refuse_too_many
+from spatialreg_env.gp.local_systems import as_squares
+from spatialreg_env.gp.neighbours import Exclusion, Neighbourhood
+from spatialreg_env.gp.process import Kriged, Observations
+from spatialreg_env.gp.weighted_sums import weight_matrix, weighted_error_covariance
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_trend
 
+# Up to so many samples it is quicker to weigh them all than to search within a radius.
+_FEW_SAMPLES = 1000
+# The errors are rescaled by leaving out about so many samples.
+_MOST_LEFT_OUT = 2000
+
+
+class _DistanceWeights(NamedTuple):
+    """For the targets in `part`: the `rows` of their samples, or None for all of them."""
+
+    part: slice
+    rows: Array | None
+    distances: Array
+    weights: Array
+
+
+class _WeightedMeans(NamedTuple):
+    """`variance` is that of a new sample about the mean."""
+
+    mean: Array
+    variance: Array
+    nearest_distance: Array
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseDistanceModel(InterpolationModel):
-    """The model behind an `InverseDistance`."""
+    """`kept_variogram` is the error model of an earlier fit, if this one is to keep it."""
 
     power: float
-    task: Task
-    kept: VariogramModel | None = None
+    problem: KrigingProblem
+    kept_variogram: VariogramModel | None = None
 
     @cached_property
-    def _model(self) -> VariogramModel:
-        if self.kept is not None:
-            return self.kept
-        task = self.task
-        model = fit_variogram("exponential", task.variogram()._bins)
+    def error_model(self) -> VariogramModel:
+        """An exponential variogram, rescaled to the errors at places left out in turn."""
+        if self.kept_variogram is not None:
+            return self.kept_variogram
+        model = fit_variogram("exponential", self.problem.variogram().bins)
         if model.psill + model.nugget == 0:
             model = replace(model, nugget=self.trend.scale)
-        some = np.argsort(task.groups)[:: 1 + self.trend.nobs // 2000]
-        errors, variances = self._left_out_at(some, model)
-        known = np.isfinite(errors) & (variances > 0)
-        factor = float((errors[known] ** 2).sum() / variances[known].sum()) if known.any() else 1.0
+        rows = np.argsort(self.problem.layout.groups)[:: 1 + self.trend.nobs // _MOST_LEFT_OUT]
+        errors, variances = self._left_out_errors(rows, model)
+        is_scored = np.isfinite(errors) & (variances > 0)
+        if not is_scored.any():
+            return model
+        factor = float((errors[is_scored] ** 2).sum() / variances[is_scored].sum())
         return replace(model, psill=factor * model.psill, nugget=factor * model.nugget)
 
-    def _weights(
-        self, places: Array, without: Array | None = None
-    ) -> Iterator[tuple[slice, Array | None, Array, Array]]:
-        """Some targets at a time: their samples (None for all), distances and weights."""
-        task = self.task
-        uses_all = (
-            task.neighbourhood.neighbors is None and self.trend.nobs <= 1000
-        ) or task.is_global
-        most = self.trend.nobs if uses_all else task.neighbourhood.widest(task.tree, places)
-        touching = 1e-7 * np.ptp(task.places, axis=0).max()
-        for part in chunks(len(places), most if uses_all else most**2, 600_000):
-            if uses_all:
-                rows, distance = None, cdist(places[part], task.places)
-                barred = distance > (task.neighbourhood.radius or np.inf) * (1 + 1e-9)
-                if without is not None:
-                    barred |= without[part, None] == task.groups
-            else:
-                groups = None if without is None else (without[part], task.groups)
-                rows = task.neighbourhood.find(
-                    task.tree, task.residuals.values, places[part], most, groups
-                )
-                distance, barred = (
-                    np.linalg.norm(task.places[rows] - places[part, None], axis=-1),
-                    rows < 0,
-                )
-            distance = np.where(barred, np.inf, np.where(distance > touching, distance, 0))
-            nearest = distance.min(axis=1, keepdims=True)
-            with np.errstate(invalid="ignore"):
-                weights = np.where(nearest == 0, distance == 0, (nearest / distance) ** self.power)
-                yield part, rows, distance, weights / weights.sum(axis=1, keepdims=True)
-
-    def _estimate(
-        self, places: Array, model: VariogramModel, without: Array | None = None
-    ) -> Array:
-        """The weighted mean, the variance of a new sample about it, and the nearest distance."""
-        task, y, found = self.task, self.trend.sample.response.y, np.empty((3, len(places)))
-        among = None
-        for part, rows, distance, weights in self._weights(places, without):
-            if rows is None:
-                among = model._between(task.places, task.places) if among is None else among
-                within = ((weights @ among) * weights).sum(axis=1)
-            else:
-                near = model._shared(distances_among(task.places[rows] / model.range))
-                within = np.einsum("mi,mij,mj->m", weights, near, weights)
-            towards = (weights * model._shared(distance / model.range)).sum(axis=1)
-            variance = (
-                model.psill - 2 * towards + within + model.nugget * (1 + (weights**2).sum(axis=1))
-            )
-            found[:, part] = (
-                (weights * (y if rows is None else y[rows])).sum(axis=1),
-                variance,
-                distance.min(axis=1),
-            )
-        return found
-
-    def _left_out_at(self, rows: Any, model: VariogramModel) -> tuple[Array, Array]:
-        task = self.task
-        mean, variance, _ = self._estimate(task.places[rows], model, task.groups[rows])
-        return self.trend.sample.response.y[rows] - mean, variance
-
     def spatial_residuals(self) -> Residuals:
-        errors, variances = self._left_out_at(slice(None), self._model)
+        errors, variances = self._left_out_errors(slice(None), self.error_model)
         return Residuals(self.trend.sample.rows.series(errors / np.sqrt(variances), "residual"))
 
     def refit(self, rows: Array, *, keep: bool = False) -> "InverseDistanceModel":
         fit = self.trend.refit(rows, keep=keep)
-        task = Task(fit, link_residuals(fit), self.task.neighbourhood)
-        return InverseDistanceModel(fit, self.power, task, self._model if keep else None)
+        problem = KrigingProblem.of(fit, self.problem.neighbourhood)
+        return InverseDistanceModel(fit, self.power, problem, self.error_model if keep else None)
 
     def distribution_at(self, targets: Targets) -> Predictive:
-        places = targets.places
-        found = np.full((3, len(targets)), np.nan)
-        found[:, targets.usable] = self._estimate(places[targets.usable], self._model)
+        columns, usable = np.full((3, len(targets)), np.nan), targets.usable
+        columns[:, usable] = self._weighted_means(targets.places[usable], self.error_model)
+        mean, variance, nearest_distance = columns
         # At a sampled place the method returns that sample, so there the doubt must not move the
-        # mean.
-        eta, variance, apart = found[0], found[1], found[2] > 0
-        noise, transform = self._model.nugget * apart, self.trend.sample.response.transform
-        return Predictive(
-            eta,
-            variance * ~apart,
-            np.maximum(variance * apart - noise, 0),
-            noise,
-            transform=transform,
-        )
+        # back-transformed mean. It counts as doubt about the trend, which never does.
+        is_sampled = nearest_distance == 0
+        noise = np.where(is_sampled, 0.0, self.error_model.nugget)
+        field_variance = np.where(is_sampled, 0.0, np.maximum(variance - noise, 0))
+        trend_variance = np.where(is_sampled, variance, 0.0)
+        return self.predictive(Kriged(mean, field_variance, trend_variance), noise)
 
     def error_covariance(self, targets: Targets) -> Array:
-        places, model, samples = targets.places, self._model, self.task.places
+        model, y = self.error_model, self.trend.sample.response.y
         parts = [
-            sparse.csr_array(weights) if rows is None else as_matrix(rows, weights, len(samples))
-            for _, rows, _, weights in self._weights(places)
+            sparse.csr_array(weights) if rows is None else weight_matrix(rows, weights, len(y))
+            for _, rows, _, weights in self._weights(targets.places)
         ]
-        return error_covariance(
+        noise, no_trend = np.full(len(y), model.nugget), np.empty((len(y), 0))
+        return weighted_error_covariance(
             sparse.vstack(parts, format="csr"),
-            model._between(places, places),
-            lambda rows: model._between(places, samples[rows]),
-            lambda a, b: model._between(samples[a], samples[b]) + model.nugget * (a[:, None] == b),
+            SpatialCovariance(model),
+            Observations(self.problem.layout.places, y, noise, no_trend),
+            targets.places,
         )
+
+    def _weights(self, places: Array, groups: Array | None = None) -> Iterator[_DistanceWeights]:
+        """Some targets at a time. With their `groups`, none uses a sample of its own."""
+        problem, samples = self.problem, self.trend.nobs
+        layout, neighbourhood = problem.layout, problem.neighbourhood
+        uses_all = problem.is_global or (
+            neighbourhood.neighbors is None and samples <= _FEW_SAMPLES
+        )
+        per_target = samples if uses_all else problem.search.width(places) ** 2
+        touching = 1e-7 * np.ptp(layout.places, axis=0).max()
+        for part in chunks(len(places), per_target, 600_000):
+            if uses_all:
+                rows, distances = None, cdist(places[part], layout.places)
+                is_barred = neighbourhood.excludes(distances)
+                if groups is not None:
+                    is_barred |= groups[part, None] == layout.groups
+            else:
+                exclusion = None if groups is None else Exclusion(groups[part], layout.groups)
+                rows = problem.search.find(places[part], exclusion)
+                distances = np.linalg.norm(layout.places[rows] - places[part, None], axis=-1)
+                is_barred = rows < 0
+            distances = np.where(is_barred, np.inf, np.where(distances > touching, distances, 0))
+            nearest = distances.min(axis=1, keepdims=True)
+            with np.errstate(invalid="ignore"):
+                weights = np.where(
+                    nearest == 0, distances == 0, (nearest / distances) ** self.power
+                )
+                weights = weights / weights.sum(axis=1, keepdims=True)
+            yield _DistanceWeights(part, rows, distances, weights)
+
+    def _weighted_means(
+        self, places: Array, model: VariogramModel, groups: Array | None = None
+    ) -> _WeightedMeans:
+        covariance, samples = SpatialCovariance(model), self.problem.layout.places
+        y, means = self.trend.sample.response.y, _WeightedMeans(*np.empty((3, len(places))))
+        among_all = None
+        for part, rows, distances, weights in self._weights(places, groups):
+            if rows is None:
+                if among_all is None:
+                    among_all = covariance.between(samples, samples)
+                within = ((weights @ among_all) * weights).sum(axis=1)
+            else:
+                near = samples[rows]
+                among = as_squares(covariance.within(near), covariance.variances(near))
+                within = np.einsum("mi,mij,mj->m", weights, among, weights)
+            towards = (weights * covariance.at_ranges(distances / model.range)).sum(axis=1)
+            noise = model.nugget * (1 + (weights**2).sum(axis=1))
+            means.mean[part] = (weights * (y if rows is None else y[rows])).sum(axis=1)
+            means.variance[part] = model.psill - 2 * towards + within + noise
+            means.nearest_distance[part] = distances.min(axis=1)
+        return means
+
+    def _left_out_errors(self, rows: slice | Array, model: VariogramModel) -> tuple[Array, Array]:
+        """Errors and their variances at some samples, each without its own place."""
+        layout = self.problem.layout
+        means = self._weighted_means(layout.places[rows], model, layout.groups[rows])
+        return self.trend.sample.response.y[rows] - means.mean, means.variance
 
 
 class InverseDistance(Interpolator[InverseDistanceModel]):
@@ -163,10 +180,10 @@ class InverseDistance(Interpolator[InverseDistanceModel]):
         return self._inner.power
 
     def __str__(self) -> str:
-        fit = self._inner.trend
+        fit, neighbourhood = self._inner.trend, self._inner.problem.neighbourhood
         return (
             f"Inverse distance weighting: {fit.formula}\n"
-            f"{fit.nobs:,} rows, power {self.power:g}, using {self._inner.task.neighbourhood}"
+            f"{fit.nobs:,} rows, power {self.power:g}, using {neighbourhood}"
         )
 
 
@@ -195,7 +212,7 @@ def idw(
         raise FormulaError(
             "idw() has no trend: end the formula in ~ 1, or use krige() for covariates."
         )
-    task = Task(fit, link_residuals(fit), neighbourhood)
-    if task.is_global:
+    problem = KrigingProblem.of(fit, neighbourhood)
+    if problem.is_global:
         refuse_too_many(fit.nobs)
-    return InverseDistance(InverseDistanceModel(fit, power, task))
+    return InverseDistance(InverseDistanceModel(fit, power, problem))

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
-from spatialreg_env.errors import TooLargeError
+from spatialreg_env._common import Array
+from spatialreg_env.gp.process import Kriged
+from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Model, Quantity
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.prediction.targets import Targets
@@ -13,19 +16,6 @@ from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.targets import read_targets
 from spatialreg_env.space.sites import Sites, warn_if_far
-
-MOST_SAMPLES = 8000
-# Up to this many samples, residuals are whitened with all of them, whatever the neighbourhood.
-MOST_WHITENED = 3000
-
-
-def refuse_too_many(samples: int) -> None:
-    """Stop before forming a matrix over all pairs of samples."""
-    if samples > MOST_SAMPLES:
-        raise TooLargeError(
-            f"Using {samples:,} samples at once needs several matrices of {8e-9 * samples**2:.1f} "
-            f"GB; {MOST_SAMPLES:,} is the most. Pass neighbors=32, say, to use nearby ones instead."
-        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,6 +57,23 @@ class InterpolationModel(Model):
         assert trend.sites is not None
         warn_if_far(trend.sites.metric, targets.places[targets.usable])
         return targets
+
+    def predictive(self, kriged: Kriged, dispersion: Array, df: float = np.inf) -> Predictive:
+        """From kriged values of η to the distribution of new samples.
+
+        As with `field()`, doubt about the trend widens every interval but does not raise a mean.
+        """
+        family = self.trend.spec.family
+        return Predictive(
+            kriged.mean,
+            kriged.trend_variance,
+            kriged.field_variance,
+            dispersion,
+            family.distribution,
+            family.link,
+            self.trend.sample.response.transform,
+            df,
+        )
 
 
 WrappedInterpolation = TypeVar("WrappedInterpolation", bound=InterpolationModel, covariant=True)

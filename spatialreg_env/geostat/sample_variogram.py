@@ -6,48 +6,65 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, Printable
+from spatialreg_env._common import Array, Facade, Printable
 from spatialreg_env.covariance.correlation import kernel_name
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FitWarning, warn
 from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.geostat.bins import Bins
 from spatialreg_env.geostat.link_residuals import LinkResiduals
-from spatialreg_env.geostat.variogram_fit import Bins, fit_variogram
+from spatialreg_env.geostat.variogram_fit import fit_variogram, held_parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
 _WEAK = "The variogram shows little or no spatial structure: a pure nugget fits it about as well."
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class SampleVariogram(Printable):
-    """Half the mean squared difference between samples, by the distance between them."""
+@dataclass(frozen=True)
+class BinnedVariogram:
+    """The bins of one variable, and what is needed to label them."""
 
     label: str
     distance_unit: str | None
-    _binning: Binning
-    _bins: Bins
-    _is_synthetic: bool
+    binning: Binning
+    bins: Bins
+    is_synthetic: bool
+
+
+class SampleVariogram(Facade[BinnedVariogram], Printable):
+    """Half the mean squared difference between samples, by the distance between them."""
+
+    _bins = property(lambda self: self._inner.bins)  # COMPAT
+    _binning = property(lambda self: self._inner.binning)  # COMPAT
+
+    @property
+    def label(self) -> str:
+        """What it is the variogram of."""
+        return self._inner.label
+
+    @property
+    def distance_unit(self) -> str | None:
+        """The unit of the distances, if the CRS tells."""
+        return self._inner.distance_unit
 
     @property
     def cutoff(self) -> float:
         """The largest distance."""
-        return self._binning.cutoff
+        return self._inner.binning.cutoff
 
     @property
     def width(self) -> float:
         """The width of a bin."""
-        return self._binning.width
+        return self._inner.binning.width
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each bin that holds a pair: `pairs`, their mean `distance`, `gamma`, and the
         `direction` if there is one.
         """
-        names = ["pairs", "distance", "gamma"] + ["direction"] * bool(self._binning.directions)
-        return pd.DataFrame({name: getattr(self._bins, name) for name in names}, copy=True)
+        directional = bool(self._inner.binning.directions)
+        return pd.DataFrame(self._inner.bins.columns(directional=directional), copy=True)
 
     def fit(
         self,
@@ -64,18 +81,11 @@ class SampleVariogram(Printable):
 
         `angle` and `ratio` are fitted if the variogram has three or more directions.
         """
-        given = {
-            "nugget": nugget,
-            "psill": psill,
-            "range": range,
-            "shape": shape,
-            "angle": angle,
-            "ratio": ratio,
-        }
-        model = fit_variogram(
-            kernel_name(name), self._bins, {k: v for k, v in given.items() if v is not None}
+        held = held_parameters(
+            nugget=nugget, psill=psill, range=range, shape=shape, angle=angle, ratio=ratio
         )
-        if model.psill > 0 and not self._bins.support(model):
+        model = fit_variogram(kernel_name(name), self._inner.bins, held)
+        if model.psill > 0 and not self._inner.bins.support(model):
             model = replace(model, notes=(*model.notes, _WEAK))
         for note in model.notes:
             warn(note, FitWarning)
@@ -83,65 +93,78 @@ class SampleVariogram(Printable):
 
     def plot(self, model: VariogramModel | str | None = None) -> "Figure":
         """Draw the bins, and through them a model, or one fitted by name."""
+        from spatialreg_env.geostat.figures import variogram_panel
         from spatialreg_env.plot.variograms import plot_variogram
 
-        return plot_variogram(
-            self, model if model is None or isinstance(model, VariogramModel) else self.fit(model)
-        )
+        if not (model is None or isinstance(model, VariogramModel)):
+            model = self.fit(model)
+        sample = self._inner
+        panel = variogram_panel(sample.bins, sample.binning, sample.distance_unit, model)
+        return plot_variogram(panel, sample.label, model, is_synthetic=sample.is_synthetic)
 
     def __str__(self) -> str:
         return f"Sample variogram of {self.label}\n{self.table.to_string(index=False)}"
 
 
-def bins_of(binning: Binning, sums: Array, gamma: Array) -> Bins:
-    """Keep the bins that hold a pair."""
-    held = sums[0] > 0
-    direction = np.broadcast_to(np.array(binning.directions or [0.0])[:, None], held.shape)
-    return Bins(
-        sums[0][held].astype(int),
-        sums[1][held] / sums[0][held],
-        gamma[held],
-        direction[held],
-        binning.tolerance,
-    )
-
-
 def of_residuals(
     residuals: LinkResiduals, binning: Binning, estimator: str = "matheron"
-) -> SampleVariogram:
+) -> BinnedVariogram:
     """Bin a fit's link-scale residuals."""
-    z, noise, places = residuals.values, residuals.noise, residuals.sites.metric
+    if estimator == "cressie":
+        estimate = _cressie_hawkins
+    elif residuals.is_binary:
+        estimate = _of_binary_outcomes
+    elif residuals.is_noise_known:
+        estimate = _of_counts
+    else:
+        estimate = _matheron
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sums, gamma = estimate(residuals, binning)
+    sites, bins = residuals.sites, Bins.of(binning, sums, gamma)
+    return BinnedVariogram(residuals.label, sites.distance_unit, binning, bins, sites.are_synthetic)
 
-    def weighted(i: Array, j: Array) -> list[Array]:
+
+def _matheron(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+    """The classical estimator (Matheron 1963). Each of these gives the bins' sums, and γ."""
+    z = residuals.values
+    sums = binning.sums(residuals.sites.metric, lambda i, j: [(z[i] - z[j]) ** 2])
+    pairs, _, squares = sums
+    return sums, squares / pairs / 2
+
+
+def _cressie_hawkins(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+    """The estimator that resists outliers, from roots of differences (Cressie and Hawkins 1980)."""
+    z = residuals.values
+    sums = binning.sums(residuals.sites.metric, lambda i, j: [np.sqrt(np.abs(z[i] - z[j]))])
+    pairs, _, roots = sums
+    return sums, (roots / pairs) ** 4 / (0.457 + 0.494 / pairs) / 2
+
+
+def _of_binary_outcomes(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+    """One unlikely outcome would swamp squared differences, but not these bounded products.
+
+    They give the covariance, and the sill is put where the nugget is the typical noise.
+    """
+    z, noise = residuals.values, residuals.noise
+
+    def terms(i: Array, j: Array) -> list[Array]:
+        weights = 1 / (noise[i] * noise[j])
+        return [weights * z[i] * z[j], weights]
+
+    sums = binning.sums(residuals.sites.metric, terms)
+    covariance = sums[2] / sums[3]
+    return sums, residuals.typical_noise + np.nan_to_num(covariance).max(initial=0) - covariance
+
+
+def _of_counts(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+    """Counts differ hugely in precision. Pairs are weighted by it, and their own noise is exchanged
+    for the typical one (after Monestiez et al. 2006).
+    """
+    z, noise = residuals.values, residuals.noise
+
+    def terms(i: Array, j: Array) -> list[Array]:
         weights = 1 / (noise[i] * noise[j])
         return [weights * ((z[i] - z[j]) ** 2 - noise[i] - noise[j]), weights]
 
-    with np.errstate(invalid="ignore", divide="ignore"):
-        if estimator == "cressie":
-            # Cressie and Hawkins (1980).
-            sums = binning.sums(places, lambda i, j: [np.sqrt(np.abs(z[i] - z[j]))])
-            gamma = (sums[2] / sums[0]) ** 4 / (0.457 + 0.494 / sums[0]) / 2
-        elif residuals.is_binary:
-            # One unlikely outcome would swamp squared differences, but not these bounded products.
-            # They give the covariance, and the sill is put where the nugget is the typical noise.
-            sums = binning.sums(
-                places,
-                lambda i, j: [z[i] * z[j] / (noise[i] * noise[j]), 1 / (noise[i] * noise[j])],
-            )
-            covariance = sums[2] / sums[3]
-            gamma = residuals.typical_noise + np.nan_to_num(covariance).max(initial=0) - covariance
-        elif residuals.known:
-            # Counts differ hugely in precision. Pairs are weighted by it, and their own noise is
-            # exchanged for the typical one (after Monestiez et al. 2006).
-            sums = binning.sums(places, weighted)
-            gamma = sums[2] / sums[3] / 2 + residuals.typical_noise
-        else:
-            sums = binning.sums(places, lambda i, j: [(z[i] - z[j]) ** 2])
-            gamma = sums[2] / sums[0] / 2
-    return SampleVariogram(
-        residuals.label,
-        residuals.sites.distance_unit,
-        binning,
-        bins_of(binning, sums, gamma),
-        residuals.sites.are_synthetic,
-    )
+    sums = binning.sums(residuals.sites.metric, terms)
+    return sums, sums[2] / sums[3] / 2 + residuals.typical_noise

@@ -1,107 +1,59 @@
 """Choosing among variogram models by how well they predict samples that were left out."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, text_table
+from spatialreg_env._common import Array
 from spatialreg_env.covariance.correlation import KERNELS, kernel_name
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.errors import DataError, OptionError, which_rows
-from spatialreg_env.geostat.global_field import GlobalField
-from spatialreg_env.geostat.local_field import LocalField
-from spatialreg_env.geostat.neighbourhood import Neighbourhood
-from spatialreg_env.geostat.sample_variogram import SampleVariogram
-from spatialreg_env.geostat.task import Task
-from spatialreg_env.geostat.variogram_fit import fit_variogram
+from spatialreg_env.errors import DataError
+from spatialreg_env.geostat.problem import KrigingProblem
+from spatialreg_env.geostat.residual_field import ResidualField, make_field
+from spatialreg_env.geostat.sample_variogram import BinnedVariogram
+from spatialreg_env.geostat.scores import UNSCORED, ranked, scores
+from spatialreg_env.geostat.variogram_fit import fit_variogram, replicate_variance
+from spatialreg_env.gp.neighbours import Neighbourhood
 
 NO_STRUCTURE = "no structure"
-# Beyond this many samples, candidates are scored at so many of them, from 32 neighbours each.
-_MOST_SCORED = 1000
+# Beyond this many samples, candidates are scored at so many of them, from so many neighbours each.
+_MOST_SCORED, _SCORING_NEIGHBOURS = 1000, 32
 # Charged to every structure on top of its parameters, since one of many will gain by chance.
 _SEARCH_CHARGE = 2
-
-
-def make_field(task: Task, model: VariogramModel) -> GlobalField | LocalField:
-    """The solver for a task, after refusing what has no solution."""
-    if model.psill + model.nugget == 0:
-        raise OptionError("The model has neither psill nor nugget. Give it some variance.")
-    if not (model._bounded or task.allows_unbounded):
-        raise OptionError(
-            f"The {model.name} model has no sill, so it needs a mean that kriging estimates. Use a "
-            "model with a sill, such as the exponential."
-        )
-    replicated = np.bincount(task.groups)[task.groups] > 1
-    if model.nugget == 0 and replicated.any() and not task.residuals.known:
-        raise DataError(
-            f"Some samples share a place ({which_rows(task.fit.sample.table.index[replicated])}), "
-            "and with a nugget of 0 they would have to be equal. Give a nugget, or average them."
-        )
-    return (
-        GlobalField(task, model) if task.is_global else LocalField(task, model, task.neighbourhood)
-    )
-
-
-def scores(errors: Array, variances: Array, fitted: int) -> dict[str, float]:
-    """`log_loss` is minus the mean log density, plus 1 in the total for each `fitted` parameter."""
-    known = np.isfinite(errors) & (variances > 0)
-    if not known.any():
-        return {"mse": np.nan, "smse": np.nan, "log_loss": np.inf}
-    squares, variances = errors[known] ** 2, variances[known]
-    loss = (np.log(2 * np.pi * variances) + squares / variances).mean() / 2 + fitted / len(squares)
-    return {
-        "mse": float(squares.mean()),
-        "smse": float((squares / variances).mean()),
-        "log_loss": float(loss),
-    }
+_NO_GAIN = "No spatial structure shows: left-out samples are predicted as well without a variogram."
 
 
 def choose_model(
-    task: Task, sample: SampleVariogram, model: object
+    problem: KrigingProblem, sample: BinnedVariogram, name: object
 ) -> tuple[VariogramModel, pd.DataFrame]:
-    """The model of a name, or the best of all; and the table of those that were tried."""
-    candidates = _candidates(task, sample, model)
-    rows = {}
-    for label, candidate in candidates.items():
-        structured = candidate.psill > 0
-        fitted = structured * (
-            _SEARCH_CHARGE
-            + 1
-            + candidate._bounded
-            + (candidate.shape is not None)
-            + 2 * (candidate.ratio < 1)
-        )
-        geometry = {"range": candidate.range if candidate._bounded and structured else np.nan}
-        geometry["shape"] = candidate.shape if candidate.shape and structured else np.nan
-        rows[label] = {"nugget": candidate.nugget, "psill": candidate.psill, **geometry}
-        rows[label] |= scores(*_left_out(task, candidate), fitted)
-    table = ranked(rows)
+    """The model of a name, or for None the best of all; and the table of those that were tried."""
+    candidates = _candidates(problem, sample, name)
+    table = ranked(
+        {label: _parameters(model) | _scored(problem, model) for label, model in candidates.items()}
+    )
     if np.isinf(table["log_loss"]).all():
         raise DataError(
-            f"Using {task.neighbourhood}, no sample can be predicted from the others, so no "
+            f"Using {problem.neighbourhood}, no sample can be predicted from the others, so no "
             "variogram can be judged. Widen the neighbourhood, or give a VariogramModel."
         )
     best = candidates[table.index[0]]
-    if model is not None and len(candidates) > 1:
-        named = list(candidates.values())[-1]
-        best = named if best is named else replace(named, notes=(*named.notes, *best.notes))
-    if model is None:
+    if name is None:
         # The winner of many is flattered by its own score. On synthetic fields, intervals from
         # t with this many degrees of freedom make up for that.
-        best = replace(best, _df=max(task.fit.nobs / 6, 4))
-    return best, table
+        return replace(best, df=max(problem.fit.nobs / 6, 4)), table
+    named = list(candidates.values())[-1]
+    return named if best is named else replace(named, notes=(*named.notes, *best.notes)), table
 
 
-def misfit_notes(task: Task, field: GlobalField | LocalField) -> list[str]:
+def misfit_notes(field: ResidualField) -> list[str]:
     """Say if the model is plainly not that of these samples."""
-    model = field.model
-    if isinstance(field, GlobalField):
-        smse = scores(*field.left_out(task.groups), 0)["smse"]
-    else:
-        smse = scores(*field.left_out(task.groups, _scored_rows(task)), 0)["smse"]
+    problem, model = field.problem, field.model
+    layout, scored = problem.layout, _scored_rows(problem)
+    left_out = field.of_residuals.left_out(
+        layout.groups, slice(None) if problem.is_global else scored
+    )
+    smse = scores(left_out)["smse"]
     if smse > 8 or smse < 0.01:
         return [
             f"The variogram does not suit these samples: left out in turn, their errors are "
@@ -109,8 +61,8 @@ def misfit_notes(task: Task, field: GlobalField | LocalField) -> list[str]:
             "model a nugget, since without one it is ill-conditioned; and see that the model is "
             "for the response as written."
         ]
-    gaps = task.tree.query(task.places[_scored_rows(task)], [2])[0]
-    if model.psill > 0 and not model.notes and 10 * model.practical_range < np.median(gaps):
+    spacing = np.median(layout.tree.query(layout.places[scored], [2])[0])
+    if model.psill > 0 and not model.notes and 10 * model.practical_range < spacing:
         return [
             f"The range, {model.range:.3g}, is far below the spacing of the samples. Is it in "
             "their unit of distance?"
@@ -118,73 +70,88 @@ def misfit_notes(task: Task, field: GlobalField | LocalField) -> list[str]:
     return []
 
 
-def _scored_rows(task: Task) -> Array:
-    n = task.fit.nobs
-    return np.argsort(task.groups, kind="stable")[
-        np.linspace(0, n - 1, min(n, _MOST_SCORED)).astype(int)
-    ]
+def _parameters(model: VariogramModel) -> dict[str, float]:
+    """A candidate's columns in the table; NaN for what it does not have."""
+    has_range = model.psill > 0 and KERNELS[model.name].bounded
+    has_shape = model.psill > 0 and model.shape is not None
+    return {
+        "nugget": model.nugget,
+        "psill": model.psill,
+        "range": model.range if has_range else np.nan,
+        "shape": model.shape if has_shape else np.nan,
+    }
 
 
-def ranked(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
-    """Best first."""
-    return pd.DataFrame.from_dict(dict(rows), orient="index").sort_values("log_loss", kind="stable")
+def _charge(model: VariogramModel) -> int:
+    """What a model's score pays for the parameters that it has beyond a pure nugget."""
+    if model.psill == 0:
+        return 0
+    sill_and_range = 2 if KERNELS[model.name].bounded else 1
+    shape = 0 if model.shape is None else 1
+    anisotropy = 2 if model.ratio < 1 else 0
+    return _SEARCH_CHARGE + sill_and_range + shape + anisotropy
 
 
-def candidates_text(table: pd.DataFrame) -> str:
-    """The table of candidates as it is printed."""
-    rows = [
-        [name, *("" if np.isnan(v) else f"{v:.4g}" for v in values)]
-        for name, *values in table.itertuples()
-    ]
-    return text_table(["Leaving one out", *table.columns], rows)
+def _scored_rows(problem: KrigingProblem) -> Array:
+    """At most `_MOST_SCORED` rows, spread over the places."""
+    samples = problem.fit.nobs
+    positions = np.linspace(0, samples - 1, min(samples, _MOST_SCORED)).astype(int)
+    return np.argsort(problem.layout.groups, kind="stable")[positions]
 
 
-def _left_out(task: Task, model: VariogramModel) -> tuple[Array, Array]:
-    n = task.fit.nobs
-    if n <= _MOST_SCORED:
-        return make_field(task, model).left_out(task.groups)
-    neighbourhood = Neighbourhood(32) if task.is_global else task.neighbourhood
-    local = replace(task, neighbourhood=neighbourhood)
-    if not (model._bounded or local.allows_unbounded):
-        return np.empty(0), np.empty(0)
-    local.__dict__.update(matrix=task.matrix, tree=task.tree, groups=task.groups)
-    return LocalField(local, model, neighbourhood).left_out(task.groups, _scored_rows(task))
+def _scored(problem: KrigingProblem, model: VariogramModel) -> dict[str, float]:
+    rows: slice | Array = slice(None)
+    if problem.fit.nobs > _MOST_SCORED:
+        rows = _scored_rows(problem)
+        if problem.is_global:
+            problem = replace(problem, neighbourhood=Neighbourhood(_SCORING_NEIGHBOURS))
+        if not (KERNELS[model.name].bounded or problem.allows_unbounded):
+            return UNSCORED
+    process = make_field(problem, model).of_residuals
+    return scores(process.left_out(problem.layout.groups, rows), _charge(model))
 
 
-def _candidates(task: Task, sample: SampleVariogram, model: object) -> dict[str, VariogramModel]:
-    if model is None:
+def _candidates(
+    problem: KrigingProblem, sample: BinnedVariogram, name: object
+) -> dict[str, VariogramModel]:
+    """A pure nugget, and then each fitted model that has some structure."""
+    if name is None:
         names = [
-            name for name, kernel in KERNELS.items() if kernel.bounded or task.allows_unbounded
+            key for key, kernel in KERNELS.items() if kernel.bounded or problem.allows_unbounded
         ]
     else:
-        names = [kernel_name(model, "model")]
-    fitted = [_allow_for_replicates(fit_variogram(name, sample._bins), task) for name in names]
-    structured = {candidate.name: candidate for candidate in fitted if candidate.psill > 0}
-    reason = (
-        "No spatial structure shows: left-out samples are predicted as well without a variogram."
+        names = [kernel_name(name, "model")]
+    fitted = [_allow_for_replicates(fit_variogram(key, sample.bins), problem) for key in names]
+    structured = {model.name: model for model in fitted if model.psill > 0}
+    residuals = problem.residuals
+    weights = 1 / residuals.noise if residuals.is_noise_known else None
+    pure_nugget = VariogramModel(
+        "exponential",
+        psill=0.0,
+        range=sample.binning.cutoff,
+        nugget=float(np.average(problem.centred**2, weights=weights)),
+        notes=(_NO_GAIN,) if structured else fitted[0].notes,
     )
-    residuals = task.residuals
-    nugget = float(
-        np.average(task.centred**2, weights=1 / residuals.noise if residuals.known else None)
-    )
-    notes = (reason,) if structured else fitted[0].notes
-    return {
-        NO_STRUCTURE: VariogramModel(
-            "exponential", psill=0.0, range=sample.cutoff, nugget=nugget, notes=notes
-        )
-    } | structured
+    return {NO_STRUCTURE: pure_nugget} | structured
 
 
-def _allow_for_replicates(model: VariogramModel, task: Task) -> VariogramModel:
+def _allow_for_replicates(model: VariogramModel, problem: KrigingProblem) -> VariogramModel:
     """Samples at one place measure the nugget directly; a fitted curve may not pass below them."""
-    codes, values = task.groups, task.residuals.values
-    counts = np.bincount(codes)
-    if len(counts) == len(codes) or task.residuals.known:
+    residuals = problem.residuals
+    within_places = replicate_variance(problem.layout.groups, residuals.values)
+    if within_places is None or residuals.is_noise_known:
         return model
-    within = values - (np.bincount(codes, values) / counts)[codes]
-    least = max(float(within @ within) / (len(codes) - len(counts)), 1e-6 * float(values.var()))
+    least = max(within_places, 1e-6 * float(residuals.values.var()))
     if model.nugget >= least:
         return model
-    return replace(
-        model, nugget=least, psill=max(model.psill - (least - model.nugget) * model._bounded, 0.0)
-    )
+    taken_from_sill = least - model.nugget if KERNELS[model.name].bounded else 0.0
+    return replace(model, nugget=least, psill=max(model.psill - taken_from_sill, 0.0))
+
+
+scores_of_left_out = scores  # COMPAT
+
+
+def scores(*parts):  # type: ignore  # noqa  # COMPAT
+    from spatialreg_env.gp.process import LeftOut
+
+    return scores_of_left_out(*parts) if len(parts) < 3 else scores_of_left_out(LeftOut(*parts[:3]))

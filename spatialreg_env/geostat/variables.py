@@ -26,9 +26,7 @@ def fit_variables(
     crs: Any,
     shift: float = 0.0,
 ) -> list[RegressionModel]:
-    """An LM per formula. A row may lack some of the responses without remark; `shift` is the
-    first's.
-    """
+    """An LM for each formula, on the rows that have its response. `shift` is the first one's."""
     if isinstance(formulas, str) or len(formulas) < 2:
         raise OptionError("Give a list of two or more formulas, as in ['Cd ~ 1', 'Zn ~ 1'].")
     responses = [read_formula(formula).response for formula in formulas]
@@ -38,31 +36,21 @@ def fit_variables(
         warnings.simplefilter("ignore", DataWarning)  # The residuals warn of degrees.
         sites = require_sites(require_frame(data), coords, crs)
     fits: list[RegressionModel] = []
-    unmeasured = np.ones(len(data), dtype=bool)
+    has_none = np.ones(len(data), dtype=bool)
     for formula, response in zip(formulas, responses, strict=True):
         absent = np.any(list(read_table(data, columns_in(response)).missing().values()), axis=0)
         if absent.all():
             raise DataError(f"{response} has no value in any row. Leave that formula out.")
-        spec = specify(
-            "lm",
-            formula,
-            "gaussian",
-            None,
-            None,
-            None,
-            0.0 if fits else shift,
-            coords,
-            crs,
-            censors=False,
-        )
+        its_shift = 0.0 if fits else shift
+        spec = specify("lm", formula, shift=its_shift, coords=coords, crs=crs, censors=False)
         sample = read_sample(spec, data[~absent], sites=sites[~absent])
         used = np.zeros(len(data), dtype=bool)
         used[~absent] = sample.rows.used
         rows = replace(sample.rows, index=data.index, used=used)
         fits.append(fit_sample(spec, replace(sample, data=data.copy(), rows=rows)))
-        unmeasured &= absent
-    if unmeasured.any():
-        left = data.index[unmeasured]
+        has_none &= absent
+    if has_none.any():
+        left = data.index[has_none]
         warn(
             f"Left out {count(len(left), 'row')} with none of the variables ({which_rows(left)}).",
             DataWarning,

@@ -2,8 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize
@@ -11,163 +10,150 @@ from scipy import optimize
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.correlation import KERNELS, practical_multiple
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.geostat.bins import Bins, Geometry
+from spatialreg_env.numerics.newton import Bounds, Pace
+from spatialreg_env.numerics.search import least_squares
 
 NO_STRUCTURE = "The variogram shows no spatial structure, so the model is a pure nugget."
 _NO_SILL = (
     "The variogram does not level off, so the range is at its bound and only the slope means "
     "anything. A trend may be missing from the formula."
 )
-# Fewer pairs or bins than these cannot carry three parameters.
-_FEWEST_PAIRS, _FEWEST_BINS = 30, 3
+_LEAST_RATIO = 0.05
+# Misfits are in thousandths of the variogram's level, the scale that the search expects.
+MISFIT_UNIT = 1e-3
 
 
-@dataclass(frozen=True)
-class Bins:
-    """The bins that hold a pair. Each gathers pairs within ± `tolerance` of its `direction`."""
-
-    pairs: Array
-    distance: Array
-    gamma: Array
-    direction: Array
-    tolerance: float = 90.0
-
-    @property
-    def are_too_few(self) -> bool:
-        """Whether no model can be fitted."""
-        return bool(self.pairs.sum() < _FEWEST_PAIRS or (self.distance > 0).sum() < _FEWEST_BINS)
-
-    @property
-    def root_weights(self) -> Array:
-        """Roots of the weights, with a mean square of 1."""
-        root = np.sqrt(self.pairs) / np.maximum(
-            self.distance, self.distance[self.distance > 0].min()
-        )
-        return root / np.sqrt((root**2).mean())
-
-    def support(self, model: VariogramModel) -> bool:
-        """Whether the bins differ from a flat line, in the model's way, by more than chance."""
-        flat = np.average(self.gamma, weights=self.pairs)
-        curve = model(np.maximum(self.distance, 1e-12 * self.distance.max()), self.direction)
-        curve = curve - np.average(curve, weights=self.pairs)
-        # Without structure, a bin's variance is about 2·γ² / pairs.
-        score = self.pairs @ (curve * (self.gamma - flat))
-        return bool(score > 2.5 * flat * np.sqrt(2 * self.pairs @ curve**2))
-
-    def rise(self, name: str, geometry: Mapping[str, float]) -> Array:
-        """The semivariance of a model with a partial sill of 1 and no nugget."""
-        kernel, t = KERNELS[name], self.distance[:, None] / geometry["range"]
-        if geometry["ratio"] < 1:
-            sector = self.direction[:, None] + self.tolerance * np.linspace(-6 / 7, 6 / 7, 7)
-            turn = np.radians(sector - geometry["angle"])
-            t = t * np.hypot(np.cos(turn), np.sin(turn) / geometry["ratio"])
-        return kernel.bounded - kernel.correlation(t, geometry["shape"]).mean(axis=1)
-
-
-class Search:
+class GeometrySpace:
     """The free ones of range, shape, angle and ratio, each put on a scale from 0 to 1."""
 
     def __init__(self, name: str, bins: Bins, held: Mapping[str, float]) -> None:
-        self.name, self.held, kernel = name, held, KERNELS[name]
-        self.reach, self.nearest = (
-            float(bins.distance.max()),
-            bins.distance[bins.distance > 0].min(),
-        )
-        directional = len(np.unique(bins.direction)) >= 3
-        steps = {"range": 40 * kernel.bounded, "shape": 4 * (kernel.shapes is not None)}
-        steps |= {"angle": 6 * directional, "ratio": 2 * directional}
-        self.steps = {key: count for key, count in steps.items() if count and key not in held}
-        if len(self.steps) > 1 and "range" in self.steps:
-            self.steps["range"] = 30 if name == "wave" else 12
+        self.name, self.held = name, held
+        self.kernel = KERNELS[name]
+        self.nearest, self.farthest = bins.nearest, float(bins.distance.max())
+        # How many starting values each parameter gets.
+        grid_sizes = {}
+        if self.kernel.bounded:
+            grid_sizes["range"] = 40
+        if self.kernel.shapes is not None:
+            grid_sizes["shape"] = 4
+        if len(np.unique(bins.direction)) >= 3:
+            grid_sizes |= {"angle": 6, "ratio": 2}
+        self.grid_sizes = {key: size for key, size in grid_sizes.items() if key not in held}
+        if len(self.grid_sizes) > 1 and "range" in self.grid_sizes:
+            self.grid_sizes["range"] = 30 if name == "wave" else 12
+
+    def __len__(self) -> int:
+        return len(self.grid_sizes)
 
     def starts(self) -> list[Array]:
-        """A coarse grid."""
-        axes = [(np.arange(count) + 0.5) / count for count in self.steps.values()]
+        """A coarse grid of positions."""
+        axes = [(np.arange(size) + 0.5) / size for size in self.grid_sizes.values()]
         return list(map(np.array, itertools.product(*axes)))
 
-    def bounds(self) -> list[tuple[float, float]]:
-        """An angle may wrap around."""
-        return [(-1, 2) if key == "angle" else (0, 1) for key in self.steps]
+    @property
+    def bounds(self) -> Bounds:
+        """From 0 to 1, except that an angle may wrap around."""
+        room = np.array([1.0 if key == "angle" else 0.0 for key in self.grid_sizes])
+        return Bounds(-room, 1 + room)
 
-    def geometry(self, position: Array) -> dict[str, float]:
-        """The four parameters at a position."""
-        at, kernel = dict(zip(self.steps, position.tolist(), strict=True)), KERNELS[self.name]
-        found = {
-            "range": 1.0,
+    def share_of_ranges(self, position: Array) -> float:
+        """Where the range lies between its bounds; NaN if it is not fitted."""
+        return float(position[0]) if "range" in self.grid_sizes else np.nan
+
+    def geometry(self, position: Array) -> Geometry:
+        """The parameters at a position."""
+        shares = dict(zip(self.grid_sizes, position.tolist(), strict=True))
+        values = {
             "shape": 1.0,
-            "angle": 180 * at.get("angle", 0),
-            "ratio": 0.05 ** at.get("ratio", 0),
+            "angle": 180 * shares.get("angle", 0),
+            "ratio": _LEAST_RATIO ** shares.get("ratio", 0),
         }
-        if kernel.shapes is not None and "shape" in at:
-            low, high = kernel.shapes[2]
-            found["shape"] = min(low * (high / low) ** at["shape"], high)
-        found |= self.held
-        if "range" in at:
+        if self.kernel.shapes is not None and "shape" in shares:
+            low, high = self.kernel.shapes.searched
+            values["shape"] = min(low * (high / low) ** shares["shape"], high)
+        values |= self.held
+        if "range" in shares:
             # A practical range below the first bin's distance could not be told from a nugget.
-            practical = self.nearest * (10 * self.reach / self.nearest) ** at["range"]
-            found["range"] = practical / practical_multiple(self.name, found["shape"])
-        return found
+            practical = self.nearest * (10 * self.farthest / self.nearest) ** shares["range"]
+            values["range"] = practical / practical_multiple(self.name, values["shape"])
+        return Geometry(**values)
 
     def model(self, position: Array, psill: float, nugget: float) -> VariogramModel:
         """The model at a position, with a note if its range is at the upper bound."""
-        found = self.geometry(position)
-        shape = None if KERNELS[self.name].shapes is None else found["shape"]
-        notes = (_NO_SILL,) * ("range" in self.steps and bool(position[0] > 1 - 1e-3))
-        angle, ratio = found["angle"], found["ratio"]
+        geometry = self.geometry(position)
         return VariogramModel(
             self.name,
             psill=psill,
-            range=found["range"],
+            range=geometry.range,
             nugget=nugget,
-            shape=shape,
-            angle=angle,
-            ratio=ratio,
-            notes=notes,
+            shape=None if self.kernel.shapes is None else geometry.shape,
+            angle=geometry.angle,
+            ratio=geometry.ratio,
+            notes=(_NO_SILL,) if self.share_of_ranges(position) > 1 - 1e-3 else (),
         )
 
 
-def with_held(name: str, parameters: Mapping[str, Any]) -> VariogramModel:
+def held_parameters(**given: float | None) -> dict[str, float]:
+    """Those of a user's arguments that hold a parameter at a value."""
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def model_with(name: str, parameters: Mapping[str, float]) -> VariogramModel:
     """A model from parameters by name, which checks them."""
-    return VariogramModel(name, **parameters)
+    return VariogramModel(name, **parameters)  # type: ignore[arg-type]
 
 
 def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None) -> VariogramModel:
     """Nugget and sill are solved for at each trial geometry, so no starting values are needed."""
     held = dict(held or {})
     level = float(np.average(bins.gamma, weights=bins.pairs)) if len(bins.pairs) else 0.0
+    farthest = float(bins.distance.max(initial=0)) or 1.0
     # This checks the held values, and serves if nothing can be fitted.
-    reach = float(bins.distance.max(initial=0)) or 1.0
-    plain = with_held(name, {"psill": 0.0, "range": reach, "nugget": max(level, 0)} | held)
+    pure_nugget = model_with(
+        name, {"psill": 0.0, "range": farthest, "nugget": max(level, 0)} | held
+    )
     if bins.are_too_few:
         note = (
             f"There are too few pairs ({bins.pairs.sum()} in {len(bins.pairs)} bins) to fit a "
             "variogram, so the model is a pure nugget. Use more samples or a larger cutoff."
         )
-        return replace(plain, notes=(note,))
+        return replace(pure_nugget, notes=(note,))
     if level <= 0:
-        return replace(plain, notes=(NO_STRUCTURE,))
-    amounts = np.array([held.pop("nugget", np.nan), held.pop("psill", np.nan)])
-    search, root, free = Search(name, bins, held), bins.root_weights, np.isnan(amounts)
+        return replace(pure_nugget, notes=(NO_STRUCTURE,))
+    held_variances = np.array([held.pop("nugget", np.nan), held.pop("psill", np.nan)])
+    is_free = np.isnan(held_variances)
+    space, roots = GeometrySpace(name, bins, held), bins.root_weights
+    weighted_gamma = roots * bins.gamma / level
 
     def solve(position: Array) -> tuple[Array, Array]:
-        """The weighted misfits, and the nugget and sill."""
-        columns = np.column_stack([root, root * bins.rise(name, search.geometry(position))])
-        target, found = root * bins.gamma - columns[:, ~free] @ amounts[~free], amounts.copy()
-        if free.any():
-            lengths = np.maximum(np.linalg.norm(columns[:, free], axis=0), 1e-300)
-            found[free] = (
-                optimize.nnls(columns[:, free] / lengths, target / level)[0] * level / lengths
-            )
-        return (root * bins.gamma - columns @ found) / level, found
+        """The weighted misfits, and the nugget and sill as parts of the level."""
+        columns = np.column_stack([roots, roots * bins.rise(name, space.geometry(position))])
+        variances = np.nan_to_num(held_variances) / level
+        if is_free.any():
+            lengths = np.maximum(np.linalg.norm(columns[:, is_free], axis=0), 1e-300)
+            rest = weighted_gamma - columns @ variances
+            variances[is_free] = optimize.nnls(columns[:, is_free] / lengths, rest)[0] / lengths
+        return (weighted_gamma - columns @ variances) / MISFIT_UNIT, variances
 
-    position = min(search.starts(), key=lambda start: np.linalg.norm(solve(start)[0]))
-    if len(position):
-        bounds = tuple(np.transpose(search.bounds()))
-        tight = {"xtol": 1e-11, "ftol": 1e-13, "gtol": 1e-12}
-        position = optimize.least_squares(
-            lambda p: solve(p)[0], position, "3-point", bounds, max_nfev=60, **tight
-        ).x
-    nugget, psill = solve(position)[1].tolist()
-    rise = psill * bins.rise(name, search.geometry(position)).max()
-    if free.all() and (rise < 1e-6 * level or ("range" in search.steps and position[0] < 1e-3)):
-        return replace(plain, notes=(NO_STRUCTURE,))
-    return search.model(position, psill, nugget)
+    position = least_squares(
+        lambda position: solve(position)[0],
+        space.starts(),
+        space.bounds,
+        pace=Pace(longest_step=0.25, least_gain=1e-7, most_steps=40),
+    ).params
+    nugget, psill = np.where(is_free, level * solve(position)[1], held_variances).tolist()
+    rise = psill * bins.rise(name, space.geometry(position)).max()
+    if is_free.all() and (rise < 1e-6 * level or space.share_of_ranges(position) < 1e-3):
+        return replace(pure_nugget, notes=(NO_STRUCTURE,))
+    return space.model(position, psill, nugget)
+
+
+def replicate_variance(groups: Array, values: Array) -> float | None:
+    """The pooled variance among values of one group, such as a place; None without replicates."""
+    codes = np.unique(groups, return_inverse=True)[1]
+    counts = np.bincount(codes)
+    if len(counts) == len(codes):
+        return None
+    deviations = values - (np.bincount(codes, values) / counts)[codes]
+    return float(deviations @ deviations) / (len(codes) - len(counts))

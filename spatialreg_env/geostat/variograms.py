@@ -9,9 +9,9 @@ import pandas as pd
 from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.geostat.binning import Binning
-from spatialreg_env.geostat.cross_variogram import of_variables
+from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
 from spatialreg_env.geostat.link_residuals import link_residuals
-from spatialreg_env.geostat.sample_variogram import of_residuals
+from spatialreg_env.geostat.sample_variogram import SampleVariogram, of_residuals
 from spatialreg_env.geostat.variables import fit_variables
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.result import RegressionFit
@@ -65,13 +65,13 @@ def variogram(
     else:
         fits = [fit_trend(formula, data, 0.0, coords, crs)]  # type: ignore[arg-type]
     variables = list(map(link_residuals, fits))
-    places = [own.sites.metric for own in variables]
-    binning = Binning.of(np.vstack(places), cutoff, width, direction, tolerance)
-    result = (
-        of_variables(variables, places, binning)
-        if fits[1:]
-        else of_residuals(variables[0], binning, estimator)
-    )
+    places = np.vstack([variable.sites.metric for variable in variables])
+    binning = Binning.of(places, cutoff, width, direction, tolerance)
+    result: SampleVariogram | CrossVariogram
+    if len(variables) == 1:
+        result = SampleVariogram(of_residuals(variables[0], binning, estimator))
+    else:
+        result = CrossVariogram(of_variables(variables, binning))
     if result.table.empty:
         raise DataError(
             f"No two samples are within the cutoff of {binning.cutoff:g}. Give a larger cutoff, in "

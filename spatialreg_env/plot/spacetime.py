@@ -1,75 +1,84 @@
 """Space-time variograms, hydrographs, and maps of regional risk."""
 
 import calendar
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import cm, colormaps, colors, dates, tri
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from spatialreg_env._common import unwrap
+from spatialreg_env._common import Array
 from spatialreg_env.errors import OptionError, choose
 from spatialreg_env.plot.maps import draw_outline, tallness
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, panels, plain, stamped, with_unit
-from spatialreg_env.reading.network import times_in
-from spatialreg_env.spacetime.kriging import SpaceTimeKriging
-from spatialreg_env.spacetime.models import SpaceTimeModel
-from spatialreg_env.spacetime.sample_variogram import SpaceTimeVariogram
 
 _MOST_PANELS = 48
 
 
-def plot_variogram(sample: SpaceTimeVariogram, model: SpaceTimeModel | None, kind: str) -> Figure:
-    """The margins, or the surface."""
+# A model's semivariance at some distances and lags.
+Semivariance: TypeAlias = Callable[[ArrayLike, ArrayLike], Array]
+
+
+class Hydrograph(NamedTuple):
+    """A station's `kriged` mean, lower and upper, and its `readings`, both on an index of times."""
+
+    station: str
+    kriged: pd.DataFrame
+    readings: pd.Series | None
+
+
+def plot_variogram(
+    table: pd.DataFrame,
+    model: Semivariance | None,
+    kind: str,
+    *,
+    label: str,
+    distance_unit: str | None,
+    time_unit: str | None,
+    is_synthetic: bool,
+) -> Figure:
+    """The margins of a table of bins, or its surface."""
     labels = (
-        with_unit("Distance", sample.distance_unit),
-        with_unit("Time lag", sample.time_unit and f"{sample.time_unit}s"),
+        with_unit("Distance", distance_unit),
+        with_unit("Time lag", time_unit and f"{time_unit}s"),
     )
     draw = _margins if choose("kind", kind, ("marginal", "surface")) == "marginal" else _surface
-    figure = draw(sample.table, model, labels)
-    figure.suptitle(plain(f"Space-time variogram of {sample.label}"))
-    return stamped(figure, sample._is_synthetic)
+    figure = draw(table, model, labels)
+    figure.suptitle(plain(f"Space-time variogram of {label}"))
+    return stamped(figure, is_synthetic)
 
 
-def _margins(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) -> Figure:
+def _margins(table: pd.DataFrame, model: Semivariance | None, labels: tuple[str, str]) -> Figure:
     figure, (space, time) = panels(2, size=(4.8, 3.8))
-    lags, reach = table["time_lag"].unique(), np.linspace(1e-6, 1, 200)
-    for lag, colour in zip(
-        np.unique(lags[[0, 1 % len(lags), -1]]), (INK, ACCENT, "#d55e00"), strict=False
-    ):
-        own = table[(table["time_lag"] == lag) & (table["distance"] > 0)]
-        space.scatter(own["distance"], own["gamma"], 16, colour, label=f"Lag {lag:.3g}")
+    lags, shares = table["time_lag"].unique(), np.linspace(1e-6, 1, 200)
+    shown_lags = np.unique(lags[[0, 1 % len(lags), -1]])
+    for lag, colour in zip(shown_lags, (INK, ACCENT, "#d55e00"), strict=False):
+        bins = table[(table["time_lag"] == lag) & (table["distance"] > 0)]
+        space.scatter(bins["distance"], bins["gamma"], 16, colour, label=f"Lag {lag:.3g}")
         if model is not None:
-            distance = reach * table["distance"].max()
-            space.plot(distance, model(distance, own["time_apart"].mean()), color=colour, lw=1)
-    own = table[table["distance"] == 0]
-    is_same = len(own) > 0
-    own = own if is_same else table.loc[table.groupby("time_lag")["distance"].idxmin()]
-    time.scatter(own["time_apart"], own["gamma"], 16, INK)
+            distances = shares * table["distance"].max()
+            space.plot(distances, model(distances, bins["time_apart"].mean()), color=colour, lw=1)
+    bins, time_title = table[table["distance"] == 0], "In time, at one place"
+    if len(bins) == 0:
+        bins = table.loc[table.groupby("time_lag")["distance"].idxmin()]
+        time_title = "In time, at the least distance"
+    time.scatter(bins["time_apart"], bins["gamma"], 16, INK)
     if model is not None:
-        time.plot(
-            reach * lags[-1], model(own["distance"].mean(), reach * lags[-1]), color=INK, lw=1
-        )
+        times = shares * lags[-1]
+        time.plot(times, model(bins["distance"].mean(), times), color=INK, lw=1)
     space.legend(frameon=False, fontsize=9, loc="lower right")
     space.locator_params(axis="x", nbins=5)
-    for ax, label, title in zip(
-        (space, time),
-        labels,
-        ("In space", f"In time, {'at one place' if is_same else 'at the least distance'}"),
-        strict=True,
-    ):
-        ax.set(
-            xlabel=label,
-            ylabel="Semivariance",
-            title=title,
-            xlim=(0, None),
-            ylim=(0, 1.05 * ax.get_ylim()[1]),
-        )
+    for ax, label, title in zip((space, time), labels, ("In space", time_title), strict=True):
+        ax.set(xlabel=label, ylabel="Semivariance", title=title)
+        ax.set(xlim=(0, None), ylim=(0, 1.05 * ax.get_ylim()[1]))
     return figure
 
 
-def _surface(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) -> Figure:
+def _surface(table: pd.DataFrame, model: Semivariance | None, labels: tuple[str, str]) -> Figure:
     if (
         min(table["time_lag"].nunique(), (table["distance"] > 0).sum() - 1) < 2
         or np.ptp(table["distance"]) == 0
@@ -79,10 +88,10 @@ def _surface(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) 
     if model is not None:
         surfaces["Model"] = model(table["distance"], table["time_apart"])
     figure, axes = panels(len(surfaces), size=(4.8, 3.8))
-    levels = np.linspace(0, max(own.max() for own in surfaces.values()), 13)
+    levels = np.linspace(0, max(gamma.max() for gamma in surfaces.values()), 13)
     # Scaled, since the triangles would otherwise be slivers.
     mesh = tri.Triangulation(
-        *(table[n] / table[n].max() for n in ("distance", "time_lag"))
+        *(table[name] / table[name].max() for name in ("distance", "time_lag"))
     ).triangles
     for ax, (title, gamma) in zip(axes, surfaces.items(), strict=True):
         image = ax.tricontourf(table["distance"], table["time_lag"], mesh, gamma, levels)
@@ -93,32 +102,23 @@ def _surface(table: Any, model: SpaceTimeModel | None, labels: tuple[str, str]) 
     return figure
 
 
-def plot_hydrographs(fit: SpaceTimeKriging, stations: list[Any]) -> Figure:
+def plot_hydrographs(
+    hydrographs: Sequence[Hydrograph], quantity: str, unit: str | None, *, is_synthetic: bool
+) -> Figure:
     """Each station's prediction over time, with its readings."""
-    figure, axes = panels(len(stations), across=2, size=(5.2, 3.1))
-    quantity, column = unwrap(fit).quantity, unwrap(fit).clock.column
-    for ax, station in zip(axes, stations, strict=True):
-        curve, own = fit.hydrograph(station), unwrap(fit).rows_of(station)
-        ax.fill_between(
-            curve.index,
-            curve["lower"],
-            curve["upper"],
-            color=ACCENT,
-            alpha=0.2,
-            lw=0,
-            label="90 % interval",
-        )
-        ax.plot(curve.index, curve["mean"], color=ACCENT, label="Kriged")
-        if quantity.name in own:
-            ax.scatter(
-                times_in(own, column), own[quantity.name], 10, INK, zorder=3, label="Readings"
-            )
-        ax.set(title=plain(station), ylabel=with_unit(quantity.name, quantity.unit))
+    figure, axes = panels(len(hydrographs), across=2, size=(5.2, 3.1))
+    for ax, (station, kriged, readings) in zip(axes, hydrographs, strict=True):
+        band = kriged.index, kriged["lower"], kriged["upper"]
+        ax.fill_between(*band, color=ACCENT, alpha=0.2, lw=0, label="90 % interval")
+        ax.plot(kriged.index, kriged["mean"], color=ACCENT, label="Kriged")
+        if readings is not None:
+            ax.scatter(readings.index, readings, 10, INK, zorder=3, label="Readings")
+        ax.set(title=plain(station), ylabel=with_unit(quantity, unit))
         ax.ticklabel_format(axis="y", useOffset=False)
-        if unwrap(fit).clock.origin is not None:
+        if isinstance(kriged.index, pd.DatetimeIndex):
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     axes[0].legend(frameon=False, fontsize=8)
-    return stamped(figure, quantity.is_synthetic)
+    return stamped(figure, is_synthetic)
 
 
 def plot_regional_risk(
@@ -147,11 +147,11 @@ def plot_regional_risk(
     norm = colors.Normalize(0, 1 if variable == "risk" else float(layer.fillna(0).max()) or 1)
     west, south, east, north = dataset.rio.bounds()
     for ax, label in zip(axes, layer[period].to_numpy(), strict=True):
-        own = dataset.sel({period: label})
-        steps, exceeding = int(own["steps"]), int(own["steps_exceeding"])
+        of_period = dataset.sel({period: label})
+        steps, exceeding = int(of_period["steps"]), int(of_period["steps_exceeding"])
         shades = colormaps["viridis"] if exceeding else colors.ListedColormap(["#e4e7eb"])
         ax.imshow(
-            own[variable if exceeding else "frequency"],
+            of_period[variable if exceeding else "frequency"],
             shades,
             norm,
             extent=(west, east, south, north),

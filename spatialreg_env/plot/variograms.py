@@ -1,106 +1,94 @@
 """Sample variograms and their models."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
-from spatialreg_env.covariance.model import Coregionalization, VariogramModel
-from spatialreg_env.geostat.binning import Binning
-from spatialreg_env.geostat.cross_variogram import CrossVariogram
-from spatialreg_env.geostat.sample_variogram import SampleVariogram
-from spatialreg_env.geostat.variogram_fit import Bins
+from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.plot.style import ACCENT, INK, OKABE_ITO, panels, plain, stamped, with_unit
 
+_MARKERS = "os^Dv*"
 
-def draw_bins(
-    ax: Any,
-    bins: Bins,
-    binning: Binning,
-    unit: str | None,
-    curve: Callable[[Array, Any], Array] | None,
-) -> None:
+
+class VariogramSeries(NamedTuple):
+    """The bins of one direction, or of all; and the model's semivariance along the panel."""
+
+    direction: float | None
+    distance: Array
+    gamma: Array
+    pairs: Array
+    modelled: Array | None
+
+
+class VariogramPanel(NamedTuple):
+    """`distances` run up to the cutoff, and are where the models' curves are given."""
+
+    series: Sequence[VariogramSeries]
+    distances: Array
+    distance_unit: str | None
+
+
+def draw_bins(ax: Axes, panel: VariogramPanel, *old: object) -> None:
     """Bins as dots whose area shows their number of pairs; a colour and a sign per direction."""
-    distance, sizes = (
-        np.linspace(1e-9, 1, 300) * binning.cutoff,
-        12 + 90 * bins.pairs / bins.pairs.max(initial=1),
-    )
-    for i, direction in enumerate(binning.directions or [None]):
-        own = np.full(len(sizes), True) if direction is None else bins.direction == direction
-        colour = INK if direction is None else OKABE_ITO[i % 6]
-        label = (
-            f"{direction:g}°"
-            if direction is not None
-            else f"Bins of up to {bins.pairs.max(initial=0):,} pairs"
-        )
+    if old:  # COMPAT
+        module = __import__("spatialreg_env.geostat.figures", fromlist=[""])
+        panel = module.variogram_panel(panel, *old)
+    most_pairs = max(series.pairs.max(initial=0) for series in panel.series)
+    for position, series in enumerate(panel.series):
+        if series.direction is None:
+            colour, curve_colour, label = INK, ACCENT, f"Bins of up to {most_pairs:,} pairs"
+        else:
+            colour = curve_colour = OKABE_ITO[position % len(OKABE_ITO)]
+            label = f"{series.direction:g}°"
         ax.scatter(
-            bins.distance[own],
-            bins.gamma[own],
-            sizes[own],
+            series.distance,
+            series.gamma,
+            12 + 90 * series.pairs / max(most_pairs, 1),
             colour,
-            marker="os^Dv*"[i % 6],
+            marker=_MARKERS[position % len(_MARKERS)],
             alpha=0.75,
             lw=0,
             label=label,
         )
-        if curve is not None:
-            # A bin gathers a sector of directions, and so does its curve.
-            sector = (direction or 0) + binning.tolerance * np.linspace(-6 / 7, 6 / 7, 7)
-            gamma = np.mean([curve(distance, angle) for angle in sector], axis=0)
-            ax.plot(distance, gamma, color=ACCENT if direction is None else colour)
-    ax.locator_params(axis="x", nbins=6 if binning.cutoff < 1e5 else 4)
+        if series.modelled is not None:
+            ax.plot(panel.distances, series.modelled, color=curve_colour)
+    cutoff = panel.distances[-1]
+    ax.locator_params(axis="x", nbins=6 if cutoff < 1e5 else 4)
     ax.ticklabel_format(axis="x", style="plain")
     ax.set(
-        xlabel=with_unit(say("Distance"), unit),
+        xlabel=with_unit(say("Distance"), panel.distance_unit),
         ylabel=say("Semivariance"),
-        xlim=(0, binning.cutoff),
+        xlim=(0, cutoff),
     )
-    ax.set_ylim(
-        min(0, ax.get_ylim()[0]) if (bins.gamma < 0).any() else 0, 1.05 * max(0, ax.get_ylim()[1])
-    )
+    bottom, top = ax.get_ylim()
+    has_negatives = any((series.gamma < 0).any() for series in panel.series)
+    ax.set_ylim(min(0, bottom) if has_negatives else 0, 1.05 * max(0, top))
 
 
-def plot_variogram(sample: SampleVariogram, model: VariogramModel | None) -> Figure:
-    """One variable."""
+def plot_variogram(
+    panel: VariogramPanel, label: str, model: VariogramModel | None, *, is_synthetic: bool
+) -> Figure:
+    """The variogram of one variable."""
     figure, (ax,) = panels(1, size=(6.4, 4.2))
-    draw_bins(ax, sample._bins, sample._binning, sample.distance_unit, model)
-    figure.suptitle(plain(f"Variogram of {sample.label}"))
+    draw_bins(ax, panel)
+    figure.suptitle(plain(f"Variogram of {label}"))
     if model is not None:
-        ax.set_title(
-            str(model).split("\n")[0].replace(" variogram", "").replace("_", " ").capitalize(),
-            fontsize=9,
-            wrap=True,
-        )
-    ax.legend(
-        frameon=False,
-        loc="lower right",
-        fontsize=9,
-        ncols=max(1, min(len(sample._binning.directions), 4)),
-    )
-    return stamped(figure, sample._is_synthetic)
+        parameters = str(model).splitlines()[0].replace(" variogram", "").replace("_", " ")
+        ax.set_title(parameters.capitalize(), fontsize=9, wrap=True)
+    ax.legend(frameon=False, loc="lower right", fontsize=9, ncols=min(len(panel.series), 4))
+    return stamped(figure, is_synthetic)
 
 
-def plot_cross_variogram(sample: CrossVariogram, model: Coregionalization | None) -> Figure:
+def plot_cross_variogram(by_title: Mapping[str, VariogramPanel], *, is_synthetic: bool) -> Figure:
     """A panel for each variable and each pair."""
-    figure, axes = panels(len(sample._bins))
-    for ax, ((i, j), bins) in zip(axes, sample._bins.items(), strict=True):
-        pseudo, curve = (i, j) in sample._pseudo, None
-        if model is not None and len(bins.pairs):
-            psill, level = model.psill[i, j], model.nugget[i, j]
-            if pseudo:
-                level = np.average(
-                    bins.gamma - psill * model._unit(bins.distance), weights=bins.pairs
-                )
-
-            def curve(h: Array, direction: Any, a: float = level, b: float = psill) -> Array:
-                return a + b * model._unit(h, direction)
-
-        draw_bins(ax, bins, sample._binning, sample.distance_unit, curve)
-        title = sample.labels[i] if i == j else f"{sample.labels[i]} × {sample.labels[j]}"
-        ax.set_title(plain(title + " (pseudo)" * pseudo), fontsize=10, wrap=True)
-    if sample._binning.directions:
+    figure, axes = panels(len(by_title))
+    for ax, (title, panel) in zip(axes, by_title.items(), strict=True):
+        draw_bins(ax, panel)
+        ax.set_title(plain(title), fontsize=10, wrap=True)
+    if panel.series[0].direction is not None:
         axes[0].legend(frameon=False, fontsize=8)
-    return stamped(figure, sample._is_synthetic)
+    return stamped(figure, is_synthetic)

@@ -52,7 +52,7 @@ def fit_trend(
     formula: str, data: pd.DataFrame, shift: float, coords: Sequence[str] | None, crs: Any
 ) -> RegressionModel:
     """Least squares, for a method that builds on it and must take non-detects at their limits."""
-    spec = specify("lm", formula, "gaussian", None, None, None, shift, coords, crs, censors=False)
+    spec = specify("lm", formula, shift=shift, coords=coords, crs=crs, censors=False)
     return fit_model(spec, data)
 
 

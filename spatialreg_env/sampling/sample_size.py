@@ -14,8 +14,8 @@ from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, number, probability, some
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.geostat.link_residuals import link_residuals
-from spatialreg_env.geostat.neighbourhood import Neighbourhood
-from spatialreg_env.geostat.task import Task
+from spatialreg_env.geostat.problem import SampleLayout
+from spatialreg_env.geostat.sample_variogram import of_residuals
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.lattice.autocorrelation import by_style
 from spatialreg_env.lattice.values import match
@@ -198,9 +198,8 @@ def _variogram(transformed: RegressionModel, moran_test: pd.Series) -> Variogram
             "spherical", psill=0.0, range=1.0, nugget=measured.var(ddof=1), notes=(note,)
         )
     residuals = link_residuals(transformed)._replace(values=measured - measured.mean())
-    return fit_variogram(
-        "spherical", Task(transformed, residuals, Neighbourhood()).variogram()._bins
-    )
+    binning = SampleLayout(residuals.sites.metric).binning()
+    return fit_variogram("spherical", of_residuals(residuals, binning).bins)
 
 
 def _out_of_reach(goal: str, curve: pd.DataFrame, model: VariogramModel) -> str:

@@ -1,12 +1,11 @@
 """Space-time kriging beside kriging each date alone, and cokriging it with the dates around it."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
+from spatialreg_env.covariance.coregionalised import CoregionalisedCovariance, labelled_points
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -18,22 +17,21 @@ from spatialreg_env.errors import (
     whole_number,
 )
 from spatialreg_env.geostat.kriging import krige
-from spatialreg_env.geostat.solver import KrigingSystem
 from spatialreg_env.geostat.variograms import variogram
+from spatialreg_env.gp.dense import DenseProcess
+from spatialreg_env.gp.process import LeftOut, Observations
 from spatialreg_env.reading.network import times_in
 from spatialreg_env.spacetime.kriging import SpaceTimeKriging
-from spatialreg_env.spacetime.periods import periods_of
+from spatialreg_env.spacetime.periods import Grouping, periods_of
+from spatialreg_env.spacetime.readings import Readings
 
-_FEWEST = 10
-_ROWS = [
-    (method, left)
-    for left in ("reading", "well")
-    for method in ("space-time kriging", "kriging per date", "cokriging across dates")
-]
+_FEWEST_WELLS = 10
+_LEFT_OUT = ("reading", "well")
+_METHODS = ("space-time kriging", "kriging per date", "cokriging across dates")
 
 
 def compare_methods(
-    fit: SpaceTimeKriging, *, by: Any = None, span: int = 1, model: str = "exponential"
+    fit: SpaceTimeKriging, *, by: Grouping = None, span: int = 1, model: str = "exponential"
 ) -> pd.DataFrame:
     """Leave out one reading at a time, and one whole well at a time, under three methods.
 
@@ -56,89 +54,94 @@ def compare_methods(
     """
     if not isinstance(fit, SpaceTimeKriging):
         raise OptionError("compare_methods() takes the result of spacetime.krige.")
-    span, readings = whole_number("span", span, least=1), unwrap(fit).solver.readings
-    times = times_in(unwrap(fit).data, unwrap(fit).clock.column)[unwrap(fit).trend.sample.rows.used]
+    span, field = whole_number("span", span, least=1), unwrap(fit).field
+    readings = field.readings
+    times = times_in(readings.data, readings.clock.column)[readings.drift.sample.rows.used]
     dates, labels = periods_of(times, times if by is None else by)
-    plane = readings.sites.plane
-    table = pd.DataFrame(
-        {
-            "x": plane[:, 0],
-            "y": plane[:, 1],
-            "z": readings.residuals,
-            "well": readings.wells,
-            "date": dates,
-        }
-    )
-    # Cokriging takes one reading per well and date, so the later ones are not scored.
-    first = np.flatnonzero(
-        ~table.iloc[np.argsort(readings.times, kind="stable")]
-        .duplicated(["well", "date"])
-        .sort_index()
-    )
-    if len(first) < len(table):
-        warn(
-            f"{count(len(table) - len(first), 'reading')} share a well and a date with an earlier "
-            "one. They are not scored, and help only space-time kriging.",
-            DataWarning,
-        )
-    groups, table, dates = (np.arange(len(table)), readings.wells), table.iloc[first], dates[first]
-    found, causes = np.full((len(_ROWS), 2, len(table)), np.nan), {}
-    found[0], found[3] = (unwrap(fit).solver.left_out(own, first) for own in groups)
+    table = _one_reading_per_date(readings, dates)
+    # The axes are: what is left out, the method, the parts of a `LeftOut`, and the reading.
+    results = np.full((len(_LEFT_OUT), len(_METHODS), 3, len(table)), np.nan)
+    results[:, 0] = [
+        field.process.left_out(groups, table.index.to_numpy())
+        for groups in (np.arange(len(dates)), readings.wells)
+    ]
+    causes = {}
     for date, label in enumerate(labels):
-        own = np.flatnonzero(dates == date)
+        is_date = (table["date"] == date).to_numpy()
         try:
-            if len(own) < _FEWEST:
-                raise DataError(f"It has fewer than {_FEWEST} wells.")
             with recorded():
-                alone = unwrap(
-                    krige("z ~ 1", table.iloc[own], model=model, coords=("x", "y"))
-                ).field
-                together = _cokriged(table[np.abs(dates - date) <= span], date, model)
+                alone = _kriged_alone(table[is_date], model)
+                together = _cokriged(table[(table["date"] - date).abs() <= span], date, model)
         except (SpatialRegError, np.linalg.LinAlgError) as error:
             causes[label] = str(error)
             continue
-        found[1][:, own] = found[4][:, own] = alone.left_out(np.arange(len(own)))
-        found[2][:, own], found[5][:, own] = together
-    scored = np.isfinite(found).all(axis=(0, 1))
-    cause = next(iter(causes.values()), "")
-    if not scored.any():
+        results[:, 1][..., is_date] = alone
+        results[:, 2][..., is_date] = together
+    errors, variances, _ = results.reshape(-1, 3, len(table)).swapaxes(0, 1)
+    is_scored = np.isfinite(errors + variances).all(axis=0)
+    first_cause = next(iter(causes.values()), "")
+    if not is_scored.any():
         raise DataError(
-            f"No date can be kriged by itself. {cause} Group the times, as with by='year'."
+            f"No date can be kriged by itself. {first_cause} Group the times, as with by='year'."
         )
     if causes:
         warn(
             f"Left out of every score: {count(len(causes), 'date')} ({some(causes)}). The first "
-            f"cause: {cause}",
+            f"cause: {first_cause}",
             DataWarning,
         )
-    errors, variances = found[:, :, scored].transpose(1, 0, 2)
+    return _score_table(errors[:, is_scored], variances[:, is_scored])
+
+
+def _one_reading_per_date(readings: Readings, dates: Array) -> pd.DataFrame:
+    """Each well's first reading of each date, since cokriging takes no more.
+
+    The index holds their positions among the readings.
+    """
+    x, y = readings.sites.plane.T
+    table = pd.DataFrame({"x": x, "y": y, "z": readings.residuals})
+    table = table.assign(well=readings.wells, date=dates)
+    in_time = table.iloc[np.argsort(readings.times, kind="stable")]
+    firsts = in_time.drop_duplicates(["well", "date"]).sort_index()
+    if len(firsts) < len(table):
+        warn(
+            f"{count(len(table) - len(firsts), 'reading')} share a well and a date with an earlier "
+            "one. They are not scored, and help only space-time kriging.",
+            DataWarning,
+        )
+    return firsts
+
+
+def _kriged_alone(table: pd.DataFrame, name: str) -> LeftOut:
+    """The readings of one date, each from the others of that date."""
+    if len(table) < _FEWEST_WELLS:
+        raise DataError(f"It has fewer than {_FEWEST_WELLS} wells.")
+    return unwrap(krige("z ~ 1", table, model=name, coords=("x", "y"))).places_left_out()
+
+
+def _cokriged(table: pd.DataFrame, date: int, name: str) -> list[LeftOut]:
+    """The readings of one date, with each date as a variable: without the reading, and without
+    its well.
+    """
+    table = table[table.groupby("date")["z"].transform("size") >= _FEWEST_WELLS]
+    variables, dates = pd.factorize(table["date"], sort=True)
+    named = table.assign(name=[f"z{variable}" for variable in variables])
+    wide = named.pivot(index="well", columns="name", values="z")
+    wide = wide.join(table.groupby("well")[["x", "y"]].first())
+    formulas = [f"z{variable} ~ 1" for variable in range(len(dates))]
+    model = variogram(formulas, wide, coords=("x", "y")).fit(name)
+    wells = pd.factorize(table["well"])[0]
+    points = labelled_points(table[["x", "y"]].to_numpy(), variables, wells)
+    levels = np.eye(len(dates))[variables]
+    observations = Observations(points, table["z"].to_numpy(), np.zeros(len(table)), levels)
+    process = DenseProcess.of(CoregionalisedCovariance.of(model), observations)
+    is_date = (table["date"] == date).to_numpy()
+    return [process.left_out(groups, is_date) for groups in (np.arange(len(table)), wells)]
+
+
+def _score_table(errors: Array, variances: Array) -> pd.DataFrame:
     squares = errors**2 / variances
     scores = {"me": errors, "mse": errors**2, "smse": squares, "coverage": squares < 1.6448536**2}
-    index = pd.MultiIndex.from_tuples([row[::-1] for row in _ROWS], names=["left_out", "method"])
-    return pd.DataFrame({name: own.mean(axis=1) for name, own in scores.items()}, index).assign(
-        readings=int(scored.sum())
-    )
-
-
-def _cokriged(table: pd.DataFrame, date: int, name: str) -> list[Array]:
-    """Errors and variances at one date: without the reading, and without its well."""
-    table = table[table.groupby("date")["z"].transform("size") >= _FEWEST]
-    which, dates = pd.factorize(table["date"], sort=True)
-    wide = table.assign(name=[f"z{i}" for i in which]).pivot(
-        index="well", columns="name", values="z"
-    )
-    wide = wide.join(table.groupby("well")[["x", "y"]].first())
-    model = variogram([f"z{i} ~ 1" for i in range(len(dates))], wide, coords=("x", "y")).fit(name)
-    places, wells, pairs = (
-        table[["x", "y"]].to_numpy(),
-        pd.factorize(table["well"])[0],
-        np.ix_(which, which),
-    )
-    covariance = model.psill[pairs] * model._unit._between(places, places) + model.nugget[pairs] * (
-        wells[:, None] == wells
-    )
-    system = KrigingSystem.of(covariance, np.eye(len(dates))[which], np.zeros((len(dates),) * 2))
-    dual, own = system.solve(table["z"].to_numpy())[1], (table["date"] == date).to_numpy()
-    return [
-        np.array(system.left_out(dual, groups))[:, own] for groups in (np.arange(len(table)), wells)
-    ]
+    index = pd.MultiIndex.from_product([_LEFT_OUT, _METHODS], names=["left_out", "method"])
+    means = {name: values.mean(axis=1) for name, values in scores.items()}
+    return pd.DataFrame(means, index).assign(readings=errors.shape[1])

@@ -1,14 +1,15 @@
 """Validation of a network's maps at stations that they never saw (Gómez-Aparici 2023)."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
-from spatialreg_env._common import Array, Printable, notes_section
+from spatialreg_env._common import Array, Printable, notes_section, paragraphs
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.data.table import label_of, require_frame, series_in
 from spatialreg_env.errors import (
@@ -22,9 +23,9 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.reading.network import Network, read_network, variables_in
 from spatialreg_env.reading.roles import listed
+from spatialreg_env.spacetime.method import Method, OneModel
 from spatialreg_env.spacetime.pooled import model_for
-from spatialreg_env.spacetime.steppers import Method
-from spatialreg_env.spacetime.targets import Targets
+from spatialreg_env.spacetime.targets import NetworkTargets
 
 _SETTING = ["fraction", "method", "power", "radius"]
 
@@ -33,7 +34,7 @@ _SETTING = ["fraction", "method", "power", "radius"]
 class Holdout(Printable):
     """The result of `holdout`. Each figure is a mean over the random subsets."""
 
-    held_out: tuple[Any, ...]
+    held_out: tuple[Hashable, ...]
     notes: tuple[str, ...]
     _table: pd.DataFrame
     _correlations: pd.DataFrame
@@ -54,27 +55,26 @@ class Holdout(Printable):
         return self._correlations.copy()
 
     def __str__(self) -> str:
-        tables = [own for own in (self._table, self._correlations) if len(own)]
-        parts = [
-            own.to_string(index=False, na_rep="", float_format="{:.4g}".format) for own in tables
+        tables = [
+            table.to_string(index=False, na_rep="", float_format="{:.4g}".format)
+            for table in (self._table, self._correlations)
+            if len(table)
         ]
-        return "\n\n".join(
-            filter(
-                None, [f"Held out: {some(self.held_out, 20)}", *parts, notes_section(self.notes)]
-            )
+        return paragraphs(
+            f"Held out: {some(self.held_out, 20)}", *tables, notes_section(self.notes)
         )
 
 
 def holdout(
     series: pd.DataFrame,
     *,
-    held_out: Any = None,
+    held_out: int | Sequence[Hashable] | None = None,
     fractions: Sequence[float] = (0.7, 0.85),
     repeats: int = 20,
     powers: Sequence[float] = (1, 2, 3),
     radii: Sequence[float | None] = (None,),
-    model: Any = None,
-    variables: Any = None,
+    model: OneModel = None,
+    variables: object = None,
     seed: int | None = 0,
     value: str = "value",
     time: str = "time",
@@ -98,7 +98,7 @@ def holdout(
 
     The other arguments are those of `interpolate`.
     """
-    shares = [number("fractions", own, above=0) for own in listed(fractions)]
+    shares = [number("fractions", share, above=0) for share in listed(fractions)]
     if not shares or max(shares) > 1:
         raise OptionError("fractions= are shares of the stations, above 0 and at most 1.")
     kinds = [("idw", power) for power in listed(powers)] + [("kriging", 1)]
@@ -108,64 +108,58 @@ def holdout(
     series_in(require_frame(series, "series"), station)
     options = {"value": value, "time": time, "station": station, "coords": coords, "crs": crs}
     chosen = variables_in(series) if variables is None else listed(variables)
-    networks = [read_network(series, variable=own, **options) for own in chosen]
+    networks = [read_network(series, variable=variable, **options) for variable in chosen]
     random = np.random.default_rng(seed)
     tested = _held_out(networks, held_out, random)
     trials, notes = _trials(networks, tested, model)
     scores, pairs = [], []
+    stations = dict.fromkeys(label for trial in trials for label in trial.rest.stations)
     for fraction, _ in itertools.product(shares, range(whole_number("repeats", repeats, least=1))):
-        everyone = dict.fromkeys(label for trial in trials for label in trial.rest.stations)
-        order = dict(zip(everyone, random.permutation(len(everyone)), strict=True))
-        for how in methods:
-            setting = [
-                fraction,
-                how.name,
-                how.power if how.name == "idw" else np.nan,
-                how.radius or np.nan,
-            ]
-            found = [trial.predict(how, fraction, order) for trial in trials]
-            scores += [
-                [trial.rest.name, *setting, *_scores(trial.observed, *own)]
-                for trial, own in zip(trials, found, strict=True)
-            ]
-            pairs += [
-                [*own[:2], *setting, *own[2:]]
-                for own in _correlations(trials, [own[0] for own in found])
-            ]
+        order = dict(zip(stations, random.permutation(len(stations)), strict=True))
+        for method in methods:
+            power = method.power if method.name == "idw" else np.nan
+            setting = [fraction, method.name, power, method.radius or np.nan]
+            means = []
+            for trial in trials:
+                mean, variance = trial.predict(method, fraction, order)
+                scores.append([trial.rest.name, *setting, *_scores(trial.observed, mean, variance)])
+                means.append(mean)
+            for first, second, observed, predicted in _correlations(trials, means):
+                pairs.append([first, second, *setting, observed, predicted])
     keys = ["variable", *_SETTING]
-    groups = pd.DataFrame(
-        scores, columns=[*keys, "rmse", "mae", "me", "r", "coverage", "predicted"]
-    ).groupby(keys, dropna=False, sort=False)
-    table = groups.mean()
-    table.insert(1, "rmse_sd", groups["rmse"].std())
-    keys = ["variable", "other", *_SETTING]
-    related = (
-        pd.DataFrame(pairs, columns=[*keys, "observed", "predicted"])
-        .groupby(keys, dropna=False, sort=False)
-        .mean()
-    )
-    if table["predicted"].nunique() > 1 and any(own.radius for own in methods):
+    by_setting = _grouped(scores, keys, ["rmse", "mae", "me", "r", "coverage", "predicted"])
+    table = by_setting.mean()
+    table.insert(1, "rmse_sd", by_setting["rmse"].std())
+    related = _grouped(pairs, ["variable", "other", *_SETTING], ["observed", "predicted"]).mean()
+    if table["predicted"].nunique() > 1 and any(method.radius for method in methods):
         notes.append(
             "A radius leaves some readings unpredicted, so its scores are of other readings."
         )
-    ordered = [
-        own.reset_index().sort_values("variable", kind="stable", ignore_index=True)
-        for own in (table, related)
-    ]
-    return Holdout(tuple(tested), tuple(notes), *ordered)
+    return Holdout(tuple(tested), tuple(notes), _by_variable(table), _by_variable(related))
 
 
-def _held_out(networks: list[Network], given: Any, random: np.random.Generator) -> list[Any]:
+def _grouped(rows: list[list[object]], keys: list[str], values: list[str]) -> DataFrameGroupBy:
+    return pd.DataFrame(rows, columns=[*keys, *values]).groupby(keys, dropna=False, sort=False)
+
+
+def _by_variable(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index().sort_values("variable", kind="stable", ignore_index=True)
+
+
+def _held_out(
+    networks: list[Network], given: object, random: np.random.Generator
+) -> list[Hashable]:
+    """The stations that were named, or so many drawn at random."""
     measured = pd.Series(
-        [label for own in networks for label in own.stations.unique()]
+        [label for network in networks for label in network.stations.unique()]
     ).value_counts(sort=False)
     if given is not None and not isinstance(given, int | np.integer):
         known = {label_of(label): label for label in measured.index}
-        if absent := [own for own in listed(given) if label_of(own) not in known]:
+        if absent := [name for name in listed(given) if label_of(name) not in known]:
             raise OptionError(
                 f"held_out= names {some(absent)}, which the series lacks. It has {some(known, 12)}."
             )
-        return list(dict.fromkeys(known[label_of(own)] for own in listed(given)))
+        return list(dict.fromkeys(known[label_of(name)] for name in listed(given)))
     size = (
         max(round(len(measured) / 5), 1)
         if given is None
@@ -183,29 +177,33 @@ class _Trial:
     """One variable, on the times and the held-out stations of all. `columns` are those it has."""
 
     rest: Network
-    targets: Targets
+    targets: NetworkTargets
     rows: Array
     columns: Array
     observed: Array
     model: VariogramModel
 
-    def predict(self, how: Method, fraction: float, order: dict[Any, int]) -> tuple[Array, Array]:
+    def predict(
+        self, method: Method, fraction: float, order: dict[Hashable, int]
+    ) -> tuple[Array, Array]:
+        """Means and variances of the held-out readings, from the first stations in this order."""
         ranks = np.argsort([order[label] for label in self.rest.stations])
         used = self.rest.at(ranks[: max(round(fraction * len(ranks)), 1)])
-        is_kriged = how.name == "kriging"
-        stepper = how.stepper(used.sites.metric, self.targets, self.model if is_kriged else None)
-        mean, variance = stepper(used.values, errors=is_kriged)
-        found = np.full((2, *self.observed.shape), np.nan)
-        found[0][np.ix_(self.rows, self.columns)] = mean
+        is_kriged = method.name == "kriging"
+        stepper = method.stepper(used.sites.metric, self.targets, self.model if is_kriged else None)
+        mean, variance = np.full((2, *self.observed.shape), np.nan)
+        cells = np.ix_(self.rows, self.columns)
         if is_kriged:
-            found[1][np.ix_(self.rows, self.columns)] = variance + self.model.nugget
-        return found[0], found[1]
+            mean[cells], variance[cells] = stepper.means_and_variances(used.values)
+        else:
+            mean[cells] = stepper.means(used.values)
+        return mean, variance + self.model.nugget
 
 
 def _trials(
-    networks: list[Network], tested: list[Any], model: Any
+    networks: list[Network], tested: list[Hashable], model: OneModel
 ) -> tuple[list[_Trial], list[str]]:
-    times = networks[0].times.append([own.times for own in networks[1:]]).unique()
+    times = networks[0].times.append([network.times for network in networks[1:]]).unique()
     trials, notes = [], []
     for network in networks:
         held = network.stations.isin(tested)
@@ -214,16 +212,19 @@ def _trials(
                 f"{network.name} is left out: it needs a held-out station, and three others."
             )
             continue
-        own, rest = network.at(held), network.at(~held)
-        if own.stations.has_duplicates:
+        tested_here, rest = network.at(held), network.at(~held)
+        if tested_here.stations.has_duplicates:
             raise DataError("A held-out station has several places. Give each place its own name.")
-        rows, columns = times.get_indexer(network.times), pd.Index(tested).get_indexer(own.stations)
+        rows, columns = (
+            times.get_indexer(network.times),
+            pd.Index(tested).get_indexer(tested_here.stations),
+        )
         observed = np.full((len(times), len(tested)), np.nan)
-        observed[np.ix_(rows, columns)] = own.values
+        observed[np.ix_(rows, columns)] = tested_here.values
         trials.append(
             _Trial(
                 rest,
-                Targets.at(own.sites.metric),
+                NetworkTargets.at(tested_here.sites.metric),
                 rows,
                 columns,
                 observed,
@@ -260,14 +261,13 @@ def _scores(observed: Array, mean: Array, variance: Array) -> list[float]:
     ]
 
 
-def _correlations(trials: list[_Trial], means: list[Array]) -> Iterator[list[Any]]:
+def _correlations(
+    trials: list[_Trial], means: list[Array]
+) -> Iterator[tuple[str, str, float, float]]:
+    """For each pair of variables: their names, and their observed and predicted correlation."""
     for (first, one), (second, other) in itertools.combinations(zip(trials, means, strict=True), 2):
         both = ~np.isnan(first.observed + second.observed + one + other)
         if both.any():
             observed = _correlation(first.observed[both], second.observed[both])
-            yield [
-                first.rest.name,
-                second.rest.name,
-                observed,
-                _correlation(one[both], other[both]),
-            ]
+            predicted = _correlation(one[both], other[both])
+            yield first.rest.name, second.rest.name, observed, predicted

@@ -18,11 +18,11 @@ from spatialreg_env.data.output import refuse_to_replace
 from spatialreg_env.errors import PredictionWarning, count, number, warn
 from spatialreg_env.reading.network import Network, read_network
 from spatialreg_env.spacetime.gaps import GapSystem
-from spatialreg_env.spacetime.periods import periods_of
+from spatialreg_env.spacetime.method import Method, ModelByPeriod
+from spatialreg_env.spacetime.periods import Grouping, periods_of
 from spatialreg_env.spacetime.pooled import scored_steps
-from spatialreg_env.spacetime.steppers import Method
 from spatialreg_env.spacetime.store import check_room, netcdf_layers
-from spatialreg_env.spacetime.targets import Targets, read_targets
+from spatialreg_env.spacetime.targets import NetworkTargets, read_network_targets
 
 # With `rescale`, the pooled variogram counts as so many more stations of each step.
 PRIOR_DF = 2.0
@@ -33,8 +33,8 @@ def interpolate(
     targets: pd.DataFrame,
     *,
     method: str = "kriging",
-    model: Any = None,
-    by: Any = None,
+    model: ModelByPeriod = None,
+    by: Grouping = None,
     power: float = 2.0,
     radius: float | None = None,
     limit: float | None = None,
@@ -46,7 +46,7 @@ def interpolate(
     value: str = "value",
     time: str = "time",
     station: str | None = None,
-    variable: Any = None,
+    variable: object = None,
     coords: Sequence[str] | None = None,
     crs: Any = None,
 ) -> xr.Dataset:
@@ -83,31 +83,31 @@ def interpolate(
     of a reading, the number of `stations` in each step, and each target's `distance` to the nearest
     and whether it is `far`. `attrs["model"]` describes the variograms.
     """
-    how = Method.of(method, model, power, radius)
+    chosen_method = Method.of(method, model, power, radius)
     limit = None if limit is None else number("limit", limit)
     file = None if path is None else Path(path)
     refuse_to_replace([] if file is None or overwrite else [file], "overwrite=True")
     network = read_network(
         series, value=value, time=time, station=station, variable=variable, coords=coords, crs=crs
     )
-    places = read_targets(targets, network.sites, label)
-    names = ["mean", "se", "sd"] + ["p_exceed"] * (limit is not None)
+    places = read_network_targets(targets, network.sites, label)
+    names = ["mean", "se", "sd"] if limit is None else ["mean", "se", "sd", "p_exceed"]
     shape = (len(network.times), *places.shape)
     check_room(len(names), shape, file)
     periods, labels = periods_of(network.times, by)
-    models = how.models(network, periods, labels)
+    models = chosen_method.models(network, periods, labels)
     if limit is not None and not rescale:
         _warn_if_too_sure(network, periods, models)
     blank = {
         name: np.empty(shape) if file is None else np.broadcast_to(np.nan, shape) for name in names
     }
-    result = _frame(network, places, blank, limit, far)
-    result.attrs |= {"method": str(how), "model": described(models, labels)}
+    result = _labelled(network, places, blank, limit, far)
+    result.attrs |= {"method": str(chosen_method), "model": described(models, labels)}
     with nullcontext(blank) if file is None else netcdf_layers(result, names, file) as layers:
-        gaps = _fill(layers, network, places, how, periods, models, limit, rescale)
+        gaps = _fill(layers, network, places, chosen_method, periods, models, limit, rescale)
     if gaps:
         warn(
-            f"No station reported{' within the radius' * (radius is not None)} for "
+            f"No station reported{'' if radius is None else ' within the radius'} for "
             f"{count(gaps, 'value')} of {len(places) * len(periods):,}. They are NaN.",
             PredictionWarning,
         )
@@ -116,54 +116,61 @@ def interpolate(
 
 def described(models: Sequence[VariogramModel], labels: pd.Index) -> str:
     """A line for each period's model."""
-    return "\n".join(
-        f"{label}: " * (len(labels) > 1) + " ".join(str(own).splitlines())
-        for label, own in zip(labels, models, strict=True)
-    )
+    lines = [" ".join(str(model).splitlines()) for model in models]
+    if len(labels) == 1:
+        return lines[0]
+    return "\n".join(f"{label}: {line}" for label, line in zip(labels, lines, strict=True))
 
 
 def _fill(
     layers: dict[str, Any],
     network: Network,
-    targets: Targets,
-    how: Method,
+    targets: NetworkTargets,
+    chosen_method: Method,
     periods: Array,
     models: list[VariogramModel],
     limit: float | None,
     rescale: bool,
 ) -> int:
-    """Returns how many values have no station behind them."""
+    """Write every step into the layers. Returns how many values have no station behind them."""
     stations, gaps = network.sites.metric, 0
     for period, model in enumerate(models):
-        stepper, steps = how.stepper(stations, targets, model), np.flatnonzero(periods == period)
+        stepper, steps = (
+            chosen_method.stepper(stations, targets, model),
+            np.flatnonzero(periods == period),
+        )
         system = GapSystem(stations, model) if rescale else None
         for part in chunks(len(steps), int(np.prod(targets.shape)) + len(stations), 1_000_000):
             rows, values = steps[part], network.values[steps[part]]
-            mean, variance = stepper(values, errors=True)
-            noise: Any = model.nugget * (not targets.are_areas)
-            df = None
+            mean, variance = stepper.means_and_variances(values)
+            scales, df = np.ones((1, 1)), None
             if system is not None:
-                scales, df = (own[:, None] for own in system.step_scales(values, PRIOR_DF))
-                variance, noise = variance * scales, noise * scales
-            found = {"mean": mean, "se": np.sqrt(variance), "sd": np.sqrt(variance + noise)}
+                step_scales, step_df = system.step_scales(values, PRIOR_DF)
+                scales, df = step_scales[:, None], step_df[:, None]
+                variance = variance * scales
+            noise = 0.0 if targets.are_areas else model.nugget * scales
+            results = {"mean": mean, "se": np.sqrt(variance), "sd": np.sqrt(variance + noise)}
             if limit is not None:
-                z = (mean - limit) / (found["sd"] + 1e-150)
-                found["p_exceed"] = special.ndtr(z) if df is None else special.stdtr(df, z)
-            where = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
-            for name, own in found.items():
-                layers[name][where] = targets.laid_out(own)
+                z = (mean - limit) / (results["sd"] + 1e-150)
+                results["p_exceed"] = special.ndtr(z) if df is None else special.stdtr(df, z)
+            is_one_run = rows[-1] - rows[0] < len(rows)
+            destination = slice(rows[0], rows[-1] + 1) if is_one_run else rows
+            for name, result in results.items():
+                layers[name][destination] = targets.laid_out(result)
             gaps += int(np.isnan(mean).sum())
     return gaps
 
 
-def _frame(
+def _labelled(
     network: Network,
-    targets: Targets,
+    targets: NetworkTargets,
     layers: dict[str, Array],
     limit: float | None,
     far: float | None,
 ) -> xr.Dataset:
-    stations, name = network.sites.metric, "synthetic " * network.sites.are_synthetic + network.name
+    """The Dataset: these layers, and those that describe the stations behind them."""
+    stations = network.sites.metric
+    name = f"synthetic {network.name}" if network.sites.are_synthetic else network.name
     unit = {"units": network.unit} if network.unit else {}
     threshold = f"{limit or 0:g} {network.unit or ''}".strip()
     attrs = {
@@ -182,7 +189,7 @@ def _frame(
         else number("far", far, above=0)
     )
     distance, length = targets.distances(stations), network.sites.distance_unit
-    variables = {name: (("time", *targets.dims), own, attrs[name]) for name, own in layers.items()}
+    variables = {key: (("time", *targets.dims), layer, attrs[key]) for key, layer in layers.items()}
     variables |= {
         "stations": (
             ("time",),
@@ -209,7 +216,7 @@ def about(network: Network, limit: float | None) -> dict[str, Any]:
     """The attributes that `plot.map` reads."""
     given = {"quantity": network.name, "unit": network.unit, "limit": limit}
     given["synthetic"] = "yes" if network.sites.are_synthetic else None
-    return {name: own for name, own in given.items() if own is not None}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _warn_if_too_sure(network: Network, periods: Array, models: list[VariogramModel]) -> None:
@@ -222,10 +229,10 @@ def _warn_if_too_sure(network: Network, periods: Array, models: list[VariogramMo
         if len(steps := scored_steps(network.values[high & (periods == period)])):
             errors, variances = GapSystem(network.sites.metric, model).left_out(steps)
             scores += list((errors / np.sqrt(variances))[~np.isnan(errors)])
-    if len(scores) >= 100 and (held := np.mean(np.abs(scores) < 1.645)) < 0.8:
+    if len(scores) >= 100 and (covered := np.mean(np.abs(scores) < 1.645)) < 0.8:
         warn(
             f"In the tenth of the steps with the highest {network.name}, 90 % intervals hold only "
-            f"{held:.0%} of the stations left out in turn, so p_exceed is too sure there. Pass "
+            f"{covered:.0%} of the stations left out in turn, so p_exceed is too sure there. Pass "
             "rescale=True.",
             PredictionWarning,
         )

@@ -1,26 +1,25 @@
 """Covariance in space and time. Each model is a sum or product of valid ones, and so is valid."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array, Printable
+from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import OptionError, number
-
-
-def _margin(model: VariogramModel, lag: Array) -> Array:
-    """A covariance whose nugget is shared at a lag of exactly 0."""
-    covariance = model._shared(lag / model.range)
-    return covariance + model.nugget * (lag == 0) if model.nugget else covariance
 
 
 def _check(argument: str, model: object) -> None:
     if (
         not isinstance(model, VariogramModel)
-        or not model._bounded
+        or not KERNELS[model.name].bounded
         or model.psill + model.nugget == 0
     ):
         raise OptionError(
@@ -43,46 +42,18 @@ class SpaceTimeModel(Printable, ABC):
             raise OptionError("nugget is a variance. Give 0 or more.")
 
     @abstractmethod
-    def _covariance(self, distance: Array, lag: Array) -> Array:
-        """Without the readings' own noise."""
-
-    @property
-    @abstractmethod
-    def _spatial(self) -> VariogramModel:
-        """The model that sets the geometry of space."""
-
-    @property
-    @abstractmethod
-    def _speed(self) -> float:
-        """The distance that is about as far as one unit of time."""
-
-    @abstractmethod
     def _lines(self) -> list[str]:
         """The parameters in words."""
 
-    @property
-    def _variance(self) -> float:
-        return float(self._covariance(np.zeros(1), np.zeros(1))[0])
-
-    def _warp(self, places: Array) -> Array:
-        """Coordinates in which the model is isotropic."""
-        return (
-            places
-            if self._spatial.ratio == 1
-            else self._spatial._warp(places) * self._spatial.range
-        )
-
     def __call__(self, distance: ArrayLike, lag: ArrayLike) -> Array:
         """The semivariance between two different readings."""
-        apart = np.broadcast_arrays(
-            *(np.abs(np.asarray(own, dtype=float)) for own in (distance, lag))
-        )
-        return self.nugget + self._variance - self._covariance(*apart)
+        distance, lag = np.abs(np.broadcast_arrays(distance, lag)).astype(float)
+        structure = structure_of(self)
+        return self.nugget + structure.variance - structure.covariance(distance, lag)
 
     def __str__(self) -> str:
-        return "\n".join(
-            [*self._lines(), *[f"  noise: {self.nugget:.4g}"] * (self.nugget > 0), *self.notes]
-        )
+        noise = [f"  noise: {self.nugget:.4g}"] if self.nugget > 0 else []
+        return "\n".join([*self._lines(), *noise, *self.notes])
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,14 +65,6 @@ class _OfMargins(SpaceTimeModel):
         super().__post_init__()
         _check("space", self.space)
         _check("time", self.time)
-
-    @property
-    def _spatial(self) -> VariogramModel:
-        return self.space
-
-    @property
-    def _speed(self) -> float:
-        return self.space.practical_range / self.time.practical_range
 
     def _lines(self) -> list[str]:
         return [f"  space: {self.space}", f"  time: {self.time}"]
@@ -125,10 +88,6 @@ class ProductSum(_OfMargins):
                 "With k below 0 the model can give negative variances. Give 0 or more."
             )
 
-    def _covariance(self, distance: Array, lag: Array) -> Array:
-        space, time = _margin(self.space, distance), _margin(self.time, lag)
-        return space + time * (1 + self.k * space)
-
     def _lines(self) -> list[str]:
         return [f"Product-sum model, k = {self.k:.4g}", *super()._lines()]
 
@@ -142,10 +101,6 @@ class Separable(_OfMargins):
     def __post_init__(self) -> None:
         super().__post_init__()
         number("sill", self.sill, above=0)
-
-    def _covariance(self, distance: Array, lag: Array) -> Array:
-        totals = (self.space.psill + self.space.nugget) * (self.time.psill + self.time.nugget)
-        return self.sill / totals * _margin(self.space, distance) * _margin(self.time, lag)
 
     def _lines(self) -> list[str]:
         return [f"Separable model, sill {self.sill:.4g}", *super()._lines()]
@@ -163,19 +118,57 @@ class Metric(SpaceTimeModel):
         _check("joint", self.joint)
         number("anisotropy", self.anisotropy, above=0)
 
-    def _covariance(self, distance: Array, lag: Array) -> Array:
-        return _margin(self.joint, np.hypot(distance, self.anisotropy * lag))
-
-    @property
-    def _spatial(self) -> VariogramModel:
-        return self.joint
-
-    @property
-    def _speed(self) -> float:
-        return self.anisotropy
-
     def _lines(self) -> list[str]:
         return [
             f"Metric model, {self.anisotropy:.4g} of distance per unit of time",
             f"  joint: {self.joint}",
         ]
+
+
+class Structure(NamedTuple):
+    """What kriging needs of a model.
+
+    `covariance` takes distances and lags, and leaves out the readings' own noise. `spatial` sets
+    the geometry of space, and `speed` is the distance that is about as far as one unit of time.
+    """
+
+    covariance: Callable[[Array, Array], Array]
+    spatial: VariogramModel
+    speed: float
+
+    @property
+    def variance(self) -> float:
+        """The covariance at no distance and no lag."""
+        return float(self.covariance(np.zeros(1), np.zeros(1))[0])
+
+
+def structure_of(model: SpaceTimeModel) -> Structure:
+    """The formula that the model's class describes."""
+    if isinstance(model, Metric):
+        return Structure(partial(_metric, model), model.joint, model.anisotropy)
+    assert isinstance(model, ProductSum | Separable)
+    speed = model.space.practical_range / model.time.practical_range
+    if isinstance(model, ProductSum):
+        return Structure(partial(_product_sum, model), model.space, speed)
+    return Structure(partial(_separable, model), model.space, speed)
+
+
+def _margin(model: VariogramModel, lag: Array) -> Array:
+    """A covariance whose nugget is shared at a lag of exactly 0."""
+    covariance = SpatialCovariance(model).at_ranges(lag / model.range)
+    return covariance + model.nugget * (lag == 0) if model.nugget else covariance
+
+
+def _product_sum(model: ProductSum, distance: Array, lag: Array) -> Array:
+    space, time = _margin(model.space, distance), _margin(model.time, lag)
+    return space + time * (1 + model.k * space)
+
+
+def _separable(model: Separable, distance: Array, lag: Array) -> Array:
+    space, time = model.space, model.time
+    total_sills = (space.psill + space.nugget) * (time.psill + time.nugget)
+    return model.sill / total_sills * _margin(space, distance) * _margin(time, lag)
+
+
+def _metric(model: Metric, distance: Array, lag: Array) -> Array:
+    return _margin(model.joint, np.hypot(distance, model.anisotropy * lag))

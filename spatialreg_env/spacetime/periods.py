@@ -1,10 +1,13 @@
 """Grouping the steps of a series, and averaging over a moving window."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from datetime import timedelta
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, OptionError, choose, number
@@ -21,8 +24,11 @@ _GROUPINGS = {
     "hour": lambda times: times.hour,
 }
 
+# The name of a grouping, a function of the times, a label for each time, or None for one period.
+Grouping: TypeAlias = str | Callable[[pd.Index], ArrayLike] | ArrayLike | None
 
-def periods_of(times: pd.Index, by: Any) -> tuple[Array, pd.Index]:
+
+def periods_of(times: pd.Index, by: Grouping) -> tuple[Array, pd.Index]:
     """The period of each time, as a position among the periods' labels."""
     if by is None:
         return np.zeros(len(times), dtype=int), pd.Index(["all"], name="period", dtype=object)
@@ -33,21 +39,21 @@ def periods_of(times: pd.Index, by: Any) -> tuple[Array, pd.Index]:
                 "them."
             )
         labels = _GROUPINGS[choose("by", by, _GROUPINGS)](times)
+    elif callable(by):
+        labels = by(times)
     else:
-        labels = (
-            by(times) if callable(by) else by.reindex(times) if isinstance(by, pd.Series) else by
-        )
+        labels = by.reindex(times) if isinstance(by, pd.Series) else by
     if np.shape(labels) != (len(times),) or pd.isna(labels).any():
         raise OptionError(
             f"by= must give a label to each of the {len(times):,} distinct times. Pass a function "
             "of them, as in by=lambda times: times.quarter."
         )
     codes, distinct = pd.factorize(pd.Series(labels).reset_index(drop=True), sort=True)
-    plain = np.asarray(distinct)
-    return codes, pd.Index(plain, name=by if isinstance(by, str) else "period", dtype=plain.dtype)
+    names = np.asarray(distinct)
+    return codes, pd.Index(names, name=by if isinstance(by, str) else "period", dtype=names.dtype)
 
 
-def averaged(network: Network, window: Any, min_share: float) -> Network:
+def averaged(network: Network, window: str | timedelta | None, min_share: float) -> Network:
     """Each station's mean over the window that ends at each step, if it has enough readings."""
     if window is None:
         return network

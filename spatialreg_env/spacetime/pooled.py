@@ -13,10 +13,11 @@ from spatialreg_env.covariance.correlation import KERNELS, kernel_name
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import DataError, OptionError, some
 from spatialreg_env.geostat.binning import Binning
-from spatialreg_env.geostat.sample_variogram import SampleVariogram, bins_of
-from spatialreg_env.geostat.task import place_codes
+from spatialreg_env.geostat.bins import Bins
+from spatialreg_env.geostat.sample_variogram import BinnedVariogram, SampleVariogram
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.reading.network import Network, read_network
+from spatialreg_env.space.sites import place_codes
 from spatialreg_env.spacetime.gaps import GapSystem
 
 _SCORED_READINGS = 20_000
@@ -30,7 +31,7 @@ def pooled_variogram(
     value: str = "value",
     time: str = "time",
     station: str | None = None,
-    variable: Any = None,
+    variable: object = None,
     coords: Sequence[str] | None = None,
     crs: Any = None,
 ) -> SampleVariogram:
@@ -42,12 +43,12 @@ def pooled_variogram(
     network = read_network(
         series, value=value, time=time, station=station, variable=variable, coords=coords, crs=crs
     )
-    return pooled(network, network.values, cutoff, width)
+    return SampleVariogram(pooled(network, network.values, cutoff, width))
 
 
 def pooled(
     network: Network, values: Array, cutoff: float | None = None, width: float | None = None
-) -> SampleVariogram:
+) -> BinnedVariogram:
     """The same for some of a network's steps."""
     places, size = network.sites.metric, len(network.stations)
     counts, squares = np.zeros((2, size, size))
@@ -55,9 +56,9 @@ def pooled(
         present = ~np.isnan(values[part])
         centred = np.where(present, values[part] - np.fmax.reduce(values[part], axis=1)[:, None], 0)
         weights = present.astype(float)
-        own = (centred * centred).T @ weights
+        one_squared = (centred * centred).T @ weights
         counts += weights.T @ weights
-        squares += own + own.T - 2 * centred.T @ centred
+        squares += one_squared + one_squared.T - 2 * centred.T @ centred
     distances = squareform(pdist(places))
     if cutoff is None and distances.max() > 0:
         cutoff = distances.max() / (1 if size <= 15 else 2)
@@ -66,8 +67,8 @@ def pooled(
         places, lambda i, j: [counts[i, j], counts[i, j] * distances[i, j], squares[i, j]]
     )[2:]
     with np.errstate(invalid="ignore"):
-        bins = bins_of(binning, sums, np.maximum(sums[2], 0) / sums[0] / 2)
-    return SampleVariogram(
+        bins = Bins.of(binning, sums, np.maximum(sums[2], 0) / sums[0] / 2)
+    return BinnedVariogram(
         f"{network.name}, pooled over time",
         network.sites.distance_unit,
         binning,
@@ -83,12 +84,13 @@ def scored_steps(values: Array) -> Array:
     return values[np.random.default_rng(0).permutation(usable)[:most]]
 
 
-def model_for(network: Network, values: Array, model: Any) -> VariogramModel:
+def model_for(network: Network, values: Array, model: object) -> VariogramModel:
     """The given model; the named one, fitted; or of all, the best at predicting each station from
     the others, scaled so that its errors are as large as it says.
     """
     places = network.sites.metric
-    shared = np.bincount(codes := place_codes(places))[codes] > 1
+    codes = place_codes(places)
+    shared = np.bincount(codes)[codes] > 1
     if isinstance(model, VariogramModel):
         if model.psill + model.nugget == 0:
             raise OptionError("The model has neither psill nor nugget. Give it some variance.")
@@ -100,24 +102,29 @@ def model_for(network: Network, values: Array, model: Any) -> VariogramModel:
         return model
     names = list(KERNELS) if model is None else [kernel_name(model, "model")]
     sample = pooled(network, values) if codes.max() else None
-    if sample is None or not (sample._bins.gamma > 0).any():
+    if sample is None or not (sample.bins.gamma > 0).any():
         raise DataError(
             f"No two stations report different values of {network.name} at one time, so no "
             "variogram can be fitted. Round the times to a common step, or give a VariogramModel."
         )
-    level = float(np.average(sample._bins.gamma, weights=sample._bins.pairs))
-    fitted = [fit_variogram(name, sample._bins) for name in names]
-    fitted = [replace(own, nugget=max(own.nugget, 1e-3 * level * shared.any())) for own in fitted]
-    if model is not None:
-        return fitted[0]
-    steps, scores = scored_steps(values), []
-    for own in fitted:
+    fitted = [fit_variogram(name, sample.bins) for name in names]
+    if shared.any():
+        least = 1e-3 * float(np.average(sample.bins.gamma, weights=sample.bins.pairs))
+        fitted = [replace(candidate, nugget=max(candidate.nugget, least)) for candidate in fitted]
+    return fitted[0] if model is not None else _best_rescaled(fitted, places, scored_steps(values))
+
+
+def _best_rescaled(candidates: list[VariogramModel], places: Array, steps: Array) -> VariogramModel:
+    """The well-conditioned model that best predicts stations left out, scaled to its errors."""
+    scored = []
+    for candidate in candidates:
         try:
-            system = GapSystem(places, own)
+            system = GapSystem(places, candidate)
             errors, variances = system.left_out(steps)
         except np.linalg.LinAlgError:
             continue
-        if not system.system.jitter:
-            scores.append((np.nanmean(errors**2), float(np.nanmean(errors**2 / variances)), own))
-    _, factor, best = min(scores, key=lambda score: score[0])
-    return replace(best, psill=best.psill * (factor or 1), nugget=best.nugget * (factor or 1))
+        if not system.process.jitter:
+            factor = float(np.nanmean(errors**2 / variances)) or 1.0
+            scored.append((np.nanmean(errors**2), factor, candidate))
+    _, factor, best = min(scored, key=lambda entry: entry[0])
+    return replace(best, psill=best.psill * factor, nugget=best.nugget * factor)

@@ -13,13 +13,12 @@ from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.places import NO_PLACES
 from spatialreg_env.data.table import label_of, require_frame
 from spatialreg_env.errors import DataError, OptionError, choose, some
-from spatialreg_env.geostat.task import place_codes
 from spatialreg_env.reading.network import times_in, variables_in
 from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
-from spatialreg_env.space.sites import Sites
+from spatialreg_env.space.sites import Sites, place_codes
 
 _DAY = 86_400
 _SECONDS: dict[str, float] = {
@@ -28,8 +27,9 @@ _SECONDS: dict[str, float] = {
     "hour": 3600,
     "day": _DAY,
     "week": 7 * _DAY,
+    "month": 365.25 * _DAY / 12,
+    "year": 365.25 * _DAY,
 }
-_SECONDS |= {"month": 365.25 * _DAY / 12, "year": 365.25 * _DAY}
 _SHORT = {
     "s": "second",
     "min": "minute",
@@ -46,13 +46,11 @@ _SHORT = {
 
 @dataclass(frozen=True)
 class Clock:
-    """Dates count in `unit` from `origin`. Times that are numbers have none, and stay as they
-    are.
-    """
+    """Dates count in `unit` from `origin`. Numbers have no origin, and stay as they are."""
 
     column: str
     unit: str | None
-    origin: Any
+    origin: pd.Timestamp | None
 
     @classmethod
     def of(cls, data: pd.DataFrame, column: str, unit: str | None) -> "Clock":
@@ -113,13 +111,11 @@ class Readings:
             raise DataError(
                 f"The table has several variables ({some(variables)}). Select the rows of one."
             )
-        spec = specify(
-            "lm", formula, "gaussian", None, None, None, shift, coords, crs, censors=False
-        )
+        spec = specify("lm", formula, shift=shift, coords=coords, crs=crs, censors=False)
         drift = fit_sample(spec, read_sample(spec, clock.numeric(data), also=[clock.column]))
         if drift.sites is None:
             raise DataError(f"The readings have no coordinates. {NO_PLACES}")
-        drift.sites.warn_if_degrees()
+        drift.sites.warn_of_doubts()
         if len(codes := suspect_codes(drift.sample.response.measured)):
             raise DataError(
                 f"{drift.quantity.name} has {some(map(label_of, codes))}. If that is a code for "
@@ -147,6 +143,11 @@ class Readings:
     def times(self) -> Array:
         """Their times."""
         return self.drift.sample.table.columns[self.clock.column]  # type: ignore[return-value]
+
+    @cached_property
+    def drift_columns(self) -> Array:
+        """The drift's model matrix."""
+        return self.drift.model_matrix()[0].dense
 
     @cached_property
     def residuals(self) -> Array:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, Printable, notes_section
+from spatialreg_env._common import Array, Facade, Printable, notes_section
 from spatialreg_env.errors import DataError, FitWarning, OptionError, number, warn
 from spatialreg_env.geostat.binning import Binning
-from spatialreg_env.spacetime.fitting import Family, kind_name
+from spatialreg_env.spacetime.fitting import ModelSpace, kind_name
 from spatialreg_env.spacetime.models import SpaceTimeModel
 from spatialreg_env.spacetime.pairs import pair_sums
 from spatialreg_env.spacetime.readings import Clock, Readings
@@ -19,30 +19,54 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class SpaceTimeVariogram(Printable):
-    """Half the mean squared difference between readings, by distance and time lag."""
+@dataclass(frozen=True)
+class SpaceTimeBins:
+    """The `table` of bins, and what is needed to label it."""
 
     label: str
     distance_unit: str | None
     time_unit: str | None
     notes: tuple[str, ...]
-    _table: pd.DataFrame
-    _is_synthetic: bool
+    table: pd.DataFrame
+    is_synthetic: bool
+
+
+class SpaceTimeVariogram(Facade[SpaceTimeBins], Printable):
+    """Half the mean squared difference between readings, by distance and time lag."""
+
+    @property
+    def label(self) -> str:
+        """What it is the variogram of."""
+        return self._inner.label
+
+    @property
+    def distance_unit(self) -> str | None:
+        """The unit of the distances, if the CRS tells."""
+        return self._inner.distance_unit
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit of the time lags, if it is known."""
+        return self._inner.time_unit
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What there is to say about how the pairs were taken."""
+        return self._inner.notes
 
     @property
     def table(self) -> pd.DataFrame:
         """A row for each bin that holds a pair: `time_lag`, `distance`, `pairs`, `gamma`, and how
         far the pairs' times really are on average, `time_apart`. Distance 0 has its own bin.
         """
-        return self._table.copy()
+        return self._inner.table.copy()
 
     def fit(
         self, name: str = "product_sum", *, space: str = "exponential", time: str = "exponential"
     ) -> SpaceTimeModel:
         """Fit a "product_sum", "separable" or "metric" model, with these models for its parts."""
-        family = Family(self._table, kind_name(name), space, time)
-        model = family.noted(family.least_squares())
+        candidates = ModelSpace(self._inner.table, kind_name(name), space, time)
+        model = candidates.noted(candidates.least_squares())
         for note in model.notes:
             warn(note, FitWarning)
         return model
@@ -53,10 +77,19 @@ class SpaceTimeVariogram(Printable):
         """Draw the "marginal" variograms in space and in time, or the whole "surface"."""
         from spatialreg_env.plot.spacetime import plot_variogram
 
-        return plot_variogram(self, self.fit(model) if isinstance(model, str) else model, kind)
+        sample = self._inner
+        return plot_variogram(
+            sample.table,
+            self.fit(model) if isinstance(model, str) else model,
+            kind,
+            label=sample.label,
+            distance_unit=sample.distance_unit,
+            time_unit=sample.time_unit,
+            is_synthetic=sample.is_synthetic,
+        )
 
     def __str__(self) -> str:
-        parts = [f"Space-time variogram of {self.label}", self._table.to_string(index=False)]
+        parts = [f"Space-time variogram of {self.label}", self._inner.table.to_string(index=False)]
         return "\n".join(filter(None, [*parts, notes_section(self.notes)]))
 
 
@@ -86,7 +119,7 @@ def variogram(
         As in the `variogram` of space.
     """
     readings = Readings.of(formula, data, Clock.of(data, time, time_unit), 0.0, coords, crs)
-    return binned(readings, time_lags, cutoff, width)
+    return SpaceTimeVariogram(binned(readings, time_lags, cutoff, width))
 
 
 def _usual_lags(readings: Readings) -> Array:
@@ -102,45 +135,37 @@ def _usual_lags(readings: Readings) -> Array:
     steps = np.ptp(times) / step
     # Long series get ever wider steps, since gaps in them are long too.
     longest = max(int(np.clip(steps / 2, 2, 10)), steps // 3)
-    return step * np.unique(
-        np.rint([*range(min(int(longest), 4) + 1), *np.geomspace(1, longest, 14)])
-    )
+    multiples = [*range(min(int(longest), 4) + 1), *np.geomspace(1, longest, 14)]
+    return step * np.unique(np.rint(multiples))
 
 
 def binned(
-    readings: Readings, time_lags: Any, cutoff: float | None, width: float | None
-) -> SpaceTimeVariogram:
+    readings: Readings, time_lags: Sequence[float] | None, cutoff: float | None, width: float | None
+) -> SpaceTimeBins:
     """Bin the residuals of the drift."""
     if time_lags is None:
         lags = _usual_lags(readings)
     else:
-        lags = np.unique([number("time_lags", own) for own in np.atleast_1d(time_lags).tolist()])
+        lags = np.unique([number("time_lags", lag) for lag in np.atleast_1d(time_lags).tolist()])
     if len(lags) == 0 or lags[0] < 0 or lags[-1] == 0:
         raise OptionError("time_lags= takes lags in the time unit, from 0 up, as in [0, 1, 2, 3].")
     binning = Binning.of(readings.places, cutoff, width)
     tolerance = float(np.diff(np.union1d(lags, 0)).min()) / 2
-    sums, stride = pair_sums(
-        readings.places,
-        readings.wells,
-        readings.times,
-        readings.residuals,
-        lags,
-        tolerance,
-        binning,
-    )
-    held = sums[0] > 0
-    if not held.any():
+    sums, stride = pair_sums(readings, lags, tolerance, binning)
+    is_filled = sums[0] > 0
+    if not is_filled.any():
         raise DataError("No two readings are within the cutoff at these lags. Check their units.")
-    pairs, distance, apart, squares = sums[:, held]
+    pairs, distances, times_apart, squares = sums[:, is_filled]
     columns = {
-        "time_lag": lags[np.nonzero(held)[0]],
-        "distance": distance / pairs,
+        "time_lag": lags[np.nonzero(is_filled)[0]],
+        "distance": distances / pairs,
         "pairs": pairs.astype(int),
+        "gamma": squares / pairs / 2,
+        "time_apart": times_apart / pairs,
     }
-    table = pd.DataFrame(columns | {"gamma": squares / pairs / 2, "time_apart": apart / pairs})
     drift, sites = readings.drift, readings.sites
-    label = "residuals of " * (drift.edf > 1) + str(drift.spec.formula.response)
-    notes = (f"There are so many pairs that one in {stride} was taken.",) * (stride > 1)
-    return SpaceTimeVariogram(
-        label, sites.distance_unit, readings.clock.unit, notes, table, sites.are_synthetic
-    )
+    response = drift.spec.formula.response
+    label = f"residuals of {response}" if drift.edf > 1 else str(response)
+    notes = (f"There are so many pairs that one in {stride} was taken.",) if stride > 1 else ()
+    table, time_unit = pd.DataFrame(columns), readings.clock.unit
+    return SpaceTimeBins(label, sites.distance_unit, time_unit, notes, table, sites.are_synthetic)

@@ -1,24 +1,39 @@
-"""Choosing a space-time model by how well it predicts readings and whole places that are left
-out.
-"""
+"""Choosing a space-time model by how well it predicts readings and places that are left out."""
 
 import itertools
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.geostat.selection import ranked, scores
-from spatialreg_env.spacetime.fitting import KINDS, Family, kind_name
-from spatialreg_env.spacetime.models import SpaceTimeModel
+from spatialreg_env.geostat.scores import ranked, scores
+from spatialreg_env.gp.local_systems import as_squares, bordered_weights
+from spatialreg_env.gp.neighbours import Exclusion
+from spatialreg_env.gp.process import LeftOut
+from spatialreg_env.numerics.differences import differenced_jacobian
+from spatialreg_env.numerics.newton import Pace
+from spatialreg_env.numerics.search import Expansion, minimise
+from spatialreg_env.spacetime.covariance import Separations, SpaceTimeCovariance
+from spatialreg_env.spacetime.field import LOCAL_JITTER, SpaceTimeField
+from spatialreg_env.spacetime.fitting import KINDS, ModelSpace, kind_name
+from spatialreg_env.spacetime.models import SpaceTimeModel, structure_of
+from spatialreg_env.spacetime.neighbours import NearestReadings
 from spatialreg_env.spacetime.readings import Readings
-from spatialreg_env.spacetime.sample_variogram import SpaceTimeVariogram
-from spatialreg_env.spacetime.solvers import Global, Local
 
-_SCORED, _NEIGHBOURS = 800, 24
-_MOST_GLOBAL = 1000
+# Of more than `_MOST_GLOBAL` readings so many are scored, each from so many neighbours.
+_MOST_GLOBAL, _SCORED, _NEIGHBOURS = 1000, 800, 24
 _SHAPES = ("exponential", "matern")
+_DAMPING = 0.3
+_TASK_WORDS = {
+    "reading": "a reading",
+    "place": "a whole place",
+    "gap": "a tenth of a place's series",
+}
+
+# Gives a model's errors at left-out readings, for each task by its name.
+Trial = Callable[[SpaceTimeModel], dict[str, LeftOut]]
 
 
 def tasks_of(readings: Readings) -> dict[str, Array]:
@@ -31,128 +46,142 @@ def tasks_of(readings: Readings) -> dict[str, Array]:
     return tasks
 
 
-class _LeftOut:
-    """The readings, or a sample of many, each to be predicted under every task."""
-
-    def __init__(self, readings: Readings, model: SpaceTimeModel, is_global: bool) -> None:
-        self.readings, self.values = readings, readings.residuals
-        self.tasks, self.near = tasks_of(readings), []
-        self.groups = list(self.tasks.values())
-        if not is_global or len(self.values) > _MOST_GLOBAL:
-            solver = Local(readings, model, _NEIGHBOURS)
-            self.rows = solver.order[
-                np.random.default_rng(0).permutation(len(solver.order))[:_SCORED]
-            ]
-            self.near = [
-                solver.around(solver.points[self.rows], own[self.rows], own) for own in self.groups
-            ]
-
-    def __call__(self, model: SpaceTimeModel) -> Array:
-        """Errors and their variances, for each task."""
-        if not self.near:
-            solver = Global(self.readings, model)
-            return np.array([solver.left_out(own) for own in self.groups])
-        found = []
-        for near in self.near:
-            weights, variance = near.solve(model)
-            found.append(
-                [
-                    self.values[self.rows] - (weights * self.values[near.rows]).sum(axis=1),
-                    variance + model.nugget,
-                ]
-            )
-        return np.array(found)
-
-    def scores(self, model: SpaceTimeModel) -> dict[str, float]:
-        """On the scale of the response as written."""
-        found = {
-            task: scores(own[0], own[1], 0)
-            for task, own in zip(self.tasks, self(model), strict=True)
-        }
-        named = {
-            f"{name}_{task}": own[name] for task, own in found.items() for name in ("mse", "smse")
-        }
-        return named | {"log_loss": float(np.mean([own["log_loss"] for own in found.values()]))}
-
-
 def choose_model(
-    readings: Readings, sample: SpaceTimeVariogram, name: Any, is_global: bool
+    readings: Readings, bins: pd.DataFrame, name: object, *, is_global: bool
 ) -> tuple[SpaceTimeModel, pd.DataFrame]:
-    """The best of a named kind, or of all kinds; and the table of the best of each."""
-    models, rows, left_out = {}, {}, None
+    """The best of a named kind, or for None of all kinds; and the table of the best of each."""
+    models, rows, trial = {}, {}, None
     for kind in KINDS if name is None else [kind_name(name, "model")]:
-        shapes = itertools.product(_SHAPES, _SHAPES[: 1 if kind == "metric" else 2])
-        fits = [
-            (own, own.least_squares())
-            for own in (Family(sample._table, kind, *pair) for pair in shapes)
-        ]
-        left_out = left_out or _LeftOut(readings, fits[0][0].model(fits[0][1]), is_global)
-        errors = [
-            np.log(np.nanmean(left_out(own.model(logs))[:, 0] ** 2, axis=1) + 1e-300).sum()
-            for own, logs in fits
-        ]
-        family, logs = fits[int(np.argmin(errors))]
-        models[kind] = family.noted(_refined(family, logs, left_out))
-        rows[kind] = left_out.scores(models[kind])
+        time_shapes = _SHAPES[:1] if kind == "metric" else _SHAPES
+        spaces = [ModelSpace(bins, kind, *pair) for pair in itertools.product(_SHAPES, time_shapes)]
+        fitted = [space.least_squares() for space in spaces]
+        curves = [space.model(logs) for space, logs in zip(spaces, fitted, strict=True)]
+        trial = trial or _trial(readings, curves[0], is_global=is_global)
+        best = int(np.argmin([_summed_log_mse(trial(curve)) for curve in curves]))
+        models[kind] = spaces[best].noted(_refined(spaces[best], fitted[best], trial))
+        rows[kind] = _scores(trial(models[kind]))
     table = ranked(rows)
     return models[table.index[0]], table
 
 
-def _refined(family: Family, logs: Array, left_out: _LeftOut) -> Array:
+def misfit_notes(field: SpaceTimeField) -> list[str]:
+    """Say if 90 % intervals are far from holding what is left out."""
+    rows = np.random.default_rng(0).permutation(len(field.readings.times))[:_SCORED]
+    notes = []
+    for task, groups in tasks_of(field.readings).items():
+        standardised = field.process.left_out(groups, rows).standardised
+        standardised = standardised[np.isfinite(standardised)]
+        if len(standardised) < 100 or len(np.unique(groups)) < 10:
+            continue
+        if (covered := (np.abs(standardised) < 1.645).mean()) < 0.8:
+            notes.append(
+                f"When {_TASK_WORDS[task]} is left out, 90 % intervals hold only {covered:.0%}: "
+                "they are too narrow."
+            )
+    return notes
+
+
+@dataclass(frozen=True)
+class _FixedNeighbours:
+    """Some readings' `values`, their neighbours', and how far apart all are.
+
+    Every model is tried on the same neighbours, so that its score is smooth in its parameters.
+    """
+
+    values: Array
+    neighbour_values: Array
+    present: Array
+    within: Separations
+    towards: Separations
+
+    def left_out(self, model: SpaceTimeModel) -> LeftOut:
+        """Ordinary kriging of each reading from its neighbours."""
+        structure = structure_of(model)
+        diagonal = np.full(
+            self.present.shape, (1 + LOCAL_JITTER) * structure.variance + model.nugget
+        )
+        among = as_squares(structure.covariance(*self.within), diagonal)
+        towards, ones = structure.covariance(*self.towards), np.ones((*self.present.shape, 1))
+        weights, removed = bordered_weights(self.present, among, towards, ones, ones[:, 0])
+        error = self.values - (weights * self.neighbour_values).sum(axis=1)
+        variance = np.maximum(structure.variance - removed, 0) + model.nugget
+        return LeftOut(error, variance, np.zeros(len(error)))
+
+
+def _trial(readings: Readings, first_model: SpaceTimeModel, *, is_global: bool) -> Trial:
+    """A few readings are all left out in turn. Of many, a sample is, with the neighbours that it
+    has under the first model.
+    """
+    tasks, values = tasks_of(readings), readings.residuals
+    if is_global and len(values) <= _MOST_GLOBAL:
+
+        def with_all(model: SpaceTimeModel) -> dict[str, LeftOut]:
+            process = SpaceTimeField(readings, model, None).process
+            return {task: process.left_out(groups) for task, groups in tasks.items()}
+
+        return with_all
+    covariance = SpaceTimeCovariance.of(first_model, readings)
+    search = NearestReadings(readings, covariance, _NEIGHBOURS)
+    points = covariance.points(readings.places, readings.times)
+    scored = search.order[np.random.default_rng(0).permutation(len(values))[:_SCORED]]
+    by_task = {}
+    for task, groups in tasks.items():
+        rows = search.find(points[scored], Exclusion(groups[scored], groups))
+        within = covariance.separations_within(points[rows])
+        towards = covariance.separations(points[rows], points[scored, None])
+        by_task[task] = _FixedNeighbours(values[scored], values[rows], rows >= 0, within, towards)
+    return lambda model: {task: near.left_out(model) for task, near in by_task.items()}
+
+
+def _summed_log_mse(by_task: dict[str, LeftOut]) -> float:
+    return sum(np.log(np.nanmean(left_out.error**2) + 1e-300) for left_out in by_task.values())
+
+
+def _scores(by_task: dict[str, LeftOut]) -> dict[str, float]:
+    """A model's row in the table of candidates, on the scale of the response as written."""
+    row: dict[str, float] = {}
+    log_losses = []
+    for task, left_out in by_task.items():
+        task_scores = scores(left_out)
+        row |= {f"mse_{task}": task_scores["mse"], f"smse_{task}": task_scores["smse"]}
+        log_losses.append(task_scores["log_loss"])
+    return row | {"log_loss": float(np.mean(log_losses))}
+
+
+def _refined(space: ModelSpace, logs: Array, trial: Trial) -> Array:
     """A curve through the bins can misstate the errors manyfold. So the parameters move, by Fisher
     scoring, to where left-out readings are likeliest, with the bins as a weak prior.
     """
+    bin_count = len(space.misfit(logs))
 
-    def parts(own: Array) -> tuple[Array, Array, Array]:
-        errors, variances = left_out(family.model(own)).transpose(1, 0, 2).reshape(2, -1)
-        return np.nan_to_num(errors), np.nan_to_num(np.log(variances)), 2 * family.misfit(own)
+    def outcomes(params: Array) -> Array:
+        """The left-out errors, the logs of their variances, and the bins' misfits, end to end."""
+        errors, variances, _ = np.hstack(list(trial(space.model(params)).values()))
+        left_out = np.nan_to_num(np.append(errors, np.log(variances)))
+        return np.append(left_out, 2 * space.misfit(params))
 
-    def loss(error: Array, log_variance: Array, misfit: Array) -> float:
-        return float((error**2 * np.exp(-log_variance) + log_variance).sum() + misfit @ misfit) / 2
+    def split(values: Array) -> list[Array]:
+        readings = (values.shape[-1] - bin_count) // 2
+        return np.split(values, [readings, 2 * readings], axis=-1)
 
-    here, damping = parts(logs), 1.0
-    for _ in range(8):
-        moved = [parts(logs + 1e-4 * step) for step in np.eye(len(logs))]
-        of_error, of_log, of_misfit = (
-            1e4 * (np.array(own) - base)
-            for own, base in zip(zip(*moved, strict=True), here, strict=True)
-        )
-        precision = np.exp(-here[1])
-        gradient = (
-            of_error @ (here[0] * precision)
-            + of_log @ (1 - here[0] ** 2 * precision) / 2
-            + of_misfit @ here[2]
-        )
-        information = (
-            (of_error * precision) @ of_error.T + of_log @ of_log.T / 2 + of_misfit @ of_misfit.T
-        )
-        for _ in range(8):
-            step = np.linalg.solve(information + damping * np.eye(len(logs)), -gradient)
-            trial = np.clip(logs + step / max(np.abs(step).max() / 2, 1), *family.bounds)
-            if (gain := loss(*here) - loss(*(there := parts(trial)))) > 0:
-                logs, here, damping = trial, there, damping / 3
-                break
-            damping *= 8
-        if gain < 0.5:
-            break
-    return logs
+    def loss(params: Array) -> Expansion:
+        values = outcomes(params)
+        errors, log_variances, misfits = split(values)
+        precisions = np.exp(-log_variances)
 
-
-def misfit_notes(solver: Global | Local) -> list[str]:
-    """Say if 90 % intervals are far from holding what is left out."""
-    wells, notes = solver.readings.wells, []
-    rows = np.random.default_rng(0).permutation(len(wells))[:_SCORED]
-    words = {"reading": "a reading", "place": "a whole place", "gap": "a tenth of a place's series"}
-    for task, groups in tasks_of(solver.readings).items():
-        errors, variances = solver.left_out(groups, rows)
-        squares = (errors**2 / variances)[np.isfinite(errors)]
-        if (
-            len(squares) >= 100
-            and len(np.unique(groups)) >= 10
-            and (held := (squares < 1.645**2).mean()) < 0.8
-        ):
-            notes.append(
-                f"When {words[task]} is left out, 90 % intervals hold only {held:.0%}: they are "
-                "too narrow."
+        def derivatives() -> tuple[Array, Array]:
+            jacobian = differenced_jacobian(outcomes, params, values, space.bounds, gap=1e-4)
+            of_errors, of_logs, of_misfits = split(jacobian)
+            gradient = of_errors @ (errors * precisions) + of_misfits @ misfits
+            gradient += of_logs @ (1 - errors**2 * precisions) / 2
+            information = (of_errors * precisions) @ of_errors.T + of_logs @ of_logs.T / 2
+            # The identity keeps a parameter still of which the readings say next to nothing.
+            return gradient, information + of_misfits @ of_misfits.T + _DAMPING * np.eye(
+                len(params)
             )
-    return notes
+
+        total = errors**2 @ precisions + log_variances.sum() + misfits @ misfits
+        return Expansion(float(total) / 2, derivatives)
+
+    pace = Pace(longest_step=2.0, least_gain=0.5, most_steps=8)
+    return minimise(loss, [logs], space.bounds, pace=pace).params

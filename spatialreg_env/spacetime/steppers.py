@@ -1,223 +1,179 @@
 """From a block of time steps to the targets: means, and the variances of their errors."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import pandas as pd
 from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.errors import DataError, FitError, FitWarning, OptionError, choose, number, warn
-from spatialreg_env.geostat.solver import jitter_note
+from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.errors import FitError, FitWarning, warn
+from spatialreg_env.gp.neighbours import Neighbourhood
+from spatialreg_env.gp.process import jitter_note
 from spatialreg_env.prediction.areas import evenly
-from spatialreg_env.reading.network import Network
 from spatialreg_env.spacetime.gaps import GapSystem, patterns_of
-from spatialreg_env.spacetime.pooled import model_for
-from spatialreg_env.spacetime.targets import Targets
+from spatialreg_env.spacetime.targets import NetworkTargets
 
 # Inverse distances are not linear in the gaps, so every point of a polygon costs at every step.
 _IDW_POINTS = 100
 
 
 class Stepper(Protocol):
-    """Both results have a row per step and a column per target, and NaN where no station serves."""
+    """Results have a row per step and a column per target, and NaN where no station serves."""
 
-    def __call__(self, values: Array, *, errors: bool) -> tuple[Array, Any]:
-        """The means, and if wanted their error variances."""
+    def means(self, values: Array) -> Array:
+        """The interpolated values."""
+
+    def means_and_variances(self, values: Array) -> tuple[Array, Array]:
+        """The same, and the variances of their errors."""
 
 
-def _within(targets: Targets, stations: Array, radius: float | None) -> Array:
+def _within_reach(targets: NetworkTargets, stations: Array, radius: float | None) -> Array:
     """For each target the stations that it may use; a polygon's are measured from its middle."""
-    return cdist(targets.averaged(targets.points), stations) <= (radius or np.inf) * (1 + 1e-9)
+    distances = cdist(targets.averaged(targets.points), stations)
+    return ~Neighbourhood(radius=radius).excludes(distances)
 
 
-class Kriged:
+class _SharedSystem(NamedTuple):
+    """Some `targets` that use the same `stations`. `variances` hold when all of those report."""
+
+    targets: Array
+    stations: Array
+    system: GapSystem
+    weights: Array
+    variances: Array
+
+
+class KrigingStepper:
     """Ordinary kriging. Targets that have the same stations within the radius share a system."""
 
     def __init__(
-        self, stations: Array, targets: Targets, model: VariogramModel, radius: float | None
+        self, stations: Array, targets: NetworkTargets, model: VariogramModel, radius: float | None
     ) -> None:
-        towards, own = targets.covariances(model, stations)
-        sets, where = patterns_of(_within(targets, stations, radius))
-        self.size, self.groups = len(targets), []
-        for i, used in enumerate(sets):
-            if used.any():
-                columns = np.flatnonzero(where == i)
-                try:
-                    system = GapSystem(stations[used], model)
-                except np.linalg.LinAlgError:
-                    raise FitError(
-                        "The kriging equations are singular. Give the variogram a nugget."
-                    ) from None
-                self.groups.append(
-                    (
-                        columns,
-                        used,
-                        system,
-                        *system.weights(towards[columns][:, used], own[columns]),
-                    )
-                )
-        if jitter := max((group[2].system.jitter for group in self.groups), default=0):
+        towards, variances = targets.covariances(model, stations)
+        station_sets, set_of_target = patterns_of(_within_reach(targets, stations, radius))
+        self.target_count = len(targets)
+        self.shared: list[_SharedSystem] = []
+        for position, used in enumerate(station_sets):
+            if not used.any():
+                continue
+            try:
+                system = GapSystem(stations[used], model)
+            except np.linalg.LinAlgError:
+                raise FitError(
+                    "The kriging equations are singular. Give the variogram a nugget."
+                ) from None
+            members = np.flatnonzero(set_of_target == position)
+            solved = system.weights(towards[members][:, used], variances[members])
+            self.shared.append(_SharedSystem(members, used, system, *solved))
+        if jitter := max((shared.system.process.jitter for shared in self.shared), default=0):
             warn(jitter_note(jitter), FitWarning)
 
-    def __call__(self, values: Array, *, errors: bool) -> tuple[Array, Any]:
-        found = []
-        for _, used, system, weights, least in self.groups:
-            filled, added, where = system.fill(values[:, used], weights if errors else None)
-            found.append(
-                (filled @ weights, np.maximum(added + least, 0)[where] if errors else None)
-            )
-        if len(found) == 1 and len(self.groups[0][0]) == self.size:
-            return found[0]
-        mean, variance = np.full((2, len(values), self.size), np.nan)
-        for (columns, *_), (own, spread) in zip(self.groups, found, strict=True):
-            mean[:, columns] = own
-            if errors:
-                variance[:, columns] = spread
-        return mean, variance
+    def means(self, values: Array) -> Array:
+        means = [
+            shared.system.fill(values[:, shared.stations]).values @ shared.weights
+            for shared in self.shared
+        ]
+        return self._side_by_side(means, len(values))
+
+    def means_and_variances(self, values: Array) -> tuple[Array, Array]:
+        means, variances = [], []
+        for shared in self.shared:
+            filled = shared.system.fill(values[:, shared.stations], shared.weights)
+            means.append(filled.values @ shared.weights)
+            variances.append((filled.added_variance + shared.variances)[filled.pattern])
+        return self._side_by_side(means, len(values)), self._side_by_side(variances, len(values))
+
+    def _side_by_side(self, parts: list[Array], steps: int) -> Array:
+        if len(parts) == 1 and parts[0].shape[1] == self.target_count:
+            return parts[0]
+        whole = np.full((steps, self.target_count), np.nan)
+        for shared, part in zip(self.shared, parts, strict=True):
+            whole[:, shared.targets] = part
+        return whole
 
 
-class Weighted:
-    """Inverse distance weighting. Its errors are those of its weights under the model."""
+class InverseDistanceStepper:
+    """Inverse distance weighting. Its errors are those of its weights under the model.
+
+    `closeness` holds the weights before they are scaled to sum to 1, a row for each station: one
+    matrix for all points, or one for the points of each polygon.
+    """
 
     def __init__(
         self,
         stations: Array,
-        targets: Targets,
+        targets: NetworkTargets,
         model: VariogramModel | None,
         radius: float | None,
         power: float,
     ) -> None:
-        self.are_areas, extent = targets.are_areas, np.ptp(stations, axis=0).max() or 1.0
-
-        def closeness(points: Array) -> Array:
-            distance = cdist(stations, points)
-            touching = distance <= 1e-7 * extent
-            nearest = np.where(touching, extent, distance).min(axis=0)
-            return np.where(
-                touching, 1e100, (nearest / np.where(touching, nearest, distance)) ** power
-            )
-
-        reach = _within(targets, stations, radius)
-        self.parts = (
-            [
-                closeness(own[evenly(own, _IDW_POINTS)]) * near[:, None]
-                for own, near in zip(targets.each(), reach, strict=True)
+        self.are_areas, reach = targets.are_areas, _within_reach(targets, stations, radius)
+        if self.are_areas:
+            self.closeness = [
+                _closeness(stations, points[evenly(points, _IDW_POINTS)], power) * is_near[:, None]
+                for points, is_near in zip(targets.each(), reach, strict=True)
             ]
-            if self.are_areas
-            else [closeness(targets.points) * reach.T]
-        )
+        else:
+            self.closeness = [_closeness(stations, targets.points, power) * reach.T]
         if model is not None:
-            self.among = model._between(stations, stations) + model.nugget * np.eye(len(stations))
-            self.towards, self.own = targets.covariances(model, stations)
+            noise = model.nugget * np.eye(len(stations))
+            self.among = SpatialCovariance(model).between(stations, stations) + noise
+            self.towards, self.variances = targets.covariances(model, stations)
 
-    def __call__(self, values: Array, *, errors: bool) -> tuple[Array, Any]:
-        missing, where = patterns_of(np.isnan(values))
-        present, values = (~missing).astype(float), np.nan_to_num(values)
+    def means(self, values: Array) -> Array:
+        gaps, pattern = patterns_of(np.isnan(values))
+        present, values = (~gaps).astype(float), np.nan_to_num(values)
         with np.errstate(invalid="ignore", divide="ignore"):
-            mean, variance = (self._areas if self.are_areas else self._points)(
-                values, present, where, errors
-            )
-        return mean, np.maximum(variance, 0)[where] if errors else None
+            if not self.are_areas:
+                return values @ self.closeness[0] / (present @ self.closeness[0])[pattern]
+            by_zone = [
+                np.einsum("ts,ts->t", _zone_weights(present, closeness)[pattern], values)
+                for closeness in self.closeness
+            ]
+        return np.column_stack(by_zone)
 
-    def _points(
-        self, values: Array, present: Array, where: Array, errors: bool
-    ) -> tuple[Array, Any]:
-        (closeness,) = self.parts
-        total = present @ closeness
-        mean = values @ closeness / total[where]
-        if not errors:
-            return mean, None
+    def means_and_variances(self, values: Array) -> tuple[Array, Array]:
+        gaps, pattern = patterns_of(np.isnan(values))
+        present = (~gaps).astype(float)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            variances = self._of_zones(present) if self.are_areas else self._of_points(present)
+        return self.means(values), np.maximum(variances, 0)[pattern]
+
+    def _of_points(self, present: Array) -> Array:
+        """The error variances, with a row for each pattern of stations that are present."""
+        (closeness,) = self.closeness
+        totals = present @ closeness
         # The quadratic form in the weights is a sum over pairs of stations, and so one product.
         first, second = np.triu_indices(len(closeness))
-        within = np.zeros_like(total)
-        for part in chunks(len(first), max(total.shape)):
+        within = np.zeros_like(totals)
+        for part in chunks(len(first), max(totals.shape)):
             i, j = first[part], second[part]
-            pairs = closeness[i] * closeness[j] * (self.among[i, j] * (2 - (i == j)))[:, None]
+            covariances = self.among[i, j] * np.where(i == j, 1, 2)
+            pairs = closeness[i] * closeness[j] * covariances[:, None]
             within += (present[:, i] * present[:, j]) @ pairs
-        return mean, self.own - 2 * present @ (
-            closeness * self.towards.T
-        ) / total + within / total**2
+        towards = present @ (closeness * self.towards.T)
+        return self.variances - 2 * towards / totals + within / totals**2
 
-    def _areas(
-        self, values: Array, present: Array, where: Array, errors: bool
-    ) -> tuple[Array, Any]:
-        mean, variance = (
-            np.empty((len(values), len(self.parts))),
-            np.empty((len(present), len(self.parts))),
-        )
-        for zone, closeness in enumerate(self.parts):
-            weights = present * ((1 / (present @ closeness)) @ closeness.T) / closeness.shape[1]
-            mean[:, zone] = np.einsum("ts,ts->t", weights[where], values)
-            if errors:
-                within = np.einsum("ps,ps->p", weights @ self.among, weights)
-                variance[:, zone] = self.own[zone] - 2 * weights @ self.towards[zone] + within
-        return mean, variance
+    def _of_zones(self, present: Array) -> Array:
+        variances = np.empty((len(present), len(self.closeness)))
+        for zone, closeness in enumerate(self.closeness):
+            weights = _zone_weights(present, closeness)
+            within = np.einsum("ps,ps->p", weights @ self.among, weights)
+            variances[:, zone] = self.variances[zone] - 2 * weights @ self.towards[zone] + within
+        return variances
 
 
-@dataclass(frozen=True)
-class Method:
-    """The arguments that say how to interpolate, checked."""
+def _closeness(stations: Array, points: Array, power: float) -> Array:
+    """Inverse distances, relative to the nearest. A station at the point itself outweighs all."""
+    extent, distances = np.ptp(stations, axis=0).max() or 1.0, cdist(stations, points)
+    is_touching = distances <= 1e-7 * extent
+    nearest = np.where(is_touching, extent, distances).min(axis=0)
+    relative = nearest / np.where(is_touching, nearest, distances)
+    return np.where(is_touching, 1e100, relative**power)
 
-    name: str
-    model: Any
-    power: float
-    radius: float | None
 
-    @classmethod
-    def of(cls, method: str, model: Any, power: float, radius: float | None) -> "Method":
-        """Check them."""
-        radius = None if radius is None else number("radius", radius, above=0)
-        return cls(
-            choose("method", method, ("kriging", "idw")),
-            model,
-            number("power", power, above=0),
-            radius,
-        )
-
-    def __str__(self) -> str:
-        name = (
-            "ordinary kriging"
-            if self.name == "kriging"
-            else f"inverse distance, power {self.power:g}"
-        )
-        return name + ("" if self.radius is None else f", within {self.radius:g}")
-
-    def models(self, network: Network, periods: Array, labels: pd.Index) -> list[VariogramModel]:
-        """One for each period. A period too thin for its own takes that of all."""
-        if isinstance(self.model, Mapping):
-            if absent := [label for label in labels if label not in self.model]:
-                raise OptionError(
-                    f"model= has none for the period {absent[0]!r}. Give one for each."
-                )
-            return [
-                model_for(network, network.values[periods == i], self.model[own])
-                for i, own in enumerate(labels)
-            ]
-        found = []
-        for i, label in enumerate(labels):
-            try:
-                found.append(
-                    model_for(
-                        network,
-                        network.values[periods == i] if len(labels) > 1 else network.values,
-                        self.model,
-                    )
-                )
-            except DataError:
-                found.append(model_for(network, network.values, self.model))
-                warn(
-                    f"The period {label} has no variogram of its own, and takes that of all.",
-                    FitWarning,
-                )
-        return found
-
-    def stepper(self, stations: Array, targets: Targets, model: VariogramModel | None) -> Stepper:
-        """For one model."""
-        if self.name == "idw":
-            return Weighted(stations, targets, model, self.radius, self.power)
-        assert model is not None
-        return Kriged(stations, targets, model, self.radius)
+def _zone_weights(present: Array, closeness: Array) -> Array:
+    """For each pattern, the stations' weights averaged over the points of a zone."""
+    return present * ((1 / (present @ closeness)) @ closeness.T) / closeness.shape[1]

@@ -24,7 +24,9 @@ def check_room(layers: int, shape: tuple[int, ...], path: Path | None) -> None:
             "memory. Pass path='result.nc' to write it to NetCDF instead."
         )
     if path is not None:
-        free = shutil.disk_usage(next(own for own in path.absolute().parents if own.exists())).free
+        free = shutil.disk_usage(
+            next(folder for folder in path.absolute().parents if folder.exists())
+        ).free
         if size > free:
             raise TooLargeError(
                 f"The result takes {size / 1e9:.1f} GB, and the disk has {free / 1e9:.1f} GB free. "
@@ -44,11 +46,13 @@ def netcdf_layers(frame: xr.Dataset, names: list[str], path: Path) -> Iterator[d
         with netCDF4.Dataset(scratch / path.name, "a") as file:
             file.set_fill_off()
             for name in names:
-                own = frame[name]
+                template = frame[name]
                 layer = file.createVariable(
-                    name, "f8", [str(dim) for dim in own.dims], fill_value=np.nan
+                    name, "f8", [str(dim) for dim in template.dims], fill_value=np.nan
                 )
-                layer.setncatts({k: v for k, v in own.attrs.items() if k != "_FillValue"})
+                layer.setncatts(
+                    {key: value for key, value in template.attrs.items() if key != "_FillValue"}
+                )
                 if "spatial_ref" in frame.coords:
                     layer.setncattr("grid_mapping", "spatial_ref")
             yield {name: file[name] for name in names}

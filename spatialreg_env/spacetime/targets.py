@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 import shapely
 import xarray as xr
+from pyproj import CRS
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.data.table import require_frame, series_in
 from spatialreg_env.errors import DataError, DataWarning, count, some, warn, which_rows
 from spatialreg_env.mapping.maps import georeferenced, located
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.prediction.areas import points_in, shapes_of
-from spatialreg_env.space.crs import reproject
-from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.crs import degrees_per_unit
+from spatialreg_env.space.geometry import has_geometry, is_points, joined
+from spatialreg_env.space.outlines import in_true_lengths
 from spatialreg_env.space.sites import Sites, warn_if_far
 
 # The names of the results' own dimensions and layers.
@@ -29,7 +32,7 @@ _TAKEN = re.compile(
 
 
 @dataclass(frozen=True)
-class Targets:
+class NetworkTargets:
     """Target i is the mean of `points[starts[i] : starts[i + 1]]`, in the stations' metric.
 
     `xy` has a place for each in the targets' own `crs`.
@@ -39,14 +42,14 @@ class Targets:
     starts: Array
     labels: pd.Index
     xy: Array
-    crs: Any = None
+    crs: CRS | None = None
     raster: Raster | None = None
     are_areas: bool = False
     boundary: str | None = None
-    outlines: Any = None
+    outlines: Array | None = None
 
     @classmethod
-    def at(cls, places: Array) -> "Targets":
+    def at(cls, places: Array) -> "NetworkTargets":
         """Plain points."""
         return cls(places, np.arange(len(places) + 1), pd.RangeIndex(len(places)), places)
 
@@ -64,11 +67,13 @@ class Targets:
         return (np.add.reduceat(values, self.starts[:-1]).T / np.diff(self.starts)).T
 
     def covariances(self, model: VariogramModel, stations: Array) -> tuple[Array, Array]:
-        """With the stations, and of each target with itself."""
+        """The targets' covariances with the stations, and their variances."""
+        covariance = SpatialCovariance(model)
         if not self.are_areas:
-            return model._between(self.points, stations), np.full(len(self), model._variance)
-        towards = [model._between(own, stations).mean(axis=0) for own in self.each()]
-        return np.array(towards), np.array([model._between(own, own).mean() for own in self.each()])
+            return covariance.between(self.points, stations), covariance.variances(self.points)
+        towards = [covariance.between(points, stations).mean(axis=0) for points in self.each()]
+        variances = [covariance.between(points, points).mean() for points in self.each()]
+        return np.array(towards), np.array(variances)
 
     def distances(self, stations: Array) -> Array:
         """To the nearest station; for a polygon, on average."""
@@ -84,7 +89,7 @@ class Targets:
         """Their sizes."""
         return (len(self.raster.y), len(self.raster.x)) if self.raster else (len(self),)
 
-    def laid_out(self, values: Array, empty: Any = np.nan) -> Array:
+    def laid_out(self, values: Array, empty: float = np.nan) -> Array:
         """With the last axis, that of the targets, in that shape."""
         if self.raster is None:
             return values
@@ -93,11 +98,9 @@ class Targets:
         return cells
 
     def dataset(self, layers: dict[str, Any], first: pd.Index, attrs: dict[str, Any]) -> xr.Dataset:
-        """The layers, with their coordinates. `first` labels the dimension before those of
-        space.
-        """
+        """The layers with their coordinates. `first` labels the dimension before those of space."""
         if self.raster is None:
-            places = {name: (self.dims, own) for name, own in zip("xy", self.xy.T, strict=True)}
+            places = {"x": (self.dims, self.xy[:, 0]), "y": (self.dims, self.xy[:, 1])}
             if self.are_areas:
                 places["outline"] = (self.dims, shapely.to_wkt(self.outlines))
             coords = {first.name: first, self.dims[0]: np.asarray(self.labels), **places}
@@ -109,27 +112,27 @@ class Targets:
         return georeferenced(xr.Dataset(layers, coords, attrs), self.raster, self.crs)
 
 
-def read_targets(table: pd.DataFrame, stations: Sites, label: str | None) -> Targets:
+def read_network_targets(table: pd.DataFrame, stations: Sites, label: str | None) -> NetworkTargets:
     """Points that fill a regular grid become a raster, unless they have a `label`."""
     table = require_frame(table, "targets")
     if has_geometry(table) and not is_points(table):
         targets = _zones(table, stations, label)
     else:
-        table, own = located(stations, table, None, None)
-        raster = None if label else find_raster(own.xy, table.attrs.get("cell"))
+        table, sites = located(stations, table, None, None)
+        raster = None if label else find_raster(sites.xy, table.attrs.get("cell"))
         if raster is not None and not ("cell" in table.attrs or _is_filled(raster)):
             raster = None
         outline = table.attrs.get("boundary") if raster else None
         if outline and not shapely.intersects_xy(
-            shapely.from_wkt(outline), *own.xy[len(own.xy) // 2]
+            shapely.from_wkt(outline), *sites.xy[len(sites.xy) // 2]
         ):
             outline = None
         labels = _labels(
             table.index if label is None else pd.Index(series_in(table, label)), "site"
         )
-        places = _in_metric(own.xy, own.crs, stations)
-        targets = Targets(
-            places, np.arange(len(table) + 1), labels, own.xy, own.crs, raster, boundary=outline
+        places = _in_metric(sites.xy, sites.crs, stations)
+        targets = NetworkTargets(
+            places, np.arange(len(table) + 1), labels, sites.xy, sites.crs, raster, boundary=outline
         )
     if len(stations.xy) > 1:
         warn_if_far(stations.metric, targets.points[targets.starts[:-1]])
@@ -137,6 +140,7 @@ def read_targets(table: pd.DataFrame, stations: Sites, label: str | None) -> Tar
 
 
 def _is_filled(raster: Raster) -> bool:
+    """Whether scattered points fill so much of a lattice that they were meant as a grid."""
     return (
         min(len(raster.x), len(raster.y)) >= 3
         and 4 * len(raster.rows) > len(raster.x) * len(raster.y) > 24
@@ -149,16 +153,20 @@ def _labels(index: pd.Index, default: str) -> pd.Index:
     return plain if is_free and not _TAKEN.fullmatch(plain.name) else plain.rename(default)
 
 
-def _in_metric(xy: Array, crs: Any, stations: Sites) -> Array:
-    moved = reproject(xy, crs, stations.crs)
-    if np.isnan(moved).any() or (stations.frame is not None and (np.abs(moved) > [360, 90]).any()):
+def _in_metric(xy: Array, crs: CRS | None, stations: Sites) -> Array:
+    sites = stations.at(xy, crs)
+    is_off_globe = False
+    if stations.crs is not None and stations.crs.is_geographic:
+        is_off_globe = bool((np.abs(sites.xy[:, 1]) * degrees_per_unit(stations.crs) > 90).any())
+    if sites.missing.any() or is_off_globe:
         raise DataError(
             "Some targets have no place in the stations' CRS. Give the targets their own CRS."
         )
-    return moved if stations.frame is None else stations.frame.metres(moved)
+    return sites.metric
 
 
-def _zones(table: Any, stations: Sites, label: str | None) -> Targets:
+def _zones(table: pd.DataFrame, stations: Sites, label: str | None) -> NetworkTargets:
+    table = table.set_geometry(joined(np.asarray(table.geometry.array), table.crs), crs=table.crs)
     if (broken := ~table.geometry.is_valid & table.geometry.notna()).any():
         warn(
             f"Repaired {count(int(broken.sum()), 'polygon')} that crossed itself "
@@ -177,11 +185,12 @@ def _zones(table: Any, stations: Sites, label: str | None) -> Targets:
         labels = pd.Index(labels, name=label)
     if (empty := ~(shapely.area(shapes) > 0)).any():
         raise DataError(f"Some polygons have no area ({some(labels[empty])}). Drop them.")
-    found = list(map(points_in, shapes))
-    starts = np.cumsum([0, *map(len, found)])
+    true_shapes, true_crs = in_true_lengths(shapes, table.crs or stations.crs)
+    fillings = list(map(points_in, true_shapes))
+    starts = np.cumsum([0, *map(len, fillings)])
     inside = shapely.get_coordinates(shapely.point_on_surface(shapes))
-    places = _in_metric(np.vstack(found), table.crs, stations)
-    return Targets(
+    places = _in_metric(np.vstack(fillings), true_crs, stations)
+    return NetworkTargets(
         places,
         starts,
         _labels(labels, "zone"),

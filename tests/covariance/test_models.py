@@ -6,6 +6,7 @@ from scipy import special
 
 import spatialreg_env as sre
 from spatialreg_env.covariance.correlation import KERNELS
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import OptionError
 
 T = np.array([0.01, 0.5, 1.0, 2.5])
@@ -33,7 +34,12 @@ def test_formulas_and_validity(name):
     assert model(0) == 0
     places = np.random.default_rng(0).uniform(0, 100, (80, 2))
     contrasts = np.eye(80) - 1 / 80
-    assert np.linalg.eigvalsh(contrasts @ model._between(places, places) @ contrasts)[0] > -1e-9
+    assert (
+        np.linalg.eigvalsh(
+            contrasts @ SpatialCovariance(model).between(places, places) @ contrasts
+        )[0]
+        > -1e-9
+    )
     if KERNELS[model.name].bounded and name != "spherical":
         assert model(model.practical_range) == pytest.approx(0.5 + 2 * 0.95)
 

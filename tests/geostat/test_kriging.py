@@ -10,6 +10,7 @@ from scipy import stats
 import spatialreg_env as sre
 from spatialreg_env._common import unwrap
 from spatialreg_env.covariance.correlation import KERNELS
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import (
     DataError,
     FitWarning,
@@ -76,7 +77,9 @@ def test_anisotropy_is_recovered():
     truth = sre.VariogramModel("exponential", psill=1, range=0.15, angle=60, ratio=0.3)
     for _ in range(6):
         data = pd.DataFrame(random.uniform(size=(700, 2)), columns=["x", "y"])
-        data["z"] = synthetic_field(random, truth._warp(data.to_numpy()), 1, 1)
+        data["z"] = synthetic_field(
+            random, SpatialCovariance(truth).isotropic(data.to_numpy()), 1, 1
+        )
         model = sre.krige(
             "z ~ 1", data, model="exponential", anisotropy=True, cutoff=0.3, **XY
         ).model

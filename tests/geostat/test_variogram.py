@@ -10,7 +10,8 @@ from scipy.spatial.distance import pdist
 import spatialreg_env as sre
 from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.errors import DataError, FitWarning, OptionError
-from spatialreg_env.geostat.variogram_fit import Bins, fit_variogram
+from spatialreg_env.geostat.bins import Bins
+from spatialreg_env.geostat.variogram_fit import fit_variogram
 
 XY = {"coords": ("x", "y")}
 

@@ -13,7 +13,8 @@ from spatialreg_env import spacetime
 from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, FitWarning, OptionError, TooLargeError
 from spatialreg_env.spacetime import pairs
-from spatialreg_env.spacetime.fitting import KINDS, Family
+from spatialreg_env.spacetime.fitting import KINDS, ModelSpace
+from spatialreg_env.spacetime.models import structure_of
 from tests.support import quiet, synthetic_network
 
 WELLS = sre.datasets.wells_synthetic()
@@ -77,9 +78,9 @@ def test_an_exact_variogram_gives_its_model_back(known, kind):
     }[kind]
     table = known.variogram.table
     table["gamma"] = truth(table["distance"], table["time_apart"])
-    family = Family(table, kind, "exponential", "exponential")
+    space = ModelSpace(table, kind, "exponential", "exponential")
     np.testing.assert_allclose(
-        family.model(family.least_squares())(table["distance"], table["time_apart"]),
+        space.model(space.least_squares())(table["distance"], table["time_apart"]),
         table["gamma"],
         rtol=0.02,
     )
@@ -87,14 +88,13 @@ def test_an_exact_variogram_gives_its_model_back(known, kind):
 
 @given(st.sampled_from(KINDS), st.lists(st.floats(0, 1), min_size=7, max_size=7))
 def test_whatever_a_fit_tries_is_valid(known, kind, shares):
-    family = Family(known.variogram.table, kind, "spherical", "matern")
-    low, high = family.bounds
-    model = family.model(low + (high - low) * shares[: len(low)])
-    points = unwrap(known).solver.points[:70]
-    covariance = model._covariance(
-        cdist(points[:, :2], points[:, :2]), np.abs(points[:, 2:] - points[:, 2])
-    )
-    assert np.linalg.eigvalsh(covariance)[0] > -1e-10 * model._variance
+    space = ModelSpace(known.variogram.table, kind, "spherical", "matern")
+    low, high = space.bounds
+    structure = structure_of(space.model(low + (high - low) * shares[: len(low)]))
+    readings = unwrap(known).readings
+    places, times = readings.places[:70], readings.times[:70]
+    covariance = structure.covariance(cdist(places, places), np.abs(times[:, None] - times))
+    assert np.linalg.eigvalsh(covariance)[0] > -1e-10 * structure.variance
 
 
 def test_the_automatic_fit_predicts_as_well_as_the_truth_and_knows_its_errors(known, fitted):

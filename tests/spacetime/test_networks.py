@@ -9,6 +9,7 @@ import xarray as xr
 
 import spatialreg_env as sre
 from spatialreg_env import spacetime
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -80,7 +81,7 @@ def test_the_errors_of_idw_are_those_of_its_weights():
     xy = np.vstack([POINTS[:1], own[["x", "y"]]])
     weights = np.linalg.norm(xy[1:] - xy[0], axis=1) ** -2.0
     contrast = np.append(-1, weights / weights.sum())
-    expected = contrast @ (MODEL._between(xy, xy) + np.eye(len(xy))) @ contrast
+    expected = contrast @ (SpatialCovariance(MODEL).between(xy, xy) + np.eye(len(xy))) @ contrast
     assert float(found["sd"].sel(time=time)[0]) ** 2 == pytest.approx(expected)
 
 

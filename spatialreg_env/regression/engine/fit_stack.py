@@ -9,12 +9,12 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.formula.terms.base import DiagonalPenalty
+from spatialreg_env.numerics.newton import Bounds, Iterates, descend
 from spatialreg_env.numerics.stacks import inner, product, transposed
 from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point, PredictionError
 from spatialreg_env.regression.engine.fit import PERFECT, prepare
 from spatialreg_env.regression.engine.gram import Gram
 from spatialreg_env.regression.engine.loss import Deviance, Quadratic
-from spatialreg_env.regression.engine.newton import Places, descend
 from spatialreg_env.regression.engine.outer import GAP
 from spatialreg_env.regression.engine.prior import Penalties
 
@@ -49,24 +49,24 @@ def fit_stack(
     )
     everyone = np.arange(len(y))
     now = surface.at(everyone, params)
-    converged = descend(surface, now, penalties.bounds)[0]
+    converged = descend(surface, now, Bounds(*penalties.bounds))[0]
     return _point(surface.criterion, now.params).mode.coef, converged
 
 
 @dataclass(frozen=True)
 class _Stack:
     criterion: Criterion
-    is_exact: bool = True
+    has_one_curvature: bool = True
 
-    def at(self, which: Array, params: Array) -> Places:
+    def at(self, which: Array, params: Array) -> Iterates:
         point = _point(self.criterion.members(which), params)
         gradient = point.gradient.reshape(params.shape)
-        return Places(params, point.value, gradient, np.ones(len(which), dtype=bool))
+        return Iterates(params, point.value, gradient, np.ones(len(which), dtype=bool))
 
     def accept(self) -> None:
         """Inner fits are exact, so there is nothing to remember."""
 
-    def curvature(self, which: Array, places: Places, exact: Array) -> Array:
+    def curvature(self, which: Array, places: Iterates, exact: Array) -> Array:
         own, steps = self.criterion.members(which), GAP * np.eye(places.params.shape[1])
         moved = [_point(own, places.params + step).gradient - places.gradient for step in steps]
         matrix = np.stack(moved, axis=1) / GAP

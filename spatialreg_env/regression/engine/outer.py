@@ -7,10 +7,10 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import FitError
+from spatialreg_env.numerics.newton import Bounds, Iterates, descend
 from spatialreg_env.regression.engine import information
 from spatialreg_env.regression.engine.criteria import Criterion, Point
 from spatialreg_env.regression.engine.loss import Quadratic
-from spatialreg_env.regression.engine.newton import Places, descend
 
 # The step by which gradients are differenced.
 GAP = 1e-4
@@ -59,7 +59,7 @@ def minimise(
         del trial
     surface, now = _One(criterion, point), _places(point)
     del point
-    converged, steps = descend(surface, now, bounds)
+    converged, steps, _ = descend(surface, now, Bounds(*bounds))
     return Optimum(surface.point, bool(converged[0]), int(steps[0]))
 
 
@@ -73,11 +73,11 @@ class _One:
     before: tuple[Array, Array] | None = None
 
     @property
-    def is_exact(self) -> bool:
+    def has_one_curvature(self) -> bool:
         is_averaged = information.suits(self.criterion, self.point)
         return isinstance(self.criterion.loss, Quadratic) and not is_averaged
 
-    def at(self, which: Array, params: Array) -> Places:
+    def at(self, which: Array, params: Array) -> Iterates:
         self.trial = None  # A field's is large, so it goes before the next is made.
         self.trial = self.criterion(params[0], self.point)
         if self.trial is None:
@@ -88,7 +88,7 @@ class _One:
         assert self.trial is not None
         self.before, self.point = (self.point.params, self.point.gradient), self.trial
 
-    def curvature(self, which: Array, places: Places, exact: Array) -> Array:
+    def curvature(self, which: Array, places: Iterates, exact: Array) -> Array:
         if not exact[0] and information.suits(self.criterion, self.point):
             matrix = information.average_information(self.point, self.before)
             if matrix is not None:
@@ -96,6 +96,6 @@ class _One:
         return hessian(self.criterion, self.point, exact=bool(exact[0]))[None]
 
 
-def _places(point: Point) -> Places:
+def _places(point: Point) -> Iterates:
     parts = point.params, point.value, point.gradient, point.mode.converged
-    return Places(*(np.array([part]) for part in parts))
+    return Iterates(*(np.array([part]) for part in parts))

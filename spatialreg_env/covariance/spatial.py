@@ -1,0 +1,70 @@
+"""The covariance between places that a variogram model describes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from spatialreg_env._common import Array
+from spatialreg_env.covariance.base import Covariance
+from spatialreg_env.covariance.correlation import KERNELS
+from spatialreg_env.covariance.model import VariogramModel
+
+
+@dataclass(frozen=True)
+class SpatialCovariance(Covariance):
+    """Points are places. The model's nugget is each sample's own noise, and is left out."""
+
+    model: VariogramModel
+
+    @property
+    def is_bounded(self) -> bool:
+        return KERNELS[self.model.name].bounded
+
+    @property
+    def variance(self) -> float:
+        """The covariance at a distance of 0."""
+        return self.model.psill * KERNELS[self.model.name].at_zero
+
+    def at_ranges(self, distances: Array) -> Array:
+        """The covariance at distances that are measured in multiples of the range."""
+        model = self.model
+        return model.psill * KERNELS[model.name].correlation(distances, model.shape)
+
+    def isotropic(self, places: Array) -> Array:
+        """Coordinates in which the model is the same in every direction, with a range of 1."""
+        model = self.model
+        if model.ratio == 1:
+            return places / model.range
+        sine, cosine = np.sin(np.radians(model.angle)), np.cos(np.radians(model.angle))
+        turn = np.array([[sine, cosine / model.ratio], [cosine, -sine / model.ratio]])
+        return np.concatenate([places[..., :2] @ turn, places[..., 2:]], axis=-1) / model.range
+
+    def paired(self, first: Array, second: Array) -> Array:
+        steps = self.isotropic(first - second)
+        return self.at_ranges(np.sqrt(np.einsum("...a,...a->...", steps, steps)))
+
+    def between(self, first: Array, second: Array) -> Array:
+        # Map coordinates are large, so a nearby origin keeps the digits of short distances.
+        origin = second[0]
+        return self.at_ranges(
+            cdist(self.isotropic(first - origin), self.isotropic(second - origin))
+        )
+
+    def within(self, sets: Array) -> Array:
+        return self.at_ranges(pair_distances(self.isotropic(sets - sets[:, :1])))
+
+    def variances(self, points: Array) -> Array:
+        return np.full(points.shape[:-1], self.variance)
+
+
+def pair_distances(sets: Array) -> Array:
+    """For a stack of sets of places, the distances in each, laid out as by `Covariance.within`."""
+    set_count, size, _ = sets.shape
+    by_axis = np.ascontiguousarray(sets.T)
+    squares = np.empty((size * (size - 1) // 2, set_count))
+    for row in range(1, size):
+        steps = by_axis[:, :row] - by_axis[:, row, None]
+        start = row * (row - 1) // 2
+        np.einsum("aim,aim->im", steps, steps, out=squares[start : start + row])
+    return np.sqrt(squares, out=squares)

@@ -1,0 +1,92 @@
+"""The bins of a sample variogram, as a model is fitted to them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.covariance.correlation import KERNELS
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.geostat.binning import Binning
+
+# Fewer pairs or bins than these cannot carry three parameters.
+_FEWEST_PAIRS, _FEWEST_BINS = 30, 3
+# A bin's sector is represented by these directions, in multiples of its tolerance.
+_ACROSS_SECTOR = np.linspace(-6 / 7, 6 / 7, 7)
+
+
+class Geometry(NamedTuple):
+    """A variogram model's parameters other than its nugget and sill."""
+
+    range: float = 1.0
+    shape: float = 1.0
+    angle: float = 0.0
+    ratio: float = 1.0
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The bins that hold a pair. Each gathers pairs within ± `tolerance` of its `direction`."""
+
+    pairs: Array
+    distance: Array
+    gamma: Array
+    direction: Array
+    tolerance: float = 90.0
+
+    @classmethod
+    def of(cls, binning: Binning, sums: Array, gamma: Array) -> "Bins":
+        """From the result of `Binning.sums`, and a semivariance for each of its bins."""
+        pairs, distances = sums[:2]
+        is_filled = pairs > 0
+        direction = np.broadcast_to(np.array(binning.directions or [0.0])[:, None], pairs.shape)
+        return cls(
+            pairs[is_filled].astype(int),
+            distances[is_filled] / pairs[is_filled],
+            gamma[is_filled],
+            direction[is_filled],
+            binning.tolerance,
+        )
+
+    def columns(self, *, directional: bool) -> dict[str, Array]:
+        """The columns of a user's table."""
+        columns = {"pairs": self.pairs, "distance": self.distance, "gamma": self.gamma}
+        return columns | {"direction": self.direction} if directional else columns
+
+    @property
+    def are_too_few(self) -> bool:
+        """Whether no model can be fitted."""
+        return bool(self.pairs.sum() < _FEWEST_PAIRS or (self.distance > 0).sum() < _FEWEST_BINS)
+
+    @property
+    def nearest(self) -> float:
+        """The least distance above 0."""
+        return float(self.distance[self.distance > 0].min())
+
+    @property
+    def root_weights(self) -> Array:
+        """Roots of the weights, pairs ÷ distance², scaled to a mean square of 1."""
+        roots = np.sqrt(self.pairs) / np.maximum(self.distance, self.nearest)
+        return roots / np.sqrt((roots**2).mean())
+
+    def sector(self, direction: Array | float) -> Array:
+        """Directions that stand for the sector about each of these, along a new last axis."""
+        return np.asarray(direction)[..., None] + self.tolerance * _ACROSS_SECTOR
+
+    def support(self, model: VariogramModel) -> bool:
+        """Whether the bins differ from a flat line, in the model's way, by more than chance."""
+        flat = np.average(self.gamma, weights=self.pairs)
+        curve = model(np.maximum(self.distance, 1e-12 * self.distance.max()), self.direction)
+        curve = curve - np.average(curve, weights=self.pairs)
+        # Without structure, a bin's variance is about 2·γ² / pairs.
+        score = self.pairs @ (curve * (self.gamma - flat))
+        return bool(score > 2.5 * flat * np.sqrt(2 * self.pairs @ curve**2))
+
+    def rise(self, name: str, geometry: Geometry) -> Array:
+        """The semivariance in each bin of a model with a partial sill of 1 and no nugget."""
+        kernel, ranges_apart = KERNELS[name], self.distance[:, None] / geometry.range
+        if geometry.ratio < 1:
+            turn = np.radians(self.sector(self.direction) - geometry.angle)
+            ranges_apart = ranges_apart * np.hypot(np.cos(turn), np.sin(turn) / geometry.ratio)
+        return kernel.at_zero - kernel.correlation(ranges_apart, geometry.shape).mean(axis=1)

@@ -1,0 +1,158 @@
+"""What is to be kriged: a regression's residuals, and how much of its trend is estimated again."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+
+from spatialreg_env._common import Array
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.geostat.link_residuals import LinkResiduals, link_residuals
+from spatialreg_env.geostat.sample_variogram import BinnedVariogram, of_residuals
+from spatialreg_env.gp.neighbours import NearestSamples, Neighbourhood
+from spatialreg_env.regression.model import RegressionModel
+from spatialreg_env.space.sites import place_codes
+
+# A family cannot have a scale of 0: its noise is kept at this share of the residuals', or more.
+_LEAST_NOISE = 1e-4
+# With more samples than this, the variogram reaches only as far as so many neighbours do.
+_MANY_SAMPLES, _VARIOGRAM_NEIGHBOURS = 3000, 1000
+
+
+@dataclass(frozen=True)
+class SampleLayout:
+    """The places of the samples, with what is derived from them once for all candidate models."""
+
+    places: Array
+
+    @cached_property
+    def tree(self) -> KDTree:
+        """For finding nearby samples."""
+        return KDTree(self.places)
+
+    @cached_property
+    def groups(self) -> Array:
+        """A number for each sample, which is the same for samples at one place."""
+        return place_codes(self.places)
+
+    def binning(
+        self,
+        cutoff: float | None = None,
+        width: float | None = None,
+        directions: tuple[float, ...] | None = None,
+    ) -> Binning:
+        """The bins of a variogram to krige with. By default they end where kriging does."""
+        binning = Binning.of(self.places, cutoff, width, directions)
+        if cutoff is None and len(self.places) > _MANY_SAMPLES:
+            probes = self.places[np.argsort(self.groups)[:: len(self.places) // 100]]
+            reach = float(np.median(self.tree.query(probes, [_VARIOGRAM_NEIGHBOURS])[0]))
+            if 0 < reach < binning.cutoff:
+                binning = Binning.of(self.places, reach, width, directions)
+        return binning
+
+
+@dataclass(frozen=True)
+class KrigingProblem:
+    """A regression's residuals. With `mean`, the trend is that known constant instead.
+
+    `matrix` and `offset` are the regression's at the samples.
+    """
+
+    fit: RegressionModel
+    residuals: LinkResiduals
+    layout: SampleLayout
+    matrix: ModelMatrix
+    offset: Array
+    neighbourhood: Neighbourhood
+    mean: float | None = None
+
+    @classmethod
+    def of(
+        cls, fit: RegressionModel, neighbourhood: Neighbourhood, mean: float | None = None
+    ) -> "KrigingProblem":
+        """Take the residuals of a fit whose samples have places."""
+        residuals = link_residuals(fit)
+        layout = SampleLayout(residuals.sites.metric)
+        return cls(fit, residuals, layout, *fit.model_matrix(), neighbourhood, mean)
+
+    @property
+    def search(self) -> NearestSamples:
+        """Finds the samples in a target's neighbourhood."""
+        return NearestSamples(self.neighbourhood, self.layout.tree, self.residuals.values)
+
+    @property
+    def is_global(self) -> bool:
+        """Whether one system serves all targets."""
+        return self.neighbourhood.is_global(self.fit.nobs)
+
+    @property
+    def estimates_trend(self) -> bool:
+        """Whether kriging estimates the trend again.
+
+        That would free a trend of its shape constraints, and a neighbourhood is too small for any
+        trend but a linear model's.
+        """
+        if self.mean is not None or self.fit.spec.engine == "pygam":
+            return False
+        return self.is_global or self.fit.spec.kind == "LM"
+
+    @property
+    def allows_unbounded(self) -> bool:
+        """Whether a variogram may lack a sill, which needs a mean that kriging estimates."""
+        return self.estimates_trend and self.fit.spec.formula.fixed.intercept
+
+    def trend_columns(self, matrix: ModelMatrix) -> Array:
+        """The columns whose coefficients have the `penalty`; none if the mean is known."""
+        if self.mean is not None:
+            return np.empty((len(matrix.dense), 0))
+        return self.fit.posterior.solution.prior.matrix(matrix).toarray()
+
+    @property
+    def coefficients(self) -> Array:
+        """The regression's coefficients for those columns."""
+        return self.fit.posterior.solution.u if self.mean is None else np.empty(0)
+
+    @property
+    def penalty(self) -> Array:
+        """The prior precision of those coefficients."""
+        if self.mean is not None:
+            return np.empty((0, 0))
+        solution = self.fit.posterior.solution
+        blocks = [solution.prior.dense_precision]
+        if solution.prior.penalties.plan is not None:
+            blocks.append(solution.prior.sparse_precision.toarray())
+        return linalg.block_diag(*blocks) / solution.scale
+
+    def trend_at(self, matrix: ModelMatrix, offset: Array) -> Array:
+        """The trend as the regression has it, or as it is known."""
+        return offset + (matrix.dot(self.fit.posterior.coef) if self.mean is None else self.mean)
+
+    @property
+    def centred(self) -> Array:
+        """The link-scale residuals about that trend."""
+        trend = self.trend_at(self.matrix, self.offset)
+        return self.residuals.values + self.fit.posterior.eta - trend
+
+    def variogram(
+        self,
+        cutoff: float | None = None,
+        width: float | None = None,
+        directions: tuple[float, ...] | None = None,
+    ) -> BinnedVariogram:
+        """The sample variogram to fit a model to."""
+        return of_residuals(self.residuals, self.layout.binning(cutoff, width, directions))
+
+    def split_nugget(self, model: VariogramModel) -> tuple[float, float]:
+        """Divide the nugget into the family's scale φ, and the variance of the field that no two
+        samples share.
+        """
+        family, noise = self.fit.spec.family, self.residuals.typical_noise
+        if family.is_linear:
+            return model.nugget / noise, 0.0
+        if family.has_scale:
+            return max(model.nugget, _LEAST_NOISE * float(self.residuals.values.var())) / noise, 0.0
+        return 1.0, 0.0 if self.residuals.is_binary else max(model.nugget - noise, 0.0)
