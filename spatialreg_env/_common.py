@@ -9,6 +9,10 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+# One number for a single problem, or an array with one for each problem of a stack.
+Scalars: TypeAlias = Any
+# A dense or a sparse matrix. Where a docstring says so, a vector stands for a diagonal one.
+Matrix: TypeAlias = Any
 Inner = TypeVar("Inner", covariant=True)
 
 # Elements in the temporary matrix of one chunk: 16 MB of floats.

@@ -19,7 +19,7 @@ from spatialreg_env.geostat import binning
 from spatialreg_env.gp import neighbourhood
 from spatialreg_env.mapping import tiles
 from spatialreg_env.prediction.transform import Transform
-from spatialreg_env.regression.engine import information
+from spatialreg_env.regression.engine import field
 from spatialreg_env.regression.engine.loss import Deviance
 from tests.support import quiet, synthetic_field, synthetic_survey
 
@@ -150,7 +150,7 @@ def test_average_information_ends_at_the_same_fit(terms, monkeypatch):
     door = sre.gamm if "s(a)" in terms else sre.glmm
     with quiet():
         plain = door(f"z ~ b + {terms}", data, **XY)
-        monkeypatch.setattr(information, "_MANY_SITES", 0)
+        monkeypatch.setattr(field, "MANY_SITES", 0)
         averaged = door(f"z ~ b + {terms}", data, **XY)
     assert averaged.converged
     np.testing.assert_allclose(averaged.predict(), plain.predict(), rtol=1e-4)

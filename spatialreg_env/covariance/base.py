@@ -30,6 +30,10 @@ class Covariance(ABC):
             matrix[part] = self.paired(first[part, None], second)
         return matrix
 
+    def among(self, points: Array) -> Array:
+        """Each point of a set with each other."""
+        return self.between(points, points)
+
     def within(self, sets: Array) -> Array:
         """For a stack of small sets of points, the covariances below each set's diagonal.
 

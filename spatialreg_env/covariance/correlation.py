@@ -27,11 +27,15 @@ class Kernel:
 
     One that is not `bounded` is −t^shape, a covariance up to a constant that any unknown mean
     absorbs. The definitions are those of Chilès and Delfiner (2012, section 2.5).
+
+    Holding t at `negligible_from` keeps a matrix clear of subnormal numbers, which slow its
+    factorisation manyfold.
     """
 
     correlation: Callable[[Array, float], Array]
     bounded: bool = True
     shapes: Shapes | None = None
+    negligible_from: float = np.inf
 
     @property
     def at_zero(self) -> float:
@@ -70,10 +74,10 @@ def _matern(t: Array, smoothness: float) -> Array:
 
 
 KERNELS = {
-    "exponential": Kernel(lambda t, _: np.exp(-t)),
+    "exponential": Kernel(lambda t, _: np.exp(-t), negligible_from=90),
     "spherical": Kernel(_spherical),
-    "gaussian": Kernel(lambda t, _: np.exp(-t * t)),
-    "matern": Kernel(_matern, shapes=Shapes(0.5, 20, (0.2, 5))),
+    "gaussian": Kernel(lambda t, _: np.exp(-t * t), negligible_from=9),
+    "matern": Kernel(_matern, shapes=Shapes(0.5, 20, (0.2, 5)), negligible_from=90),
     "power_exponential": Kernel(
         lambda t, power: np.exp(-(t**power)), shapes=Shapes(1, 2, (0.3, 2))
     ),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.base import Covariance
 from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.covariance.model import VariogramModel
@@ -50,6 +50,17 @@ class SpatialCovariance(Covariance):
         return self.at_ranges(
             cdist(self.isotropic(first - origin), self.isotropic(second - origin))
         )
+
+    def among(self, points: Array) -> Array:
+        """A fit asks for this at every step, so only half of it is computed."""
+        places, matrix = self.isotropic(points - points[0]), np.empty((len(points), len(points)))
+        negligible_from = KERNELS[self.model.name].negligible_from
+        for part in chunks(len(places), len(places), 60_000):
+            distances = cdist(places[part], places[: part.stop])
+            block = self.at_ranges(np.minimum(distances, negligible_from, out=distances))
+            matrix[part, : part.stop] = block
+            matrix[: part.stop, part] = block.T
+        return matrix
 
     def within(self, sets: Array) -> Array:
         return self.at_ranges(pair_distances(self.isotropic(sets - sets[:, :1])))

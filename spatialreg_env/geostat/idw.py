@@ -147,7 +147,7 @@ class InverseDistanceModel(InterpolationModel):
         for part, rows, distances, weights in self._weights(places, groups):
             if rows is None:
                 if among_all is None:
-                    among_all = covariance.between(samples, samples)
+                    among_all = covariance.among(samples)
                 within = ((weights @ among_all) * weights).sum(axis=1)
             else:
                 near = samples[rows]

@@ -43,7 +43,7 @@ class DenseProcess(GaussianProcess):
         information is singular.
         """
         points = observations.points
-        matrix = covariance.between(points, points) if among is None else among.copy()
+        matrix = covariance.among(points) if among is None else among.copy()
         matrix[np.diag_indices_from(matrix)] += observations.noise
         offset = 0.0 if covariance.is_bounded else definite_offset(matrix)
         if offset:
@@ -125,7 +125,7 @@ class DenseProcess(GaussianProcess):
     def error_covariance(self, points: Array, trend: Array) -> Array:
         towards = self.towards(points)
         explained, trend_errors = self.factor.whiten(towards), self._trend_errors(towards, trend)
-        prior = self.covariance.between(points, points) + self.offset
+        prior = self.covariance.among(points) + self.offset
         return prior - explained @ explained.T + trend_errors @ trend_errors.T
 
     def precision(self) -> Array:

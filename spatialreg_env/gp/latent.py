@@ -77,7 +77,7 @@ def latent_process(
 
     `start` has valid coefficients for the trend, and with `holds_trend` they stay as they are.
     """
-    among = covariance.between(observations.points, observations.points)
+    among = covariance.among(observations.points)
     among[np.diag_indices_from(among)] += responses.micro_variance
     trend, penalty = observations.trend, observations.penalty
     penalty = np.zeros((len(start),) * 2) if penalty is None else penalty

@@ -24,7 +24,7 @@ def weighted_error_covariance(
     """
     used = np.unique(weights.indices)
     used_points, used_weights = observations.points[used], weights[:, used]
-    total = covariance.between(points, points)
+    total = covariance.among(points)
     for block in np.array_split(np.arange(len(used)), 1 + len(used) ** 2 // 4_000_000):
         if len(block) == 0:
             continue

@@ -1,19 +1,18 @@
 """The inverse Cholesky factor, through which every solve becomes a matrix product."""
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg import lapack
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Scalars
 from spatialreg_env.numerics.stacks import diagonal_of
 
 _SMALL = 64
 
 
-def inverse_factor(matrix: Array) -> tuple[Array, Any]:
-    """L⁻¹ and log det for a matrix L·Lᵀ, or a stack. Raises LinAlgError unless positive
-    definite.
+def inverse_factor(matrix: Array) -> tuple[Array, Scalars]:
+    """L⁻¹ and the log determinant of a matrix L·Lᵀ, or of each in a stack.
+
+    Raises LinAlgError unless the matrix is positive definite.
     """
     if matrix.shape[-1] == 0:
         return matrix, 0.0

@@ -9,7 +9,6 @@ is not zero, and the recurrence of Takahashi et al. (1973) gives just that, roun
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +26,7 @@ class Round:
 
     start: int
     stop: int
-    links: Any
+    links: sparse.csr_array
 
     @property
     def entries(self) -> tuple[Array, Array]:
@@ -35,7 +34,7 @@ class Round:
         rows = np.repeat(np.arange(self.stop - self.start), np.diff(self.links.indptr))
         return rows, self.links.indices + (self.stop - self.start)
 
-    def with_values(self, values: Array) -> Any:
+    def with_values(self, values: Array) -> sparse.csr_array:
         """The links, holding `values`."""
         return sparse.csr_array((values, self.links.indices, self.links.indptr), self.links.shape)
 
@@ -43,10 +42,10 @@ class Round:
 class Plan:
     """The order of elimination for every matrix with a given pattern."""
 
-    def __init__(self, pattern: Any) -> None:
+    def __init__(self, pattern: sparse.csr_array) -> None:
         size = pattern.shape[0]
         graph = sparse.csr_array(pattern + sparse.eye_array(size)).astype(bool)
-        left, found = np.arange(size), []
+        left, eliminations = np.arange(size), []
         ties = np.random.RandomState(0).permutation(size) / size
         while len(left) > 0:
             degree = np.diff(graph.indptr)
@@ -55,7 +54,7 @@ class Plan:
             if chosen.mean() < 0.25 and (len(left) < 300 or degree.mean() > 0.05 * len(left)):
                 break
             links = graph[chosen][:, ~chosen]
-            found.append((left[chosen], left[~chosen], links))
+            eliminations.append((left[chosen], left[~chosen], links))
             graph = sparse.csr_array(graph[~chosen][:, ~chosen] + links.T @ links)
             left = left[~chosen]
             if graph.nnz > _MOST_DENSE**2 / 8 and len(left) > _MOST_DENSE:
@@ -65,12 +64,12 @@ class Plan:
                 f"The crossed or CAR effects tie {len(left):,} levels together, and "
                 f"{_MOST_DENSE:,} is the most. Merge levels, or drop one of the grouping factors."
             )
-        self.order = np.concatenate([*(chosen for chosen, _, _ in found), left])
+        self.order = np.concatenate([*(chosen for chosen, _, _ in eliminations), left])
         self.place = np.argsort(self.order)
         self.cut = size - len(left)
         self.rounds: list[Round] = []
         keys, start = [], 0
-        for chosen, later, links in found:
+        for chosen, later, links in eliminations:
             stop = start + len(chosen)
             links = links[:, np.argsort(self.place[later])].sorted_indices()
             self.rounds.append(Round(start, stop, links))
@@ -87,7 +86,7 @@ class Plan:
 class SparseFactor:
     """A = L·D·Lᵀ. Raises LinAlgError unless A is positive definite."""
 
-    def __init__(self, matrix: Any, plan: Plan) -> None:
+    def __init__(self, matrix: sparse.csr_array, plan: Plan) -> None:
         self.plan = plan
         rest = sparse.csr_array(matrix)[plan.order][:, plan.order]
         self.pivots = np.empty(plan.cut)
@@ -117,7 +116,7 @@ class SparseFactor:
             x[step.start : step.stop] -= multipliers @ x[step.stop :]
         return x[plan.place]
 
-    def row_quadratics(self, rows: Any) -> Array:
+    def row_quadratics(self, rows: sparse.csr_array) -> Array:
         """zᵀA⁻¹z for each sparse row z, whatever its pattern."""
         rest, total = sparse.csr_array(rows[:, self.plan.order]), np.zeros(rows.shape[0])
         for step, multipliers in zip(self.plan.rounds, self.multipliers, strict=True):
@@ -129,7 +128,7 @@ class SparseFactor:
             total[part] += ((rest[part] @ transposed) ** 2).sum(axis=1)
         return total
 
-    def patterned_row_quadratics(self, rows: Any) -> Array:
+    def patterned_row_quadratics(self, rows: sparse.csr_array) -> Array:
         """The same, faster, for rows whose pairs of entries all lie in the planned pattern."""
         products = rows.data * _times_symmetric(rows, self.inverse_at)
         owner = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
@@ -160,14 +159,14 @@ class SparseFactor:
 
             beside = -_times_symmetric(multipliers, later)
             rows, columns = step.entries
-            own = np.arange(step.start, step.stop)
+            pivots = np.arange(step.start, step.stop)
             head[plan.slots(rows + step.start, columns + step.start)] = beside
-            correction = np.bincount(rows, beside * multipliers.data, len(own))
-            head[plan.slots(own, own)] = 1 / self.pivots[own] - correction
+            correction = np.bincount(rows, beside * multipliers.data, len(pivots))
+            head[plan.slots(pivots, pivots)] = 1 / self.pivots[pivots] - correction
         return head, tail
 
 
-def _times_symmetric(rows: Any, entry: Callable[[Array, Array], Array]) -> Array:
+def _times_symmetric(rows: sparse.csr_array, entry: Callable[[Array, Array], Array]) -> Array:
     """(`rows`·M) at the stored entries of `rows`, where M is known through `entry`."""
     counts = np.diff(rows.indptr)
     result = np.empty(rows.nnz)

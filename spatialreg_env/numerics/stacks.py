@@ -1,13 +1,11 @@
 """Products of vectors and matrices, or of stacks of them along leading axes."""
 
-from typing import Any
-
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Scalars
 
 
-def inner(first: Array, second: Array) -> Any:
+def inner(first: Array, second: Array) -> Scalars:
     """aᵀb."""
     return first @ second if first.ndim == 1 else np.einsum("...i,...i->...", first, second)
 

@@ -1,7 +1,6 @@
 """The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env._parallel import scipy_threads_only
 from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -17,6 +15,7 @@ from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence, spans
 from spatialreg_env.regression.engine.censored import censor
+from spatialreg_env.regression.engine.field import FieldPenalties
 from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
 from spatialreg_env.regression.engine.fit_propagated import fit_propagated
 from spatialreg_env.regression.engine.inner import find_mode
@@ -74,7 +73,7 @@ def fit_sample(spec: Specification, sample: Sample) -> EstimatedRegression:
             "binomial model of detection."
         )
     try:
-        with scipy_threads_only() if penalties.has_field else nullcontext():
+        with penalties.threads():
             solution = solve(spec, deviance, penalties, censored)
         deviance = censor(deviance, censored, solution.scale)
         if spec.engine == "pygam":
@@ -123,11 +122,10 @@ def _refit(
         deviance = censor(deviance, response.censored, solution.scale)
         mode = find_mode(deviance, solution.prior, solution.u)
     else:
-        found = propagate(deviance, ~response.detected, solution.prior, solution.scale, 0, None)
-        mode = None if found is None else found.mode
-        solution = replace(
-            solution, quadratics=None if found is None else found.for_posterior(deviance)
-        )
+        settled = propagate(deviance, ~response.detected, solution.prior, solution.scale, 0, None)
+        mode = None if settled is None else settled.mode
+        if settled is not None:
+            solution = replace(solution, quadratics=settled.for_posterior(deviance))
     if mode is None or not spans(free):
         raise FitError(
             "These rows cannot estimate every coefficient, as when a level has none of them."
@@ -166,7 +164,8 @@ def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penal
             )
     deviance = Deviance(spec.family, matrix, sample.response.y, sample.response.weights, offset)
     terms = [placed.term.penalty for placed in design.terms]
-    return design, deviance, Penalties.of(matrix, terms, [placed.block for placed in design.terms])
+    kind = FieldPenalties if spec.formula.field else Penalties
+    return design, deviance, kind.of(matrix, terms, [placed.block for placed in design.terms])
 
 
 def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
@@ -176,18 +175,17 @@ def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
     coef = np.zeros(matrix.width)
     coef[block] = np.sin(np.arange(1, block.stop - block.start + 1) ** 2)
     values, fixed = matrix.dot(coef), matrix.dense[:, :free]
-    apart = values - fixed @ (fixed.T @ values) / len(values)
-    return bool(np.linalg.norm(apart) < 1e-6 * np.linalg.norm(values))
+    unspanned = values - fixed @ (fixed.T @ values) / len(values)
+    return bool(np.linalg.norm(unspanned) < 1e-6 * np.linalg.norm(values))
 
 
 def _needs_propagation(spec: Specification, censored: Array | None) -> bool:
     """Where Laplace's approximation fails. The inverse Gaussian likelihood levels off at high
     means, so a single row bounds a field much as a non-detect does.
     """
-    lopsided = censored is not None or (
-        spec.family.name == "inverse_gaussian" and bool(spec.formula.field)
-    )
-    return lopsided and spec.kind.endswith("MM") and not np.isfinite(spec.family.valid_range).any()
+    levels_off = spec.family.distribution.likelihood_levels_off and bool(spec.formula.field)
+    is_lopsided = censored is not None or levels_off
+    return is_lopsided and spec.is_mixed and not np.isfinite(spec.family.valid_range).any()
 
 
 def solve(
@@ -199,15 +197,20 @@ def solve(
         # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
     if _needs_propagation(spec, censored):
-        hidden = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
-        if not spans(deviance.matrix.dense[~hidden, : penalties.free]):
+        is_censored = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
+        if not spans(deviance.matrix.dense[~is_censored, : penalties.free]):
             raise DataError(
                 "Some coefficient rests on non-detects alone, as for a level in which nothing was "
                 "detected, so it has no finite estimate. Merge levels, or make the factor a random "
                 "effect."
             )
-        options = {"restricted": spec.method == "reml", "curvature": not spec.is_marginal}
-        return fit_propagated(deviance, penalties, hidden, **options)
+        return fit_propagated(
+            deviance,
+            penalties,
+            is_censored,
+            restricted=spec.method == "reml",
+            curvature=not spec.is_marginal,
+        )
     method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
     if method == "ml" and spec.kind == "GLMM":
         method = "laplace"

@@ -21,9 +21,10 @@ class Posterior:
     """H is built from expected information, as in R's glm and gam, and with non-detects from
     observed information, as in survreg. `gram` is its dense CᵀWC.
 
-    Under a skewed family the posterior mean lies φ·`skew` away from the mode. Ignoring that
-    understates the chance of a high sample. With non-detects, the doubt about φ adds
-    φ·`swing`·`swing`ᵀ to the covariance of u.
+    Under a skewed family the posterior mean of u lies φ·`mean_minus_mode` from the mode
+    (Tierney, Kass and Kadane 1989). Ignoring that understates the chance of a high sample. With
+    non-detects u moves with φ, and the doubt about φ adds φ·s·sᵀ to its covariance, where s is
+    `scale_sensitivity`.
     """
 
     solution: Solution
@@ -31,8 +32,8 @@ class Posterior:
     eta: Array
     gram: Array
     factor: Factor
-    skew_u: Array
-    swing: Array
+    mean_minus_mode: Array
+    scale_sensitivity: Array
 
     @classmethod
     def at(cls, solution: Solution, deviance: Deviance) -> "Posterior":
@@ -43,61 +44,61 @@ class Posterior:
         expansion = deviance.expand(coef, expected=True)
         gram = expansion.gram
         prior, family, eta = solution.prior, deviance.family, deviance.eta(coef)
-        factor, skew, swing = prior.factor(gram), np.zeros_like(coef), np.zeros_like(coef)
-        if isinstance(family, CensoredFamily) and not prior.penalties.has_field:
+        factor, is_censored = prior.factor(gram), isinstance(family, CensoredFamily)
+        # Kriging from a field needs weights above zero, which observed information may lack.
+        has_field = prior.penalties.has_field
+        if is_censored and not has_field:
             with contextlib.suppress(np.linalg.LinAlgError):
                 observed = deviance.expand(coef, expected=False).gram
                 factor, gram = prior.factor(observed), observed
 
-        def move(scores: Array) -> Array:
+        def move_for(scores: Array) -> Array:
+            """How u responds to a change in the rows' scores."""
             return factor.solve(prior.pull_back(deviance.matrix.transpose_dot(scores)))
 
+        mean_minus_mode, scale_sensitivity = np.zeros((2, len(coef)))
         if family.has_scale and not family.is_linear and solution.quadratics is None:
             leverage = factor.row_quadratics(prior.matrix(deviance.matrix), training=True)
-            skew = move(family.skew_at(deviance.y, eta, deviance.weights) * leverage)
-            if prior.penalties.has_field or isinstance(family, CensoredFamily):
+            mean_minus_mode = move_for(family.skew_at(deviance.y, eta, deviance.weights) * leverage)
+            if has_field or is_censored:
                 # Fixed effects that maximise the Laplace approximation have made this move already.
                 slope = prior.pull_back(expansion.score) - prior.dot(solution.u)
-                skew += factor.solve(slope) / solution.scale
+                mean_minus_mode += factor.solve(slope) / solution.scale
         if solution.log_scale_variance:
             spread = np.sqrt(solution.log_scale_variance / solution.scale)
-            swing = spread * move(scale_slopes(deviance, eta)[1])
-        return cls(solution, coef, eta, gram.dense, factor, skew, swing)
+            scale_sensitivity = spread * move_for(scale_slopes(deviance, eta)[1])
+        return cls(solution, coef, eta, gram.dense, factor, mean_minus_mode, scale_sensitivity)
 
     @cached_property
-    def skew(self) -> Array:
-        """`skew_u` for the coefficients."""
-        return self.solution.prior.coefficients(self.skew_u)
+    def coef_mean_minus_mode(self) -> Array:
+        """`mean_minus_mode` for the coefficients of the model matrix."""
+        return self.solution.prior.coefficients(self.mean_minus_mode)
+
+    swing = property(lambda self: self.scale_sensitivity)  # COMPAT
+    skew = property(lambda self: self.coef_mean_minus_mode)  # COMPAT
 
     def variance(self, matrix: ModelMatrix) -> Array:
         """Var(cᵀ·coef) ÷ φ for each row c."""
-        return (
-            self.factor.row_quadratics(self.solution.prior.matrix(matrix))
-            + self._swing(matrix) ** 2
-        )
+        given_scale = self.factor.row_quadratics(self.solution.prior.matrix(matrix))
+        return given_scale + self._moves_with_scale(matrix) ** 2
 
     def covariance(self, matrix: ModelMatrix) -> Array:
         """The same between all pairs of rows."""
-        total = self.factor.row_products(self.solution.prior.matrix(matrix))
-        if not self.swing.any():
-            return total
-        swing = self._swing(matrix)
-        return total + np.outer(swing, swing)
+        given_scale = self.factor.row_products(self.solution.prior.matrix(matrix))
+        if not self.scale_sensitivity.any():
+            return given_scale
+        moves = self._moves_with_scale(matrix)
+        return given_scale + np.outer(moves, moves)
 
-    def _swing(self, matrix: ModelMatrix) -> Array:
-        if not self.swing.any():
+    def _moves_with_scale(self, matrix: ModelMatrix) -> Array:
+        if not self.scale_sensitivity.any():
             return np.zeros(len(matrix.dense))
-        return matrix.dot(self.solution.prior.coefficients(self.swing))
+        return matrix.dot(self.solution.prior.coefficients(self.scale_sensitivity))
 
     @cached_property
     def penalised_edf(self) -> list[float]:
         """Effective degrees of freedom of each term's penalised coefficients."""
-        return [
-            max(block.stop - block.start - self.factor.trace(block, value.precision), 0.0)
-            if value.covariance is None
-            else max(-self.factor.trace(block, value.covariance), 0.0)
-            for block, value in self.solution.prior.parts
-        ]
+        return self.solution.prior.penalised_edf(self.factor)
 
     @property
     def edf(self) -> float:
@@ -123,26 +124,30 @@ class Posterior:
         return self.edf + float(np.clip(extra, 0, self._room_above_edf()))
 
     def _from_moving_mode(self, curvature: Array) -> float:
+        """What the mode's dependence on θ adds: their V′."""
         solution = self.solution
-        pushes = np.zeros((len(curvature), len(solution.u)))
-        for push, (block, change, _) in zip(pushes, solution.prior.changes(), strict=True):
-            push[block] = times(change, solution.u[block])
-        moves = np.array([self.factor.solve(push) for push in pushes])
+        penalty_slopes = np.zeros((len(curvature), len(solution.u)))
+        for slope, (block, d_precision, _) in zip(
+            penalty_slopes, solution.prior.derivatives(), strict=True
+        ):
+            slope[block] = times(d_precision, solution.u[block])
+        moves = np.array([self.factor.solve(slope) for slope in penalty_slopes])
         # CᵀWC·move = H·move − S·move.
-        information = moves @ (pushes - [solution.prior.dot(move) for move in moves]).T
+        information = moves @ (penalty_slopes - [solution.prior.dot(move) for move in moves]).T
         return float((information * inverse_where_curved(curvature, 1e-7)).sum() / solution.scale)
 
     def _from_moving_spread(self, curvature: Array) -> float:
+        """What the covariance's dependence on θ adds: their V″."""
         prior, root = self.solution.prior, self.factor.half_inverse
         values, vectors = np.linalg.eigh(curvature)
         # A weak prior on θ keeps its variance finite where the criterion is flat.
         covariance = (vectors / (np.maximum(values, 0) + 0.1)) @ vectors.T
         hat = np.eye(len(root)) - root @ prior.dense_precision @ root.T
         slopes = np.zeros((len(values), *root.shape))
-        for slope, (block, change, _) in zip(slopes, prior.changes(), strict=True):
+        for slope, (block, d_precision, _) in zip(slopes, prior.derivatives(), strict=True):
             if block.start < len(root):
-                own = np.diag(change) if change.ndim == 1 else to_dense(change)
-                whole = root[:, block] @ own @ root[:, block].T
+                square = np.diag(d_precision) if d_precision.ndim == 1 else to_dense(d_precision)
+                whole = root[:, block] @ square @ root[:, block].T
                 slope[:] = np.tril(whole) - np.diag(whole.diagonal()) / 2
         return float(np.einsum("kl,kij,lij->", covariance, slopes @ hat, slopes, optimize=True))
 
@@ -152,6 +157,7 @@ class Posterior:
         total = self.reference_df.sum()
         for block, value in prior.parts:
             if block.start >= size:
-                own = value.precision if value.precision.ndim == 1 else value.precision.diagonal()
-                total += (1 - (self.factor.diagonal(block) * own) ** 2).sum()
+                precision = value.precision
+                diagonal = precision if precision.ndim == 1 else precision.diagonal()
+                total += (1 - (self.factor.diagonal(block) * diagonal) ** 2).sum()
         return max(float(total) - self.edf, 0.0)

@@ -40,20 +40,22 @@ def import_pygam() -> ModuleType:
     return pygam
 
 
-def constrain(design: Design, evaluator: Evaluator, deviance: Deviance, free: Solution) -> Solution:
-    """The best coefficients that have the asked shapes, at the smoothness of `free`."""
+def constrain(
+    design: Design, evaluator: Evaluator, deviance: Deviance, unconstrained: Solution
+) -> Solution:
+    """The best coefficients that have the asked shapes, at the smoothness of `unconstrained`."""
     shaped = [
         (placed, placed.term)
         for placed in design.terms
         if isinstance(placed.term, Smooth) and placed.term.options.constraints
     ]
     if not shaped:
-        return free
-    step = _ConstrainedStep(design, evaluator, deviance, free, shaped)
-    coef, value = free.u, np.inf
+        return unconstrained
+    step = _ConstrainedStep(design, evaluator, deviance, unconstrained, shaped)
+    coef, value = unconstrained.u, np.inf
 
     def objective(u: Array) -> float:
-        return deviance(u) + float(u @ free.prior.dot(u))
+        return deviance(u) + float(u @ unconstrained.prior.dot(u))
 
     for _ in range(60):
         trial, solved = step(coef)
@@ -66,9 +68,11 @@ def constrain(design: Design, evaluator: Evaluator, deviance: Deviance, free: So
             trial = (trial + coef) / 2
         gain, coef, value = value - objective(trial), trial, objective(trial)
         if deviance.family.is_linear or gain < 1e-8 * value:
-            _warn_if_contradicted((value - objective(free.u)) / free.scale, step.size)
-            return replace(free, u=coef, converged=free.converged and solved)
-    return replace(free, u=coef, converged=False)
+            _warn_if_contradicted(
+                (value - objective(unconstrained.u)) / unconstrained.scale, step.size
+            )
+            return replace(unconstrained, u=coef, converged=unconstrained.converged and solved)
+    return replace(unconstrained, u=coef, converged=False)
 
 
 def _warn_if_contradicted(cost: float, size: int) -> None:
@@ -89,11 +93,11 @@ class _ConstrainedStep:
         design: Design,
         evaluator: Evaluator,
         deviance: Deviance,
-        free: Solution,
+        unconstrained: Solution,
         shaped: list[tuple[PlacedTerm, Smooth]],
     ) -> None:
         self.design, self.deviance, self.shaped = design, deviance, shaped
-        self.penalty = free.prior.dense_precision.diagonal()
+        self.penalty = unconstrained.prior.dense_precision.diagonal()
         for placed, smooth in shaped:
             if smooth.options.by is not None or not placed.kept.all():
                 raise FormulaError(
@@ -127,7 +131,7 @@ class _ConstrainedStep:
             self._terms(unit), fit_intercept=False, max_iter=300, tol=1e-8
         )
         # pygam steadies constraints with a ridge, which at its default of 1e-3 shows in the fit.
-        model._constraint_l2 = 1e-6
+        model.set_params(force=True, _constraint_l2=1e-6)
         with contextlib.redirect_stdout(io.StringIO()):
             model.fit(self.features, (z - centre) / spread, weights=weights / unit)
         return self._our_coefficients(spread * model.coef_, centre), model.logs_["diffs"][-1] < 1e-5
@@ -149,18 +153,20 @@ class _ConstrainedStep:
                 )
             )
         strengths = self.penalty[self.others] / self.spreads**2 / unit
-        terms += [pygam.l(len(terms) + i, lam=min(s, 1e10)) for i, s in enumerate(strengths)]
+        terms += [
+            pygam.l(len(terms) + i, lam=min(strength, 1e10)) for i, strength in enumerate(strengths)
+        ]
         return reduce(add, terms)
 
-    def _our_coefficients(self, theirs: Array, intercept: float) -> Array:
+    def _our_coefficients(self, remaining: Array, intercept: float) -> Array:
         coef = np.zeros(self.deviance.matrix.width)
         for placed, smooth in self.shaped:
-            spline, theirs = np.split(theirs, [len(smooth.rotation)])
+            spline, remaining = np.split(remaining, [len(smooth.rotation)])
             solved = np.linalg.solve(
                 np.column_stack([smooth.bases[0].constant, smooth.rotation]), spline
             )
             intercept, coef[placed.positions] = intercept + solved[0], solved[1:]
-        coef[self.others] = theirs / self.spreads
+        coef[self.others] = remaining / self.spreads
         coef[0] = intercept - self.centres @ coef[self.others]
         size = self.design.free_size
         coef[:size] = np.linalg.solve(self.design.whitening, coef[:size])

@@ -34,22 +34,22 @@ class Replicates:
 
     def estimates(self, spec: Specification, names: list[str]) -> tuple[Array, list[str]]:
         """Some coefficients in each replicate, NaN where the fit failed; and why it did."""
-        found, causes = np.full((len(self), len(names)), np.nan), []
+        estimates, causes = np.full((len(self), len(names)), np.nan), []
         with contextlib.suppress(SpatialRegError, np.linalg.LinAlgError):
-            self._fit_together(spec, names, found)
-        for i in np.flatnonzero(np.isnan(found[:, 0])).tolist():
+            self._fit_together(spec, names, estimates)
+        for i in np.flatnonzero(np.isnan(estimates[:, 0])).tolist():
             try:
                 fit = fit_model(spec, self[i])
             except SpatialRegError as error:
                 causes.append(str(error))
                 continue
             if fit.converged:
-                found[i] = fit.params[names]
+                estimates[i] = fit.params[names]
             else:
                 causes.append("the fit did not converge.")
-        return found, causes
+        return estimates, causes
 
-    def _fit_together(self, spec: Specification, names: list[str], found: Array) -> None:
+    def _fit_together(self, spec: Specification, names: list[str], estimates: Array) -> None:
         """The design is learnt from the first, and only its random columns are exchanged."""
         random = [name for name in self.drawn if name != "response"]
         if not shares_design(spec, random):
@@ -68,19 +68,19 @@ class Replicates:
                     change[:, :, None] * design.whitening[place(name)]
                 )
             coef, converged = fit_stack(deviance, penalties, spec.method or "ml", columns, y)
-            own = coef[:, : design.free_size] @ design.whitening[list(map(place, names))].T
-            found[part] = np.where(converged[:, None], own, np.nan)
+            named = coef[:, : design.free_size] @ design.whitening[list(map(place, names))].T
+            estimates[part] = np.where(converged[:, None], named, np.nan)
 
 
 def shares_design(spec: Specification, random: Sequence[str]) -> bool:
     """Whether the `random` covariates are plain linear terms, beside smooths and intercepts."""
     formula, plain = spec.formula, [(Name(name),) for name in random]
-    rest = tuple(own for own in formula.fixed.products if own not in plain)
+    rest = tuple(term for term in formula.fixed.products if term not in plain)
     others = replace(formula, fixed=replace(formula.fixed, products=rest))
     if (
         spec.engine == "pygam"
         or formula.field
-        or any(b.is_car or b.effects.products for b in formula.bars)
+        or any(bar.is_car or bar.effects.products for bar in formula.bars)
     ):
         return False
     return not {"response", *random} & {*others.covariates, *others.groups}

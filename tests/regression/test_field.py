@@ -17,7 +17,7 @@ from spatialreg_env.errors import (
     PredictionWarning,
     TooLargeError,
 )
-from spatialreg_env.numerics.signed_cholesky import SignedCholesky
+from spatialreg_env.gp.factors import WeightedFactor
 from spatialreg_env.regression.engine.censored import CensoredMarginal
 from spatialreg_env.regression.engine.fit import criterion_for, prepare
 from spatialreg_env.regression.engine.propagation import Propagated
@@ -42,11 +42,12 @@ def test_weights_of_either_sign():
     random = np.random.default_rng(0)
     points, weights = random.uniform(size=(12, 2)), random.uniform(2, 3, 12)
     covariance, weights[[2, 7]] = np.exp(-cdist(points, points)), -0.5
-    factor = SignedCholesky(covariance, weights)
+    factor = WeightedFactor(covariance, weights)
     np.testing.assert_allclose(factor.inverse, np.linalg.inv(covariance + np.diag(1 / weights)))
-    assert factor.logdet == pytest.approx(np.linalg.slogdet(np.eye(12) + covariance * weights)[1])
+    expected = np.linalg.slogdet(covariance + np.diag(1 / weights))[1]
+    assert factor.log_determinant == pytest.approx(expected)
     with pytest.raises(np.linalg.LinAlgError):
-        SignedCholesky(covariance, -weights)
+        WeightedFactor(covariance, -weights)
 
 
 @pytest.mark.parametrize("method", ["reml", "ml", "laplace"])

@@ -7,11 +7,11 @@ scale of the family. A new kind of term implements `Term` and, unless a diagonal
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Matrix, Scalars
 from spatialreg_env.formula.evaluate import Evaluator
 
 
@@ -25,12 +25,12 @@ class PenaltyValue:
     instead, and the rest then means what `regression.engine.field` says.
     """
 
-    precision: Any
-    logdet: Any
-    d_precision: Iterable[Any]
+    precision: Matrix
+    logdet: Scalars
+    d_precision: Iterable[Matrix]
     d_logdet: Array
-    root: Any = None
-    covariance: Any = None
+    root: Matrix = None
+    covariance: Matrix = None
 
 
 class Penalty(Protocol):
@@ -59,7 +59,7 @@ class TermColumns(NamedTuple):
     """A term's unpenalised columns, and its penalised ones (dense or sparse)."""
 
     free: Array
-    penalised: Any
+    penalised: Matrix
 
 
 class Term(Protocol):

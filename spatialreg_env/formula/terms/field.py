@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
-from spatialreg_env._common import Array, chunks
-from spatialreg_env.covariance.correlation import KERNELS, practical_multiple
+from spatialreg_env._common import Array
+from spatialreg_env.covariance.correlation import practical_multiple
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import DataError
 from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue, TermColumns
@@ -17,6 +18,8 @@ from spatialreg_env.formula.terms.field_options import FieldOptions
 
 _FEWEST_SITES = 8
 _GAP = 2e-4
+# Where each of the field's parameters is among them.
+LOG_VARIANCE, LOG_RANGE, ANISOTROPY = 0, 1, slice(2, None)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class FieldPenalty:
 
     Correlation has died away at `extent`·exp(θ₂). With anisotropy, distances are shrunk along one
     axis and stretched along the other by the exponential of [[θ₃, θ₄], [θ₄, −θ₃]], which is smooth
-    through isotropy.
+    through isotropy. `spacing` is a short distance between neighbouring sites.
     """
 
     options: FieldOptions
@@ -40,20 +43,7 @@ class FieldPenalty:
 
     @property
     def start(self) -> Array:
-        return np.array([0.7, -1.5, *[0.0] * (2 * self.options.anisotropy)])
-
-    @property
-    def has_one_peak(self) -> bool:
-        """Whether the likelihood of a clear field usually has."""
-        return self.options.name != "spherical"
-
-    @property
-    def other_starts(self) -> list[Array]:
-        """The likelihood can peak at several ranges, above all with the spherical model."""
-        shortest = min(np.log(3 * self.spacing / self.extent), -2.5)
-        ranges = np.linspace(shortest, 0, 16 if self.options.name == "spherical" else 4)
-        pairs = [(self.start[0], value) for value in ranges] + [(3.5, -2.3), (3.5, -0.7)]
-        return [np.array([*pair, *self.start[2:]]) for pair in pairs]
+        return np.array([0.7, -1.5, 0.0, 0.0] if self.options.anisotropy else [0.7, -1.5])
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -61,54 +51,65 @@ class FieldPenalty:
         size, shortest = len(self.start), min(np.log(self.spacing / self.extent), -2.5)
         return np.array([-18, shortest, -1.2, -1.2])[:size], np.array([11, 3, 1.2, 1.2])[:size]
 
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether the likelihood of a clear field usually has. The spherical model's has a ripple
+        wherever the range passes the distance between two sites (Mardia and Watkins 1989).
+        """
+        return self.options.name != "spherical"
+
+    @property
+    def other_starts(self) -> list[Array]:
+        """A few ranges at the first variance, and two with little noise beside the field."""
+        shortest = min(np.log(3 * self.spacing / self.extent), -2.5)
+        log_ranges = np.linspace(shortest, 0, 4 if self.has_one_peak else 16)
+        pairs = [(self.start[LOG_VARIANCE], log_range) for log_range in log_ranges]
+        pairs += [(3.5, -2.3), (3.5, -0.7)]
+        return [np.append(pair, self.start[ANISOTROPY]) for pair in pairs]
+
+    @property
+    def scanned_log_ranges(self) -> Array:
+        """Values of θ₂ so close together that no peak of the likelihood fits between them."""
+        low, high = self.bounds
+        is_rough = self.options.name == "exponential"
+        step = 0.05 if not self.has_one_peak else 0.3 if is_rough else 0.2
+        # Beyond the survey's extent the likelihood changes slowly.
+        within_survey = np.arange(low[LOG_RANGE], 0.3, step)
+        return np.append(within_survey, np.linspace(0.6, high[LOG_RANGE], 4))
+
     def calibrated(self, information: Array) -> "FieldPenalty":
         return replace(self, unit=float(1 / np.median(information)))
 
-    def variance(self, params: Array) -> float:
-        """The field's variance ÷ φ."""
-        return self.unit * float(np.exp(params[0]))
-
-    def geometry(self, params: Array) -> tuple[float, float, float]:
-        """The longest range, its direction clockwise from north, and the shortest ÷ longest."""
-        along, across = params[2:] if self.options.anisotropy else (0.0, 0.0)
+    def variogram(self, params: Array, scale: float = 1.0, nugget: float = 0.0) -> VariogramModel:
+        """The field as a variogram model, for a family with this `scale` φ."""
+        options = self.options
+        along, across = params[ANISOTROPY] if options.anisotropy else (0.0, 0.0)
         stretch = float(np.hypot(along, across))
-        reach = self.extent * np.exp(params[1] + stretch)
-        angle = 90 - np.degrees(np.arctan2(across, along)) / 2 if stretch else 0.0
-        multiple = practical_multiple(self.options.name, self.options.shape)
-        return float(reach / multiple), float(angle), float(np.exp(-2 * stretch))
+        practical_range = self.extent * np.exp(params[LOG_RANGE] + stretch)
+        return VariogramModel(
+            options.name,
+            psill=scale * self.unit * float(np.exp(params[LOG_VARIANCE])),
+            range=float(practical_range / practical_multiple(options.name, options.shape)),
+            nugget=nugget,
+            shape=options.shape if options.name == "matern" else None,
+            angle=float(90 - np.degrees(np.arctan2(across, along)) / 2) if stretch else 0.0,
+            ratio=float(np.exp(-2 * stretch)),
+        )
 
-    def between(self, params: Array, first: Array, second: Array) -> Array:
-        """The covariance ÷ φ between two sets of places."""
-        longest, angle, ratio = self.geometry(params)
-        is_square = first is second
-        first, second = ((places - self.sites[0]) / longest for places in (first, second))
-        if ratio < 1:
-            sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
-            turn = np.array([[sine, cosine / ratio], [cosine, -sine / ratio]])
-            first, second = first @ turn, second @ turn
-        result, kernel = np.empty((len(first), len(second))), KERNELS[self.options.name]
-        for part in chunks(len(first), len(second), 60_000):
-            upto = slice(part.stop if is_square else None)
-            # The cap keeps clear of subnormal numbers, which slow a factorisation manyfold.
-            distances = np.minimum(
-                cdist(first[part], second[upto]), 9 if self.options.name == "gaussian" else 90
-            )
-            own = self.variance(params) * kernel.correlation(distances, self.options.shape)
-            result[part, upto] = own
-            if is_square:
-                result[upto, part] = own.T
-        return result
+    def covariance_among_sites(self, params: Array) -> Array:
+        """The field's covariance ÷ φ."""
+        return SpatialCovariance(self.variogram(params)).among(self.sites)
 
     def at(self, params: Array) -> PenaltyValue:
-        covariance = self.between(params, self.sites, self.sites)
-        changes = _Changes(self, params, covariance)
+        covariance = self.covariance_among_sites(params)
+        derivatives = _CovarianceDerivatives(self, params, covariance)
         return PenaltyValue(
-            np.ones(self.size), 0.0, changes, np.zeros(len(params)), None, covariance
+            np.ones(self.size), 0.0, derivatives, np.zeros(len(params)), covariance=covariance
         )
 
 
 @dataclass(frozen=True)
-class _Changes:
+class _CovarianceDerivatives:
     """Minus the covariance's derivatives. They are large, so each is made when it is needed."""
 
     penalty: FieldPenalty
@@ -117,10 +118,9 @@ class _Changes:
 
     def __iter__(self) -> Iterator[Array]:
         yield -self.covariance
-        penalty, sites = self.penalty, self.penalty.sites
-        for step in _GAP * np.eye(len(self.params))[1:]:
-            change = penalty.between(self.params - step, sites, sites)
-            change -= penalty.between(self.params + step, sites, sites)
+        for step in _GAP * np.eye(len(self.params))[LOG_RANGE:]:
+            change = self.penalty.covariance_among_sites(self.params - step)
+            change -= self.penalty.covariance_among_sites(self.params + step)
             change /= 2 * _GAP
             yield change
 

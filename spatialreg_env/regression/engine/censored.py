@@ -39,14 +39,15 @@ def censor(deviance: Deviance, censored: Array | None, scale: float) -> Deviance
 
 def scale_slopes(deviance: Deviance, eta: Array) -> tuple[float, Array, Array]:
     """Derivatives in log φ, at fixed η, of the deviance, the scores and the working weights."""
-    family, sides = deviance.family, []
+    family, rows = deviance.family, (deviance.y, eta, deviance.weights)
     assert isinstance(family, CensoredFamily)
-    for gap in (_GAP, -_GAP):
-        moved = replace(family, scale=family.scale * np.exp(gap))
-        rows = deviance.y, eta, deviance.weights
-        sides.append((moved.deviance(*rows), *moved.working(*rows, expected=False)))
-    value, score, weights = ((a - b) / (2 * _GAP) for a, b in zip(*sides, strict=True))
-    return value, score, weights
+    above = replace(family, scale=family.scale * np.exp(_GAP))
+    below = replace(family, scale=family.scale * np.exp(-_GAP))
+    value = above.deviance(*rows) - below.deviance(*rows)
+    score, weights = np.subtract(
+        above.working(*rows, expected=False), below.working(*rows, expected=False)
+    )
+    return value / (2 * _GAP), score / (2 * _GAP), weights / (2 * _GAP)
 
 
 @dataclass(frozen=True)
@@ -60,12 +61,20 @@ class CensoredMarginal(Criterion):
     @classmethod
     def of(cls, plain: Marginal, deviance: Deviance, censored: Array) -> "CensoredMarginal":
         """From the criterion that takes the limits as values."""
-        seen, distribution = ~censored, deviance.family.distribution
-        saturated = distribution.saturated(deviance.y[seen], deviance.weights[seen])
+        detected, distribution = ~censored, deviance.family.distribution
+        saturated = distribution.saturated(deviance.y[detected], deviance.weights[detected])
         first = plain(np.append(plain.penalties.start, np.zeros(plain.extra)))
-        unit = 1.0 if first is None else first.scale / max(seen.mean(), 0.1)
-        common = plain.penalties, saturated, plain.start, plain.least_deviance
-        return cls(deviance, *common, plain, censored, unit)
+        unit = 1.0 if first is None else first.scale / max(detected.mean(), 0.1)
+        return cls(
+            deviance,
+            plain.penalties,
+            saturated,
+            plain.start,
+            plain.least_deviance,
+            plain,
+            censored,
+            unit,
+        )
 
     def frozen(self, point: Point) -> Self:
         return self
@@ -74,18 +83,20 @@ class CensoredMarginal(Criterion):
         assert isinstance(self.loss, Deviance)
         scale = self.unit * float(np.exp(params[0]))
         loss = censor(self.loss, self.censored, scale)
-        inner = replace(self.plain, loss=loss, saturated=GivenScale(self.saturated, scale))
-        point = inner(params[1:], near)
+        at_scale = replace(self.plain, loss=loss, saturated=GivenScale(self.saturated, scale))
+        point = at_scale(params[1:], near)
         if point is None:
             return None
-        assert point.leverage is not None and point.tilt is not None
+        assert point.leverage is not None and point.logdet_gradient is not None
         mode = point.mode
-        value, score, weights = scale_slopes(loss, loss.eta(mode.coef))
-        move = mode.factor.solve(mode.prior.pull_back(loss.matrix.transpose_dot(score)))
+        d_deviance, d_score, d_weights = scale_slopes(loss, loss.eta(mode.coef))
+        d_mode = mode.factor.solve(mode.prior.pull_back(loss.matrix.transpose_dot(d_score)))
         above, below = (self.saturated(scale * np.exp(gap)) for gap in (_GAP, -_GAP))
-        slope = (value - mode.penalised_deviance) / scale - (above - below) / _GAP
-        slope += point.leverage @ weights + mode.prior.pair(move, point.tilt)
-        slope -= self.penalties.free * self.plain.restricted
+        # The slope in log φ of twice the criterion: directly, through log|H|, and for REML.
+        slope = (d_deviance - mode.penalised_deviance) / scale - (above - below) / _GAP
+        slope += point.leverage @ d_weights + mode.prior.pair(d_mode, point.logdet_gradient)
+        if self.plain.restricted:
+            slope -= self.penalties.free
         if not np.isfinite(slope):
             return None
         return replace(point, params=params, gradient=np.append(slope / 2, point.gradient))

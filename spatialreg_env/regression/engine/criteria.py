@@ -12,11 +12,11 @@ with the mode; one extra solve carries that into the gradient for all parameters
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Scalars
 from spatialreg_env.families.saturated import Saturated, UnitScale
 from spatialreg_env.numerics.stacks import diagonal_of, inner
 from spatialreg_env.regression.engine.factor import Factor
@@ -27,19 +27,22 @@ from spatialreg_env.regression.engine.prior import Penalties, times
 
 @dataclass(frozen=True)
 class Point:
-    """A criterion at some parameters. `tilt` is the gradient of log|H| with respect to u, and
-    `pushes` are dS·u for each parameter, within its block.
+    """A criterion at some parameters, with the parts of its gradient that others build on.
+
+    `logdet_gradient` is that of log|H| with respect to u, and `leverage` is cᵀH⁻¹c for each row.
+    `penalty_slopes` are dS·u for each parameter, within its block. `propagation` is the state that
+    expectation propagation settled in.
     """
 
     params: Array
-    value: Any
+    value: Scalars
     gradient: Array
     mode: Mode
-    scale: Any
-    tilt: Array | None = None
+    scale: Scalars
+    logdet_gradient: Array | None = None
     leverage: Array | None = None
-    settled: Any = None
-    pushes: Sequence[Array] = ()
+    penalty_slopes: Sequence[Array] = ()
+    propagation: object = None
 
 
 @dataclass(frozen=True)
@@ -50,25 +53,30 @@ class Criterion(ABC):
     penalties: Penalties
     saturated: Saturated
     start: Array
-    least_deviance: Any
+    least_deviance: Scalars
 
     @abstractmethod
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         """Value and gradient, starting from the mode of `near`; None where there is no fit."""
 
-    def is_worth_trying(self, params: Array, best: Point) -> bool:
-        """False if it is quick to see that the value is no lower than `best`'s."""
-        return True
+    def value(self, params: Array, near: Point) -> float:
+        """The value alone; infinite where there is no sound fit."""
+        point = self(params, near)
+        return point.value if point is not None and point.mode.converged else np.inf
 
     def frozen(self, point: Point) -> Self:
         """The same criterion with the working weights fixed at `point`: cheap, and nearly right."""
         return replace(self, loss=point.mode.expansion)
 
-    def members(self, which: Array) -> Self:
+    def members(self, problems: Array) -> Self:
         """Some problems of a stack."""
         assert isinstance(self.loss, Quadratic)
-        own = {"start": self.start[which], "least_deviance": self.least_deviance[which]}
-        return replace(self, loss=self.loss[which], **own)
+        return replace(
+            self,
+            loss=self.loss[problems],
+            start=self.start[problems],
+            least_deviance=self.least_deviance[problems],
+        )
 
     def _mode(self, theta: Array, near: Point | None) -> Mode | None:
         prior = self.penalties.at(theta)
@@ -89,15 +97,16 @@ class Marginal(Criterion):
 
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         mode = self._mode(params, near)
-        return None if mode is None else self._at(params, mode)
+        return None if mode is None else self.at_mode(params, mode)
 
-    def is_worth_trying(self, params: Array, best: Point) -> bool:
-        if self.extra or isinstance(self.loss, Deviance):
-            return True
-        mode = self._mode(params, best)
-        return mode is not None and self._value(mode)[0] < best.value
+    def value(self, params: Array, near: Point) -> float:
+        if self.extra:
+            return super().value(params, near)
+        mode = self._mode(params, near)
+        return self._value(mode)[0] if mode is not None and mode.converged else np.inf
 
-    def _value(self, mode: Mode) -> tuple[Any, Any, Factor]:
+    def _value(self, mode: Mode) -> tuple[Scalars, Scalars, Factor]:
+        """The criterion, the φ within it, and the factor whose determinant it holds."""
         prior, free = mode.prior, self.penalties.free
         factor = mode.factor if self.restricted else mode.factor.holding(free)
         integrated = free if self.restricted else 0
@@ -107,21 +116,32 @@ class Marginal(Criterion):
         value -= integrated / 2 * np.log(2 * np.pi * scale)
         return value, scale, factor
 
-    def _at(self, params: Array, mode: Mode) -> Point:
-        prior, u, (value, scale, factor) = mode.prior, mode.u, self._value(mode)
-        tilt, leverage, pull = np.zeros_like(u), None, (u.T / scale).T
+    def at_mode(self, params: Array, mode: Mode) -> Point:
+        """Value and gradient, once the inner fit is done (Wood 2011, section 3)."""
+        prior, u = mode.prior, mode.u
+        value, scale, factor = self._value(mode)
+        logdet_gradient, leverage = np.zeros_like(u), None
+        # Each parameter acts through adjointᵀ·dS·u, both directly and by moving the mode.
+        adjoint = u / np.expand_dims(scale, -1)
         if isinstance(self.loss, Deviance):
             leverage = factor.row_quadratics(prior.matrix(self.loss.matrix), training=True)
-            tilt = prior.pull_back(self.loss.weight_gradient(mode.coef, leverage, expected=False))
-            pull = pull - mode.factor.solve(tilt)
-        gradient, pushes = [], []
-        for block, change, d_logdet in prior.changes():
-            pushes.append(times(change, u[..., block]))
-            gradient.append(
-                inner(pull[..., block], pushes[-1]) + factor.trace(block, change) - d_logdet
-            )
+            through_weights = self.loss.weight_gradient(mode.coef, leverage, expected=False)
+            logdet_gradient = prior.pull_back(through_weights)
+            adjoint = adjoint - mode.factor.solve(logdet_gradient)
+        gradient, penalty_slopes = [], []
+        for block, d_precision, d_logdet in prior.derivatives():
+            penalty_slopes.append(times(d_precision, u[..., block]))
+            through_u = inner(adjoint[..., block], penalty_slopes[-1])
+            gradient.append((through_u + factor.trace(block, d_precision) - d_logdet) / 2)
         return Point(
-            params, value, np.array(gradient).T / 2, mode, scale, tilt, leverage, None, pushes
+            params,
+            value,
+            np.array(gradient).T,
+            mode,
+            scale,
+            logdet_gradient,
+            leverage,
+            penalty_slopes,
         )
 
 
@@ -129,10 +149,10 @@ class Marginal(Criterion):
 class FullLaplace(Marginal):
     """ML in which the fixed effects, too, maximise the Laplace approximation.
 
-    The parameters are θ and then δ, where the fixed effects are start + `spread`·δ.
+    The parameters are θ and then δ, where the fixed effects are start + `fixed_root`·δ.
     """
 
-    spread: Array
+    fixed_root: Array
 
     @property
     def extra(self) -> int:
@@ -142,26 +162,29 @@ class FullLaplace(Marginal):
         free = self.penalties.free
         theta, delta = np.split(params, [len(params) - free])
         prior = self.penalties.at(theta)
-        fixed = self.start[:free] + self.spread @ delta
+        fixed = self.start[:free] + self.fixed_root @ delta
+        start = np.append(fixed, (self.start if near is None else near.mode.u)[free:])
         if near is None:
-            mode = find_mode(self.loss, prior, np.append(fixed, self.start[free:]), free)
+            mode = find_mode(self.loss, prior, start, free)
         else:
-            mode = follow_mode(
-                self.loss, prior, near.mode, np.append(fixed, near.mode.u[free:]), free
-            )
+            mode = follow_mode(self.loss, prior, near.mode, start, free)
         if mode is None:
             return None
-        point = self._at(params, mode)
-        tilt = point.tilt
-        assert tilt is not None
-        carried = mode.expansion.gram.dot(prior.coefficients(mode.factor.solve(tilt)))
-        slope = (tilt - carried)[:free] / 2 - mode.expansion.score[:free] / point.scale
-        return replace(point, gradient=np.append(point.gradient, slope @ self.spread))
+        point = self.at_mode(params, mode)
+        logdet_gradient = point.logdet_gradient
+        assert logdet_gradient is not None
+        # The random effects follow the fixed ones, and undo part of their effect on log|H|.
+        undone = mode.expansion.gram.dot(prior.coefficients(mode.factor.solve(logdet_gradient)))
+        slope = (logdet_gradient - undone)[:free] / 2 - mode.expansion.score[:free] / point.scale
+        return replace(point, gradient=np.append(point.gradient, slope @ self.fixed_root))
 
 
 @dataclass(frozen=True)
 class PredictionError(Criterion):
-    """GCV, or UBRE where the scale is known. τ uses expected information. All columns are dense."""
+    """GCV, or UBRE where the scale is known (Craven and Wahba 1979; gradients as in Wood 2008).
+
+    τ uses expected information. All columns are dense.
+    """
 
     rows: int
 
@@ -185,22 +208,21 @@ class PredictionError(Criterion):
             scale = deviance / spare
         else:
             return None
-        tilt = (-2 * per_deviance * prior.dot(u).T).T
+        gradient_in_u = -2 * np.expand_dims(per_deviance, -1) * prior.dot(u)
         if isinstance(loss, Deviance):
             columns = prior.matrix(loss.matrix).dense
             leverage = np.einsum("ij,ij->i", columns @ squared, columns)
-            tilt += per_edf * prior.pull_back(
-                loss.weight_gradient(mode.coef, leverage, expected=True)
-            )
-        pull, loss_of_edf = mode.factor.solve(tilt), inverse - squared
+            through_weights = loss.weight_gradient(mode.coef, leverage, expected=True)
+            gradient_in_u += per_edf * prior.pull_back(through_weights)
+        adjoint, loss_of_edf = mode.factor.solve(gradient_in_u), inverse - squared
         gradient = [
-            -inner(pull[..., block], times(change, u[..., block]))
-            - per_edf * _trace(loss_of_edf[..., block, block], change)
-            for block, change, _ in prior.changes()
+            -inner(adjoint[..., block], times(d_precision, u[..., block]))
+            - per_edf * _trace(loss_of_edf[..., block, block], d_precision)
+            for block, d_precision, _ in prior.derivatives()
         ]
         return Point(params, value, np.array(gradient).T, mode, scale)
 
 
-def _trace(dense: Array, change: Array) -> Any:
+def _trace(dense: Array, change: Array) -> Scalars:
     is_diagonal = change.ndim < dense.ndim
     return inner(diagonal_of(dense), change) if is_diagonal else np.trace(change @ dense)

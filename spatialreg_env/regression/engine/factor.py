@@ -2,12 +2,11 @@
 
 from copy import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from spatialreg_env._common import Array, chunks
+from spatialreg_env._common import Array, Matrix, Scalars, chunks
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.numerics.dense_cholesky import inverse_factor
@@ -30,9 +29,11 @@ class Factor:
             self.sparse = SparseFactor(system.sparse, plan)
             self.coupling = self.sparse.solve(system.cross)
             self.schur = system.dense - system.cross.T @ self.coupling
-        self._factor_dense(held)
+        self.factor_dense(held)
 
-    def _factor_dense(self, held: int) -> None:
+    def factor_dense(self, held: int) -> None:
+        """Factor the Schur complement without its first `held` coefficients."""
+        self.__dict__.pop("dense_inverse", None)
         inverse, logdet = inverse_factor(self.schur[..., held:, held:])
         self.half_inverse = inverse
         if held:
@@ -42,8 +43,7 @@ class Factor:
     def holding(self, held: int) -> "Factor":
         """The factor of the same matrix without its first `held` coefficients."""
         other = copy(self)
-        other.__dict__.pop("dense_inverse", None)
-        other._factor_dense(held)
+        other.factor_dense(held)
         return other
 
     @cached_property
@@ -59,7 +59,7 @@ class Factor:
         head = self.half_inverse.T @ (self.half_inverse @ (head - self.coupling.T @ tail))
         return np.append(head, self.sparse.solve(tail) - self.coupling @ head)
 
-    def trace(self, block: slice, matrix: Any) -> Any:
+    def trace(self, block: slice, matrix: Matrix) -> Scalars:
         """tr(H⁻¹·M) for a symmetric M, or its diagonal, that lies within one term's block."""
         if matrix.ndim < self.schur.ndim:
             return inner(self.diagonal(block), matrix)
@@ -67,23 +67,23 @@ class Factor:
             return float((self.dense_inverse[block, block] * to_dense(matrix)).sum())
         first = block.start - len(self.schur)
         entries = sparse.coo_array(matrix)
-        own = self.sparse.inverse_at(entries.row + first, entries.col + first) @ entries.data
-        shared = self._shared(block)
-        return float(own + (shared * (matrix @ shared)).sum())
+        direct = self.sparse.inverse_at(entries.row + first, entries.col + first) @ entries.data
+        shared = self._through_dense(block)
+        return float(direct + (shared * (matrix @ shared)).sum())
 
     def diagonal(self, block: slice) -> Array:
         """The diagonal of H⁻¹ within one term's block."""
         if self.sparse is None or block.start < len(self.schur):
             columns = self.half_inverse[..., block]
             return np.einsum("...ij,...ij->...j", columns, columns)
-        own = np.arange(block.start, block.stop) - len(self.schur)
-        return self.sparse.inverse_at(own, own) + (self._shared(block) ** 2).sum(axis=1)
+        rows = np.arange(block.start, block.stop) - len(self.schur)
+        return self.sparse.inverse_at(rows, rows) + (self._through_dense(block) ** 2).sum(axis=1)
 
-    def coupled_penalty(self, precision: Any) -> Array:
+    def coupled_penalty(self, precision: Matrix) -> Array:
         """The sparse block's penalty on the moves that the dense coefficients cause in it."""
         return self.coupling.T @ (precision @ self.coupling)
 
-    def _shared(self, block: slice) -> Array:
+    def _through_dense(self, block: slice) -> Array:
         """E such that E·Eᵀ is what the dense coefficients add to a sparse block of H⁻¹."""
         size = len(self.schur)
         return self.coupling[block.start - size : block.stop - size] @ self.half_inverse.T

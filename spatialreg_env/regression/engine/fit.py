@@ -17,8 +17,9 @@ from spatialreg_env.regression.engine.criteria import (
     PredictionError,
 )
 from spatialreg_env.regression.engine.inner import find_mode, follow_mode
+from spatialreg_env.regression.engine.layout import ParameterLayout
 from spatialreg_env.regression.engine.loss import Deviance, Loss
-from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise
+from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise, search
 from spatialreg_env.regression.engine.prior import Penalties, Prior
 from spatialreg_env.regression.engine.propagation import Quadratics
 from spatialreg_env.regression.engine.start import (
@@ -59,9 +60,8 @@ class Solution:
     def by_term(self) -> list[tuple[Penalty, Array]]:
         """Each term's penalty, and its parameters."""
         penalties = self.prior.penalties
-        return list(
-            zip(penalties.terms, (self.params[own] for own in penalties.param_slices), strict=True)
-        )
+        places = zip(penalties.terms, penalties.param_slices, strict=True)
+        return [(term, self.params[place]) for term, place in places]
 
 
 def prepare(deviance: Deviance, penalties: Penalties) -> tuple[Penalties, Array]:
@@ -88,8 +88,9 @@ def criterion_for(deviance: Deviance, penalties: Penalties, method: str) -> Crit
         return Marginal(loss, penalties, saturated, start, least, restricted=method == "reml")
     scale = saturated.best_scale(max(mode.penalised_deviance, least), 0)
     covariance = scale * mode.factor.dense_inverse[: penalties.free, : penalties.free]
+    fixed_root = np.linalg.cholesky(covariance)
     return FullLaplace(
-        loss, penalties, saturated, mode.u, least, False, np.linalg.cholesky(covariance)
+        loss, penalties, saturated, mode.u, least, restricted=False, fixed_root=fixed_root
     )
 
 
@@ -102,40 +103,46 @@ def fit(
     censored: Array | None = None,
 ) -> Solution:
     """Optimise a criterion of `criterion_for`. In `censored` rows y is an upper limit."""
-    criterion = criterion_for(without_high_limits(deviance, censored), penalties, method)
-    penalties, spread = criterion.penalties, getattr(criterion, "spread", None)
-    # The parameters are log φ if it cannot be profiled out, then θ, then any fixed effects.
-    before, after = int(censored is not None), 0 if spread is None else penalties.free
+    plain = without_high_limits(deviance, censored)
+    criterion = criterion_for(plain, penalties, method)
+    penalties = criterion.penalties
+    fixed_root = criterion.fixed_root if isinstance(criterion, FullLaplace) else None
+    layout = ParameterLayout(
+        len(penalties.start),
+        has_log_scale=censored is not None,
+        fixed_size=0 if fixed_root is None else penalties.free,
+    )
     if censored is not None:
         assert isinstance(criterion, Marginal)
         criterion = CensoredMarginal.of(criterion, deviance, censored)
-
-    def padded(theta: Array, sign: int = 0) -> Array:
-        return np.concatenate([[25 * sign] * before, theta, [sign and sign * np.inf] * after])
-
-    bounds = padded(penalties.bounds[0], -1), padded(penalties.bounds[1], 1)
-    start = padded(penalties.start)
+    starts = [layout.pack(penalties.start)]
     # GCV has too many minima for a short cut to end in the same one.
-    is_plain = not (before or after or penalties.has_field or method == "gcv")
-    if deviance.is_large and is_plain and not deviance.family.is_linear:
-        criterion, start = _head_start(criterion, deviance)
-    optimum = minimise(criterion, start, bounds, map(padded, penalties.other_starts))
-    theta = slice(before, before + len(penalties.start))
-    solution = replace(solution_at(optimum), params=optimum.point.params[theta])
-    if not (curvature or before or spread is not None):
+    takes_short_cut = layout.is_theta_alone and penalties.is_u_portable and method != "gcv"
+    if takes_short_cut and deviance.is_large and not deviance.family.is_linear:
+        criterion, starts[0] = _head_start(criterion, deviance)
+    starts += [layout.pack(*rival) for rival in penalties.other_starts]
+    bounds = layout.bounds(penalties.bounds)
+    optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=method == "reml")
+    solution = replace(solution_at(optimum), params=optimum.point.params[layout.theta])
+    if layout.is_theta_alone and fixed_root is None and not curvature:
         return solution
-    matrix = hessian(criterion, optimum.point, exact=spread is not None)
-    if before and matrix[0, 0] > 0:
+    matrix = hessian(criterion, optimum.point, exact=fixed_root is not None)
+    if layout.has_log_scale and matrix[0, 0] > 0:
         solution = replace(solution, log_scale_variance=1 / matrix[0, 0])
-    if spread is None:
-        return replace(solution, curvature=matrix[theta, theta] if curvature else None)
+    if fixed_root is not None:
+        return replace(solution, fixed_covariance=_fixed_covariance(matrix, layout, fixed_root))
+    return replace(solution, curvature=matrix[layout.theta, layout.theta] if curvature else None)
+
+
+def _fixed_covariance(matrix: Array, layout: ParameterLayout, fixed_root: Array) -> Array | None:
+    """The fixed effects' covariance from the Hessian of all parameters, if that is positive."""
+    fixed, variances = layout.fixed, slice(layout.fixed.start)
     # A variance at zero has no curvature, and no bearing on the fixed effects.
-    cut = theta.stop
-    coupling = matrix[cut:, :cut] @ inverse_where_curved(matrix[:cut, :cut], 1e-4)
-    information = matrix[cut:, cut:] - coupling @ matrix[:cut, cut:]
+    coupling = matrix[fixed, variances] @ inverse_where_curved(matrix[variances, variances], 1e-4)
+    information = matrix[fixed, fixed] - coupling @ matrix[variances, fixed]
     if np.linalg.eigvalsh(information).min(initial=1) <= 0:
-        return solution
-    return replace(solution, fixed_covariance=spread @ np.linalg.solve(information, spread.T))
+        return None
+    return fixed_root @ np.linalg.solve(information, fixed_root.T)
 
 
 def _head_start(criterion: Criterion, deviance: Deviance) -> tuple[Criterion, Array]:
@@ -151,9 +158,9 @@ def _head_start(criterion: Criterion, deviance: Deviance) -> tuple[Criterion, Ar
     # Back from the plateaus, where the exact criterion would show no slope.
     params = np.clip(point.params, params - 12, params + 12)
     mode = follow_mode(deviance, penalties.at(params), mode, mode.u)
-    return (
-        (criterion, penalties.start) if mode is None else (replace(criterion, start=mode.u), params)
-    )
+    if mode is None:
+        return criterion, penalties.start
+    return replace(criterion, start=mode.u), params
 
 
 def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> Solution:
@@ -175,9 +182,11 @@ def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> So
         weighted = working.gram.dot(move)
         if move @ weighted < 1e-10 * solution.scale and np.isfinite(deviance(coef + move)):
             return solution
-        # The iteration can swing between two fits for ever; shorter moves let it settle.
-        swinging = last_move @ weighted < -0.6 * (last_move @ working.gram.dot(last_move))
-        share, last_move = max(share / 2, 0.1) if swinging else share, move
+        # The iteration can alternate between two fits for ever; shorter moves let it settle.
+        oscillates = last_move @ weighted < -0.6 * (last_move @ working.gram.dot(last_move))
+        if oscillates:
+            share = max(share / 2, 0.1)
+        last_move = move
         move = share * move
         while not np.isfinite(deviance(coef + move)):
             move = move / 2
@@ -208,6 +217,7 @@ def inverse_where_curved(matrix: Array, least: float) -> Array:
 
 
 def _cheapest(deviance: Deviance, coef: Array) -> Loss:
+    """For a linear model the quadratic, which is exact and never goes through the rows again."""
     return deviance.expand(coef, expected=True) if deviance.family.is_linear else deviance
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.families.saturated import UnitScale
+from spatialreg_env.numerics.differences import differenced_hessian
+from spatialreg_env.regression.engine.criteria import Point
 from spatialreg_env.regression.engine.fit import (
     Solution,
     inverse_where_curved,
@@ -13,10 +15,11 @@ from spatialreg_env.regression.engine.fit import (
     solution_at,
 )
 from spatialreg_env.regression.engine.inner import find_mode
+from spatialreg_env.regression.engine.layout import ParameterLayout
 from spatialreg_env.regression.engine.loss import Deviance
-from spatialreg_env.regression.engine.outer import minimise
+from spatialreg_env.regression.engine.outer import search
 from spatialreg_env.regression.engine.prior import Penalties
-from spatialreg_env.regression.engine.propagation import Propagated
+from spatialreg_env.regression.engine.propagation import Propagated, Propagation
 from spatialreg_env.regression.engine.start import first_eta, without_high_limits
 
 
@@ -25,41 +28,59 @@ def fit_propagated(
 ) -> Solution:
     """REML or ML, with the latent effects integrated out by expectation propagation."""
     plain = without_high_limits(deviance, censored)
-    (penalties, u), eta = prepare(plain, penalties), first_eta(plain)
-    working = plain.working_model(eta, np.zeros(deviance.matrix.width))[0]
-    rough = find_mode(working, penalties.at(penalties.start), np.zeros_like(u))
-    spread = working.value if rough is None else rough.penalised_deviance
-    unit = max(spread, 1e-30 * deviance.magnitude) / max((~censored).sum(), len(eta) / 10)
+    penalties, u = prepare(plain, penalties)
     criterion = Propagated(
-        deviance, penalties, UnitScale(0.0, 0), u, 0.0, restricted, censored, unit
+        deviance,
+        penalties,
+        UnitScale(0.0, 0),
+        start=u,
+        least_deviance=0.0,
+        restricted=restricted,
+        censored=censored,
+        unit=_first_scale(plain, penalties, censored),
     )
-    low, high = penalties.bounds
-    if penalties.has_field:
-        # With less noise than this beside the field, a row's own part in η is lost to rounding.
-        high[penalties.param_slices[-1].start] = 7.5
-    # A start with a stronger field leaves less to the noise.
-    own = penalties.param_slices[-1].start
-    others = [np.append(0.7 * (penalties.start[own] - t[own]), t) for t in penalties.other_starts]
-    optimum = minimise(
-        criterion,
-        np.append(0, penalties.start),
-        (np.append(-25, low), np.append(25, high)),
-        others,
-    )
-    point, free = optimum.point, penalties.free
-    matrix, moves = np.eye(len(point.params)), np.zeros((len(point.params), free))
-    for i, step in enumerate(1e-3 * np.eye(len(point.params))):
-        if (moved := criterion(point.params + step, point)) is not None:
-            matrix[i] = (moved.gradient - point.gradient) / 1e-3
-            moves[i] = (moved.mode.u - point.mode.u)[:free] / 1e-3
-    matrix = (matrix + matrix.T) / 2
-    # The fixed effects move with the variances, so they share their doubt (Kass and Steffey 1989).
-    covariance = point.scale * point.mode.factor.dense_inverse[:free, :free]
-    covariance = covariance + moves.T @ inverse_where_curved(matrix, 0.1) @ moves
+    layout = ParameterLayout(len(penalties.start), has_log_scale=True)
+    starts = [
+        layout.pack(penalties.start),
+        *(layout.pack(*rival) for rival in penalties.other_starts),
+    ]
+    bounds = layout.bounds(penalties.propagation_bounds)
+    optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=restricted)
+    point = optimum.point
+    matrix, fixed_covariance = _curvature_and_fixed_covariance(criterion, point)
+    assert isinstance(point.propagation, Propagation)
     return replace(
         solution_at(optimum),
-        params=point.params[1:],
-        curvature=matrix[1:, 1:] if curvature else None,
-        fixed_covariance=covariance,
-        quadratics=point.settled.for_posterior(deviance),
+        params=point.params[layout.theta],
+        curvature=matrix[layout.theta, layout.theta] if curvature else None,
+        fixed_covariance=fixed_covariance,
+        quadratics=point.propagation.for_posterior(deviance),
     )
+
+
+def _first_scale(plain: Deviance, penalties: Penalties, censored: Array) -> float:
+    """A rough φ, from one least-squares step with the limits taken as values."""
+    zeros = np.zeros(plain.matrix.width)
+    working = plain.working_model(first_eta(plain), zeros)[0]
+    rough = find_mode(working, penalties.at(penalties.start), zeros)
+    squares = working.value if rough is None else rough.penalised_deviance
+    return max(squares, 1e-30 * plain.magnitude) / max((~censored).sum(), len(censored) / 10)
+
+
+def _curvature_and_fixed_covariance(criterion: Propagated, point: Point) -> tuple[Array, Array]:
+    """The fixed effects move with the variances, and share their doubt (Kass and Steffey 1989)."""
+    free = criterion.penalties.free
+    fixed_slopes = np.zeros((len(point.params), free))
+
+    def gradient_at(params: Array) -> Array | None:
+        """It also notes how far the fixed effects moved, which would cost a second pass."""
+        moved, step = criterion(params, point), params - point.params
+        if moved is None:
+            return None
+        axis = np.abs(step).argmax()
+        fixed_slopes[axis] = (moved.mode.u - point.mode.u)[:free] / step[axis]
+        return moved.gradient
+
+    matrix = differenced_hessian(gradient_at, point.params, point.gradient, gap=1e-3)
+    covariance = point.scale * point.mode.factor.dense_inverse[:free, :free]
+    return matrix, covariance + fixed_slopes.T @ inverse_where_curved(matrix, 0.1) @ fixed_slopes

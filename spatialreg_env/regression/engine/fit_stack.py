@@ -9,13 +9,13 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.formula.terms.base import DiagonalPenalty
-from spatialreg_env.numerics.newton import Bounds, Iterates, descend
+from spatialreg_env.numerics.differences import differenced_hessian
+from spatialreg_env.numerics.newton import Iterates, descend
 from spatialreg_env.numerics.stacks import inner, product, transposed
 from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point, PredictionError
 from spatialreg_env.regression.engine.fit import PERFECT, prepare
 from spatialreg_env.regression.engine.gram import Gram
 from spatialreg_env.regression.engine.loss import Deviance, Quadratic
-from spatialreg_env.regression.engine.outer import GAP
 from spatialreg_env.regression.engine.prior import Penalties
 
 
@@ -41,36 +41,39 @@ def fit_stack(
         start, inner(residuals, residuals), product(transposed(columns), residuals), gram
     )
     saturated = deviance.family.distribution.saturated(deviance.y, deviance.weights)
-    common = loss, penalties, saturated, start, PERFECT * inner(y, y)
-    surface = _Stack(
-        PredictionError(*common, y.shape[1])
-        if method == "gcv"
-        else Marginal(*common, method == "reml")
-    )
+    least = PERFECT * inner(y, y)
+    criterion: Criterion
+    if method == "gcv":
+        criterion = PredictionError(loss, penalties, saturated, start, least, rows=y.shape[1])
+    else:
+        criterion = Marginal(loss, penalties, saturated, start, least, restricted=method == "reml")
+    surface = _StackSurface(criterion)
     everyone = np.arange(len(y))
     now = surface.at(everyone, params)
-    converged = descend(surface, now, Bounds(*penalties.bounds))[0]
+    converged = descend(surface, now, penalties.bounds).converged
     return _point(surface.criterion, now.params).mode.coef, converged
 
 
 @dataclass(frozen=True)
-class _Stack:
+class _StackSurface:
+    """A criterion over a stack of problems, as a `Surface`."""
+
     criterion: Criterion
     has_one_curvature: bool = True
 
-    def at(self, which: Array, params: Array) -> Iterates:
-        point = _point(self.criterion.members(which), params)
+    def at(self, problems: Array, params: Array) -> Iterates:
+        point = _point(self.criterion.members(problems), params)
         gradient = point.gradient.reshape(params.shape)
-        return Iterates(params, point.value, gradient, np.ones(len(which), dtype=bool))
+        return Iterates(params, point.value, gradient, np.ones(len(problems), dtype=bool))
 
     def accept(self) -> None:
         """Inner fits are exact, so there is nothing to remember."""
 
-    def curvature(self, which: Array, places: Iterates, exact: Array) -> Array:
-        own, steps = self.criterion.members(which), GAP * np.eye(places.params.shape[1])
-        moved = [_point(own, places.params + step).gradient - places.gradient for step in steps]
-        matrix = np.stack(moved, axis=1) / GAP
-        return (matrix + transposed(matrix)) / 2
+    def curvature(self, problems: Array, current: Iterates, exact: Array) -> Array:
+        members = self.criterion.members(problems)
+        return differenced_hessian(
+            lambda params: _point(members, params).gradient, current.params, current.gradient
+        )
 
 
 def _point(criterion: Criterion, params: Array) -> Point:

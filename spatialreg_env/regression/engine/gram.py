@@ -1,12 +1,11 @@
 """Symmetric matrices over the coefficients, such as CᵀWC, in dense and sparse blocks."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from spatialreg_env._common import Array, chunks
+from spatialreg_env._common import Array, Matrix, chunks
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.numerics.stacks import product
@@ -17,8 +16,8 @@ class Gram:
     """[[dense, crossᵀ], [cross, sparse]]; the last two are None without sparse columns."""
 
     dense: Array
-    cross: Any = None
-    sparse: Any = None
+    cross: Matrix = None
+    sparse: Matrix = None
 
     @classmethod
     def of(cls, matrix: ModelMatrix, weights: Array) -> "Gram":

@@ -1,17 +1,15 @@
-"""The inner fit: penalised IRLS, as Newton's method with step halving."""
+"""The inner fit: the coefficients at given penalties, by penalised IRLS (Wood 2011, section 3)."""
 
 import contextlib
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.numerics.mode import newton_mode
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.loss import Deviance, Loss, Quadratic
 from spatialreg_env.regression.engine.prior import Prior
-
-_MOST_STEPS = 150
 
 
 @dataclass(frozen=True)
@@ -32,90 +30,83 @@ class Mode:
     @property
     def penalised_deviance(self) -> float:
         """Deviance plus penalty."""
-        return self.expansion.value + self.prior.pair(self.u, self.prior.dot(self.u))
+        return self.expansion.value + self.prior.penalty(self.u)
 
 
 def find_mode(loss: Loss, prior: Prior, start: Array, held: int = 0) -> Mode | None:
     """Minimise over all of u but its first `held` entries. None if `start` is not valid."""
     try:
-        if isinstance(loss, Quadratic):
-            expansion = loss.moved(prior.coefficients(start))
-            factor = prior.factor(loss.gram, held)
-            u = start + factor.solve(prior.pull_back(expansion.score) - prior.dot(start))
-            return Mode(u, prior, loss.moved(prior.coefficients(u)), factor, converged=True)
-        return _newton(loss, prior, start, held)
+        if isinstance(loss, Deviance):
+            return _PenalisedDeviance(loss, prior, held).mode(start)
+        expansion = loss.moved(prior.coefficients(start))
+        factor = prior.factor(loss.gram, held)
+        u = start + factor.solve(prior.pull_back(expansion.score) - prior.dot(start))
+        return Mode(u, prior, loss.moved(prior.coefficients(u)), factor, converged=True)
     except np.linalg.LinAlgError:
         return None
 
 
 def follow_mode(loss: Loss, prior: Prior, near: Mode, start: Array, held: int = 0) -> Mode | None:
     """`find_mode` from a `start` that was taken from the mode under another prior."""
-    if prior.penalties.has_field and isinstance(loss, Deviance):
-        # The same α gives another field under this prior; the old expansion leads back to it.
+    if isinstance(loss, Deviance) and not prior.penalties.is_u_portable:
+        # The same u gives other coefficients under this prior; the old expansion leads back.
         stepped = find_mode(near.expansion, prior, start, held)
         mode = None if stepped is None else find_mode(loss, prior, stepped.u, held)
-        if mode is not None:
-            return mode
-        start = np.where(np.arange(len(start)) < prior.penalties.dense_size, start, 0)
-    elif isinstance(loss, Deviance) and loss.is_large:
-        start = _approach(loss, prior, near.expansion, start, held)
+        return mode or find_mode(loss, prior, prior.portable(start), held)
+    if isinstance(loss, Deviance) and loss.is_large:
+        start = _PenalisedDeviance(loss, prior, held).approach(start, near.expansion)
     return find_mode(loss, prior, start, held)
 
 
-def _approach(loss: Deviance, prior: Prior, old: Quadratic, u: Array, held: int) -> Array:
-    """Steps with the old information, which cost far less than new CᵀWC, while they pay."""
-    value, before = _objective(loss, prior, u), np.inf
-    with contextlib.suppress(np.linalg.LinAlgError):
-        factor = prior.factor(old.gram, held)
-        while np.isfinite(value):
-            gradient = prior.pull_back(loss.score(prior.coefficients(u))) - prior.dot(u)
-            step = factor.solve(gradient)
-            gain = prior.pair(step, gradient)
-            if not 1e-20 * value < gain < before / 30:
-                break
-            if not (trial := _objective(loss, prior, u + step)) <= value * (1 + 1e-12):
-                break
-            u, value, before = u + step, trial, gain
-    return u
+@dataclass
+class _PenalisedDeviance:
+    """Deviance + uᵀSu. It remembers the expansion and the factor behind its last step."""
 
+    loss: Deviance
+    prior: Prior
+    held: int
 
-def _objective(loss: Deviance, prior: Prior, u: Array) -> float:
-    return loss(prior.coefficients(u)) + prior.pair(u, prior.dot(u))
+    def value(self, u: Array) -> float:
+        return self.loss(self.prior.coefficients(u)) + self.prior.penalty(u)
 
-
-def _newton(loss: Deviance, prior: Prior, u: Array, held: int) -> Mode | None:
-    objective = partial(_objective, loss, prior)
-    value, before, floor = objective(u), np.inf, 1e-3 * loss.magnitude
-    if not np.isfinite(value):
-        return None
-    for _ in range(_MOST_STEPS):
-        observed = True
-        expansion = loss.expand(prior.coefficients(u), expected=False)
+    def newton_step(self, u: Array) -> tuple[Array, float]:
+        prior, coef = self.prior, self.prior.coefficients(u)
+        self.expansion, self.is_observed = self.loss.expand(coef, expected=False), True
         try:
-            factor = prior.factor(expansion.gram, held)
+            self.factor = prior.factor(self.expansion.gram, self.held)
         except np.linalg.LinAlgError:
             # Far from the mode the observed information need not be positive definite.
-            observed, expansion = False, loss.expand(expansion.centre, expected=True)
-            factor = prior.factor(expansion.gram, held)
-        gradient = prior.pull_back(expansion.score) - prior.dot(u)
-        step = factor.solve(gradient)
-        gain = prior.pair(step, gradient)
-        size = value + floor
-        mode = Mode(u, prior, expansion, factor, converged=False)
-        # Newton's method squares the error. If it stops doing so this close, the rest is rounding.
-        if gain < 1e-19 * size or before / 4 < gain < 1e-11 * size:
-            if not np.isfinite(objective(u + step)):
-                return mode
-            moved = expansion.moved(prior.coefficients(u + step))
-            return Mode(u + step, prior, moved, factor, converged=observed or gain < 1e-19 * size)
-        for _ in range(50):
-            trial = objective(u + step)
-            if trial <= value + 1e-12 * size:
-                break
-            step = step / 2
-        else:
-            return mode
-        if np.array_equal(u + step, u):
-            return mode
-        u, value, before = u + step, trial, gain
-    return mode
+            self.expansion, self.is_observed = self.loss.expand(coef, expected=True), False
+            self.factor = prior.factor(self.expansion.gram, self.held)
+        gradient = prior.pull_back(self.expansion.score) - prior.dot(u)
+        step = self.factor.solve(gradient)
+        return step, prior.pair(step, gradient)
+
+    def mode(self, start: Array) -> Mode | None:
+        search = newton_mode(self.value, self.newton_step, start, 1e-3 * self.loss.magnitude)
+        if search is None:
+            return None
+        u = search.position + search.step
+        if not (search.settled and np.isfinite(self.value(u))):
+            return Mode(search.position, self.prior, self.expansion, self.factor, converged=False)
+        expansion = self.expansion.moved(self.prior.coefficients(u))
+        return Mode(
+            u, self.prior, expansion, self.factor, self.is_observed or bool(search.is_exact)
+        )
+
+    def approach(self, u: Array, old: Quadratic) -> Array:
+        """Steps with the old information, which cost far less than new CᵀWC, while they pay."""
+        prior, value, previous_gain = self.prior, self.value(u), np.inf
+        with contextlib.suppress(np.linalg.LinAlgError):
+            factor = prior.factor(old.gram, self.held)
+            while np.isfinite(value):
+                gradient = prior.pull_back(self.loss.score(prior.coefficients(u))) - prior.dot(u)
+                step = factor.solve(gradient)
+                gain = prior.pair(step, gradient)
+                if not 1e-20 * value < gain < previous_gain / 30:
+                    break
+                lower = self.value(u + step)
+                if not lower <= value * (1 + 1e-12):
+                    break
+                u, value, previous_gain = u + step, lower, gain
+        return u

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Scalars
 from spatialreg_env.families.family import Family
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.numerics.stacks import inner
@@ -23,7 +23,7 @@ class Quadratic:
     """
 
     centre: Array
-    value: Any
+    value: Scalars
     score: Array
     gram: Gram
 
@@ -74,8 +74,8 @@ class Deviance:
     def score(self, coef: Array) -> Array:
         """Minus half the gradient."""
         with np.errstate(all="ignore"):
-            rows = self.family.working(self.y, self.eta(coef), self.weights, expected=True)[0]
-        return self.matrix.transpose_dot(rows)
+            working = self.family.working(self.y, self.eta(coef), self.weights, expected=True)
+        return self.matrix.transpose_dot(working.score)
 
     def expand(self, coef: Array, *, expected: bool) -> Quadratic:
         """The second-order expansion, with expected or with observed information."""

@@ -1,19 +1,25 @@
-"""The outer fit: a criterion's parameters, by Newton's method."""
+"""The outer fit: the search for a criterion's parameters."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import FitError
+from spatialreg_env.numerics.differences import differenced_hessian
 from spatialreg_env.numerics.newton import Bounds, Iterates, descend
+from spatialreg_env.numerics.search import best_descent
 from spatialreg_env.regression.engine import information
 from spatialreg_env.regression.engine.criteria import Criterion, Point
-from spatialreg_env.regression.engine.loss import Quadratic
+from spatialreg_env.regression.engine.layout import ParameterLayout
+from spatialreg_env.regression.engine.loss import Deviance, Quadratic
 
-# The step by which gradients are differenced.
-GAP = 1e-4
+# Beyond the first, at most so many descents are made, from starts that are at most so many units
+# of log-likelihood below the best peak so far.
+_MOST_RESTARTS, _RESTART_MARGIN = 3, 2.0
+# A peak that stands less than this above the typical start may well have rivals.
+_CLEAR_PEAK = 10.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,11 @@ class Optimum:
     converged: bool
     steps: int
 
+    @property
+    def value(self) -> float:
+        """The criterion there."""
+        return float(self.point.value)
+
 
 def hessian(criterion: Criterion, point: Point, *, exact: bool) -> Array:
     """Differences of the exact gradient: of the criterion, or of its cheap frozen version."""
@@ -31,64 +42,113 @@ def hessian(criterion: Criterion, point: Point, *, exact: bool) -> Array:
     if not exact and not isinstance(criterion.loss, Quadratic):
         criterion = criterion.frozen(point)
         base = criterion(point.params, point)
-    size = len(point.params)
-    matrix = np.eye(size)
-    for i in range(size):
-        for signed in (GAP, -GAP):
-            moved = criterion(point.params + signed * (np.arange(size) == i), point)
-            if moved is not None and base is not None:
-                matrix[i] = (moved.gradient - base.gradient) / signed
-                break
-    return (matrix + matrix.T) / 2
+    if base is None:
+        return np.eye(len(point.params))
+
+    def gradient_at(params: Array) -> Array | None:
+        moved = criterion(params, point)
+        return None if moved is None else moved.gradient
+
+    return differenced_hessian(gradient_at, point.params, base.gradient)
 
 
-def minimise(
-    criterion: Criterion, start: Array, bounds: tuple[Array, Array], others: Iterable[Array] = ()
+def minimise(criterion: Criterion, start: Array, bounds: Bounds) -> Optimum:
+    """One descent, until the gradient vanishes."""
+    return _Descents(criterion, bounds, start).descend_from(start)
+
+
+def search(
+    criterion: Criterion,
+    layout: ParameterLayout,
+    starts: Sequence[Array],
+    bounds: Bounds,
+    *,
+    deviance: Deviance,
+    restricted: bool,
 ) -> Optimum:
-    """Descend from `start`, or the best of the `others`, until the gradient vanishes."""
-    point = criterion(start)
-    if point is None:
-        raise FitError(
-            "The fit cannot start: the model's equations are singular for these data. Use fewer "
-            "terms, or the family's default link."
+    """Descend from the best of the starts, and again wherever a higher peak may lie.
+
+    The penalties say where that is, from the `deviance` with any limits taken as values.
+    """
+    if len(starts) == 1:
+        return minimise(criterion, starts[0], bounds)
+    descents = _Descents(criterion, bounds, starts[0])
+    valued = sorted(descents.with_values(starts), key=lambda start: start[0])
+    best = descents.descend_from(valued[0][1])
+    is_clear = np.median([value for value, _ in valued]) > best.value + _CLEAR_PEAK
+    params, mode = best.point.params, best.point.mode
+    rivals = criterion.penalties.rival_peaks(
+        deviance, mode.prior, mode.u, params[layout.theta], restricted=restricted, is_clear=is_clear
+    )
+    if rivals is None:
+        restarts = valued[1:]
+    else:
+        restarts = descents.with_values(
+            [bounds.clip(layout.moved(params, *rival)) for rival in rivals]
         )
-    for other in others:
-        trial = criterion(other, point) if criterion.is_worth_trying(other, point) else None
-        if trial is not None and trial.mode.converged and trial.value < point.value:
-            point = trial
-        del trial
-    surface, now = _One(criterion, point), _places(point)
-    del point
-    converged, steps, _ = descend(surface, now, Bounds(*bounds))
-    return Optimum(surface.point, bool(converged[0]), int(steps[0]))
+    better = best_descent(
+        restarts, descents.descend_from, most=_MOST_RESTARTS, margin=_RESTART_MARGIN, best=best
+    )
+    return better or best
 
 
-@dataclass
-class _One:
-    """A single search, whose inner fits start from its last mode."""
+class _Descents:
+    """Descents on one criterion, as a `Surface`. Each inner fit starts from the last mode.
 
-    criterion: Criterion
-    point: Point
-    trial: Point | None = None
-    before: tuple[Array, Array] | None = None
+    A field's points are large, so none is kept longer than it is needed.
+    """
+
+    def __init__(self, criterion: Criterion, bounds: Bounds, first_start: Array) -> None:
+        point = criterion(first_start)
+        if point is None:
+            raise FitError(
+                "The fit cannot start: the model's equations are singular for these data. Use "
+                "fewer terms, or the family's default link."
+            )
+        self.criterion, self.bounds, self.point = criterion, bounds, point
+        self.trial: Point | None = None
+        # The parameters and the gradient before the last step.
+        self.before: tuple[Array, Array] | None = None
+
+    def with_values(self, starts: Sequence[Array]) -> list[tuple[float, Array]]:
+        """Each start, after the criterion's value there."""
+        return [
+            (
+                self.point.value if self._is_at(start) else self.criterion.value(start, self.point),
+                start,
+            )
+            for start in starts
+        ]
+
+    def descend_from(self, start: Array) -> Optimum:
+        """Where a descent ends. If the start has no fit, it begins from the last point."""
+        if not self._is_at(start):
+            self.point = self.criterion(start, self.point) or self.point
+        self.before = None
+        converged, steps, _ = descend(self, _as_iterates(self.point), self.bounds)
+        self.trial = None
+        return Optimum(self.point, bool(converged[0]), int(steps[0]))
+
+    def _is_at(self, params: Array) -> bool:
+        return np.array_equal(params, self.point.params)
 
     @property
     def has_one_curvature(self) -> bool:
         is_averaged = information.suits(self.criterion, self.point)
         return isinstance(self.criterion.loss, Quadratic) and not is_averaged
 
-    def at(self, which: Array, params: Array) -> Iterates:
-        self.trial = None  # A field's is large, so it goes before the next is made.
+    def at(self, problems: Array, params: Array) -> Iterates:
+        self.trial = None
         self.trial = self.criterion(params[0], self.point)
         if self.trial is None:
-            return _places(self.point)._replace(value=np.array([np.nan]))
-        return _places(self.trial)
+            return _as_iterates(self.point)._replace(value=np.array([np.nan]))
+        return _as_iterates(self.trial)
 
     def accept(self) -> None:
         assert self.trial is not None
         self.before, self.point = (self.point.params, self.point.gradient), self.trial
 
-    def curvature(self, which: Array, places: Iterates, exact: Array) -> Array:
+    def curvature(self, problems: Array, current: Iterates, exact: Array) -> Array:
         if not exact[0] and information.suits(self.criterion, self.point):
             matrix = information.average_information(self.point, self.before)
             if matrix is not None:
@@ -96,6 +156,6 @@ class _One:
         return hessian(self.criterion, self.point, exact=bool(exact[0]))[None]
 
 
-def _places(point: Point) -> Iterates:
+def _as_iterates(point: Point) -> Iterates:
     parts = point.params, point.value, point.gradient, point.mode.converged
     return Iterates(*(np.array([part]) for part in parts))

@@ -1,32 +1,43 @@
 """The penalties of all terms, put together over the whole coefficient vector."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Matrix, Scalars
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue
-from spatialreg_env.formula.terms.field import FieldPenalty
+from spatialreg_env.numerics.newton import Bounds
 from spatialreg_env.numerics.sparse_cholesky import Plan
 from spatialreg_env.numerics.stacks import diagonal_of, inner
 from spatialreg_env.regression.engine.factor import Factor
-from spatialreg_env.regression.engine.field import FieldFactor
 from spatialreg_env.regression.engine.gram import Gram
+from spatialreg_env.regression.engine.loss import Deviance
 
 
-def times(matrix: Any, vector: Array) -> Array:
+def times(matrix: Matrix, vector: Array) -> Array:
     """A penalty matrix, which may be given by its diagonal, times a vector."""
     return matrix * vector if matrix.ndim == vector.ndim else matrix @ vector
 
 
+class Rival(NamedTuple):
+    """A θ near which a higher peak may lie, and by how much log φ would change there."""
+
+    theta: Array
+    log_scale_change: float
+
+
 @dataclass(frozen=True)
 class Penalties:
-    """Each term's penalty with its block of coefficients; `free` unpenalised ones come first."""
+    """Each term's penalty with its block of coefficients; `free` unpenalised ones come first.
+
+    A model with a spatial field has the subclass in `field.py`, which overrides what differs.
+    """
 
     terms: tuple[Penalty, ...]
     blocks: tuple[slice, ...]
@@ -34,23 +45,32 @@ class Penalties:
     dense_size: int
     plan: Plan | None
 
+    has_field: ClassVar[bool] = False
+    # Whether a u that suits one θ is a fair start at another.
+    is_u_portable: ClassVar[bool] = True
+
     @classmethod
-    def of(
-        cls, matrix: ModelMatrix, terms: Sequence[Penalty], blocks: Sequence[slice]
-    ) -> "Penalties":
-        """Lay the penalties over a model matrix, and plan its sparse factorisation."""
+    def of(cls, matrix: ModelMatrix, terms: Sequence[Penalty], blocks: Sequence[slice]) -> Self:
+        """Lay the penalties over a model matrix."""
         free = matrix.width - sum(term.size for term in terms)
-        dense_size, plan = matrix.dense.shape[1], None
-        if matrix.sparse is not None and not isinstance(terms[-1], FieldPenalty):
-            ones = matrix.sparse.copy()
-            ones.data[:] = 1
-            own = [
-                abs(_as_sparse(term.at(term.start).precision))
-                for term, block in zip(terms, blocks, strict=True)
-                if block.start >= dense_size
-            ]
-            plan = Plan(ones.T @ ones + sparse.block_diag(own))
-        return cls(tuple(terms), tuple(blocks), free, dense_size, plan)
+        plan = cls._plan(matrix, terms, blocks)
+        return cls(tuple(terms), tuple(blocks), free, matrix.dense.shape[1], plan)
+
+    @staticmethod
+    def _plan(
+        matrix: ModelMatrix, terms: Sequence[Penalty], blocks: Sequence[slice]
+    ) -> Plan | None:
+        """The order in which to factor the sparse block, if there is one."""
+        if matrix.sparse is None:
+            return None
+        pattern = matrix.sparse.copy()
+        pattern.data[:] = 1
+        penalty_patterns = [
+            abs(_as_sparse(term.at(term.start).precision))
+            for term, block in zip(terms, blocks, strict=True)
+            if block.start >= matrix.dense.shape[1]
+        ]
+        return Plan(pattern.T @ pattern + sparse.block_diag(penalty_patterns))
 
     @cached_property
     def param_slices(self) -> list[slice]:
@@ -64,48 +84,74 @@ class Penalties:
         return np.concatenate([[], *(term.start for term in self.terms)])
 
     @property
-    def has_field(self) -> bool:
-        """Whether the last term is a spatial field."""
-        return bool(self.terms) and isinstance(self.terms[-1], FieldPenalty)
+    def other_starts(self) -> list[Rival]:
+        """Further θ that are worth a look before the search begins.
+
+        Smooths and random effects have none: one descent ends where mgcv's and lme4's do.
+        """
+        return []
+
+    def rival_peaks(
+        self,
+        deviance: Deviance,
+        prior: "Prior",
+        u: Array,
+        theta: Array,
+        *,
+        restricted: bool,
+        is_clear: bool,
+    ) -> list[Rival] | None:
+        """Where to search again after a descent ended at `theta`, with this prior and this u.
+
+        `is_clear` says that it ended far above the other starts. None means that nothing better
+        is known than those starts.
+        """
+        return []
 
     @property
-    def other_starts(self) -> list[Array]:
-        """Further θ that are worth a look before the search begins."""
-        if not (self.terms and isinstance(self.terms[-1], FieldPenalty)):
-            return []
-        before = self.start[: self.param_slices[-1].start]
-        return [np.append(before, own) for own in self.terms[-1].other_starts]
-
-    @property
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> Bounds:
         """The lowest and highest θ."""
-        low, high = ([term.bounds[side] for term in self.terms] for side in (0, 1))
-        return np.concatenate([[], *low]), np.concatenate([[], *high])
+        lows, highs = (
+            [term.bounds[0] for term in self.terms],
+            [term.bounds[1] for term in self.terms],
+        )
+        return Bounds(np.concatenate([[], *lows]), np.concatenate([[], *highs]))
+
+    @property
+    def propagation_bounds(self) -> Bounds:
+        """The same under expectation propagation."""
+        return self.bounds
+
+    @property
+    def has_many_effects_and_one_peak(self) -> bool:
+        """Whether the average information is a good and much cheaper guide to the search."""
+        return False
+
+    def threads(self) -> AbstractContextManager[None]:
+        """A context with the BLAS threads that suit a fit."""
+        return nullcontext()
 
     def at(self, params: Array) -> "Prior":
         """All penalties at θ. Dense terms with diagonal penalties also take a stack of θ."""
-        pairs = zip(self.terms, self.param_slices, strict=True)
-        return (FieldPrior if self.has_field else Prior)(
-            self, [term.at(params[..., own]) for term, own in pairs], params.shape[:-1]
-        )
+        return Prior(self, params)
 
 
 class Prior:
     """The penalty uᵀSu, and the map T from u to the coefficients of the model matrix."""
 
-    def __init__(
-        self, penalties: Penalties, values: list[PenaltyValue], stack: tuple[int, ...]
-    ) -> None:
-        self.penalties, self.stack = penalties, stack
+    def __init__(self, penalties: Penalties, params: Array) -> None:
+        self.penalties, self.stack = penalties, params.shape[:-1]
+        terms = zip(penalties.terms, penalties.param_slices, strict=True)
+        values = [term.at(params[..., place]) for term, place in terms]
         self.parts = list(zip(penalties.blocks, values, strict=True))
         self.rooted = [(block, value.root) for block, value in self.parts if value.root is not None]
         self.logdet = sum(value.logdet for value in values)
 
-    def changes(self) -> Iterator[tuple[slice, Any, float]]:
+    def derivatives(self) -> Iterator[tuple[slice, Matrix, float]]:
         """For each parameter: the block that it acts on, dS, and d log|S|."""
         for block, value in self.parts:
-            for change, d_logdet in zip(value.d_precision, value.d_logdet, strict=True):
-                yield block, change, d_logdet
+            for d_precision, d_logdet in zip(value.d_precision, value.d_logdet, strict=True):
+                yield block, d_precision, d_logdet
 
     def dot(self, u: Array) -> Array:
         """S·u."""
@@ -114,9 +160,28 @@ class Prior:
             result[..., block] = times(value.precision, u[..., block])
         return result
 
-    def pair(self, u: Array, gradient: Array) -> Any:
+    def pair(self, u: Array, gradient: Array) -> Scalars:
         """The change along u of a function with this gradient."""
         return inner(u, gradient)
+
+    def penalty(self, u: Array) -> Scalars:
+        """uᵀSu."""
+        return self.pair(u, self.dot(u))
+
+    def portable(self, u: Array) -> Array:
+        """The part of u that keeps its meaning under any θ."""
+        return u
+
+    def penalised_edf(self, factor: Factor) -> list[float]:
+        """The effective degrees of freedom of each term's penalised coefficients."""
+        return [max(self._edf(factor, *part), 0.0) for part in self.parts]
+
+    def _edf(self, factor: Factor, block: slice, value: PenaltyValue) -> float:
+        return block.stop - block.start - factor.trace(block, value.precision)
+
+    def without_covariance(self, u: Array) -> Array:
+        """T·u, where T leaves out any covariance that a term gives in place of a precision."""
+        return Prior.coefficients(self, u)
 
     def coefficients(self, u: Array) -> Array:
         """T·u."""
@@ -162,7 +227,7 @@ class Prior:
     def dense_precision(self) -> Array:
         """The block of S for the dense coefficients."""
         matrix = np.zeros(self.stack + (self.penalties.dense_size,) * 2)
-        for block, value in self._half(is_sparse=False):
+        for block, value in self._parts_that(are_sparse=False):
             if value.precision.ndim < matrix.ndim:
                 diagonal_of(matrix)[..., block] = value.precision
             else:
@@ -170,17 +235,17 @@ class Prior:
         return matrix
 
     @cached_property
-    def sparse_precision(self) -> Any:
+    def sparse_precision(self) -> Matrix:
         """The block of S for the sparse coefficients."""
-        own = [_as_sparse(value.precision) for _, value in self._half(is_sparse=True)]
-        return sparse.block_diag(own, format="csr")
+        blocks = [_as_sparse(value.precision) for _, value in self._parts_that(are_sparse=True)]
+        return sparse.block_diag(blocks, format="csr")
 
-    def _half(self, *, is_sparse: bool) -> list[tuple[slice, PenaltyValue]]:
+    def _parts_that(self, *, are_sparse: bool) -> list[tuple[slice, PenaltyValue]]:
         size = self.penalties.dense_size
-        return [part for part in self.parts if (part[0].start >= size) == is_sparse]
+        return [part for part in self.parts if (part[0].start >= size) == are_sparse]
 
     @cached_property
-    def _roots(self) -> tuple[Any, Any]:
+    def _roots(self) -> tuple[Matrix, Matrix]:
         """T for the dense and for the sparse coefficients; None where it is the identity."""
         size = self.penalties.dense_size
         dense_root = sparse_root = None
@@ -191,30 +256,11 @@ class Prior:
         if any(block.start >= size for block, _ in self.rooted):
             roots = [
                 sparse.eye_array(block.stop - block.start) if value.root is None else value.root
-                for block, value in self._half(is_sparse=True)
+                for block, value in self._parts_that(are_sparse=True)
             ]
             sparse_root = sparse.block_diag(roots, format="csr")
         return dense_root, sparse_root
 
 
-class FieldPrior(Prior):
-    """The last block is a field, whose u and gradients are as `engine.field` describes."""
-
-    def pair(self, u: Array, gradient: Array) -> float:
-        block, value = self.parts[-1]
-        head = u[: block.start] @ gradient[: block.start]
-        return float(head + u[block] @ value.covariance @ gradient[block])
-
-    def coefficients(self, u: Array) -> Array:
-        (block, value), coef = self.parts[-1], super().coefficients(u)
-        coef[block] = value.covariance @ u[block]
-        return coef
-
-    def factor(self, gram: Gram, held: int = 0) -> Factor:
-        gram = self.gram(gram)
-        system = Gram(gram.dense + self.dense_precision, gram.cross, gram.sparse)
-        return FieldFactor(system, self.parts[-1][1].covariance, held)
-
-
-def _as_sparse(matrix: Any) -> Any:
+def _as_sparse(matrix: Matrix) -> Matrix:
     return sparse.diags_array(matrix) if matrix.ndim == 1 else sparse.csr_array(matrix)

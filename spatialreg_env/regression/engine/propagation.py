@@ -56,14 +56,16 @@ class Quadratics(Family):
         return Working(self.score_at(eta), self.weights)
 
 
-class Settled(NamedTuple):
-    """`mean` and `variance` are of each row's η given the other rows."""
+class Propagation(NamedTuple):
+    """The state after a sweep. The cavity is each row's η given the other rows, and `tilted` is
+    that times the row's own true likelihood.
+    """
 
     mode: Mode
     quadratics: Quadratics
     tilted: Tilted
-    mean: Array
-    variance: Array
+    cavity_mean: Array
+    cavity_variance: Array
     leverage: Array
 
     def for_posterior(self, deviance: Deviance) -> Quadratics:
@@ -77,8 +79,13 @@ class Settled(NamedTuple):
 
 
 def propagate(
-    deviance: Deviance, censored: Array, prior: Prior, scale: float, held: int, near: Settled | None
-) -> Settled | None:
+    deviance: Deviance,
+    censored: Array,
+    prior: Prior,
+    scale: float,
+    held: int,
+    near: Propagation | None,
+) -> Propagation | None:
     """Update all rows at once until none changes. The first `held` coefficients count as known."""
     plain = without_high_limits(deviance, censored)
     family, centre = deviance.family, first_eta(plain)
@@ -86,32 +93,30 @@ def propagate(
     current = Quadratics(family.distribution, family.link, centre, *usual)
     start, columns = np.zeros(deviance.matrix.width), prior.matrix(deviance.matrix)
     if near is not None:
-        current, start[: prior.penalties.free] = (
-            near.quadratics,
-            near.mode.u[: prior.penalties.free],
-        )
+        current = near.quadratics
+        start[: prior.penalties.free] = near.mode.u[: prior.penalties.free]
     mixer, last, lowest = _Mixer(), None, np.inf
     for _ in range(_MOST_SWEEPS):
-        found = _sweep(deviance, censored, prior, scale, held, current, start, columns)
-        if found is None:
+        swept = _sweep(deviance, censored, prior, scale, held, current, start, columns)
+        if swept is None:
             if last is None or (state := mixer.retreat()) is None:
                 return None
         else:
-            last, tilted = found, found.tilted
+            last, tilted = swept, swept.tilted
             weights = scale * tilted.precision
             score = scale * tilted.slope + weights * (tilted.mean - centre)
-            change = np.array([score - current.score, weights - current.weights])
-            # In units of each η's posterior spread.
-            spread = found.leverage + 1 / (len(centre) * usual.weights)
-            away = deviance.eta(found.mode.coef) - centre
-            misfit = np.append(
-                (change[0] - away * change[1]) * np.sqrt(spread / scale), change[1] * spread
-            )
-            size = np.abs(misfit).max()
-            if size < _SETTLED or lowest <= size < 100 * _SETTLED:
-                return found
-            lowest = min(lowest, size)
-            state = mixer.advance(np.array([current.score, current.weights]), change, misfit)
+            score_change, weight_change = score - current.score, weights - current.weights
+            # The changes at each row's own η, in units of its posterior spread.
+            variance = swept.leverage + 1 / (len(centre) * usual.weights)
+            from_centre = deviance.eta(swept.mode.coef) - centre
+            mean_change = (score_change - from_centre * weight_change) * np.sqrt(variance / scale)
+            misfit = np.append(mean_change, weight_change * variance)
+            largest = np.abs(misfit).max()
+            if largest < _SETTLED or lowest <= largest < 100 * _SETTLED:
+                return swept
+            lowest = min(lowest, largest)
+            state = np.array([current.score, current.weights])
+            state = mixer.advance(state, np.array([score_change, weight_change]), misfit)
         current = replace(current, score=state[0], weights=state[1])
     return last and last._replace(mode=replace(last.mode, converged=False))
 
@@ -121,7 +126,10 @@ class _Mixer:
 
     def __init__(self) -> None:
         self.history: list[tuple[Array, Array, Array]] = []
-        self.share, self.near, self.mixed = 0.8, 0.3, False
+        self.share = 0.8
+        # Mixing begins once no misfit is larger than this.
+        self.near = 0.3
+        self.mixed = False
 
     def advance(self, state: Array, change: Array, misfit: Array) -> Array:
         if self.history and np.linalg.norm(misfit) > 1.5 * np.linalg.norm(self.history[-1][2]):
@@ -156,28 +164,26 @@ def _sweep(
     current: Quadratics,
     start: Array,
     columns: ModelMatrix,
-) -> Settled | None:
+) -> Propagation | None:
+    """Fit the linear model of the `current` quadratics, and tilt each row's cavity."""
     linear = replace(deviance, family=current).expand(prior.coefficients(start), expected=True)
     mode = find_mode(linear, prior, start)
     if mode is None:
         return None
     factor = mode.factor.holding(held) if held else mode.factor
     eta, leverage = deviance.eta(mode.coef), factor.row_quadratics(columns, training=True)
-    rest = 1 - current.weights * leverage
-    if rest.min() < -1e-6:
+    from_others = 1 - current.weights * leverage
+    if from_others.min() < -1e-6:
         return None
     dispersion = scale / deviance.weights
-    least = (
-        1e-10
-        * scale
-        / deviance.family.working(deviance.y, eta, deviance.weights, expected=True).weights
-    )
-    variance = np.maximum(scale * leverage / np.maximum(rest, 1e-8), least)
+    information = deviance.family.working(deviance.y, eta, deviance.weights, expected=True).weights
+    least = 1e-10 * scale / information
+    variance = np.maximum(scale * leverage / np.maximum(from_others, 1e-8), least)
     mean = eta - variance * current.score_at(eta) / scale
     tilted = tilt(deviance.family, deviance.y, censored, dispersion, mean, variance)
     if not np.isfinite(tilted).all():
         return None
-    return Settled(mode, current, tilted, mean, variance, leverage)
+    return Propagation(mode, current, tilted, mean, variance, leverage)
 
 
 @dataclass(frozen=True)
@@ -196,35 +202,32 @@ class Propagated(Criterion):
         assert isinstance(loss, Deviance)
         scale, prior = self.unit * float(np.exp(params[0])), self.penalties.at(params[1:])
         held = 0 if self.restricted else free
+        earlier = near.propagation if near is not None else None
+        assert earlier is None or isinstance(earlier, Propagation)
         with np.errstate(all="ignore"):
-            found = propagate(
-                loss, self.censored, prior, scale, held, None if near is None else near.settled
-            )
-        if found is None:
+            settled = propagate(loss, self.censored, prior, scale, held, earlier)
+        if settled is None:
             return None
-        mode, own, tilted, mean, variance, leverage = found
+        mode, quadratics, tilted, mean, variance, leverage = settled
         given = GivenScale(UnitScale(0.0, 0), scale)
         linear = Marginal(mode.expansion, self.penalties, given, mode.u, -np.inf, self.restricted)
-        point = linear._at(params, mode)
-        # What each quadratic gives in the place of its row's true mass.
-        widening = 1 + own.weights * variance / scale
-        mass = (own.score_at(mean) / scale) ** 2 * variance / widening - own.rows(mean) / scale
-        value = point.value + ((mass - np.log(widening)) / 2 - tilted.log_mass).sum()
-        above, below = (
-            tilt(
-                loss.family,
-                loss.y,
-                self.censored,
-                scale * np.exp(gap) / loss.weights,
-                mean,
-                variance,
-            ).log_mass.sum()
-            for gap in (1e-4, -1e-4)
-        )
-        slope = (
-            own.weights @ leverage - (free - held) - prior.pair(mode.u, prior.dot(mode.u)) / scale
-        )
-        gradient = np.append(slope / 2 - (above - below) / 2e-4, point.gradient)
+        point = linear.at_mode(params, mode)
+        # Each quadratic's integral over its cavity is exchanged for that of the true likelihood
+        # (Rasmussen and Williams 2006, equation 3.65).
+        widening = 1 + quadratics.weights * variance / scale
+        exponent = (quadratics.score_at(mean) / scale) ** 2 * variance / widening
+        exponent -= quadratics.rows(mean) / scale
+        value = point.value + ((exponent - np.log(widening)) / 2 - tilted.log_mass).sum()
+
+        def true_log_mass(log_scale_change: float) -> float:
+            dispersion = scale * np.exp(log_scale_change) / loss.weights
+            moved = tilt(loss.family, loss.y, self.censored, dispersion, mean, variance)
+            return float(moved.log_mass.sum())
+
+        edf = quadratics.weights @ leverage - (free - held)
+        through_prior = (edf - prior.penalty(mode.u) / scale) / 2
+        through_rows = (true_log_mass(1e-4) - true_log_mass(-1e-4)) / 2e-4
+        gradient = np.append(through_prior - through_rows, point.gradient)
         if not np.isfinite(value + gradient.sum()):
             return None
-        return replace(point, value=float(value), gradient=gradient, settled=found)
+        return replace(point, value=float(value), gradient=gradient, propagation=settled)

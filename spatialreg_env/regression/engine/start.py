@@ -34,12 +34,9 @@ def _typical(loss: Deviance) -> float:
 
 def first_guess(loss: Deviance, working: Quadratic, prior: Prior) -> Array:
     """The better of one least-squares step and `safe_start`, as u."""
-    # A field's α holds under one prior only, so a start that serves all must be without it.
-    stepped = (
-        None
-        if prior.penalties.has_field
-        else find_mode(working, prior, np.zeros(loss.matrix.width))
-    )
+    # The guess serves every θ, so the step is taken only if its u would.
+    zeros = np.zeros(loss.matrix.width)
+    stepped = find_mode(working, prior, zeros) if prior.penalties.is_u_portable else None
     guesses = [] if stepped is None else [stepped.u]
     guesses.append(safe_start(loss, prior.penalties.free))
     values = [loss(prior.coefficients(u)) + u @ prior.dot(u) for u in guesses]
@@ -65,12 +62,12 @@ def safe_start(loss: Deviance, free: int) -> Array:
     low, high = loss.family.valid_range
     unit, ones = abs(target) or 1.0, np.ones((len(columns), 1))
     sides = [(sign, end) for sign, end in ((-1, low), (1, high)) if np.isfinite(end)]
-    found = optimize.linprog(
+    feasible_start = optimize.linprog(
         np.append(np.zeros(free), -1),
         A_ub=np.vstack([np.hstack([sign * columns, ones]) for sign, _ in sides]),
         b_ub=np.concatenate([sign * (end - loss.offset) / unit for sign, end in sides]),
         bounds=[(None, None)] * free + [(None, 1)],
     )
-    if found.success:
-        coef[:free] = unit * found.x[:free]
+    if feasible_start.success:
+        coef[:free] = unit * feasible_start.x[:free]
     return coef
