@@ -1,8 +1,6 @@
 """Any predictor on a grid, as a georeferenced xarray Dataset."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import geopandas
 import numpy as np
@@ -10,18 +8,23 @@ import pandas as pd
 import rioxarray  # noqa: F401  (gives every map its .rio accessor)
 import shapely
 import xarray as xr
+from pyproj import CRS
 
-from spatialreg_env._common import unwrap
+from spatialreg_env._common import Array, unwrap
+from spatialreg_env._parallel import workers
 from spatialreg_env.data.places import NO_PLACES, find_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.mapping.tiles import predict_tiles
-from spatialreg_env.prediction.model import Model
+from spatialreg_env.prediction.model import Model, Quantity
 from spatialreg_env.prediction.points import Request
 from spatialreg_env.prediction.predictor import Predictor
-from spatialreg_env.space.crs import reproject
+from spatialreg_env.prediction.simulation import DrawRequest, simulate_points
+from spatialreg_env.space.crs import CRSLike, reproject
 from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.meridian import unbroken
+from spatialreg_env.space.metric import ground_areas
 from spatialreg_env.space.sites import Sites
 
 
@@ -31,8 +34,10 @@ def predict_map(
     *,
     limit: float | None = None,
     interval: float | None = None,
+    draws: int | None = None,
+    seed: int | None = 0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
     n_jobs: int | None = None,
 ) -> xr.Dataset:
     """Predict at the points of a regular grid, and lay the results out as a raster.
@@ -47,6 +52,8 @@ def predict_map(
         `coords` and `crs` say otherwise.
     limit, interval
         As in `predict`.
+    draws, seed
+        Adds the layer `draws`, with so many maps from `simulate` along the dimension `draw`.
     n_jobs
         Processes that share the tiles of 200,000 cells; -1 for all cores.
 
@@ -64,28 +71,51 @@ def predict_map(
     """
     model = model_to_map(fit)
     grid, raster, map_crs = locate_grid(model, grid, coords, crs)
-    table = predict_tiles(
-        model, grid, Request.checked(model, limit, interval, link_scale=False), n_jobs
-    )
+    request = Request.checked(model, limit, interval, link_scale=False)
+    workers(n_jobs)  # This refuses a bad number, also where one tile needs no workers.
+    draw_request = None
+    if draws is not None:
+        cells = len(raster.y) * len(raster.x)
+        draw_request = DrawRequest.checked(model, draws, noise=True, seed=seed, rows=cells)
+    targets = model.read_targets(grid, for_samples=request.is_for_samples or draws is not None)
+    # Draws come first, so that a grid that is too large for them is refused at once.
+    drawn = None if draw_request is None else simulate_points(model, targets, draw_request)
+    table = predict_tiles(model, targets, request, n_jobs)
+    del targets  # They take about as much memory as the layers that come next.
+
     quantity = model.quantity
-    attrs: dict[str, Any] = {
+    attrs: dict[str, object] = {
         "quantity": quantity.name,
         "synthetic": "yes" if quantity.is_synthetic else None,
+        "unit": quantity.unit,
+        "limit": limit,
+        "interval": interval,
     }
-    attrs |= {"unit": quantity.unit, "limit": limit, "interval": interval}
-    dataset = as_dataset(
-        table,
-        {n: _describe(n, model, limit, interval) for n in table},
-        attrs,
-        model,
-        grid,
-        raster,
-        map_crs,
-    )
     if limit is not None:
-        dataset.attrs["share_mean_exceeds"] = float((table["mean"].dropna() > limit).mean())
-        dataset.attrs["share_exceed"] = float(table["p_exceed"].mean())
-    return dataset
+        cell_areas = ground_areas(cell_centres(raster), map_crs)
+        mean = table["mean"].to_numpy()
+        attrs["share_mean_exceeds"] = _share(np.heaviside(mean - limit, 0), cell_areas)
+        attrs["share_exceed"] = _share(table["p_exceed"].to_numpy(), cell_areas)
+    layers = {name: _layer_attributes(name, quantity, request) for name in table}
+    dataset = as_dataset(table, layers, attrs, model, grid, raster, map_crs)
+    if drawn is None:
+        return dataset
+    maps = np.stack([raster.fill(values) for values in drawn.values])
+    dataset["draws"] = ("draw", "y", "x"), maps, _layer_attributes("draws", quantity, request)
+    return georeferenced(dataset.assign_coords(draw=np.arange(len(maps))), raster, map_crs)
+
+
+def cell_centres(raster: Raster) -> Array:
+    """The centre of each point's cell, in the raster's CRS."""
+    return np.column_stack([raster.x[raster.columns], raster.y[raster.rows]])
+
+
+def _share(fractions: Array, cell_areas: Array) -> float:
+    """The mean fraction over the ground that has one."""
+    is_known = ~np.isnan(fractions)
+    if not is_known.any():
+        return np.nan
+    return float(np.average(fractions[is_known], weights=cell_areas[is_known]))
 
 
 def model_to_map(fit: object) -> Model:
@@ -100,26 +130,25 @@ def model_to_map(fit: object) -> Model:
 def as_dataset(
     table: pd.DataFrame,
     layers: dict[str, dict[str, str]],
-    attrs: dict[str, Any],
+    attrs: Mapping[str, object],
     model: Model,
     grid: pd.DataFrame,
     raster: Raster,
-    crs: Any,
+    crs: CRS | None,
 ) -> xr.Dataset:
     """Columns as layers with these attributes, together with the fit's samples."""
     variables = {
-        n: (("y", "x"), raster.fill(table[n].to_numpy()), own) for n, own in layers.items()
+        name: (("y", "x"), raster.fill(table[name].to_numpy()), layers[name]) for name in layers
     }
-    attrs = {key: value for key, value in attrs.items() if value is not None}
-    dataset = xr.Dataset(
-        variables, {"y": raster.y, "x": raster.x}, attrs | _context(model, grid, raster, crs)
-    )
+    stored = {key: value for key, value in attrs.items() if value is not None}
+    stored |= _samples_and_boundary(model, grid, raster, crs)
+    dataset = xr.Dataset(variables, {"y": raster.y, "x": raster.x}, stored)
     return georeferenced(dataset, raster, crs)
 
 
-def georeferenced(dataset: xr.Dataset, raster: Raster, crs: Any) -> xr.Dataset:
+def georeferenced(dataset: xr.Dataset, raster: Raster, crs: CRS | None) -> xr.Dataset:
     """The same layers, ready for `.rio.to_raster`."""
-    layers = [name for name, own in dataset.data_vars.items() if "x" in own.dims]
+    layers = [name for name, layer in dataset.data_vars.items() if "x" in layer.dims]
     dataset.rio.write_transform(raster.transform, inplace=True)
     if crs is not None:
         dataset.rio.write_crs(crs, inplace=True).rio.write_coordinate_system(inplace=True)
@@ -130,8 +159,8 @@ def georeferenced(dataset: xr.Dataset, raster: Raster, crs: Any) -> xr.Dataset:
 
 
 def locate_grid(
-    model: Model, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
-) -> tuple[pd.DataFrame, Raster, Any]:
+    model: Model, grid: pd.DataFrame, coords: Sequence[str] | None, crs: "CRSLike | None"
+) -> tuple[pd.DataFrame, Raster, CRS | None]:
     """The grid as the model reads it, the raster that it forms, and that raster's CRS."""
     if has_geometry(require_frame(grid, "grid")) and not is_points(grid):
         raise DataError(
@@ -142,25 +171,27 @@ def locate_grid(
 
 
 def located(
-    samples: Sites | None, grid: pd.DataFrame, coords: Sequence[str] | None, crs: Any
+    samples: Sites | None, grid: pd.DataFrame, coords: Sequence[str] | None, crs: "CRSLike | None"
 ) -> tuple[pd.DataFrame, Sites]:
     """The grid in a form that the model can read, and its places."""
-    told = coords is not None or crs is not None
+    # The model cannot find places that are named otherwise than its samples', except as geometry.
+    needs_geometry = coords is not None or crs is not None
     if coords is None and not has_geometry(grid):
         names = samples.names if samples is not None and samples.names else ("x", "y")
         coords = names if set(names) <= set(grid.columns) else ("x", "y")
         if not set(coords) <= set(grid.columns):
             raise DataError(f"The grid has no coordinates. {NO_PLACES}")
-        told = told or coords != names
+        needs_geometry = needs_geometry or coords != names
     cells = find_sites(grid, coords, crs)
     assert cells is not None
     if cells.missing.any():
         raise DataError(
             f"The grid lacks coordinates in {which_rows(grid.index[cells.missing])}. Drop those."
         )
-    if cells.crs is None and samples is not None:
-        cells = replace(cells, crs=samples.crs)
-    if told:
+    if cells.crs is None and samples is not None and samples.crs is not None:
+        cells = find_sites(grid, coords, samples.crs)
+        assert cells is not None
+    if needs_geometry:
         attrs = grid.attrs
         plain = grid.drop(columns=grid.geometry.name) if has_geometry(grid) else grid
         grid = geopandas.GeoDataFrame(plain, geometry=shapely.points(cells.xy), crs=cells.crs)
@@ -168,13 +199,15 @@ def located(
     return grid, cells
 
 
-def _raster_of(cells: Sites, samples: Sites | None, cell: float | None) -> tuple[Raster, Any]:
+def _raster_of(
+    cells: Sites, samples: Sites | None, cell: float | None
+) -> tuple[Raster, CRS | None]:
     raster = find_raster(cells.xy, cell)
     if raster is not None:
         return raster, cells.crs
     if samples is not None and samples.crs is not None and cells.crs != samples.crs:
         # A grid that was reprojected is still regular where it came from.
-        xy = reproject(cells.xy, cells.crs, samples.crs)
+        xy = samples.at(cells.xy, cells.crs).xy
         if not np.isnan(xy).any() and (raster := find_raster(xy, cell)) is not None:
             return raster, samples.crs
     raise DataError(
@@ -183,50 +216,49 @@ def _raster_of(cells: Sites, samples: Sites | None, cell: float | None) -> tuple
     )
 
 
-def _describe(
-    name: str, model: Model, limit: float | None, interval: float | None
-) -> dict[str, str]:
-    quantity, unit = model.quantity.name, model.quantity.unit
-    quantity = "synthetic " * model.quantity.is_synthetic + quantity
-    if name == "p_exceed":
-        threshold = f"{limit:g}" + f" {unit}" * bool(unit)
-        return {"long_name": f"Probability that {quantity} exceeds {threshold}", "units": "1"}
-    share = f"{100 * (interval or 0):g} % interval for {quantity}"
-    title = {
-        "mean": f"Predicted mean of {quantity}",
-        "se": f"Standard error of the mean of {quantity}",
-        "sd": f"Standard deviation of a new sample of {quantity}",
-        "lower": f"Lower end of the {share}",
-        "upper": f"Upper end of the {share}",
-    }[name]
-    return {"long_name": title} | ({"units": unit} if unit else {})
+def _layer_attributes(name: str, quantity: Quantity, request: Request) -> dict[str, str]:
+    """A layer's title and unit, under the names of the CF conventions."""
+    subject = f"synthetic {quantity.name}" if quantity.is_synthetic else quantity.name
+    if name == "p_exceed" and request.limit is not None:
+        limit = quantity.with_unit(request.limit)
+        return {"long_name": f"Probability that {subject} exceeds {limit}", "units": "1"}
+    interval = f"{100 * (request.interval or 0):g} % interval for {subject}"
+    titles = {
+        "mean": f"Predicted mean of {subject}",
+        "se": f"Standard error of the mean of {subject}",
+        "sd": f"Standard deviation of a new sample of {subject}",
+        "lower": f"Lower end of the {interval}",
+        "upper": f"Upper end of the {interval}",
+        "draws": f"Simulated samples of {subject}",
+    }
+    attributes = {"long_name": titles[name]}
+    if quantity.unit:
+        attributes["units"] = quantity.unit
+    return attributes
 
 
-def _context(model: Model, grid: pd.DataFrame, raster: Raster, crs: Any) -> dict[str, Any]:
-    """Samples and boundary for `plot.map`, in forms that NetCDF can store."""
-    context: dict[str, Any] = {}
+def _samples_and_boundary(
+    model: Model, grid: pd.DataFrame, raster: Raster, crs: CRS | None
+) -> dict[str, object]:
+    """What `plot.map` draws over a layer, in forms that NetCDF can store."""
+    attrs: dict[str, object] = {}
     if crs is not None:
         # They stay behind when the map is reprojected, so they carry their own CRS.
-        context["sample_crs"] = crs.to_wkt()
+        attrs["sample_crs"] = crs.to_wkt()
     samples = model.sites
     shown = model.rows_shown_with(grid)
-    if samples is not None and len(xy := samples.xy[shown]):
-        if samples.crs is not None and crs is not None and samples.crs != crs:
-            xy = reproject(xy, samples.crs, crs)
-        values = model.observed.dropna().to_numpy()[shown]
-        context |= {
-            "sample_x": xy[:, 0].copy(),
-            "sample_y": xy[:, 1].copy(),
-            "sample_value": values,
-        }
+    if samples is not None and len(samples.xy[shown]):
+        xy = unbroken(reproject(samples.xy[shown], samples.crs, crs), crs, near=raster.x.mean())
+        attrs["sample_x"] = xy[:, 0].copy()
+        attrs["sample_y"] = xy[:, 1].copy()
+        attrs["sample_value"] = model.observed.dropna().to_numpy()[shown]
         if model.non_detects.any():
-            context["sample_censored"] = model.non_detects[shown].astype(np.int8)
+            attrs["sample_censored"] = model.non_detects[shown].astype(np.int8)
     outline = grid.attrs.get("boundary")
     if isinstance(outline, str):
         # The attribute follows a grid through to_crs() and edits, so see that it still fits.
-        some = slice(None, None, max(1, len(raster.rows) // 200))
-        x, y = raster.x[raster.columns[some]], raster.y[raster.rows[some]]
-        shape = shapely.from_wkt(outline, on_invalid="ignore")
-        if shapely.intersects_xy(shape, x, y).all():
-            context["boundary"] = outline
-    return context
+        probes = slice(None, None, max(1, len(raster.rows) // 200))
+        x, y = raster.x[raster.columns[probes]], raster.y[raster.rows[probes]]
+        if shapely.intersects_xy(shapely.from_wkt(outline, on_invalid="ignore"), x, y).all():
+            attrs["boundary"] = outline
+    return attrs

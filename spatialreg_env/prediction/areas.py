@@ -1,159 +1,51 @@
-"""Polygons as targets: the mean over each area, its error, and the share of it over a limit."""
+"""The points that stand for polygons when a model is averaged over them.
 
-from typing import Any
+Shapely and GeoPandas are imported only when they are needed, since every fit loads this module.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.table import require_frame
-from spatialreg_env.errors import (
-    DataError,
-    PredictionWarning,
-    count,
-    warn,
-    which_rows,
-)
-from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Model
-from spatialreg_env.prediction.targets import Targets
-from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.errors import DataError, PredictionWarning, count, warn, which_rows
+from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.geometry import has_geometry, is_points, joined
+from spatialreg_env.space.meridian import unbroken
+from spatialreg_env.space.metric import ground_areas
+from spatialreg_env.space.nearest import typical_spacing
 from spatialreg_env.space.sites import Sites
 
-_POINTS = 400
-_MOST_JOINT = 1200
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+_POINTS_PER_POLYGON = 400
 
 
-def correlation_at(model: Model, targets: Targets) -> Array:
-    """The correlation of the errors in η, between targets that can all be predicted."""
-    covariance = model.error_covariance(targets)
-    sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    return np.clip(covariance / sd[:, None] / sd, -1, 1)
+class ZonePoints(NamedTuple):
+    """Points with covariates. Each has the position of its `zone`, a place `xy` in a CRS in
+    which the points are evenly spaced, and a `weight` in proportion to the ground around it.
+    """
+
+    table: pd.DataFrame
+    zone: Array
+    xy: Array
+    weight: Array
 
 
 def evenly(xy: Array, most: int) -> Array:
-    """Positions of at most so many points, spread as all of them are."""
+    """The positions of at most so many points, which are spread as all of them are."""
     if len(xy) <= most:
         return np.arange(len(xy))
     # A tree's leaves run through space in compact patches.
-    return KDTree(xy, leafsize=2).indices[((np.arange(most) + 0.5) * len(xy) / most).astype(int)]
-
-
-def predict_areas(
-    model: Model,
-    zones: pd.DataFrame,
-    grid: pd.DataFrame | None,
-    limit: float | None,
-    interval: float | None,
-    link_scale: bool,
-) -> pd.DataFrame:
-    """The table that `predict` returns for polygons."""
-    import shapely
-
-    points, owner = (
-        _filled(zones, model.sites)
-        if grid is None
-        else _cells_in(zones, require_frame(grid, "grid"))
-    )
-    names = ["mean", "se", "sd"] + ["lower", "upper"] * (interval is not None)
-    table = np.full((len(zones), len(names) + 2 * (limit is not None)), np.nan)
-    if len(points):
-        model.warn_of_area_errors()
-        targets = model.read_targets(points, for_samples=limit is not None)
-        distribution = model.distribution_at(targets)
-        model.warn_of_unreached(targets, np.isnan(distribution.eta))
-        mean, se, _ = distribution.moments(link_scale=link_scale)
-        measured = distribution.moments() if link_scale and limit is not None else (mean, se)
-        chance = None if limit is None else distribution.exceedance(limit)
-        xy = shapely.get_coordinates(points.geometry.array)
-    for zone, rows in pd.Series(owner).groupby(owner).indices.items():
-        if np.isnan(mean[rows]).any():
-            continue
-        some = rows[evenly(xy[rows], _MOST_JOINT)]
-        correlation = correlation_at(model, targets.take(some))
-        area = _Average(distribution, mean, se, rows, some, correlation, link_scale)
-        row = [area.mean, area.se, area.se]
-        row += (
-            []
-            if interval is None
-            else [area.quantile(0.5 + sign * interval / 2) for sign in (-1, 1)]
-        )
-        if limit is not None and chance is not None:
-            area = _Average(distribution, measured[0], measured[1], rows, some, correlation, False)
-            row += [area.exceedance(limit), chance[rows].mean()]
-        table[zone] = row
-    empty = np.isnan(table[:, 0])
-    if empty.any():
-        warn(
-            f"No prediction for {count(int(empty.sum()), 'polygon')} "
-            f"({which_rows(zones.index[empty])}): they hold no point, or one that cannot be "
-            "predicted. They are NaN.",
-            PredictionWarning,
-        )
-    return pd.DataFrame(
-        table, zones.index, names + ["p_exceed", "share_exceed"] * (limit is not None)
-    )
-
-
-class _Average:
-    """The mean of many points' means: normal in a linear model, and otherwise lognormal above the
-    least possible value, with the right two moments.
-    """
-
-    def __init__(
-        self,
-        distribution: Predictive,
-        mean: Array,
-        se: Array,
-        rows: Array,
-        some: Array,
-        correlation: Array,
-        link_scale: bool,
-    ) -> None:
-        self.df, self.mean, self.floor = distribution.df, float(mean[rows].mean()), -np.inf
-        if not link_scale and not (
-            distribution.transform.is_linear and distribution.link.name == "identity"
-        ):
-            self.floor = distribution.least_mean
-        if np.isfinite(self.floor):
-            # Exact for the log: Cov(exp a, exp b) is proportional to exp(Cov(a, b)) − 1.
-            spread = (
-                np.sqrt(np.log1p((se[some] / np.maximum(mean[some] - self.floor, 1e-300)) ** 2))
-                + 1e-100
-            )
-            root = np.sqrt(np.expm1(spread**2))
-            correlation = np.expm1(correlation * np.outer(spread, spread)) / np.outer(root, root)
-        total, own, size = se[some] @ correlation @ se[some], se[some] @ se[some], len(some)
-        # Between distinct points the subset stands for all; each point with itself counts once.
-        between = (total - own) / max(size * (size - 1), 1)
-        self.se = float(np.sqrt(max(between + (own / size - between) / len(rows), 0)))
-
-    def _normal(self) -> tuple[float, float]:
-        if np.isinf(self.floor):
-            return self.mean, self.se + 1e-300
-        excess = max(self.mean - self.floor, 1e-300)
-        variance = np.log1p((self.se / excess) ** 2)
-        return np.log(excess) - variance / 2, np.sqrt(variance) + 1e-300
-
-    def quantile(self, probability: float) -> float:
-        centre, spread = self._normal()
-        value = centre + spread * special.stdtrit(min(self.df, 1e9), probability)
-        return float(value if np.isinf(self.floor) else self.floor + np.exp(value))
-
-    def exceedance(self, limit: float) -> float:
-        centre, spread = self._normal()
-        value = limit if np.isinf(self.floor) else np.log(max(limit - self.floor, 1e-300))
-        return float(
-            special.stdtr(
-                min(self.df, 1e9), np.clip(centre - value, -1e3 * spread, 1e3 * spread) / spread
-            )
-        )
+    order = KDTree(xy, leafsize=2).indices
+    return order[((np.arange(most) + 0.5) * len(xy) / most).astype(int)]
 
 
 def shapes_of(zones: pd.DataFrame) -> Array:
-    """The polygons, repaired."""
+    """The polygons of a table, whole across 180° and repaired."""
     import shapely
 
     kinds = zones.geom_type.dropna()
@@ -162,72 +54,122 @@ def shapes_of(zones: pd.DataFrame) -> Array:
             f"The targets mix kinds of geometry, or are lines ({', '.join(kinds.unique())}). "
             "Predict at points, or over polygons."
         )
-    return shapely.make_valid(np.asarray(zones.geometry.array))
+    return shapely.make_valid(joined(np.asarray(zones.geometry.array), zones.crs))
 
 
-def _filled(zones: pd.DataFrame, sites: Sites | None) -> tuple[Any, Array]:
-    """Points that fill each polygon evenly and carry its covariates."""
+def fill_zones(zones: pd.DataFrame, samples: Sites | None) -> ZonePoints:
+    """Points that fill each polygon evenly on the ground, and carry its covariates."""
     import geopandas
     import shapely
 
-    shapes = shapes_of(zones)
-    found = list(map(points_in, shapes))
-    owner, xy = np.repeat(np.arange(len(zones)), [len(own) for own in found]), np.vstack(found)
-    table = pd.DataFrame(zones.drop(columns=zones.geometry.name)).iloc[owner]
-    if sites is None:
-        table = table.assign(
-            **{name: axis for name, axis in zip("xy", xy.T, strict=True) if name not in table}
-        )
+    from spatialreg_env.space.outlines import in_true_lengths
+
+    if zones.crs is None and samples is not None and samples.crs is not None:
+        zones = zones.set_crs(samples.crs)
+    as_given = shapes_of(zones)
+    shapes, true_crs = in_true_lengths(as_given, zones.crs)
+    by_zone = [points_in(shape) for shape in shapes]
+    zone = np.repeat(np.arange(len(zones)), [len(points) for points in by_zone])
+    true_xy = np.vstack(by_zone)
+    west, _, east, _ = shapely.total_bounds(as_given)
+    xy = unbroken(reproject(true_xy, true_crs, zones.crs), zones.crs, near=(west + east) / 2)
+    table = pd.DataFrame(zones.drop(columns=zones.geometry.name)).iloc[zone]
+    if samples is None:
+        coordinates = {"x": xy[:, 0], "y": xy[:, 1]}
+        table = table.assign(**{name: coordinates[name] for name in "xy" if name not in table})
     else:
         # A polygon's own coordinate columns hold one point; the model reads the geometry instead.
-        table = table.drop(columns=list(sites.names or ()), errors="ignore")
-    return geopandas.GeoDataFrame(table, geometry=shapely.points(xy), crs=zones.crs), owner
+        table = table.drop(columns=list(samples.names or ()), errors="ignore")
+    table = geopandas.GeoDataFrame(table, geometry=shapely.points(xy), crs=zones.crs)
+    return ZonePoints(table, zone, true_xy, np.ones(len(zone)))
 
 
-def points_in(shape: Any) -> Array:
+def points_in(shape: "Geometry | None") -> Array:
     """A few hundred points that fill a shape evenly."""
     import shapely
 
     if shape is None or shape.area == 0:
         return np.empty((0, 2))
-    found = []
+    spacing = np.sqrt(shape.area / _POINTS_PER_POLYGON)
+    by_part = []
+    # A repaired shape may be a collection that holds a multipolygon.
     for part in shapely.get_parts(shapely.get_parts(shape)):
         if part.area == 0:
             continue
-        low, high = np.reshape(part.bounds, (2, 2))
-        # Whole cells tile the bounding box, which is exact for a rectangle.
-        counts = np.clip(np.rint((high - low) / np.sqrt(shape.area / _POINTS)), 1, 2000).astype(int)
-        axes = [
-            a + (b - a) * (np.arange(n) + 0.5) / n
-            for a, b, n in zip(low, high, counts, strict=True)
-        ]
-        xy = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        xy, due = xy[shapely.contains_xy(part, *xy.T)], _POINTS * part.area / shape.area
+        xy = _lattice_over(part, spacing)
+        xy = xy[shapely.contains_xy(part, *xy.T)]
         # A small part gets no more points than its area is worth.
-        found.append(xy[evenly(xy, round(due))] if len(xy) > 1.15 * due else xy)
-    xy = np.vstack(found)
+        fair_share = _POINTS_PER_POLYGON * part.area / shape.area
+        by_part.append(xy[evenly(xy, round(fair_share))] if len(xy) > 1.15 * fair_share else xy)
+    xy = np.vstack(by_part)
     return xy if len(xy) else shapely.get_coordinates(shape.point_on_surface())
 
 
-def _cells_in(zones: pd.DataFrame, grid: pd.DataFrame) -> tuple[Any, Array]:
-    """The cells of a grid in each polygon; one that is in several appears once for each."""
+def _lattice_over(polygon: "Geometry", spacing: float) -> Array:
+    """The centres of whole cells that tile a box around a polygon. That is exact for a rectangle,
+    so the box is turned to fit one that lies askew.
+    """
     import shapely
+
+    box, turned = shapely.envelope(polygon), shapely.oriented_envelope(polygon)
+    if turned.area < 1.01 * polygon.area < box.area:
+        box = turned
+    origin, next_corner, _, last_corner, _ = shapely.get_coordinates(box)
+    sides = np.array([next_corner, last_corner]) - origin
+    cells = np.clip(np.rint(np.linalg.norm(sides, axis=1) / spacing), 1, 2000).astype(int)
+    steps = [(np.arange(size) + 0.5) / size for size in cells]
+    return origin + np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 2) @ sides
+
+
+def cells_in_zones(zones: pd.DataFrame, grid: pd.DataFrame, samples: Sites | None) -> ZonePoints:
+    """The cells of a grid in each polygon. One that is in several appears once for each."""
+    import shapely
+
+    from spatialreg_env.space.outlines import in_true_lengths, reproject_shapes
 
     if not has_geometry(grid) or not is_points(grid):
         raise DataError(
             "grid= must be a GeoDataFrame of points with the covariates, as from grid()."
         )
-    same = zones.crs is None or grid.crs is None or zones.crs == grid.crs
-    shapes = shapes_of(zones if same else zones.to_crs(grid.crs))
-    owner, rows = shapely.STRtree(np.asarray(grid.geometry.array)).query(shapes, "intersects")
-    xy = shapely.get_coordinates(grid.geometry.array)
-    cell = np.median(KDTree(xy).query(xy[:: 1 + len(xy) // 500], [2])[0]) ** 2
-    held, due = np.bincount(owner, minlength=len(zones)), shapely.area(shapes) / max(cell, 1e-300)
-    patchy = (held > 0) & (held + 2 * np.sqrt(due) < 0.8 * due)
-    if patchy.any():
+    crs = grid.crs or zones.crs or (None if samples is None else samples.crs)
+    if zones.crs is None and crs is not None:
+        zones = zones.set_crs(crs)
+    points = np.asarray(grid.geometry.array)
+    grid = grid[~(shapely.is_missing(points) | shapely.is_empty(points))]
+    if len(grid) == 0:
+        raise DataError("grid= holds no point to average over. Make one with grid().")
+    xy = unbroken(shapely.get_coordinates(grid.geometry.array), crs)
+    shapes = reproject_shapes(shapes_of(zones), zones.crs, crs, near=xy[:, 0].mean())
+    zone, rows = shapely.STRtree(shapely.points(xy)).query(shapes, "intersects")
+    if _has_rows(xy):
+        weight = ground_areas(xy[rows], crs)
+    else:
+        weight = np.ones(len(rows))
+        shapes, true_crs = in_true_lengths(shapes, crs)
+        xy = reproject(xy, crs, true_crs)
+    cell_area = typical_spacing(xy[~np.isnan(xy[:, 0])]) ** 2
+    _warn_if_partly_covered(zones.index, zone, shapely.area(shapes), cell_area)
+    return ZonePoints(grid.iloc[rows], zone, xy[rows], weight)
+
+
+def _has_rows(xy: Array) -> bool:
+    """Whether the points lie in rows, as those of a grid do in the CRS in which it was made.
+
+    Then its cells are equal in that CRS's units, whatever their size on the ground. A grid that
+    has been reprojected is taken to have come from a projection with true areas.
+    """
+    heights = np.round((xy[:, 1] - xy[:, 1].min()) / (np.ptp(xy[:, 1]) or 1), 7)
+    return len(np.unique(heights)) <= len(xy) / 2
+
+
+def _warn_if_partly_covered(labels: pd.Index, zone: Array, areas: Array, cell_area: float) -> None:
+    held = np.bincount(zone, minlength=len(labels))
+    expected = areas / max(cell_area, 1e-300)
+    # Cells along an edge fall in or out by chance, and their number grows as the square root.
+    is_patchy = (held > 0) & (held + 2 * np.sqrt(expected) < 0.8 * expected)
+    if is_patchy.any():
         warn(
-            f"The grid covers only part of {count(int(patchy.sum()), 'polygon')} "
-            f"({which_rows(zones.index[patchy])}), and the results are for that part.",
+            f"The grid covers only part of {count(int(is_patchy.sum()), 'polygon')} "
+            f"({which_rows(labels[is_patchy])}), and the results are for that part.",
             PredictionWarning,
         )
-    return grid.iloc[rows], owner

@@ -1,12 +1,12 @@
-"""The distribution of a new sample at each of many places.
+"""The predictive distribution of a regression or of kriging.
 
 A linear predictor η is normal. The link turns it into a mean, the family scatters a sample about
-that mean, and the inverse transform takes the sample to measured units.
+that mean, and the inverse transform takes the sample to measured units. Here `y` is always a value
+of the response as written, such as log(zinc).
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,24 +17,25 @@ from spatialreg_env.families.gaussian import Gaussian
 from spatialreg_env.families.links import Identity, Link
 from spatialreg_env.numerics import quadrature
 from spatialreg_env.numerics.roots import smallest_whole, solve_increasing
+from spatialreg_env.prediction.interface import (
+    CURVE_SCORES,
+    LinkScale,
+    Moments,
+    PredictiveDistribution,
+    normal_score_gap,
+)
 from spatialreg_env.prediction.transform import Transform
 
 _STEPS_AROUND_LIMIT = np.array([-12.0, -5.0, -2.0, 0.0, 2.0, 5.0, 12.0])
 # A negative Box-Cox λ, or an inverse link, sends part of any normal distribution to infinity. A
 # mean is given only while that part is this many standard deviations away.
 _CLEAR_OF_POLE = 4.5
-
-
-class Moments(NamedTuple):
-    """The expected value, its standard error, and the standard deviation of a new sample."""
-
-    mean: Array
-    se: Array
-    sd: Array
+# About as many quadrature nodes as one row needs.
+_NODES_PER_ROW = 200
 
 
 @dataclass(frozen=True)
-class Predictive:
+class Predictive(PredictiveDistribution):
     """One distribution per row; `eta` is NaN where there is none.
 
     The variance of η has two parts. `latent_variance` is real variation that the data have not
@@ -54,7 +55,10 @@ class Predictive:
     df: float = np.inf
     drift: Array | None = None
 
-    def __getitem__(self, rows: Any) -> "Predictive":
+    def __len__(self) -> int:
+        return len(self.eta)
+
+    def __getitem__(self, rows: slice | Array) -> "Predictive":
         return replace(
             self,
             eta=self.eta[rows],
@@ -65,72 +69,135 @@ class Predictive:
         )
 
     @property
-    def valid(self) -> Array:
-        """Rows whose η gives a mean that the family allows."""
-        low, high = self._range
+    def is_missing(self) -> Array:
+        return np.isnan(self.eta)
+
+    @property
+    def is_valid(self) -> Array:
+        low, high = self._eta_range
         return (self.eta > low) & (self.eta < high)
 
-    def moments(self, *, link_scale: bool = False) -> Moments:
-        """Mean, standard error and standard deviation, in measured units or on the link scale."""
-        compute = Predictive._link_moments if link_scale else Predictive._measured_moments
-        return Moments(*self._by_chunk(lambda part, _: np.array(compute(part)), outputs=3))
+    @property
+    def count_step(self) -> Array | None:
+        return self.dispersion if self.noise.discrete else None
 
-    def exceedance(self, limit: float | Array) -> Array:
-        """P(sample > limit), for a limit in measured units."""
-        y = self.transform.forward(np.broadcast_to(limit, self.eta.shape).astype(float))
-        return self._centred()._by_chunk(lambda part, rows: part._tail(y[rows], upper=True))[0]
+    @property
+    def link_name(self) -> str:
+        return self.link.name
 
-    def quantile(self, probability: float, *, link_scale: bool = False) -> Array:
-        """A quantile of the sample, in measured units or on the link scale."""
-        if link_scale and not self.link.increasing:
-            probability = 1 - probability
-        return self.on_scale(self.sample_quantile(probability), link_scale=link_scale)
-
-    def sample_quantile(self, probability: float | Array) -> Array:
-        """A quantile on the scale of the response as written, at one level or at one per row."""
-        levels = np.broadcast_to(probability, self.eta.shape)
-        return self._centred()._by_chunk(lambda part, rows: part._quantile(levels[rows]))[0]
-
-    def on_scale(self, y: Array, *, link_scale: bool) -> Array:
-        """Values of the response as written, in measured units or on the link scale."""
-        if not link_scale:
-            return self.transform.inverse(y)
-        with np.errstate(divide="ignore"):
-            return self.link(y if isinstance(self.link, Identity) else np.maximum(y, 0))
+    @property
+    def link_scale(self) -> LinkScale:
+        return LinkScale(self.transform, self.link)
 
     @property
     def least_mean(self) -> float:
-        """The measured value that no mean can fall below."""
+        """The measured value that no mean can fall below; −∞ if the mean is linear in η."""
+        if isinstance(self.link, Identity) and self.transform.is_linear:
+            return -np.inf
         lowest = self.noise.mean_range[0] if isinstance(self.link, Identity) else 0.0
         return float(self.transform.inverse(np.array(lowest)))
+
+    def is_normal(self, *, link_scale: bool = False) -> bool:
+        is_undistorted = link_scale or self.transform.is_linear
+        return self._is_linear_gaussian and bool(np.isinf(self.df)) and is_undistorted
+
+    def moments(self, *, link_scale: bool = False) -> Moments:
+        compute = Predictive.link_moments if link_scale else Predictive.measured_moments
+        return Moments(*self.by_chunk(lambda part, _: np.array(compute(part)), outputs=3))
+
+    def exceedance(self, limit: float | Array) -> Array:
+        return self._tail_of_measured(limit, upper=True)
+
+    def probability_below(self, limit: float | Array) -> Array:
+        return self._tail_of_measured(limit, upper=False)
+
+    def quantile(self, probability: float | Array, *, link_scale: bool = False) -> Array:
+        if link_scale and not self.link.increasing:
+            probability = 1 - probability
+        return self._on_scale(self.response_quantile(probability), link_scale)
+
+    def quantile_curves(self, *, link_scale: bool = False) -> Array:
+        if self._is_linear_gaussian:
+            centred = self._centred()
+            sd = np.sqrt(centred.eta_variance + centred.dispersion)
+            t = self._standard_quantile(special.ndtr(CURVE_SCORES))
+            y = centred.eta[:, None] + sd[:, None] * t
+        elif self.noise.discrete:
+            return super().quantile_curves(link_scale=link_scale)
+        else:
+            y = self._interpolated_curves()
+        return np.sort(self._on_scale(y, link_scale), axis=1)
+
+    def given_errors(self, scores: Array, random: np.random.Generator) -> "Predictive":
+        centre, is_valid = self._centred().eta, self.is_valid
+        variance_factor = np.ones((len(scores), 1))
+        if np.isfinite(self.df):
+            variance_factor = self.df / random.chisquare(self.df, variance_factor.shape)
+        sd = np.sqrt(variance_factor) * np.sqrt(np.where(is_valid, self.eta_variance, 0))
+        low, high = self._eta_range
+        if np.isinf(low) and np.isinf(high):
+            eta = centre + sd * scores
+        else:
+            # η is a normal cut to the link's range, as in `exceedance`. Each score keeps its rank.
+            with np.errstate(all="ignore"):
+                start, end = (special.ndtr((edge - centre) / (sd + 1e-150)) for edge in (low, high))
+                eta = centre + sd * special.ndtri(start + (end - start) * special.ndtr(scores))
+            eta = np.clip(eta, np.nextafter(low, high), np.nextafter(high, low))
+        no_variance = np.zeros(scores.size)
+        return replace(
+            self,
+            eta=np.where(is_valid, eta, self.eta).ravel(),
+            estimation_variance=no_variance,
+            latent_variance=no_variance,
+            dispersion=(variance_factor * self.dispersion).ravel(),
+            df=np.inf,
+            drift=None,
+        )
+
+    def draw(self, random: np.random.Generator) -> Array:
+        if not self._has_only_noise:
+            return super().draw(random)
+
+        def samples(part: Predictive, _: Array) -> Array:
+            return part.noise.draw(part.link.inverse(part.eta), part.dispersion, random)
+
+        return self.transform.inverse(self.by_chunk(samples)[0])
+
+    @property
+    def _eta_range(self) -> tuple[float, float]:
+        return self.link.valid_range(*self.noise.mean_range)
+
+    @property
+    def eta_variance(self) -> Array:
+        """Both parts of the variance of η."""
+        return self.estimation_variance + self.latent_variance
+
+    @property
+    def _is_linear_gaussian(self) -> bool:
+        return self.noise.is_normal and isinstance(self.link, Identity)
+
+    @property
+    def _has_only_noise(self) -> bool:
+        """Whether η and the dispersion are known exactly, as they are within a joint draw."""
+        return bool(np.isinf(self.df)) and not (self.eta_variance > 0).any()
+
+    def _on_scale(self, y: Array, link_scale: bool) -> Array:
+        return self.link_scale.from_response(y) if link_scale else self.transform.inverse(y)
 
     def _centred(self) -> "Predictive":
         """The drift is a first-order term: it is held within one standard error, and in range."""
         if self.drift is None:
             return self
-        low, high = self._range
-        most = np.minimum(
-            np.sqrt(self._eta_variance), np.minimum(self.eta - low, high - self.eta) / 2
-        )
-        most = np.maximum(most, 0)
+        low, high = self._eta_range
+        room = np.minimum(self.eta - low, high - self.eta)
+        most = np.maximum(np.minimum(np.sqrt(self.eta_variance), room / 2), 0)
         return replace(self, eta=self.eta + np.clip(self.drift, -most, most), drift=None)
 
-    @property
-    def _range(self) -> tuple[float, float]:
-        return self.link.valid_range(*self.noise.mean_range)
-
-    @property
-    def _is_normal(self) -> bool:
-        return isinstance(self.noise, Gaussian) and isinstance(self.link, Identity)
-
-    @property
-    def _eta_variance(self) -> Array:
-        return self.estimation_variance + self.latent_variance
-
-    def _by_chunk(self, compute: Callable[["Predictive", Array], Array], outputs: int = 1) -> Array:
-        result = np.full((outputs, len(self.eta)), np.nan)
-        valid = np.flatnonzero(self.valid)
-        for part in chunks(len(valid), 200):
+    def by_chunk(self, compute: Callable[["Predictive", Array], Array], outputs: int = 1) -> Array:
+        """Compute on a few valid rows at a time, given with their positions. The rest are NaN."""
+        result = np.full((outputs, len(self)), np.nan)
+        valid = np.flatnonzero(self.is_valid)
+        for part in chunks(len(valid), _NODES_PER_ROW):
             rows = valid[part]
             with np.errstate(all="ignore"):
                 result[:, rows] = compute(self[rows], rows)
@@ -141,52 +208,59 @@ class Predictive:
         variance = self.dispersion * self.noise.variance(self.link.inverse(self.eta))
         return variance / self.link.derivatives(self.eta)[0] ** 2
 
-    def _link_moments(self) -> Moments:
-        variance = self._eta_variance
+    def link_moments(self) -> Moments:
+        """The moments of valid rows on the link scale."""
+        variance = self.eta_variance
         return Moments(self.eta, np.sqrt(variance), np.sqrt(variance + self._noise_on_link_scale()))
 
-    def _measured_moments(self) -> Moments:
-        if self._is_normal and self.transform.is_linear:
-            shrink, own = np.exp(-self.transform.log_slope(np.zeros(1))), self._eta_variance
-            se, sd = shrink * np.sqrt([own, own + self.dispersion])
+    def measured_moments(self) -> Moments:
+        """The moments of valid rows in measured units; NaN where they do not exist."""
+        if self._is_linear_gaussian and self.transform.is_linear:
+            variance = self.eta_variance
+            se, sd = np.sqrt([variance, variance + self.dispersion]) / self.transform.slope
             return Moments(self.transform.inverse(self.eta), se, sd)
-        mean, between, within = self._average(self.eta)
+        mean, variance_of_mean, noise_variance = self._over_latent_variation(self.eta)
+        # Doubt about the coefficients is added by the delta method.
         if self.transform.is_linear and not self.latent_variance.any():
-            stretch = np.exp(self.transform.log_slope(self.eta))
-            change = self.link.derivatives(self.eta)[0] / stretch
-            variance = change**2 * self.estimation_variance
-        else:
+            derivative = self.link.derivatives(self.eta)[0] / self.transform.slope
+            variance_of_mean = derivative**2 * self.estimation_variance
+        elif self.estimation_variance.any():
             step = 1e-4 * np.sqrt(self.estimation_variance)
-            above, below = (self._average(self.eta + sign * step)[0] for sign in (1, -1))
-            variance = between + ((above - below) / 2e-4) ** 2
-        moments = np.array([mean, np.sqrt(variance), np.sqrt(variance + within)])
-        if self._is_normal:
+            above = self._over_latent_variation(self.eta + step)[0]
+            below = self._over_latent_variation(self.eta - step)[0]
+            variance_of_mean = variance_of_mean + ((above - below) / 2e-4) ** 2
+        se, sd = np.sqrt([variance_of_mean, variance_of_mean + noise_variance])
+        moments = np.array([mean, se, sd])
+        if self._is_linear_gaussian:
             reach = self.eta + _CLEAR_OF_POLE * np.sqrt(self.latent_variance + self.dispersion)
             moments[:, reach > self.transform.pole] = np.nan
         if not self.link.increasing:
             moments[:, self.eta < _CLEAR_OF_POLE * np.sqrt(self.latent_variance)] = np.nan
         return Moments(*np.where(np.isfinite(moments), moments, np.nan))
 
-    def _average(self, eta: Array) -> tuple[Array, Array, Array]:
-        """Over the latent variation: the mean and variance of E[Y|η], and the mean of Var[Y|η]."""
-        if self._is_normal and (rate := self.transform.growth) is not None:
-            latent, own = rate**2 * self.latent_variance, rate**2 * self.dispersion
-            mean = self.transform.inverse(eta + (latent + own) / (2 * rate))
-            square = (mean - self.transform.inverse(np.array(-np.inf))) ** 2
-            return mean, square * np.expm1(latent), square * np.exp(latent) * np.expm1(own)
+    def _over_latent_variation(self, eta: Array) -> tuple[Array, Array, Array]:
+        """The mean and variance of E[sample | η], and the mean of Var[sample | η]."""
+        if self._is_linear_gaussian and (rate := self.transform.growth) is not None:
+            # The moments of a lognormal distribution, above the least value that it can take.
+            latent = rate**2 * self.latent_variance
+            noise = rate**2 * self.dispersion
+            mean = self.transform.inverse(eta + (latent + noise) / (2 * rate))
+            square = (mean - self.least_mean) ** 2
+            return mean, square * np.expm1(latent), square * np.exp(latent) * np.expm1(noise)
+        # Few nodes stay close to the centre, and so clear of a pole.
         has_pole = not self.link.increasing or np.isfinite(self.transform.pole)
         size = 7 if has_pole else 12
-        spread = np.sqrt(self.latent_variance)
-        z, weights = quadrature.normal_nodes(size if spread.any() else 1)
-        low, high = self._range
-        if spread.any() and (np.isfinite(low) or np.isfinite(high)):
-            limits = (low - eta) / spread, (high - eta) / spread
-            z, weights = quadrature.truncated_normal_nodes(size, *limits)
-        mean = self.link.inverse(eta[:, None] + spread[:, None] * z)
+        sd = np.sqrt(self.latent_variance)
+        z, weights = quadrature.normal_nodes(size if sd.any() else 1)
+        low, high = self._eta_range
+        if sd.any() and (np.isfinite(low) or np.isfinite(high)):
+            z, weights = quadrature.truncated_normal_nodes(
+                size, (low - eta) / sd, (high - eta) / sd
+            )
+        mean = self.link.inverse(eta[:, None] + sd[:, None] * z)
         dispersion = self.dispersion[:, None]
         if self.transform.is_linear:
-            shrink = np.exp(-2 * self.transform.log_slope(np.zeros(1)))
-            variance = shrink * dispersion * self.noise.variance(mean)
+            variance = dispersion * self.noise.variance(mean) / self.transform.slope**2
             mean = self.transform.inverse(mean)
         else:
             samples, shares = self.noise.nodes(mean, dispersion, 7 if has_pole else 20)
@@ -196,71 +270,103 @@ class Predictive:
         overall = mean @ weights
         return overall, (mean - overall[:, None]) ** 2 @ weights, variance @ weights
 
-    def _tail(self, y: Array, *, upper: bool) -> Array:
-        """P(Y > y) or P(Y ≤ y), with `y` on the scale of the response as written."""
-        if self._is_normal:
-            z = (y - self.eta) / np.sqrt(self._eta_variance + self.dispersion + 1e-300)
+    def _tail_of_measured(self, limit: float | Array, *, upper: bool) -> Array:
+        y = np.broadcast_to(self.transform.forward(np.asarray(limit, dtype=float)), len(self))
+        centred = self._centred()
+        return centred.by_chunk(lambda part, rows: part.response_tail(y[rows], upper=upper))[0]
+
+    def response_tail(self, y: Array, *, upper: bool) -> Array:
+        """P(Y > y) if `upper`, and otherwise P(Y ≤ y), for valid rows without a drift."""
+        if self._is_linear_gaussian:
+            z = (y - self.eta) / np.sqrt(self.eta_variance + self.dispersion + 1e-300)
             z = -z if upper else z
             return special.ndtr(z) if np.isinf(self.df) else special.stdtr(self.df, z)
-        low, high = self._range
-        variance = self._eta_variance
+        if self._has_only_noise:
+            mean = self.link.inverse(self.eta)
+            return self.noise.tail(y, mean, self.dispersion + 1e-300, upper=upper)
+        low, high = self._eta_range
+        variance = self.eta_variance
         room = np.minimum(self.eta - low, high - self.eta)
-        gentle = (variance < 0.3 * self._noise_on_link_scale()) & (100 * variance < room**2)
+        # Where the noise is wide beside the doubt about η, the tail is a smooth function of η.
+        is_smooth = (variance < 0.3 * self._noise_on_link_scale()) & (100 * variance < room**2)
         tail = np.empty(len(y))
-        for rows, panels in ((gentle, False), (~gentle, True)):
+        for rows, in_panels in ((is_smooth, False), (~is_smooth, True)):
             if rows.any():
                 part = self[rows]
                 tail[rows] = sum(
-                    weight * part._tail_at_scale(y[rows, None], factor, upper, panels)
+                    weight * part.tail_at_scale(y[rows, None], factor, upper, in_panels)
                     for factor, weight in zip(*quadrature.scale_nodes(self.df), strict=True)
                 )
         return np.clip(tail, 0, 1)
 
-    def _tail_at_scale(self, y: Array, factor: float, upper: bool, panels: bool) -> Array:
-        eta, dispersion = self.eta[:, None], factor * self.dispersion[:, None]
-        spread = np.sqrt(factor * self._eta_variance[:, None]) + 1e-150
-        low, high = self._range
-        if panels:
+    def tail_at_scale(self, y: Array, factor: float, upper: bool, in_panels: bool) -> Array:
+        """The tail, averaged over η, if every variance were `factor` times its estimate."""
+        eta = self.eta[:, None]
+        dispersion = factor * self.dispersion[:, None]
+        sd = np.sqrt(factor * self.eta_variance[:, None]) + 1e-150
+        low, high = self._eta_range
+        if in_panels:
             means = self.noise.means_near(y, dispersion, _STEPS_AROUND_LIMIT)
-            limits = ((low - eta) / spread)[:, 0], ((high - eta) / spread)[:, 0]
-            z, weights = quadrature.panel_nodes((self.link(means) - eta) / spread, *limits)
+            limits = ((low - eta) / sd)[:, 0], ((high - eta) / sd)[:, 0]
+            z, weights = quadrature.panel_nodes((self.link(means) - eta) / sd, *limits)
         else:
             z, weights = quadrature.normal_nodes(10)
-        nodes = eta + spread * z
+        nodes = eta + sd * z
         # Empty panels sit on the ends of the range, where the link may have no value.
         nodes = np.where((nodes > low) & (nodes < high), nodes, eta)
         tails = self.noise.tail(y, self.link.inverse(nodes), dispersion, upper=upper)
         return (tails * weights).sum(axis=1)
 
-    def _quantile(self, probability: Array) -> Array:
+    def _standard_quantile(self, probability: float | Array) -> Array:
+        """The quantile of the standard normal, or of Student's t if the scale is in doubt."""
+        if np.isinf(self.df):
+            return special.ndtri(probability)
+        return special.stdtrit(self.df, probability)
+
+    def response_quantile(self, probability: float | Array) -> Array:
+        """A quantile of the response as written."""
+        centred = self._centred()
+        if self._is_linear_gaussian:
+            with np.errstate(invalid="ignore"):
+                sd = np.sqrt(self.eta_variance + self.dispersion)
+                y = centred.eta + self._standard_quantile(probability) * sd
+            return np.where(self.is_valid, y, np.nan)
+        levels = np.broadcast_to(probability, len(self))
+        return centred.by_chunk(lambda part, rows: part.search_quantile(levels[rows]))[0]
+
+    def search_quantile(self, probability: Array) -> Array:
+        """Search from the quantile of a normal or lognormal with about the right moments."""
+        gap = normal_score_gap(
+            lambda y, rows, upper: self[rows].response_tail(y, upper=upper), probability
+        )
         z = special.ndtri(probability)
-        if self._is_normal:
-            t = z if np.isinf(self.df) else special.stdtrit(self.df, probability)
-            return self.eta + t * np.sqrt(self._eta_variance + self.dispersion)
         mean = self.link.inverse(self.eta)
-        slope = np.abs(self.link.derivatives(self.eta)[0])
-        sd = slope * np.sqrt(self._eta_variance + self._noise_on_link_scale())
-
-        def normal_score_gap(y: Array, rows: Array) -> Array:
-            score = np.empty(len(y))
-            # Each level is found from its own, smaller tail.
-            for upper, side in ((True, z[rows] > 0), (False, z[rows] <= 0)):
-                if side.any():
-                    tail = np.clip(self[rows[side]]._tail(y[side], upper=upper), 1e-300, 1 - 1e-16)
-                    score[side] = special.ndtri(tail) * (-1 if upper else 1)
-            return score - z[rows]
-
+        derivative = np.abs(self.link.derivatives(self.eta)[0])
+        sd = derivative * np.sqrt(self.eta_variance + self._noise_on_link_scale())
         if self.noise.discrete:
-            unit = self.dispersion
-            counts = smallest_whole(
-                lambda count, rows: normal_score_gap(count * unit[rows], rows) >= 0,
-                np.ceil((mean + 3 * sd) / unit),
+            step = self.dispersion
+            return step * smallest_whole(
+                lambda count, rows: gap(count * step[rows], rows) >= 0,
+                np.ceil((mean + 3 * sd) / step),
             )
-            return counts * unit
-        if isinstance(self.noise, Gaussian):
-            return solve_increasing(normal_score_gap, mean + z * sd, sd)
+        if self.noise.is_normal:
+            return solve_increasing(gap, mean + z * sd, sd)
         log_sd = np.sqrt(np.log1p((sd / mean) ** 2))
         guess = np.log(mean) + z * log_sd - log_sd**2 / 2
-        return np.exp(
-            solve_increasing(lambda t, rows: normal_score_gap(np.exp(t), rows), guess, log_sd)
-        )
+        return np.exp(solve_increasing(lambda log_y, rows: gap(np.exp(log_y), rows), guess, log_sd))
+
+    def _interpolated_curves(self) -> Array:
+        """Each quantile takes a search, so a few are found and a spline is put through them."""
+        from scipy.interpolate import CubicSpline
+
+        knots = np.linspace(CURVE_SCORES[0], CURVE_SCORES[-1], 11)
+        levels = special.ndtr(knots)
+        repeated = self[np.repeat(np.arange(len(self)), len(knots))]
+        at_knots = repeated.response_quantile(np.tile(levels, len(self)))
+        at_knots = at_knots.reshape(len(self), len(knots))
+        is_known = np.isfinite(at_knots).all(axis=1)
+        is_positive = not self.noise.is_normal
+        heights = np.log(np.maximum(at_knots, 1e-100)) if is_positive else at_knots
+        curves = np.full((len(self), len(CURVE_SCORES)), np.nan)
+        curves[is_known] = CubicSpline(knots, heights[is_known], axis=1)(CURVE_SCORES)
+        return np.exp(curves) if is_positive else curves

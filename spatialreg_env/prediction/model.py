@@ -4,6 +4,7 @@ It is internal. Users hold a `Predictor`, which wraps a `Model`.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,14 +22,19 @@ from spatialreg_env.errors import (
     warn,
     which_rows,
 )
-from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.interface import PredictiveDistribution
+from spatialreg_env.prediction.joint import draws_from_covariance
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.sites import Sites
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """What a model predicts. `is_measured` is false if a transform cannot be undone."""
+    """What a model predicts.
+
+    `is_measured` is false if a transform cannot be undone. `is_share` marks a proportion, and
+    `is_shifted` a response to which a constant was added.
+    """
 
     name: str
     unit: str | None = None
@@ -36,6 +42,10 @@ class Quantity:
     is_share: bool = False
     is_shifted: bool = False
     is_synthetic: bool = False
+
+    def with_unit(self, value: float) -> str:
+        """A value as it is printed, such as '500 mg/kg'."""
+        return f"{value:g} {self.unit}" if self.unit else f"{value:g}"
 
 
 @dataclass(frozen=True)
@@ -102,15 +112,32 @@ class Model(ABC):
         """
 
     @abstractmethod
-    def distribution_at(self, targets: Targets) -> Predictive:
+    def distribution_at(self, targets: Targets) -> PredictiveDistribution:
         """The distribution of a new sample in each row."""
 
     @abstractmethod
     def error_covariance(self, targets: Targets) -> Array:
-        """The covariance of the errors in η, between rows that can all be predicted.
+        """The covariance of the errors on the link scale, between rows that are all valid.
 
         A sample's own noise is no part of it.
         """
+
+    def joint_draws(
+        self, targets: Targets, draws: int, random: np.random.Generator
+    ) -> Iterator[PredictiveDistribution]:
+        """Draw the field, and whatever else is uncertain, at all targets together.
+
+        What then remains of a sample is its own noise, and that distribution is the result: its
+        `moments().mean` is the underlying level, and `draw` adds the noise. The draws come in
+        batches, each with all targets for its first draw, then all for its second, and so on. A
+        model may sort its draws, as by the component of a mixture, so a caller uses all of them.
+
+        A model overrides this if its errors are not one normal vector, or if it can do without
+        the matrix of `error_covariance`.
+        """
+        return draws_from_covariance(
+            self.distribution_at, self.error_covariance, targets, draws, random
+        )
 
     @abstractmethod
     def refit(self, rows: Array, *, keep: bool = False) -> Self:
@@ -119,7 +146,7 @@ class Model(ABC):
         With `keep`, whatever describes correlation or smoothness stays as it is.
         """
 
-    def left_out(self, folds: Array) -> Predictive | None:
+    def left_out(self, folds: Array) -> PredictiveDistribution | None:
         """Each used row as `refit(keep=True)` would predict it without its fold.
 
         None if the model has no closed form for that.
@@ -137,11 +164,11 @@ class Model(ABC):
     def warn_of_area_errors(self) -> None:  # noqa: B027  (most models have nothing to say)
         """Say so if `error_covariance` leaves out much."""
 
-    def distribution(self, new: pd.DataFrame, *, for_samples: bool) -> Predictive:
+    def distribution(self, new: pd.DataFrame, *, for_samples: bool) -> PredictiveDistribution:
         """Both stages at once: the distribution in each row of a table."""
         targets = self.read_targets(new, for_samples=for_samples)
         distribution = self.distribution_at(targets)
-        self.warn_of_unreached(targets, np.isnan(distribution.eta))
+        self.warn_of_unreached(targets, distribution.is_missing)
         return distribution
 
     def warn_of_unreached(self, targets: Targets, is_missing: Array) -> None:

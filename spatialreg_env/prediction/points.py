@@ -34,7 +34,7 @@ class Request(NamedTuple):
 
 
 class PointPredictions(NamedTuple):
-    """The columns of `predict`. Masks tell the rows without η, and those with a valid one."""
+    """The columns of `predict`. The other fields are those of the distribution."""
 
     columns: dict[str, Array]
     is_missing: Array
@@ -44,8 +44,10 @@ class PointPredictions(NamedTuple):
 
 def predict_points(model: Model, targets: Targets, request: Request) -> PointPredictions:
     """Compute the columns. This gives no warning, so it can be run a tile at a time."""
-    distribution, link_scale = model.distribution_at(targets), request.link_scale
-    columns = distribution.moments(link_scale=link_scale)._asdict()
+    distribution = model.distribution_at(targets)
+    link_scale = request.link_scale
+    mean, se, sd = distribution.moments(link_scale=link_scale)
+    columns = {"mean": mean, "se": se, "sd": sd}
     if request.interval is not None:
         half = request.interval / 2
         columns["lower"] = distribution.quantile(0.5 - half, link_scale=link_scale)
@@ -53,7 +55,7 @@ def predict_points(model: Model, targets: Targets, request: Request) -> PointPre
     if request.limit is not None:
         columns["p_exceed"] = distribution.exceedance(request.limit)
     return PointPredictions(
-        columns, np.isnan(distribution.eta), distribution.valid, distribution.link.name
+        columns, distribution.is_missing, distribution.is_valid, distribution.link_name
     )
 
 
@@ -62,7 +64,10 @@ def as_table(
 ) -> pd.DataFrame:
     """The predictions at all targets, with one warning for each kind of gap in them."""
     model.warn_of_unreached(targets, predictions.is_missing)
-    _warn_of_gaps(predictions, targets.index)
+    is_invalid = ~predictions.is_valid & ~predictions.is_missing
+    warn_of_invalid(targets.index[is_invalid], predictions.link_name)
+    lacks_mean = predictions.is_valid & np.isnan(predictions.columns["mean"])
+    _warn_of_heavy_tails(targets.index[lacks_mean])
     if model.quantity.is_shifted and not request.link_scale:
         _warn_of_negatives(predictions.columns["mean"], model.observed, targets.index)
     return pd.DataFrame(predictions.columns, index=targets.index, copy=False)
@@ -79,19 +84,21 @@ def _warn_of_negatives(mean: Array, observed: pd.Series, index: pd.Index) -> Non
         )
 
 
-def _warn_of_gaps(predictions: PointPredictions, index: pd.Index) -> None:
-    invalid = ~predictions.is_valid & ~predictions.is_missing
-    meanless = predictions.is_valid & np.isnan(predictions.columns["mean"])
-    if invalid.any():
+def warn_of_invalid(labels: pd.Index, link_name: str) -> None:
+    """Count the rows whose prediction lies outside the family's range."""
+    if len(labels):
         warn(
-            f"In {count(int(invalid.sum()), 'row')} ({which_rows(index[invalid])}) the "
-            f"{predictions.link_name} link gives a mean that the family does not allow, such as "
+            f"In {count(len(labels), 'row')} ({which_rows(labels)}) the "
+            f"{link_name} link gives a mean that the family does not allow, such as "
             "a negative or infinite one. They are NaN. The family's default link avoids this.",
             PredictionWarning,
         )
-    if meanless.any():
+
+
+def _warn_of_heavy_tails(labels: pd.Index) -> None:
+    if len(labels):
         warn(
-            f"In {count(int(meanless.sum()), 'row')} ({which_rows(index[meanless])}) the tail is "
+            f"In {count(len(labels), 'row')} ({which_rows(labels)}) the tail is "
             "too heavy for a mean to exist: mean, se and sd are NaN. The cause is a negative "
             "Box-Cox λ or an inverse link, which the log avoids, or extrapolation far afield.",
             PredictionWarning,

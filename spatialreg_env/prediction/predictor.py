@@ -1,18 +1,20 @@
-"""What users hold of any fitted model: `predict` and `refit`."""
+"""What users hold of any fitted model: `predict`, `simulate` and `refit`."""
 
 from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api.types import is_bool_dtype
 
 from spatialreg_env._common import Facade, Printable
 from spatialreg_env.data.rows import align
 from spatialreg_env.data.table import require_frame
-from spatialreg_env.errors import OptionError, choose
-from spatialreg_env.prediction.areas import predict_areas
+from spatialreg_env.errors import DataError, OptionError, choose
+from spatialreg_env.prediction.area_means import predict_areas
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.points import Request, as_table, predict_points
+from spatialreg_env.prediction.simulation import DrawRequest, simulate_points, warn_of_gaps
 from spatialreg_env.space.geometry import has_geometry, is_points
 
 WrappedModel = TypeVar("WrappedModel", bound=Model, covariant=True)
@@ -21,15 +23,12 @@ WrappedModel = TypeVar("WrappedModel", bound=Model, covariant=True)
 class Predictor(Facade[WrappedModel], Printable):
     """A fitted model that gives a predictive distribution at new places."""
 
-    def refit(self, rows: object) -> Self:
+    def refit(self, rows: ArrayLike) -> Self:
         """Fit the same model again to some of the data: a boolean mask, or row positions."""
         size = len(self._inner.data)
         if isinstance(rows, pd.Series) and is_bool_dtype(rows.dtype):
-            rows = (
-                align(rows, self._inner.data.index, "The mask's values", "the data")
-                .fillna(False)
-                .astype(bool)
-            )
+            aligned = align(rows, self._inner.data.index, "The mask's values", "the data")
+            rows = aligned.fillna(False).astype(bool)
         chosen = np.atleast_1d(np.asarray(rows))
         if chosen.dtype.kind in "iu" and len(chosen) == size > 2 and chosen.max() <= 1:
             raise OptionError("rows holds only 0 and 1. For a mask, pass rows.astype(bool).")
@@ -80,9 +79,53 @@ class Predictor(Facade[WrappedModel], Printable):
         request = Request.checked(model, limit, interval, link_scale=link_scale)
         new = model.data if new is None else require_frame(new, "new")
         if self._means_areas(new, grid):
-            return predict_areas(model, new, grid, limit, request.interval, link_scale)
+            return predict_areas(model, new, grid, request)
         targets = model.read_targets(new, for_samples=request.is_for_samples)
         return as_table(model, targets, request, predict_points(model, targets, request))
+
+    def simulate(
+        self, new: pd.DataFrame, draws: int, *, noise: bool = True, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Draw possible values at all rows of `new` together, given the samples.
+
+        `predict` describes each place alone. Draws also show how places err together, which is
+        what the uncertainty of a total, a maximum or a difference depends on.
+
+        Parameters
+        ----------
+        new
+            Points with the model's covariates, as for `predict`.
+        draws
+            How many sets of values to draw.
+        noise
+            If true, the values are those of new samples. If false, they are the underlying level,
+            which is the mean of many samples taken at that place.
+        seed
+            The same seed gives the same draws. None gives new ones each time.
+
+        Returns
+        -------
+        A DataFrame on the index of `new`, with a column for each draw, in measured units. A row
+        that cannot be predicted is NaN, and is counted in a warning.
+
+        >>> import spatialreg_env as sre
+        >>> fit = sre.krige("log(zinc) ~ 1", sre.datasets.meuse(), model="spherical")
+        >>> fit.simulate(sre.datasets.meuse_grid()[:50], 200).shape
+        (50, 200)
+        """
+        model: Model = self._inner
+        if self._means_areas(require_frame(new, "new"), grid=None):
+            raise DataError(
+                "simulate() draws at points, and these targets are not points. Fill a polygon "
+                "with grid(polygon, cell=…); with noise=False, the mean of each column is then a "
+                "draw of the polygon's mean."
+            )
+        request = DrawRequest.checked(model, draws, noise, seed, rows=len(new))
+        targets = model.read_targets(new, for_samples=noise)
+        drawn = simulate_points(model, targets, request)
+        warn_of_gaps(model, targets, drawn)
+        columns = pd.RangeIndex(request.draws, name="draw")
+        return pd.DataFrame(drawn.values.T, index=targets.index, columns=columns, copy=False)
 
     def _means_areas(self, new: pd.DataFrame, grid: pd.DataFrame | None) -> bool:
         """Polygons are areas to average over, unless the samples are polygons too."""

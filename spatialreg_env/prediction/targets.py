@@ -1,6 +1,7 @@
 """The rows at which a model is asked to predict, once they have been read and checked."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,7 +33,7 @@ class Targets:
         """The rows' labels."""
         return self.table.index
 
-    @property
+    @cached_property
     def is_usable(self) -> Array:
         """`usable` as a mask."""
         mask = np.zeros(len(self), dtype=bool)

@@ -52,7 +52,9 @@ class FieldPredictor(LinearPredictor):
 
     def reference_tail(self, y: Array, dispersion: Array, *, upper: bool) -> Array:
         with np.errstate(all="ignore"):
-            return replace(self._from_other_rows, dispersion=dispersion)._tail(y, upper=upper)
+            return replace(self._from_other_rows, dispersion=dispersion).response_tail(
+                y, upper=upper
+            )
 
     def whitened_residuals(self) -> Array | None:
         return self.field.whitened_residuals(self._deviance())

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,20 +21,21 @@ from spatialreg_env.errors import (
     warn,
 )
 from spatialreg_env.lattice.autocorrelation import moran
-from spatialreg_env.lattice.neighbours import delaunay
-from spatialreg_env.lattice.values import require_weights
-from spatialreg_env.lattice.weights import Weights
+from spatialreg_env.lattice.weights import Weights, delaunay_weights, require_weights
+from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
-from spatialreg_env.validation.cross_validation import SCORES, cross_validate, scores_of
+from spatialreg_env.validation.cross_validation import scorer_for
 from spatialreg_env.validation.floor import floor_of, raised_errors
-from spatialreg_env.validation.folds import make_folds
+from spatialreg_env.validation.folds import Folds, make_folds
+from spatialreg_env.validation.leaving_out import score_left_out
+from spatialreg_env.validation.scorer import SCORES, scores_of
 
 
 def compare(
     fits: Mapping[str, Predictor],
     *,
     w: Weights | None = None,
-    folds: Any = 10,
+    folds: Folds = 10,
     refit: bool = True,
     limit: float | None = None,
     interval: float = 0.9,
@@ -67,125 +67,126 @@ def compare(
     >>> sre.compare(fits)["aic"].round().tolist()
     [2193.0, 2046.0]
     """
-    index, fits, rows, kept = _on_shared_rows(fits)
+    models = _comparable(fits)
+    index = next(iter(models.values())).observed.index
+    models, rows, kept = _on_shared_rows(models)
     if len(kept) < len(index):
-        if not isinstance(folds, str) and not np.isscalar(folds):
+        if not np.isscalar(folds):
             folds = align(folds, index, "The folds", "the data").to_numpy()[kept]
         if w is not None:
-            units = require_weights(w)._positions(index, "The data")[kept]
-            w = w._taken(units[units >= 0], Rows(rows.index, units >= 0))
-    first = next(
-        (fit for fit in fits.values() if unwrap(fit).sites is not None), next(iter(fits.values()))
-    )
-    sites = unwrap(first).sites
-    codes = rows.spread(make_folds(folds, block_size, unwrap(first).data, rows.used, sites, seed))
-    if w is None and sites is not None:
-        w = Weights("delaunay", "W", delaunay(sites.plane), rows)
-    w = None if w is None else require_weights(w)
-    found, tables, problems = {}, {}, []
-    for name, fit in fits.items():
-        unwrap(fit).check_request(limit, link_scale=False)
+            matrix = unwrap(require_weights(w))
+            units = matrix.positions(index, "The data")[kept]
+            w = Weights(matrix.subset(units[units >= 0], Rows(rows.index, units >= 0)))
+    with_places = [model for model in models.values() if model.sites is not None]
+    reference = (with_places or list(models.values()))[0]
+    codes = make_folds(reference, folds, block_size, seed)
+    if w is not None:
+        w = require_weights(w)
+    elif reference.sites is not None:
+        w = delaunay_weights(reference.sites, rows)
+
+    scores: dict[str, dict[str, float]] = {}
+    tables: dict[str, pd.DataFrame] = {}
+    problems: list[str] = []
+    for name, model in models.items():
+        scorer = scorer_for(model, limit, interval, link_scale=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SpatialRegWarning)
-            errors = _own_errors(fit)
+            scores[name] = {"aic": model.measured_aic(), "mse": _fitted_mse(model)}
             try:
-                test = None if w is None else moran(fit, w)
+                if w is not None:
+                    test = moran(model, w)
+                    scores[name] |= {"moran": test.statistic, "moran_p": test.pvalue}
             except DataError as error:
-                test = None
                 problems.append(f"{name} has no Moran's I: {error}")
-            found[name] = {"aic": unwrap(fit).measured_aic(), "mse": float((errors**2).mean())}
-            found[name] |= {
-                "moran": test.statistic if test else np.nan,
-                "moran_p": test.pvalue if test else np.nan,
-            }
-            try:
-                result = cross_validate(
-                    fit, folds=codes, refit=refit, limit=limit, interval=interval, n_jobs=n_jobs
-                )
-            except OptionError:
-                raise
-            except SpatialRegError as error:
-                problems.append(f"{name}: {error}")
-                continue
-        tables[name] = result.table
-        problems += [f"{name}: {note}" for note in result.notes if note not in result._remarks]
-    scored = np.all(
-        [table["lower"].notna().to_numpy() for table in tables.values()] + [rows.used], axis=0
-    )
+        try:
+            left_out = score_left_out(model, codes, scorer, refit=refit, n_jobs=n_jobs)
+        except OptionError:
+            raise
+        except SpatialRegError as error:
+            problems.append(f"{name}: {error}")
+        else:
+            tables[name] = left_out.table
+            problems += [f"{name}: {problem}" for problem in left_out.problems]
+
+    is_scored = np.all([rows.used, *(table["lower"].notna() for table in tables.values())], axis=0)
     if problems:
-        warn(
-            " ".join(
-                [*problems, f"All models are scored on the same {count(int(scored.sum()), 'row')}."]
-            ),
-            PredictionWarning,
-        )
+        problems.append(f"All models are scored on the same {count(int(is_scored.sum()), 'row')}.")
+        warn(" ".join(problems), PredictionWarning)
     for name, table in tables.items():
-        found[name] |= {f"cv_{score}": value for score, value in scores_of(table[scored]).items()}
-    names = [f"cv_{score}" for score in SCORES if score != "brier" or limit is not None]
-    result_table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="model"))
-    return result_table.reindex(columns=["aic", "mse", "moran", "moran_p", *names])
+        means = scores_of(table[is_scored])
+        scores[name] |= {f"cv_{score}": means[score] for score in SCORES}
+    columns = ["aic", "mse", "moran", "moran_p"]
+    columns += [f"cv_{score}" for score in SCORES if score != "brier" or limit is not None]
+    comparison = pd.DataFrame(list(scores.values()), pd.Index(list(scores), name="model"))
+    return comparison.reindex(columns=columns)
 
 
-def _own_errors(fit: Predictor) -> Array:
-    """At the samples that were fitted, with non-detects treated as in cross-validation."""
-    used, hidden = unwrap(fit).observed.notna().to_numpy(), unwrap(fit).non_detects
-    if not hidden.any():
-        return (unwrap(fit).observed - fit.predict()["mean"]).to_numpy()[used]
-    measured, own = (
-        unwrap(fit).observed.to_numpy()[used],
-        unwrap(fit).distribution(unwrap(fit).data, for_samples=True)[used],
-    )
-    floor = floor_of(measured, hidden)
-    return raised_errors(own, measured, hidden, floor, False)[0][~hidden | (measured <= floor)]
+def _fitted_mse(model: Model) -> float:
+    """The mean squared error at the samples, with non-detects treated as in cross-validation."""
+    used = model.observed.notna().to_numpy()
+    measured = model.observed.to_numpy()[used]
+    censored = model.non_detects
+    fitted = model.distribution(model.data, for_samples=bool(censored.any()))[used]
+    if censored.any():
+        floor = floor_of(measured, censored)
+        errors = raised_errors(fitted, measured, censored, floor, link_scale=False).error
+        errors = errors[~censored | (measured <= floor)]
+    else:
+        errors = measured - fitted.moments().mean
+    return float((errors**2).mean())
 
 
-def _on_shared_rows(fits: object) -> tuple[pd.Index, dict[str, Predictor], Rows, Array]:
-    """The table's index; the fits and their rows; and the positions that those were taken from."""
-    if not (
-        isinstance(fits, Mapping) and fits and all(isinstance(f, Predictor) for f in fits.values())
-    ):
+def _comparable(fits: Mapping[str, Predictor]) -> dict[str, Model]:
+    """The models behind a user's fits, provided that they are of one quantity in one table."""
+    is_mapping = isinstance(fits, Mapping) and len(fits) > 0
+    if not is_mapping or not all(isinstance(fit, Predictor) for fit in fits.values()):
         raise OptionError(
             "compare() takes a dictionary of fitted models, as in {'GLM': fit, 'GAM': other}."
         )
-    (first_name, first), *_ = fits.items()
-    index, values = unwrap(first).observed.index, unwrap(first).observed.to_numpy()
-    known: list[Array] = []
-    for name, fit in fits.items():
-        own = unwrap(fit).observed
-        if not own.index.equals(index):
+    models: dict[str, Model] = {name: unwrap(fit) for name, fit in fits.items()}
+    first_name, first = next(iter(models.items()))
+    first_values = first.observed.to_numpy()
+    first_flags = non_detects(first.data, first.quantity.name)
+    for name, model in models.items():
+        if not model.observed.index.equals(first.observed.index):
             raise DataError(
                 f"{name} and {first_name} were fitted to tables with different rows. Fit all to "
                 "one table."
             )
-        both = ~np.isnan(own.to_numpy() + values)
-        if not np.allclose(own.to_numpy()[both], values[both], rtol=1e-9, atol=0):
+        values = model.observed.to_numpy()
+        in_both = ~np.isnan(values + first_values)
+        if not np.allclose(values[in_both], first_values[in_both], rtol=1e-9, atol=0):
             raise DataError(
-                f"{name} predicts {unwrap(fit).quantity.name} and {first_name} predicts "
-                f"{unwrap(first).quantity.name}, with other values, so their scores cannot be "
+                f"{name} predicts {model.quantity.name} and {first_name} predicts "
+                f"{first.quantity.name}, with other values, so their scores cannot be "
                 "compared. Put a transform in the formula, not in a column."
             )
-        flags = [
-            non_detects(unwrap(model).data, unwrap(model).quantity.name)[both]
-            for model in (first, fit)
-        ]
-        if (flags[0] != flags[1]).any():
+        if (non_detects(model.data, model.quantity.name) != first_flags)[in_both].any():
             raise DataError(
                 f"{name} and {first_name} mark different rows as non-detects, so their scores "
                 "cannot be compared. Fit both to one table."
             )
-        known.append(own.notna().to_numpy())
-    shared = np.all(known, axis=0)
-    larger = [name for name, own in zip(fits, known, strict=True) if (own != shared).any()]
-    if not larger:
-        return index, dict(fits), Rows(index, shared), np.arange(len(index))
+    return models
+
+
+def _on_shared_rows(models: dict[str, Model]) -> tuple[dict[str, Model], Rows, Array]:
+    """The models fitted to the rows that all use; those rows; and their positions in the data."""
+    index = next(iter(models.values())).observed.index
+    used = {name: model.observed.notna().to_numpy() for name, model in models.items()}
+    by_all = np.all(list(used.values()), axis=0)
+    by_any = np.any(list(used.values()), axis=0)
+    with_more_rows = [name for name in models if (used[name] != by_all).any()]
+    if not with_more_rows:
+        return models, Rows(index, by_all), np.arange(len(index))
     warn(
-        f"The models use different rows, so {some(larger)} had to be fitted again to the "
-        f"{count(int(shared.sum()), 'row')} that all share.",
+        f"The models use different rows, so {some(with_more_rows)} had to be fitted again to the "
+        f"{count(int(by_all.sum()), 'row')} that all share.",
         DataWarning,
     )
     # Rows that only help, as those of cokriging's other variables do, stay in.
-    keep = np.flatnonzero(shared | ~np.any(known, axis=0))
+    kept = np.flatnonzero(by_all | ~by_any)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
-        fitted = {name: type(fit)(unwrap(fit).refit(keep)) for name, fit in fits.items()}
-    return index, fitted, Rows(index[keep], shared[keep]), keep
+        refitted = {name: model.refit(kept) for name, model in models.items()}
+    return refitted, Rows(index[kept], by_all[kept]), kept

@@ -1,53 +1,22 @@
 """Predicting samples that were left out, for any predictor."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Printable, notes_section, text_table, unwrap
-from spatialreg_env.data.rows import Rows
-from spatialreg_env.errors import (
-    FitError,
-    OptionError,
-    PredictionWarning,
-    SpatialRegWarning,
-    choose,
-    count,
-    probability,
-    warn,
-    which_rows,
-)
-from spatialreg_env.prediction.model import Quantity
+from spatialreg_env.errors import OptionError, PredictionWarning, choose, count, probability, warn
+from spatialreg_env.prediction.model import Model, Quantity
 from spatialreg_env.prediction.predictor import Predictor
-from spatialreg_env.validation.folds import make_folds
-from spatialreg_env.validation.scorer import Scorer, fold_by_fold
+from spatialreg_env.validation.folds import Folds, make_folds
+from spatialreg_env.validation.leaving_out import score_left_out
+from spatialreg_env.validation.scorer import Scorer, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SCORES = ("me", "mse", "smse", "crps", "coverage", "brier")
-
-
-def scores_of(table: pd.DataFrame) -> dict[str, float]:
-    """Mean scores over the rows that have a prediction."""
-    table = table.dropna(subset=["lower"])
-    brier = (
-        (table["p_exceed"] - table["exceeds"]) ** 2 if "p_exceed" in table else table["sd"] * np.nan
-    )
-    if "censored" in table:
-        covered, table = table["covered"], table[table["crps"].notna()]
-        error, sd = table["error"], table["error_sd"]
-    else:
-        covered = table["observed"].between(table["lower"], table["upper"])
-        error, sd = table["observed"] - table["mean"], table["sd"]
-    means = [error, error**2, (error / sd) ** 2, table["crps"], covered, brier]
-    return {
-        name: float(values.mean(skipna=False)) for name, values in zip(SCORES, means, strict=True)
-    }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,7 +41,6 @@ class CrossValidation(Printable):
     _table: pd.DataFrame
     _quantity: Quantity
     _title: str
-    _remarks: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -88,7 +56,13 @@ class CrossValidation(Printable):
         """Draw observed against predicted, and the reliability of intervals and probabilities."""
         from spatialreg_env.plot.validation import plot_cross_validation
 
-        return plot_cross_validation(self)
+        return plot_cross_validation(
+            self._table,
+            self._quantity.name,
+            self._quantity.unit,
+            limit=None if np.isnan(self.brier) else self.limit,
+            is_synthetic=self._quantity.is_synthetic,
+        )
 
     def __str__(self) -> str:
         rows = [
@@ -98,11 +72,8 @@ class CrossValidation(Printable):
             ["CRPS", f"{self.crps:.4g}", "low"],
             ["Interval coverage", f"{self.coverage:.1%}", f"{self.interval:.0%}"],
         ]
-        rows += (
-            []
-            if self.limit is None
-            else [[f"Brier score at {self.limit:g}", f"{self.brier:.4f}", "low"]]
-        )
+        if self.limit is not None:
+            rows.append([f"Brier score at {self.limit:g}", f"{self.brier:.4f}", "low"])
         parts = [
             self._title,
             text_table(["Score", "value", "ideal"], rows),
@@ -114,7 +85,7 @@ class CrossValidation(Printable):
 def cross_validate(
     fit: Predictor,
     *,
-    folds: Any = 10,
+    folds: Folds = 10,
     refit: bool = True,
     scale: str = "response",
     limit: float | None = None,
@@ -146,13 +117,22 @@ def cross_validate(
     >>> round(sre.cross_validate(fit, folds="loo", refit=False, scale="link").mse, 3)
     0.154
     """
-    options = {"refit": refit, "scale": scale, "limit": limit, "interval": interval}
-    return validate(fit, folds, block_size=block_size, seed=seed, n_jobs=n_jobs, **options)  # type: ignore[arg-type]
+    return validate(
+        fit,
+        folds,
+        refit=refit,
+        scale=scale,
+        limit=limit,
+        interval=interval,
+        block_size=block_size,
+        seed=seed,
+        n_jobs=n_jobs,
+    )
 
 
 def validate(
     fit: Predictor,
-    folds: Any,
+    folds: Folds,
     *,
     refit: bool = True,
     scale: str = "response",
@@ -163,68 +143,43 @@ def validate(
     n_jobs: int | None = None,
     unknown: Sequence[str] = (),
 ) -> CrossValidation:
-    """The same, predicting left-out rows without their `unknown` columns."""
+    """`cross_validate`, which may predict left-out rows without their `unknown` columns."""
     if not isinstance(fit, Predictor):
         raise OptionError(f"cross_validate() takes a fitted model, not a {type(fit).__name__}.")
-    model = unwrap(fit)
+    model: Model = unwrap(fit)
     link_scale = choose("scale", scale, ("response", "link")) == "link"
-    model.check_request(limit, link_scale=link_scale)
-    interval, observed = probability("interval", interval), model.observed
-    rows = Rows(observed.index, observed.notna().to_numpy())
-    codes = make_folds(folds, block_size, model.data, rows.used, model.sites, seed)
-    scorer = Scorer(observed.dropna().to_numpy(), model.non_detects, limit, interval, link_scale)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SpatialRegWarning)
-        closed_form = None if refit else model.left_out(codes)
-        if closed_form is not None:
-            scorer.add(every := np.arange(len(codes)), scorer.score(every, closed_form))
-        # The closed form has no answer for a fold that holds all rows of some level.
-        left = np.unique(codes[np.isnan(scorer.columns["lower"])])
-        notes = fold_by_fold(
-            model,
-            rows,
-            codes,
-            left if closed_form is None or len(left) < 50 else left[:0],
-            scorer,
-            refit,
-            unknown,
-            n_jobs,
-        )
-    table = pd.DataFrame(
-        {name: rows.spread(v) for name, v in {"fold": codes, **scorer.columns}.items()},
-        index=rows.index,
-    )
-    failed = np.isnan(scorer.columns["lower"])
-    if failed.all():
-        raise FitError(" ".join(["No left-out sample could be predicted.", *notes]))
-    if failed.any():
-        where = f"{count(int(failed.sum()), 'row')} ({which_rows(rows.labels[failed])})"
-        notes.insert(0, f"No prediction for {where}, which the scores leave out.")
-    if meanless := int((np.isnan(scorer.columns["mean"]) & ~failed).sum()):
-        notes.append(
-            f"In {count(meanless, 'row')} the tail is too heavy for a mean to exist, as under a "
-            "negative Box-Cox λ, so the scores that need one are NaN."
-        )
-    if notes:
-        warn(" ".join(notes), PredictionWarning)
+    scorer = scorer_for(model, limit, interval, link_scale=link_scale)
+    codes = make_folds(model, folds, block_size, seed)
+    left_out = score_left_out(model, codes, scorer, refit=refit, unknown=unknown, n_jobs=n_jobs)
+    if left_out.problems:
+        warn(" ".join(left_out.problems), PredictionWarning)
+    quantity = model.quantity
+    subject = f"{quantity.name} on the link scale" if link_scale else quantity.name
     title = (
-        f"Cross-validation of {model.quantity.name}{' on the link scale' * link_scale}: "
-        f"{count(len(codes), 'row')} in {codes.max() + 1:,} folds, "
+        f"Cross-validation of {subject}: {count(len(codes), 'row')} in {codes.max() + 1:,} folds, "
         f"{'estimated again in each' if refit else 'parameters kept'}"
     )
-    quantity = (
-        replace(model.quantity, name=f"{model.quantity.name}, link scale", unit=None)
-        if link_scale
-        else model.quantity
-    )
+    if link_scale:
+        quantity = replace(quantity, name=f"{quantity.name}, link scale", unit=None)
     return CrossValidation(
-        **scores_of(table),
-        interval=interval,
+        **scores_of(left_out.table),
+        interval=scorer.interval,
         limit=limit,
-        failed=int(failed.sum()),
-        notes=(*notes, *scorer.remarks()),
-        _table=table,
+        failed=left_out.failed,
+        notes=(*left_out.problems, *scorer.remarks()),
+        _table=left_out.table,
         _quantity=quantity,
         _title=title,
-        _remarks=tuple(scorer.remarks()),
+    )
+
+
+def scorer_for(model: Model, limit: float | None, interval: float, *, link_scale: bool) -> Scorer:
+    """An empty scorer for the model's samples, once a user's options have been checked."""
+    model.check_request(limit, link_scale=link_scale)
+    return Scorer(
+        model.observed.dropna().to_numpy(),
+        model.non_detects,
+        limit=limit,
+        interval=probability("interval", interval),
+        link_scale=link_scale,
     )

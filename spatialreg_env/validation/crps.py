@@ -2,75 +2,54 @@
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.families.gaussian import Gaussian
-from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.interface import CURVE_SCORES, CURVE_WEIGHTS, PredictiveDistribution
 
-# Normal scores, and weights that average over them.
-SCORE_NODES = np.linspace(-4.5, 4.5, 601)
-SCORE_WEIGHTS = np.exp(-(SCORE_NODES**2) / 2) * 0.015 / np.sqrt(2 * np.pi)
+_MOST_STRIDES = 200
 
 
-def crps(distribution: Predictive, observed: Array, *, link_scale: bool) -> Array:
-    """Twice the mean pinball loss over all quantiles; in closed form for a normal distribution."""
-    if (
-        distribution._is_normal
-        and np.isinf(distribution.df)
-        and (link_scale or distribution.transform.is_linear)
-    ):
+def crps(distribution: PredictiveDistribution, observed: Array, *, link_scale: bool) -> Array:
+    """Each row's score, in the unit of `observed`. Lower is better."""
+    if distribution.is_normal(link_scale=link_scale):
         mean, _, sd = distribution.moments(link_scale=link_scale)
-        z = (observed - mean) / (sd + 1e-150)
-        density = np.exp(-(np.minimum(np.abs(z), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
-        return (observed - mean) * (2 * special.ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5)
-    if distribution.noise.discrete:
-        return _of_counts(distribution, observed)
-    result = np.empty(len(observed))
-    for part in chunks(len(observed), len(SCORE_NODES)):
-        curves = quantile_curves(distribution[part], SCORE_NODES, link_scale)
-        result[part] = pinball(curves, observed[part])
-    return result
+        return _of_normal(observed - mean, sd)
+    step = distribution.count_step
+    if step is not None:
+        return _of_counts(distribution, observed, step)
+    scores = np.empty(len(observed))
+    for part in chunks(len(observed), len(CURVE_SCORES)):
+        curves = distribution[part].quantile_curves(link_scale=link_scale)
+        scores[part] = crps_of_curves(curves, observed[part])
+    return scores
 
 
-def pinball(curves: Array, observed: Array) -> Array:
-    """The CRPS of each row of quantiles at `SCORE_NODES`."""
+def crps_of_curves(curves: Array, observed: Array) -> Array:
+    """The score of each row of quantiles: twice the mean pinball loss over all levels."""
     gaps = curves - observed[:, None]
-    return 2 * (gaps * ((gaps > 0) - special.ndtr(SCORE_NODES))) @ SCORE_WEIGHTS
+    return 2 * (gaps * ((gaps > 0) - special.ndtr(CURVE_SCORES))) @ CURVE_WEIGHTS
 
 
-def _of_counts(distribution: Predictive, observed: Array) -> Array:
-    """The sum of squared gaps between the two step functions, in up to 200 strides."""
-    unit = distribution.dispersion
-    low, high = (distribution.quantile(level) for level in (1e-5, 1 - 1e-5))
-    spans = np.nan_to_num((high - low) / unit, posinf=0)
-    size = int(np.clip(spans.max(), 1, 199)) + 1
-    stride = (unit * np.maximum(np.ceil(spans / size), 1))[:, None]
-    starts = low[:, None] + stride * np.arange(size)
-    tiled = distribution[np.repeat(np.arange(len(low)), size)]
-    above = tiled.exceedance((starts + (stride - unit[:, None]) / 2).ravel()).reshape(-1, size)
-    before = np.clip(observed[:, None] - starts, 0, stride)
-    beyond = np.maximum(low - observed, 0) + np.maximum(observed - low - size * stride[:, 0], 0)
-    return (before * (1 - above) ** 2 + (stride - before) * above**2).sum(axis=1) + beyond
+def _of_normal(error: Array, sd: Array) -> Array:
+    z = error / (sd + 1e-150)
+    density = np.exp(-(np.minimum(np.abs(z), 40) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return error * (2 * special.ndtr(z) - 1) + sd * (2 * density - 1 / np.sqrt(np.pi))
 
 
-def quantile_curves(distribution: Predictive, z: Array, link_scale: bool) -> Array:
-    """A row of quantiles for each distribution, at these normal scores."""
-    # Where each quantile takes a search, a few are found and a smooth curve is put through them.
-    knots, rows = np.linspace(z[0], z[-1], 11), len(distribution.eta)
-    if distribution._is_normal:
-        centred = distribution._centred()
-        t = z if np.isinf(centred.df) else special.stdtrit(centred.df, special.ndtr(z))
-        y = centred.eta[:, None] + np.sqrt(centred._eta_variance + centred.dispersion)[:, None] * t
-    else:
-        tiled = distribution[np.repeat(np.arange(rows), len(knots))]
-        y = tiled.sample_quantile(np.tile(special.ndtr(knots), rows)).reshape(rows, -1)
-        is_positive, known = (
-            not isinstance(distribution.noise, Gaussian),
-            np.isfinite(y).all(axis=1),
-        )
-        curves = np.log(np.maximum(y[known], 1e-100)) if is_positive else y[known]
-        curves = np.sort(CubicSpline(knots, curves, axis=1)(z), axis=1)
-        y = np.full((rows, len(z)), np.nan)
-        y[known] = np.exp(curves) if is_positive else curves
-    return np.sort(distribution.on_scale(y, link_scale=link_scale), axis=1)
+def _of_counts(distribution: PredictiveDistribution, observed: Array, step: Array) -> Array:
+    """The integral of the squared gap between the predicted and the observed step function.
+
+    A wide distribution is crossed in strides of several counts.
+    """
+    low = distribution.quantile(1e-5)
+    high = distribution.quantile(1 - 1e-5)
+    counts_spanned = np.nan_to_num((high - low) / step, posinf=0)
+    strides = int(np.clip(counts_spanned.max() + 1, 2, _MOST_STRIDES))
+    stride = (step * np.maximum(np.ceil(counts_spanned / strides), 1))[:, None]
+    starts = low[:, None] + stride * np.arange(strides)
+    middles = starts + (stride - step[:, None]) / 2
+    above = distribution.repeated(strides).exceedance(middles.ravel()).reshape(-1, strides)
+    before_observed = np.clip(observed[:, None] - starts, 0, stride)
+    within = before_observed * (1 - above) ** 2 + (stride - before_observed) * above**2
+    end = low + strides * stride[:, 0]
+    return within.sum(axis=1) + np.maximum(low - observed, 0) + np.maximum(observed - end, 0)

@@ -5,42 +5,70 @@ so the usual scores apply and stay proper. A floor that depended on whether a ro
 would reward a model for predicting too high.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.validation.crps import SCORE_NODES, SCORE_WEIGHTS, pinball, quantile_curves
+from spatialreg_env.prediction.interface import CURVE_SCORES, CURVE_WEIGHTS, PredictiveDistribution
+from spatialreg_env.validation.crps import crps_of_curves
+
+# Leaving a sample out of the scores costs as much as raising this many detected values.
+_COST_OF_LEAVING_OUT = 5
+
+
+class RaisedErrors(NamedTuple):
+    """Observed minus predicted, its standard deviation, and the CRPS, all above the floor."""
+
+    error: Array
+    sd: Array
+    crps: Array
 
 
 def floor_of(measured: Array, censored: Array) -> float:
-    """The limit that loses least. A detected value under it is blurred, and a non-detect with a
-    higher limit is left out, which counts five times as much.
+    """The detection limit that loses least as a floor.
+
+    A detected value under the floor is raised to it, and a non-detect with a higher limit is left
+    out.
     """
     limits, counts = np.unique(measured[censored], return_counts=True)
-    blurred = np.searchsorted(np.sort(measured[~censored]), limits)
-    return float(limits[np.argmin(blurred + 5 * (counts.sum() - np.cumsum(counts)))])
+    raised = np.searchsorted(np.sort(measured[~censored]), limits)
+    left_out = counts.sum() - np.cumsum(counts)
+    return float(limits[np.argmin(raised + _COST_OF_LEAVING_OUT * left_out)])
 
 
 def raised_errors(
-    distribution: Predictive, measured: Array, censored: Array, floor: float, link_scale: bool
-) -> tuple[Array, Array, Array]:
-    """Observed minus predicted, its standard deviation, and CRPS. NaN under a higher limit."""
-    raised = np.append(np.maximum(measured, floor), floor)
+    distribution: PredictiveDistribution,
+    measured: Array,
+    censored: Array,
+    floor: float,
+    *,
+    link_scale: bool,
+) -> RaisedErrors:
+    """Each row's scores. They are NaN for a non-detect whose limit is above the floor."""
+    observed = np.maximum(measured, floor)
+    bound = np.array(floor)
+    raise_to: np.ufunc = np.maximum
     if link_scale:
-        raised = distribution.on_scale(distribution.transform.forward(raised), link_scale=True)
-    # A falling link turns the floor into a ceiling.
-    lift = np.minimum if link_scale and not distribution.link.increasing else np.maximum
+        scale = distribution.link_scale
+        observed = scale.from_measured(observed)
+        bound = scale.from_measured(bound)
+        if not scale.link.increasing:
+            # A falling link turns the floor into a ceiling.
+            raise_to = np.minimum
     mean, _, sd = distribution.moments(link_scale=link_scale)
-    result = np.empty((3, len(measured)))
-    observed = raised[:-1]
-    for part in chunks(len(measured), len(SCORE_NODES)):
-        plain = quantile_curves(distribution[part], SCORE_NODES, link_scale)
-        curves, centre = lift(plain, raised[-1]), mean[part, None]
-        move = (curves - plain) @ SCORE_WEIGHTS
-        narrowing = ((plain - centre) ** 2 - (curves - centre) ** 2) @ SCORE_WEIGHTS + move**2
-        result[0, part] = observed[part] - mean[part] - move
-        # Where nearly all lies under the floor, a standardised error would have no bound.
-        result[1, part] = np.sqrt(np.maximum(sd[part] ** 2 - narrowing, (0.1 * sd[part]) ** 2))
-        result[2, part] = pinball(curves, observed[part])
-    result[:, censored & (measured > floor)] = np.nan
-    return result[0], result[1], result[2]
+    error, variance, crps = np.empty((3, len(measured)))
+    for part in chunks(len(measured), len(CURVE_SCORES)):
+        curves = distribution[part].quantile_curves(link_scale=link_scale)
+        raised = raise_to(curves, bound)
+        # The curves give only the changes in the moments, since they lack the far tails.
+        centre = mean[part, None]
+        rise_in_mean = (raised - curves) @ CURVE_WEIGHTS
+        fall_in_square = ((curves - centre) ** 2 - (raised - centre) ** 2) @ CURVE_WEIGHTS
+        error[part] = observed[part] - mean[part] - rise_in_mean
+        variance[part] = sd[part] ** 2 - fall_in_square - rise_in_mean**2
+        crps[part] = crps_of_curves(raised, observed[part])
+    # Where nearly all lies under the floor, a standardised error would have no bound.
+    raised_sd = np.sqrt(np.maximum(variance, (0.1 * sd) ** 2))
+    is_unknown = censored & (measured > floor)
+    return RaisedErrors(*np.where(is_unknown, np.nan, [error, raised_sd, crps]))

@@ -1,9 +1,10 @@
 """Which samples are left out together."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.places import NO_PLACES
@@ -19,76 +20,90 @@ from spatialreg_env.errors import (
     which_rows,
     whole_number,
 )
+from spatialreg_env.prediction.model import Model
+from spatialreg_env.prediction.simulation import seeded
 from spatialreg_env.space.sites import Sites
 
+# A number of folds, the name of a scheme or of a column, or a label for each row.
+Folds: TypeAlias = int | str | ArrayLike
+
 _SPATIAL = ("spatial", "block")
+_SPATIAL_FOLDS = 10
 
 
-def make_folds(
-    folds: Any,
-    block_size: float | None,
-    data: pd.DataFrame,
-    used: Array,
-    sites: Sites | None,
-    seed: int | None,
-) -> Array:
+def make_folds(model: Model, folds: Folds, block_size: float | None, seed: int | None) -> Array:
     """A fold from 0 up for each used row. Unless folds are given, one place is in one fold."""
     if isinstance(folds, list | tuple) and not all(map(np.isscalar, folds)):
         raise OptionError(
             "folds= takes a number, 'loo', 'spatial', a column's name, or one label per row."
         )
-    seed = None if seed is None else whole_number("seed", seed, least=0)
-    random, size = np.random.default_rng(seed), int(used.sum())
-    word = folds if isinstance(folds, str) and folds not in data.columns else None
-    if block_size is not None and not (
-        word in _SPATIAL or (np.ndim(folds) == 0 and not isinstance(folds, str))
-    ):
+    random = seeded(seed)
+    data, sites = model.data, model.sites
+    used = model.observed.notna().to_numpy()
+    scheme = folds if isinstance(folds, str) and folds not in data.columns else None
+    is_number = np.ndim(folds) == 0 and not isinstance(folds, str)
+    if block_size is not None and not (scheme in _SPATIAL or is_number):
         raise OptionError("block_size= goes with folds='spatial' or a number of folds.")
-    if word is None and (isinstance(folds, str) or np.ndim(folds) > 0):
-        return _at_least_two(_given(folds, data, used))
-    if word == "row":
-        return _at_least_two(np.arange(size))
-    if word not in (None, "loo", *_SPATIAL):
+    if scheme is None and not is_number:
+        return _at_least_two(_from_labels(folds, data, used))
+    if scheme == "row":
+        return _at_least_two(np.arange(used.sum()))
+    if scheme not in (None, "loo", *_SPATIAL):
+        hint = suggestion(str(scheme), ["loo", "spatial", *data.columns])
         raise OptionError(
-            f"folds={folds!r} is no column.{suggestion(folds, ['loo', 'spatial', *data.columns])} "
+            f"folds={folds!r} is no column.{hint} "
             "Give a number, 'loo', 'row', 'spatial', a column's name, or a label per row."
         )
-    if sites is None and (word in _SPATIAL or block_size is not None):
-        raise DataError(f"Spatial blocks need places. {NO_PLACES}")
-    keys = np.arange(size)[:, None] if sites is None else sites.xy
-    if sites is not None and block_size is not None:
-        keys = (sites.plane - sites.plane.min(axis=0)) // number("block_size", block_size, above=0)
-    distinct, groups = np.unique(keys, axis=0, return_inverse=True)
-    groups = groups.ravel()
-    if (
-        sites is not None
-        and block_size is not None
-        and len(distinct) == len(np.unique(sites.xy, axis=0))
-    ):
+    if sites is None:
+        if scheme in _SPATIAL or block_size is not None:
+            raise DataError(f"Spatial blocks need places. {NO_PLACES}")
+        groups = np.arange(used.sum())
+    elif block_size is not None:
+        groups = _square_blocks(sites, number("block_size", block_size, above=0))
+    else:
+        groups = _numbered(sites.xy)
+        if scheme in _SPATIAL:
+            places = sites.plane[np.unique(groups, return_index=True)[1]]
+            groups = _compact(places, min(_SPATIAL_FOLDS, len(places)))[groups]
+    if is_number:
+        return _dealt(groups, whole_number("folds", folds, least=2), random)
+    return _at_least_two(groups)
+
+
+def _numbered(keys: Array) -> Array:
+    """The same number, from 0 up, for rows that are equal."""
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+
+
+def _square_blocks(sites: Sites, size: float) -> Array:
+    plane = sites.plane
+    blocks = _numbered((plane - plane.min(axis=0)) // size)
+    if blocks.max() == _numbered(sites.xy).max():
         warn(
-            f"No block of size {block_size:g} holds two places. Is it in the unit of distance?",
+            f"No block of size {size:g} holds two places. Is it in the unit of distance?",
             DataWarning,
         )
-    if word == "loo" or (word in _SPATIAL and block_size is not None):
-        return _at_least_two(groups)
-    if word in _SPATIAL and sites is not None:
-        places = sites.plane[np.unique(groups, return_index=True)[1]]
-        return _at_least_two(_compact(places, min(10, len(places)))[groups])
-    count = whole_number("folds", folds, least=2)
-    if count > len(distinct):
+    return blocks
+
+
+def _dealt(groups: Array, folds: int, random: np.random.Generator) -> Array:
+    """Deal whole groups into folds at random."""
+    available = groups.max() + 1
+    if folds > available:
         raise OptionError(
-            f"folds={count} is more than the {len(distinct)} places or blocks. Use fewer, or 'loo'."
+            f"folds={folds} is more than the {available} places or blocks. Use fewer, or 'loo'."
         )
-    return (random.permutation(len(distinct)) % count)[groups]
+    return (random.permutation(available) % folds)[groups]
 
 
-def _given(folds: Any, data: pd.DataFrame, used: Array) -> Array:
-    series = (
-        data[folds] if isinstance(folds, str) else align(folds, data.index, "The folds", "the data")
-    )
-    if series.dtype.kind in "Mm":
-        series = series.astype("category")
-    codes = as_labels(read_column(series, "folds")).codes[used]
+def _from_labels(folds: Folds, data: pd.DataFrame, used: Array) -> Array:
+    if isinstance(folds, str):
+        labels = data[folds]
+    else:
+        labels = align(folds, data.index, "The folds", "the data")
+    if labels.dtype.kind in "Mm":
+        labels = labels.astype("category")
+    codes = as_labels(read_column(labels, "folds")).codes[used]
     if (codes < 0).any():
         raise DataError(
             f"The folds are missing in {which_rows(data.index[used][codes < 0])}. Give each row "
@@ -106,16 +121,13 @@ def _at_least_two(folds: Array) -> Array:
 
 
 def _compact(places: Array, count: int) -> Array:
-    """Rectangles with equal numbers of places, by cutting across the longer side again and
-    again.
-    """
+    """Rectangles with equal numbers of places, made by cutting the longer side again and again."""
     folds = np.zeros(len(places), dtype=int)
     if count > 1:
-        first = count // 2
-        order = np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")
-        near, far = np.split(order, [round(len(places) * first / count)])
-        folds[near], folds[far] = (
-            _compact(places[near], first),
-            first + _compact(places[far], count - first),
-        )
+        before_cut = count // 2
+        longer_side = np.ptp(places, axis=0).argmax()
+        order = np.argsort(places[:, longer_side], kind="stable")
+        near, far = np.split(order, [round(len(places) * before_cut / count)])
+        folds[near] = _compact(places[near], before_cut)
+        folds[far] = before_cut + _compact(places[far], count - before_cut)
     return folds

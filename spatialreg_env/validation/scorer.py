@@ -1,178 +1,152 @@
-"""Predicting and scoring the rows of each fold."""
-
-import contextlib
-from collections.abc import Sequence
+"""The scores of predictions at left-out samples: row by row, and their means."""
 
 import numpy as np
+import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env._parallel import recorded, run_jobs, workers
-from spatialreg_env.data.rows import Rows
-from spatialreg_env.errors import FitError, OptionError, SpatialRegError, count
-from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Model
+from spatialreg_env.errors import OptionError, count
+from spatialreg_env.prediction.interface import PredictiveDistribution
 from spatialreg_env.validation.crps import crps
 from spatialreg_env.validation.floor import floor_of, raised_errors
 
+SCORES = ("me", "mse", "smse", "crps", "coverage", "brier")
+
 
 class Scorer:
-    """Gathers each left-out row's prediction and scores."""
+    """Gathers each left-out row's prediction and scores in `columns`."""
 
     def __init__(
         self,
         measured: Array,
         censored: Array,
+        *,
         limit: float | None,
         interval: float,
         link_scale: bool,
     ) -> None:
-        self.measured, self.limit, self.interval, self.link_scale = (
-            measured,
-            limit,
-            interval,
-            link_scale,
-        )
-        self.shares = np.random.default_rng(0).spawn(1)[0].uniform(size=len(measured))
-        names = ["observed", "mean", "sd", "lower", "upper", "crps", "pit"]
-        names += ["p_exceed", "exceeds"] * (limit is not None)
-        names += ["censored", "error", "error_sd", "covered"] * bool(censored.any())
+        self.measured = measured
         self.censored = censored
+        self.limit = limit
+        self.interval = interval
+        self.link_scale = link_scale
+        self.floor = floor_of(measured, censored) if censored.any() else None
+        # A count or a non-detect tells the PIT only to within a step. A place drawn at random on
+        # that step keeps it uniform.
+        self.place_on_step = np.random.default_rng(0).spawn(1)[0].uniform(size=len(measured))
+        names = ["observed", "mean", "sd", "lower", "upper", "crps", "pit"]
+        if limit is not None:
+            names += ["p_exceed", "exceeds"]
+        if self.floor is not None:
+            names += ["censored", "error", "error_sd", "covered"]
         self.columns = {name: np.full(len(measured), np.nan) for name in names}
         if not link_scale:
             self.columns["observed"][:] = measured
 
-    def add(self, rows: Array, found: dict[str, Array]) -> None:
-        """Keep what `score` found."""
-        for name, values in found.items():
+    @property
+    def is_unscored(self) -> Array:
+        """The rows that have no prediction so far."""
+        return np.isnan(self.columns["lower"])
+
+    def add(self, rows: Array, scores: dict[str, Array]) -> None:
+        """Keep the result of `score`, which may have been computed in another process."""
+        for name, values in scores.items():
             self.columns[name][rows] = values
 
-    def score(self, rows: Array, distribution: Predictive) -> dict[str, Array]:
-        """The columns for some rows."""
+    def score(self, rows: Array, distribution: PredictiveDistribution) -> dict[str, Array]:
+        """The columns for some rows, given the distribution that was predicted for them."""
         measured, link_scale = self.measured[rows], self.link_scale
-        if link_scale and distribution.noise.discrete:
+        if link_scale and distribution.count_step is not None:
             raise OptionError("A count of 0 has no value on the link scale. Use scale='response'.")
-        y = distribution.transform.forward(measured)
-        observed = distribution.on_scale(y, link_scale=True) if link_scale else measured
+        observed = distribution.link_scale.from_measured(measured) if link_scale else measured
         mean, _, sd = distribution.moments(link_scale=link_scale)
-        found = {"observed": observed, "mean": mean, "sd": sd}
-        for name, sign in (("lower", -1), ("upper", 1)):
-            found[name] = distribution.quantile(
-                0.5 + sign * self.interval / 2, link_scale=link_scale
-            )
-        found["crps"] = crps(distribution, observed, link_scale=link_scale)
-        # Anywhere on the step that a count makes, which keeps it uniform.
-        share, step = self.shares[rows], distribution.noise.discrete * distribution.dispersion
-        found["pit"] = (
-            1
-            - share * distribution.exceedance(measured)
-            - (1 - share) * distribution.exceedance(measured - step)
-        )
+        scores = {
+            "observed": observed,
+            "mean": mean,
+            "sd": sd,
+            "lower": distribution.quantile(0.5 - self.interval / 2, link_scale=link_scale),
+            "upper": distribution.quantile(0.5 + self.interval / 2, link_scale=link_scale),
+            "pit": self._pit(rows, distribution),
+        }
         if self.limit is not None:
-            found |= {
-                "p_exceed": distribution.exceedance(self.limit),
-                "exceeds": measured > self.limit,
-            }
-        if self.censored.any():
-            found |= self._with_non_detects(rows, distribution, found)
-        return found
-
-    def _with_non_detects(
-        self, rows: Array, distribution: Predictive, found: dict[str, Array]
-    ) -> dict[str, Array]:
-        measured, hidden, below = self.measured[rows], self.censored[rows], found["pit"]
-        floor, tail = floor_of(self.measured, self.censored), (1 - self.interval) / 2
-        errors = raised_errors(distribution, measured, hidden, floor, self.link_scale)
-        scores = dict(zip(("error", "error_sd", "crps"), errors, strict=True))
-        chance = (np.clip(below, tail, 1 - tail) - tail) / np.maximum(below, tail)
-        scores["covered"] = np.where(hidden, chance, (tail <= below) & (below <= 1 - tail))
-        scores |= {"censored": hidden, "pit": np.where(hidden, self.shares[rows] * below, below)}
-        if self.limit is not None:
-            # A rare high limit counts with the model's own chance, given that the sample is under
-            # it.
-            within = np.clip((found["p_exceed"] - 1 + below) / np.maximum(below, 1e-300), 0, 1)
-            exceeds = np.where(hidden & (measured > self.limit), within, found["exceeds"])
-            scores["exceeds"] = exceeds if self.limit >= floor else exceeds * np.nan
-        return scores
+            scores["p_exceed"] = distribution.exceedance(self.limit)
+            scores["exceeds"] = measured > self.limit
+        if self.floor is None:
+            return scores | {"crps": crps(distribution, observed, link_scale=link_scale)}
+        return scores | self._with_non_detects(rows, distribution, scores, self.floor)
 
     def remarks(self) -> list[str]:
         """How non-detects were scored."""
-        if not self.censored.any():
+        if self.floor is None:
             return []
-        floor = floor_of(self.measured, self.censored)
-        said = [
+        remarks = [
             f"For {count(int(self.censored.sum()), 'non-detect')}, errors and CRPS are those of "
-            f"samples and predictions raised to the detection limit {floor:g}."
+            f"samples and predictions raised to the detection limit {self.floor:g}."
         ]
-        if higher := int((self.censored & (self.measured > floor)).sum()):
-            said.append(f"They leave out {count(higher, 'non-detect')} with a higher limit.")
+        if higher := int((self.censored & (self.measured > self.floor)).sum()):
+            remarks.append(f"They leave out {count(higher, 'non-detect')} with a higher limit.")
+        if self.limit is not None and self.limit < self.floor:
+            remarks.append(
+                f"Whether a non-detect exceeds {self.limit:g} is unknown: no Brier score."
+            )
+        return remarks
+
+    def _pit(self, rows: Array, distribution: PredictiveDistribution) -> Array:
+        """The probability integral transform: the predicted chance of a lower value."""
+        measured, step = self.measured[rows], distribution.count_step
+        top = distribution.probability_below(measured)
+        if step is None:
+            return top
+        bottom = distribution.probability_below(measured - step)
+        return bottom + self.place_on_step[rows] * (top - bottom)
+
+    def _with_non_detects(
+        self,
+        rows: Array,
+        distribution: PredictiveDistribution,
+        scores: dict[str, Array],
+        floor: float,
+    ) -> dict[str, Array]:
+        """The columns that change or are added. A non-detect's `measured` value is its limit."""
+        measured, censored = self.measured[rows], self.censored[rows]
+        raised = raised_errors(distribution, measured, censored, floor, link_scale=self.link_scale)
+        below = scores["pit"]
+        tail = (1 - self.interval) / 2
+        is_covered = (tail <= below) & (below <= 1 - tail)
+        chance_covered = (np.clip(below, tail, 1 - tail) - tail) / np.maximum(below, tail)
+        changed = {
+            "error": raised.error,
+            "error_sd": raised.sd,
+            "crps": raised.crps,
+            "covered": np.where(censored, chance_covered, is_covered),
+            "censored": censored,
+            "pit": np.where(censored, self.place_on_step[rows] * below, below),
+        }
         if self.limit is not None and self.limit < floor:
-            said.append(f"Whether a non-detect exceeds {self.limit:g} is unknown: no Brier score.")
-        return said
+            changed["exceeds"] = np.full(len(rows), np.nan)
+        elif self.limit is not None:
+            # A rare detection limit above `limit` counts with the model's chance of exceeding,
+            # given that the sample is under that detection limit.
+            chance = np.clip((scores["p_exceed"] - 1 + below) / np.maximum(below, 1e-300), 0, 1)
+            is_undecided = censored & (measured > self.limit)
+            changed["exceeds"] = np.where(is_undecided, chance, scores["exceeds"])
+        return changed
 
 
-def _refitted(fit: Model, rows: Array, refit: bool) -> Model:
-    if not refit:
-        # Without any row of some level the old columns cannot be kept, but the rest can be fitted.
-        with contextlib.suppress(FitError):
-            return fit.refit(rows, keep=True)
-    return fit.refit(rows)
-
-
-def fold_by_fold(
-    fit: Model,
-    rows: Rows,
-    codes: Array,
-    folds: Array,
-    scorer: Scorer,
-    refit: bool,
-    unknown: Sequence[str],
-    n_jobs: int | None,
-) -> list[str]:
-    """Fills the scorer, and returns notes on what went wrong."""
-    # The fit travels with each job, so many small folds go in batches.
-    batches = np.array_split(folds, max(min(len(folds), 8 * workers(n_jobs)), 1))
-    jobs = (
-        (fit, rows.used, codes, batch, scorer, refit, unknown) for batch in batches if len(batch)
-    )
-    causes: list[str] = []
-    unsettled = 0
-    for scored, failures, unsure in list(run_jobs(_some_folds, jobs, n_jobs)):
-        for held, found in scored:
-            scorer.add(held, found)
-        causes, unsettled = causes + failures, unsettled + unsure
-    notes = [f"The first cause: {cause}" for cause in causes[:1]]
-    return notes + [f"The fit did not converge in {count(unsettled, 'fold')}."] * bool(unsettled)
-
-
-def _some_folds(
-    fit: Model,
-    used: Array,
-    codes: Array,
-    folds: Array,
-    scorer: Scorer,
-    refit: bool,
-    unknown: Sequence[str],
-) -> tuple[list[tuple[Array, dict[str, Array]]], list[str], int]:
-    positions, new = np.flatnonzero(used), fit.data.drop(columns=list(unknown))
-    scored, causes, unsettled = [], [], 0
-    for fold in folds:
-        held = np.flatnonzero(codes == fold)
-        with recorded():
-            try:
-                model = _refitted(fit, np.setdiff1d(np.arange(len(used)), positions[held]), refit)
-            except SpatialRegError as error:
-                causes.append(str(error))
-                continue
-            unsettled += not model.converged
-            # One row with a level that the rest lack should not cost its whole fold.
-            pending = [held]
-            while pending:
-                some = pending.pop()
-                try:
-                    distribution = model.distribution(new.iloc[positions[some]], for_samples=True)
-                except SpatialRegError as error:
-                    pending += np.array_split(some, 2) if len(some) > 1 else []
-                    causes += [str(error)] * (len(some) == 1)
-                else:
-                    scored.append((some, scorer.score(some, distribution)))
-    return scored, causes, unsettled
+def scores_of(table: pd.DataFrame) -> dict[str, float]:
+    """The mean of each of `SCORES`, over the rows of a scorer's table that have a prediction."""
+    table = table.dropna(subset=["lower"])
+    if "p_exceed" in table:
+        brier = (table["p_exceed"] - table["exceeds"]) ** 2
+    else:
+        brier = pd.Series(np.nan, table.index)
+    if "censored" in table:
+        covered = table["covered"]
+        table = table[table["crps"].notna()]
+        error, sd = table["error"], table["error_sd"]
+    else:
+        covered = table["observed"].between(table["lower"], table["upper"])
+        error, sd = table["observed"] - table["mean"], table["sd"]
+    by_row = [error, error**2, (error / sd) ** 2, table["crps"], covered, brier]
+    return {
+        name: float(values.mean(skipna=False)) for name, values in zip(SCORES, by_row, strict=True)
+    }

@@ -16,7 +16,9 @@ from tests.support import meuse_with_non_detects, quiet
 def test_raised_scores_against_integrals():
     distribution = Predictive(np.full(3, 0.5), np.zeros(3), np.zeros(3), np.full(3, 4.0))
     measured, law = np.array([0.0, 2.0, 3.0]), stats.norm(0.5, 2)
-    error, sd, crps = raised_errors(distribution, measured, np.array([True, False, True]), 1, False)
+    error, sd, crps = raised_errors(
+        distribution, measured, np.array([True, False, True]), 1, link_scale=False
+    )
     mean, square = (law.expect(lambda y, p=p: y**p, lb=1) + law.cdf(1) for p in (1, 2))
     assert error == pytest.approx([1 - mean, 2 - mean, np.nan], abs=1e-3, nan_ok=True)
     assert sd[0] == pytest.approx(np.sqrt(square - mean**2), rel=1e-3)

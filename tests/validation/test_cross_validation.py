@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, OptionError, PredictionWarning
 from spatialreg_env.families.family import Family
 from spatialreg_env.prediction.distribution import Predictive
@@ -73,7 +74,7 @@ def test_the_closed_form_is_the_loop(meuse, folds, monkeypatch):
     data = pd.concat([meuse[::2], meuse[:3].assign(zinc=700)], ignore_index=True)
     fit = sre.krige_residuals(sre.gam("log(zinc) ~ s(dist)", data), model="exponential")
     quick = sre.cross_validate(fit, folds=folds, refit=False).table
-    monkeypatch.setattr(type(fit), "_left_out", lambda self, folds: None)
+    monkeypatch.setattr(type(unwrap(fit)), "left_out", lambda self, folds: None)
     pd.testing.assert_frame_equal(
         quick, sre.cross_validate(fit, folds=folds, refit=False).table, rtol=1e-6
     )

@@ -1,0 +1,139 @@
+"""Joint draws for any model that can give the covariance of its errors."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.errors import TooLargeError
+from spatialreg_env.gp.draws import correlated_normals
+from spatialreg_env.prediction.interface import PredictiveDistribution
+from spatialreg_env.prediction.targets import Targets
+
+CovarianceAt: TypeAlias = Callable[[Targets], Array]
+
+# The most rows whose covariance is held as one matrix, which then takes 0.8 GB.
+MOST_DENSE = 10_000
+# Above this many rows it pays to look for a few sources of error that explain all of them.
+_ALWAYS_DENSE = 4000
+# So many rows are searched for those sources.
+_PROBES = 600
+# A smaller share of a row's variance than this is rounding error.
+_NEGLIGIBLE = 1e-8
+_VALUES_PER_BATCH = 200_000
+
+
+def draws_from_covariance(
+    distribution_at: Callable[[Targets], PredictiveDistribution],
+    covariance_at: CovarianceAt,
+    targets: Targets,
+    draws: int,
+    random: np.random.Generator,
+) -> Iterator[PredictiveDistribution]:
+    """The batches of `Model.joint_draws`.
+
+    Only the correlations are taken from the covariance. Each row's spread and shape are those of
+    its distribution, so the draws agree with `predict` by construction.
+    """
+    anchors = _find_anchors(distribution_at, covariance_at, targets)
+    distribution = distribution_at(targets)
+    valid = np.flatnonzero(distribution.is_valid)
+    scores = np.zeros((len(targets), draws))
+    if anchors is not None:
+        _fill_from_anchors(scores, covariance_at, targets, valid, anchors, random)
+    elif len(valid):
+        _refuse_too_many(len(valid))
+        correlation = as_correlation(covariance_at(targets.take(valid)))
+        # Rows at one place get the very same error, rather than one that differs by rounding.
+        first_alike = (correlation > 1 - 1e-13).argmax(axis=1)
+        scores[valid] = correlated_normals(correlation, draws, random)[first_alike]
+    for batch in chunks(draws, len(targets), _VALUES_PER_BATCH):
+        yield distribution.given_errors(scores.T[batch], random)
+
+
+def as_correlation(covariance: Array) -> Array:
+    """The correlations in a covariance matrix. A row without variance is unrelated to the rest."""
+    variance = covariance.diagonal()
+    # Where kriging returns a sample exactly, the variance is nothing but rounding error.
+    has_variance = variance > 1e-12 * variance.max()
+    scaling = np.where(has_variance, 1 / np.sqrt(np.maximum(variance, 1e-300)), 0)
+    correlation = covariance * scaling[:, None]
+    correlation *= scaling
+    np.fill_diagonal(correlation, 1)
+    return np.clip(correlation, -1, 1, out=correlation)
+
+
+def _refuse_too_many(rows: int) -> None:
+    if rows > MOST_DENSE:
+        raise TooLargeError(
+            f"This model's errors differ from place to place, so drawing {rows:,} places together "
+            f"needs matrices of {8e-9 * rows**2:,.1f} GB; {MOST_DENSE:,} places are the most. Use "
+            "a grid with larger cells, or a part of the area. predict_map without draws= and "
+            "exceedance_area take a grid of any size."
+        )
+
+
+def _find_anchors(
+    distribution_at: Callable[[Targets], PredictiveDistribution],
+    covariance_at: CovarianceAt,
+    targets: Targets,
+) -> Array | None:
+    """A few rows whose errors determine those of nearly all others, or None if there are none.
+
+    They exist for a regression, whose errors are all those of its coefficients. A job that has
+    none, and is too large without them, is refused here before any long computation.
+    """
+    usable = targets.usable
+    if len(usable) <= _ALWAYS_DENSE:
+        return None
+    # Rows at even steps might all fall in one column of a grid.
+    probes = np.sort(np.random.default_rng(0).choice(usable, _PROBES, replace=False))
+    probes = probes[distribution_at(targets.take(probes)).is_valid]
+    if len(probes) == 0:
+        return None
+    correlation = as_correlation(covariance_at(targets.take(probes)))
+    _, pivots, rank, _ = linalg.lapack.dpstrf(correlation, tol=_NEGLIGIBLE / 100)
+    if rank < 0.8 * len(probes):
+        return probes[pivots[:rank] - 1]
+    # The probes tell only roughly how many rows are valid, so a close case waits for the count.
+    expected = len(usable) * len(probes) // _PROBES
+    if len(probes) == _PROBES or expected > 2 * MOST_DENSE:
+        _refuse_too_many(expected)
+    return None
+
+
+def _fill_from_anchors(
+    scores: Array,
+    covariance_at: CovarianceAt,
+    targets: Targets,
+    valid: Array,
+    anchors: Array,
+    random: np.random.Generator,
+) -> None:
+    """Draw the anchors' errors, and the other rows' given those, a chunk of rows at a time."""
+    rank, draws = len(anchors), scores.shape[1]
+
+    def given_anchors(rows: Array) -> tuple[Array, Array]:
+        """The rows' loadings on the independent sources of error, and their correlations."""
+        correlation = as_correlation(covariance_at(targets.take(np.append(anchors, rows))))
+        root = np.linalg.cholesky(correlation[:rank, :rank])
+        loadings = linalg.solve_triangular(root, correlation[:rank, rank:], lower=True).T
+        return loadings, correlation[rank:, rank:]
+
+    sources = random.standard_normal((rank, draws))
+    unexplained: list[int] = []
+    for part in chunks(len(valid), 1, max(rank, 300)):
+        rows = valid[part]
+        loadings, _ = given_anchors(rows)
+        scores[rows] = loadings @ sources
+        unexplained.extend(rows[(loadings**2).sum(axis=1) < 1 - _NEGLIGIBLE])
+        if len(unexplained) > MOST_DENSE:
+            _refuse_too_many(len(valid))
+    if unexplained:
+        # These rows have a source of error that no probe had, such as a rare level of a factor.
+        loadings, correlation = given_anchors(np.array(unexplained))
+        scores[unexplained] += correlated_normals(
+            correlation - loadings @ loadings.T, draws, random
+        )
