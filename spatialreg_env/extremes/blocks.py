@@ -3,7 +3,7 @@
 import calendar
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,13 +25,16 @@ from spatialreg_env.reading.network import times_in
 
 _CALENDAR = {"year": "Y", "quarter": "Q", "month": "M", "week": "W", "day": "D"}
 
+# A span of time: text such as "72h" or a timedelta for dates, and a number for numeric times.
+Duration: TypeAlias = str | float | timedelta
+
 
 def block_maxima(
     series: pd.DataFrame,
-    block: str | float = "year",
+    block: Duration = "year",
     *,
     min_share: float = 0.75,
-    step: Any = None,
+    step: Duration | None = None,
     months: Sequence[int] | None = None,
     complete: bool = False,
     by_year: bool = False,
@@ -66,93 +69,109 @@ def block_maxima(
     """
     if not 0 <= number("min_share", min_share) <= 1:
         raise OptionError("min_share= is a share of a block's readings, from 0 to 1.")
-    values, times = numbers_in(require_frame(series, "series"), value), times_in(series, time)
+    values = numbers_in(require_frame(series, "series"), value)
+    times = times_in(series, time)
+    has_dates = isinstance(times, pd.DatetimeIndex)
     if len(codes := suspect_codes(values)):
         raise DataError(
             f"{value} has {some(map(label_of, codes))}. If that is a code for none, set it to NaN."
         )
-    keys = [
-        name for name in ("variable", station or "station") if name in series or name == station
-    ]
-    for name in keys:
-        series_in(series, name)
-    owner = (
-        series.groupby(keys, sort=True, observed=True).ngroup().to_numpy()
-        if keys
-        else np.zeros(len(series))
-    )
-    placed = ~(times.isna() | ~(owner >= 0))
-    if not keys and times[placed].duplicated().mean() > 0.2:
-        raise DataError(
-            "Most times repeat, as with several stations. Name their column with station=."
-        )
-    if not isinstance(block, str | int | float | timedelta) or (by_year and block == "week"):
-        raise OptionError(
-            f"block={block!r} cannot be used{' with by_year' * by_year}. Give a duration such as "
-            "'7D'."
-        )
-    if (lost := ~placed & ~np.isnan(values)).any():
+    records = _record_numbers(series, station, times)
+    _check_block(block, by_year)
+    is_placed = times.notna() & (records >= 0)
+    if (unplaced := ~is_placed & ~np.isnan(values)).any():
         warn(
-            f"Left out {count(int(lost.sum()), 'reading')} without a time or a station.",
+            f"Left out {count(int(unplaced.sum()), 'reading')} without a time or a station.",
             DataWarning,
         )
     if months is not None:
-        months = sorted(
-            {whole_number("months", own, least=1) for own in np.atleast_1d(months).tolist()}
-        )
-        if (
-            block != "year"
-            or not isinstance(times, pd.DatetimeIndex)
-            or not months
-            or months[-1] > 12
-        ):
-            raise OptionError(
-                "months= takes numbers from 1 to 12, and goes with dates and block='year'."
-            )
-        placed &= times.month.isin(months)
-    if not (placed & ~np.isnan(values)).any():
+        months = _checked_months(months, are_allowed=has_dates and block == "year")
+        is_placed &= times.month.isin(months)
+    if not (is_placed & ~np.isnan(values)).any():
         raise DataError(f"No reading has a {value} and a {time}. Check value= and time=.")
-    times = (
-        times[placed].tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times[placed]
-    )
+    times = times[is_placed].tz_localize(None) if has_dates else times[is_placed]
     starts, lengths = _blocks(times, block, by_year)
     if months is not None:
-        lengths = pd.Timedelta(days=sum(calendar.monthrange(2001, own)[1] for own in months))
-    columns = {
-        "owner": owner[placed],
-        "time": times,
-        "value": values[placed],
-        "start": starts,
-        "length": lengths,
-    }
-    table = pd.DataFrame(columns, np.flatnonzero(placed)).sort_values(
-        ["owner", "time"], kind="stable"
+        # 2001 stands for any year without a leap day.
+        lengths = pd.Timedelta(days=sum(calendar.monthrange(2001, month)[1] for month in months))
+    readings = pd.DataFrame(
+        {
+            "record": records[is_placed],
+            "time": times,
+            "value": values[is_placed],
+            "start": starts,
+            "length": lengths,
+        },
+        index=np.flatnonzero(is_placed),
+    ).sort_values(["record", "time"], kind="stable")
+    readings["block"] = _block_numbers(readings["start"], block)
+    required_records = readings["record"].nunique() if complete else None
+    maxima = _without_gappy_blocks(_maxima(readings, step), min_share, required_records)
+    added = {name: maxima[name].to_numpy() for name in ("block", "start", "readings")}
+    if has_dates:
+        added["year"] = maxima["start"].dt.year.to_numpy()
+    return series.iloc[maxima["row"].to_numpy()].assign(**added).reset_index(drop=True)
+
+
+def _record_numbers(series: pd.DataFrame, station: str | None, times: pd.Index) -> Array:
+    """A record is one variable at one station. A row that lacks either gets NaN."""
+    keys = ["variable"] if "variable" in series else []
+    if station is not None:
+        series_in(series, station)  # For its error if there is no such column.
+        keys.append(station)
+    elif "station" in series:
+        keys.append("station")
+    if keys:
+        return series.groupby(keys, sort=True, observed=True).ngroup().to_numpy()
+    if times.dropna().duplicated().mean() > 0.2:
+        raise DataError(
+            "Most times repeat, as with several stations. Name their column with station=."
+        )
+    return np.zeros(len(series))
+
+
+def _check_block(block: object, by_year: bool) -> None:
+    if not isinstance(block, str | int | float | timedelta) or (by_year and block == "week"):
+        context = " with by_year" if by_year else ""
+        raise OptionError(f"block={block!r} cannot be used{context}. Give a duration such as '7D'.")
+
+
+def _checked_months(given: Sequence[int], *, are_allowed: bool) -> list[int]:
+    months = sorted(
+        {whole_number("months", month, least=1) for month in np.atleast_1d(given).tolist()}
     )
-    table["block"] = _numbers(table["start"], block)
-    found = _maxima(table, step)
-    counts = found["readings"] >= min_share * found["due"] - 1e-9
-    if complete:
-        counts &= counts.groupby(found["block"]).transform("sum") == table["owner"].nunique()
-    rule = f"{min_share:.0%} of its readings{' at every station' * complete}"
-    if not counts.any():
+    if not are_allowed or not months or months[-1] > 12:
+        raise OptionError(
+            "months= takes numbers from 1 to 12, and goes with dates and block='year'."
+        )
+    return months
+
+
+def _without_gappy_blocks(
+    maxima: pd.DataFrame, min_share: float, required_records: int | None
+) -> pd.DataFrame:
+    """The maxima with enough readings; if asked, only in blocks where so many records have one."""
+    is_kept = maxima["readings"] >= min_share * maxima["due"] - 1e-9
+    rule = f"{min_share:.0%} of its readings"
+    if required_records is not None:
+        is_kept &= is_kept.groupby(maxima["block"]).transform("sum") == required_records
+        rule += " at every station"
+    if not is_kept.any():
         raise DataError(
             f"No block has {rule}. Lower min_share=; or for a seasonal or sparse record, give "
             "months= or step=."
         )
-    if not counts.all():
+    if not is_kept.all():
         warn(
-            f"Left out {(~counts).sum():,} of {len(counts):,} maxima: a block needs {rule}.",
+            f"Left out {(~is_kept).sum():,} of {len(is_kept):,} maxima: a block needs {rule}.",
             DataWarning,
         )
-    found = found[counts]
-    added = {name: found[name].to_numpy() for name in ("block", "start", "readings")}
-    added |= (
-        {"year": found["start"].dt.year.to_numpy()} if isinstance(times, pd.DatetimeIndex) else {}
-    )
-    return series.iloc[found["row"].to_numpy()].assign(**added).reset_index(drop=True)
+    return maxima[is_kept]
 
 
-def _blocks(times: pd.Index, block: Any, by_year: bool) -> tuple[Any, Any]:
+def _blocks(
+    times: pd.Index, block: Duration, by_year: bool
+) -> tuple[pd.Index, pd.Index | pd.Timedelta | float]:
     """The start and the length of each reading's block."""
     if not isinstance(times, pd.DatetimeIndex):
         if isinstance(block, str):
@@ -161,7 +180,7 @@ def _blocks(times: pd.Index, block: Any, by_year: bool) -> tuple[Any, Any]:
             )
         length = number("block", block, above=0)
         return times.min() + np.floor((times - times.min()) / length + 1e-9) * length, length
-    if block in _CALENDAR:
+    if isinstance(block, str) and block in _CALENDAR:
         periods = times.to_period(_CALENDAR[block])
         return periods.start_time, (periods + 1).start_time - periods.start_time
     try:
@@ -176,42 +195,52 @@ def _blocks(times: pd.Index, block: Any, by_year: bool) -> tuple[Any, Any]:
     return origin + (times - origin) // span * span, span
 
 
-def _numbers(starts: pd.Series, block: Any) -> Array:
+def _block_numbers(starts: pd.Series, block: Duration) -> Array:
     """Numbers that count blocks without any reading too, so that a formula can use them."""
     if block == "year":
         return starts.dt.year.to_numpy()
-    if block in _CALENDAR:
+    if isinstance(block, str) and block in _CALENDAR:
         ordinals = starts.dt.to_period(_CALENDAR[block]).astype("int64")
         return (ordinals - ordinals.min()).to_numpy()
-    distinct, where = np.unique(starts, return_inverse=True)
+    distinct_starts, start_of_reading = np.unique(starts, return_inverse=True)
     span = pd.Timedelta(block).to_timedelta64() if starts.dtype.kind == "M" else block
-    return np.append(0, np.cumsum(np.ceil(np.diff(distinct) / span - 1e-9))).astype(int)[where]
+    # A short block at the end of a year counts as a whole one.
+    blocks_apart = np.ceil(np.diff(distinct_starts) / span - 1e-9)
+    return np.append(0, np.cumsum(blocks_apart)).astype(int)[start_of_reading]
 
 
-def _maxima(table: pd.DataFrame, step: Any) -> pd.DataFrame:
-    groups = table.dropna(subset="value").groupby(["owner", "block"], as_index=False)
-    found = groups.agg(
+def _maxima(readings: pd.DataFrame, step: Duration | None) -> pd.DataFrame:
+    """By record and block: the maximum's `row`, the `readings`, and how many were `due`."""
+    groups = readings.dropna(subset="value").groupby(["record", "block"], as_index=False)
+    maxima = groups.agg(
         row=("value", "idxmax"),
         readings=("time", "nunique"),
         start=("start", "first"),
         length=("length", "first"),
     )
-    has_dates = table["time"].dtype.kind == "M"
+    has_dates = readings["time"].dtype.kind == "M"
     if step is None:
-        gaps = table.groupby("owner")["time"].diff()
-        gaps = gaps[gaps > gaps * 0]
-        if len(gaps) == 0:
-            raise DataError("No station has readings at two times. Check time= and station=.")
-        years = [own["start"].dt.year if has_dates else own["start"] * 0 for own in (table, found)]
-        step = years[1].map(gaps.groupby(years[0]).median()).fillna(gaps.median())
+        steps = _usual_steps(readings, maxima["start"], has_dates)
     else:
         try:
-            step = pd.Timedelta(step) if has_dates else number("step", step, above=0)
+            steps = pd.Timedelta(step) if has_dates else number("step", step, above=0)
         except ValueError:
             raise OptionError(f"step={step!r} cannot be used. Give one such as '1h'.") from None
-    found["due"] = np.floor(found["length"] / step + 0.2)
-    if (found["due"] < 2).all():
+    maxima["due"] = np.floor(maxima["length"] / steps + 0.2)
+    if (maxima["due"] < 2).all():
         raise DataError(
             "A block would hold one reading, which is no maximum. Use longer blocks, or give step=."
         )
-    return found
+    return maxima
+
+
+def _usual_steps(readings: pd.DataFrame, starts: pd.Series, has_dates: bool) -> pd.Series | float:
+    """The median time between readings. With dates, it is that in the year of each start."""
+    intervals = readings.groupby("record")["time"].diff()
+    intervals = intervals[intervals > (pd.Timedelta(0) if has_dates else 0)]
+    if len(intervals) == 0:
+        raise DataError("No station has readings at two times. Check time= and station=.")
+    if not has_dates:
+        return intervals.median()
+    by_year = intervals.groupby(readings["start"].dt.year).median()
+    return starts.dt.year.map(by_year).fillna(intervals.median())

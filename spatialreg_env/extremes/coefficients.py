@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from spatialreg_env._common import Array, Printable
+from spatialreg_env._common import Printable, unwrap
 from spatialreg_env.errors import OptionError, choose, number
+from spatialreg_env.extremes.estimators import FEWEST_SHARED, estimate_theta, lambda_madogram
+from spatialreg_env.extremes.gev_result import GEVFit
 from spatialreg_env.extremes.maxima import Maxima, read_maxima
 from spatialreg_env.extremes.pairs import Pairs
 from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.space.crs import CRSLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-METHODS = ("f_madogram", "madogram", "smith", "schlather_tawn", "lambda_madogram")
-FEWEST_SHARED = 5
+    from spatialreg_env.extremes.max_stable_result import MaxStableFit
+
+_TITLES = {
+    "f_madogram": "F-madogram",
+    "madogram": "Madogram",
+    "smith": "Smith's estimator",
+    "schlather_tawn": "Schlather and Tawn's estimator",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,11 +53,28 @@ class ExtremalCoefficients(Printable):
         """
         return self._table.copy()
 
-    def plot(self, fit: Any = None) -> "Figure":
+    def plot(self, fit: "MaxStableFit | None" = None) -> "Figure":
         """Draw pairs and bins against distance, with the curve of a max-stable `fit`."""
-        from spatialreg_env.plot.extremes import plot_coefficients
+        from spatialreg_env.plot.extremes import plot_coefficients, plot_pickands
 
-        return plot_coefficients(self, fit)
+        if self.method == "lambda_madogram":
+            return plot_pickands(self._table, self.distance_unit, is_synthetic=self._is_synthetic)
+        curves = None
+        if fit is not None:
+            distances = np.linspace(1e-6, 1, 200) * self._pairs["distance"].max()
+            directions = self._table["direction"].unique() if "direction" in self._table else [0]
+            curves = pd.DataFrame(
+                {direction: fit.theta(distances, direction) for direction in directions}, distances
+            )
+        return plot_coefficients(
+            self._pairs,
+            self._table,
+            curves,
+            title=_TITLES[self.method],
+            model_name=None if fit is None else str(unwrap(fit).process),
+            distance_unit=self.distance_unit,
+            is_synthetic=self._is_synthetic,
+        )
 
     def __str__(self) -> str:
         return f"Extremal coefficients ({self.method})\n{self._table.to_string(index=False)}"
@@ -61,14 +87,14 @@ def extremal_coefficient(
     station: str = "station",
     block: str = "block",
     method: str = "f_madogram",
-    margins: Any = "ranks",
+    margins: str | GEVFit = "ranks",
     cutoff: float | None = None,
     width: float | None = None,
     direction: float | Sequence[float] | None = None,
     tolerance: float | None = None,
     lambdas: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> ExtremalCoefficients:
     """Estimate θ for each pair of stations that share five or more blocks.
 
@@ -82,113 +108,81 @@ def extremal_coefficient(
 
     The other arguments are those of `max_stable`.
     """
-    name = choose(
-        "method", str(method).lower().replace("-", "_").replace("fmado", "f_mado"), METHODS
+    spelling = str(method).lower().replace("-", "_").replace("fmado", "f_mado")
+    method = choose("method", spelling, (*_TITLES, "lambda_madogram"))
+    maxima = read_maxima(
+        data, value=value, station=station, block=block, margins=margins, coords=coords, crs=crs
     )
-    maxima = read_maxima(data, value, station, block, margins, coords, crs)
-    levels = [number("lambdas", own) for own in np.atleast_1d(lambdas).tolist()]
-    if not levels or not 0 < min(levels) <= max(levels) < 1:
+    shares = [number("lambdas", share) for share in np.atleast_1d(lambdas).tolist()]
+    if not shares or not 0 < min(shares) <= max(shares) < 1:
         raise OptionError(
             "lambdas= takes one or more numbers between 0 and 1. At both ends Pickands' function "
             "is 1."
         )
-    return of_maxima(maxima, name, cutoff, width, direction, tolerance, levels)
+    return coefficients_of(
+        maxima,
+        method,
+        cutoff=cutoff,
+        width=width,
+        direction=direction,
+        tolerance=tolerance,
+        lambdas=shares,
+    )
 
 
-def of_maxima(
+def coefficients_of(
     maxima: Maxima,
     method: str,
+    *,
     cutoff: float | None = None,
     width: float | None = None,
-    direction: Any = None,
+    direction: float | Sequence[float] | None = None,
     tolerance: float | None = None,
     lambdas: Sequence[float] = (),
 ) -> ExtremalCoefficients:
-    """The same, for maxima that have been read."""
-    pairs, network = Pairs.of(maxima, cutoff, FEWEST_SHARED), maxima.network
+    """`extremal_coefficient` for maxima that have been read."""
+    stations, sites = maxima.network.stations, maxima.network.sites
+    pairs = Pairs.of(maxima, cutoff, fewest_blocks=FEWEST_SHARED)
     reach = cutoff or float(pairs.distances.max())
-    binning = Binning.of(network.sites.metric, reach, width or reach / 10, direction, tolerance)
-    columns = {
-        "first": network.stations[pairs.first],
-        "second": network.stations[pairs.second],
-        "distance": pairs.distances,
-    }
+    binning = Binning.of(sites.horizontal, reach, width or reach / 10, direction, tolerance)
+    east, north = pairs.lags[:, 0], pairs.lags[:, 1]
     table = pd.DataFrame(
-        columns
-        | {"bearing": np.degrees(np.arctan2(*pairs.lags.T[:2])) % 180, "blocks": pairs.blocks}
+        {
+            "first": stations[pairs.first],
+            "second": stations[pairs.second],
+            "distance": pairs.distances,
+            "bearing": np.degrees(np.arctan2(east, north)) % 180,
+            "blocks": pairs.blocks,
+        }
     )
     if method == "lambda_madogram":
-        table = pd.concat(
-            [
-                table.assign(**{"lambda": own}, **_lambda_madogram(maxima, pairs, own))
-                for own in lambdas
-            ],
-            ignore_index=True,
-        )
+        by_lambda = []
+        for share in lambdas:
+            madogram, pickands = lambda_madogram(maxima, pairs, share)
+            by_lambda.append(
+                table.assign(**{"lambda": share}, madogram=madogram, pickands=pickands)
+            )
+        table = pd.concat(by_lambda, ignore_index=True)
     else:
-        table["theta"], table["se"] = estimates(maxima, pairs, method)
+        table["theta"], table["se"] = estimate_theta(maxima, pairs, method)
     return ExtremalCoefficients(
-        method,
-        network.sites.distance_unit,
-        table,
-        _binned(table, binning),
-        network.sites.are_synthetic,
+        method, sites.distance_unit, table, _binned(table, binning), sites.are_synthetic
     )
 
 
-def estimates(maxima: Maxima, pairs: Pairs, method: str) -> Array:
-    """θ and its jackknife error, with the margins held. Each is a function of a mean over
-    blocks.
-    """
-    found = np.empty((2, len(pairs)))
-    for part, first, second in pairs.values(maxima.logs):
-        if method == "madogram":
-            terms, theta = np.abs(first - second) / 2, np.exp
-        elif method == "f_madogram":
-            terms = np.abs(np.exp(-np.exp(-first)) - np.exp(-np.exp(-second))) / 2
-            theta = lambda mean: (1 + 2 * mean) / (1 - 2 * mean)  # type: ignore[assignment]  # noqa: E731
-        else:
-            ends = [np.exp(-own) for own in (first, second)]
-            if method == "schlather_tawn":
-                ends = [own / np.nanmean(own, axis=1, keepdims=True) for own in ends]
-            terms, theta = np.minimum(*ends), np.reciprocal  # type: ignore[assignment]
-        n, total = pairs.blocks[part], np.nansum(terms, axis=1)
-        without = theta((total[:, None] - terms) / (n[:, None] - 1))
-        found[:, part] = theta(total / n), np.sqrt((n - 1) * np.nanvar(without, axis=1))
-    found[0] = np.clip(found[0], 1, 2) if method == "schlather_tawn" else found[0]
-    return found
-
-
-def _lambda_madogram(maxima: Maxima, pairs: Pairs, share: float) -> dict[str, Array]:
-    """The estimator of Naveau et al. (2009) that is right at λ = 0 and 1."""
-    product, madogram = 2 * (1 + share) * (2 - share), np.empty(len(pairs))
-    for part, first, second in pairs.values(np.exp(-np.exp(-maxima.logs))):
-        first, second = first**share, second ** (1 - share)
-        terms = np.abs(first - second) - share * (1 - first) - (1 - share) * (1 - second)
-        madogram[part] = np.nanmean(terms, axis=1) / 2 + (1 - share + share**2) / product
-    exponent = (3 / product + madogram) / (1 - 3 / product - madogram)
-    return {"madogram": madogram, "pickands": share * (1 - share) * exponent}
-
-
-def _binned(table: pd.DataFrame, binning: Binning) -> pd.DataFrame:
-    table = table.assign(
-        bin=np.minimum(
-            (table["distance"] * (1 - 1e-10) / binning.width).astype(int), binning.size - 1
-        )
-    )
+def _binned(pairs: pd.DataFrame, binning: Binning) -> pd.DataFrame:
+    """The means in each bin, with each pair weighted by its blocks."""
+    bins = (pairs["distance"] * (1 - 1e-10) / binning.width).astype(int)
+    pairs = pairs.assign(bin=np.minimum(bins, binning.size - 1))
     if binning.directions:
-        off = {own: np.abs((table["bearing"] - own + 90) % 180 - 90) for own in binning.directions}
-        table = pd.concat(
-            [
-                table[gap <= binning.tolerance + 1e-9].assign(direction=own)
-                for own, gap in off.items()
-            ],
-            ignore_index=True,
-        )
-    keys = [table[name] for name in ("direction", "lambda", "bin") if name in table]
-    values = table[
-        [name for name in ("distance", "theta", "madogram", "pickands") if name in table]
-    ]
-    weights = table["blocks"].groupby(keys)
-    means = values.mul(table["blocks"], axis=0).groupby(keys).sum().div(weights.sum(), axis=0)
+        sectors = []
+        for direction in dict.fromkeys(binning.directions):
+            angle = np.abs((pairs["bearing"] - direction + 90) % 180 - 90)
+            sectors.append(pairs[angle <= binning.tolerance + 1e-9].assign(direction=direction))
+        pairs = pd.concat(sectors, ignore_index=True)
+    keys = [pairs[name] for name in ("direction", "lambda", "bin") if name in pairs]
+    averaged = [name for name in ("distance", "theta", "madogram", "pickands") if name in pairs]
+    weights = pairs["blocks"].groupby(keys)
+    sums = pairs[averaged].mul(pairs["blocks"], axis=0).groupby(keys).sum()
+    means = sums.div(weights.sum(), axis=0)
     return means.assign(pairs=weights.size()).reset_index().drop(columns="bin")

@@ -1,9 +1,12 @@
 """The two families of max-stable pairs, on the unit Fréchet scale.
 
 Each depends on one number per pair of stations, its `link`: a for Hüsler–Reiss, ρ for Schlather.
+A pair's distribution function is exp(−V), and its density is given by Padoan, Ribatet and Sisson
+(2010).
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
@@ -11,11 +14,14 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env.extremes.mills import upper_mills
 
-_LOG_ROOT_TAU = np.log(2 * np.pi) / 2
+_LOG_ROOT_2PI = np.log(2 * np.pi) / 2
+
+# Given a site and a number of draws, the shapes of storms that are 1 at that site: draws × sites.
+StormSampler: TypeAlias = Callable[[int, int, np.random.Generator], Array]
 
 
 class HuslerReiss:
-    """V = Φ(w)/z₁ + Φ(a − w)/z₂, with w = a/2 + log(z₂/z₁)/a."""
+    """V = Φ(w)/z₁ + Φ(a − w)/z₂, with w = a/2 + log(z₂/z₁)/a (Hüsler and Reiss 1989)."""
 
     bounds = (1e-6, 30.0)
 
@@ -23,33 +29,40 @@ class HuslerReiss:
     def prepare(first: Array, second: Array) -> tuple[Array, ...]:
         """What does not change with the link, from the logs of z. The smaller comes first."""
         low, high = np.minimum(first, second), np.maximum(first, second)
-        return high - low, np.exp(-low), -2 * low - high - _LOG_ROOT_TAU
+        return high - low, np.exp(-low), -2 * low - high - _LOG_ROOT_2PI
 
     @staticmethod
     def terms(prepared: tuple[Array, ...], a: Array) -> tuple[Array, Array]:
         """The log density, and its derivative in the link."""
-        (gap, inverse, constant), share = prepared, 1 / a
-        w = gap * share + a / 2
-        v, half_square = a - w, w * w / 2
+        # With v = a − w, and z₁ the smaller, the density is exp(−V)·φ(w)/(z₁²z₂) times the
+        # bracket Φ(w)/z₁ · Φ(v)/φ(v) + 1/a. The arrays are large, so some are updated in place.
+        log_ratio, inverse_z1, constant = prepared
+        inverse_a = 1 / a
+        w = log_ratio * inverse_a + a / 2
+        v = a - w
+        half_square = w * w / 2
         # Φ(v) enters through Mills' ratio, so nothing underflows however far apart the two are.
-        mills, density = upper_mills(np.abs(v)), np.exp(-half_square - _LOG_ROOT_TAU)
-        mills = np.where(v > 0, np.exp(np.maximum(v, 0) ** 2 / 2 + _LOG_ROOT_TAU) - mills, mills)
-        below = 1 - density * upper_mills(w)
-        below *= inverse
-        density *= inverse
-        core = below * mills + share
-        mills *= density
-        slope = (v * mills + w * below - (w * v + 1) * share) * share / core - density
-        return constant - below - mills - half_square + np.log(core), slope
+        mills = upper_mills(np.abs(v))
+        mills = np.where(v > 0, np.exp(np.maximum(v, 0) ** 2 / 2 + _LOG_ROOT_2PI) - mills, mills)
+        normal_density = np.exp(-half_square - _LOG_ROOT_2PI)
+        first_term = 1 - normal_density * upper_mills(w)
+        first_term *= inverse_z1
+        bracket = first_term * mills + inverse_a
+        # V is the sum of the two terms, and its derivative in a is φ(w)/z₁.
+        exponent_slope = np.multiply(normal_density, inverse_z1, out=normal_density)
+        second_term = np.multiply(mills, exponent_slope, out=mills)
+        numerator = v * second_term + w * first_term - (w * v + 1) * inverse_a
+        slope = numerator * inverse_a / bracket - exponent_slope
+        return constant - first_term - second_term - half_square + np.log(bracket), slope
 
     @staticmethod
     def theta(a: Array) -> tuple[Array, Array]:
         """The extremal coefficient, and its derivative."""
-        return 2 * special.ndtr(a / 2), np.exp(-a * a / 8 - _LOG_ROOT_TAU)
+        return 2 * special.ndtr(a / 2), np.exp(-a * a / 8 - _LOG_ROOT_2PI)
 
     @staticmethod
-    def spectral(links: Array) -> Any:
-        """Draws the process's shape as seen from a site, where it is 1 (Dombry et al. 2016)."""
+    def storm_sampler(links: Array) -> StormSampler:
+        """Storms are log-normal fields (Dombry et al. 2016). `links` is sites × sites."""
         variogram = links**2
         root = _root((variogram[0] + variogram[0][:, None] - variogram) / 2)
 
@@ -61,7 +74,7 @@ class HuslerReiss:
 
 
 class Schlather:
-    """V = (z₁ + z₂ + c) / 2z₁z₂, with c² = z₁² + z₂² − 2ρz₁z₂."""
+    """V = (z₁ + z₂ + c) / 2z₁z₂, with c² = z₁² + z₂² − 2ρz₁z₂ (Schlather 2002)."""
 
     bounds = (-1 + 1e-12, 1 - 1e-12)
 
@@ -73,18 +86,21 @@ class Schlather:
     @staticmethod
     def terms(prepared: tuple[Array, ...], rho: Array) -> tuple[Array, Array]:
         """The log density, and its derivative in the link."""
-        first, second, product = prepared
-        c = np.sqrt((first - second) ** 2 + 2 * (1 - rho) * product)
-        one, other, cube = second - rho * first, first - rho * second, 2 * c * c * c
-        by_first, by_second = (
-            (1 + one / c) / (2 * first * first),
-            (1 + other / c) / (2 * second * second),
-        )
-        core = by_first * by_second + (1 - rho * rho) / cube
-        change = (
-            3 * (1 - rho * rho) * product / (c * c) - 2 * rho - other * by_second - one * by_first
-        ) / cube
-        return np.log(core) - (first + second + c) / (2 * product), change / core + 0.5 / c
+        # The density is exp(−V) times the bracket V₁V₂ − V₁₂, of V's partial derivatives.
+        z1, z2, product = prepared
+        c = np.sqrt((z1 - z2) ** 2 + 2 * (1 - rho) * product)
+        twice_cube = 2 * c * c * c
+        z1_residual, z2_residual = z1 - rho * z2, z2 - rho * z1
+        minus_v1 = (1 + z2_residual / c) / (2 * z1 * z1)
+        minus_v2 = (1 + z1_residual / c) / (2 * z2 * z2)
+        bracket = minus_v1 * minus_v2 + (1 - rho * rho) / twice_cube
+        bracket_slope = (
+            3 * (1 - rho * rho) * product / (c * c)
+            - 2 * rho
+            - z1_residual * minus_v2
+            - z2_residual * minus_v1
+        ) / twice_cube
+        return np.log(bracket) - (z1 + z2 + c) / (2 * product), bracket_slope / bracket + 0.5 / c
 
     @staticmethod
     def theta(rho: Array) -> tuple[Array, Array]:
@@ -93,20 +109,24 @@ class Schlather:
         return 1 + root, -0.25 / np.maximum(root, 1e-12)
 
     @staticmethod
-    def spectral(links: Array) -> Any:
-        """Draws the process's shape as seen from a site: the positive part of a t field."""
+    def storm_sampler(links: Array) -> StormSampler:
+        """Storms are the positive parts of t fields (Dombry et al. 2016)."""
         root = _root(links)
 
         def draw(site: int, size: int, random: np.random.Generator) -> Array:
             field = random.standard_normal((size, len(root))) @ root
-            apart = (field - field[:, [site]] * links[site]) / np.sqrt(
-                random.chisquare(2, (size, 1))
+            conditioned = field - field[:, [site]] * links[site]
+            return np.maximum(
+                links[site] + conditioned / np.sqrt(random.chisquare(2, (size, 1))), 0
             )
-            return np.maximum(links[site] + apart, 0)
 
         return draw
 
 
+PairFamily: TypeAlias = type[HuslerReiss] | type[Schlather]
+
+
 def _root(covariance: Array) -> Array:
+    """R with RᵀR equal to the covariance, which may be singular."""
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(np.maximum(values, 0))).T

@@ -1,25 +1,26 @@
 """Maps of return levels."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialreg_env._common import unwrap
+from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
+from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import DataError, number
 from spatialreg_env.extremes import distribution
-from spatialreg_env.extremes.gev_fit import inverse
-from spatialreg_env.extremes.gev_result import GEVFit, normal_or_t
+from spatialreg_env.extremes.gev_result import GEVFit
+from spatialreg_env.extremes.level_intervals import critical_value
 from spatialreg_env.extremes.maxima import Maxima, read_maxima
 from spatialreg_env.formula.syntax import Name
-from spatialreg_env.geostat.kriging import krige
-from spatialreg_env.geostat.selection import scores
+from spatialreg_env.geostat.kriging import Kriging, krige
+from spatialreg_env.geostat.scores import scores
 from spatialreg_env.mapping.maps import as_dataset, locate_grid
-from spatialreg_env.prediction.model import Model
-from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.prediction.model import Model, Quantity
+from spatialreg_env.space.crs import CRSLike
+from spatialreg_env.space.sites import Sites
 
 
 def return_level_map(
@@ -28,12 +29,12 @@ def return_level_map(
     period: float,
     *,
     interval: float = 0.95,
-    model: Any = None,
+    model: VariogramModel | str | None = None,
     value: str = "value",
     station: str = "station",
     block: str = "block",
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> xr.Dataset:
     """Map the level that is exceeded once in `period` blocks: `level`, `se`, `lower` and `upper`.
 
@@ -48,77 +49,91 @@ def return_level_map(
     period = number("period", period, above=1)
     fit: Model
     if isinstance(source, GEVFit):
-        fit = source._designs[0]
+        fit = unwrap(source).location_model
         grid, raster, map_crs = locate_grid(fit, grid, None, None)
-        table, quantity = source.return_level(period, grid, interval=interval), fit.quantity
-        name, unit, is_synthetic = quantity.name, quantity.unit, quantity.is_synthetic
+        table = source.return_level(period, grid, interval=interval)
+        quantity = fit.quantity
     else:
-        maxima = read_maxima(source, value, station, block, "gev", coords, crs)
-        kriged, shared = _kriged(maxima, period, model)
+        maxima = read_maxima(
+            source, value=value, station=station, block=block, margins="gev", coords=coords, crs=crs
+        )
+        network = maxima.network
+        levels, shared_variance = _station_levels(maxima, period)
+        kriged = _krige_levels(levels, network.sites, model)
         fit = unwrap(kriged)
         grid, raster, map_crs = locate_grid(fit, grid, None, None)
-        found = kriged.predict(grid)
-        table = pd.DataFrame({"level": found["mean"], "se": np.sqrt(found["sd"] ** 2 + shared)})
-        half = normal_or_t(len(maxima.network.stations) - 1, interval) * table["se"]
-        table = table.assign(lower=table["level"] - half, upper=table["level"] + half)
-        name, unit, is_synthetic = (
-            maxima.network.name,
-            maxima.network.unit,
-            maxima.network.sites.are_synthetic,
+        predicted = kriged.predict(grid)
+        level = predicted["mean"]
+        se = np.sqrt(predicted["sd"] ** 2 + shared_variance)
+        half_width = critical_value(len(levels) - 1, interval) * se
+        table = pd.DataFrame(
+            {"level": level, "se": se, "lower": level - half_width, "upper": level + half_width}
         )
-    what = f"level of {name} exceeded once in {period:g} blocks"
-    titles = {"level": what[0].upper() + what[1:], "se": f"Standard error of the {what}"}
-    titles |= {
-        end: f"{end.capitalize()} end of the {100 * interval:g} % interval for the {what}"
-        for end in ("lower", "upper")
-    }
-    layers = {
-        layer: {"long_name": title} | ({"units": unit} if unit else {})
-        for layer, title in titles.items()
-    }
+        quantity = Quantity(network.name, network.unit, is_synthetic=network.sites.are_synthetic)
     attrs = {
-        "quantity": name,
-        "unit": unit,
+        "quantity": quantity.name,
+        "unit": quantity.unit,
         "period": period,
         "interval": interval,
-        "synthetic": "yes" if is_synthetic else None,
+        "synthetic": "yes" if quantity.is_synthetic else None,
     }
+    layers = _layer_attributes(quantity, period, interval)
     return as_dataset(table, layers, attrs, fit, grid, raster, map_crs)
 
 
-def _kriged(maxima: Maxima, period: float, model: Any) -> tuple[Predictor, float]:
-    """Kriging of the stations' levels; and the variance of the error that they all share, since
-    they saw the same blocks, which no variogram shows.
+def _layer_attributes(
+    quantity: Quantity, period: float, interval: float
+) -> dict[str, dict[str, str]]:
+    subject = f"of {quantity.name} exceeded once in {period:g} blocks"
+    of_interval = f"of the {100 * interval:g} % interval for the level {subject}"
+    titles = {
+        "level": f"Level {subject}",
+        "se": f"Standard error of the level {subject}",
+        "lower": f"Lower end {of_interval}",
+        "upper": f"Upper end {of_interval}",
+    }
+    units = {"units": quantity.unit} if quantity.unit else {}
+    return {layer: {"long_name": title, **units} for layer, title in titles.items()}
+
+
+def _station_levels(maxima: Maxima, period: float) -> tuple[Array, float]:
+    """Each station's return level, and the variance of the error that they all share.
+
+    They share one because they saw the same blocks, and no variogram shows it.
     """
-    network, logs = maxima.network, distribution.of_period(period)
-    if len(network.stations) < 6:
+    if len(maxima.network.stations) < 6:
         raise DataError(
             "Kriging return levels needs six or more stations. Use extremes.gev instead."
         )
-    levels, influence = [], np.zeros(network.values.shape)
-    for own, column, (problem, estimate) in zip(
-        influence.T, network.values.T, maxima.station_fits, strict=True
-    ):
+    gumbel = distribution.gumbel_of_period(period)
+    is_present = maxima.is_present
+    levels = np.empty(len(maxima.network.stations))
+    influence = np.zeros(is_present.shape)
+    for station, (problem, estimate) in enumerate(maxima.station_fits):
         params = problem.params(estimate.coef)
-        levels.append(distribution.quantile(logs, params)[0])
-        slopes = problem.in_coefficients(distribution.quantile_slopes(logs, params))[0]
-        own[~np.isnan(column)] = estimate.scores @ inverse(estimate.information) @ slopes
-    names = network.sites.names or ("x", "y")
-    table = pd.DataFrame(network.sites.xy, columns=names).assign(return_level=levels)
-    where = {"model": model, "coords": names, "crs": network.sites.crs}
+        levels[station] = distribution.from_gumbel(gumbel, params)[0]
+        slopes = problem.in_coefficients(distribution.level_slopes(gumbel, params))[0]
+        influence[is_present[:, station], station] = estimate.influence @ slopes
+    return levels, float((influence.mean(axis=1) ** 2).sum())
+
+
+def _krige_levels(levels: Array, sites: Sites, model: VariogramModel | str | None) -> Kriging:
+    """Krige with a constant mean, or with a plane if that predicts left-out stations better."""
+    east, north = sites.names or ("x", "y")
+    table = pd.DataFrame(sites.xy, columns=[east, north]).assign(return_level=levels)
+
+    def kriging(formula: str) -> Kriging:
+        return krige(formula, table, model=model, coords=(east, north), crs=sites.crs)
+
+    def left_out_loss(formula: str) -> float:
+        try:
+            left_out = unwrap(kriging(formula)).places_left_out()
+        except DataError:
+            return np.inf
+        return scores(left_out)["log_loss"]
+
+    constant, plane = "return_level ~ 1", f"return_level ~ {Name(east)} + {Name(north)}"
     with recorded():
-        # A plane is kept if it predicts left-out stations better, after a charge for its slopes.
-        formulas = ["return_level ~ 1", f"return_level ~ {Name(names[0])} + {Name(names[1])}"]
-        losses = [
-            _loss(formula, table, where) + 2 * i / len(table) for i, formula in enumerate(formulas)
-        ]
-    fit = krige(formulas[int(np.argmin(losses))], table, **where)
-    return fit, float((influence.mean(axis=1) ** 2).sum())
-
-
-def _loss(formula: str, table: pd.DataFrame, options: dict[str, Any]) -> float:
-    try:
-        field = unwrap(krige(formula, table, **options)).field
-    except DataError:
-        return np.inf
-    return scores(*field.left_out(field.task.groups), 0)["log_loss"]
+        # The plane is charged for its two slopes, as in AIC.
+        prefers_plane = left_out_loss(plane) + 2 / len(table) < left_out_loss(constant)
+    return kriging(plane if prefers_plane else constant)

@@ -1,34 +1,19 @@
-"""A fitted max-stable process."""
+"""What users hold of a fitted max-stable process."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import geopandas
 import numpy as np
 import pandas as pd
-import shapely
 from numpy.typing import ArrayLike
 
-from spatialreg_env._common import Array, Printable, notes_section, text_table
-from spatialreg_env.data.places import locate
-from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import (
-    DataError,
-    OptionError,
-    count,
-    number,
-    probability,
-    some,
-    whole_number,
-)
+from spatialreg_env._common import Array, Facade, Printable, notes_section, text_table, unwrap
+from spatialreg_env.errors import OptionError, count, number, probability, whole_number
 from spatialreg_env.extremes import distribution, simulation
-from spatialreg_env.extremes.coefficients import of_maxima
-from spatialreg_env.extremes.gev_result import GEVFit, normal_or_t
-from spatialreg_env.extremes.maxima import Maxima
-from spatialreg_env.extremes.search import Search
-from spatialreg_env.extremes.uncertainty import Uncertainty
-from spatialreg_env.prediction.transform import Transform
+from spatialreg_env.extremes.coefficients import coefficients_of
+from spatialreg_env.extremes.gev_result import GEVFit
+from spatialreg_env.extremes.level_intervals import critical_value
+from spatialreg_env.extremes.max_stable_model import MaxStableModel, SiteChoice, SiteMargins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,40 +43,45 @@ class JointExceedance(Printable):
         )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class MaxStableFit(Printable):
-    """The result of `extremes.max_stable`. `llf` is the pairwise log-likelihood on the unit Fréchet
-    scale. Lengths are in the stations' unit, and in metres for longitude and latitude.
+class MaxStableFit(Facade[MaxStableModel], Printable):
+    """The result of `extremes.max_stable`. Lengths are in the stations' unit, and in metres for
+    longitude and latitude.
     """
 
-    method: str
-    llf: float
-    converged: bool
-    notes: tuple[str, ...]
-    _maxima: Maxima
-    _search: Search
-    _position: Array
-    _uncertainty: Uncertainty
+    @property
+    def method(self) -> str:
+        """How it was fitted: "likelihood" or "least_squares"."""
+        return self._inner.method
+
+    @property
+    def llf(self) -> float:
+        """The pairwise log-likelihood, on the unit Fréchet scale."""
+        return self._inner.llf
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search reached an optimum."""
+        return self._inner.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit warned of."""
+        return self._inner.notes
 
     @property
     def params(self) -> pd.Series:
         """All parameters, the fixed ones too."""
-        return pd.Series(self._search.params(self._position), dtype=float)
+        return pd.Series(self._inner.params, dtype=float)
 
     def cov_params(self) -> pd.DataFrame:
         """The sandwich covariance, which allows for the estimated margins too. NaN for a parameter
         that is fixed, on its bound or not identified.
         """
-        own, free = self._uncertainty, self._search.free
-        stretch = np.where(
-            own.on_bound | own.unidentified | (not self.converged),
-            np.nan,
-            self._search.stretch(self._position),
-        )
-        names = self.params.index
-        return pd.DataFrame(own.covariance * np.outer(stretch, stretch), free, free).reindex(
-            index=names, columns=names
-        )
+        space, errors = self._inner.space, self._inner.errors
+        has_no_error = errors.on_bound | errors.unidentified | (not self.converged)
+        slopes = np.where(has_no_error, np.nan, space.param_slopes(self._inner.position))
+        of_free = pd.DataFrame(errors.covariance * np.outer(slopes, slopes), space.free, space.free)
+        return of_free.reindex(index=self.params.index, columns=self.params.index)
 
     @property
     def bse(self) -> pd.Series:
@@ -100,67 +90,64 @@ class MaxStableFit(Printable):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, on the log scale for positive parameters, and within their bounds."""
-        search, ends = self._search, {}
-        half = normal_or_t(self._uncertainty.df, 1 - probability("alpha", alpha)) * np.sqrt(
-            self._uncertainty.covariance.diagonal()
-        )
-        for name, sign in (("lower", -1), ("upper", 1)):
-            ends[name] = search.params(
-                np.clip(self._position + sign * half, search.low, search.high)
-            )
+        space, errors, position = self._inner.space, self._inner.errors, self._inner.position
+        radius = critical_value(errors.df, 1 - probability("alpha", alpha))
+        half_width = radius * np.sqrt(errors.covariance.diagonal())
+        ends = {
+            "lower": space.params(space.bounds.clip(position - half_width)),
+            "upper": space.params(space.bounds.clip(position + half_width)),
+        }
         return pd.DataFrame(ends).where(self.bse.notna(), axis=0)
 
     @property
     def tic(self) -> float:
-        """Takeuchi's criterion: lower is better. NaN after least squares, or without
-        convergence.
-        """
-        return (
-            -2 * self.llf + 2 * self._uncertainty.penalty
-            if self.method == "likelihood" and self.converged
-            else np.nan
-        )
+        """Takeuchi's criterion: lower is better. Only a converged likelihood fit has one."""
+        if self.method != "likelihood" or not self.converged:
+            return np.nan
+        return -2 * self.llf + 2 * self._inner.errors.penalty
 
     @property
     def blocks(self) -> int:
         """The number of blocks."""
-        return len(self._maxima.logs)
+        return len(self._inner.maxima.gumbel)
 
     def theta(self, distance: ArrayLike, direction: ArrayLike = 0.0) -> Array:
         """The extremal coefficient at each distance, in a direction clockwise from north."""
-        turn = np.radians(direction) + np.zeros(np.shape(distance))
-        lags = (
-            np.stack([np.sin(turn), np.cos(turn)], axis=-1)
-            * np.asarray(distance, dtype=float)[..., None]
+        lengths, angles = np.broadcast_arrays(
+            np.asarray(distance, dtype=float), np.radians(direction)
         )
-        process = self._search.process
-        theta = process.family.theta(process.links(dict(self.params), lags.reshape(-1, 2))[0])[0]
-        return np.where(np.asarray(distance) == 0, 1.0, theta.reshape(turn.shape))
+        lags = np.column_stack(
+            [(lengths * np.sin(angles)).ravel(), (lengths * np.cos(angles)).ravel()]
+        )
+        process = self._inner.process
+        links, _ = process.links(self._inner.params, lags)
+        theta, _ = process.family.theta(links)
+        return np.where(lengths == 0, 1.0, theta.reshape(lengths.shape))
 
     def simulate(
         self,
         blocks: int,
-        sites: Any = None,
+        sites: SiteChoice = None,
         *,
         margins: GEVFit | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """Synthetic maxima in measured units, a row per block and site. See `exceedance`."""
-        table, places, params, transform = self._sites(sites, margins)
-        blocks = whole_number("blocks", blocks, least=1)
-        drawn = simulation.draw(
-            self._search.process, dict(self.params), places, blocks, np.random.default_rng(seed)
+        chosen = self._margins_at(sites, margins)
+        frechet = simulation.draw(
+            self._inner.process,
+            self._inner.params,
+            chosen.places,
+            whole_number("blocks", blocks, least=1),
+            np.random.default_rng(seed),
         )
-        return simulation.as_table(
-            table,
-            table.get("station", table.index),
-            transform.inverse(distribution.quantile(np.log(drawn), params[:, None])),
-        )
+        values = distribution.from_gumbel(np.log(frechet), chosen.params[:, None])
+        return simulation.as_table(chosen.table, chosen.transform.inverse(values))
 
     def exceedance(
         self,
         limit: float,
-        sites: Any = None,
+        sites: SiteChoice = None,
         *,
         margins: GEVFit | None = None,
         draws: int = 100_000,
@@ -171,130 +158,61 @@ class MaxStableFit(Printable):
         `sites` are names of stations, by default all, each with its own GEV. Or they are a table
         of any places, whose margins come from a GEV regression: the fit's own, or `margins`.
         """
-        table, places, params, transform = self._sites(sites, margins)
-        logs = distribution.log_frechet(transform.forward(np.array(number("limit", limit))), params)
-        rates = np.exp(-np.maximum(logs, -6))
-        total, se = simulation.exponent(
-            self._search.process,
-            dict(self.params),
-            places,
+        chosen = self._margins_at(sites, margins)
+        threshold = chosen.transform.forward(np.array(number("limit", limit)))
+        # At −6 on the Gumbel scale an exceedance is already certain, and the rate is still finite.
+        rates = np.exp(-np.maximum(distribution.to_gumbel(threshold, chosen.params), -6))
+        joint_rate, rate_se = simulation.exponent(
+            self._inner.process,
+            self._inner.params,
+            chosen.places,
             rates,
             whole_number("draws", draws, least=100),
             np.random.default_rng(seed),
         )
-        each = pd.Series(
-            -np.expm1(-rates), pd.Index(table.get("station", table.index)), name="p_exceed"
-        )
         return JointExceedance(
-            float(-np.expm1(-total)),
-            float(se * np.exp(-total)),
-            float(-np.expm1(-rates.sum())),
-            each,
+            probability=float(-np.expm1(-joint_rate)),
+            se=float(rate_se * np.exp(-joint_rate)),
+            independent=float(-np.expm1(-rates.sum())),
+            _each=pd.Series(
+                -np.expm1(-rates), simulation.station_labels(chosen.table), name="p_exceed"
+            ),
         )
 
     def plot(self) -> "Figure":
         """Draw the model's θ through the pairs' F-madogram estimates."""
-        directions = (0, 45, 90, 135) if "cov12" in self.params else None
-        return of_maxima(self._maxima, "f_madogram", direction=directions).plot(self)
+        directions = (0, 45, 90, 135) if self._inner.process.is_anisotropic else None
+        return coefficients_of(self._inner.maxima, "f_madogram", direction=directions).plot(self)
 
     def summary(self) -> str:
         """The parameters, with their errors."""
-        network, unit = self._maxima.network, self._maxima.network.sites.distance_unit
+        network, space = self._inner.maxima.network, self._inner.space
+        is_likelihood = self.method == "likelihood"
         heading = (
-            f"Max-stable model of {network.name}: "
-            f"{self._search.process}\n{count(len(network.stations), 'station')}, "
-            f"{count(len(self._search.lags), 'pair')}, {count(self.blocks, 'block')}; by "
-            f"{'pairwise likelihood' if self.method == 'likelihood' else 'least squares'}"
-            + f"; lengths in {unit}"
-            * bool(unit)
+            f"Max-stable model of {network.name}: {space.process}\n"
+            f"{count(len(network.stations), 'station')}, {count(len(space.lags), 'pair')}, "
+            f"{count(self.blocks, 'block')}; "
+            f"by {'pairwise likelihood' if is_likelihood else 'least squares'}"
         )
-        rows = [
-            [
-                str(name),
-                f"{value:.5g}",
-                "fixed" if name in self._search.fixed else "" if np.isnan(se) else f"{se:.3g}",
-            ]
-            for (name, value), se in zip(self.params.items(), self.bse, strict=True)
-        ]
-        fit = f"Pairwise log-likelihood {self.llf:.2f}" + f", TIC {self.tic:.1f}" * (
-            self.method == "likelihood"
-        )
-        return "\n\n".join(
-            filter(
-                None,
-                [
-                    heading,
-                    text_table(["", "estimate", "std. error"], rows),
-                    fit,
-                    notes_section(self.notes),
-                ],
-            )
-        )
+        if network.sites.distance_unit:
+            heading += f"; lengths in {network.sites.distance_unit}"
+        rows = []
+        for (name, value), se in zip(self.params.items(), self.bse, strict=True):
+            error = "" if np.isnan(se) else f"{se:.3g}"
+            rows.append([str(name), f"{value:.5g}", "fixed" if name in space.fixed else error])
+        criteria = f"Pairwise log-likelihood {self.llf:.2f}"
+        if is_likelihood:
+            criteria += f", TIC {self.tic:.1f}"
+        table = text_table(["", "estimate", "std. error"], rows)
+        return "\n\n".join(filter(None, [heading, table, criteria, notes_section(self.notes)]))
 
     def __str__(self) -> str:
         return self.summary()
 
-    @cached_property
-    def _station_params(self) -> Array:
-        if self._maxima.margins == "frechet":
-            return np.array([[1.0], [0.0], [1.0]]).repeat(
-                len(self._maxima.network.stations), axis=1
-            )
-        return np.array(
-            [problem.params(own.coef)[:, 0] for problem, own in self._maxima.station_fits]
-        ).T
-
-    def _sites(
-        self, sites: Any, margins: GEVFit | None
-    ) -> tuple[pd.DataFrame, Array, Array, Transform]:
-        """Their table, their places, their GEV parameters, and the response's transform."""
-        network, own = self._maxima.network, self._maxima.margins
-        margins = margins or (own if isinstance(own, GEVFit) else None)
-        if not isinstance(sites, pd.DataFrame):
-            rows = self._stations(sites)
-            xy, names = network.sites.xy[rows], network.sites.names or ("x", "y")
-            table = pd.DataFrame(xy, columns=names).assign(station=network.stations[rows])
-            if network.sites.crs is not None:
-                table = geopandas.GeoDataFrame(
-                    table, geometry=shapely.points(xy), crs=network.sites.crs
-                )
-            if margins is None:
-                return table, network.sites.metric[rows], self._station_params[:, rows], Transform()
-            needed = {
-                n for design in margins._designs for n in design.spec.formula.covariates
-            } - set(names)
-            if needed:
-                raise OptionError(
-                    f"The margins depend on {some(sorted(needed))}. Give the sites as a table that "
-                    "has it."
-                )
-            sites = table
-        if margins is None:
+    def _margins_at(self, sites: SiteChoice, margins: GEVFit | None) -> SiteMargins:
+        if margins is not None and not isinstance(margins, GEVFit):
             raise OptionError(
-                "A table of sites needs margins= from extremes.gev. Or give the names of stations."
+                f"margins= is a {type(margins).__name__}, and here it takes the result of "
+                "extremes.gev. Leave it out to use the margins of the fit."
             )
-        params, places = (
-            margins._at(sites)[1].params(margins._estimate.coef),
-            locate(network.sites, sites).metric,
-        )
-        if np.isnan(params).any():
-            raise DataError(
-                "Some sites lack a covariate of the margins. Fill it, or drop those sites."
-            )
-        if len(np.unique(places, axis=0)) < len(places):
-            raise DataError(
-                "The table has several rows for one place. Give each site once, with one block's "
-                "covariates."
-            )
-        return sites, places, params, margins._transform
-
-    def _stations(self, given: Any) -> list[int]:
-        known = {label_of(own): i for i, own in enumerate(self._maxima.network.stations)}
-        names = (
-            list(known)
-            if given is None
-            else list(dict.fromkeys(map(label_of, np.atleast_1d(given))))
-        )
-        if (absent := [own for own in names if own not in known]) or not names:
-            raise OptionError(f"The fit has no station {some(absent)}. It has: {some(known, 12)}.")
-        return [known[own] for own in names]
+        return self._inner.margins_at(sites, None if margins is None else unwrap(margins))

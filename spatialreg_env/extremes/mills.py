@@ -7,28 +7,31 @@ from scipy import special
 
 from spatialreg_env._common import Array
 
-_PIECES, _BEND = 4096, 3.0
+# t = _MIDDLE / (x + _MIDDLE) maps x ≥ 0 onto (0, 1], which is cut into pieces with a cubic each.
+_MIDDLE = 3.0
+_PIECES = 4096
 
 
 def upper_mills(x: Array) -> Array:
     """(1 − Φ(x)) / φ(x), for x ≥ 0."""
-    t = _BEND / (x + _BEND)
+    t = _MIDDLE / (x + _MIDDLE)
     within = t * _PIECES
     with np.errstate(invalid="ignore"):
         piece = within.astype(np.intp)
     within -= piece
-    first, *others = _cubics()
-    total = first.take(piece, mode="clip")
-    for own in others:
+    leading, *others = _cubics()
+    total = leading.take(piece, mode="clip")
+    for coefficient in others:
         total *= within
-        total += own.take(piece, mode="clip")
+        total += coefficient.take(piece, mode="clip")
     return total * t
 
 
 @cache
 def _cubics() -> Array:
-    """Of the ratio ÷ t, which is smooth in t all the way to x = ∞."""
+    """The coefficients for the ratio ÷ t, which is smooth in t all the way to x = ∞."""
+    # Interpolation at Chebyshev nodes is close to the best cubic.
     nodes = (1 - np.cos(np.pi * (np.arange(4) + 0.5) / 4)) / 2
     t = (np.arange(_PIECES + 1) + nodes[:, None]) / _PIECES
-    values = special.erfcx((_BEND / t - _BEND) / np.sqrt(2)) * np.sqrt(np.pi / 2) / t
+    values = special.erfcx((_MIDDLE / t - _MIDDLE) / np.sqrt(2)) * np.sqrt(np.pi / 2) / t
     return np.linalg.solve(np.vander(nodes), values)

@@ -1,112 +1,124 @@
-"""What a max-stable fit maximises. Both criteria are sums over pairs, each of its own link
-alone.
-"""
+"""What a max-stable fit maximises. Both criteria are sums with a term for each pair's link."""
 
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array
-from spatialreg_env.extremes.coefficients import estimates
+from spatialreg_env.extremes.densities import PairFamily
+from spatialreg_env.extremes.estimators import estimate_theta
 from spatialreg_env.extremes.maxima import Maxima
 from spatialreg_env.extremes.pairs import Pairs
 
 
-class Objective(Protocol):
+class PairSum(NamedTuple):
+    """A criterion's value, with each pair's slope in its link and its expected information."""
+
+    value: float
+    slopes: Array
+    information: Array
+
+
+class PairCriterion(Protocol):
     """A criterion over the pairs of some maxima."""
 
     maxima: Maxima
     pairs: Pairs
 
-    def __call__(self, links: Array) -> tuple[float, Array, Array]:
-        """Its value; and for each pair its slope in the link, and its expected curvature."""
+    def __call__(self, links: Array) -> PairSum:
+        """The criterion when the pairs have these links."""
 
     def scores(self, links: Array, part: slice, first: Array, second: Array) -> Array:
-        """Some pairs' slopes block by block, at these logs of z; NaN in the gaps."""
+        """Some pairs' slopes block by block, at these Gumbel values. Gaps are NaN."""
 
 
-class Likelihood:
+class PairwiseLikelihood:
     """The pairwise log-likelihood (Padoan et al. 2010), over the blocks that each pair has."""
 
-    def __init__(self, maxima: Maxima, pairs: Pairs, family: Any) -> None:
+    def __init__(self, maxima: Maxima, pairs: Pairs, family: PairFamily) -> None:
         self.maxima, self.pairs, self.family = maxima, pairs, family
-        self._last: tuple[Array, tuple[float, Array, Array]] | None = None
-        self._parts = [
-            (
-                part,
-                family.prepare(np.nan_to_num(first), np.nan_to_num(second)),
-                np.isnan(first) if np.isnan(first).any() else None,
-            )
-            for part, first, second in pairs.values(maxima.logs)
-        ]
+        # The errors are computed where the search ended, so the last result is worth keeping.
+        self._last: tuple[Array, PairSum] | None = None
+        self._parts = []
+        for part, first, second in pairs.values(maxima.gumbel):
+            prepared = family.prepare(np.nan_to_num(first), np.nan_to_num(second))
+            gaps = np.isnan(first)
+            self._parts.append((part, prepared, gaps if gaps.any() else None))
 
-    def __call__(self, links: Array) -> tuple[float, Array, Array]:
+    def __call__(self, links: Array) -> PairSum:
         if self._last is not None and np.array_equal(self._last[0], links):
             return self._last[1]
-        total, (slopes, information) = 0.0, np.empty((2, len(links)))
+        total = 0.0
+        slopes, information = np.empty((2, len(links)))
         for part, prepared, gaps in self._parts:
-            values, scores = self.family.terms(prepared, links[part, None])
+            log_densities, scores = self.family.terms(prepared, links[part, None])
             if gaps is not None:
-                values[gaps] = scores[gaps] = 0
-            total += values.sum()
-            slopes[part], information[part] = (
-                scores.sum(axis=1),
-                np.einsum("pb,pb->p", scores, scores),
-            )
-        self._last = links.copy(), (float(total), slopes, information)
-        return self._last[1]
+                log_densities[gaps] = scores[gaps] = 0
+            total += log_densities.sum()
+            slopes[part] = scores.sum(axis=1)
+            information[part] = np.einsum("pb,pb->p", scores, scores)
+        result = PairSum(float(total), slopes, information)
+        self._last = links.copy(), result
+        return result
 
     def scores(self, links: Array, part: slice, first: Array, second: Array) -> Array:
         return self.family.terms(self.family.prepare(first, second), links[part, None])[1]
 
 
-class LeastSquares:
-    """Minus half the squared gaps to Smith's estimates of θ, each over its jackknife error."""
+class ThetaLeastSquares:
+    """Minus half the squared misfits to Smith's (1990) estimates of θ, each over its error."""
 
-    def __init__(self, maxima: Maxima, pairs: Pairs, family: Any) -> None:
+    def __init__(self, maxima: Maxima, pairs: Pairs, family: PairFamily) -> None:
         self.maxima, self.pairs, self.family = maxima, pairs, family
-        self.theta, se = estimates(maxima, pairs, "smith")
+        self.theta, se = estimate_theta(maxima, pairs, "smith")
         self.weights = 1 / np.maximum(se, 1e-3) ** 2
 
-    def __call__(self, links: Array) -> tuple[float, Array, Array]:
+    def __call__(self, links: Array) -> PairSum:
         theta, slope = self.family.theta(links)
-        gaps = self.theta - theta
-        return (
-            float(-self.weights @ gaps**2 / 2),
-            self.weights * gaps * slope,
-            self.weights * slope**2,
+        residuals = self.theta - theta
+        return PairSum(
+            value=float(-self.weights @ residuals**2 / 2),
+            slopes=self.weights * residuals * slope,
+            information=self.weights * slope**2,
         )
 
     def scores(self, links: Array, part: slice, first: Array, second: Array) -> Array:
-        # A hair of rounding shares the slope of the maximum between tied ranks.
+        # The maximum is smoothed a little, so that tied ranks share its slope.
         larger = (first + second + np.hypot(first - second, 1e-3)) / 2
         theta = self.theta[part, None]
         influence = theta * (1 - theta * np.exp(-larger)) / self.pairs.blocks[part, None]
-        return (self.weights[part] * self.family.theta(links[part])[1])[:, None] * influence
+        _, theta_slope = self.family.theta(links[part])
+        return (self.weights[part] * theta_slope)[:, None] * influence
 
 
-def block_scores(objective: Objective, links: Array, jacobian: Array) -> tuple[Array, Array]:
-    """Each block's gradient with the margins held; and the whole gradient's slopes in each log
-    z.
+def block_scores(criterion: PairCriterion, links: Array, jacobian: Array) -> tuple[Array, Array]:
+    """Each block's gradient with the margins held, as blocks × parameters; and the derivatives of
+    the whole gradient in each Gumbel value, as blocks × stations × parameters.
     """
-    maxima, pairs = objective.maxima, objective.pairs
-    (blocks, stations), size = maxima.logs.shape, jacobian.shape[1]
-    direct, slopes = np.zeros((blocks, size)), np.zeros((stations * size, blocks))
-    for part, first, second in pairs.values(maxima.logs):
-        base = objective.scores(links, part, first, second)
-        direct += np.nan_to_num(base).T @ jacobian[part]
+    maxima, pairs = criterion.maxima, criterion.pairs
+    block_count, station_count = maxima.gumbel.shape
+    parameter_count = jacobian.shape[1]
+    gradients = np.zeros((block_count, parameter_count))
+    # This has a row for each parameter within each station.
+    value_slopes = np.zeros((station_count * parameter_count, block_count))
+    nudge = 1e-6
+    for part, first, second in pairs.values(maxima.gumbel):
+        scores = criterion.scores(links, part, first, second)
+        gradients += np.nan_to_num(scores).T @ jacobian[part]
         if maxima.margins == "frechet":
             continue
-        moves = (first + 1e-6, second), (first, second + 1e-6)
-        for ends, moved in zip((pairs.first[part], pairs.second[part]), moves, strict=True):
-            change = 1e6 * np.nan_to_num(objective.scores(links, part, *moved) - base)
-            rows = (ends[:, None] * size + np.arange(size)).ravel()
-            slopes += (
-                sparse.csc_array(
-                    (jacobian[part].ravel(), rows, size * np.arange(len(ends) + 1)),
-                    (len(slopes), len(ends)),
-                )
-                @ change
+        for stations, nudged_scores in (
+            (pairs.first[part], criterion.scores(links, part, first + nudge, second)),
+            (pairs.second[part], criterion.scores(links, part, first, second + nudge)),
+        ):
+            # Each pair's column holds its row of the Jacobian, in the rows of its station.
+            rows = (stations[:, None] * parameter_count + np.arange(parameter_count)).ravel()
+            column_starts = parameter_count * np.arange(len(stations) + 1)
+            to_stations = sparse.csc_array(
+                (jacobian[part].ravel(), rows, column_starts),
+                shape=(len(value_slopes), len(stations)),
             )
-    return direct, slopes.reshape(stations, size, blocks).transpose(2, 0, 1)
+            value_slopes += to_stations @ (np.nan_to_num(nudged_scores - scores) / nudge)
+    value_slopes = value_slopes.reshape(station_count, parameter_count, block_count)
+    return gradients, value_slopes.transpose(2, 0, 1)

@@ -10,6 +10,8 @@ from spatialreg_env.errors import DataError, TooLargeError, number
 from spatialreg_env.extremes.maxima import Maxima
 
 _MOST_TERMS = 30_000_000
+# Pairs are worked through in parts of so many values, which stay in the processor's cache.
+_PART_SIZE = 12_000
 
 
 @dataclass(frozen=True)
@@ -23,27 +25,29 @@ class Pairs:
 
     @classmethod
     def of(
-        cls, maxima: Maxima, cutoff: float | None = None, fewest: int = 1, *, is_flat: bool = False
+        cls,
+        maxima: Maxima,
+        cutoff: float | None = None,
+        *,
+        fewest_blocks: int = 1,
+        in_plane: bool = False,
     ) -> "Pairs":
-        """Those within the cutoff that share enough blocks; if `is_flat`, with lags east and
-        north.
+        """The pairs within the cutoff that share enough blocks.
+
+        Across a continent a lag has three axes. `in_plane` keeps only east and north.
         """
-        present, places = (
-            (~np.isnan(maxima.logs)).astype(float),
-            maxima.network.sites.metric[:, : 2 if is_flat else 3],
-        )
+        places = maxima.network.sites.horizontal
+        if in_plane:
+            places = places[:, :2]
         first, second = np.triu_indices(len(places), 1)
-        lags, blocks = (
-            places[second] - places[first],
-            (present.T @ present)[first, second].astype(int),
-        )
+        lags = places[second] - places[first]
+        present = maxima.is_present.astype(float)
+        blocks = (present.T @ present)[first, second].astype(int)
         reach = np.inf if cutoff is None else number("cutoff", cutoff, above=0)
-        kept = (blocks >= fewest) & (np.linalg.norm(lags, axis=1) <= reach * (1 + 1e-10))
+        kept = (blocks >= fewest_blocks) & (np.linalg.norm(lags, axis=1) <= reach * (1 + 1e-10))
         if not kept.any():
-            raise DataError(
-                f"No two stations{' within the cutoff' * (cutoff is not None)} share enough "
-                "blocks. Check block= and cutoff=."
-            )
+            stations = "stations" if cutoff is None else "stations within the cutoff"
+            raise DataError(f"No two {stations} share enough blocks. Check block= and cutoff=.")
         if kept.sum() * len(present) > _MOST_TERMS:
             raise TooLargeError(
                 f"{kept.sum():,} pairs in {len(present):,} blocks are too many. Use the nearer "
@@ -62,6 +66,7 @@ class Pairs:
     def values(self, matrix: Array) -> Iterator[tuple[slice, Array, Array]]:
         """Some pairs at a time: a row of blocks for each end, NaN where either has a gap."""
         columns = np.ascontiguousarray(matrix.T)
-        for part in chunks(len(self), len(matrix), 12_000):
+        for part in chunks(len(self), len(matrix), _PART_SIZE):
             first, second = columns[self.first[part]], columns[self.second[part]]
+            # Adding zero times the other end copies its gaps.
             yield part, first + 0 * second, second + 0 * first

@@ -1,7 +1,6 @@
 """Exact draws from a max-stable process, and the chance of an exceedance at any of some sites."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,41 +9,52 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.data.places import require_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, some, whole_number
-from spatialreg_env.extremes.processes import WIDEST_PLANE, Process
+from spatialreg_env.extremes.densities import StormSampler
+from spatialreg_env.extremes.processes import WIDEST_PLANE, MaxStableProcess
+from spatialreg_env.space.crs import CRSLike
+from spatialreg_env.space.sites import Sites
 
 _MOST_SITES = 2000
 
 
-def _sampler(process: Process, params: Mapping[str, float], places: Array) -> Any:
+def _storm_sampler(
+    process: MaxStableProcess, params: Mapping[str, float], sites: Sites
+) -> StormSampler:
+    places = sites.horizontal
     if len(places) > _MOST_SITES:
         raise TooLargeError(f"A simulation takes up to {_MOST_SITES:,} sites. Use fewer.")
     if np.isnan(places).any():
         raise DataError("Some sites have no coordinates. Drop those.")
-    if "cov12" in params and places.shape[1] > 2 and np.ptp(places, axis=0).max() > WIDEST_PLANE:
-        raise DataError(
-            "The sites span too much of the globe for one direction to hold. Project them with "
-            "to_crs()."
-        )
-    places = places[:, :2] if "cov12" in params else places
-    links = process.links(params, places[:, None] - places)[0]
-    np.fill_diagonal(links, process.model == "schlather")
-    return process.family.spectral(links)
+    if process.is_anisotropic:
+        if not sites.is_flat and np.ptp(places, axis=0).max() > WIDEST_PLANE:
+            raise DataError(
+                "The sites span too much of the globe for one direction to hold. Project them "
+                "with to_crs()."
+            )
+        places = places[:, :2]
+    links, _ = process.links(params, places[:, None] - places)
+    # A site is wholly dependent on itself, whatever the nugget.
+    np.fill_diagonal(links, 1 if process.model == "schlather" else 0)
+    return process.family.storm_sampler(links)
 
 
 def draw(
-    process: Process,
+    process: MaxStableProcess,
     params: Mapping[str, float],
-    places: Array,
+    sites: Sites,
     blocks: int,
     random: np.random.Generator,
 ) -> Array:
     """Unit Fréchet maxima, blocks by sites, from the extremal functions (Dombry et al. 2016)."""
-    spectral, maxima = _sampler(process, params, places), np.zeros((blocks, len(places)))
-    for site in range(len(places)):
-        rows, arrival = np.arange(blocks), random.exponential(size=blocks)
+    draw_storms = _storm_sampler(process, params, sites)
+    maxima = np.zeros((blocks, len(sites.xy)))
+    for site in range(len(sites.xy)):
+        # Storms come in order of their size at this site, 1 / arrival, until none can matter.
+        rows = np.arange(blocks)
+        arrival = random.exponential(size=blocks)
         while (open_rows := 1 / arrival > maxima[rows, site]).any():
             rows, arrival = rows[open_rows], arrival[open_rows]
-            storms = spectral(site, len(rows), random) / arrival[:, None]
+            storms = draw_storms(site, len(rows), random) / arrival[:, None]
             # A storm that tops an earlier site has been counted there.
             is_new = (storms[:, :site] < maxima[rows, :site]).all(axis=1)
             maxima[rows[is_new]] = np.maximum(maxima[rows[is_new]], storms[is_new])
@@ -53,32 +63,42 @@ def draw(
 
 
 def exponent(
-    process: Process,
+    process: MaxStableProcess,
     params: Mapping[str, float],
-    places: Array,
+    sites: Sites,
     rates: Array,
     draws: int,
     random: np.random.Generator,
 ) -> tuple[float, float]:
-    """V and its Monte Carlo error, where no site exceeds with probability exp(−V), and site i alone
-    with exp(−`rates`[i]). Storms are drawn as seen from each site, so a rare limit needs no more.
+    """V and its Monte Carlo error, where exp(−V) is the probability that no site exceeds.
+
+    Site i alone stays below its limit with probability exp(−`rates`[i]). Storms are drawn as seen
+    from each site, so a rare limit needs no more draws than a common one.
     """
-    spectral, total, variance = _sampler(process, params, places), 0.0, 0.0
-    for site in np.flatnonzero(rates > 0):
-        size, shares = max(round(draws * rates[site] / rates.sum()), 10), []
-        for part in chunks(size, len(places)):
-            relative = spectral(site, part.stop - part.start, random) * rates
-            shares.append(relative.max(axis=1) / relative.sum(axis=1))
-        own = rates[site] * np.concatenate(shares)
-        total, variance = total + own.mean(), variance + own.var(ddof=1) / size
+    draw_storms = _storm_sampler(process, params, sites)
+    total = variance = 0.0
+    for site in np.flatnonzero(rates > 0).tolist():
+        site_draws = max(round(draws * rates[site] / rates.sum()), 10)
+        largest_shares = []
+        for part in chunks(site_draws, len(rates)):
+            over_limits = draw_storms(site, part.stop - part.start, random) * rates
+            largest_shares.append(over_limits.max(axis=1) / over_limits.sum(axis=1))
+        terms = rates[site] * np.concatenate(largest_shares)
+        total += terms.mean()
+        variance += terms.var(ddof=1) / site_draws
     return float(np.clip(total, rates.max(), rates.sum())), float(np.sqrt(variance))
 
 
-def as_table(sites: pd.DataFrame, labels: Any, values: Array) -> pd.DataFrame:
+def station_labels(sites: pd.DataFrame) -> pd.Index:
+    """The column `station` of a table of sites, or else its index."""
+    return pd.Index(sites.get("station", sites.index))
+
+
+def as_table(sites: pd.DataFrame, values: Array) -> pd.DataFrame:
     """A row per block and site, marked as synthetic."""
     block, site = np.indices(values.shape).reshape(2, -1)
     columns = {
-        "station": np.asarray(labels)[site],
+        "station": np.asarray(station_labels(sites))[site],
         "block": block,
         "value": values.ravel(),
         "synthetic": True,
@@ -95,7 +115,7 @@ def simulate(
     correlation: str | None = None,
     seed: int | None = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
     """Synthetic unit Fréchet maxima from a given model, in the form that `max_stable` takes.
 
@@ -106,11 +126,11 @@ def simulate(
     (120, 6)
     """
     given = dict(params) if isinstance(params, Mapping | pd.Series) else {}
-    process = Process.of(model, correlation, "cov" in given, nugget=True)
+    process = MaxStableProcess.of(model, correlation, isotropic="cov" in given, nugget=True)
     values = process.checked("params", {"nugget": 0.0} | given)
     if lacking := [name for name in process.names if name not in values]:
         raise OptionError(f"params= lacks {some(lacking)}. Give each parameter of the model.")
-    places = require_sites(require_frame(sites, "sites"), coords, crs).metric
+    places = require_sites(require_frame(sites, "sites"), coords, crs)
     drawn = draw(
         process,
         values,
@@ -118,4 +138,4 @@ def simulate(
         whole_number("blocks", blocks, least=1),
         np.random.default_rng(seed),
     )
-    return as_table(sites, sites.get("station", sites.index), drawn)
+    return as_table(sites, drawn)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spatialreg_env._common import Array, Printable, notes_section
+from spatialreg_env._common import Array, Printable, notes_section, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.data.table import numbers_in, require_frame
 from spatialreg_env.errors import DataError, FitWarning, OptionError, number, warn, which_rows
-from spatialreg_env.extremes.coefficients import FEWEST_SHARED, estimates
+from spatialreg_env.extremes.estimators import FEWEST_SHARED, estimate_theta
 from spatialreg_env.extremes.max_stable import max_stable
 from spatialreg_env.extremes.max_stable_result import MaxStableFit
 from spatialreg_env.extremes.pairs import Pairs
@@ -33,7 +33,7 @@ class DependenceTrend(Printable):
 
     @property
     def fits(self) -> dict[float, MaxStableFit]:
-        """By year."""
+        """The max-stable fit of each year."""
         return dict(self._fits)
 
     @property
@@ -54,12 +54,19 @@ class DependenceTrend(Printable):
         """Draw the range and θ by year, with their lines."""
         from spatialreg_env.plot.extremes import plot_trend
 
-        return plot_trend(self)
+        sites = unwrap(next(iter(self._fits.values()))).maxima.network.sites
+        return plot_trend(
+            self._table,
+            self._slopes,
+            self.distances,
+            sites.distance_unit,
+            is_synthetic=sites.are_synthetic,
+        )
 
     def __str__(self) -> str:
         tables = [
-            own.to_string(float_format="{:.4g}".format, na_rep="")
-            for own in (self._table, self._slopes)
+            table.to_string(float_format="{:.4g}".format, na_rep="")
+            for table in (self._table, self._slopes)
         ]
         return "\n\n".join(filter(None, [*tables, notes_section(self.notes)]))
 
@@ -96,53 +103,50 @@ def trend(
         raise OptionError(
             "span= is the share of the pairs behind each point of the curve: above 0, at most 1."
         )
-    fits, notes = {}, []
+    fits: dict[float, MaxStableFit] = {}
+    notes = []
     for year in np.unique(data[by]).tolist():
-        with recorded() as said:
+        with recorded() as warnings:
             try:
                 fits[year] = max_stable(data[years == year], **options)
             except DataError as error:
                 notes.append(f"{year:g} is left out. {error}")
-        notes += [f"{year:g}: {message}" for message, _ in said]
+        notes += [f"{year:g}: {message}" for message, _ in warnings]
     if len(fits) < 3:
         raise DataError(
             " ".join([f"A trend needs three or more values of {by} with a fit.", *notes[:1]])
         )
     if distances is None:
-        lengths = np.linalg.norm(next(iter(fits.values()))._search.lags, axis=1)
-        distances = [float(f"{own:.2g}") for own in np.quantile(lengths, [0.25, 0.5, 0.75])]
-    at = tuple(
-        dict.fromkeys(
-            number("distances", own, above=0) for own in np.atleast_1d(distances).tolist()
-        )
-    )
-    table = pd.DataFrame.from_dict(
-        {year: _row(fit, at, span) for year, fit in fits.items()}, orient="index"
-    ).rename_axis(by)
-    # A parameter on its bound or not identified has no value to follow.
-    followed = {
-        n: table[n].where(table[f"{n}_se"].notna()) if f"{n}_se" in table else table[n]
-        for n in table
-        if n != "blocks" and not n.endswith("_se")
-    }
-    slopes = pd.DataFrame.from_dict(
-        {name: _line(own.dropna()) for name, own in followed.items()}, orient="index"
-    )
+        lengths = np.linalg.norm(unwrap(next(iter(fits.values()))).space.lags, axis=1)
+        distances = [
+            float(f"{quartile:.2g}") for quartile in np.quantile(lengths, [0.25, 0.5, 0.75])
+        ]
+    checked = [
+        number("distances", distance, above=0) for distance in np.atleast_1d(distances).tolist()
+    ]
+    distances = tuple(dict.fromkeys(checked))
+    rows = {year: _year_row(fit, distances, span) for year, fit in fits.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(by)
     if notes:
         warn(" ".join(notes), FitWarning)
-    return DependenceTrend(at, tuple(notes), fits, table, slopes)
+    return DependenceTrend(distances, tuple(notes), fits, table, _slopes(table))
 
 
-def _row(fit: MaxStableFit, distances: tuple[float, ...], span: float) -> dict[str, float]:
+def _year_row(fit: MaxStableFit, distances: tuple[float, ...], span: float) -> dict[str, float]:
+    model = unwrap(fit)
     row: dict[str, float] = {"blocks": fit.blocks}
-    for name in fit._search.free:
-        row |= {name: fit.params[name], f"{name}_se": fit.bse[name]}
-    pairs = Pairs.of(fit._maxima, None, FEWEST_SHARED)
-    theta = estimates(fit._maxima, pairs, "smith")[0]
-    row |= {
-        f"theta_{own:g}": float(fit.theta(own, np.arange(0, 180, 15)).mean()) for own in distances
-    }
-    return row | {f"loess_{own:g}": loess(pairs.distances, theta, own, span) for own in distances}
+    for name in model.space.free:
+        row[name] = fit.params[name]
+        row[f"{name}_se"] = fit.bse[name]
+    for distance in distances:
+        row[f"theta_{distance:g}"] = float(
+            fit.theta(distance, direction=np.arange(0, 180, 15)).mean()
+        )
+    pairs = Pairs.of(model.maxima, fewest_blocks=FEWEST_SHARED)
+    theta, _ = estimate_theta(model.maxima, pairs, "smith")
+    for distance in distances:
+        row[f"loess_{distance:g}"] = loess(pairs.distances, theta, distance, span)
+    return row
 
 
 def loess(x: Array, y: Array, at: float, span: float) -> float:
@@ -151,20 +155,26 @@ def loess(x: Array, y: Array, at: float, span: float) -> float:
     if nearest < 5 or not x.min() <= at <= x.max():
         return np.nan
     t = (x - at) / np.sort(np.abs(x - at))[nearest - 1]
-    root = np.maximum(1 - np.abs(t) ** 3, 0) ** 1.5
-    return float(np.linalg.lstsq(np.vander(t, 3) * root[:, None], y * root, rcond=None)[0][2])
+    root_weights = np.maximum(1 - np.abs(t) ** 3, 0) ** 1.5
+    columns = np.vander(t, 3) * root_weights[:, None]
+    _, _, intercept = np.linalg.lstsq(columns, y * root_weights, rcond=None)[0]
+    return float(intercept)
 
 
-def _line(values: pd.Series) -> dict[str, float]:
-    if len(values) < 3:
-        return dict.fromkeys(("intercept", "slope", "se", "pvalue"), np.nan) | {
-            "years": len(values)
-        }
-    line = stats.linregress(values.index, values)
-    return {
-        "intercept": line.intercept,
-        "slope": line.slope,
-        "se": line.stderr,
-        "pvalue": line.pvalue,
-        "years": len(values),
-    }
+def _slopes(table: pd.DataFrame) -> pd.DataFrame:
+    """A least-squares line over the years for each estimate in the table."""
+    lines = {}
+    for name, values in table.drop(columns="blocks").items():
+        if name.endswith("_se"):
+            continue
+        if f"{name}_se" in table:
+            # A parameter on its bound or not identified has no value to follow.
+            values = values[table[f"{name}_se"].notna()]
+        values = values.dropna()
+        if len(values) < 3:
+            lines[name] = [np.nan, np.nan, np.nan, np.nan, len(values)]
+        else:
+            line = stats.linregress(values.index, values)
+            lines[name] = [line.intercept, line.slope, line.stderr, line.pvalue, len(values)]
+    columns = ["intercept", "slope", "se", "pvalue", "years"]
+    return pd.DataFrame.from_dict(lines, orient="index", columns=columns)

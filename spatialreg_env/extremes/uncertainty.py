@@ -1,18 +1,25 @@
 """Sandwich errors of a max-stable fit, and the parameters that have none."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.extremes.objectives import Objective, block_scores
-from spatialreg_env.extremes.search import Search
+from spatialreg_env.extremes.objectives import PairCriterion, block_scores
+from spatialreg_env.extremes.parameters import ParameterSpace
+
+# A log with a larger error than this leaves even the order of magnitude unknown. For a nugget it is
+# its side of ½ that is unknown, and cov12 has no scale to judge by.
+_LARGEST_LOG_ERROR = 1.5
+_LARGEST_LINEAR_ERRORS = {"nugget": 0.5, "cov12": np.inf}
 
 
 @dataclass(frozen=True)
-class Uncertainty:
-    """`covariance` is of the search's position, and is 0 for a parameter on its bound. `penalty`
-    is TIC's effective number of parameters.
+class SandwichErrors:
+    """`covariance` is that of the position, and is 0 for a parameter on its bound.
+
+    `penalty` is TIC's effective number of parameters. The masks cover the free parameters.
     """
 
     covariance: Array
@@ -22,50 +29,41 @@ class Uncertainty:
     unidentified: Array
 
     @classmethod
-    def at(cls, search: Search, objective: Objective, position: Array) -> "Uncertainty":
+    def at(cls, space: ParameterSpace, criterion: PairCriterion, position: Array) -> Self:
         """Blocks are independent, and pairs within one are not (Varin and Vidoni 2005)."""
-        links, jacobian = search.links(position)
-        on_bound = (position <= search.low + 1e-6) | (position >= search.high - 1e-6)
-        inner = np.ix_(~on_bound, ~on_bound)
-        covariance, jacobian = np.zeros((len(position),) * 2), jacobian[:, ~on_bound]
-        if on_bound.all():
-            return cls(covariance, 0.0, 1, on_bound, ~on_bound)
-        # A pair's slope depends on its own link alone, so one difference serves them all.
-        step = (
-            -1e-6
-            * np.sign(links + 1e-300)
-            * np.maximum(np.minimum(np.abs(links), np.abs(1 - links)), 1e-4)
-        )
-        (_, slopes, expected), moved = objective(links), objective(links + step)[1]
-        information = (jacobian.T * (slopes - moved) / step) @ jacobian
-        if np.linalg.eigvalsh(information)[0] <= 0:
-            information = (jacobian.T * expected) @ jacobian
-        values, vectors = np.linalg.eigh(information)
-        flat = values < 1e-9 * values[-1] + 1e-12
-        inverse = (vectors[:, ~flat] / values[~flat]) @ vectors[:, ~flat].T
-        maxima, (direct, by_value) = objective.maxima, block_scores(objective, links, jacobian)
-        df = max(len(direct) - len(values) - 3 * (maxima.margins != "frechet"), 2)
-        scores, bias = direct + maxima.influence(by_value), maxima.bias(by_value)
-        scores -= scores.mean(axis=0)
-        covariance[inner] = (
-            inverse @ (scores.T @ scores * len(scores) / df + np.outer(bias, bias)) @ inverse
-        )
+        on_bound = space.is_on_bound(position)
+        covariance = np.zeros((len(position), len(position)))
         unidentified = np.zeros(len(position), dtype=bool)
-        # Not even the order of magnitude is known, or for a nugget its side of ½.
-        vague = (
-            np.sqrt(covariance[inner].diagonal())
-            > np.array(
-                [np.inf if "cov12" in n else 0.5 if n == "nugget" else 1.5 for n in search.free]
-            )[~on_bound]
-        )
-        unidentified[~on_bound] = vague | (np.abs(vectors[:, flat]) > 0.05).any(axis=1)
-        return cls(
-            covariance, float((inverse * (direct.T @ direct)).sum()), df, on_bound, unidentified
-        )
+        if on_bound.all():
+            return cls(covariance, penalty=0.0, df=1, on_bound=on_bound, unidentified=unidentified)
+        interior = ~on_bound
+        links, jacobian = space.links(position)
+        jacobian = jacobian[:, interior]
 
-    def notes(self, search: Search, position: Array) -> list[str]:
-        """In words."""
-        params, names = search.params(position), np.array(search.free, dtype=object)
+        curvatures, axes = np.linalg.eigh(_information(criterion, links, jacobian))
+        is_flat = curvatures < 1e-9 * curvatures[-1] + 1e-12
+        bread = (axes[:, ~is_flat] / curvatures[~is_flat]) @ axes[:, ~is_flat].T
+
+        maxima = criterion.maxima
+        gradients, value_slopes = block_scores(criterion, links, jacobian)
+        scores = gradients + maxima.margin_influence(value_slopes)
+        scores -= scores.mean(axis=0)
+        bias = maxima.rank_bias(value_slopes)
+        margin_parameters = 0 if maxima.margins == "frechet" else 3
+        df = max(len(scores) - len(curvatures) - margin_parameters, 2)
+        meat = scores.T @ scores * len(scores) / df + np.outer(bias, bias)
+        covariance[np.ix_(interior, interior)] = bread @ meat @ bread
+
+        largest = [_LARGEST_LINEAR_ERRORS.get(name, _LARGEST_LOG_ERROR) for name in space.free]
+        unidentified[interior] = (np.abs(axes[:, is_flat]) > 0.05).any(axis=1)
+        unidentified |= np.sqrt(covariance.diagonal()) > largest
+        penalty = float((bread * (gradients.T @ gradients)).sum())
+        return cls(covariance, penalty, df, on_bound, unidentified)
+
+    def notes(self, space: ParameterSpace, position: Array) -> list[str]:
+        """A sentence on the parameters that have no standard error."""
+        params = space.params(position)
+        names = np.array(space.free, dtype=object)
         notes = [
             f"{name} is on its bound, {params[name]:.4g}, so it has no standard error, and the "
             "others' take it as known."
@@ -77,3 +75,16 @@ class Uncertainty:
                 "about as well, though θ itself may be well known. Hold one with fixed=."
             )
         return notes
+
+
+def _information(criterion: PairCriterion, links: Array, jacobian: Array) -> Array:
+    """The information from each pair's observed curvature, or its expected one if that fails."""
+    # A pair's slope depends on its own link alone, so one difference serves them all. It leads
+    # towards 0, and is smaller near 0 and 1, where a link's range may end.
+    room = np.maximum(np.minimum(np.abs(links), np.abs(1 - links)), 1e-4)
+    step = -1e-6 * np.copysign(room, links)
+    at_links = criterion(links)
+    observed = (jacobian.T * (at_links.slopes - criterion(links + step).slopes) / step) @ jacobian
+    if np.linalg.eigvalsh(observed)[0] > 0:
+        return observed
+    return (jacobian.T * at_links.information) @ jacobian

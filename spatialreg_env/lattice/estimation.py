@@ -10,9 +10,11 @@ from scipy import ndimage, special
 from spatialreg_env._common import Array
 from spatialreg_env.lattice.information import ImpactMultipliers, covariance_and_multipliers
 from spatialreg_env.lattice.processes import ConcentratedFit, LatticeProcess
+from spatialreg_env.numerics.newton import Bounds, Pace
+from spatialreg_env.numerics.search import minimise_values
 
 # Each parameter is searched as the logit of its place in its range, up to this size.
-_LARGEST_LOGIT = _EDGE = 12.0
+_LARGEST_LOGIT = 12.0
 _MOST_PEAKS = 3
 
 
@@ -38,12 +40,21 @@ def estimate(process: LatticeProcess) -> LatticeEstimate:
     def loss(logits: Array) -> float:
         return -process.concentrated(params_at(logits)).llf
 
-    ends = [_climb(lambda t: -loss(t), start) for start in _scanned_peaks(process, loss)]
+    edge = np.full(len(process.parameter_names), _LARGEST_LOGIT)
+    # The curvature grows with the sample, so this stops at about the same length of step in any.
+    pace = Pace(longest_step=2.0, least_gain=1e-9 * len(process.y))
+    ends = [
+        minimise_values(loss, [start], Bounds(-edge, edge), pace=pace)
+        for start in _scanned_peaks(process, loss)
+    ]
     # The likelihood can rise without bound where I − ρW turns singular, which is no estimate.
-    logits, converged = min(ends, key=lambda end: (_is_on_bound(end[0]), loss(end[0])))
-    on_bound = _is_on_bound(logits)
+    best = min(ends, key=lambda end: (_is_on_bound(end.params), end.value))
+    on_bound = _is_on_bound(best.params)
     return _estimate_at(
-        process, params_at(logits), converged=converged and not on_bound, on_bound=on_bound
+        process,
+        params_at(best.params),
+        converged=best.converged and not on_bound,
+        on_bound=on_bound,
     )
 
 
@@ -81,32 +92,3 @@ def _scanned_peaks(process: LatticeProcess, loss: Callable[[Array], float]) -> A
     )
     peaks = np.flatnonzero(losses == lowest_nearby.ravel())
     return grid[peaks[np.argsort(losses[peaks])][:_MOST_PEAKS]]
-
-
-def _climb(llf: Callable[[Array], float], t: Array) -> tuple[Array, bool]:
-    """Newton's method on central differences, which need three determinants per parameter."""
-    gap, value = 1e-3, llf(t)
-    units = gap * np.eye(len(t))
-    for _ in range(80):
-        above, below = (np.array([llf(t + sign * unit) for unit in units]) for sign in (1, -1))
-        gradient, hessian = (above - below) / (2 * gap), np.diag(above + below - 2 * value) / gap**2
-        if len(t) == 2:
-            both = llf(t + gap) + llf(t - gap) + 2 * value - above.sum() - below.sum()
-            hessian[0, 1] = hessian[1, 0] = both / (2 * gap**2)
-        free = ~((np.abs(t) >= _EDGE) & (t * gradient > 0))
-        values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
-        step = np.zeros(len(t))
-        step[free] = vectors @ np.clip(
-            vectors.T @ gradient[free] / np.maximum(np.abs(values), 1e-9), -2, 2
-        )
-        if np.abs(step).max() < 2e-4:
-            return np.clip(t + step, -_EDGE, _EDGE), True
-        for _ in range(20):
-            trial = np.clip(t + step, -_EDGE, _EDGE)
-            if (higher := llf(trial)) > value:
-                break
-            step = step / 2
-        else:
-            return t, bool(np.abs(gradient[free]).max() < 1e-3)
-        t, value = trial, higher
-    return t, False

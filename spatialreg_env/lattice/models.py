@@ -15,6 +15,7 @@ from spatialreg_env.lattice.result import LatticeFit
 from spatialreg_env.lattice.weight_matrix import WeightMatrix
 from spatialreg_env.lattice.weights import Weights, require_weights
 from spatialreg_env.regression.specification import Specification, specify
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites
 
 
@@ -26,7 +27,7 @@ def sar(
     kind: str = "lag",
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
 ) -> LatticeFit:
     """Fit a simultaneous autoregressive model by maximum likelihood.
 
@@ -59,7 +60,7 @@ def car(
     *,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
 ) -> LatticeFit:
     """Fit a conditional autoregressive model by maximum likelihood. The arguments are `sar`'s.
 
@@ -76,7 +77,7 @@ def _check_and_fit(
     w: Weights,
     shift: float,
     coords: Sequence[str] | None,
-    crs: object,
+    crs: "CRSLike | None",
 ) -> LatticeFit:
     parsed = read_formula(formula)
     if parsed.smooths or parsed.bars:
@@ -84,18 +85,7 @@ def _check_and_fit(
             "SAR and CAR models take no smooths or random effects. Use poly(), or gamm() with a "
             "car(unit) term."
         )
-    spec = specify(
-        "lm",
-        formula,
-        family="gaussian",
-        link=None,
-        method="ml",
-        weights=None,
-        shift=shift,
-        coords=coords,
-        crs=crs,
-        censors=False,
-    )
+    spec = specify("lm", formula, method="ml", shift=shift, coords=coords, crs=crs, censors=False)
     weights = unwrap(require_weights(w))
     positions = weights.positions(
         require_frame(data).index, "The data", _sites_of(data, spec, weights)

@@ -16,6 +16,7 @@ from spatialreg_env.errors import DataError, which_rows
 from spatialreg_env.lattice.weight_matrix import WeightMatrix
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.geometry import has_geometry, is_points
+from spatialreg_env.space.outlines import reproject_shapes
 from spatialreg_env.space.sites import warn_if_far
 
 
@@ -111,10 +112,10 @@ class KnownUnits:
         import shapely
 
         assert self.weights.polygons is not None and self.weights.sites is not None
-        crs = self.weights.sites.crs
-        if crs is not None and new.crs is not None:
-            new = new.to_crs(crs)
-        shapes = np.asarray(new.geometry.array)
+        sites = self.weights.sites
+        shapes = reproject_shapes(
+            np.asarray(new.geometry.array), new.crs, sites.crs, near=sites.middle
+        )
         polygons = shapely.make_valid(self.weights.polygons)
         target, unit = shapely.STRtree(polygons).query(
             shapely.point_on_surface(shapes), "intersects"

@@ -71,7 +71,7 @@ class LatticeFit(ModelFit[LatticeModel]):
 
     def plot(self, kind: str = "residuals") -> "Figure":
         """Draw the residuals."""
-        from spatialreg_env.plot.residuals import plot_residuals
+        from spatialreg_env.regression.residuals_figure import draw_residuals
 
         choose("kind", kind, ("residuals",))
-        return plot_residuals(self._inner)
+        return draw_residuals(self._inner)

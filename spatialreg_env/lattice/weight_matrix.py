@@ -17,7 +17,7 @@ from spatialreg_env.errors import DataError, DataWarning, OptionError, count, so
 from spatialreg_env.formula.terms.car import CarGraph
 from spatialreg_env.lattice.rules import NeighbourRule
 from spatialreg_env.lattice.spectrum import parameter_range
-from spatialreg_env.space.geometry import has_geometry
+from spatialreg_env.space.geometry import has_geometry, joined
 from spatialreg_env.space.sites import Sites
 
 STYLES = ("W", "B", "C", "U", "S")
@@ -187,7 +187,7 @@ class WeightMatrix:
             return self._positions_by_label(index, what, will_be_confirmed=False)
         units = self._positions_by_label(index, what, will_be_confirmed=True)
         unit_xy = np.where(units[:, None] >= 0, self.sites.xy[units], np.nan)
-        if not same_values(sites.xy, unit_xy):
+        if not same_values(self.sites.at(sites.xy).xy, unit_xy):
             raise DataError(
                 f"{what} are not at the places that the weights have for them, as happens when "
                 "rows are sorted or dropped and the index is reset. Build the weights again."
@@ -228,7 +228,7 @@ class WeightMatrix:
                 raise OptionError(f"Weights from a {self.kind} have no places. Pass the data too.")
             return self
         sites = require_sites(data, coords, crs=None)
-        polygons = polygons_of(data)
+        polygons = polygons_of(data, sites)
         units = self.positions(data.index, "The data")
         is_unit = units >= 0
         return replace(
@@ -243,8 +243,13 @@ def positions_among_used(used: Array) -> Array:
     return np.where(used, np.cumsum(used) - 1, -1)
 
 
-def polygons_of(data: pd.DataFrame) -> Array | None:
-    """The rows' shapes, if the table has geometry and all of it is polygons."""
-    if has_geometry(data) and data.geom_type.dropna().str.endswith("Polygon").all():
-        return np.asarray(data.geometry.array).copy()
-    return None
+def has_polygons(data: pd.DataFrame) -> bool:
+    """Whether the table has geometry, and all of that is polygons."""
+    return has_geometry(data) and bool(data.geom_type.dropna().str.endswith("Polygon").all())
+
+
+def polygons_of(data: pd.DataFrame, sites: Sites) -> Array | None:
+    """The rows' polygons, if they have any, on the same side of 180° as their `sites`."""
+    if not has_polygons(data):
+        return None
+    return joined(np.asarray(data.geometry.array).copy(), data.crs or sites.crs, near=sites.middle)

@@ -16,7 +16,8 @@ from spatialreg_env.errors import DataError, OptionError, choose, count, which_r
 from spatialreg_env.lattice.neighbours import contiguity, delaunay
 from spatialreg_env.lattice.rules import NeighbourRule
 from spatialreg_env.lattice.sources import read_links
-from spatialreg_env.lattice.weight_matrix import STYLES, WeightMatrix, polygons_of
+from spatialreg_env.lattice.weight_matrix import STYLES, WeightMatrix, has_polygons, polygons_of
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites
 
 if TYPE_CHECKING:
@@ -26,15 +27,6 @@ if TYPE_CHECKING:
 
 class Weights(Facade[WeightMatrix], Printable):
     """Weights among the rows of a table that have a place. No statistic ever changes them."""
-
-    def __init__(self, inner, *rest):  # type: ignore[no-untyped-def]  # noqa  # COMPAT
-        super().__init__(WeightMatrix(inner, *rest) if rest else inner)  # COMPAT
-
-    _links = property(lambda self: self._inner.links)  # COMPAT
-    _range = property(lambda self: self._inner.rho_range)  # COMPAT
-    _positions = property(lambda self: self._inner.positions)  # COMPAT
-    _network = property(lambda self: self._inner.car_graph)  # COMPAT
-    _taken = property(lambda self: lambda *args: Weights(self._inner.subset(*args)))  # COMPAT
 
     @property
     def kind(self) -> str:
@@ -126,7 +118,7 @@ def spatial_weights(
     power: float | None = None,
     style: str = "W",
     coords: Sequence[str] | None = None,
-    crs: object = None,
+    crs: "CRSLike | None" = None,
 ) -> Weights:
     """Link each sample or polygon to its neighbours.
 
@@ -158,10 +150,10 @@ def spatial_weights(
         if any(option is not None for option in (kind, k, distance, power, coords, crs)):
             raise OptionError("Ready-made links take only style=. To build links, pass a table.")
         return Weights(_from_links(data, style))
-    polygons = polygons_of(require_frame(data))
-    default_kind = "queen" if polygons is not None and coords is None else "delaunay"
+    are_polygons = has_polygons(require_frame(data))
+    default_kind = "queen" if are_polygons and coords is None else "delaunay"
     rule = NeighbourRule.named(kind or default_kind, k=k, distance=distance, power=power)
-    if rule.needs_polygons and polygons is None:
+    if rule.needs_polygons and not are_polygons:
         raise DataError(f"kind={rule.kind!r} needs polygons. For points use 'delaunay' or 'knn'.")
     # Shared borders need no distances, and so no warning about degrees without a CRS.
     sites = (
@@ -169,6 +161,7 @@ def spatial_weights(
     )
     assert sites is not None
     rows = complete_rows(data.index, {"coordinates": sites.missing})
+    polygons = polygons_of(data, sites)
     sites = sites[rows.used]
     if polygons is not None:
         polygons = polygons[rows.used]

@@ -1,16 +1,16 @@
 """GEV fits, extremal coefficients, and their trend."""
 
-from typing import Any
+from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
+import pandas as pd
 from matplotlib import cm, colors
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from spatialreg_env.extremes import distribution
-from spatialreg_env.extremes.coefficients import ExtremalCoefficients
-from spatialreg_env.extremes.gev_result import GEVFit
-from spatialreg_env.extremes.trend import DependenceTrend
+from spatialreg_env._common import Array
 from spatialreg_env.plot.style import (
     ACCENT,
     FAINT,
@@ -24,178 +24,182 @@ from spatialreg_env.plot.style import (
     with_unit,
 )
 
-_TITLES = {
-    "f_madogram": "F-madogram",
-    "madogram": "Madogram",
-    "smith": "Smith's estimator",
-    "schlather_tawn": "Schlather and Tawn's estimator",
-}
 
+def plot_gev(
+    gumbel: Array,
+    maxima: Array,
+    levels: pd.DataFrame,
+    *,
+    name: str,
+    unit: str | None,
+    are_independent: bool,
+    has_covariates: bool,
+    is_synthetic: bool,
+) -> Figure:
+    """The QQ plot of a GEV fit, and the return levels of one row.
 
-def plot_gev(fit: GEVFit, new: Any) -> Figure:
-    """The QQ plot on the Gumbel scale, and return levels with the maxima moved to one row's GEV."""
-    figure, (left, right) = panels(2, size=(4.6, 3.9))
-    quantity, logs, n = fit._designs[0].quantity, np.sort(fit._logs), fit.nobs
+    `gumbel` has the sorted maxima on the Gumbel scale, and `maxima` the same under that row's GEV.
+    `levels` has `level`, `lower` and `upper` by return period.
+    """
+    figure, (qq_ax, level_ax) = panels(2, size=(4.6, 3.9))
+    n = len(gumbel)
     ranks = np.arange(1, n + 1)
-    expected = -np.log(-np.log(ranks / (n + 1)))
-    if fit._blocks is None:
-        band = (-np.log(-np.log(stats.beta.ppf(p, ranks, n + 1 - ranks))) for p in (0.025, 0.975))
-        left.fill_between(
-            expected, *band, color=FAINT, alpha=0.3, lw=0, label="95 % range by chance"
+    expected = stats.gumbel_r.ppf(ranks / (n + 1))
+    if are_independent:
+        # The order statistics of a uniform sample have beta distributions.
+        low, high = stats.gumbel_r.ppf(stats.beta.interval(0.95, ranks, n + 1 - ranks))
+        qq_ax.fill_between(
+            expected, low, high, color=FAINT, alpha=0.3, lw=0, label="95 % range by chance"
         )
-        left.legend(frameon=False, fontsize=9)
-    _tail_dots(left, expected, logs)
-    left.axline((0, 0), slope=1, color=ACCENT)
-    left.set(xlabel="Expected, on the Gumbel scale", ylabel="Observed", title="QQ plot")
-    row = (fit._problem if new is None else fit._at(new[:1])[1])[np.zeros(20, dtype=int)]
-    periods = np.geomspace(1.05, max(10 * min(fit._df + 1, n), 100), 20)
-    curve = fit._levels(distribution.of_period(periods), row, 0.95)
-    right.fill_between(
+        qq_ax.legend(frameon=False, fontsize=9)
+    _tail_dots(qq_ax, expected, gumbel)
+    qq_ax.axline((0, 0), slope=1, color=ACCENT)
+    qq_ax.set(xlabel="Expected, on the Gumbel scale", ylabel="Observed", title="QQ plot")
+
+    periods = levels.index
+    level_ax.fill_between(
         periods,
-        curve["lower"],
-        curve["upper"],
+        levels["lower"],
+        levels["upper"],
         color=ACCENT,
         alpha=0.2,
         lw=0,
         label="95 % interval",
     )
-    right.plot(periods, curve["level"], color=ACCENT)
-    moved = fit._transform.inverse(
-        distribution.quantile(logs, row.params(fit._estimate.coef)[:, :1])
-    )
-    _tail_dots(right, (n + 1) / (n + 1 - ranks), moved)
-    log_axes(right, "x")
-    varies = (
-        np.ptp(fit._problem.params(fit._estimate.coef), axis=1).max() > 1e-9 * np.abs(moved).max()
-    )
-    right.set(
+    level_ax.plot(periods, levels["level"], color=ACCENT)
+    _tail_dots(level_ax, (n + 1) / (n + 1 - ranks), maxima)
+    log_axes(level_ax, "x")
+    level_ax.set(
         xlabel="Return period (blocks)",
-        ylabel=with_unit(quantity.name, quantity.unit),
+        ylabel=with_unit(name, unit),
         xlim=(1, periods[-1]),
+        title="Return levels, at the first row's covariates" if has_covariates else "Return levels",
     )
-    right.set_title("Return levels" + (", at the first row's covariates" if varies else ""))
-    right.legend(frameon=False, fontsize=9, loc="upper left")
-    return stamped(figure, quantity.is_synthetic)
+    level_ax.legend(frameon=False, fontsize=9, loc="upper left")
+    return stamped(figure, is_synthetic)
 
 
-def _tail_dots(ax: Any, x: Any, y: Any) -> None:
-    """The highest matter most, so they never fade."""
+def _tail_dots(ax: Axes, x: Array, y: Array) -> None:
+    """The highest values matter most, so they are drawn apart and never fade."""
     dots(ax, x[:-100], y[:-100])
     dots(ax, x[-100:], y[-100:])
 
 
-def _plot_pickands(found: ExtremalCoefficients) -> Figure:
-    table = found.table
-    sectors = list(table.groupby("direction")) if "direction" in table else [(None, table)]
+def _sectors(bins: pd.DataFrame) -> list[tuple[float | None, pd.DataFrame]]:
+    """The bins of each direction, or all of them under None."""
+    return list(bins.groupby("direction")) if "direction" in bins else [(None, bins)]
+
+
+def plot_pickands(bins: pd.DataFrame, distance_unit: str | None, *, is_synthetic: bool) -> Figure:
+    """`pickands` against `lambda`, with a curve for each `distance` and a panel per `direction`."""
+    sectors = _sectors(bins)
     figure, axes = panels(len(sectors), size=(4.8, 3.8))
-    shades = cm.ScalarMappable(colors.Normalize(0, table["distance"].max()), "viridis")
+    shades = cm.ScalarMappable(colors.Normalize(0, bins["distance"].max()), "viridis")
     for ax, (direction, sector) in zip(axes, sectors, strict=True):
-        for distance, own in sector.groupby("distance"):
+        for distance, curve in sector.groupby("distance"):
             ax.plot(
-                [0, *own["lambda"], 1], [1, *own["pickands"], 1], color=shades.to_rgba(distance)
+                [0, *curve["lambda"], 1], [1, *curve["pickands"], 1], color=shades.to_rgba(distance)
             )
+        # Every valid function lies within this triangle.
         ax.plot([0, 0.5, 1, 0], [1, 0.5, 1, 1], color=FAINT, lw=0.8, ls="--")
-        title = "λ-madogram" + ("" if direction is None else f", {direction:g}°")
+        title = "λ-madogram" if direction is None else f"λ-madogram, {direction:g}°"
         ax.set(xlabel="λ", ylabel="Pickands' function (1: independent)", title=title)
-    figure.colorbar(shades, ax=axes, label=with_unit("Distance", found.distance_unit))
-    return stamped(figure, found._is_synthetic)
+    figure.colorbar(shades, ax=axes, label=with_unit("Distance", distance_unit))
+    return stamped(figure, is_synthetic)
 
 
-def plot_coefficients(found: ExtremalCoefficients, fit: Any) -> Figure:
-    """θ against distance; or for the λ-madogram, Pickands' function by distance."""
-    if found.method == "lambda_madogram":
-        return _plot_pickands(found)
+def plot_coefficients(
+    pairs: pd.DataFrame,
+    bins: pd.DataFrame,
+    curves: pd.DataFrame | None,
+    *,
+    title: str,
+    model_name: str | None,
+    distance_unit: str | None,
+    is_synthetic: bool,
+) -> Figure:
+    """`theta` against `distance`, for pairs and for bins.
+
+    A model's `curves` are indexed by distance, with a column for each direction of the bins. If the
+    bins have no direction, the one column is named 0.
+    """
     figure, (ax,) = panels(1, size=(6.4, 4.2))
-    pairs, table, label = found.pairs, found.table, with_unit("Distance", found.distance_unit)
+    opacity = float(np.clip(300 / len(pairs), 0.1, 0.8))
     ax.scatter(
-        pairs["distance"],
-        pairs["theta"],
-        6,
-        FAINT,
-        alpha=float(np.clip(300 / len(pairs), 0.1, 0.8)),
-        lw=0,
-        rasterized=True,
+        pairs["distance"], pairs["theta"], s=6, c=FAINT, alpha=opacity, lw=0, rasterized=True
     )
-    distance = np.linspace(1e-6, 1, 200) * pairs["distance"].max()
-    sectors = list(table.groupby("direction")) if "direction" in table else [(None, table)]
-    for (direction, own), colour in zip(sectors, OKABE_ITO * len(sectors), strict=False):
+    for (direction, sector), colour in zip(_sectors(bins), cycle(OKABE_ITO)):
         ax.plot(
-            own["distance"],
-            own["theta"],
+            sector["distance"],
+            sector["theta"],
             "o",
             color=INK if direction is None else colour,
             ms=5,
             label="Bins" if direction is None else f"{direction:g}°",
         )
-        if fit is not None:
-            ax.plot(
-                distance,
-                fit.theta(distance, direction or 0),
-                color=colour,
-                label=str(fit._search.process) if direction is None else None,
-            )
+        if curves is not None:
+            label = model_name if direction is None else None
+            ax.plot(curves.index, curves[direction or 0], color=colour, label=label)
     ax.plot([], [], ".", color=FAINT, label="Pairs")
     ax.axhline(2, color=FAINT, lw=0.8, ls="--")
     ax.set(
-        xlabel=label,
+        xlabel=with_unit("Distance", distance_unit),
         ylabel="Extremal coefficient θ (2: independent)",
-        title=_TITLES[found.method],
+        title=title,
         xlim=(0, None),
     )
     ax.set_ylim(min(1, ax.get_ylim()[0]), None)
     ax.locator_params(axis="x", nbins=6)
     ax.legend(frameon=False, fontsize=9, loc="lower right", ncols=3)
-    return stamped(figure, found._is_synthetic)
+    return stamped(figure, is_synthetic)
 
 
-def plot_trend(found: DependenceTrend) -> Figure:
-    """The length that the model has, and θ from the model and from loess."""
-    table, slopes, sites = (
-        found.table,
-        found.slopes,
-        next(iter(found.fits.values()))._maxima.network.sites,
-    )
-    lengths = [name for name in ("range", "cov", "cov11", "cov22") if name in table]
-    figure, axes = panels(2 + len(lengths), size=(4.0, 3.6))
+def plot_trend(
+    table: pd.DataFrame,
+    slopes: pd.DataFrame,
+    distances: Sequence[float],
+    distance_unit: str | None,
+    *,
+    is_synthetic: bool,
+) -> Figure:
+    """By year: the model's range or variances, and θ from the model and from loess.
 
-    def draw(ax: Any, name: str, colour: str, label: str) -> None:
-        line = slopes.loc[name]
-        errors = 1.96 * table[f"{name}_se"] if f"{name}_se" in table else None
-        ax.errorbar(
-            table.index,
-            table[name] if errors is None else table[name].where(errors.notna()),
-            errors,
-            fmt="o",
-            color=colour,
-            ms=4,
-            lw=0.8,
-            label=label
-            + ("not estimable" if np.isnan(line["pvalue"]) else f"p = {line['pvalue']:.2g}"),
-        )
-        ax.plot(table.index, line["intercept"] + line["slope"] * table.index, color=colour, lw=1)
-        ax.set(xlabel=plain(table.index.name))
-        ax.locator_params(axis="x", integer=True, nbins=6)
-
-    for ax, name in zip(axes, lengths, strict=False):
-        draw(ax, name, INK, "95 % intervals; slope ")
+    `table` and `slopes` are those that `extremes.trend` gives.
+    """
+    extents = [name for name in ("range", "cov", "cov11", "cov22") if name in table]
+    figure, axes = panels(len(extents) + 2, size=(4.0, 3.6))
+    *extent_axes, model_ax, loess_ax = axes
+    for ax, name in zip(extent_axes, extents, strict=True):
+        _draw_years(ax, table, slopes.loc[name], INK, "95 % intervals; slope ")
         ax.margins(y=0.2)
         ax.set(
             title=name.capitalize(),
-            ylabel=with_unit(name, sites.distance_unit if name == "range" else None),
+            ylabel=with_unit(name, distance_unit if name == "range" else None),
         )
-    for ax, kind, title in zip(
-        axes[-2:], ("theta", "loess"), ("θ from the model", "θ from loess"), strict=True
+    for ax, source, title in (
+        (model_ax, "theta", "θ from the model"),
+        (loess_ax, "loess", "θ from loess"),
     ):
-        for distance, colour in zip(
-            found.distances, OKABE_ITO * len(found.distances), strict=False
-        ):
-            draw(
-                ax,
-                f"{kind}_{distance:g}",
-                colour,
-                f"{distance:g} {sites.distance_unit or ''}".strip() + "; ",
-            )
+        for distance, colour in zip(distances, cycle(OKABE_ITO)):
+            length = f"{distance:g} {distance_unit}" if distance_unit else f"{distance:g}"
+            _draw_years(ax, table, slopes.loc[f"{source}_{distance:g}"], colour, f"{length}; ")
         ax.set(title=title, ylabel="Extremal coefficient", ylim=(1, 2))
     for ax in axes:
         ax.legend(frameon=False, fontsize=8)
-    return stamped(figure, sites.are_synthetic)
+    return stamped(figure, is_synthetic)
+
+
+def _draw_years(ax: Axes, table: pd.DataFrame, line: pd.Series, colour: str, label: str) -> None:
+    """The column that `line` is named after, with its errors if it has any, and that line."""
+    values = table[line.name]
+    half_widths = None
+    if f"{line.name}_se" in table:
+        half_widths = 1.96 * table[f"{line.name}_se"]
+        values = values.where(half_widths.notna())
+    test = "not estimable" if np.isnan(line["pvalue"]) else f"p = {line['pvalue']:.2g}"
+    ax.errorbar(
+        table.index, values, half_widths, fmt="o", color=colour, ms=4, lw=0.8, label=label + test
+    )
+    ax.plot(table.index, line["intercept"] + line["slope"] * table.index, color=colour, lw=1)
+    ax.set(xlabel=plain(table.index.name))
+    ax.locator_params(axis="x", integer=True, nbins=6)

@@ -28,7 +28,7 @@ def network(seed, blocks=40, shape=0.1):
         sites, blocks, model="brown_resnick", params={"range": 15, "smooth": 1}, seed=seed, **XY
     )
     return data.assign(
-        value=30 + 2 * data.x + 8 * distribution.quantile(np.log(data["value"]), [0, 0, shape])
+        value=30 + 2 * data.x + 8 * distribution.from_gumbel(np.log(data["value"]), [0, 0, shape])
     )
 
 
@@ -65,7 +65,7 @@ def test_the_density_and_its_derivatives_through_a_shape_of_zero(shape):
         distribution.log_density(y, params), stats.genextreme.logpdf(y, -shape, 30, 8), 1e-10
     )
     np.testing.assert_allclose(
-        distribution.quantile(distribution.log_frechet(y, params), params), y
+        distribution.from_gumbel(distribution.to_gumbel(y, params), params), y
     )
     gradient, hessian = distribution.derivatives(y, params)
     for i, step in enumerate(1e-6 * np.eye(3)[:, :, None]):

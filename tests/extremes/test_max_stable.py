@@ -11,7 +11,7 @@ from spatialreg_env import extremes
 from spatialreg_env.errors import DataError, FitWarning, OptionError
 from spatialreg_env.extremes.densities import HuslerReiss, Schlather
 from spatialreg_env.extremes.mills import upper_mills
-from spatialreg_env.extremes.processes import Process, correlation
+from spatialreg_env.extremes.processes import MaxStableProcess, correlation
 from spatialreg_env.extremes.trend import loess
 from tests.support import external, mexico_city_maxima, quiet
 
@@ -61,7 +61,7 @@ def test_densities_are_derivatives_of_the_distribution_functions(family, exponen
     ],
 )
 def test_gradients(model, name, isotropic):
-    process = Process.of(model, name, isotropic, nugget=True)
+    process = MaxStableProcess.of(model, name, isotropic=isotropic, nugget=True)
     every = {
         "nugget": 0.1,
         "range": 2,
