@@ -9,11 +9,13 @@ from importlib import import_module
 from spatialreg_env.commands.arguments import parser
 from spatialreg_env.errors import SpatialRegError
 
+# The library's arguments that the command has as flags.
 _FLAGS = (
-    "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models"
+    "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models|"
+    "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint"
 )
-_FLAGS += "|where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits"
-_FLAGS += "|replicates|checkpoint"
+# Such an argument, perhaps with a value: a text, a dictionary, a tuple or a number.
+_ARGUMENT = re.compile(rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?(?!\w)")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,11 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         matplotlib.use("agg")
         import_module(f"spatialreg_env.commands.{arguments.command}").run(arguments)
     except KeyboardInterrupt:
-        resumable = getattr(arguments, "checkpoint", None) is not None
-        print(
-            "spatialreg-env: stopped." + " Run the same command to go on." * resumable,
-            file=sys.stderr,
-        )
+        is_resumable = getattr(arguments, "checkpoint", None) is not None
+        advice = " Run the same command to go on." if is_resumable else ""
+        print(f"spatialreg-env: stopped.{advice}", file=sys.stderr)
         return 130
     except (SpatialRegError, OSError) as error:
         print(f"spatialreg-env: {with_flags(str(error))}", file=sys.stderr)
@@ -47,11 +47,13 @@ def with_flags(message: str) -> str:
     >>> with_flags("Give detection_limits={'Cd': 0.5}, over_range='limit' or crs=.")
     'Give --detection-limits Cd=0.5, --over-range limit or --crs.'
     """
-
-    def flag(found: re.Match[str]) -> str:
-        value = re.sub(r"['{}()]|,(?= )", "", (found[2] or "").replace("': ", "="))
-        return f"--{found[1].replace('_', '-')} {value}".rstrip()
-
+    # The command has no flag for this way out.
     message = message.replace("; or leave the column out with columns=", "")
-    forms = rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?(?!\w)"
-    return " ".join(re.sub(forms, flag, message).split())
+    return " ".join(_ARGUMENT.sub(_as_flag, message).split())
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    name, value = argument.groups(default="")
+    pairs = value.replace("': ", "=")
+    without_punctuation = re.sub(r"['{}()]|,(?= )", "", pairs)
+    return f"--{name.replace('_', '-')} {without_punctuation}".rstrip()

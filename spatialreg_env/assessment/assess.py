@@ -1,46 +1,40 @@
 """From samples to an answer, in one call."""
 
-import os
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
-import geopandas
 import pandas as pd
+from geopandas import GeoDataFrame
 from tqdm.auto import tqdm
 
 from spatialreg_env._parallel import run_jobs, workers
-from spatialreg_env.assessment.candidates import KINDS, candidates_for
+from spatialreg_env.assessment.candidates import candidates_for
 from spatialreg_env.assessment.conclusion import conclude, plan_sites
-from spatialreg_env.assessment.ranking import Trial, clumps_of, deal, try_candidate
+from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.limits import Limits
+from spatialreg_env.assessment.ranking import clumps_of, deal, try_candidate
 from spatialreg_env.assessment.recipe import Recipe
 from spatialreg_env.assessment.result import Assessment, Assessments
-from spatialreg_env.assessment.survey import Survey, read_survey
-from spatialreg_env.errors import (
-    DataError,
-    DataWarning,
-    FitWarning,
-    choose,
-    count,
-    probability,
-    warn,
-    which_rows,
-    whole_number,
-)
-from spatialreg_env.reading.samples import read_outline, read_places_like, read_samples
+from spatialreg_env.assessment.screening import Preset
+from spatialreg_env.assessment.settings import Settings, read_settings
+from spatialreg_env.assessment.survey import File, Survey, read_survey
+from spatialreg_env.data.boundary import BoundaryLike
+from spatialreg_env.errors import DataError, DataWarning, FitWarning, warn
+from spatialreg_env.space.crs import CRSLike
 
-_DEFAULTS = {"precision": 0.1, "next_sites": 20, "seed": 0}
+ASSESSMENT = Preset(limit_argument="limit", fewest_places=15, is_strict=True, most_samples=100_000)
 
 
 def assess(
-    data: pd.DataFrame | str | os.PathLike[str],
+    data: pd.DataFrame | File,
     value: str | Sequence[str],
     *,
-    limit: float | Sequence[float | None] | Mapping[str, float] | None = None,
+    limit: Limits | None = None,
     covariates: str | Sequence[str] | None = None,
     group: str | None = None,
-    boundary: Any = None,
-    grid: Any = None,
+    boundary: BoundaryLike | File | None = None,
+    grid: pd.DataFrame | File | None = None,
     cell: float | None = None,
     models: Sequence[str] | None = None,
     folds: int | None = None,
@@ -50,7 +44,7 @@ def assess(
     n_jobs: int | None = None,
     progress: bool = False,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> Any:
     """Try a range of models, map the one that predicts best, and plan the next survey.
 
@@ -59,7 +53,8 @@ def assess(
     data, value
         The samples, or a file for `read_samples`; and a contaminant's column, or a list of them.
     limit
-        In the samples' own unit. For several contaminants, a list or a dictionary.
+        In the samples' own unit. For several contaminants, a list or a dictionary; or rows of
+        `datasets.limits()`, whose units must be those in `data.attrs["units"]`.
     covariates, grid
         Columns that may explain the values, and regular points that have them too. Text and
         categories are classes. A covariate that the grid lacks is left out, with a warning.
@@ -82,111 +77,107 @@ def assess(
     `save(folder)`. For a list, `Assessments`, which holds one by name.
     """
     workers(n_jobs)
-    options = {
-        "precision": probability("precision", precision),
-        "next_sites": whole_number("next_sites", next_sites, least=1),
-        "seed": None if seed is None else whole_number("seed", seed, least=0),
-    }
-    folds = None if folds is None else whole_number("folds", folds, least=2)
-    listed = KINDS if models is None else [models] if isinstance(models, str) else models
-    kinds = [choose("models", str(kind).lower(), KINDS) for kind in listed]
-    if isinstance(data, str | os.PathLike):
-        data, coords, crs = read_samples(data, coords=coords, crs=crs), None, None
-    if isinstance(boundary, str | os.PathLike):
-        boundary = read_outline(Path(boundary), crs or getattr(data, "crs", None))
-    if isinstance(grid, str | os.PathLike):
-        grid = read_places_like(grid, crs or getattr(data, "crs", None), coords=coords)
-    places = {"coords": coords, "crs": crs, "boundary": boundary, "grid": grid, "cell": cell}
-    survey = read_survey(data, value, limit, covariates, group, places)
-    is_one = isinstance(value, str)
-    given = {"cell": cell, "models": models and kinds, "folds": folds}
-    given = {name: own for name, own in given.items() if own is not None}
-    given |= {name: own for name, own in options.items() if own != _DEFAULTS[name]}
-    recipe = _recipe(survey, is_one, given, places)
-    found = _run(survey, recipe, kinds, folds, options, n_jobs, progress)
-    done = [own for own in found.values() if isinstance(own, Assessment)]
-    if not done:
-        raise DataError(" ".join(map(str, found.values())))
-    _warn(survey, found)
-    if is_one:
-        return done[0]
-    return Assessments(
-        plan_sites(survey, [own.map for own in done], options), survey, recipe, found
+    settings = read_settings(
+        models=models, folds=folds, precision=precision, next_sites=next_sites, seed=seed
     )
+    survey = read_survey(
+        ASSESSMENT,
+        data,
+        value,
+        limits=limit,
+        covariates=covariates,
+        group=group,
+        boundary=boundary,
+        grid=grid,
+        cell=cell,
+        coords=coords,
+        crs=crs,
+    ).without_other_columns()
+
+    outcomes = _assess_each(survey, settings, n_jobs, progress)
+    conclusions = [outcome for outcome in outcomes.values() if isinstance(outcome, Conclusion)]
+    if not conclusions:
+        raise DataError(" ".join(map(str, outcomes.values())))
+    _warn(survey, outcomes)
+
+    is_single = isinstance(value, str)
+    recipe = _recipe(survey, settings, is_single, has_grid=grid is not None, cell=cell)
+    if is_single:
+        return Assessment(Findings(survey, recipe, outcomes, conclusions[0].next_sites))
+    sites = plan_sites(survey, [conclusion.map for conclusion in conclusions], settings)
+    return Assessments(Findings(survey, recipe, outcomes, sites))
 
 
-def _run(
-    survey: Survey,
-    recipe: Recipe,
-    kinds: list[str],
-    folds: int | None,
-    options: dict[str, Any],
-    n_jobs: int | None,
-    progress: bool,
-) -> dict[str, Assessment | str]:
-    found: dict[str, Any] = dict.fromkeys(survey.limits)
-    jobs, owners, clumps = [], [], {}
-    unknown = [
-        name for name in [survey.group] if name is not None and name not in survey.area.cells
-    ]
-    for name, limit in survey.limits.items():
+def _assess_each(
+    survey: Survey, settings: Settings, n_jobs: int | None, progress: bool
+) -> dict[str, Conclusion | str]:
+    """For each contaminant, its conclusion or the cause of having none."""
+    outcomes: dict[str, Conclusion | str] = {}
+    # A model is tested on no more than it will know when it makes the map.
+    unmapped_columns = [] if survey.group is None or survey.maps_group else [survey.group]
+    clumps, jobs = {}, {}
+    for name in survey.contaminants:
         try:
-            samples = survey.samples(name)
+            survey.check_contaminant(name)
         except DataError as error:
-            found[name] = str(error)
+            outcomes[name] = str(error)
             continue
-        number = folds or (10 if len(samples) <= 1000 else 5)
-        clumps[name] = clumps_of(samples, max(2 * number, 20))
-        dealt = deal(clumps[name], number, options["seed"])
-        for candidate in candidates_for(survey, name, samples, kinds):
-            jobs.append((candidate, samples, dealt, limit, unknown))
-            owners.append(name)
-    trials: list[Trial] = []
-    with tqdm(total=len(jobs) + len(clumps), unit="step", disable=not progress, leave=False) as bar:
-        results = run_jobs(try_candidate, jobs, n_jobs)
-        for name, following, trial in zip(owners, [*owners[1:], None], results, strict=False):
-            trials.append(trial)
-            bar.set_description(f"{name}: {trial.candidate.name}"[:50], refresh=False)
-            bar.update()
-            if following != name:
-                bar.set_description(f"{name}: mapping")
-                found[name] = conclude(survey, name, trials, clumps[name], recipe, options)
-                trials = []
+        samples = survey.samples(name)
+        fold_count = settings.folds_for(len(samples))
+        clumps[name] = clumps_of(samples, fewest=max(2 * fold_count, 20))
+        folds = deal(clumps[name], fold_count, settings.seed)
+        jobs[name] = [
+            (candidate, samples, folds, survey.limits.get(name), unmapped_columns)
+            for candidate in candidates_for(survey, name, settings.kinds)
+        ]
+
+    # One queue keeps every process busy. Each contaminant is concluded as soon as its trials are
+    # in, so that their fits can be freed.
+    queue = [job for name in jobs for job in jobs[name]]
+    with tqdm(total=len(queue) + len(jobs), unit="step", disable=not progress, leave=False) as bar:
+        finished = run_jobs(try_candidate, queue, n_jobs)
+        for name in jobs:
+            trials = []
+            for trial in islice(finished, len(jobs[name])):
+                trials.append(trial)
+                bar.set_description(f"{name}: {trial.candidate.name}"[:50], refresh=False)
                 bar.update()
-        list(results)
-    return found
+            bar.set_description(f"{name}: mapping")
+            outcomes[name] = conclude(survey, name, trials, clumps[name], settings)
+            bar.update()
+        # Running the generator to its end lets joblib release its workers.
+        list(finished)
+    return {name: outcomes[name] for name in survey.contaminants}
 
 
-def _recipe(survey: Survey, is_one: bool, given: dict[str, Any], places: dict[str, Any]) -> Recipe:
-    names = list(survey.limits)
-    limits = {name: own for name, own in survey.limits.items() if own is not None}
-    arguments = {
-        "limit": limits.get(names[0]) if is_one else limits or None,
-        "covariates": [*survey.numbers, *survey.classes] or None,
-        "group": survey.group,
-    }
-    objects = {"samples": survey.rows}
-    if places["grid"] is not None or survey.group in survey.area.cells:
-        objects["grid"] = survey.area.cells
-        given.pop("cell", None)
-    elif places["boundary"] is not None:
-        objects["boundary"] = geopandas.GeoDataFrame(geometry=survey.area.outline)
-    arguments = {name: own for name, own in arguments.items() if own is not None}
-    return Recipe(names[0] if is_one else names, arguments | given, objects)
-
-
-def _warn(survey: Survey, found: dict[str, Assessment | str]) -> None:
-    for name, own in found.items():
-        if isinstance(own, str):
-            warn(f"{name} was not assessed. {own}", DataWarning)
+def _warn(survey: Survey, outcomes: dict[str, Conclusion | str]) -> None:
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, str):
+            warn(f"{name} was not assessed. {outcome}", DataWarning)
             continue
-        if len(left := survey.rows.index[~survey.usable(name)]):
-            warn(
-                f"{name}: left out {count(len(left), 'row')} without a value, coordinates or a "
-                f"covariate ({which_rows(left)}).",
-                DataWarning,
-            )
-        if own._caveats:
-            warn(f"{name}: {' '.join(map(str, own._caveats))}", FitWarning)
+        survey.warn_of_unused_rows(name)
+        if outcome.caveats:
+            warn(f"{name}: {' '.join(map(str, outcome.caveats))}", FitWarning)
     if survey.caveats:
         warn(" ".join(map(str, survey.caveats)), DataWarning)
+
+
+def _recipe(
+    survey: Survey, settings: Settings, is_single: bool, *, has_grid: bool, cell: float | None
+) -> Recipe:
+    """The call that gives the same results from the checked input."""
+    names = list(survey.contaminants)
+    limits = {name: survey.limits[name] for name in names if name in survey.limits}
+    frames = {"samples": survey.rows}
+    if has_grid or survey.maps_group:
+        frames["grid"] = survey.area.cells
+    elif survey.area.boundary is not None:
+        frames["boundary"] = GeoDataFrame(geometry=survey.area.outline)
+    arguments = {
+        "limit": limits.get(names[0]) if is_single else limits or None,
+        "covariates": survey.covariates or None,
+        "group": survey.group,
+        "cell": None if "grid" in frames else cell,
+    }
+    given = {name: argument for name, argument in arguments.items() if argument is not None}
+    return Recipe(names[0] if is_single else names, given | settings.changed(), frames)

@@ -1,123 +1,225 @@
-"""The models that an assessment tries."""
+"""The models that an assessment tries.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+A new kind of model needs its name in `KINDS`, its function in `_FUNCTIONS`, a line in `_blueprints`
+and, unless it goes by its function's name, a title in `Candidate.label`.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from geopandas import GeoDataFrame
 
-from spatialreg_env._language import Phrase
+from spatialreg_env._common import Array
+from spatialreg_env._language import Phrase, say, speaking
+from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.geostat.kriging import krige, krige_residuals
 from spatialreg_env.prediction.predictor import Predictor
-from spatialreg_env.regression import models
+from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
+from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.space.crs import degrees_per_unit
 
+# The kinds that users choose from. The kind "mean" is always tried, as the yardstick.
 KINDS = ("lm", "glm", "glmm", "gam", "gamm", "kriged", "field", "kriging")
-_ALL_NEIGHBOURS, _NEIGHBOURS = 1000, 32
-# Cross-validation fits a field many times. By whether the model is linear, these take a minute.
-_MOST_FIELD_SITES = {True: 1500, False: 500}
-_FAMILY_NAMES = {"inverse_gaussian": "inverse Gaussian"}
+_KRIGING_KINDS = ("kriged", "kriging")
+_FUNCTIONS: Mapping[str, Callable[..., Predictor]] = {
+    "lm": lm,
+    "glm": glm,
+    "glmm": glmm,
+    "gam": gam,
+    "gamm": gamm,
+    "krige": krige,
+}
+# Beyond so many samples, kriging uses only the nearest.
+_MOST_SAMPLES_KRIGED_AT_ONCE = 1000
+_NEIGHBOURS = 32
+# Cross-validation fits a field many times, and with so many sites that takes about a minute.
+_MOST_SITES_OF_LINEAR_FIELD = 1500
+_MOST_SITES_OF_OTHER_FIELD = 500
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A call of `door`, and then of `krige_residuals` if the `kind` is "kriged"."""
+    """A call of the public `function`, and then of `krige_residuals` if the `kind` is "kriged".
+
+    `skipped` is the reason for not trying it, if there is one.
+    """
 
     kind: str
     family: str
-    door: str
+    function: str
     formula: str
     shift: float = 0.0
     neighbors: int | None = None
     skipped: Phrase | None = None
 
     @property
+    def label(self) -> str:
+        """The model and its family, in the reader's language."""
+        titles = {
+            "mean": say("Mean"),
+            "field": say("Spatial field"),
+            "kriging": say("Kriging"),
+            "kriged": say("{model} + kriged residuals", model=self.function.upper()),
+        }
+        families = {
+            "normal": say("normal"),
+            "lognormal": say("lognormal"),
+            "gamma": say("gamma"),
+            "inverse_gaussian": say("inverse Gaussian"),
+        }
+        return f"{titles.get(self.kind, self.function.upper())}, {families[self.family]}"
+
+    @property
     def name(self) -> str:
-        """As the comparison lists it."""
-        title = {"mean": "Mean", "field": "Spatial field", "kriging": "Kriging"}.get(self.kind)
-        title = title or self.door.upper() + " + kriged residuals" * (self.kind == "kriged")
-        return f"{title}, {_FAMILY_NAMES.get(self.family, self.family)}"
+        """The label in English, by which the comparison lists it."""
+        with speaking("en"):
+            return self.label
 
-    def _options(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        own: dict[str, Any] = {"shift": self.shift} if self.shift else {}
-        if self.family in ("gamma", "inverse_gaussian"):
-            own["family"] = self.family
-        return own, {"neighbors": self.neighbors} if self.neighbors else {}
+    @property
+    def takes_non_detects_as_measured(self) -> bool:
+        """Whether the model uses a non-detect's limit as its value."""
+        return self.kind in _KRIGING_KINDS
 
-    def fit(self, samples: Any) -> Predictor:
+    def fit(self, samples: GeoDataFrame) -> Predictor:
         """Make the call."""
-        own, local = self._options()
-        if self.door == "krige":
-            return krige(self.formula, samples, **own, **local)
-        fit = getattr(models, self.door)(self.formula, samples, **own)
-        return krige_residuals(fit, **local) if self.kind == "kriged" else fit
+        fit = _FUNCTIONS[self.function](self.formula, samples, **self._arguments())
+        if self.kind != "kriged":
+            return fit
+        assert isinstance(fit, RegressionFit)
+        return krige_residuals(fit, neighbors=self.neighbors)
 
     def code(self) -> str:
         """The same call as a line of Python."""
-        own, local = ("".join(f", {k}={v!r}" for k, v in part.items()) for part in self._options())
-        call = f"sre.{self.door}({self.formula!r}, samples{own}{local * (self.door == 'krige')})"
-        return f"sre.krige_residuals({call}{local})" if self.kind == "kriged" else call
+        call = f"sre.{self.function}({self.formula!r}, samples{keywords(self._arguments())})"
+        if self.kind == "kriged":
+            return f"sre.krige_residuals({call}{keywords(self._neighbourhood())})"
+        return call
+
+    def _arguments(self) -> dict[str, object]:
+        arguments: dict[str, object] = {"shift": self.shift} if self.shift else {}
+        if self.family in ("gamma", "inverse_gaussian"):
+            arguments["family"] = self.family
+        if self.function == "krige":
+            arguments |= self._neighbourhood()
+        return arguments
+
+    def _neighbourhood(self) -> dict[str, int]:
+        return {} if self.neighbors is None else {"neighbors": self.neighbors}
 
 
-def shift_for(values: Any) -> float:
-    """Half the smallest positive value, if there are zeros, or a few values just below zero."""
-    lowest, positive = float(values.min()), values[values > 0]
+class _Blueprint(NamedTuple):
+    """A model that is tried under each of several families. `terms` are its right-hand side."""
+
+    kind: str
+    function: str
+    families: list[str]
+    terms: list[str]
+
+
+def shift_for(values: Array) -> float:
+    """What to add to zeros, or to a few values just below zero, so that they have logarithms.
+
+    The lowest value then lies about half the smallest positive value above zero.
+    """
+    lowest = float(values.min())
+    positive = values[values > 0]
     if lowest > 0 or len(positive) == 0 or -lowest > np.median(positive) / 2:
         return 0.0
     return float(f"{1.1 * -lowest + positive.min() / 2:.2g}")
 
 
-def candidates_for(survey: Survey, name: str, samples: Any, kinds: list[str]) -> list[Candidate]:
-    """The plain mean, and the models of the wanted kinds."""
+def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Candidate]:
+    """The plain mean of a contaminant, and its models of the wanted kinds, the simpler first."""
+    samples = survey.samples(name)
     values = numbers_in(samples, name)
-    shift, found = shift_for(values), []
-    sites = len(samples.geometry.drop_duplicates())
-    is_positive, is_censored = values.min() + shift > 0, non_detects(samples, name).any()
-    for kind, door, families, right in _plan(survey, samples, sites):
-        for family in families if is_positive else ["normal"] * (door != "glm"):
-            left = f"log({Name(name)})" if family == "lognormal" else str(Name(name))
-            own = Candidate(kind, family, door, f"{left} ~ {right}", shift * (family != "normal"))
-            most = _MOST_FIELD_SITES[family in ("normal", "lognormal") and not is_censored]
-            if kind in ("kriged", "kriging") and len(samples) > _ALL_NEIGHBOURS:
-                own = replace(own, neighbors=_NEIGHBOURS)
-            elif kind in ("glmm", "gamm") and "|" not in right:
-                own = replace(own, skipped=Phrase("It needs a group, or a covariate of classes."))
-            elif kind == "field" and sites > most:
-                own = replace(own, skipped=Phrase("It is too slow beyond {most} sites.", most=most))
-            found += [own] * (kind in ("mean", *kinds))
-    return found
+    shift = shift_for(values)
+    site_count = len(samples.geometry.drop_duplicates())
+    is_censored = bool(non_detects(samples, name).any())
+    is_large = len(samples) > _MOST_SAMPLES_KRIGED_AT_ONCE
+
+    candidates = []
+    for blueprint in _blueprints(survey, samples, site_count):
+        if blueprint.kind != "mean" and blueprint.kind not in kinds:
+            continue
+        if values.min() + shift > 0:
+            families = blueprint.families
+        else:
+            # A normal GLM would only repeat the LM.
+            families = [] if blueprint.function == "glm" else ["normal"]
+        for family in families:
+            response = f"log({Name(name)})" if family == "lognormal" else str(Name(name))
+            is_linear = family in ("normal", "lognormal") and not is_censored
+            candidate = Candidate(
+                kind=blueprint.kind,
+                family=family,
+                function=blueprint.function,
+                formula=f"{response} ~ {' + '.join(blueprint.terms) or '1'}",
+                shift=0.0 if family == "normal" else shift,
+                neighbors=_NEIGHBOURS if is_large and blueprint.kind in _KRIGING_KINDS else None,
+                skipped=_reason_to_skip(blueprint, site_count, is_linear),
+            )
+            candidates.append(candidate)
+    return candidates
 
 
-def _plan(survey: Survey, samples: Any, sites: int) -> Iterator[tuple[str, str, list[str], str]]:
-    """Kind, door, families, and the right-hand side."""
-    x, y = (str(Name(axis)) for axis in survey.axes)
-    numbers, classes = (
-        [name for name in names if samples[name].nunique() > 1]
-        for names in (survey.numbers, survey.classes)
-    )
-    lines, factors = [str(Name(n)) for n in numbers], [f"C({Name(n)})" for n in classes]
-    curves = [f"s({Name(n)}, k=5)" if samples[n].nunique() >= 10 else str(Name(n)) for n in numbers]
-    groups = [f"(1 | {Name(n)})" for n in [*classes, *filter(None, [survey.group])]]
-    east = x
+def _reason_to_skip(blueprint: _Blueprint, site_count: int, is_linear: bool) -> Phrase | None:
+    has_groups = any(term.startswith("(1 |") for term in blueprint.terms)
+    if blueprint.kind in ("glmm", "gamm") and not has_groups:
+        return Phrase("It needs a group, or a covariate of classes.")
+    most_sites = _MOST_SITES_OF_LINEAR_FIELD if is_linear else _MOST_SITES_OF_OTHER_FIELD
+    if blueprint.kind == "field" and site_count > most_sites:
+        return Phrase("It is too slow beyond {most} sites.", most=most_sites)
+    return None
+
+
+def _blueprints(survey: Survey, samples: GeoDataFrame, site_count: int) -> list[_Blueprint]:
+    numbers = [name for name in survey.numbers if samples[name].nunique() > 1]
+    classes = [name for name in survey.classes if samples[name].nunique() > 1]
+    groups = classes if survey.group is None else [*classes, survey.group]
+
+    plane = [str(Name(axis)) for axis in survey.axes]
+    surface = _surface(survey.axes, samples, site_count)
+    lines = [str(Name(name)) for name in numbers]
+    curves = [
+        f"s({Name(name)}, k=5)" if samples[name].nunique() >= 10 else str(Name(name))
+        for name in numbers
+    ]
+    factors = [f"C({Name(name)})" for name in classes]
+    intercepts = [f"(1 | {Name(name)})" for name in groups]
+    # Kriged residuals carry the pattern in space, so their trend has no surface.
+    kriged_trend = [*curves, *factors] or plane
+    has_curves = curves != lines
+    field_trend = [*lines, *factors] or ["1"]
+
+    gaussian = ["normal", "lognormal"]
+    skewed = ["lognormal", "gamma"]
+    return [
+        _Blueprint("mean", "lm", gaussian, []),
+        _Blueprint("mean", "glm", ["gamma"], []),
+        _Blueprint("lm", "lm", gaussian, [*plane, *lines, *factors]),
+        _Blueprint("glm", "glm", ["gamma", "inverse_gaussian"], [*plane, *lines, *factors]),
+        _Blueprint("glmm", "glmm", skewed, [*plane, *lines, *intercepts]),
+        _Blueprint("gam", "gam", skewed, [surface, *curves, *factors]),
+        _Blueprint("gamm", "gamm", skewed, [surface, *curves, *intercepts]),
+        _Blueprint("kriged", "gam" if has_curves else "lm", ["lognormal"], kriged_trend),
+        _Blueprint("kriged", "gam" if has_curves else "glm", ["gamma"], kriged_trend),
+        _Blueprint("field", "glmm", skewed, [*field_trend, "field('exponential')"]),
+        _Blueprint("kriging", "krige", gaussian, []),
+    ]
+
+
+def _surface(axes: tuple[str, str], samples: GeoDataFrame, site_count: int) -> str:
+    """A smooth of both coordinates, whose basis grows with the number of sites."""
+    east, north = (str(Name(axis)) for axis in axes)
     if samples.crs is not None and samples.crs.is_geographic:
         # A smooth treats both axes alike, and a degree of longitude is the shorter.
-        east = f"I({np.cos(np.radians(samples.geometry.y.mean())):.3g} * {x})"
-    surface = f"s({east}, {y}, k={int(min(max(sites // 4, 8), 30 + sites // 30, 150))})"
-    trend, both = " + ".join(lines + factors) or "1", ["lognormal", "gamma"]
-    yield "mean", "lm", ["normal", "lognormal"], "1"
-    yield "mean", "glm", ["gamma"], "1"
-    yield "lm", "lm", ["normal", "lognormal"], " + ".join([x, y, *lines, *factors])
-    yield "glm", "glm", ["gamma", "inverse_gaussian"], " + ".join([x, y, *lines, *factors])
-    yield "glmm", "glmm", both, " + ".join([x, y, *lines, *groups])
-    yield "gam", "gam", both, " + ".join([surface, *curves, *factors])
-    yield "gamm", "gamm", both, " + ".join([surface, *curves, *groups])
-    # The residuals keep the pattern in space, so this trend has no surface.
-    has_curves = curves != lines
-    right = " + ".join([*curves, *factors] or [x, y])
-    yield "kriged", "gam" if has_curves else "lm", ["lognormal"], right
-    yield "kriged", "gam" if has_curves else "glm", ["gamma"], right
-    yield "field", "glmm", both, f"{trend} + field('exponential')"
-    yield "kriging", "krige", ["normal", "lognormal"], "1"
+        latitude = samples.geometry.y.mean() * degrees_per_unit(samples.crs)
+        east = f"I({np.cos(np.radians(latitude)):.3g} * {east})"
+    basis_size = min(max(site_count // 4, 8), 30 + site_count // 30, 150)
+    return f"s({east}, {north}, k={basis_size})"

@@ -1,17 +1,21 @@
-"""From a contaminant's ranked candidates to its map, its area and its next survey."""
+"""From a contaminant's trials to its map, its area and its next survey."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
+import xarray as xr
+from geopandas import GeoDataFrame
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.caveats import caveats_of
+from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.hotspots import hotspots
-from spatialreg_env.assessment.ranking import Trial, beats_mean, comparison_of
-from spatialreg_env.assessment.recipe import Recipe
-from spatialreg_env.assessment.result import Assessment
+from spatialreg_env.assessment.ranking import Ranking, ScoredTrial, Trial, UnscoredTrial
+from spatialreg_env.assessment.settings import Settings
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.describe import describe
 from spatialreg_env.data.non_detects import non_detects
@@ -21,96 +25,112 @@ from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import spatial_weights
 from spatialreg_env.mapping.exceedance_area import exceedance_area
 from spatialreg_env.mapping.maps import predict_map
+from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.sampling.designs import sampling_design
 from spatialreg_env.sampling.sample_size import recommend_sample_size
+from spatialreg_env.space.crs import reproject
+
+
+class _Mapped(NamedTuple):
+    """A ranking, the map of its chosen model, and what making that map warned of."""
+
+    ranking: Ranking
+    map: xr.Dataset
+    remarks: list[str]
 
 
 def conclude(
-    survey: Survey,
-    name: str,
-    trials: list[Trial],
-    clumps: Array,
-    recipe: Recipe,
-    options: dict[str, Any],
-) -> Assessment | str:
-    """The assessment, or the cause of having none."""
-    samples, limit, area = survey.samples(name), survey.limits[name], survey.area
+    survey: Survey, name: str, trials: Sequence[Trial], clumps: Array, settings: Settings
+) -> Conclusion | str:
+    """What follows from a contaminant's trials, or the cause if none of them gives a map."""
     try:
-        trials, best, risk, remarks = _map_the_best(survey, name, trials)
+        ranking, risk, remarks = _map_the_best(survey, name, trials, clumps)
     except FitError as error:
         return str(error)
-    assert best.fit is not None
-    comparison, values = comparison_of(trials), numbers_in(samples, name)
-    shift = (
-        0.0 if values.min() > 0 else best.candidate.shift or 0.01 * np.ptp(values) - values.min()
-    )
-    # What these warn of, the map has said already, or the result's own notes say.
+    best = ranking.chosen
+    samples = survey.samples(name)
+    limit = survey.limits.get(name)
+    cells = survey.area.cells
+
+    area = None
+    # What these warn of, the map has said already, or their own notes say.
     with recorded():
-        over = (
-            None
-            if limit is None
-            else exceedance_area(best.fit, area.cells, limit=limit, seed=options["seed"])
+        if limit is not None:
+            area = exceedance_area(best.fit, cells, limit=limit, seed=settings.seed)
+        sample_size = recommend_sample_size(
+            samples,
+            name,
+            precision=settings.precision,
+            boundary=survey.area.outline,
+            shift=_shift_for_box_cox(numbers_in(samples, name), best.candidate.shift),
         )
-        size = recommend_sample_size(
-            samples, name, precision=options["precision"], boundary=area.outline, shift=shift
-        )
-        exploration = _explore(samples, name, best)
-    beats = beats_mean(trials, comparison, clumps)
-    return Assessment(
-        next_sites=plan_sites(survey, [risk], options),
-        _survey=survey,
-        _recipe=recipe,
-        value=name,
-        limit=limit,
+        exploration = _explore(samples, name, best.fit)
+    return Conclusion(
+        survey=survey,
+        name=name,
+        candidates={trial.candidate.name: trial.candidate for trial in trials},
+        comparison=ranking.table.drop(columns="cv_brier") if limit is None else ranking.table,
+        best=best,
+        beats_mean=ranking.beats_mean,
         map=risk,
-        area=over,
-        sample_size=size,
-        beats_mean=beats,
-        _comparison=comparison if limit is not None else comparison.drop(columns="cv_brier"),
-        _exploration=exploration,
-        _hotspots=None if limit is None else hotspots(risk, area.cells.crs, samples.crs),
-        # Only the best keeps its fit: a field's holds several large matrices.
-        _trials=tuple(Trial(own.candidate, cause=own.cause) for own in trials),
-        _best=best,
-        _caveats=tuple(caveats_of(survey, name, best, risk, beats)),
-        _remarks=tuple(dict.fromkeys([*best.notes, *remarks])),
+        area=area,
+        hotspots=None if limit is None else hotspots(risk, cells.crs, samples.crs),
+        exploration=exploration,
+        precision=settings.precision,
+        sample_size=sample_size,
+        next_sites=plan_sites(survey, [risk], settings),
+        caveats=tuple(caveats_of(survey, name, best, risk, ranking.beats_mean)),
+        remarks=tuple(dict.fromkeys([*best.notes, *remarks])),
     )
 
 
-def _map_the_best(
-    survey: Survey, name: str, trials: list[Trial]
-) -> tuple[list[Trial], Trial, Any, list[str]]:
+def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Array) -> _Mapped:
     """A model that cannot be mapped, as for a class that only the grid has, yields to the next."""
-    by_name, cells = {own.candidate.name: own for own in trials}, survey.area.cells
-    covered = cells[[*survey.numbers, *survey.classes]].notna().all(axis=1).sum()
-    while any(own.fit is not None for own in by_name.values()):
-        best = by_name[comparison_of(list(by_name.values())).index[0]]
-        assert best.fit is not None
+    while any(isinstance(trial, ScoredTrial) for trial in trials):
+        ranking = Ranking(trials, clumps)
+        best = ranking.chosen
         try:
-            with recorded() as said:
-                risk = predict_map(best.fit, cells, limit=survey.limits[name], interval=0.9)
-            if risk["mean"].count() < max(0.99 * covered, 1):
-                raise FitError(" ".join(message for message, _ in said))
+            return _Mapped(ranking, *_map_of(best.fit, survey, name))
         except SpatialRegError as error:
-            by_name[best.candidate.name] = best.failed(f"It cannot be mapped. {error}")
-            continue
-        remarks = [text for text, category in said if issubclass(category, SpatialRegWarning)]
-        # The margin of any map lies beyond the samples' coordinates.
-        remarks = [text for text in remarks if survey.numbers or not text.startswith("Extrapol")]
-        return list(by_name.values()), best, risk, remarks
-    cause = next(own.cause for own in by_name.values() if own.cause)
+            failure = UnscoredTrial(best.candidate, f"It cannot be mapped. {error}")
+            trials = [failure if trial is best else trial for trial in trials]
+    cause = next(trial.cause for trial in trials if isinstance(trial, UnscoredTrial))
     raise FitError(f"No model of {name} could be fitted. The first cause: {cause}")
 
 
-def _explore(samples: Any, name: str, best: Trial) -> pd.Series:
+def _map_of(fit: Predictor, survey: Survey, name: str) -> tuple[xr.Dataset, list[str]]:
+    """The map and its warnings. It must cover nearly every cell that has the covariates."""
+    cells = survey.area.cells
+    with recorded() as warned:
+        risk = predict_map(fit, cells, limit=survey.limits.get(name), interval=0.9)
+    complete_cells = cells[survey.covariates].notna().all(axis=1).sum()
+    if risk["mean"].count() < max(0.99 * complete_cells, 1):
+        raise FitError(" ".join(message for message, _ in warned))
+    remarks = [message for message, category in warned if issubclass(category, SpatialRegWarning)]
+    if not survey.numbers:
+        # The margin of any map lies beyond the samples' coordinates.
+        remarks = [message for message in remarks if not message.startswith("Extrapol")]
+    return risk, remarks
+
+
+def _shift_for_box_cox(values: Array, shift_of_model: float) -> float:
+    """What makes every value positive: the model's own shift, if it has one."""
+    if values.min() > 0:
+        return 0.0
+    return shift_of_model or float(0.01 * np.ptp(values) - values.min())
+
+
+def _explore(samples: GeoDataFrame, name: str, fit: Predictor) -> pd.Series:
+    """Summary figures, with Moran's I of the values and of what the fit leaves of them."""
     try:
         figures = describe(samples, name).iloc[0]
     except DataError:
         figures = describe(samples, name, method="km").iloc[0]
-    values = np.where(non_detects(samples, name), -np.inf, numbers_in(samples, name))
-    weights = spatial_weights(samples, "delaunay")
     # Ranks resist outliers, and non-detects share the lowest.
-    for label, tested in (("moran", pd.Series(values).rank().to_numpy()), ("moran_left", best.fit)):
+    values = np.where(non_detects(samples, name), -np.inf, numbers_in(samples, name))
+    ranks = pd.Series(values).rank().to_numpy()
+    weights = spatial_weights(samples, "delaunay")
+    for label, tested in (("moran", ranks), ("moran_left", fit)):
         try:
             test = moran(tested, weights)
             figures[label], figures[f"{label}_p"] = test.statistic, test.pvalue
@@ -119,21 +139,32 @@ def _explore(samples: Any, name: str, best: Trial) -> pd.Series:
     return figures
 
 
-def plan_sites(survey: Survey, maps: list[Any], options: dict[str, Any]) -> Any:
-    """Where to sample next, in the samples' CRS. Each cell counts with its most doubtful limit."""
-    chances = [own["p_exceed"] for own in maps if "p_exceed" in own]
-    taken, outline = survey.rows[survey.lacking == ""], survey.area.outline
-    wanted = options["next_sites"]
-    kind: dict[str, Any] = {"kind": "coverage"}
-    if chances:
-        stack = np.stack(chances)
-        doubtful = np.nan_to_num(np.abs(stack - 0.5), nan=1).argmin(axis=0)
-        risk = chances[0].copy(data=np.take_along_axis(stack, doubtful[None], 0)[0]).to_dataset()
-        wanted, kind = (
-            min(wanted, max(int(risk["p_exceed"].count()) // 2, 1)),
-            {"kind": "infill", "risk": risk},
-        )
+def plan_sites(survey: Survey, maps: Sequence[xr.Dataset], settings: Settings) -> GeoDataFrame:
+    """Where to sample next, in the samples' CRS: where limits are in doubt, or else in the gaps."""
+    existing = survey.complete_rows
+    risk = _most_doubtful([layers["p_exceed"] for layers in maps if "p_exceed" in layers])
+    site_count = settings.next_sites
+    if risk is not None:
+        half_of_the_cells = max(int(risk["p_exceed"].count()) // 2, 1)
+        site_count = min(site_count, half_of_the_cells)
     with recorded():
-        points = sampling_design(outline, wanted, existing=taken, seed=options["seed"], **kind)
-    points = points if taken.crs is None else points.to_crs(taken.crs)
-    return points.assign(x=points.geometry.x, y=points.geometry.y)
+        points = sampling_design(
+            survey.area.outline,
+            site_count,
+            kind="coverage" if risk is None else "infill",
+            existing=existing,
+            risk=risk,
+            seed=settings.seed,
+        )
+    x, y = reproject(points[["x", "y"]].to_numpy(), points.crs, existing.crs).T
+    table = points.drop(columns="geometry").assign(x=x, y=y)
+    return GeoDataFrame(table, geometry=shapely.points(x, y), crs=existing.crs or points.crs)
+
+
+def _most_doubtful(chances: Sequence[xr.DataArray]) -> xr.Dataset | None:
+    """A map that has, in each cell, the chance of exceeding that is nearest to one half."""
+    if not chances:
+        return None
+    stack = np.stack(chances)
+    nearest = np.nan_to_num(np.abs(stack - 0.5), nan=1).argmin(axis=0, keepdims=True)
+    return chances[0].copy(data=np.take_along_axis(stack, nearest, axis=0)[0]).to_dataset()

@@ -1,19 +1,26 @@
 """The application of Toriz (2016), in one call on any table of contaminants."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
-import geopandas
 import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
 
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment import inputs, tables
-from spatialreg_env.assessment.study_result import ContaminantStudy
+from spatialreg_env.assessment.limits import Limits
+from spatialreg_env.assessment.screening import Preset
+from spatialreg_env.assessment.study import tables
+from spatialreg_env.assessment.study.findings import StudyFindings
+from spatialreg_env.assessment.study.result import ContaminantStudy
+from spatialreg_env.assessment.survey import File, Survey, read_survey
+from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.errors import (
+    DataError,
     DataWarning,
     FitWarning,
+    PredictionWarning,
     SpatialRegWarning,
     choose,
     count,
@@ -22,33 +29,34 @@ from spatialreg_env.errors import (
     warn,
     whole_number,
 )
-from spatialreg_env.formula.syntax import Name
-from spatialreg_env.lattice.autocorrelation import moran_by_style
 from spatialreg_env.lattice.weights import spatial_weights
-from spatialreg_env.regression.models import lm
+from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.sampling.designs import sampling_design
+from spatialreg_env.space.crs import CRSLike
+
+STUDY = Preset(limit_argument="limits", fewest_places=10, is_strict=False, maps_convex_hull=True)
 
 
 def contaminant_study(
-    data: pd.DataFrame,
+    data: pd.DataFrame | File,
     contaminants: str | Sequence[str],
     *,
     group: str | None = None,
-    limits: Mapping[str, float] | pd.DataFrame | None = None,
-    boundary: Any = None,
+    limits: Limits | None = None,
+    boundary: BoundaryLike | File | None = None,
     shift: float = 3.0,
     link: str = "identity",
     cells: int = 112_728,
     seed: int | None = 0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> ContaminantStudy:
     """Explore each contaminant, fit nine models of its trend in space, map them, and size a survey.
 
     Parameters
     ----------
     data, contaminants
-        The samples, and the name of each contaminant's column.
+        The samples, or a file for `read_samples`; and the name of each contaminant's column.
     group
         The column for the mixed models' random intercept, such as the irrigation district.
         Without it they are left out.
@@ -56,8 +64,8 @@ def contaminant_study(
         By contaminant, in its own unit; or rows of `datasets.limits()`, whose units must be those
         in `data.attrs["units"]`. None is applied unless given.
     boundary
-        The area to map; by default the samples' convex hull. If it has the column `group`, each
-        cell takes its polygon's level.
+        The area to map, or its file; by default the samples' convex hull. If it has the column
+        `group`, each cell takes its polygon's level.
     shift, link
         The paper adds 3 mg/L to get past zeros, and uses the identity link. Choose a shift that
         suits your own unit.
@@ -66,79 +74,124 @@ def contaminant_study(
     seed
         For the sampling designs.
     """
-    names = inputs.read_names(data, contaminants, group)
     choose("link", link, ("identity", "log", "inverse"))
-    shift, by_name = number("shift", shift), inputs.read_limits(limits, names, data)
-    cells = whole_number("cells", cells, least=100)
-    notes = [
-        f"{shift:g} was added to every value for the fits, and is taken off in maps and shares."
-    ] * bool(shift)
-    if crs is None and getattr(data, "crs", None) is None and getattr(boundary, "crs", None):
-        crs = boundary.crs
-        notes.append("The samples have no CRS, and were taken to be in the boundary's.")
+    shift = number("shift", shift)
+    cell_count = whole_number("cells", cells, least=100)
+
+    notes: list[str] = []
+    if shift:
+        notes.append(
+            f"{shift:g} was added to every value for the fits, and is taken off in maps and shares."
+        )
     with _noted(notes):
-        samples, axes = inputs.read_points(data, names, group, coords, crs)
-        if boundary is None:
-            boundary = geopandas.GeoSeries([samples.union_all().convex_hull], crs=samples.crs)
-            notes.append("With no boundary given, the area is the samples' convex hull.")
-        own_crs = None if getattr(boundary, "crs", None) else samples.crs
-        points = inputs.read_cells(boundary, own_crs, samples, group, cells)
-        rows = [tables.describe(name, samples, shift) for name in names]
-        exploration = pd.DataFrame(rows, pd.Index(names, name="contaminant"))
+        survey = read_survey(
+            STUDY,
+            data,
+            contaminants,
+            limits=limits,
+            group=group,
+            boundary=boundary,
+            cell_count=cell_count,
+            coords=coords,
+            crs=crs,
+        )
+        _check(survey)
+        exploration = tables.exploration_table(survey, shift)
+    notes += map(str, survey.assumptions)
     if group is None:
         notes.append("No group was given, so the mixed models are left out.")
-    elif group not in points:
-        notes.append(
-            f"The boundary has no column {group}, so mixed models map a level that was not sampled."
-        )
-    fits: dict[tables.Key, Any] = {}
-    models, morans = [], {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SpatialRegWarning)
-        for name in names:
-            own = samples[samples[name].notna().to_numpy()]
-            w = spatial_weights(own, "delaunay")
-            found, remarks = tables.fit_models(name, own, axes, group, shift, link)
-            fits |= found
-            models.append(tables.model_table(found, remarks, w))
-            has_non_detects = exploration.loc[name, "non_detects"] > 0
-            values = lm(f"log({Name(name)}) ~ 1", own) if has_non_detects else own[name]
-            morans[name] = moran_by_style(values, w)
-        shares = tables.share_table(fits, points, by_name)
-    moran = pd.concat(morans, names=["contaminant"])
-    sizes = tables.size_table(exploration, moran)
-    found_tables = {
-        "exploration": exploration,
-        "models": pd.concat(models),
-        "shares": shares.dropna(subset="limit"),
-        "moran": moran,
-        "sample_sizes": sizes,
-    }
+
+    fits: dict[tables.FitKey, RegressionFit] = {}
+    model_tables = []
+    moran_tables = {}
+    # The tables have columns for what the fits and their predictions warn of.
+    with warnings.catch_warnings(action="ignore", category=SpatialRegWarning):
+        for name in survey.contaminants:
+            samples = survey.samples(name)
+            weights = spatial_weights(samples, "delaunay")
+            new_fits, fit_notes = tables.fit_models(survey, name, shift, link)
+            fits |= new_fits
+            model_tables.append(tables.model_table(new_fits, fit_notes, weights))
+            moran_tables[name] = tables.moran_table(samples, name, weights)
+        shares = tables.share_table(fits, survey.area.cells, survey.limits)
+    models = pd.concat(model_tables)
+    autocorrelation = pd.concat(moran_tables, names=["contaminant"])
+    sizes = tables.size_table(exploration, autocorrelation)
+
     with _noted(notes):
-        unsound = [" ".join(key) for key, ok in pd.concat(models)["converged"].items() if not ok]
-        if unsound:
-            warn(
-                f"{count(len(unsound), 'fit')} failed or did not converge ({some(unsound)}): see "
-                "`models`.",
-                FitWarning,
-            )
-        tables.warn_of_reach(samples, names, points)
+        _warn_of_unsound_fits(models)
+        _warn_of_extrapolation(survey)
     notes += tables.remarks(exploration, shares)
-    n = int(sizes.drop(columns="lambda").to_numpy().max())
-    designs = {
-        kind: sampling_design(boundary, n, kind=kind, seed=seed, crs=own_crs)
+    design_size = int(sizes.drop(columns="lambda").to_numpy().max())
+    findings = StudyFindings(
+        survey=survey,
+        tables={
+            "exploration": exploration,
+            "models": models,
+            "shares": shares.dropna(subset="limit"),
+            "moran": autocorrelation,
+            "sample_sizes": sizes,
+        },
+        fits=fits,
+        design_size=design_size,
+        designs=_designs(survey, design_size, seed),
+        notes=tuple(notes),
+    )
+    return ContaminantStudy(findings)
+
+
+def _designs(survey: Survey, size: int, seed: int | None) -> dict[str, GeoDataFrame]:
+    """A random and a systematic survey of the area, in the CRS of its boundary."""
+    area = survey.area
+    return {
+        kind: sampling_design(area.boundary, size, kind=kind, seed=seed, crs=area.boundary_crs)
         for kind in ("random", "systematic")
     }
-    return ContaminantStudy(
-        n, tuple(notes), found_tables, fits, designs, by_name, samples, axes, points
-    )
 
 
 @contextmanager
 def _noted(notes: list[str]) -> Iterator[None]:
     """Give each warning once, and keep it among the study's notes."""
-    with recorded() as said:
+    with recorded() as warned:
         yield
-    for message, category in said:
+    for message, category in warned:
         notes.append(message)
         warn(message, category if issubclass(category, SpatialRegWarning) else DataWarning)
+
+
+def _check(survey: Survey) -> None:
+    """Warn of the survey's caveats. Every model has a plane, which a line of samples cannot fix."""
+    for name in survey.contaminants:
+        survey.check_contaminant(name)
+        if survey.samples(name).union_all().convex_hull.area == 0:
+            raise DataError(
+                f"The samples of {name} all lie on a line. Leave it out, or check the coordinates."
+            )
+        survey.warn_of_unused_rows(name)
+    for caveat in survey.caveats:
+        if caveat not in survey.assumptions:
+            warn(str(caveat), DataWarning)
+
+
+def _warn_of_unsound_fits(models: pd.DataFrame) -> None:
+    unsound = [" ".join(key) for key in models.index[~models["converged"]]]
+    if unsound:
+        warn(
+            f"{count(len(unsound), 'fit')} failed or did not converge ({some(unsound)}): see "
+            "`models`.",
+            FitWarning,
+        )
+
+
+def _warn_of_extrapolation(survey: Survey) -> None:
+    """Trends in the coordinates say little beyond the samples."""
+    cells = survey.area.cells.geometry
+    for name in survey.contaminants:
+        hull = shapely.multipoints(survey.area.on_map(survey.samples(name))).convex_hull
+        share_beyond = 1 - shapely.contains_xy(hull, cells.x, cells.y).mean()
+        if share_beyond > 1 / 3:
+            warn(
+                f"{share_beyond * 100:.0f} % of the area lies beyond the samples of {name}, so its "
+                "maps and shares rest on extrapolation. Pass a smaller boundary.",
+                PredictionWarning,
+            )

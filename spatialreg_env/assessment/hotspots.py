@@ -1,37 +1,52 @@
 """Where on a map the limit is exceeded."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+import xarray as xr
+from pyproj import CRS
 from scipy import ndimage
 
+from spatialreg_env._common import Array
 from spatialreg_env.space.crs import reproject
 
-_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_COMPASS = np.array(["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
+# The centre of a map reaches this many standard deviations of its cells' coordinates.
+_CENTRE_RADIUS = 0.6
 
 
-def hotspots(risk: Any, map_crs: Any, crs: Any) -> pd.DataFrame:
-    """Connected cells in which exceeding is more likely than not, largest first.
+def hotspots(risk: xr.Dataset, map_crs: CRS | None, sample_crs: CRS | None) -> pd.DataFrame:
+    """Zones of connected cells in which exceeding is more likely than not, largest first.
 
-    Each has its `share` of the mapped area, its highest `p_exceed`, a point `x`, `y` in it (in
-    `crs`), and its `side` of the map. If there is none, the one row is the likeliest cell.
+    Each has its `share` of the mapped area, its highest `p_exceed`, a point `x`, `y` in it (in the
+    samples' CRS), and its `side` of the map. If there is none, the one row is the likeliest cell,
+    with a share of 0.
     """
     chance = risk["p_exceed"].to_numpy()
-    labels, found = ndimage.label(chance > 0.5, np.ones((3, 3)))
-    if not found:
-        labels.flat[np.nanargmax(chance)] = 1
+    zone_of_cell, zone_count = ndimage.label(chance > 0.5, structure=np.ones((3, 3)))
+    if zone_count == 0:
+        zone_of_cell.flat[np.nanargmax(chance)] = 1
     rows, columns = np.nonzero(np.isfinite(chance))
     xy = np.column_stack([risk["x"].to_numpy()[columns], risk["y"].to_numpy()[rows]])
+
     zones = []
-    for label, own in pd.Series(rows).groupby(labels[rows, columns]).indices.items():
-        if label:
-            point = xy[own][np.linalg.norm(xy[own] - xy[own].mean(axis=0), axis=1).argmin()]
-            share = len(own) / len(rows) if found else 0.0
-            zones.append([share, chance[rows[own], columns[own]].max(), *point])
+    for zone, cells in pd.Series(rows).groupby(zone_of_cell[rows, columns]).indices.items():
+        if zone == 0:
+            continue
+        # The centroid of a bent zone may lie outside it, so the nearest cell stands in.
+        to_centroid = np.linalg.norm(xy[cells] - xy[cells].mean(axis=0), axis=1)
+        x, y = xy[cells][to_centroid.argmin()]
+        share = len(cells) / len(rows) if zone_count else 0.0
+        zones.append([share, chance[rows[cells], columns[cells]].max(), x, y])
     table = pd.DataFrame(zones, columns=["share", "p_exceed", "x", "y"])
-    east, north = ((table[["x", "y"]].to_numpy() - xy.mean(axis=0)) / (xy.std(axis=0) + 1e-300)).T
-    sector = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(int) % 8
-    table["side"] = np.where(np.hypot(east, north) < 0.6, "centre", np.array(_COMPASS)[sector])
-    table[["x", "y"]] = reproject(table[["x", "y"]].to_numpy(), map_crs, crs)
+    points = table[["x", "y"]].to_numpy()
+    table["side"] = _sides(points, xy)
+    table[["x", "y"]] = reproject(points, map_crs, sample_crs)
     return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
+
+
+def _sides(points: Array, cells: Array) -> Array:
+    """For each point, its compass direction from the middle of the cells, or "centre"."""
+    spread = np.maximum(cells.std(axis=0), np.finfo(float).tiny)
+    east, north = ((points - cells.mean(axis=0)) / spread).T
+    sector = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(int) % 8
+    return np.where(np.hypot(east, north) < _CENTRE_RADIUS, "centre", _COMPASS[sector])

@@ -1,17 +1,19 @@
 """Trying each candidate on samples that it has not seen, and ranking them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment.area import strays
 from spatialreg_env.assessment.candidates import Candidate
+from spatialreg_env.assessment.hulls import strays
 from spatialreg_env.data.places import require_sites
 from spatialreg_env.errors import FitError, SpatialRegError, SpatialRegWarning
 from spatialreg_env.prediction.predictor import Predictor
@@ -20,117 +22,173 @@ from spatialreg_env.validation.cross_validation import CrossValidation, scores_o
 
 # A candidate that cannot predict more than this share of the samples has failed.
 _MOST_UNSCORED = 0.05
+# A clear lead saves this share of the rival's CRPS, and passes a one-sided z-test at 5 %.
+_LEAST_GAIN = 0.02
+_CRITICAL_Z = 1.645
+_SCORES = ("crps", "coverage", "me", "mse", "smse", "brier")
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A candidate with its fit and scores, or else the `cause` of having none."""
+class ScoredTrial:
+    """A candidate, its fit to all samples, its cross-validation, and what they warned of."""
 
     candidate: Candidate
-    fit: Predictor | None = None
-    validation: CrossValidation | None = None
-    notes: tuple[str, ...] = ()
-    cause: str | None = None
-
-    def failed(self, cause: object) -> "Trial":
-        """The same, out of the running."""
-        return replace(self, fit=None, validation=None, cause=str(cause))
+    fit: Predictor
+    validation: CrossValidation
+    notes: tuple[str, ...]
 
 
-def clumps_of(samples: Any, fewest: int) -> Array:
-    """A number for each clump of samples.
+@dataclass(frozen=True)
+class UnscoredTrial:
+    """A candidate that failed or was skipped, and the cause."""
+
+    candidate: Candidate
+    cause: str
+
+
+Trial: TypeAlias = ScoredTrial | UnscoredTrial
+
+
+def clumps_of(samples: GeoDataFrame, fewest: int) -> Array:
+    """The number of each sample's clump. There are at least `fewest`, if there are so many places.
 
     A sample's close twin predicts it far better than any cell of the map is predicted. So those
     within half the usual distance from a cell to its nearest sample are left out together.
     """
     with recorded():
-        sites = require_sites(samples, None, None)
-    places, where = np.unique(sites.plane, axis=0, return_inverse=True)
-    tree, hull = KDTree(places), shapely.multipoints(sites.plane[~strays(sites)]).convex_hull
-    if hull.area < 1e-4 * hull.length**2:
-        return where.ravel()
+        sites = require_sites(samples, coords=None, crs=None)
+    places, place_of_sample = np.unique(sites.plane, axis=0, return_inverse=True)
+    place_of_sample = place_of_sample.ravel()
+    hull = shapely.multipoints(sites.plane[~strays(sites)]).convex_hull
+    is_a_line = hull.area < 1e-4 * hull.length**2
+    if is_a_line:
+        return place_of_sample
+    tree = KDTree(places)
     cells = random_points(hull.buffer(hull.length / 1000), 2000, np.random.default_rng(0))
     radius = np.median(tree.query(cells)[0]) / 2
     while True:
-        leader = np.full(len(places), -1)
-        for place in range(len(places)):
-            if leader[place] < 0:
-                near = np.array(tree.query_ball_point(places[place], radius))
-                leader[near[leader[near] < 0]] = place
-        leaders, clumps = np.unique(leader, return_inverse=True)
+        leaders, clump_of_place = np.unique(_leaders(tree, radius), return_inverse=True)
         if len(leaders) >= min(fewest, len(places)):
-            return clumps[where.ravel()]
+            return clump_of_place[place_of_sample]
         radius /= 2
 
 
+def _leaders(tree: KDTree, radius: float) -> Array:
+    """Each place's leader. In turn, a place without one leads the free places within `radius`."""
+    leader = np.full(tree.n, -1)
+    for place in range(tree.n):
+        if leader[place] < 0:
+            near = np.array(tree.query_ball_point(tree.data[place], radius))
+            leader[near[leader[near] < 0]] = place
+    return leader
+
+
 def deal(clumps: Array, folds: int, seed: int | None) -> Array:
-    """A fold for each sample."""
-    return (np.random.default_rng(seed).permutation(clumps.max() + 1) % folds)[clumps]
+    """The fold of each sample, when whole clumps are dealt out at random."""
+    fold_of_clump = np.random.default_rng(seed).permutation(clumps.max() + 1) % folds
+    return fold_of_clump[clumps]
 
 
 def try_candidate(
-    candidate: Candidate, samples: Any, folds: Array, limit: float | None, unknown: list[str]
+    candidate: Candidate,
+    samples: GeoDataFrame,
+    folds: Array,
+    limit: float | None,
+    unmapped_columns: list[str],
 ) -> Trial:
-    """Fit it, and cross-validate it without the columns that the map will lack."""
+    """Fit a candidate, and cross-validate it without the columns that the map will lack."""
     if candidate.skipped is not None:
-        return Trial(candidate)
-    with recorded() as said:
+        return UnscoredTrial(candidate, str(candidate.skipped))
+    with recorded() as warned:
         try:
             fit = candidate.fit(samples)
-            if not getattr(getattr(fit, "trend", fit), "converged", True):
+            if not _has_converged(fit):
                 raise FitError("The fit did not converge.")
-            validation = validate(fit, folds, limit=limit, unknown=unknown)
+            validation = validate(fit, folds, limit=limit, unknown=unmapped_columns)
             if validation.failed > _MOST_UNSCORED * len(samples):
                 raise FitError(" ".join(validation.notes))
             if not np.isfinite(validation.crps):
                 raise FitError("Some of its predictions are infinite.")
         except SpatialRegError as error:
-            return Trial(candidate, cause=str(error))
+            return UnscoredTrial(candidate, str(error))
         except (ArithmeticError, ValueError, MemoryError) as error:
-            return Trial(candidate, cause=f"{type(error).__name__}: {error}")
-    notes = [message for message, category in said if issubclass(category, SpatialRegWarning)]
-    return Trial(candidate, fit, validation, tuple(notes))
+            return UnscoredTrial(candidate, f"{type(error).__name__}: {error}")
+    notes = [message for message, category in warned if issubclass(category, SpatialRegWarning)]
+    return ScoredTrial(candidate, fit, validation, tuple(notes))
 
 
-def _tables(trials: list[Trial]) -> tuple[dict[str, pd.DataFrame], Array]:
-    """Each scored candidate's predictions, and the rows that all of them predicted."""
-    tables = {t.candidate.name: t.validation._table for t in trials if t.validation is not None}
-    return tables, np.all([table["lower"].notna() for table in tables.values()], axis=0)
+def _has_converged(fit: Predictor) -> bool:
+    """Whether the regression converged, if the predictor is one or has one as its trend."""
+    regression = getattr(fit, "trend", fit)
+    return getattr(regression, "converged", True)
 
 
-def comparison_of(trials: list[Trial]) -> pd.DataFrame:
-    """Best first. `gain` is the share of the best plain mean's CRPS that a candidate saves."""
-    (tables, shared), rows = _tables(trials), {}
-    for trial in trials:
-        own = trial.candidate
-        scores = scores_of(tables[own.name][shared]) if own.name in tables else {}
-        status = "ok" if scores else "skipped" if own.skipped else "failed"
-        rows[own.name] = {
-            "kind": own.kind,
-            "family": own.family,
-            "formula": own.formula,
-            "status": status,
-            **{
-                f"cv_{k}": scores.get(k, np.nan)
-                for k in ("crps", "coverage", "me", "mse", "smse", "brier")
-            },
-            "note": " ".join(trial.notes) if scores else str(own.skipped or trial.cause),
+class Ranking:
+    """The trials of one contaminant, compared on the samples that all of them predicted.
+
+    At least one must be scored. `table` has a row for each, best first; its `gain` is the share of
+    the best plain mean's CRPS that a candidate saves.
+    """
+
+    def __init__(self, trials: Sequence[Trial], clumps: Array) -> None:
+        self._scored = {
+            trial.candidate.name: trial for trial in trials if isinstance(trial, ScoredTrial)
         }
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-    table.insert(
-        5, "gain", 1 - table["cv_crps"] / table.loc[table["kind"] == "mean", "cv_crps"].min()
-    )
-    # Among equals, as when kriging finds no structure, the simpler comes first.
-    ties = (table["cv_crps"] / table["cv_crps"].min()).round(9)
-    return table.iloc[np.argsort(ties.to_numpy(), kind="stable")]
+        tables = {name: trial.validation.table for name, trial in self._scored.items()}
+        predicted_by_all = np.all([table["lower"].notna() for table in tables.values()], axis=0)
+        self._predictions = {name: table[predicted_by_all] for name, table in tables.items()}
+        self._clumps = clumps[predicted_by_all]
+        self.table = self._tabulate(trials)
 
+    @property
+    def chosen(self) -> ScoredTrial:
+        """The trial to map, which is the first of the table."""
+        return self._scored[self.table.index[0]]
 
-def beats_mean(trials: list[Trial], comparison: pd.DataFrame, clumps: Array) -> bool:
-    """Whether the best saves 2 % of the plain mean's CRPS, and more than chance would."""
-    (tables, shared), scored = _tables(trials), comparison[comparison["status"] == "ok"]
-    means = scored.index[scored["kind"] == "mean"]
-    if len(means) == 0 or not scored["gain"].iloc[0] > 0.02:
-        return False
-    saved = (tables[means[0]]["crps"] - tables[scored.index[0]]["crps"]).to_numpy()
-    by_clump = np.bincount(clumps[shared], np.nan_to_num(saved[shared]))
-    return bool(by_clump.mean() > 1.645 * by_clump.std(ddof=1) / np.sqrt(len(by_clump)))
+    @property
+    def beats_mean(self) -> bool:
+        """Whether the chosen trial is clearly better than the best plain mean."""
+        means = self.table.query("kind == 'mean' and status == 'ok'").index
+        return len(means) > 0 and self.is_clearly_better(self.table.index[0], means[0])
+
+    def is_clearly_better(self, name: str, rival: str) -> bool:
+        """Whether one scored candidate saves enough of another's CRPS, and more than chance would.
+
+        The test is paired, and takes each clump as one observation.
+        """
+        gain = 1 - self.table.loc[name, "cv_crps"] / self.table.loc[rival, "cv_crps"]
+        if not gain > _LEAST_GAIN:
+            return False
+        saved = (self._predictions[rival]["crps"] - self._predictions[name]["crps"]).to_numpy()
+        by_clump = np.bincount(self._clumps, weights=np.nan_to_num(saved))
+        standard_error = by_clump.std(ddof=1) / np.sqrt(len(by_clump))
+        return bool(by_clump.mean() > _CRITICAL_Z * standard_error)
+
+    def _tabulate(self, trials: Sequence[Trial]) -> pd.DataFrame:
+        rows = {trial.candidate.name: self._row(trial) for trial in trials}
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+        crps = table["cv_crps"]
+        gain = 1 - crps / crps[table["kind"] == "mean"].min()
+        table.insert(table.columns.get_loc("cv_crps") + 1, "gain", gain)
+        # Among equals, as when kriging finds no structure, the simpler comes first.
+        relative_crps = (crps / crps.min()).round(9)
+        return table.iloc[np.argsort(relative_crps.to_numpy(), kind="stable")]
+
+    def _row(self, trial: Trial) -> dict[str, object]:
+        candidate = trial.candidate
+        if isinstance(trial, ScoredTrial):
+            scores = scores_of(self._predictions[candidate.name])
+            status = "ok"
+            note = " ".join(trial.notes)
+        else:
+            scores = dict.fromkeys(_SCORES, np.nan)
+            status = "failed" if candidate.skipped is None else "skipped"
+            note = trial.cause
+        return {
+            "kind": candidate.kind,
+            "family": candidate.family,
+            "formula": candidate.formula,
+            "status": status,
+            **{f"cv_{score}": scores[score] for score in _SCORES},
+            "note": note,
+        }

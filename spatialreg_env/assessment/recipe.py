@@ -2,48 +2,56 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from geopandas import GeoDataFrame
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """`inputs` has the lines that read samples, boundary and grid, if they came from files.
-    Otherwise the `objects` themselves are saved beside the report.
+    """A call of `assess` on the `frames`: the samples, and perhaps a boundary or a grid.
+
+    A frame that came from a user's file has, in `readers`, the line that reads it again. The others
+    are saved beside the report. `source` names the file of samples.
     """
 
     value: str | list[str]
-    arguments: Mapping[str, Any]
-    objects: Mapping[str, Any]
-    inputs: Mapping[str, str] = field(default_factory=dict)
+    arguments: Mapping[str, object]
+    frames: Mapping[str, GeoDataFrame]
+    readers: Mapping[str, str] = field(default_factory=dict)
     source: str | None = None
 
     @property
-    def saved(self) -> dict[str, Any]:
-        """The objects that no file holds yet, by the name of the file that will."""
-        pairs = self.objects.items()
-        return {f"input_{name}.parquet": own for name, own in pairs if name not in self.inputs}
+    def frames_to_save(self) -> dict[str, GeoDataFrame]:
+        """The frames that no file holds yet, by the name of the file that will."""
+        return {
+            _file_of(name): frame for name, frame in self.frames.items() if name not in self.readers
+        }
 
-    def lines(self, language: str) -> list[str]:
-        """The script."""
-        lines = ["import spatialreg_env as sre", ""]
-        lines[:0] = ["import geopandas"] * bool(self.saved)
-        for name in self.objects:
-            lines.append(
-                self.inputs.get(name, f"{name} = geopandas.read_parquet('input_{name}.parquet')")
-            )
-        if "samples" not in self.inputs:
-            lines.append(f"samples.attrs = {dict(self.objects['samples'].attrs)!r}")
-        areas = "".join(f", {name}={name}" for name in self.objects if name != "samples")
-        return [
-            *lines,
-            f"result = sre.assess(samples, {self.value!r}{keywords(self.arguments)}{areas})",
+    def script(self, language: str) -> str:
+        """The lines that read the input, assess it and save the report."""
+        lines = ["import geopandas"] if self.frames_to_save else []
+        lines += ["import spatialreg_env as sre", ""]
+        for name in self.frames:
+            from_saved_file = f"{name} = geopandas.read_parquet({_file_of(name)!r})"
+            lines.append(self.readers.get(name, from_saved_file))
+        if "samples" not in self.readers:
+            lines.append(f"samples.attrs = {dict(self.frames['samples'].attrs)!r}")
+        area = "".join(f", {name}={name}" for name in self.frames if name != "samples")
+        lines += [
+            f"result = sre.assess(samples, {self.value!r}{keywords(self.arguments)}{area})",
             f"result.save('report_again', lang={language!r})",
         ]
+        return "\n".join(lines)
 
 
-def keywords(arguments: Mapping[str, Any]) -> str:
-    """', name=value' for each argument."""
-    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in arguments.items()}
-    return "".join(f", {name}={value!r}" for name, value in plain.items())
+def _file_of(name: str) -> str:
+    return f"input_{name}.parquet"
+
+
+def keywords(arguments: Mapping[str, object]) -> str:
+    """The text ', name=value' for each argument, to go at the end of a call."""
+    return "".join(
+        f", {name}={value.item() if isinstance(value, np.generic) else value!r}"
+        for name, value in arguments.items()
+    )

@@ -1,40 +1,32 @@
-"""What an assessment found, for one contaminant and for several."""
+"""What users hold of an assessment, for one contaminant and for several."""
 
 import os
-import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
+from geopandas import GeoDataFrame
 
-from spatialreg_env._common import WIDTH, Printable, notes_section
-from spatialreg_env._language import Phrase
-from spatialreg_env.assessment.ranking import Trial
-from spatialreg_env.assessment.recipe import Recipe
-from spatialreg_env.assessment.survey import Survey
+from spatialreg_env._common import Facade, Printable
+from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.report.answer import summary
 from spatialreg_env.mapping.exceedance_area import ExceedanceArea
 from spatialreg_env.prediction.predictor import Predictor
-from spatialreg_env.sampling.sample_size import SampleSize
+from spatialreg_env.sampling.size_result import SampleSize
 from spatialreg_env.validation.cross_validation import CrossValidation
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Reportable(Printable):
-    """`next_sites` are points to sample next: where the limit is most in doubt, most useful
-    first; or, without a limit, in the gaps between the samples.
-    """
-
-    next_sites: Any
-    _survey: Survey
-    _recipe: Recipe
+class Reportable(Facade[Findings], Printable):
+    """A result that can be printed, and saved as a report."""
 
     @property
-    def _outcomes(self) -> Mapping[str, "Assessment | str"]:
-        """For each contaminant, its assessment or the cause of having none."""
-        raise NotImplementedError
+    def next_sites(self) -> GeoDataFrame:
+        """Points to sample next: where the limit is most in doubt, most useful first; or, without
+        a limit, in the gaps between the samples.
+        """
+        return self._inner.next_sites
 
     def save(
         self, folder: str | os.PathLike[str], *, lang: str = "en", force: bool = False
@@ -45,131 +37,131 @@ class Reportable(Printable):
         """
         from spatialreg_env.assessment.report.files import write_report
 
-        return write_report(self, Path(folder), lang, force)
+        return write_report(self._inner, Path(folder), lang, force)
 
     def __str__(self) -> str:
-        from spatialreg_env.assessment.report.answer import answer
-
-        parts = []
-        for name, own in self._outcomes.items():
-            if isinstance(own, str):
-                parts.append(textwrap.fill(f"{name} was not assessed. {own}", WIDTH))
-                continue
-            parts += [
-                textwrap.fill(f"{title} {text}".strip(), WIDTH) for title, text in answer(own)
-            ]
-            parts.append(notes_section(map(str, own._caveats)))
-        parts.append(notes_section(map(str, self._survey.caveats)))
-        return "\n\n".join(filter(None, parts)).replace("\u202f", " ")
+        return summary(self._inner)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Assessment(Reportable):
-    """The result of `assess` for one contaminant.
+    """The result of `assess` for one contaminant."""
 
-    `map` is that of `predict_map`, with a 90 % interval. `area` is that of `exceedance_area`, and
-    None without a limit. `beats_mean` is false if no model predicts clearly better than the plain
-    mean: the map's pattern then means nothing.
-    """
+    @property
+    def _conclusion(self) -> Conclusion:
+        return self._inner.conclusions[0]
 
-    value: str
-    limit: float | None
-    map: xr.Dataset
-    area: ExceedanceArea | None
-    sample_size: SampleSize
-    beats_mean: bool
-    _comparison: pd.DataFrame
-    _exploration: pd.Series
-    _hotspots: pd.DataFrame | None
-    _trials: tuple[Trial, ...]
-    _best: Trial
-    _caveats: tuple[Phrase, ...]
-    _remarks: tuple[str, ...]
+    @property
+    def value(self) -> str:
+        """The contaminant's column."""
+        return self._conclusion.name
+
+    @property
+    def limit(self) -> float | None:
+        """The contaminant's limit, if one was given."""
+        return self._conclusion.limit
 
     @property
     def comparison(self) -> pd.DataFrame:
         """A row per candidate, best first: the scores of `compare`, the `gain` in CRPS over the
         plain mean, and a `status` of "ok", "failed" or "skipped", whose cause is in `note`.
         """
-        return self._comparison.copy()
+        return self._conclusion.comparison.copy()
 
     @property
     def best(self) -> Predictor:
-        """The first of them, fitted to all samples."""
-        assert self._best.fit is not None
-        return self._best.fit
+        """The first model of the comparison, fitted to all samples."""
+        return self._conclusion.best.fit
 
     @property
     def validation(self) -> CrossValidation:
-        """Its cross-validation."""
-        assert self._best.validation is not None
-        return self._best.validation
+        """The cross-validation of the best model."""
+        return self._conclusion.best.validation
 
     @property
-    def exploration(self) -> pd.Series:
-        """The figures of `describe`, and Moran's I of the values and of the best's residuals."""
-        return self._exploration.copy()
+    def beats_mean(self) -> bool:
+        """Whether the best model predicts clearly better than the plain mean. If it does not, the
+        map's pattern means nothing.
+        """
+        return self._conclusion.beats_mean
+
+    @property
+    def map(self) -> xr.Dataset:
+        """The best model's result of `predict_map`, with a 90 % interval."""
+        return self._conclusion.map
+
+    @property
+    def area(self) -> ExceedanceArea | None:
+        """The best model's result of `exceedance_area`, or None without a limit."""
+        return self._conclusion.area
 
     @property
     def hotspots(self) -> pd.DataFrame | None:
         """Connected zones where exceeding is more likely than not, largest first: their `share` of
         the area, highest `p_exceed`, a point `x`, `y` in the samples' CRS, and `side` of the map.
         """
-        return None if self._hotspots is None else self._hotspots[self._hotspots["share"] > 0]
+        zones = self._conclusion.hotspots
+        return None if zones is None else zones[zones["share"] > 0]
+
+    @property
+    def exploration(self) -> pd.Series:
+        """The figures of `describe`, and Moran's I of the values and of the best's residuals."""
+        return self._conclusion.exploration.copy()
+
+    @property
+    def sample_size(self) -> SampleSize:
+        """The size of a new survey, as from `recommend_sample_size`."""
+        return self._conclusion.sample_size
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What to know before relying on the answer."""
-        return (*map(str, (*self._caveats, *self._survey.caveats)), *self._remarks)
-
-    @property
-    def _outcomes(self) -> Mapping[str, "Assessment | str"]:
-        return {self.value: self}
+        caveats = (*self._conclusion.caveats, *self._inner.survey.caveats)
+        return (*map(str, caveats), *self._conclusion.remarks)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Assessments(Reportable, Mapping[str, Assessment]):
     """The result of `assess` for a list of contaminants: an `Assessment` by name."""
 
-    _found: Mapping[str, Assessment | str]
-
-    @property
-    def _outcomes(self) -> Mapping[str, Assessment | str]:
-        return self._found
+    @cached_property
+    def _by_name(self) -> dict[str, Assessment]:
+        return {
+            conclusion.name: Assessment(self._inner.narrowed_to(conclusion))
+            for conclusion in self._inner.conclusions
+        }
 
     def __getitem__(self, name: str) -> Assessment:
-        own = self._found[name]
-        if isinstance(own, str):
-            raise KeyError(f"{name} was not assessed. {own}")
-        return own
+        if name in self.failed:
+            raise KeyError(f"{name} was not assessed. {self.failed[name]}")
+        return self._by_name[name]
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name, own in self._found.items() if not isinstance(own, str))
+        return iter(self._by_name)
 
     def __len__(self) -> int:
-        return len(self._found) - len(self.failed)
+        return len(self._by_name)
 
     @property
     def failed(self) -> dict[str, str]:
         """The contaminants that could not be assessed, and why."""
-        return {name: own for name, own in self._found.items() if isinstance(own, str)}
+        return self._inner.failures
 
     @property
     def comparison(self) -> pd.DataFrame:
         """Every comparison, by contaminant and model."""
-        return pd.concat({n: own.comparison for n, own in self.items()}, names=["contaminant"])
+        tables = {name: result.comparison for name, result in self.items()}
+        return pd.concat(tables, names=["contaminant"])
 
     @property
     def best(self) -> dict[str, Predictor]:
         """Each contaminant's best model."""
-        return {name: own.best for name, own in self.items()}
+        return {name: result.best for name, result in self.items()}
 
     @property
     def map(self) -> dict[str, xr.Dataset]:
         """Each contaminant's map."""
-        return {name: own.map for name, own in self.items()}
+        return {name: result.map for name, result in self.items()}
 
     @property
     def sample_size(self) -> dict[str, SampleSize]:
         """Each contaminant's sample size."""
-        return {name: own.sample_size for name, own in self.items()}
+        return {name: result.sample_size for name, result in self.items()}

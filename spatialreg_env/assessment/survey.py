@@ -1,280 +1,340 @@
-"""What an assessment is given, checked and put in one form."""
+"""What `assess` and `contaminant_study` are given, checked and put in one form."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
 
-import geopandas
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 
 from spatialreg_env._common import Array
-from spatialreg_env._language import Phrase, percent
+from spatialreg_env._language import Phrase
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment.area import Area, read_area, with_groups
-from spatialreg_env.data.non_detects import non_detects, suspect_codes
-from spatialreg_env.data.places import NO_PLACES, find_sites, plain_table
-from spatialreg_env.data.repeats import separating
+from spatialreg_env.assessment.area import Area, AreaRequest, read_area
+from spatialreg_env.assessment.limits import Limits, column_named, read_limits
+from spatialreg_env.assessment.screening import Preset, Screening, beyond_samples
+from spatialreg_env.data.boundary import BoundaryLike
+from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.places import find_sites, plain_table, require_sites
 from spatialreg_env.data.rows import unit_of
 from spatialreg_env.data.table import (
     Labels,
-    label_of,
     numbers_in,
     read_column,
+    read_table,
     refuse_numbers_as_text,
     require_frame,
     series_in,
 )
 from spatialreg_env.errors import (
     DataError,
+    DataWarning,
     OptionError,
     TooLargeError,
     count,
-    number,
     some,
+    warn,
     which_rows,
 )
-from spatialreg_env.reading.names import key, same_unit
+from spatialreg_env.reading.names import same_unit
 from spatialreg_env.reading.roles import listed
-from spatialreg_env.reading.sheet import find_column
+from spatialreg_env.reading.samples import read_outline, read_places_like, read_samples
+from spatialreg_env.space.crs import CRSLike
+from spatialreg_env.space.sites import Sites
 
-MOST_SAMPLES = 100_000
-_FEWEST_PLACES = 15
-_SUBSTANCE = r"anal[iy]t|paramet|element|substan|sustan|contamina|pollutant|variable|chemical|metal"
+File: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`rows` are all that were given, and `lacking` says what each lacks, if anything, of place,
-    covariates and group.
+    """The samples, the roles of their columns, and the area to map.
+
+    `rows` are all that were given, as points whose coordinates the columns `axes` repeat.
+    `lacking` says of each whether it lacks "coordinates", a "covariate" or group, or nothing ("").
+    The covariates are the `numbers` and the `classes`. `limits` has the contaminants that have one.
+    The `assumptions` are those of the `caveats` that are no sign of a mistake.
     """
 
-    rows: Any
+    preset: Preset
+    rows: GeoDataFrame
     lacking: Array
     axes: tuple[str, str]
-    limits: Mapping[str, float | None]
+    contaminants: tuple[str, ...]
+    limits: Mapping[str, float]
     numbers: tuple[str, ...]
     classes: tuple[str, ...]
     group: str | None
     area: Area
     caveats: tuple[Phrase, ...]
+    assumptions: tuple[Phrase, ...]
+
+    @property
+    def covariates(self) -> list[str]:
+        """The covariates that both the samples and the cells have."""
+        return [*self.numbers, *self.classes]
+
+    @property
+    def complete_rows(self) -> GeoDataFrame:
+        """The rows that have a place, every covariate and the group."""
+        return self.rows[self.lacking == ""]
+
+    @property
+    def measured_rows(self) -> GeoDataFrame:
+        """The complete rows that have a value of some contaminant."""
+        return self.rows[np.any([self.usable(name) for name in self.contaminants], axis=0)]
+
+    @property
+    def maps_group(self) -> bool:
+        """Whether the cells say to which group they belong."""
+        return self.group is not None and self.group in self.area.cells
 
     def usable(self, name: str) -> Array:
-        """The rows that every model of a contaminant is fitted to."""
+        """A mask of the rows that every model of a contaminant is fitted to."""
         return (self.lacking == "") & ~np.isnan(numbers_in(self.rows, name))
 
-    def samples(self, name: str) -> Any:
-        """Those rows, if they can carry a map."""
-        samples = self.rows[self.usable(name)]
-        values, hidden = numbers_in(samples, name), non_detects(samples, name)
+    def samples(self, name: str) -> GeoDataFrame:
+        """Those rows themselves."""
+        return self.rows[self.usable(name)]
+
+    def statuses(self, name: str) -> Array:
+        """For each row, whether a contaminant's models use it, or else what it lacks."""
+        statuses = np.where(self.lacking == "", "used", "no " + self.lacking)
+        statuses[(statuses == "used") & non_detects(self.rows, name)] = "non-detect"
+        return np.where(self.rows[name].isna(), "no value", statuses)
+
+    def over_range(self, name: str) -> int:
+        """How many of a contaminant's results the file gave as over the method's range."""
+        return self.rows.attrs.get("over_range", {}).get(name, 0)
+
+    def check_contaminant(self, name: str) -> None:
+        """Refuse a contaminant whose samples cannot carry a map."""
+        try:
+            # A non-detect without its limit has no value, and would drop out with the gaps.
+            non_detects(self.rows, name)
+        except DataError as error:
+            self.preset.object_to(error)
+        samples = self.samples(name)
         places = len(samples.geometry.drop_duplicates())
-        if places < _FEWEST_PLACES:
+        if places < self.preset.fewest_places:
             raise DataError(
-                f"{name} has values at {count(places, 'place')}, and a map needs {_FEWEST_PLACES} "
-                "or more. Report the samples themselves."
+                f"{name} has values at {count(places, 'place')}, and a map needs "
+                f"{self.preset.fewest_places} or more places. Report the samples themselves."
             )
-        if (~hidden).sum() < 5 or np.ptp(values[~hidden]) == 0:
-            raise DataError(
-                f"{name} has {count(int((~hidden).sum()), 'detected value')}"
-                f"{', all the same' * bool((~hidden).sum() >= 5)}, and a map needs five or more "
-                "that differ. Report the samples themselves."
+        detected = numbers_in(samples, name)[~non_detects(samples, name)]
+        if len(detected) < 5 or np.ptp(detected) == 0:
+            alike = ", all the same" if len(detected) >= 5 else ""
+            self.preset.object_to(
+                DataError(
+                    f"{name} has {count(len(detected), 'detected value')}{alike}, and a map needs "
+                    "five or more that differ. Report the samples themselves."
+                )
             )
-        return samples
 
+    def warn_of_unused_rows(self, name: str) -> None:
+        """Count the rows that no model of a contaminant is fitted to."""
+        unused = self.rows.index[~self.usable(name)]
+        if len(unused):
+            warn(
+                f"{name}: left out {count(len(unused), 'row')} without a value, coordinates, a "
+                f"covariate or a group ({which_rows(unused)}).",
+                DataWarning,
+            )
 
-def _listed(names: Any) -> list[Any]:
-    return [] if names is None else listed(names)
+    def without_other_columns(self) -> "Survey":
+        """The same survey with only what its models use, which is all that a report may keep."""
+        flags = [f"{name}_censored" for name in self.contaminants]
+        wanted = [*self.axes, *self.contaminants, *flags, *self.covariates, self.group, "synthetic"]
+        columns = [name for name in dict.fromkeys(wanted) if name is not None and name in self.rows]
+        rows = self.rows[[*columns, "geometry"]]
+        rows.attrs = {
+            key: rows.attrs[key] for key in ("units", "notes", "over_range") if key in rows.attrs
+        }
+        return replace(self, rows=rows)
 
 
 def read_survey(
-    data: pd.DataFrame,
-    value: Any,
-    limit: Any,
-    covariates: Any,
-    group: str | None,
-    places: Mapping[str, Any],
+    preset: Preset,
+    data: pd.DataFrame | File,
+    contaminants: str | Sequence[str],
+    *,
+    limits: Limits | None = None,
+    covariates: str | Sequence[str] | None = None,
+    group: str | None = None,
+    boundary: BoundaryLike | File | None = None,
+    grid: pd.DataFrame | File | None = None,
+    cell: float | None = None,
+    cell_count: int | None = None,
+    coords: Sequence[str] | None = None,
+    crs: "CRSLike | None" = None,
 ) -> Survey:
-    """`places` holds the arguments coords, crs, boundary, grid and cell."""
-    if len(require_frame(data)) > MOST_SAMPLES:
+    """Read and check the samples, their limits and covariates, and the area to map.
+
+    The arguments are those of `assess`; `cell_count` is as in `AreaRequest`.
+    """
+    if isinstance(data, str | os.PathLike):
+        data = read_samples(data, coords=coords, crs=crs)
+        coords = crs = None
+    table = require_frame(data)
+    sample_crs = crs or getattr(table, "crs", None)
+    if isinstance(boundary, str | os.PathLike):
+        boundary = read_outline(Path(boundary), sample_crs)
+    if isinstance(grid, str | os.PathLike):
+        grid = read_places_like(grid, sample_crs, coords=coords)
+    request = AreaRequest(boundary=boundary, grid=grid, cell=cell, cell_count=cell_count)
+
+    if preset.most_samples is not None and len(table) > preset.most_samples:
         raise TooLargeError(
-            f"An assessment takes {MOST_SAMPLES:,} samples, and there are {len(data):,}. Split "
-            "the area, or call krige(…, neighbors=32) and predict_map yourself."
+            f"An assessment takes {preset.most_samples:,} samples, and there are {len(table):,}. "
+            "Split the area, or call krige(…, neighbors=32) and predict_map yourself."
         )
-    known = dict.fromkeys(name for name in data.columns if isinstance(name, str))
-    names, extra, groups = (
-        list(dict.fromkeys(find_column(name, known, "The table") for name in _listed(given)))
-        for given in (value, covariates, group)
+    contaminants, covariates, group = _read_roles(preset, table, contaminants, covariates, group)
+    limits = read_limits(limits, contaminants, table, preset.limit_argument)
+
+    screening = Screening(preset)
+    rows, axes = _with_points(table, _locate(table, coords, crs, request, screening))
+    for name in contaminants:
+        screening.check_codes(rows, name)
+    screening.check_repeats(rows)
+
+    covariates = [name for name in covariates if name not in (*axes, group)]
+    numbers, classes = _read_covariates(rows, covariates, request.grid, screening)
+    lacking = _what_rows_lack(rows, [*numbers, *classes, *([] if group is None else [group])])
+    samples = rows[lacking == ""]
+    is_measured = samples[contaminants].notna().any(axis=1).to_numpy()
+
+    area = read_area(request, samples, _sites_of(samples, preset), is_measured, screening)
+    screening.caveats += beyond_samples(samples, area.cells, numbers)
+    if group is not None:
+        area = area.with_groups(group)
+        screening.check_group(samples, area.cells, group)
+    return Survey(
+        preset=preset,
+        rows=rows,
+        lacking=lacking,
+        axes=axes,
+        contaminants=tuple(contaminants),
+        limits=limits,
+        numbers=tuple(numbers),
+        classes=tuple(classes),
+        group=group,
+        area=area,
+        caveats=tuple(screening.caveats),
+        assumptions=tuple(screening.assumptions),
     )
-    if not names or len(groups) > 1 or set(names) & {*extra, *groups}:
-        raise OptionError(
-            "Name one or more columns as value, others as covariates=, and at most one as group=."
+
+
+def _read_roles(
+    preset: Preset, table: pd.DataFrame, contaminants: object, covariates: object, group: object
+) -> tuple[list[str], list[str], str | None]:
+    """The columns of the contaminants, of the covariates and of the group."""
+
+    def columns(names: object) -> list[str]:
+        names = [] if names is None else listed(names)
+        return list(dict.fromkeys(column_named(table, name) for name in names))
+
+    responses = columns(contaminants)
+    predictors = columns(covariates)
+    groups = columns(group)
+    if not responses:
+        raise OptionError("No contaminant was named. Give one or more column names.")
+    if len(groups) > 1:
+        raise OptionError(f"group= names {some(groups)}. Give one column.")
+    if both := [name for name in responses if name in (*predictors, *groups)]:
+        preset.object_to(
+            OptionError(
+                f"{some(both)} is named as a contaminant, and as a covariate or group too, so it "
+                "would explain itself. Give each column one role."
+            )
         )
-    limits = _read_limits(limit, names, known)
-    caveats: list[Phrase] = []
-    rows, axes = _with_places(data, places, caveats)
-    for name in names:
-        _refuse_codes(rows, name)
-    _check_repeats(data, rows, caveats)
-    grid = places["grid"]
-    mapped = [name for name in extra if name not in (*axes, *groups)]
-    if absent := [name for name in mapped if name not in getattr(grid, "columns", ())]:
-        caveats.append(
+    return responses, predictors, groups[0] if groups else None
+
+
+def _locate(
+    table: pd.DataFrame,
+    coords: Sequence[str] | None,
+    crs: "CRSLike | None",
+    request: AreaRequest,
+    screening: Screening,
+) -> Sites:
+    """The places of the rows. Without a CRS of their own, they are in that of the area."""
+    # The doubts that this warns of become caveats, which a report can show and translate.
+    with recorded():
+        sites = require_sites(table, coords, crs)
+        if sites.crs is None and request.crs is not None:
+            sites = require_sites(table, coords, request.crs)
+            screening.assume(
+                Phrase(
+                    "The samples have no reference system, and were taken to be in {crs}.",
+                    crs=request.crs.name,
+                )
+            )
+    screening.check_places(sites)
+    return sites
+
+
+def _with_points(table: pd.DataFrame, sites: Sites) -> tuple[GeoDataFrame, tuple[str, str]]:
+    """The table with points for geometry, and the names of two columns that repeat them."""
+    columns, axes = plain_table(table, sites)
+    points = np.where(sites.missing, None, shapely.points(sites.xy))
+    rows = GeoDataFrame(
+        columns.drop(columns="geometry", errors="ignore"), geometry=points, crs=sites.crs
+    )
+    rows.attrs = dict(table.attrs)
+    return rows, axes
+
+
+def _read_covariates(
+    rows: GeoDataFrame, covariates: list[str], grid: pd.DataFrame | None, screening: Screening
+) -> tuple[list[str], list[str]]:
+    """The covariates that the grid has too: those of numbers, and those of classes."""
+    in_grid = getattr(grid, "columns", ())
+    if absent := [name for name in covariates if name not in in_grid]:
+        screening.caveats.append(
             Phrase(
                 "These covariates were not used, since no grid gives their values between the "
                 "samples: {names}.",
                 names=some(absent, 20),
             )
         )
-    mapped = [name for name in mapped if name not in absent]
-    lacking = np.where(rows.geometry.isna(), "coordinates", "").astype(object)
-    classes = []
-    for name in [*mapped, *groups]:
-        column = read_column(series_in(rows, name), name)
-        ours, theirs = unit_of(rows, name), None if grid is None else unit_of(grid, name)
-        if ours and theirs and not same_unit(ours, theirs):
+    numbers, classes = [], []
+    for name in covariates:
+        if name in absent:
+            continue
+        sample_unit, grid_unit = unit_of(rows, name), unit_of(grid, name)
+        if sample_unit and grid_unit and not same_unit(sample_unit, grid_unit):
             raise DataError(
-                f"{name} is in {ours} in the samples, and in {theirs} in the grid. Convert one."
+                f"{name} is in {sample_unit} in the samples, and in {grid_unit} in the grid. "
+                "Convert one."
             )
-        if isinstance(column, Labels) and name in mapped:
+        column = read_column(series_in(rows, name), name)
+        if isinstance(column, Labels):
             refuse_numbers_as_text(column, name, rows.index)
             classes.append(name)
-        elif name in mapped:
-            _refuse_codes(rows, name)
-        gaps = column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
+        else:
+            screening.check_codes(rows, name)
+            numbers.append(name)
+    return numbers, classes
+
+
+def _what_rows_lack(rows: GeoDataFrame, needed: list[str]) -> Array:
+    lacking = np.where(rows.geometry.isna(), "coordinates", "").astype(object)
+    for gaps in read_table(rows, needed).missing().values():
         lacking[gaps & (lacking == "")] = "covariate"
     if (lacking != "").all():
         raise DataError("No row has coordinates and every covariate. Leave out the emptiest one.")
-    kept = [*axes, *names, *(f"{name}_censored" for name in names), *mapped, *groups, "synthetic"]
-    rows = rows[[name for name in dict.fromkeys(kept) if name in rows] + ["geometry"]]
-    placed = rows[lacking == ""]
-    sites = find_sites(placed, None, None)
+    return lacking
+
+
+def _sites_of(samples: GeoDataFrame, preset: Preset) -> Sites:
+    sites = find_sites(samples, coords=None, crs=None)
     assert sites is not None
-    if len(np.unique(sites.xy, axis=0)) < _FEWEST_PLACES:
+    if len(np.unique(sites.xy, axis=0)) < preset.fewest_places:
         raise DataError(
-            f"A map needs samples at {_FEWEST_PLACES} or more places. Check the coordinates, or "
-            "report the samples themselves."
+            f"A map needs samples at {preset.fewest_places} or more places. Check the coordinates, "
+            "or report the samples themselves."
         )
-    cell = None if places["cell"] is None else number("cell", places["cell"], above=0)
-    area = read_area(sites, placed.index, places["boundary"], grid, cell)
-    numbers = tuple(name for name in mapped if name not in classes)
-    only_group = groups[0] if groups else None
-    area = area if only_group is None else with_groups(area, places["boundary"], only_group)
-    caveats += _beyond_samples(placed, area.cells, numbers)
-    if only_group is not None and only_group not in area.cells:
-        caveats.append(
-            Phrase(
-                "No grid or boundary says where each {group} lies, so the mixed models were tested "
-                "and mapped without knowing it.",
-                group=only_group,
-            )
-        )
-    return Survey(
-        rows,
-        lacking,
-        axes,
-        limits,
-        numbers,
-        tuple(classes),
-        only_group,
-        area,
-        (*area.caveats, *caveats),
-    )
-
-
-def _read_limits(limit: Any, names: list[str], known: Mapping[str, Any]) -> dict[str, float | None]:
-    if isinstance(limit, Mapping | pd.Series):
-        given = {find_column(name, known, "The table"): own for name, own in limit.items()}
-        if not set(given) <= set(names):
-            raise OptionError(f"limit= names {some(given)}, but the values are {some(names)}.")
-    else:
-        limits = _listed(limit)
-        if limits and len(limits) != len(names):
-            raise OptionError(
-                f"There are {count(len(names), 'contaminant')} and {count(len(limits), 'limit')}. "
-                "Give each its own, in the same order or by name."
-            )
-        given = dict(zip(names, limits, strict=False))
-    return {n: None if given.get(n) is None else number("limit", given[n]) for n in names}
-
-
-def _with_places(
-    data: pd.DataFrame, places: Mapping[str, Any], caveats: list[Phrase]
-) -> tuple[Any, tuple[str, str]]:
-    """The table with points for geometry, and two columns that repeat them."""
-    coords: Sequence[str] | None = places["coords"]
-    sites = find_sites(data, coords, places["crs"])
-    if sites is None:
-        raise DataError(f"The data have no coordinates. {NO_PLACES}")
-    theirs = [getattr(places[name], "crs", None) for name in ("boundary", "grid")]
-    if sites.crs is None and (crs := theirs[0] or theirs[1]) is not None:
-        sites = find_sites(data, coords, crs)
-        assert sites is not None
-        caveats.append(
-            Phrase(
-                "The samples have no reference system, and were taken to be in {crs}.", crs=crs.name
-            )
-        )
-    with recorded() as said:
-        sites.warn_if_degrees()
-    if said:
-        caveats.append(
-            Phrase(
-                "The coordinates look like degrees, but no reference system was given, so "
-                "distances and areas are distorted. If they are degrees, run this again with the "
-                "CRS 4326."
-            )
-        )
-    table, axes = plain_table(data, sites)
-    points = np.where(sites.missing, None, shapely.points(sites.xy))
-    table = table.drop(columns="geometry", errors="ignore")
-    rows = geopandas.GeoDataFrame(table, geometry=points, crs=sites.crs)
-    rows.attrs = {
-        key: data.attrs[key] for key in ("units", "notes", "over_range") if key in data.attrs
-    }
-    return rows, axes
-
-
-def _check_repeats(data: pd.DataFrame, rows: Any, caveats: list[Phrase]) -> None:
-    others = {
-        n: own for n, own in rows.items() if n != "geometry" and not str(n).endswith("_censored")
-    }
-    layers = separating(rows.geometry, others)
-    if not (rows.geometry.duplicated() & rows.geometry.notna()).mean() >= 0.2:
-        return
-    layers = [*data.attrs.get("repeated_by", ()), *layers]
-    if kinds := [name for name in layers if re.search(_SUBSTANCE, key(name))]:
-        raise DataError(
-            f"The rows are of several substances, by the column {kinds[0]}. Select those of one, "
-            f"as with where={{{kinds[0]!r}: 'Cd'}} when you read the file."
-        )
-    caveats.append(
-        Phrase(
-            "Many samples share a place{by}, and were taken as repeats of one measurement. If they "
-            "are of different depths or dates, assess each by itself.",
-            by=f" ({some(layers)})" * bool(layers),
-        )
-    )
-
-
-def _beyond_samples(samples: Any, cells: Any, covariates: tuple[str, ...]) -> Iterator[Phrase]:
-    for name in covariates:
-        seen, mapped = numbers_in(samples, name), numbers_in(cells, name)
-        if (share := ((mapped < seen.min()) | (mapped > seen.max())).mean()) > 0.2:
-            yield Phrase(
-                "In {share} of the grid, {name} lies beyond its range in the samples, so the map "
-                "there is an extrapolation. See that both are in the same unit.",
-                share=percent(share),
-                name=name,
-            )
-
-
-def _refuse_codes(rows: pd.DataFrame, name: str) -> None:
-    values = numbers_in(rows, name)
-    if len(codes := suspect_codes(values)):
-        raise DataError(
-            f"{name} has {some(map(label_of, codes))} in "
-            f"{which_rows(rows.index[np.isin(values, codes)])}, far from its other values. If it "
-            "is a code for no value, list it in missing= when you read the file."
-        )
+    return sites

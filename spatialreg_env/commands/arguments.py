@@ -16,42 +16,51 @@ examples:
 """
 
 
-class _Parser(argparse.ArgumentParser):
+class CommandParser(argparse.ArgumentParser):
+    """A parser that takes decimal commas, and reports a mistake in one line."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         # So that -99,9 is a value, and not a flag.
         self._negative_number_matcher = re.compile(r"-[\d.,]+$")
 
     def error(self, message: str) -> NoReturn:
+        """Stop without the usual page of usage."""
         self.exit(2, f"spatialreg-env: {message}. See {self.prog} --help.\n")
 
 
 def parser() -> argparse.ArgumentParser:
-    """All subcommands."""
-    raw: Any = {"formatter_class": argparse.RawDescriptionHelpFormatter}
-    whole = _Parser(
+    """The parser of the command and all its subcommands."""
+    program = CommandParser(
         prog="spatialreg-env",
         description="From soil, air or groundwater samples to exceedance maps.",
         epilog=f"{_EXAMPLES}  spatialreg-env demo\n",
-        **raw,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    whole.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = whole.add_subparsers(dest="command", required=True)
-    about = "from a file of samples to a report, with maps and a sampling plan"
-    _assess(commands.add_parser("assess", help=about, description=about, epilog=_EXAMPLES, **raw))
-    _demo(
-        commands.add_parser("demo", help="analyse the Meuse zinc samples, and write their report")
+    program.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = program.add_subparsers(dest="command", required=True)
+    purpose = "from a file of samples to a report, with maps and a sampling plan"
+    assess = commands.add_parser(
+        "assess",
+        help=purpose,
+        description=purpose,
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    _simulate(
-        commands.add_parser(
-            "simulate", help="run the simulation study of Toriz (2016), or part of it"
-        )
+    demo = commands.add_parser(
+        "demo", help="analyse the Meuse zinc samples, and write their report"
     )
-    return whole
+    simulate = commands.add_parser(
+        "simulate", help="run the simulation study of Toriz (2016), or part of it"
+    )
+    _add_assess_flags(assess)
+    _add_demo_flags(demo)
+    _add_simulate_flags(simulate)
+    return program
 
 
-def _assess(assess: argparse.ArgumentParser) -> None:
-    many: Any = {"nargs": "+", "action": "extend"}
+def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = assess.add_argument
     add("file", type=Path, help="CSV, Excel, GeoPackage, GeoJSON, shapefile or Parquet")
     add("--value", required=True, metavar="COLUMN", help="one or more contaminants", **many)
@@ -86,7 +95,7 @@ def _assess(assess: argparse.ArgumentParser) -> None:
     add("--n-jobs", type=int, metavar="N", help="processes; -1 for one per core (default: 1)")
 
 
-def _demo(demo: argparse.ArgumentParser) -> None:
+def _add_demo_flags(demo: argparse.ArgumentParser) -> None:
     demo.add_argument(
         "--out",
         type=Path,
@@ -99,7 +108,7 @@ def _demo(demo: argparse.ArgumentParser) -> None:
     demo.add_argument("--force", action="store_true", help="replace another report too")
 
 
-def _simulate(simulate: argparse.ArgumentParser) -> None:
+def _add_simulate_flags(simulate: argparse.ArgumentParser) -> None:
     add = simulate.add_argument
     add(
         "--out", type=Path, required=True, metavar="FOLDER", help="for the tables and density plots"

@@ -1,4 +1,4 @@
-"""The whole job on the bundled Meuse samples, through the public API."""
+"""What `spatialreg-env demo` does: the whole job on the bundled Meuse samples."""
 
 import argparse
 import textwrap
@@ -9,10 +9,16 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from spatialreg_env import plot
-from spatialreg_env._common import WIDTH, p_text, text_table
+from spatialreg_env._common import WIDTH, p_text, text_table, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.assess import assess
-from spatialreg_env.assessment.report.files import PAGE, fill, is_demonstration, planned
+from spatialreg_env.assessment.report.files import (
+    PAGE,
+    is_demonstration,
+    planned_files,
+    write_files,
+)
+from spatialreg_env.assessment.result import Assessment
 from spatialreg_env.data import datasets
 from spatialreg_env.data.output import refuse_to_replace, staged_folder
 from spatialreg_env.geostat.kriging import krige_residuals
@@ -22,8 +28,6 @@ from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
 from spatialreg_env.validation.comparison import compare
 
 LIMIT = 500.0
-
-
 _PREFACE = (
     "A demonstration on 155 topsoil samples from the Meuse flood plain (Rikken and van Rijn 1993). "
     f"The limit of {LIMIT:g} mg/kg is an illustration, not a legal standard."
@@ -32,28 +36,16 @@ _PREFACE = (
 
 def run(arguments: argparse.Namespace) -> None:
     """Print the analysis, and write its report, figures and GeoTIFFs."""
-    folder, replaces = arguments.out, arguments.force or is_demonstration(arguments.out)
-    refuse_to_replace([] if replaces else planned(folder, []), "--force", folder=folder)
+    folder = arguments.out
+    may_replace = arguments.force or is_demonstration(folder)
+    in_the_way = [] if may_replace else planned_files(folder, contaminants=[])
+    refuse_to_replace(in_the_way, "--force", folder=folder)
+    # What the steps warn of is in the notes that they print.
     with staged_folder(folder) as scratch, recorded():
-        figures = _models()
-        _heading("The assessment")
-        print("Trying models…", flush=True)
-        result = assess(
-            datasets.meuse(),
-            "zinc",
-            limit=LIMIT,
-            covariates=["dist", "ffreq"],
-            grid=datasets.meuse_grid(),
-            folds=5,
-        )
-        print(
-            f"The best of {len(result.comparison)}: {result.comparison.index[0]}",
-            result,
-            sep="\n\n",
-        )
-        _heading("Sample size")
-        print(result.sample_size)
-        fill(scratch, result, arguments.lang, _PREFACE)
+        _paragraph(_PREFACE)
+        figures = _show_models()
+        result = _show_assessment()
+        write_files(unwrap(result), scratch, arguments.lang, _PREFACE)
         figures["zinc_mean"] = plot.map(result.map, "mean", log=True)
         figures["zinc_p_exceed"] = plot.map(result.map, "p_exceed")
         for name, figure in figures.items():
@@ -62,11 +54,29 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nWritten to {folder}. Open {folder / PAGE} in a browser.")
 
 
-def _models() -> dict[str, Figure]:
-    """Five models by hand, and the figures of the last."""
+def _show_assessment() -> Assessment:
+    """Print what `assess` makes of the samples."""
+    _heading("The assessment")
+    print("Trying models…", flush=True)
+    result = assess(
+        datasets.meuse(),
+        "zinc",
+        limit=LIMIT,
+        covariates=["dist", "ffreq"],
+        grid=datasets.meuse_grid(),
+        folds=5,
+    )
+    print(f"The best of {len(result.comparison)}: {result.comparison.index[0]}", end="\n\n")
+    print(result)
+    _heading("Sample size")
+    print(result.sample_size)
+    return result
+
+
+def _show_models() -> dict[str, Figure]:
+    """Print five models that are fitted one by one. Returns the figures of the last."""
     soil = datasets.meuse()
     weights = spatial_weights(soil, "delaunay", style="W")
-    _say(_PREFACE)
     fits = {
         "LM": lm("zinc ~ dist", soil),
         "GLM": glm("zinc ~ dist", soil, family="gamma"),
@@ -79,10 +89,9 @@ def _models() -> dict[str, Figure]:
     _heading("Five models, and the last with its residuals kriged")
     for name, model in fits.items():
         print(f"{name:5} {model.family:9} {model.formula}")
-    print(
-        "", _comparison(compare({**fits, "GAMM, kriged": kriged}, w=weights, limit=LIMIT)), sep="\n"
-    )
-    _say(
+    scores = compare({**fits, "GAMM, kriged": kriged}, w=weights, limit=LIMIT)
+    print(f"\n{_comparison(scores)}")
+    _paragraph(
         "RMSE and CRPS are in mg/kg, and Moran's I is that of the residuals. The last three "
         "columns come from ten-fold cross-validation: lower is better, and 90 % intervals should "
         "cover 90 %."
@@ -92,7 +101,7 @@ def _models() -> dict[str, Figure]:
 
     _heading("Kriging its residuals")
     print(kriged, end="\n\n")
-    _say(
+    _paragraph(
         "The checks above concern the regression alone, whose residuals still hold the spatial "
         "pattern. Once the variogram accounts for that, their Moran's I is "
         f"{moran(kriged, weights).statistic:.2f}."
@@ -127,5 +136,5 @@ def _heading(title: str) -> None:
     print(f"\n{title}\n{'=' * len(title)}")
 
 
-def _say(text: str) -> None:
+def _paragraph(text: str) -> None:
     print(textwrap.fill(text, WIDTH))

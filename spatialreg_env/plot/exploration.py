@@ -1,13 +1,13 @@
 """First looks at several contaminants, their models' residuals, and sampling designs."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from geopandas import GeoDataFrame, GeoSeries
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from spatialreg_env._common import unwrap
 from spatialreg_env._language import say
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import is_synthetic, unit_of
@@ -24,7 +24,8 @@ from spatialreg_env.plot.style import (
     stamped,
     with_unit,
 )
-from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.meridian import unbroken
 
 
 def plot_histograms(data: pd.DataFrame, names: Sequence[str]) -> Figure:
@@ -36,33 +37,34 @@ def plot_histograms(data: pd.DataFrame, names: Sequence[str]) -> Figure:
 
 
 def draw_histogram(
-    ax: Any, data: pd.DataFrame, name: str, *, log: bool = False, limit: float | None = None
+    ax: Axes, data: pd.DataFrame, name: str, *, log: bool = False, limit: float | None = None
 ) -> None:
-    """One contaminant, with its non-detects stacked on top."""
-    values, hidden = numbers_in(data, name), non_detects(data, name)
-    bins: Any = int(np.clip(1.5 * np.sqrt(len(values)), 8, 30 if log else 50))
-    marks = ax.hist(
-        [values[~np.isnan(values) & ~hidden], values[hidden]],
-        bins=np.geomspace(np.nanmin(values), np.nanmax(values), bins + 1) if log else bins,
+    """One contaminant, with its non-detects stacked on top, and its limit if that is near."""
+    values = numbers_in(data, name)
+    censored = non_detects(data, name)
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    bin_count = int(np.clip(1.5 * np.sqrt(len(values)), 8, 30 if log else 50))
+    ax.hist(
+        [values[~np.isnan(values) & ~censored], values[censored]],
+        bins=np.geomspace(lowest, highest, bin_count + 1).tolist() if log else bin_count,
         color=[ACCENT, FAINT],
         edgecolor="white",
         stacked=True,
-        label=[say("Detected"), say("Non-detect, at its limit")],
-    )[2]
-    handles = [own[0] for own in marks] if hidden.any() else []
-    if limit is not None and np.nanmin(values) / 3 < limit < 3 * np.nanmax(values):
-        handles.append(ax.axvline(limit, color=ALERT, ls="--", label=say("Limit")))
-    if handles:
-        ax.legend(handles=handles, frameon=False, fontsize=8)
-    log_axes(ax, "x" * log)
+        label=[say("Detected"), say("Non-detect, at its limit")] if censored.any() else None,
+    )
+    if limit is not None and lowest / 3 < limit < 3 * highest:
+        ax.axvline(limit, color=ALERT, ls="--", label=say("Limit"))
+    if ax.lines or censored.any():
+        ax.legend(frameon=False, fontsize=8)
+    if log:
+        log_axes(ax, "x")
     ax.set(xlabel=with_unit(name, unit_of(data, name)), ylabel=say("Samples"))
     ax.locator_params(axis="y", integer=True)
 
 
 def plot_against(data: pd.DataFrame, names: Sequence[str], column: str) -> Figure:
-    """Each contaminant against one column."""
-    read = read_column(series_in(data, column), column)
-    if isinstance(read, Labels):
+    """Each contaminant against one column: as dots, or as a box for each of its classes."""
+    if isinstance(read_column(series_in(data, column), column), Labels):
         return _plot_by_class(data, names, column)
     x = numbers_in(data, column)
     figure, axes = panels(len(names), size=(3.6, 2.9))
@@ -81,36 +83,39 @@ def _plot_by_class(data: pd.DataFrame, names: Sequence[str], column: str) -> Fig
     classes = data.groupby(column, observed=True).indices
     figure, axes = panels(len(names), size=(3.6, 3.2))
     for ax, name in zip(axes, names, strict=True):
-        parts = [numbers_in(data, name)[rows] for rows in classes.values()]
-        ax.boxplot([part[~np.isnan(part)] for part in parts], medianprops={"color": ACCENT})
+        by_class = [numbers_in(data, name)[rows] for rows in classes.values()]
+        measured = [values[~np.isnan(values)] for values in by_class]
+        ax.boxplot(measured, medianprops={"color": ACCENT})
         labels = [plain(str(label)) for label in classes]
         ax.set_xticks(np.arange(len(labels)) + 1, labels, rotation=20, ha="right")
         ax.set(xlabel=plain(column), ylabel=with_unit(name, unit_of(data, name)))
-        ax.set_title(
-            "Non-detects are at their limits" * bool(non_detects(data, name).any()), fontsize=9
-        )
+        if non_detects(data, name).any():
+            ax.set_title("Non-detects are at their limits", fontsize=9)
     return stamped(figure, is_synthetic(data))
 
 
-def plot_residual_boxes(fits: Mapping[str, RegressionFit], family: str) -> Figure:
-    """Observed minus fitted, a box per model."""
+def plot_residual_boxes(
+    residuals: Mapping[str, pd.Series], *, title: str, unit: str | None, synthetic: bool
+) -> Figure:
+    """Observed minus fitted values, with a box for each model's name."""
     figure, (ax,) = panels(1, size=(6.0, 4.0))
     ax.axhline(0, color=FAINT, lw=0.8)
-    ax.boxplot([fit.resid.dropna() for fit in fits.values()], medianprops={"color": ACCENT})
-    ax.set_xticks(np.arange(len(fits)) + 1, list(fits))
-    first = next(iter(fits.values()))
-    title = f"Residuals of {unwrap(first).quantity.name}: LM, and {family.replace('_', ' ')} models"
-    ax.set(ylabel=with_unit("Observed − fitted", unwrap(first).quantity.unit), title=plain(title))
-    return stamped(figure, is_synthetic(unwrap(first).data))
+    ax.boxplot([values.dropna() for values in residuals.values()], medianprops={"color": ACCENT})
+    ax.set_xticks(np.arange(len(residuals)) + 1, list(residuals))
+    ax.set(ylabel=with_unit("Observed − fitted", unit), title=plain(title))
+    return stamped(figure, synthetic)
 
 
-def plot_designs(designs: Mapping[str, Any], cells: Any, synthetic: bool) -> Figure:
-    """Each design within the outline of a grid."""
+def plot_designs(
+    designs: Mapping[str, GeoDataFrame], outline: GeoSeries, synthetic: bool
+) -> Figure:
+    """The points of each kind of design, within an outline of one shape."""
     figure, axes = panels(len(designs), size=(4.6, 5.2))
-    for ax, (kind, points) in zip(axes, designs.items(), strict=True):
-        draw_outline(ax, cells.attrs["boundary"], np.asarray)
-        points = points if points.crs is None else points.to_crs(cells.crs)
-        ax.scatter(points.geometry.x, points.geometry.y, 16, ACCENT)
-        label_axes(ax, cells.crs)
-        ax.set_title(f"{kind.capitalize()}, {len(points):,} points")
+    for ax, (kind, design) in zip(axes, designs.items(), strict=True):
+        draw_outline(ax, outline.iloc[0].wkt, np.asarray)
+        xy = reproject(design[["x", "y"]].to_numpy(), design.crs, outline.crs)
+        x, y = unbroken(xy, outline.crs, near=outline.iloc[0].centroid.x).T
+        ax.scatter(x, y, s=16, c=ACCENT)
+        label_axes(ax, outline.crs)
+        ax.set_title(f"{kind.capitalize()}, {len(design):,} points")
     return stamped(figure, synthetic)

@@ -1,130 +1,86 @@
 """The answer in plain words: how much area, where, and how sure."""
 
-from collections.abc import Callable
-from typing import Any
+import textwrap
 
 import numpy as np
+import pandas as pd
 import shapely
 
+from spatialreg_env._common import WIDTH, notes_section
 from spatialreg_env._language import figure, percent, say
-from spatialreg_env.assessment.candidates import Candidate
-from spatialreg_env.assessment.result import Assessment
+from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.report.wording import area_of, concentration, place
 from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.table import numbers_in
+from spatialreg_env.mapping.exceedance_area import ExceedanceArea
 from spatialreg_env.space.crs import reproject
 
 
-def amount(result: Assessment, value: float, digits: int = 3) -> str:
-    """A concentration with its unit."""
-    return f"{figure(value, digits)} {result.map.attrs.get('unit', '')}".strip()
+def summary(findings: Findings) -> str:
+    """Each contaminant's answer and caveats, for a terminal."""
+    paragraphs = []
+    for name, outcome in findings.outcomes.items():
+        if isinstance(outcome, str):
+            paragraphs.append(textwrap.fill(f"{name} was not assessed. {outcome}", WIDTH))
+            continue
+        for title, text in answer(outcome):
+            paragraphs.append(textwrap.fill(f"{title} {text}".strip(), WIDTH))
+        paragraphs.append(notes_section(map(str, outcome.caveats)))
+    paragraphs.append(notes_section(map(str, findings.survey.caveats)))
+    # Not every terminal has the narrow space that stands between thousands.
+    return "\n\n".join(filter(None, paragraphs)).replace("\u202f", " ")
 
 
-def area_writer(result: Assessment) -> Callable[[float], str]:
-    """Writes a share of the mapped area as an area, in a unit that suits the whole."""
-    assert result.area is not None
-    total, crs, unit = result.area.total, result._survey.area.cells.crs, say("square units")
-    if crs is not None:
-        total *= crs.axis_info[0].unit_conversion_factor ** 2
-        size, unit = (1e6, "km²") if total > 2e7 else (1e4, "ha") if total > 2e4 else (1, "m²")
-        total /= size
-
-    def write(share: float) -> str:
-        small = bool(0 < share < 1e-4)
-        text = figure(total * max(share, 1e-4 * small), 3 - bool(share < 0.01) - small)
-        return f"{'<' * small}{text} {unit}"
-
-    return write
-
-
-def place(x: float, y: float, crs: Any, extent: float = 1e3) -> tuple[str, str]:
-    """Coordinates, to about a thousandth of a map's extent or better."""
-    is_degrees = crs is not None and crs.is_geographic
-    decimals = 5 if is_degrees else int(np.clip(3 - np.floor(np.log10(extent)), 0, 8))
-    return f"{x:.{decimals}f}", f"{y:.{decimals}f}"
-
-
-def extent_of(result: Assessment) -> float:
-    """The longer side of the map."""
-    return float(np.ptp(np.reshape(result.map.rio.bounds(), (2, 2)), axis=0).max())
-
-
-def model_name(candidate: Candidate) -> str:
-    """A candidate's name, in the reader's language."""
-    families = {"normal": say("normal"), "lognormal": say("lognormal"), "gamma": say("gamma")}
-    titles = {"mean": say("Mean"), "field": say("Spatial field"), "kriging": say("Kriging")}
-    titles["kriged"] = say("{model} + kriged residuals", model=candidate.door.upper())
-    title = titles.get(candidate.kind, candidate.door.upper())
-    return f"{title}, {families.get(candidate.family, say('inverse Gaussian'))}"
-
-
-def answer(result: Assessment) -> list[tuple[str, str]]:
+def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
     """Paragraphs, each with a title; the first, which has none, is the headline."""
-    if result.area is None:
+    limit, area, zones = conclusion.limit, conclusion.area, conclusion.hotspots
+    if limit is None or area is None or zones is None:
         return [
-            ("", _typical(result)),
-            (say("Where?"), _highest(result)),
-            (say("How sure?"), _tested(result)),
+            ("", _typical_level(conclusion)),
+            (say("Where?"), _where_highest(conclusion)),
+            (say("How sure?"), _test_results(conclusion)),
         ]
-    chance, area, write = result.map["p_exceed"], result.area, area_writer(result)
-    cells = int(chance.count())
     headline = say(
         "{name} is expected to exceed {limit} in {share} of the area: about {area} of {total}.",
-        name=result.value,
-        limit=amount(result, result.limit or 0, 10),
+        name=conclusion.name,
+        limit=concentration(conclusion, limit, digits=10),
         share=percent(area.share),
-        area=write(area.share),
-        total=write(1),
-    )
-    sure = say(
-        "With 90 % probability, that area lies between {lower} and {upper}. Exceeding is very "
-        "likely (over 90 %) in {likely} of the map, very unlikely (under 10 %) in {unlikely}, and "
-        "in doubt in the rest.",
-        lower=write(area.lower / area.total),
-        upper=write(area.upper / area.total),
-        likely=percent(int((chance > 0.9).sum()) / cells),
-        unlikely=percent(int((chance < 0.1).sum()) / cells),
+        area=area_of(conclusion, area.share),
+        total=area_of(conclusion, share=1),
     )
     return [
         ("", headline),
-        (say("Where?"), _where(result)),
-        (say("How sure?"), f"{sure} {_tested(result)}"),
-        (say("What was measured?"), _measured(result)),
+        (say("Where?"), _where_exceeded(conclusion, zones)),
+        (say("How sure?"), f"{_certainty(conclusion, area)} {_test_results(conclusion)}"),
+        (say("What was measured?"), _measurements(conclusion, limit)),
     ]
 
 
-def _typical(result: Assessment) -> str:
-    mean = result.map["mean"]
+def _typical_level(conclusion: Conclusion) -> str:
+    mean = conclusion.map["mean"]
     return say(
         "{name} is predicted to average {mean} over the area, from {low} to {high}. No limit was "
         "given.",
-        name=result.value,
-        mean=amount(result, float(mean.mean())),
+        name=conclusion.name,
+        mean=concentration(conclusion, float(mean.mean())),
         low=figure(float(mean.min())),
-        high=amount(result, float(mean.max())),
+        high=concentration(conclusion, float(mean.max())),
     )
 
 
-def _near(result: Assessment, x: float, y: float) -> str:
-    crs = result._survey.rows.crs
-    east, north = place(x, y, crs, extent_of(result))
-    if crs is not None and crs.is_geographic:
-        return say("latitude {north}, longitude {east}", north=north, east=east)
-    return f"x {east}, y {north}"
-
-
-def _highest(result: Assessment) -> str:
-    if not result.beats_mean:
+def _where_highest(conclusion: Conclusion) -> str:
+    if not conclusion.beats_mean:
         return say("The samples cannot tell.")
-    mean, survey = result.map["mean"], result._survey
+    mean = conclusion.map["mean"]
+    survey = conclusion.survey
     row, column = np.unravel_index(np.nanargmax(mean.to_numpy()), mean.shape)
-    xy = np.array([[float(mean["x"][column]), float(mean["y"][row])]])
-    x, y = reproject(xy, survey.area.cells.crs, survey.rows.crs)[0]
-    return say("It is highest near {place}.", place=_near(result, x, y))
+    on_map = np.array([[float(mean["x"][column]), float(mean["y"][row])]])
+    x, y = reproject(on_map, survey.area.cells.crs, survey.rows.crs)[0]
+    return say("It is highest near {place}.", place=place(conclusion, x, y))
 
 
-def _where(result: Assessment) -> str:
-    zones, write = result._hotspots, area_writer(result)
-    assert zones is not None
-    if not result.beats_mean:
+def _where_exceeded(conclusion: Conclusion, zones: pd.DataFrame) -> str:
+    if not conclusion.beats_mean:
         return say("At any sample over the limit; between the samples, the data cannot tell.")
     sides = {
         "N": say("in the north"),
@@ -137,10 +93,12 @@ def _where(result: Assessment) -> str:
         "NW": say("in the north-west"),
         "centre": say("in the centre"),
     }
+    largest = zones[:3]
     spots = [
-        say("{side}, around {place}", side=sides[own.side], place=_near(result, own.x, own.y))
-        for own in zones[:3].itertuples()
+        say("{side}, around {place}", side=sides[side], place=place(conclusion, x, y))
+        for side, x, y in largest[["side", "x", "y"]].itertuples(index=False)
     ]
+    areas = [area_of(conclusion, share) for share in largest["share"]]
     if zones["share"].iloc[0] == 0:
         return say(
             "Nowhere is exceeding more likely than not. The chance is highest, at {chance}, "
@@ -151,61 +109,72 @@ def _where(result: Assessment) -> str:
     if len(zones) == 1:
         return say(
             "Exceeding is more likely than not in one zone of {area}, {spot}.",
-            area=write(zones["share"].iloc[0]),
+            area=areas[0],
             spot=spots[0],
         )
     return say(
         "Exceeding is more likely than not in {n} zones, of {area} in all. The largest: {zones}.",
         n=len(zones),
-        area=write(zones["share"].sum()),
-        zones="; ".join(
-            f"{write(s)} {spot}" for s, spot in zip(zones["share"], spots, strict=False)
-        ),
+        area=area_of(conclusion, zones["share"].sum()),
+        zones="; ".join(f"{area} {spot}" for area, spot in zip(areas, spots, strict=True)),
     )
 
 
-def _tested(result: Assessment) -> str:
-    best = result._comparison.iloc[0]
+def _certainty(conclusion: Conclusion, area: ExceedanceArea) -> str:
+    chance = conclusion.map["p_exceed"]
+    cells = int(chance.count())
+    return say(
+        "With 90 % probability, that area lies between {lower} and {upper}. Exceeding is very "
+        "likely (over 90 %) in {likely} of the map, very unlikely (under 10 %) in {unlikely}, and "
+        "in doubt in the rest.",
+        lower=area_of(conclusion, area.lower / area.total),
+        upper=area_of(conclusion, area.upper / area.total),
+        likely=percent(int((chance > 0.9).sum()) / cells),
+        unlikely=percent(int((chance < 0.1).sum()) / cells),
+    )
+
+
+def _test_results(conclusion: Conclusion) -> str:
+    scores = conclusion.comparison.iloc[0]
     coverage = say(
         "In a test on samples that the model had not seen, its 90 % intervals held {share} of "
         "them.",
-        share=percent(best["cv_coverage"]),
+        share=percent(scores["cv_coverage"]),
     )
-    if not result.beats_mean:
+    if not conclusion.beats_mean:
         return coverage
     gain = say(
-        "Its errors were {gain} smaller than those of the plain mean.", gain=percent(best["gain"])
+        "Its errors were {gain} smaller than those of the plain mean.", gain=percent(scores["gain"])
     )
     return f"{coverage} {gain}"
 
 
-def _measured(result: Assessment) -> str:
-    survey, name = result._survey, result.value
-    rows = survey.rows[
-        survey.rows[name].notna().to_numpy() & survey.rows.geometry.notna().to_numpy()
-    ]
-    points = rows.geometry if rows.crs is None else rows.geometry.to_crs(survey.area.outline.crs)
-    shape = survey.area.outline.iloc[0].buffer(result.map.rio.transform().a)
-    inside = shapely.intersects_xy(shape, points.x, points.y)
-    detected = np.where(non_detects(rows, name), -np.inf, rows[name].to_numpy(dtype=float))
-    over = detected > result.limit
-    parts = [
+def _measurements(conclusion: Conclusion, limit: float) -> str:
+    """What the samples themselves show, inside the area and outside it."""
+    survey, name = conclusion.survey, conclusion.name
+    rows = survey.rows
+    rows = rows[rows[name].notna().to_numpy() & rows.geometry.notna().to_numpy()]
+    # A sample within one cell of the outline counts as inside.
+    widened = survey.area.outline.iloc[0].buffer(conclusion.cell_side)
+    inside = shapely.intersects_xy(widened, *survey.area.on_map(rows).T)
+    detected = np.where(non_detects(rows, name), -np.inf, numbers_in(rows, name))
+    exceeds = detected > limit
+
+    sentences = [
         say(
             "Samples in the area that are over the limit: {over} of {n}.",
-            over=int(over[inside].sum()),
+            over=int(exceeds[inside].sum()),
             n=int(inside.sum()),
         )
     ]
     if np.isfinite(detected[inside]).any():
-        parts.append(
-            say("The highest has {highest}.", highest=amount(result, detected[inside].max(), 6))
-        )
+        highest = concentration(conclusion, detected[inside].max(), digits=6)
+        sentences.append(say("The highest has {highest}.", highest=highest))
     if not inside.all():
-        parts.append(
-            say("Outside it: {over} of {n}.", over=int(over[~inside].sum()), n=int((~inside).sum()))
+        outside = exceeds[~inside]
+        sentences.append(say("Outside it: {over} of {n}.", over=int(outside.sum()), n=len(outside)))
+    if over_range := survey.over_range(name):
+        sentences.append(
+            say("Results over the method's range, which may all be higher: {n}.", n=over_range)
         )
-    if capped := survey.rows.attrs.get("over_range", {}).get(name):
-        parts.append(
-            say("Results over the method's range, which may all be higher: {n}.", n=capped)
-        )
-    return " ".join(parts)
+    return " ".join(sentences)

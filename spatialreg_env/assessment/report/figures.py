@@ -4,176 +4,181 @@ import base64
 import contextlib
 import io
 import warnings
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from geopandas import GeoDataFrame
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from spatialreg_env._common import unwrap
 from spatialreg_env._language import say
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment.report.answer import amount
-from spatialreg_env.assessment.result import Assessment
+from spatialreg_env.assessment.findings import Conclusion
+from spatialreg_env.assessment.report.wording import concentration
 from spatialreg_env.data.rows import is_synthetic
+from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import SpatialRegError
 from spatialreg_env.formula.syntax import Name
+from spatialreg_env.geostat.figures import variogram_panel
 from spatialreg_env.geostat.variograms import variogram
-from spatialreg_env.plot import validation
 from spatialreg_env.plot.exploration import draw_histogram
 from spatialreg_env.plot.maps import plot_map, tallness
 from spatialreg_env.plot.sampling import draw_precision, draw_sites
 from spatialreg_env.plot.style import stamped
+from spatialreg_env.plot.validation import draw_exceedance, draw_observed, draw_quantiles
 from spatialreg_env.plot.variograms import draw_bins
+
+# More dots than this would hide the map beneath them.
+_MOST_SAMPLES_DRAWN = 1000
+_MOST_VARIOGRAM_SAMPLES = 10_000
 
 
 class Picture(NamedTuple):
-    """A PNG as a data address, and what it shows."""
+    """A PNG as a data address, and what it shows. A wide one takes the page's whole width."""
 
     source: str
     title: str
     caption: str
-    is_wide: bool = False
+    is_wide: bool
 
 
-def _picture(
-    result: Assessment, draw: Callable[[Any], Any], title: str, caption: str, is_map: bool = False
-) -> Picture:
-    shape = tallness(result.map)
-    is_wide = is_map and shape < 0.75
-    width = 7.4 if is_wide else 5.0
-    size = (width, (width - 1.8) * shape + 1.3) if is_map else (4.4, 3.5)
-    figure = Figure(figsize=size, layout="compressed" if is_map else "constrained")
-    ax = figure.add_subplot()
-    ax.spines[["top", "right"]].set_visible(is_map)
-    draw(ax)
-    ax.set_title("")
-    png = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # The page has the name in full.
-        stamped(figure, is_synthetic(result._survey.rows))
-        figure.savefig(png, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
-    return Picture(
-        f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}",
-        title,
-        caption,
-        is_wide,
-    )
+class _Panel:
+    """A figure with one pair of axes, `ax`, shaped for a chart or for the contaminant's map."""
+
+    def __init__(self, conclusion: Conclusion, *, is_map: bool = False) -> None:
+        self._is_synthetic = is_synthetic(conclusion.survey.rows)
+        self._is_wide = is_map and tallness(conclusion.map) < 0.75
+        if is_map:
+            width = 7.4 if self._is_wide else 5.0
+            # Labels and the colour bar take about 1.8 inches across, and 1.3 down.
+            height = (width - 1.8) * tallness(conclusion.map) + 1.3
+            self._figure = Figure(figsize=(width, height), layout="compressed")
+        else:
+            self._figure = Figure(figsize=(4.4, 3.5), layout="constrained")
+        self.ax: Axes = self._figure.add_subplot()
+        self.ax.spines[["top", "right"]].set_visible(is_map)
+
+    def picture(self, title: str, caption: str) -> Picture:
+        """What has been drawn. The page, and not the image, carries the title."""
+        self.ax.set_title("")
+        png = io.BytesIO()
+        with warnings.catch_warnings():
+            # The font may lack a letter of a name, which the page has in full.
+            warnings.filterwarnings("ignore", "Glyph")
+            stamped(self._figure, self._is_synthetic).savefig(
+                png, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None}
+            )
+        source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+        return Picture(source, title, caption, self._is_wide)
 
 
-def maps(result: Assessment) -> list[Picture]:
+def maps(conclusion: Conclusion) -> list[Picture]:
     """The chance of exceeding, the concentration, and how high it may be."""
-    risk, name, found = result.map, result.value, []
-    few = len(risk.attrs["sample_x"]) <= 1000
-    if result.limit is not None:
-        found.append(
-            _picture(
-                result,
-                lambda ax: plot_map(risk, "p_exceed", ax=ax, samples=few, title=""),
-                say(
-                    "Chance that {name} exceeds {limit}",
-                    name=name,
-                    limit=amount(result, result.limit, 10),
-                ),
+    risk, name = conclusion.map, conclusion.name
+    pictures = []
+    if conclusion.limit is not None:
+        panel = _Panel(conclusion, is_map=True)
+        has_few_samples = len(risk.attrs["sample_x"]) <= _MOST_SAMPLES_DRAWN
+        plot_map(risk, "p_exceed", ax=panel.ax, samples=has_few_samples, title="")
+        limit = concentration(conclusion, conclusion.limit, digits=10)
+        pictures.append(
+            panel.picture(
+                say("Chance that {name} exceeds {limit}", name=name, limit=limit),
                 say("The probability that a new sample at each place would be over the limit."),
-                is_map=True,
             )
         )
-    low, high = (
-        float(min(risk["mean"].min(), risk["upper"].min())),
-        float(risk["upper"].quantile(0.995)),
-    )
-    scale: dict[str, Any] = {"log": bool(low > 0 and high > 8 * low), "vmin": low, "vmax": high}
-    for layer, title, caption in (
-        (
-            "mean",
+    texts = {
+        "mean": (
             say("Predicted {name}", name=name),
             say("The expected concentration. Single samples scatter about it."),
         ),
-        (
-            "upper",
+        "upper": (
             say("How high {name} may be", name=name),
             say("One new sample in twenty would be higher than this."),
         ),
-    ):
+    }
+    # Both maps share one colour scale.
+    low = float(min(risk["mean"].min(), risk["upper"].min()))
+    high = float(risk["upper"].quantile(0.995))
+    log = low > 0 and high > 8 * low
+    for layer, (title, caption) in texts.items():
+        panel = _Panel(conclusion, is_map=True)
+        plot_map(risk, layer, ax=panel.ax, samples=False, title="", log=log, vmin=low, vmax=high)
+        pictures.append(panel.picture(title, caption))
+    return pictures
 
-        def draw(ax: Any, layer: str = layer) -> None:
-            plot_map(risk, layer, ax=ax, samples=False, title="", **scale)
 
-        found.append(_picture(result, draw, title, caption, is_map=True))
-    return found
-
-
-def calibration(result: Assessment) -> list[Picture]:
+def calibration(conclusion: Conclusion) -> list[Picture]:
     """Whether the stated uncertainty comes true."""
-    tested = result.validation
-    panels = [
-        (
-            validation.draw_observed,
+    validation = conclusion.best.validation
+    table = validation.table
+    observed, quantiles = _Panel(conclusion), _Panel(conclusion)
+    draw_observed(observed.ax, table, conclusion.name, conclusion.map.attrs.get("unit"))
+    draw_quantiles(quantiles.ax, table)
+    pictures = [
+        observed.picture(
             say("Measured against predicted"),
             say("Each sample was predicted without it. The line is a perfect prediction."),
         ),
-        (
-            validation.draw_quantiles,
+        quantiles.picture(
             say("Reliability of quantiles"),
             say("If the stated uncertainty is right, the curve stays in the grey band."),
         ),
-        (
-            validation.draw_exceedance,
-            say("Reliability of the probabilities"),
-            say("If the probabilities are right, the dots lie on the grey bars."),
-        ),
     ]
-    return [
-        _picture(result, partial(draw, result=tested), title, caption)
-        for draw, title, caption in panels[: 2 + (not np.isnan(tested.brier))]
-    ]
-
-
-def diagnostics(result: Assessment) -> list[Picture]:
-    """The values, and how they vary with distance."""
-    samples, name = result._survey.samples(result.value), result.value
-    values = samples[name].to_numpy(dtype=float)
-    log = bool(values.min() > 0 and values.max() > 10 * values.min())
-    found = [
-        _picture(
-            result,
-            lambda ax: draw_histogram(ax, samples, name, log=log, limit=result.limit),
-            say("The samples"),
-            say("How many samples have each concentration."),
-        )
-    ]
-    with recorded(), contextlib.suppress(SpatialRegError):
-        left = f"log({Name(name)})" if log else str(Name(name))
-        sample = variogram(f"{left} ~ 1", samples[:: 1 + len(samples) // 10_000])
-        found.append(
-            _picture(
-                result,
-                lambda ax: draw_bins(ax, sample._bins, sample._binning, sample.distance_unit, None),
-                say("Variogram of {name}", name=f"log({name})" if log else name),
-                say("Where it rises with distance, near samples are more alike than far ones."),
+    if conclusion.limit is not None and not np.isnan(validation.brier):
+        exceedance = _Panel(conclusion)
+        draw_exceedance(exceedance.ax, table, conclusion.limit)
+        pictures.append(
+            exceedance.picture(
+                say("Reliability of the probabilities"),
+                say("If the probabilities are right, the dots lie on the grey bars."),
             )
         )
-    return found
+    return pictures
 
 
-def precision(result: Assessment) -> Picture:
+def diagnostics(conclusion: Conclusion) -> list[Picture]:
+    """The values, and how they vary with distance if a variogram can be had."""
+    name = conclusion.name
+    samples = conclusion.survey.samples(name)
+    values = numbers_in(samples, name)
+    log = bool(values.min() > 0 and values.max() > 10 * values.min())
+    panel = _Panel(conclusion)
+    draw_histogram(panel.ax, samples, name, log=log, limit=conclusion.limit)
+    pictures = [panel.picture(say("The samples"), say("How many samples have each concentration."))]
+    with recorded(), contextlib.suppress(SpatialRegError):
+        pictures.append(_variogram(conclusion, samples, log))
+    return pictures
+
+
+def _variogram(conclusion: Conclusion, samples: GeoDataFrame, log: bool) -> Picture:
+    name = conclusion.name
+    response = f"log({Name(name)})" if log else str(Name(name))
+    step = 1 + len(samples) // _MOST_VARIOGRAM_SAMPLES
+    sample = variogram(f"{response} ~ 1", samples[::step])
+    panel = _Panel(conclusion)
+    binned = unwrap(sample)
+    draw_bins(panel.ax, variogram_panel(binned.bins, binned.binning, sample.distance_unit, None))
+    return panel.picture(
+        say("Variogram of {name}", name=f"log({name})" if log else name),
+        say("Where it rises with distance, near samples are more alike than far ones."),
+    )
+
+
+def precision(conclusion: Conclusion) -> Picture:
     """The error of the area's mean against the number of samples."""
-    return _picture(
-        result,
-        lambda ax: draw_precision(ax, result.sample_size, result.value),
-        say("Precision of the mean of {name}", name=result.value),
+    panel = _Panel(conclusion)
+    draw_precision(panel.ax, unwrap(conclusion.sample_size).curves_of(conclusion.name))
+    return panel.picture(
+        say("Precision of the mean of {name}", name=conclusion.name),
         say("For a new survey of the whole area."),
     )
 
 
-def next_sites(result: Assessment, sites: Any) -> Picture:
+def next_sites(conclusion: Conclusion, sites: GeoDataFrame) -> Picture:
     """The proposed sites among the present ones."""
-    survey = result._survey
-    return _picture(
-        result,
-        lambda ax: draw_sites(ax, sites, survey.rows[survey.lacking == ""], survey.area.outline),
-        say("The next sites"),
-        say("Check access to each before going."),
-        is_map=True,
-    )
+    survey = conclusion.survey
+    panel = _Panel(conclusion, is_map=True)
+    draw_sites(panel.ax, sites, survey.complete_rows, survey.area.outline)
+    return panel.picture(say("The next sites"), say("Check access to each before going."))
