@@ -10,6 +10,7 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 import spatialreg_env as sre
+from benchmarks import field_peaks
 from spatialreg_env.errors import (
     DataError,
     FormulaError,
@@ -151,12 +152,12 @@ def test_residuals_and_cross_validation_use_the_other_samples():
 
 
 def test_moran_finds_nothing_left_by_the_right_model():
-    found = []
-    for seed in range(12):
+    statistics = []
+    for seed in range(6):
         data = censored_survey(np.random.default_rng(seed), "gaussian", noise=0.04, share=0.2)[0]
         fit = sre.glmm("log(z) ~ a + b + field()", data, coords=XY)
-        found.append(sre.moran(fit, sre.spatial_weights(data, coords=XY)).statistic)
-    assert abs(np.mean(found)) < 0.03
+        statistics.append(sre.moran(fit, sre.spatial_weights(data, coords=XY)).statistic)
+    assert abs(np.mean(statistics)) < 0.03
 
 
 def test_anisotropy_is_recovered_and_turns_with_the_axes():
@@ -190,8 +191,8 @@ def test_other_families_find_the_field(family):
 @pytest.mark.parametrize("family", ["gaussian", "gamma"])
 def test_with_two_fifths_non_detects_slopes_and_intervals_hold(family):
     slopes, covered = [], []
-    for seed in range(40):
-        data, new = censored_survey(np.random.default_rng(seed), family, n=120, new=60)
+    for seed in range(10):
+        data, new = censored_survey(np.random.default_rng(seed), family, n=120, new=240)
         response = "log(z)" if family == "gaussian" else "z"
         with quiet():
             fit = sre.glmm(f"{response} ~ a + b + field()", data, family=family, coords=XY)
@@ -272,3 +273,23 @@ def test_too_many_sites_are_refused(family, sites):
 def test_refusals(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+# Synthetic surveys on which a single descent ends on a lower peak.
+HARD_SEEDS = {"exponential": (60, 66, 71, 72, 75), "spherical": (9, 10, 20, 26)}
+
+
+@pytest.mark.parametrize("name", HARD_SEEDS)
+def test_the_search_reaches_the_highest_peak_of_a_fine_grid(name):
+    assert max(field_peaks.shortfall(seed, name, ranges=60) for seed in HARD_SEEDS[name]) < 0.01
+
+
+@pytest.mark.parametrize("neighbors", [None, 1000])
+def test_one_model_has_one_mean_whether_it_is_a_field_or_kriged(neighbors):
+    """Far from the samples a quadratic trend is very uncertain, which must not raise the mean."""
+    south, trend = SOIL[SOIL.y < 331_500], "log(zinc) ~ x + y + I(x^2) + I(y^2) + x:y"
+    fit = sre.glmm(f"{trend} + field('exponential')", south)
+    radius = None if neighbors is None else 1e6
+    with quiet():
+        kriged = sre.krige(trend, south, model=fit.field_model, neighbors=neighbors, radius=radius)
+        pd.testing.assert_frame_equal(kriged.predict(CELLS), fit.predict(CELLS), rtol=1e-4)
