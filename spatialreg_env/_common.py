@@ -59,7 +59,7 @@ class Facade(Generic[Inner]):
 
 def unwrap(facade: Facade[Inner]) -> Inner:
     """The internal object behind a result that a user has passed back to the package."""
-    return facade._inner
+    return facade._inner  # noqa: SLF001  (this is the one door through a facade)
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -1,6 +1,7 @@
 """The words of reports and their figures, in English or in Spanish."""
 
 import json
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -50,22 +51,29 @@ def figure(value: float, digits: int = 3) -> str:
     >>> figure(0.012345), figure(1234.5), figure(123456, 6).replace("\\u202f", "_")
     ('0.0123', '1230', '123_456')
     """
-    if value != value or abs(value) == float("inf"):
+    if not math.isfinite(value):
         return "–"
     rounded = float(f"{value:.{digits}g}")
     if rounded and not 1e-6 <= abs(rounded) < 1e12:
         return f"{rounded:.{digits}g}"
-    text = f"{rounded:{',' * (abs(rounded) >= 1e4)}.{digits + 6}f}"
+    if abs(rounded) >= 1e4:
+        return f"{rounded:,.15g}".replace(",", "\u202f")
     if abs(rounded) >= 1:
-        text = f"{rounded:{',' * (abs(rounded) >= 1e4)}.15g}"
-    return (text.rstrip("0").rstrip(".") if "." in text else text).replace(",", "\u202f")
+        return f"{rounded:.15g}"
+    return f"{rounded:.{digits + 6}f}".rstrip("0").rstrip(".")
 
 
 def percent(share: float) -> str:
     """A share that is never rounded to nothing or to everything."""
-    if share != share:
+    if math.isnan(share):
         return "–"
     size = abs(share)
-    amount = f"{100 * share:.{int(0 < size < 0.095 or 0.99 < size < 1)}f}"
-    amount = "<0.1" if 0 < share < 0.0005 else ">99.9" if 0.9995 <= share < 1 else amount
+    if 0 < share < 0.0005:
+        amount = "<0.1"
+    elif 0.9995 <= share < 1:
+        amount = ">99.9"
+    elif 0 < size < 0.095 or 0.99 < size < 1:
+        amount = f"{100 * share:.1f}"
+    else:
+        amount = f"{100 * share:.0f}"
     return f"{amount}\u202f%"

@@ -5,16 +5,21 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
 from spatialreg_env.errors import OptionError, SpatialRegWarning, whole_number
 
+if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
+# The text and the class of each warning.
+Warned: TypeAlias = list[tuple[str, type[Warning]]]
 Result = TypeVar("Result")
 Part = TypeVar("Part")
 
@@ -38,7 +43,7 @@ def workers(n_jobs: int | None) -> int:
 
 
 def run_jobs(
-    work: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], n_jobs: int | None
+    work: Callable[..., Result], jobs: Iterable[tuple[object, ...]], n_jobs: int | None
 ) -> Iterator[Result]:
     """`work(*job)` for each job, in order. Warnings are given here, wherever the job ran."""
     from joblib import Parallel, delayed
@@ -47,21 +52,21 @@ def run_jobs(
         yield from (work(*job) for job in jobs)
         return
     parallel = Parallel(None if n_jobs is None else int(n_jobs), return_as="generator")
-    for result, said in parallel(delayed(_on_worker)(work, job) for job in jobs):
-        for message, category in said:
+    for result, warned in parallel(delayed(_on_worker)(work, job) for job in jobs):
+        for message, category in warned:
             warnings.warn(message, category, stacklevel=2)
         yield result
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """A context in which BLAS does not crowd other workers, and rounds alike in any process."""
     return _thread_pools().limit(limits=1)
 
@@ -72,9 +77,8 @@ def scipy_threads_only() -> Iterator[None]:
     and halve the speed.
     """
     pools = _thread_pools()
-    files = [
-        own["filepath"] for own in pools.info() if "numpy" in Path(own["filepath"]).parent.name
-    ]
+    libraries = [pool["filepath"] for pool in pools.info()]
+    files = [library for library in libraries if "numpy" in Path(library).parent.name]
     with _limiting() as is_ours, pools.select(filepath=files if is_ours else []).limit(limits=1):
         yield
 
@@ -99,7 +103,7 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterato
     first = list(islice(parts, 3))
     parts = chain(first, parts)
     pools = _thread_pools().select(user_api="blas").info() if len(first) > 2 else []
-    threads = min([own["num_threads"] for own in pools], default=1)
+    threads = min([pool["num_threads"] for pool in pools], default=1)
     if threads < 2:
         yield from map(work, parts)
         return
@@ -119,19 +123,19 @@ def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterato
                 ahead.append(pool.submit(as_here, part))
                 if len(ahead) > 16:
                     yield ahead.popleft().result()
-            yield from (own.result() for own in ahead)
+            yield from (future.result() for future in ahead)
 
 
 @contextmanager
-def recorded() -> Iterator[list[tuple[str, type[Warning]]]]:
+def recorded() -> Iterator[Warned]:
     """Holds back warnings. When it ends, the list has each of them once."""
-    said: list[tuple[str, type[Warning]]] = []
+    warned: Warned = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpatialRegWarning)
         try:
-            yield said
+            yield warned
         finally:
-            said += dict.fromkeys((str(own.message), own.category) for own in caught)
+            warned += dict.fromkeys((str(warning.message), warning.category) for warning in caught)
 
 
 @contextmanager
@@ -145,7 +149,7 @@ def in_turn() -> Iterator[None]:
             _HERE.in_job = before
 
 
-def _on_worker(work: Callable[..., Result], job: tuple[Any, ...]) -> tuple[Result, list[Any]]:
-    with in_turn(), one_thread(), recorded() as said:
+def _on_worker(work: Callable[..., Result], job: tuple[object, ...]) -> tuple[Result, Warned]:
+    with in_turn(), one_thread(), recorded() as warned:
         result = work(*job)
-    return result, said
+    return result, warned

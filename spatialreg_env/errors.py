@@ -1,14 +1,13 @@
 """Exceptions, warnings and their wording. Each names the cause and the way out."""
 
+import inspect
 import math
 import os
-import sys
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from itertools import islice
 from numbers import Real
-from types import FrameType
 
 
 class SpatialRegError(Exception):
@@ -58,7 +57,7 @@ class PredictionWarning(SpatialRegWarning):
 def warn(message: str, category: type[SpatialRegWarning]) -> None:
     """Warn, pointing at the first line outside this package."""
     package = os.path.dirname(__file__) + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1

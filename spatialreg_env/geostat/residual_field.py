@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -52,13 +51,6 @@ class ResidualField(ABC):
     @abstractmethod
     def innovations(self) -> Array:
         """What trend and field leave unexplained of each sample, standardised."""
-
-    @property
-    def task(self) -> Any:  # COMPAT
-        return self.problem.layout
-
-    def left_out(self, groups: Array) -> Any:  # COMPAT
-        return self.of_residuals.left_out(groups)
 
     def _responses(self, offset: Array) -> Responses:
         fit = self.problem.fit

@@ -35,9 +35,6 @@ class BinnedVariogram:
 class SampleVariogram(Facade[BinnedVariogram], Printable):
     """Half the mean squared difference between samples, by the distance between them."""
 
-    _bins = property(lambda self: self._inner.bins)  # COMPAT
-    _binning = property(lambda self: self._inner.binning)  # COMPAT
-
     @property
     def label(self) -> str:
         """What it is the variogram of."""

@@ -146,12 +146,3 @@ def _allow_for_replicates(model: VariogramModel, problem: KrigingProblem) -> Var
         return model
     taken_from_sill = least - model.nugget if KERNELS[model.name].bounded else 0.0
     return replace(model, nugget=least, psill=max(model.psill - taken_from_sill, 0.0))
-
-
-scores_of_left_out = scores  # COMPAT
-
-
-def scores(*parts):  # type: ignore  # noqa  # COMPAT
-    from spatialreg_env.gp.process import LeftOut
-
-    return scores_of_left_out(*parts) if len(parts) < 3 else scores_of_left_out(LeftOut(*parts[:3]))

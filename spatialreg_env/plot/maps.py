@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import shapely
 import xarray as xr
 from matplotlib import colors, patheffects, pyplot, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.transforms import offset_copy
+from pyproj import CRS
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
@@ -29,20 +32,22 @@ from spatialreg_env.plot.style import (
 from spatialreg_env.plot.targets import bounds_of, draw_targets, path_of
 from spatialreg_env.space.crs import linear_unit, read_crs, reproject
 
-_HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
+_HALO: list[patheffects.AbstractPathEffect] = [
+    patheffects.withStroke(linewidth=2.8, foreground="white")
+]
 
 
 def plot_map(
     dataset: xr.Dataset,
     variable: str = "mean",
     *,
-    ax: Any = None,
+    ax: Axes | None = None,
     title: str | None = None,
     unit: str | None = None,
     log: bool = False,
     vmin: float | None = None,
     vmax: float | None = None,
-    cmap: Any = None,
+    cmap: str | colors.Colormap | None = None,
     samples: bool = True,
 ) -> Figure:
     """Draw one layer of the result of `predict_map`, with the samples and the limit's contour.
@@ -65,24 +70,22 @@ def plot_map(
             ".isel()."
         )
     if ax is None:
-        ax = pyplot.figure(
-            figsize=(6.8, 4.5 * tallness(dataset) + 1.4), layout="compressed"
-        ).add_subplot()
+        height = 4.5 * tallness(dataset) + 1.4
+        ax = pyplot.figure(figsize=(6.8, height), layout="compressed").add_subplot()
     unit = unit or dataset.attrs.get("unit")
     norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
     image, handles = _draw(ax, dataset, variable, norm, cmap, unit, samples)
     _colour_bar(ax, image, values, _bar_label(dataset, variable, unit), log)
     heading = dataset[variable].attrs.get("long_name", variable)
     if "time" in dataset.coords:
-        heading += f", {dataset['time'].expand_dims('when').to_pandas().iloc[0]}".removesuffix(
-            " 00:00:00"
-        )
+        time = dataset["time"].expand_dims("when").to_pandas().iloc[0]
+        heading += f", {time}".removesuffix(" 00:00:00")
     if variable == "p_exceed" and "limit" in dataset.attrs and "unit" not in dataset.attrs and unit:
         heading += f" {unit}"
     ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
     if handles:
         legend_below(ax, handles)
-    return stamped(ax.get_figure(), "synthetic" in dataset.attrs)
+    return stamped(_figure_of(ax), "synthetic" in dataset.attrs)
 
 
 def plot_panels(
@@ -93,7 +96,7 @@ def plot_panels(
     log: bool = False,
     vmin: float | None = None,
     vmax: float | None = None,
-    cmap: Any = None,
+    cmap: str | colors.Colormap | None = None,
     samples: bool = True,
 ) -> Figure:
     """Draw one layer of several maps, given by name, on one colour scale. Options are
@@ -115,7 +118,7 @@ def plot_panels(
     norm.autoscale_None(values[np.isfinite(values)])
     figure, axes = panels(len(datasets), size=(3.9, 3.0 * tallness(first) + 0.9))
     shared = len(kinds) == 1 and len({d.attrs.get("limit") for d in datasets.values()}) == 1
-    entries: dict[str, Any] = {}
+    entries: dict[object, Artist] = {}
     for ax, (name, dataset) in zip(axes, datasets.items(), strict=True):
         image, handles = _draw(
             ax, dataset, variable, norm, cmap, dataset.attrs.get("unit"), samples, shared
@@ -127,15 +130,13 @@ def plot_panels(
     _colour_bar(axes, image, values, _bar_label(first, variable, first.attrs.get("unit")), log)
     synthetic = any("synthetic" in dataset.attrs for dataset in datasets.values())
     if entries:
-        heading: dict[str, Any] = (
-            {"title": SYNTHETIC, "title_fontproperties": {"weight": "bold"}} if synthetic else {}
-        )
         legend = figure.legend(
             handles=list(entries.values()),
             loc="outside lower center",
             ncols=3,
             frameon=False,
-            **heading,
+            title=SYNTHETIC if synthetic else None,
+            title_fontproperties={"weight": "bold"},
         )
         legend.get_title().set_color(ALERT)
     figure.suptitle(plain(title or " "))
@@ -167,37 +168,40 @@ def tallness(dataset: xr.Dataset) -> float:
 
 
 def _bar_label(dataset: xr.Dataset, variable: str, unit: str | None) -> str:
-    return (
-        say("Probability")
-        if variable == "p_exceed"
-        else with_unit(dataset.attrs.get("quantity", variable), unit)
-    )
+    if variable == "p_exceed":
+        return say("Probability")
+    return with_unit(dataset.attrs.get("quantity", variable), unit)
+
+
+def _figure_of(ax: Axes) -> Figure:
+    """The whole figure, also where the axes are in a subfigure."""
+    return ax.figure.figure
 
 
 def _draw(
-    ax: Any,
+    ax: Axes,
     dataset: xr.Dataset,
     variable: str,
-    norm: Any,
-    cmap: Any,
+    norm: colors.Normalize,
+    cmap: str | colors.Colormap | None,
     unit: str | None,
     samples: bool,
     names_limit: bool = True,
-) -> tuple[Any, list[Any]]:
+) -> tuple[ScalarMappable, list[Artist]]:
     """The coloured layer, and what belongs in the legend."""
-    (west, south, east, north), limit = bounds_of(dataset), dataset.attrs.get("limit")
-    threshold = (
-        None
-        if limit is None
-        else f"{limit:g}" + f" {unit}" * bool(unit)
-        if names_limit
-        else "limit"
-    )
+    west, south, east, north = bounds_of(dataset)
+    limit = dataset.attrs.get("limit")
+    if limit is None:
+        threshold = None
+    elif names_limit:
+        threshold = f"{limit:g} {unit}" if unit else f"{limit:g}"
+    else:
+        threshold = "limit"
     cmap = cmap or {"p_exceed": "cividis", "se": "magma", "sd": "magma"}.get(variable, "viridis")
     if "x" not in dataset.dims:
-        found = draw_targets(ax, dataset, variable, norm, cmap)
+        layer, handles = draw_targets(ax, dataset, variable, norm, cmap)
         label_axes(ax, read_crs(dataset.attrs.get("crs")))
-        return found
+        return layer, handles
     image = ax.imshow(
         dataset[variable].to_numpy(),
         extent=(west, east, south, north),
@@ -222,7 +226,7 @@ def _draw(
 
 def _norm(
     values: Array, is_probability: bool, log: bool, vmin: float | None, vmax: float | None
-) -> Any:
+) -> colors.Normalize:
     if log:
         if (values <= 0).any() or (vmin is not None and vmin <= 0):
             raise OptionError(
@@ -234,17 +238,21 @@ def _norm(
     return colors.Normalize(vmin, vmax)
 
 
-def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> None:
-    below, above = np.nanmin(values) < image.norm.vmin, np.nanmax(values) > image.norm.vmax
-    extend = ["neither", "min", "max", "both"][int(below) + 2 * int(above)]
-    place = (
-        {"ax": ax, "shrink": 0.6}
-        if isinstance(ax, list)
-        else {"cax": ax.inset_axes([1.04, 0.1, 0.04, 0.8])}
-    )
-    bar = image.get_figure().colorbar(image, label=label, extend=extend, **place)
+def _colour_bar(
+    ax: Axes | list[Axes], image: ScalarMappable, values: Array, label: str, log: bool
+) -> None:
+    low, high = image.get_clim()
+    if np.nanmin(values) < low:
+        extend = "both" if np.nanmax(values) > high else "min"
+    else:
+        extend = "max" if np.nanmax(values) > high else "neither"
+    if isinstance(ax, list):
+        bar = ax[0].figure.colorbar(image, label=label, extend=extend, ax=ax, shrink=0.6)
+    else:
+        beside = ax.inset_axes((1.04, 0.1, 0.04, 0.8))
+        bar = ax.figure.colorbar(image, label=label, extend=extend, cax=beside)
     if log:
-        span = image.norm.vmax / image.norm.vmin
+        span = high / low
         steps = (1, 1.5, 2, 3, 5, 7) if span < 40 else (1, 2, 5) if span < 1e3 else (1,)
         bar.ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
         bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
@@ -252,18 +260,20 @@ def _colour_bar(ax: Any, image: Any, values: Array, label: str, log: bool) -> No
 
 
 def draw_outline(
-    ax: Any, boundary: str | None, to_map: Callable[[Array], Array]
+    ax: Axes, boundary: str | None, to_map: Callable[[Array], Array]
 ) -> PathPatch | None:
     """The boundary as a line, and as a patch that others can be clipped to."""
     if boundary is None:
         return None
     path = path_of(shapely.transform(shapely.from_wkt(boundary), to_map))
-    return ax.add_patch(PathPatch(path, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=2))
+    outline = PathPatch(path, facecolor="none", edgecolor=INK, linewidth=0.6, zorder=2)
+    ax.add_patch(outline)
+    return outline
 
 
 def _contour(
-    ax: Any, dataset: xr.Dataset, variable: str, threshold: str | None, outline: PathPatch | None
-) -> list[Line2D]:
+    ax: Axes, dataset: xr.Dataset, variable: str, threshold: str | None, outline: PathPatch | None
+) -> list[Artist]:
     if threshold is None:
         return []
     if variable == "p_exceed":
@@ -289,23 +299,18 @@ def _contour(
 
 
 def _samples(
-    ax: Any, attrs: dict[Any, Any], threshold: str | None, to_map: Callable[[Array], Array]
-) -> list[Any]:
+    ax: Axes, attrs: Mapping, threshold: str | None, to_map: Callable[[Array], Array]
+) -> list[Artist]:
     x, y, value = (np.atleast_1d(attrs[f"sample_{key}"]) for key in ("x", "y", "value"))
     x, y = to_map(np.column_stack([x, y])).T
     hidden = np.broadcast_to(attrs.get("sample_censored", 0), len(x)) == 1
     over = ~hidden & (value > attrs.get("limit", np.inf))
     size = float(np.clip(3000 / len(np.unique(x + 1j * y)), 1.5, 16))
+    sample = say("Sample")
     kinds = [
-        (hidden, "v", "white", INK, say("Non-detect")),
-        (
-            ~over & ~hidden,
-            "o",
-            "white",
-            INK,
-            say("Sample") + f" ≤ {threshold}" * (threshold is not None),
-        ),
-        (over, "^", ALERT, INK, say("Sample") + f" > {threshold}"),
+        (hidden, "v", "white", say("Non-detect")),
+        (~over & ~hidden, "o", "white", sample if threshold is None else f"{sample} ≤ {threshold}"),
+        (over, "^", ALERT, f"{sample} > {threshold}"),
     ]
     return [
         ax.scatter(
@@ -314,17 +319,17 @@ def _samples(
             size * (1.6 if marker in "^v" else 1),
             face,
             marker=marker,
-            edgecolors=edge,
+            edgecolors=INK,
             linewidths=size / 30,
             label=plain(label),
             zorder=4,
         )
-        for rows, marker, face, edge, label in kinds
+        for rows, marker, face, label in kinds
         if rows.any()
     ]
 
 
-def label_axes(ax: Any, crs: Any) -> None:
+def label_axes(ax: Axes, crs: CRS | None) -> None:
     """Name the axes of a map after its CRS, and keep distances true."""
     if crs is not None and crs.is_geographic:
         ax.set(xlabel=with_unit(say("Longitude"), "°"), ylabel=with_unit(say("Latitude"), "°"))
@@ -333,14 +338,14 @@ def label_axes(ax: Any, crs: Any) -> None:
         names = ("x", "y") if crs is None else (say("Easting"), say("Northing"))
         unit = None if crs is None else linear_unit(crs)
         code = None if crs is None else crs.to_epsg()
-        ax.set(xlabel=with_unit(names[0], unit) + f", EPSG:{code}" * bool(code), aspect="equal")
-        ax.set(ylabel=with_unit(names[1], unit))
+        east, north = (with_unit(name, unit) for name in names)
+        ax.set(xlabel=f"{east}, EPSG:{code}" if code else east, ylabel=north, aspect="equal")
     whole_coordinates(ax)
 
 
-def legend_below(ax: Any, handles: list[Any]) -> None:
+def legend_below(ax: Axes, handles: list[Artist]) -> None:
     """Beneath the axis label, where it covers no part of the map."""
-    below = offset_copy(ax.transAxes, ax.get_figure(), y=-34, units="points")
+    below = offset_copy(ax.transAxes, _figure_of(ax), y=-34, units="points")
     ax.legend(
         handles=handles,
         loc="upper center",

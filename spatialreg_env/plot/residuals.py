@@ -31,13 +31,6 @@ class SampleResiduals:
     sites: Sites | None
 
 
-def plot_residuals(fit: object) -> Figure:  # COMPAT
-    """Use `draw_residuals`."""
-    from spatialreg_env.regression.residuals_figure import draw_residuals
-
-    return draw_residuals(fit)  # type: ignore[arg-type]
-
-
 def plot_sample_residuals(
     samples: SampleResiduals, *, title: str, fitted_label: str, is_synthetic: bool
 ) -> Figure:

@@ -46,9 +46,8 @@ def plot_sample_size(contaminants: Sequence[ErrorCurves], *, is_synthetic: bool)
     return stamped(figure, is_synthetic)
 
 
-def draw_precision(ax: Axes, curves: ErrorCurves, name: str = "") -> None:  # COMPAT: name
+def draw_precision(ax: Axes, curves: ErrorCurves) -> None:
     """Draw the half-width of the mean's interval, as a percentage of the mean."""
-    curves = curves._inner.curves_of(name) if name else curves  # type: ignore  # COMPAT
     goals = {"mean_random": (INK, say("At random")), "mean_spread": (ACCENT, say("Evenly spread"))}
     _draw_curves(ax, curves, goals, factor=100)
     ax.set_title(plain(f"Mean of {curves.name}"))

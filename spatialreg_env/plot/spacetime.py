@@ -90,12 +90,12 @@ def _surface(table: pd.DataFrame, model: Semivariance | None, labels: tuple[str,
     figure, axes = panels(len(surfaces), size=(4.8, 3.8))
     levels = np.linspace(0, max(gamma.max() for gamma in surfaces.values()), 13)
     # Scaled, since the triangles would otherwise be slivers.
-    mesh = tri.Triangulation(
-        *(table[name] / table[name].max() for name in ("distance", "time_lag"))
-    ).triangles
+    distance, time_lag = table["distance"], table["time_lag"]
+    triangles = tri.Triangulation(distance / distance.max(), time_lag / time_lag.max()).triangles
+    mesh = tri.Triangulation(distance, time_lag, triangles)
     for ax, (title, gamma) in zip(axes, surfaces.items(), strict=True):
-        image = ax.tricontourf(table["distance"], table["time_lag"], mesh, gamma, levels)
-        ax.scatter(table["distance"], table["time_lag"], 3, "white", clip_on=False)
+        image = ax.tricontourf(mesh, gamma, levels=levels)
+        ax.scatter(distance, time_lag, 3, "white", clip_on=False)
         ax.set(xlabel=labels[0], ylabel=labels[1], title=title)
         ax.locator_params(axis="x", nbins=5)
     figure.colorbar(image, ax=axes, label="Semivariance", format="{x:.3g}")

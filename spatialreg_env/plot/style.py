@@ -1,11 +1,12 @@
 """What all figures share."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib import pyplot, ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from spatialreg_env._language import say
 
@@ -27,7 +28,7 @@ def with_unit(name: object, unit: str | None) -> str:
 
 def panels(
     count: int, *, across: int = 3, size: tuple[float, float] = (4.0, 3.3), exact: bool = False
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes in rows of `across`, or of fewer unless `exact`."""
     across = across if exact else 2 if count == 4 else min(count, across)
     down = math.ceil(count / across)
@@ -47,17 +48,30 @@ def stamped(figure: Figure, synthetic: bool) -> Figure:
     return figure
 
 
-def dots(ax: Any, x: Any, y: Any, hidden: Any = None, label: str | None = None) -> None:
+def dots(
+    ax: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    hidden: ArrayLike | None = None,
+    label: str | None = None,
+) -> None:
     """Data points that stay readable, and light in a PDF, when there are many. `hidden` marks
     non-detects.
     """
+    x, y = np.asarray(x), np.asarray(y)
     many = len(x) > 2000
     if hidden is not None and np.any(hidden):
-        x, y, hidden = np.asarray(x), np.asarray(y), np.asarray(hidden, dtype=bool)
-        look = {"facecolors": "none", "edgecolors": ALERT, "lw": 0.6, "rasterized": many}
-        label = label or say("Non-detect, at its limit")
+        hidden = np.asarray(hidden, dtype=bool)
         marks = ax.scatter(
-            x[hidden], y[hidden], s=5 if many else 18, marker="v", label=label, **look
+            x[hidden],
+            y[hidden],
+            s=5 if many else 18,
+            marker="v",
+            label=label or say("Non-detect, at its limit"),
+            facecolors="none",
+            edgecolors=ALERT,
+            lw=0.6,
+            rasterized=many,
         )
         ax.legend(handles=[marks], fontsize=8, handletextpad=0.1, framealpha=0.6)
         x, y = x[~hidden], y[~hidden]
@@ -66,7 +80,7 @@ def dots(ax: Any, x: Any, y: Any, hidden: Any = None, label: str | None = None) 
     )
 
 
-def log_axes(ax: Any, which: str) -> None:
+def log_axes(ax: Axes, which: str) -> None:
     """Logarithmic axes with plain numbers."""
     for name in which:
         ax.set(**{f"{name}scale": "log"})
@@ -77,7 +91,7 @@ def log_axes(ax: Any, which: str) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def whole_coordinates(ax: Any) -> None:
+def whole_coordinates(ax: Axes) -> None:
     """Coordinates in full, without an offset, and few enough not to collide."""
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=5, steps=[1, 2, 5, 10])

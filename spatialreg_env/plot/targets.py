@@ -1,11 +1,12 @@
 """One step of a network at zones or points, as a map."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import Colormap, Normalize
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from shapely.geometry.polygon import orient
@@ -13,11 +14,13 @@ from shapely.geometry.polygon import orient
 from spatialreg_env.plot.style import INK
 
 
-def path_of(shape: Any) -> Path:
+def path_of(shape: shapely.Geometry) -> Path:
     """The polygons of a shape, with their holes."""
-    polygons = [orient(own) for own in shapely.get_parts(shapely.get_parts(shape)) if own.area > 0]
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    polygons = [orient(part) for part in parts if part.area > 0]
     rings = [ring for polygon in polygons for ring in (polygon.exterior, *polygon.interiors)]
-    return Path.make_compound_path(*(Path(np.asarray(r.coords)[:, :2], closed=True) for r in rings))
+    paths = [Path(np.asarray(ring.coords)[:, :2], closed=True) for ring in rings]
+    return Path.make_compound_path(*paths)
 
 
 def bounds_of(dataset: xr.Dataset) -> tuple[float, ...]:
@@ -32,29 +35,28 @@ def bounds_of(dataset: xr.Dataset) -> tuple[float, ...]:
 
 
 def draw_targets(
-    ax: Any, dataset: xr.Dataset, variable: str, norm: Any, cmap: Any
-) -> tuple[Any, list[Any]]:
+    ax: Axes, dataset: xr.Dataset, variable: str, norm: Normalize, cmap: str | Colormap
+) -> tuple[PathCollection, list[Artist]]:
     """The coloured layer, and what belongs in the legend. Zones far from any station are
     hatched.
     """
     values = dataset[variable].to_numpy()
     if "outline" not in dataset.coords:
-        return ax.scatter(
+        points = ax.scatter(
             dataset["x"], dataset["y"], 30, values, norm=norm, cmap=cmap, edgecolors=INK, lw=0.4
-        ), []
-    paths = list(map(path_of, shapely.from_wkt(dataset["outline"].to_numpy())))
-    image = ax.add_collection(
-        PathCollection(
-            paths, array=values, norm=norm, cmap=cmap, edgecolors="white", linewidths=0.3
         )
+        return points, []
+    paths = [path_of(shape) for shape in shapely.from_wkt(dataset["outline"].to_numpy())]
+    zones = PathCollection(
+        paths, array=values, norm=norm, cmap=cmap, edgecolors="white", linewidths=0.3
     )
-    far = [paths[i] for i in np.flatnonzero(dataset["far"])] if "far" in dataset else []
-    veil: dict[str, Any] = {
-        "facecolor": (1, 1, 1, 0.6),
-        "edgecolor": "#7b8794",
-        "hatch": "////",
-        "lw": 0,
-    }
-    ax.add_collection(PathCollection(far, **veil))
+    ax.add_collection(zones)
     ax.autoscale_view()
-    return image, [Patch(label="Far from any station", **veil)] * bool(far)
+    if "far" not in dataset or not dataset["far"].any():
+        return zones, []
+    far = PathCollection([paths[zone] for zone in np.flatnonzero(dataset["far"])])
+    entry = Patch(label="Far from any station")
+    for veil in (far, entry):
+        veil.set(facecolor=(1, 1, 1, 0.6), edgecolor="#7b8794", hatch="////", linewidth=0)
+    ax.add_collection(far)
+    return zones, [entry]

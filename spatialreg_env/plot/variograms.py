@@ -32,11 +32,8 @@ class VariogramPanel(NamedTuple):
     distance_unit: str | None
 
 
-def draw_bins(ax: Axes, panel: VariogramPanel, *old: object) -> None:
+def draw_bins(ax: Axes, panel: VariogramPanel) -> None:
     """Bins as dots whose area shows their number of pairs; a colour and a sign per direction."""
-    if old:  # COMPAT
-        module = __import__("spatialreg_env.geostat.figures", fromlist=[""])
-        panel = module.variogram_panel(panel, *old)
     most_pairs = max(series.pairs.max(initial=0) for series in panel.series)
     for position, series in enumerate(panel.series):
         if series.direction is None:

@@ -114,7 +114,7 @@ class LinearPredictor:
             eta=matrix.dot(posterior.coef),
             estimation_variance=posterior.variance(matrix),
             latent_variance=np.zeros(len(block.rows)),
-            drift=matrix.dot(posterior.skew),
+            drift=matrix.dot(posterior.coef_mean_minus_mode),
         )
 
     def _relative_covariance(self, matrix: ModelMatrix, targets: Targets) -> Array:

@@ -82,7 +82,7 @@ class RegressionModel(LikelihoodModel):
         covariance = self.posterior.solution.fixed_covariance
         if covariance is None:
             at_known_scale = self.posterior.factor.dense_inverse[:size, :size]
-            sensitivity = self.posterior.swing[:size]
+            sensitivity = self.posterior.scale_sensitivity[:size]
             covariance = self.scale * (at_known_scale + np.outer(sensitivity, sensitivity))
         if self.spec.is_quasi and self.spec.kind == "GLMM":
             # The working model's scale is an ML estimate; nlme's tables correct it like this.

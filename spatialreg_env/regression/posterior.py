@@ -74,9 +74,6 @@ class Posterior:
         """`mean_minus_mode` for the coefficients of the model matrix."""
         return self.solution.prior.coefficients(self.mean_minus_mode)
 
-    swing = property(lambda self: self.scale_sensitivity)  # COMPAT
-    skew = property(lambda self: self.coef_mean_minus_mode)  # COMPAT
-
     def variance(self, matrix: ModelMatrix) -> Array:
         """Var(cᵀ·coef) ÷ φ for each row c."""
         given_scale = self.factor.row_quadratics(self.solution.prior.matrix(matrix))

@@ -1,7 +1,5 @@
 """The kinds of residual, for measured values and for non-detects."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -10,11 +8,6 @@ from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import inverse_mills, log_below
 from spatialreg_env.regression.linear_predictor import LinearPredictor
 from spatialreg_env.regression.response import Response
-
-
-def residuals_of(fit: Any, kind: str) -> Array:  # COMPAT
-    """Use `fit.residual_values`."""
-    return fit.residual_values(kind)
 
 
 def compute_residuals(predictor: LinearPredictor, kind: str, seed: int | None) -> Array:

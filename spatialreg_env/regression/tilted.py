@@ -28,7 +28,7 @@ class Tilted(NamedTuple):
     precision: Array
 
 
-def tilt(
+def tilted_moments(
     family: Family, y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
 ) -> Tilted:
     """The tilted moments when η has this `mean` and `variance`. Every η must suit the link."""

@@ -25,7 +25,6 @@ from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.sampling.curves import SIZES, TrialGrids, half_width, size_for
 from spatialreg_env.sampling.effective_size import effective_sample_size
 from spatialreg_env.sampling.size_result import GOAL_LABELS, SampleSize, SizeEstimates
-from spatialreg_env.sampling.size_result import PROMISE as PROMISE  # COMPAT
 from spatialreg_env.space.crs import CRSLike, metres_per_unit
 from spatialreg_env.space.geometry import without_z
 from spatialreg_env.space.outlines import reproject_shapes

@@ -86,8 +86,6 @@ class SampleSize(Facade[SizeEstimates], Printable):
         """By contaminant, the samples that reach each stated target, or NaN if none do."""
         return self._inner.needed.copy()
 
-    _targets = property(lambda self: self._inner.targets)  # COMPAT
-
     def plot(self) -> "Figure":
         """Draw the curves, with the targets."""
         from spatialreg_env.plot.sampling import plot_sample_size

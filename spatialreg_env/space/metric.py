@@ -86,8 +86,6 @@ class LocalFrame:
             return self.plane(xy)
         return self._east_north_up(xy) / metres_per_unit(self.crs)
 
-    metres = lengths  # COMPAT
-
     def plane(self, xy: Array) -> Array:
         """Stereographic east and north, which keep circles, and so Delaunay triangles."""
         local = self._east_north_up(xy)

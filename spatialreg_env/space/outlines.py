@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import geopandas
 import numpy as np
 import pyproj
 import shapely
@@ -91,8 +90,3 @@ def _in_short_pieces(shapes: Array, crs: pyproj.CRS) -> Array:
     if crs.is_geographic:
         return shapely.segmentize(shapes, _PIECE_IN_DEGREES / degrees_per_unit(crs))
     return shapely.segmentize(shapes, _PIECE_IN_METRES / metres_per_unit(crs))
-
-
-def projected(shapes: geopandas.GeoSeries) -> geopandas.GeoSeries:  # COMPAT
-    moved, crs = in_true_lengths(np.asarray(shapes.array), shapes.crs)
-    return geopandas.GeoSeries(moved, crs=crs)

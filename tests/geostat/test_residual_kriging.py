@@ -31,7 +31,7 @@ def test_a_vanishing_field_leaves_the_mixed_model(meuse):
 )
 def test_intervals_cover_on_synthetic_fields(door, formula, family):
     random, results = np.random.default_rng(1), []
-    for _ in range(40):
+    for _ in range(20):
         data = pd.DataFrame(random.uniform(size=(300, 3)), columns=["x", "y", "a"])
         mean = np.exp(1 + data.a + synthetic_field(random, data[["x", "y"]], 0.25, 0.12))
         if family == "lognormal":

@@ -32,9 +32,6 @@ class CarGraph:
         return sparse.csr_array(sparse.diags_array(self.diagonal) - rho * self.links)
 
 
-Network = CarGraph  # COMPAT
-
-
 @runtime_checkable
 class CarWeights(Protocol):
     """What this term needs of spatial weights, which are defined in a later layer."""

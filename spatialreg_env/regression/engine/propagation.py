@@ -22,7 +22,7 @@ from spatialreg_env.regression.engine.inner import Mode, find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Prior
 from spatialreg_env.regression.engine.start import first_eta, without_high_limits
-from spatialreg_env.regression.tilted import Tilted, tilt
+from spatialreg_env.regression.tilted import Tilted, tilted_moments
 
 _MOST_SWEEPS = 200
 _SETTLED = 1e-8
@@ -180,7 +180,7 @@ def _sweep(
     least = 1e-10 * scale / information
     variance = np.maximum(scale * leverage / np.maximum(from_others, 1e-8), least)
     mean = eta - variance * current.score_at(eta) / scale
-    tilted = tilt(deviance.family, deviance.y, censored, dispersion, mean, variance)
+    tilted = tilted_moments(deviance.family, deviance.y, censored, dispersion, mean, variance)
     if not np.isfinite(tilted).all():
         return None
     return Propagation(mode, current, tilted, mean, variance, leverage)
@@ -221,7 +221,7 @@ class Propagated(Criterion):
 
         def true_log_mass(log_scale_change: float) -> float:
             dispersion = scale * np.exp(log_scale_change) / loss.weights
-            moved = tilt(loss.family, loss.y, self.censored, dispersion, mean, variance)
+            moved = tilted_moments(loss.family, loss.y, self.censored, dispersion, mean, variance)
             return float(moved.log_mass.sum())
 
         edf = quadratics.weights @ leverage - (free - held)
