@@ -1,1 +1,11 @@
-"""Files as laboratories and agencies save them, read into tables with places."""
+"""Files as laboratories and agencies save them, read into tables with places.
+
+A file is read in stages, and each has its modules:
+
+1. `sources` opens it, with `delimited` and `formats`, and gives sheets of cells.
+2. `layout` finds the table on a sheet, with `headers` and `labelled_rows`.
+3. `columns` turns text into numbers, using what `cells` says about each cell.
+4. `coordinates`, `measurements` and `times` give the columns their meaning.
+
+`samples` and `series` are the two entry points that put those stages together.
+"""

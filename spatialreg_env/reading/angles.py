@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.names import words
 
 _NEGATIVE = {"lon": {"w", "o", "west", "oeste"}, "lat": {"s", "south", "sur"}}
@@ -19,7 +19,9 @@ _ANGLE = re.compile(
 )
 
 
-def completed(columns: Columns, name: str, axis: str, degrees: Array, has_side: Array) -> Array:
+def completed(
+    columns: ColumnReader, name: str, axis: str, degrees: Array, has_side: Array
+) -> Array:
     """With the minutes, seconds and hemisphere of the columns that follow, or of the header."""
     table, names = columns.table, list(columns.table.columns)
     following = names[names.index(name) + 1 :]

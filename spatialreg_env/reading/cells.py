@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from enum import IntEnum
 from typing import NamedTuple
@@ -12,7 +13,11 @@ from spatialreg_env.reading.names import is_unit
 
 
 class Kind(IntEnum):
-    """`UNDETECTED` and `UNQUANTIFIED` are non-detects whose limit is stated elsewhere."""
+    """What a cell holds. The kinds between `MISSING` and `TEXT` are results of a measurement.
+
+    `BELOW` and `ABOVE` come with their limit, as in '<0.5'. `UNDETECTED` and `UNQUANTIFIED` are
+    non-detects whose limit is stated elsewhere, as in 'ND' and '<LOQ'.
+    """
 
     MISSING = 0
     NUMBER = 1
@@ -24,7 +29,11 @@ class Kind(IntEnum):
 
 
 class Cell(NamedTuple):
-    """The number, if the decimal mark is a point and if it is a comma; NaN where it cannot be."""
+    """A cell's kind, its number and its unit.
+
+    One cell cannot always tell the decimal mark. So `point` is its number if the mark is a point,
+    and `comma` its number if the mark is a comma. Each is NaN if the cell cannot be read that way.
+    """
 
     kind: Kind
     point: float = math.nan
@@ -32,10 +41,12 @@ class Cell(NamedTuple):
     unit: str | None = None
 
 
+# Abbreviations of the two limits, in English and Spanish.
 DETECTION = r"lod|ld|dl|mdl|ldm|lmd|idl"
 QUANTIFICATION = r"loq|lq|lc|lcm|ldc|lpc|rl|mrl|pql|lor"
-# Missing in a column of any kind; and in one of numbers, where 'NM' cannot be New Mexico.
-NOTHING = {"", "NA", "N/A", "n/a", "#N/A", "#N/D", "NaN", "nan", "NULL", "null", "N.S.", "<NA>"}
+# These mean no value in a column of any kind.
+NO_VALUE = {"", "NA", "N/A", "n/a", "#N/A", "#N/D", "NaN", "nan", "NULL", "null", "N.S.", "<NA>"}
+# These mean no value only among numbers, where 'NM' cannot be New Mexico.
 _NO_NUMBER = re.compile(
     r"[-–—.?]+|n[./]? ?[asmr]\.?|#n/[ad]|nan|null|none|i\.?s\.?|ins|s[./]? ?[dm]\.?|missing"
     r"|no (?:data|sample|analizado|medido|muestreado)|not (?:sampled|analy[sz]ed|measured)"
@@ -47,19 +58,22 @@ _UNDETECTED = (
     r"|not? detect(?:ed|ado|able)|non[- ]?detect(?:ed)?|u"
 )
 _UNQUANTIFIED = rf"(?:<=?|below|bajo|b) ?(?:{QUANTIFICATION}|l\.[qc]\.?)|blq|bql"
-_LABELLED = re.compile(
-    rf"(?:({_UNDETECTED})|{_UNQUANTIFIED})(?: ?[(\[=:]? ?<? ?({_DIGITS})[)\]]?)?"
+# A non-detect in words, with or without its limit: 'ND', 'ND (0.5)', '<LOQ'.
+_NON_DETECT = re.compile(
+    rf"(?:(?P<undetected>{_UNDETECTED})|{_UNQUANTIFIED})"
+    rf"(?: ?[(\[=:]? ?<? ?(?P<limit>{_DIGITS})[)\]]?)?"
 )
-_MEASURED = re.compile(rf"([<>]=?)? ?({_DIGITS}) ?(.*)", re.IGNORECASE)
-# Most cells are of this form, which leaves no doubt.
-_PLAIN = re.compile(r"-?(?:\d{1,15}|(?:0|\d{4,})\.\d+|\d+\.(?:\d\d?|\d{4,}))").fullmatch
-_FORMS = {
+# A number, perhaps with a sign before it and a qualifier or unit after it: '< 0,5 mg/kg'.
+_RESULT = re.compile(rf"([<>]=?)? ?({_DIGITS}) ?(.*)", re.IGNORECASE)
+# Most cells are of this form, which leaves no doubt about the decimal mark and is quick to read.
+_PLAIN_NUMBER = re.compile(r"-?(?:\d{1,15}|(?:0|\d{4,})\.\d+|\d+\.(?:\d\d?|\d{4,}))")
+_NUMBER_BY_MARK = {
     mark: re.compile(
-        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?(?:e[-+]?\d+)?"
+        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{thousands}' ]\d{{3}})+)(?:[{mark}]\d*)?(?:e[-+]?\d+)?"
     )
-    for mark, group in (".,", ",.")
+    for mark, thousands in [(".", ","), (",", ".")]
 }
-_SIGNS = str.maketrans({"−": "-", "≤": "<=", "≥": ">=", "’": "'"})
+_TYPOGRAPHIC_SIGNS = str.maketrans({"−": "-", "≤": "<=", "≥": ">=", "’": "'"})
 
 
 def read_cell(cell: object) -> Cell:
@@ -68,40 +82,56 @@ def read_cell(cell: object) -> Cell:
     >>> read_cell("< 0,5").comma, read_cell("1,234")[1:3]
     (0.5, (1234.0, 1.234))
     """
-    if not isinstance(cell, str):
-        if isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool):
-            value = float(cell)
-            return Cell(Kind.NUMBER if math.isfinite(value) else Kind.TEXT, value, value)
-        return Cell(Kind.MISSING if cell is None else Kind.TEXT)
-    if _PLAIN(cell):
-        return Cell(Kind.NUMBER, float(cell), math.nan if "." in cell else float(cell))
+    if isinstance(cell, str):
+        if _PLAIN_NUMBER.fullmatch(cell):
+            return Cell(Kind.NUMBER, float(cell), math.nan if "." in cell else float(cell))
+        return _read_text(cell)
+    if isinstance(cell, int | float | np.number | Decimal) and not isinstance(cell, bool):
+        value = float(cell)
+        return Cell(Kind.NUMBER if math.isfinite(value) else Kind.TEXT, value, value)
+    return Cell(Kind.MISSING if cell is None else Kind.TEXT)
+
+
+def count_results(row: Iterable[object]) -> int:
+    """Count the cells that hold the result of a measurement, detected or not."""
+    return sum(Kind.MISSING < read_cell(cell).kind < Kind.TEXT for cell in row)
+
+
+def _read_text(cell: str) -> Cell:
     # Spreadsheets keep a number as text by writing '0.5 or ="0.5".
-    text = re.sub(r"""^(?:'|="(.*)"$)""", r"\1", cell).translate(_SIGNS)
+    text = re.sub(r"""^(?:'|="(.*)"$)""", r"\1", cell).translate(_TYPOGRAPHIC_SIGNS)
     if not text or _NO_NUMBER.fullmatch(text.casefold()):
         return Cell(Kind.MISSING)
-    if found := _LABELLED.fullmatch(text.casefold()):
-        if found[2]:
-            return _number(Kind.BELOW, found[2])
-        return Cell(Kind.UNDETECTED if found[1] else Kind.UNQUANTIFIED)
-    if (found := _MEASURED.fullmatch(text)) is None:
+    if non_detect := _NON_DETECT.fullmatch(text.casefold()):
+        if non_detect["limit"]:
+            return _with_number(Kind.BELOW, non_detect["limit"])
+        return Cell(Kind.UNDETECTED if non_detect["undetected"] else Kind.UNQUANTIFIED)
+    result = _RESULT.fullmatch(text)
+    if result is None:
         return Cell(Kind.TEXT)
-    sign, digits, rest = found.groups()
-    kind = Kind.NUMBER if sign is None else Kind.BELOW if "<" in sign else Kind.ABOVE
+    sign, digits, suffix = result.groups()
+    kind = Kind.NUMBER
+    if sign is not None:
+        kind = Kind.BELOW if "<" in sign else Kind.ABOVE
     # The US EPA's qualifiers: U is undetected at this limit, and J an estimate.
-    if rest in ("U", "UJ", "ND") and kind != Kind.ABOVE:
-        return _number(Kind.BELOW, digits)
-    if rest in ("", "J"):
-        return _number(kind, digits)
-    return _number(kind, digits, rest) if is_unit(rest) else Cell(Kind.TEXT)
+    if suffix in ("U", "UJ", "ND") and kind != Kind.ABOVE:
+        return _with_number(Kind.BELOW, digits)
+    if suffix in ("", "J"):
+        return _with_number(kind, digits)
+    return _with_number(kind, digits, unit=suffix) if is_unit(suffix) else Cell(Kind.TEXT)
 
 
-def _number(kind: Kind, digits: str, unit: str | None = None) -> Cell:
-    point, comma = (
-        float(re.sub(rf"[^\de+\-{mark}]", "", digits.lower()).replace(",", "."))
-        if form.fullmatch(digits.lower())
-        else math.nan
-        for mark, form in _FORMS.items()
-    )
+def _with_number(kind: Kind, digits: str, unit: str | None = None) -> Cell:
+    point = _number(digits.lower(), mark=".")
+    comma = _number(digits.lower(), mark=",")
     if not (math.isfinite(point) or math.isfinite(comma)):
         return Cell(Kind.TEXT)
     return Cell(kind, point, comma, unit)
+
+
+def _number(digits: str, mark: str) -> float:
+    """Read digits under one decimal mark, or give NaN if they do not fit it."""
+    if not _NUMBER_BY_MARK[mark].fullmatch(digits):
+        return math.nan
+    without_thousands = re.sub(rf"[^\de+\-{mark}]", "", digits)
+    return float(without_thousands.replace(",", "."))

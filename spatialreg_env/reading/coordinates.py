@@ -14,7 +14,7 @@ from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
 from spatialreg_env.reading.angles import completed, read_angle
 from spatialreg_env.reading.cells import Kind
-from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.names import key, split_unit
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.space.crs import read_crs, settle_crs
@@ -61,7 +61,7 @@ def check_coords(coords: Any) -> None:
 
 
 def read_places(
-    columns: Columns, coords: Sequence[str] | None, crs: Any
+    columns: ColumnReader, coords: Sequence[str] | None, crs: Any
 ) -> tuple[Any, dict[str, Array]]:
     """The geometry, and the columns that it came from, as numbers."""
     table, crs = columns.table, read_crs(crs)
@@ -74,7 +74,7 @@ def read_places(
     if _named(names[:1], "lat") and _named(names[1:], "lon"):
         raise OptionError(f"coords= takes longitude first. Give {names[1]}, then {names[0]}.")
     x, y = (_values(columns, name, axis) for name, axis in zip(names, ("lon", "lat"), strict=True))
-    xy = _without_codes(np.column_stack([x[0], y[0]]), columns.codes)
+    xy = _without_codes(np.column_stack([x[0], y[0]]), columns.missing_numbers)
     is_angle = x[1] or y[1] or bool(_named(names[:1], "lon") and _named(names[1:], "lat"))
     beyond = np.abs(xy) > [360, 90]
     if is_angle and crs is not None and not crs.is_geographic and not beyond.any():
@@ -180,7 +180,7 @@ def _without_codes(xy: Array, codes: list[float]) -> Array:
     return np.where(coded, np.nan, xy)
 
 
-def _values(columns: Columns, name: str, axis: str) -> tuple[Array, bool]:
+def _values(columns: ColumnReader, name: str, axis: str) -> tuple[Array, bool]:
     """The numbers, and whether any was written as an angle."""
     table, parsed = columns.table, columns.parsed(name)
     cells = table.columns[name]
@@ -195,7 +195,7 @@ def _values(columns: Columns, name: str, axis: str) -> tuple[Array, bool]:
         values = np.where(np.abs(parsed.comma) < np.abs(parsed.point), parsed.comma, parsed.point)
         values = np.where(np.isnan(values), parsed.comma, values)
     else:
-        values = columns.numbers(name, codes=False)
+        values = columns.numbers(name, keep_codes=True)
     has_side = np.zeros(len(values), dtype=bool)
     for row in np.flatnonzero(is_angle):
         try:

@@ -1,4 +1,7 @@
-"""Number formats in xlsx that change what a cell says: 0.5 shown as <0.5, or 0.035 as 3.5 %."""
+"""Number formats in xlsx that change what a cell says: 0.5 shown as <0.5, or 0.035 as 3.5 %.
+
+An xlsx file is a zip of XML files. Each cell has a style, and each style a number format.
+"""
 
 import html
 import re
@@ -6,64 +9,86 @@ import zipfile
 
 from spatialreg_env._common import Array
 
-
-def _attribute(tag: str, name: str) -> str:
-    found = re.search(rf'\s{name}="([^"]*)"', tag)
-    return html.unescape(found[1]) if found else ""
+# Files do not spell out the formats that are built into Excel.
+_BUILT_IN_PERCENTAGES = {"9": "0%", "10": "0.00%"}
 
 
 def apply_formats(archive: zipfile.ZipFile, title: str, cells: Array) -> None:
-    """Rewrites such cells as the text that they show, with all their digits."""
-
-    def text(member: str) -> str:
-        return (
-            archive.read(member).decode("utf-8", "replace") if member in archive.namelist() else ""
-        )
-
-    styles = text("xl/styles.xml")
-    codes = {
-        _attribute(tag, "numFmtId"): _attribute(tag, "formatCode")
-        for tag in re.findall(r'<numFmt (?:"[^"]*"|[^>"])*>', styles)
-    }
-    codes |= {"9": "0%", "10": "0.00%"}
-    used = re.findall(r"<xf [^>]*>", styles.partition("<cellXfs")[2].partition("</cellXfs")[0])
-    formats = {str(i): codes.get(_attribute(tag, "numFmtId"), "") for i, tag in enumerate(used)}
-    formats = {style: code for style, code in formats.items() if re.search("[<>%]", code)}
+    """Rewrite such cells of one sheet, in place, as the text that they show, with all digits."""
+    formats = _meaningful_formats(archive)
     if not formats:
         return
-    sheets = {
-        _attribute(tag, "name"): _attribute(tag, "r:id")
-        for tag in re.findall(r"<sheet [^>]*>", text("xl/workbook.xml"))
-    }
-    links = re.findall(r"<Relationship [^>]*>", text("xl/_rels/workbook.xml.rels"))
-    target = next(
-        (_attribute(tag, "Target") for tag in links if _attribute(tag, "Id") == sheets.get(title)),
-        "",
-    )
-    sheet = text(target[1:] if target.startswith("/") else f"xl/{target}")
-    for letters, line, style in re.findall(
-        rf'<c r="([A-Z]+)(\d+)"[^>]*? s="({"|".join(formats)})"', sheet
-    ):
-        where = int(line) - 1, column_number(letters) - 1
-        if (
-            where[0] < len(cells)
-            and where[1] < cells.shape[1]
-            and type(cells[where]) in (int, float)
-        ):
-            cells[where] = _shown(float(cells[where]), formats[style])
+    styled_cell = rf'<c r="([A-Z]+)(\d+)"[^>]*? s="({"|".join(formats)})"'
+    height, width = cells.shape
+    for letters, line, style in re.findall(styled_cell, _sheet_xml(archive, title)):
+        row = int(line) - 1
+        column = column_number(letters) - 1
+        if row < height and column < width and type(cells[row, column]) in (int, float):
+            cells[row, column] = _as_shown(float(cells[row, column]), formats[style])
 
 
 def column_number(letters: str) -> int:
-    """1 for A, 27 for AA."""
-    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+    """Turn the letters of a spreadsheet's column into its number.
+
+    >>> column_number("A"), column_number("AA")
+    (1, 27)
+    """
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number
 
 
-def _shown(value: float, code: str) -> object:
-    sections = code.split(";")
-    if rule := re.match(r"\[<=?([\d.]+)\]\W*<", code):
-        return f"<{float(rule[1]):.14e}" if value < float(rule[1]) else value
-    is_second = value < 0 and len(sections) > 1
-    section = re.sub(r"\[[^\]]*\]", "", sections[is_second])
+def _meaningful_formats(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Give the format of each style that shows a <, a > or a %, by the style's number."""
+    styles_xml = _xml(archive, "xl/styles.xml")
+    format_by_id = {
+        _attribute(tag, "numFmtId"): _attribute(tag, "formatCode")
+        for tag in re.findall(r'<numFmt (?:"[^"]*"|[^>"])*>', styles_xml)
+    }
+    format_by_id |= _BUILT_IN_PERCENTAGES
+    cell_styles = styles_xml.partition("<cellXfs")[2].partition("</cellXfs")[0]
+    formats = {}
+    for style, tag in enumerate(re.findall(r"<xf [^>]*>", cell_styles)):
+        number_format = format_by_id.get(_attribute(tag, "numFmtId"), "")
+        if re.search("[<>%]", number_format):
+            formats[str(style)] = number_format
+    return formats
+
+
+def _sheet_xml(archive: zipfile.ZipFile, title: str) -> str:
+    """Follow the workbook's link from the title of a sheet to the file that holds its cells."""
+    link_by_title = {
+        _attribute(tag, "name"): _attribute(tag, "r:id")
+        for tag in re.findall(r"<sheet [^>]*>", _xml(archive, "xl/workbook.xml"))
+    }
+    for tag in re.findall(r"<Relationship [^>]*>", _xml(archive, "xl/_rels/workbook.xml.rels")):
+        if _attribute(tag, "Id") == link_by_title.get(title):
+            target = _attribute(tag, "Target")
+            return _xml(archive, target[1:] if target.startswith("/") else f"xl/{target}")
+    return ""
+
+
+def _xml(archive: zipfile.ZipFile, member: str) -> str:
+    return archive.read(member).decode("utf-8", "replace") if member in archive.namelist() else ""
+
+
+def _attribute(tag: str, name: str) -> str:
+    attribute = re.search(rf'\s{name}="([^"]*)"', tag)
+    return html.unescape(attribute[1]) if attribute else ""
+
+
+def _as_shown(value: float, number_format: str) -> float | str:
+    # A format such as [<0.5]"<0.5";0.0 shows all that is under a limit as a non-detect.
+    if condition := re.match(r"\[<=?([\d.]+)\]\W*<", number_format):
+        limit = float(condition[1])
+        return f"<{limit:.14e}" if value < limit else value
+    # A second section is for negative numbers, and shows them without their minus.
+    sections = number_format.split(";")
+    uses_second = value < 0 and len(sections) > 1
+    section = re.sub(r"\[[^\]]*\]", "", sections[1 if uses_second else 0])
     if sign := re.search("[<>]", section):
-        return f"{sign[0]}{abs(value) if is_second else value:.14e}"
-    return f"{100 * value:.14e} %" if "%" in re.sub(r'"[^"]*"|\\.', "", section) else value
+        return f"{sign[0]}{abs(value) if uses_second else value:.14e}"
+    # A % in quotation marks or after a backslash is only a label, and does not scale the number.
+    without_labels = re.sub(r'"[^"]*"|\\.', "", section)
+    return f"{100 * value:.14e} %" if "%" in without_labels else value

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,181 +11,209 @@ from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, choose, count, number, some, which_rows
 from spatialreg_env.reading.cells import Kind
-from spatialreg_env.reading.columns import Columns, Parsed
-from spatialreg_env.reading.flags import UNITS, Flags, companion
-from spatialreg_env.reading.layout import LIMIT_LABELS
+from spatialreg_env.reading.columns import ColumnReader
+from spatialreg_env.reading.flags import UNITS_LABEL, FlagReader, companion, is_only_labelled
+from spatialreg_env.reading.headers import ANY_LIMIT_LABEL, LIMIT_LABELS
 from spatialreg_env.reading.names import key, same_unit, words
 
-_LABEL_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
-_LABELS = _LABEL_WORDS | {"sample", "muestra", "site", "sitio", "station", "estacion", "well"}
-_LABELS |= {"pozo", "punto", "plot", "parcela", "label", "notes", "notas", "comments", "comment"}
+# A column holds identifiers if its name has one of the first words, or is one of the second.
+_IDENTIFIER_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
+_IDENTIFIER_NAMES = {
+    *_IDENTIFIER_WORDS,
+    *("sample", "muestra", "site", "sitio", "station", "estacion", "well", "pozo", "punto"),
+    *("plot", "parcela", "label", "notes", "notas", "comments", "comment"),
+}
+# A column such as `Units` or `LOD` belongs to a measurement at most this far to its left.
+_MOST_COLUMNS_APART = 4
 
 
-class Measurements:
-    """Adds each column to `found`, with a flag column `<name>_censored` if it has non-detects."""
+class MeasurementReader:
+    """Reads columns one by one into `finished`, which starts with the `coordinates`.
+
+    A measurement with non-detects also gets a column `<name>_censored`. `over_range_counts` says
+    how many values of each column were above the method's range. With `note_codes`, a value such
+    as −99 that looks like a code for none is noted.
+    """
 
     def __init__(
         self,
-        columns: Columns,
-        places: Mapping[str, Array],
-        detection_limits: Any,
-        over_range: str,
+        reader: ColumnReader,
+        coordinates: Mapping[str, Array],
         *,
-        notes_codes: bool = True,
+        detection_limits: Mapping[str, float] | None = None,
+        over_range: str = "error",
+        note_codes: bool = True,
     ) -> None:
-        self.columns, self.table = columns, columns.table
+        self.reader = reader
+        self.table = reader.table
         self.over_range = choose("over_range", over_range, ("error", "missing", "limit"))
         if not isinstance(detection_limits, Mapping | None):
             raise OptionError("detection_limits= takes a limit by column, as in {'Cd': 0.1}.")
-        self.given = {
+        self.given_limits = {
             self.table.find(name): number(f"detection_limits[{name!r}]", limit, above=0)
             for name, limit in (detection_limits or {}).items()
         }
-        self.notes_codes = notes_codes
-        self.found: dict[str, Any] = dict(places)
-        self.flags = Flags(columns, places)
-        self.over_ranges: dict[str, int] = {}
+        self.note_codes = note_codes
+        self.flags = FlagReader(reader, coordinates)
+        self.finished: dict[str, Array | pd.Series] = dict(coordinates)
+        self.over_range_counts: dict[str, int] = {}
 
     def add(self, name: str, *, is_measured: bool = False) -> None:
-        """Read one column, as numbers if it looks like them or is known to be."""
-        if name in self.found:
+        """Read one column, as numbers if it looks like a measurement or is known to be one."""
+        if name in self.finished:
             return
-        column = self.table.columns[name]
-        if (
-            isinstance(column.dtype, pd.CategoricalDtype)
-            and self.columns.parsed(name).rows(Kind.BELOW).any()
-        ):
-            column = column.astype(object)
-        is_typed = column.dtype != object and column.dtype.kind not in "iuf"
-        if not is_measured and (is_typed or not self._is_measured(name)):
-            self.found[name] = self.columns.text(name)
+        if not (is_measured or self._looks_measured(name)):
+            self.finished[name] = self.reader.text(name)
             return
-        parsed = self.columns.parsed(name)
-        if (odd := parsed.rows(Kind.TEXT)).any():
-            raise self.table.error(
-                name,
-                odd,
-                "is not a number. Correct it; or, if it means no value, list it in missing="
-                + "; or leave the column out with columns=" * (not is_measured)
-                + ".",
-            )
-        self._take_unit(name, parsed)
-        values = self.columns.numbers(name)
-        flags = self.flags.of(name)
-        below, above = (
-            flags["below"] | parsed.rows(Kind.BELOW),
-            flags["above"] | parsed.rows(Kind.ABOVE),
-        )
-        if flags["rejected"].any():
-            values = np.where(flags["rejected"], np.nan, values)
-            where = which_rows(self.table.lines[flags["rejected"]])
-            self.table.notes.append(
-                f"{name} is flagged as rejected in {where}, and was set to missing."
-            )
-        values, below = self._with_limits(name, parsed, values, below)
-        values = self._without_over_range(name, values, above)
-        if self.notes_codes and len(codes := suspect_codes(values)):
-            self.table.notes.append(
-                f"{name} has {some(map(label_of, codes))} in "
-                f"{which_rows(self.table.lines[np.isin(values, codes)])}, which was kept as a "
-                "value. If it is a code for none, list it in missing=."
-            )
-        is_whole = (
-            not below.any() and (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()
-        )
-        self.found[name] = values.astype(np.int64) if is_whole else values
-        if below.any() or f"{name}_censored" in self.table.columns:
-            self.found[f"{name}_censored"] = below
+        self._refuse_text(name, can_be_left_out=not is_measured)
+        self._settle_unit(name)
+        parsed = self.reader.parsed(name)
+        values = self.reader.numbers(name)
+        flagged = self.flags.rows_of(name)
+        values = self._without_rejected(name, values, flagged.rejected)
+        values, censored = self._with_limits(name, values, flagged.below | parsed.rows(Kind.BELOW))
+        values = self._without_over_range(name, values, flagged.above | parsed.rows(Kind.ABOVE))
+        if self.note_codes:
+            self._note_suspect_codes(name, values)
+        are_integers = (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()
+        if are_integers and not censored.any():
+            values = values.astype(np.int64)
+        self.finished[name] = values
+        if censored.any() or f"{name}_censored" in self.table.columns:
+            self.finished[f"{name}_censored"] = censored
 
-    def _is_measured(self, name: str) -> bool:
-        parsed, cells = self.columns.parsed(name), self.table.columns[name]
-        has_text, has_unit = parsed.rows(Kind.TEXT).any(), name in self.table.units
+    def _looks_measured(self, name: str) -> bool:
+        dtype = self.table.columns[name].dtype
+        if dtype != np.dtype(object) and dtype.kind not in "iuf":
+            # Dates and truth values keep their type, and so do categories without a '<0.5'.
+            is_categorical = isinstance(dtype, pd.CategoricalDtype)
+            if not (is_categorical and self.reader.parsed(name).rows(Kind.BELOW).any()):
+                return False
+        parsed = self.reader.parsed(name)
+        has_unit = name in self.table.units
         if not parsed.is_numeric:
-            return not has_text and (
-                has_unit or not np.isnan(self._stated(name, "detection")).all()
-            )
-        if has_unit or parsed.rows(Kind.BELOW).any() or cells.dtype != object:
+            # A column of nothing but 'ND' is a measurement if it has a unit or a limit.
+            if parsed.rows(Kind.TEXT).any():
+                return False
+            return has_unit or not np.isnan(self._limits_by_row(name, "detection")).all()
+        if has_unit or parsed.rows(Kind.BELOW).any() or dtype != np.dtype(object):
             return True
-        texts = [cell for cell in cells.unique() if isinstance(cell, str)]
-        is_label = key(name) in _LABELS or bool(_LABEL_WORDS & set(words(name)))
-        if is_label and (has_text or any(not re.fullmatch(r"[1-9]\d*|0", cell) for cell in texts)):
-            return False
-        if parsed.marks or (parsed.point % 1 > 0).any():
+        return self._digits_are_amounts(name)
+
+    def _digits_are_amounts(self, name: str) -> bool:
+        """Tell amounts from identifiers, in a column without a unit that is mostly digits."""
+        parsed = self.reader.parsed(name)
+        not_numbers = parsed.rows(Kind.TEXT)
+        texts = [cell for cell in self.table.columns[name].unique() if isinstance(cell, str)]
+        if key(name) in _IDENTIFIER_NAMES or _IDENTIFIER_WORDS & set(words(name)):
+            are_plain_integers = all(re.fullmatch(r"[1-9]\d*|0", text) for text in texts)
+            if not_numbers.any() or not are_plain_integers:
+                return False
+        if parsed.decimal_marks or (parsed.point % 1 > 0).any():
             return True
         # Leading zeros belong to a code, and a float would round a long one.
-        if any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in texts):
+        if any(re.fullmatch(r"0\d+|\d{16,}", text) for text in texts):
             return False
-        if has_text:
-            odd = parsed.rows(Kind.TEXT)
-            self.table.notes.append(
-                str(self.table.error(name, odd, "is not a number, so the column was kept as text."))
-            )
-        return not has_text
+        if not_numbers.any():
+            problem = "is not a number, so the column was kept as text."
+            self.table.notes.append(str(self.table.error(name, not_numbers, problem)))
+            return False
+        return True
 
-    def _take_unit(self, name: str, parsed: Parsed) -> None:
-        """From the cells, or from a column of units."""
-        units = [*parsed.units, *filter(None, [self.table.units.get(name)])]
-        own = companion(self.table.columns, name, UNITS) or self._shared(name, UNITS)
-        if own in self.table.columns:
-            units += list(self.table.columns[own][parsed.kinds > 0].dropna().astype(str).unique())
+    def _refuse_text(self, name: str, *, can_be_left_out: bool) -> None:
+        not_numbers = self.reader.parsed(name).rows(Kind.TEXT)
+        if not_numbers.any():
+            advice = "Correct it; or, if it means no value, list it in missing="
+            if can_be_left_out:
+                advice += "; or leave the column out with columns="
+            raise self.table.error(name, not_numbers, f"is not a number. {advice}.")
+
+    def _settle_unit(self, name: str) -> None:
+        """Record the one unit that the cells, the header and any column of units agree on."""
+        parsed = self.reader.parsed(name)
+        header_unit = self.table.units.get(name)
+        units = [*parsed.units, header_unit] if header_unit else list(parsed.units)
+        unit_column = self._column_about(name, UNITS_LABEL)
+        if unit_column is not None:
+            unit_cells = self.table.columns[unit_column][parsed.filled]
+            units += list(unit_cells.dropna().astype(str).unique())
         if not all(same_unit(unit, units[0]) for unit in units):
-            cells = self.table.columns[own or name].astype(str)
-            first = units[-1] if name in self.table.units and own is None else units[0]
+            quoted_column = unit_column or name
+            expected = header_unit if header_unit and unit_column is None else units[0]
+            cells = self.table.columns[quoted_column].astype(str)
+            as_expected = cells.str.endswith(expected, na=False).to_numpy(dtype=bool)
             raise self.table.error(
-                own or name,
-                (parsed.kinds > 0) & ~cells.str.endswith(first, na=False).to_numpy(dtype=bool),
+                quoted_column,
+                parsed.filled & ~as_expected,
                 f"mixes units in {name} ({some(dict.fromkeys(units))}). Convert them to one.",
             )
         if units:
             self.table.units[name] = units[-1]
 
-    def _shared(self, name: str, label: str) -> str | None:
-        """A column such as `Units` or `LOD` that names no measurement, but follows this one."""
+    def _column_about(self, name: str, label: str) -> str | None:
+        """Find a measurement's column of units or limits.
+
+        It is named after the measurement, as `Cd_LOD` is. Or it has only the label, as `LOD` has,
+        and follows the measurement with no other between them.
+        """
         names = list(self.table.columns)
-        for other in names[names.index(name) + 1 :][:4]:
-            if re.fullmatch(rf"(?:{label})\d*", key(other)):
-                return other
-            is_limit = re.fullmatch(rf"(?:{'|'.join(LIMIT_LABELS.values())})\d*", key(other))
-            if not is_limit and self.columns.parsed(other).rows(Kind.NUMBER).any():
+        if named := companion(names, name, label):
+            return named
+        for following in names[names.index(name) + 1 :][:_MOST_COLUMNS_APART]:
+            if is_only_labelled(following, label):
+                return following
+            is_limit = is_only_labelled(following, ANY_LIMIT_LABEL)
+            if not is_limit and self.reader.parsed(following).rows(Kind.NUMBER).any():
                 break
         return None
 
-    def _stated(self, name: str, kind: str) -> Array:
-        """Each row's limit: from a column of limits, the caller, or a row of limits."""
-        table, limits = self.table, np.full(len(self.table.lines), np.nan)
-        cell, units = table.limits.get(kind, {}).get(name), []
-        if cell is not None and name not in self.given:
-            parsed = self.columns.parse(pd.Series([cell]))
-            limits[:], units = self.columns.numbers(name, parsed), list(parsed.units)
-        limits[:] = self.given.get(name, limits)
-        own = companion(table.columns, name, LIMIT_LABELS[kind]) or self._shared(
-            name, LIMIT_LABELS[kind]
-        )
-        if own is not None:
-            by_row = self.columns.numbers(own)
+    def _limits_by_row(self, name: str, kind: str) -> Array:
+        """Give each row's limit of "detection" or "quantification"; NaN where none is stated.
+
+        A column of limits comes first, then the caller's limit, then one for the whole column.
+        """
+        table = self.table
+        limit = np.nan
+        units: tuple[str, ...] = ()
+        if name in self.given_limits:
+            limit = self.given_limits[name]
+        elif (cell := table.limits.get(kind, {}).get(name)) is not None:
+            limit, units = self.reader.stated_limit(name, cell)
+        limits = np.full(len(table.lines), limit)
+        if limit_column := self._column_about(name, LIMIT_LABELS[kind]):
+            by_row = self.reader.numbers(limit_column)
             limits = np.where(np.isnan(by_row), limits, by_row)
-            units += filter(None, [table.units.get(own)])
-        if name in table.units and (
-            others := [u for u in units if not same_unit(u, table.units[name])]
-        ):
-            raise DataError(
-                f"{table.name}, column {name}: it is in {table.units[name]}, and its {kind} limit "
-                f"in {others[0]}. Convert the limit."
-            )
+            if column_unit := table.units.get(limit_column):
+                units += (column_unit,)
+        for unit in units:
+            if name in table.units and not same_unit(unit, table.units[name]):
+                raise DataError(
+                    f"{table.name}, column {name}: it is in {table.units[name]}, and its {kind} "
+                    f"limit in {unit}. Convert the limit."
+                )
         return limits
 
-    def _with_limits(
-        self, name: str, parsed: Parsed, values: Array, below: Array
-    ) -> tuple[Array, Array]:
+    def _without_rejected(self, name: str, values: Array, rejected: Array) -> Array:
+        if not rejected.any():
+            return values
+        self.table.notes.append(
+            f"{name} is flagged as rejected in {which_rows(self.table.lines[rejected])}, and was "
+            "set to missing."
+        )
+        return np.where(rejected, np.nan, values)
+
+    def _with_limits(self, name: str, values: Array, below: Array) -> tuple[Array, Array]:
+        """Put its limit in each non-detect that lacks one. Also give a mask of all non-detects."""
+        parsed = self.reader.parsed(name)
         undetected = parsed.rows(Kind.UNDETECTED) | (below & parsed.rows(Kind.MISSING))
-        unquantified = parsed.rows(Kind.UNQUANTIFIED)
-        lacking = undetected | unquantified
-        if lacking.any():
+        lacks_limit = undetected | parsed.rows(Kind.UNQUANTIFIED)
+        if lacks_limit.any():
             # What is under the detection limit is also under that of quantification.
-            higher, lower = (self._stated(name, kind) for kind in ("quantification", "detection"))
-            limits = np.where(undetected & ~np.isnan(lower), lower, higher)
-            values = np.where(lacking, limits, values)
-            if (unknown := lacking & np.isnan(values)).any():
+            quantification = self._limits_by_row(name, "quantification")
+            detection = self._limits_by_row(name, "detection")
+            limits = np.where(undetected & ~np.isnan(detection), detection, quantification)
+            values = np.where(lacks_limit, limits, values)
+            if (unknown := lacks_limit & np.isnan(values)).any():
                 raise self.table.error(
                     name,
                     unknown,
@@ -194,12 +221,12 @@ class Measurements:
                     f"detection_limits={{{name!r}: 0.5}}. If it means not measured, list it in "
                     "missing=.",
                 )
-        below = (below | lacking) & ~np.isnan(values)
-        if (void := below & (values == 0)).any():
+        censored = (below | lacks_limit) & ~np.isnan(values)
+        if (under_zero := censored & (values == 0)).any():
             raise self.table.error(
-                name, void, "is a non-detect under a limit of 0. Give its real limit."
+                name, under_zero, "is a non-detect under a limit of 0. Give its real limit."
             )
-        return values, below
+        return values, censored
 
     def _without_over_range(self, name: str, values: Array, above: Array) -> Array:
         if not above.any():
@@ -212,13 +239,23 @@ class Measurements:
                 "pass over_range='limit' or over_range='missing', which both understate the "
                 "highest concentrations.",
             )
-        self.over_ranges[name] = int(above.sum())
-        taken = (
-            "set to missing" if self.over_range == "missing" else "taken at the top of the range"
-        )
+        self.over_range_counts[name] = int(above.sum())
+        treatment = "taken at the top of the range"
+        if self.over_range == "missing":
+            treatment = "set to missing"
+            values = np.where(above, np.nan, values)
         self.table.notes.append(
             f"{name} has {count(int(above.sum()), 'over-range value')} "
-            f"({which_rows(self.table.lines[above])}), {taken}. That understates the highest "
+            f"({which_rows(self.table.lines[above])}), {treatment}. That understates the highest "
             "concentrations."
         )
-        return np.where(above, np.nan, values) if self.over_range == "missing" else values
+        return values
+
+    def _note_suspect_codes(self, name: str, values: Array) -> None:
+        codes = suspect_codes(values)
+        if len(codes):
+            self.table.notes.append(
+                f"{name} has {some(map(label_of, codes))} in "
+                f"{which_rows(self.table.lines[np.isin(values, codes)])}, which was kept as a "
+                "value. If it is a code for none, list it in missing=."
+            )

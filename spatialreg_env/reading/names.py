@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+# A unit is an amount per quantity, such as mg/kg or µg m-3, or one that stands alone. It may be
+# followed by its basis, such as "dry weight".
 _AMOUNT = r"(?:[mµμunpk]|micro|mili|milli)?(?:g|mol|eq|bq|s|ci)|cmol\(?[c+]?\)?|cfu|ufc|mpn|nmp"
 _PER = r"(?:100 ?)?(?:k?g|[mdc]?l|[dc]?m\^?[23²³]?|nm[3³]|ha)"
 _ALONE = (
@@ -11,74 +13,80 @@ _ALONE = (
     r"|m\.?a\.?s\.?l\.?"
     r"|[°º] ?[cf]?|deg(?:rees)?|decimal degrees|grados(?: decimales)?|dd|dms|mv|ntu|h?pa|m/s|ha"
 )
-_UNIT = re.compile(
-    rf"(?:(?:{_AMOUNT})(?: \w+)? ?(?:/ ?(?:{_PER})|[ ·.*] ?(?:{_PER}) ?\^?[-−⁻][123¹²³])|{_ALONE})"
-    r"(?:,? \(?(?:d\.?[wm]\.?|m\.?s\.?|b\.?s\.?|w/w"
-    r"|dry(?: \w+)?|(?:peso |base )?sec[oa]|as \w+)\)?)?",
-    re.IGNORECASE,
-)
-_BRACKETED = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\])")
-# Invisible signs go, and the full-width forms of East Asian keyboards become plain ones.
-_ODD_SIGNS = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\xad")) | {
-    code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)
-}
+_BASIS = r"d\.?[wm]\.?|m\.?s\.?|b\.?s\.?|w/w|dry(?: \w+)?|(?:peso |base )?sec[oa]|as \w+"
+_RATIO = rf"(?:{_AMOUNT})(?: \w+)? ?(?:/ ?(?:{_PER})|[ ·.*] ?(?:{_PER}) ?\^?[-−⁻][123¹²³])"
+_UNIT = re.compile(rf"(?:{_RATIO}|{_ALONE})(?:,? \(?(?:{_BASIS})\)?)?", re.IGNORECASE)
+_NAME_AND_BRACKETS = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\])")
+_UNIT_AS_SUFFIX = re.compile(r".+_(?:(pp[mb])|([muµn]g)_?(kg|l|g|m3))", re.IGNORECASE)
+
+_INVISIBLE_SIGNS = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\xad"))
+# East Asian keyboards type letters and digits in these forms.
+_FULL_WIDTH_SIGNS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN_SIGNS = _INVISIBLE_SIGNS | _FULL_WIDTH_SIGNS
 
 
 def tidy(text: str) -> str:
-    """Without stray or unusual spaces, and with accents in one form."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_ODD_SIGNS).split())
+    """Remove stray and unusual spaces from a text, and put its accents in one form."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_PLAIN_SIGNS).split())
 
 
 def words(text: object) -> list[str]:
-    """The words of a name, without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", str(text))
-    letters = "".join(c for c in letters if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", letters).casefold())
+    """Split a name into words, without case, accents or punctuation.
+
+    >>> words("CódigoPostal (2019)")
+    ['codigo', 'postal', '2019']
+    """
+    decomposed = unicodedata.normalize("NFKD", str(text))
+    unaccented = "".join(sign for sign in decomposed if not unicodedata.combining(sign))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unaccented)
+    return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 @lru_cache(maxsize=4096)
 def key(text: object) -> str:
-    """What stays the same however a name is typed."""
+    """Reduce a name to what stays the same however it is typed, so that names can be compared."""
     return "".join(words(text))
 
 
 def is_unit(text: object) -> bool:
-    """Whether this is a unit, and not, as in 'Cr (VI)', part of a name."""
-    return isinstance(text, str) and _UNIT.fullmatch(bare(text)) is not None
+    """Say whether this is a unit, and not, as in 'Cr (VI)', part of a name."""
+    return isinstance(text, str) and _UNIT.fullmatch(without_brackets(text)) is not None
 
 
 def same_unit(first: str, second: str) -> bool:
-    """Whether two spellings are of one unit."""
-    plain = (
-        re.sub(r"[ .^]", "", own.casefold().replace("μ", "u").replace("³", "3"))
-        for own in (first, second)
-    )
-    return (
-        len({"m" if re.fullmatch(r"met(er|re|ro)s|msnm|masl", own) else own for own in plain}) == 1
-    )
+    """Say whether two spellings are of one unit."""
+    return _plain_unit(first) == _plain_unit(second)
 
 
-def bare(text: str) -> str:
-    """Without brackets around all of it."""
+def _plain_unit(unit: str) -> str:
+    plain = re.sub(r"[ .^]", "", unit.casefold().replace("μ", "u").replace("³", "3"))
+    return "m" if re.fullmatch(r"met(er|re|ro)s|msnm|masl", plain) else plain
+
+
+def without_brackets(text: str) -> str:
+    """Remove the brackets that enclose a whole text."""
     return text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
-    """The name and the unit of a header such as 'Cu (mg/kg)', 'Cu [ppm]' or 'Cu, mg/kg'.
+    """Split a header such as 'Cu (mg/kg)', 'Cu [ppm]' or 'Cu, mg/kg' into its name and unit.
 
     >>> split_unit("Cr (VI) (µg/L)"), split_unit("Cr (VI)")
     (('Cr (VI)', 'µg/L'), ('Cr (VI)', None))
     """
-    if (found := _BRACKETED.fullmatch(header)) and is_unit(unit := (found[2] or found[3]).strip()):
-        return found[1].rstrip(",_ "), unit
+    if bracketed := _NAME_AND_BRACKETS.fullmatch(header):
+        name, in_round, in_square = bracketed.groups()
+        unit = (in_round or in_square).strip()
+        if is_unit(unit):
+            return name.rstrip(",_ "), unit
     for gap in re.finditer(r",? (?:(?:in|en) )?|[,_]", header):
-        unit = header[gap.end() :]
-        # Without brackets, only what cannot be a word.
-        if gap.start() and is_unit(unit) and re.search(r"[/%]|[-−⁻][123¹²³]", unit):
-            return header[: gap.start()], unit
-        if gap.start() and gap[0] != "_" and unit in ("ppm", "ppb"):
-            return header[: gap.start()], unit
+        name, unit = header[: gap.start()], header[gap.end() :]
+        # Without brackets, a unit is recognised only if it cannot be an ordinary word.
+        is_ratio = is_unit(unit) and re.search(r"[/%]|[-−⁻][123¹²³]", unit)
+        if name and (is_ratio or (gap[0] != "_" and unit in ("ppm", "ppb"))):
+            return name, unit
     # A name that was made to be typed, such as Cd_ppm, stays whole.
-    if found := re.fullmatch(r".+_(?:(pp[mb])|([muµn]g)_?(kg|l|g|m3))", header, re.IGNORECASE):
-        return header, found[1] or f"{found[2]}/{found[3]}"
+    if suffix := _UNIT_AS_SUFFIX.fullmatch(header):
+        parts_per, amount, quantity = suffix.groups()
+        return header, parts_per or f"{amount}/{quantity}"
     return header, None

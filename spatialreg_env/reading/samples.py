@@ -13,10 +13,10 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.repeats import separating
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, some, warn
-from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
-from spatialreg_env.reading.measurements import Measurements
+from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.sources import open_file
 from spatialreg_env.space.geometry import has_geometry, is_points
@@ -83,12 +83,14 @@ def read_numbered(
 ) -> tuple[geopandas.GeoDataFrame, Array]:
     """The samples, and the number of each one's row in the file."""
     check_coords(coords)
-    sources = open_file(path, sheet, encoding)
+    sources = open_file(path, sheet=sheet, encoding=encoding)
     table = pick_table(sources, lambda names: has_places(names, coords), Path(path).name)
     _select(table, where)
-    reader = Columns(table, missing, decimal)
+    reader = ColumnReader(table, missing, decimal)
     geometry, axes = read_places(reader, coords, crs)
-    measurements = Measurements(reader, axes, detection_limits, over_range)
+    measurements = MeasurementReader(
+        reader, axes, detection_limits=detection_limits, over_range=over_range
+    )
     wanted = set(table.columns)
     if columns is not None:
         names = columns if pd.api.types.is_list_like(columns) else [columns]
@@ -97,7 +99,7 @@ def read_numbered(
     for name in filter(wanted.__contains__, table.columns):
         measurements.add(name)
         order += [name, f"{name}_censored"]
-    found = {name: measurements.found[name] for name in order if name in measurements.found}
+    found = {name: measurements.finished[name] for name in order if name in measurements.finished}
     if "geometry" in found:
         found["geometry_text"] = found.pop("geometry")
     samples = geopandas.GeoDataFrame(found, index=geometry.index, geometry=geometry)
@@ -105,8 +107,8 @@ def read_numbered(
     samples.attrs["notes"] = table.notes
     if columns is not None and (layers := separating(geometry, table.columns)):
         samples.attrs["repeated_by"] = layers
-    if measurements.over_ranges:
-        samples.attrs["over_range"] = measurements.over_ranges
+    if measurements.over_range_counts:
+        samples.attrs["over_range"] = measurements.over_range_counts
     for note in table.notes:
         warn(note, DataWarning)
     return samples, table.lines
@@ -138,7 +140,7 @@ def read_places_like(path: Any, crs: Any, **options: Any) -> geopandas.GeoDataFr
 
 def read_outline(path: Any, crs: Any) -> Any:
     """The polygons of a file; or, from a table of corners, the polygon through them."""
-    sources = open_file(path, None, None).values()
+    sources = open_file(path).values()
     layers = [own for own in sources if isinstance(own, pd.DataFrame) and has_geometry(own)]
     areas = [own for own in layers if not is_points(own)]
     if len(areas) > 1:

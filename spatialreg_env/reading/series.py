@@ -13,7 +13,7 @@ import shapely
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, count, some, warn
-from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
 from spatialreg_env.reading.roles import has_times
@@ -86,10 +86,10 @@ def read_series(
     parts, notes = [], []
     units: dict[Any, str] = {}
     for own in paths:
-        sources = open_file(own, sheet, encoding)
+        sources = open_file(own, sheet=sheet, encoding=encoding)
         table = pick_table(sources, lambda names: has_times(names, time), Path(own).name)
         part, stated = _one_file(
-            Columns(table, missing, decimal), options, stations is None, coords, crs
+            ColumnReader(table, missing, decimal), options, stations is None, coords, crs
         )
         for label, text in stated.items():
             if units.setdefault(label, text) != text:
@@ -112,7 +112,7 @@ def read_series(
 
 
 def _one_file(
-    columns: Columns, options: Options, needs_places: bool, coords: Any, crs: Any
+    columns: ColumnReader, options: Options, needs_places: bool, coords: Any, crs: Any
 ) -> tuple[pd.DataFrame, dict[Any, str]]:
     table, geometry = columns.table, None
     axes: dict[str, Any] = {}

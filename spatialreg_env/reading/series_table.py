@@ -11,9 +11,9 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, which_rows
-from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.flags import companion
-from spatialreg_env.reading.measurements import Measurements
+from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.names import key
 from spatialreg_env.reading.roles import listed, named_as
 from spatialreg_env.reading.series_times import read_times, time_columns
@@ -40,10 +40,10 @@ class Options:
 class SeriesTable:
     """Takes the columns one by one from `left`, as their roles become known."""
 
-    def __init__(self, columns: Columns, options: Options, taken: dict[str, Array]) -> None:
+    def __init__(self, columns: ColumnReader, options: Options, taken: dict[str, Array]) -> None:
         self.columns, self.table, self.options = columns, columns.table, options
         self.left = [name for name in self.table.columns if name not in taken]
-        self.measurements = Measurements(columns, taken, None, "error", notes_codes=False)
+        self.measurements = MeasurementReader(columns, taken, note_codes=False)
         self.units: dict[Any, str] = {}
         self.flagged, self.has_flags = 0, False
 
@@ -109,10 +109,9 @@ class SeriesTable:
             # What a void reading holds need not even be a number.
             void, self.has_flags = ~self._is_valid(flag), True
             self.flagged += int((void & self.table.columns[name].notna()).sum())
-            self.table.columns[name] = self.table.columns[name].astype(object).where(~void, None)
-            self.columns.forget(name)
+            self.columns.blank(name, void)
         self.measurements.add(name, is_measured=True)
-        found = self.measurements.found
+        found = self.measurements.finished
         if name in self.table.units:
             self.units[label] = self.table.units[name]
         hidden = found.get(f"{name}_censored", np.zeros(len(self.table.lines), dtype=bool))
@@ -241,7 +240,7 @@ class SeriesTable:
             self.measurements.add(name)
         except DataError:
             return self.columns.text(name)
-        return self.measurements.found[name]
+        return self.measurements.finished[name]
 
     def _varying(self, stations: Array) -> list[str]:
         """Columns of numbers, but for those that only describe the station."""

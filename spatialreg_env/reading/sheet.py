@@ -1,9 +1,9 @@
 """A file's cells, and the table that is found among them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
 
+import geopandas
 import numpy as np
 import pandas as pd
 
@@ -16,33 +16,35 @@ MOST_CELLS = 50_000_000
 
 
 def refuse_large(name: str, *, size: int = 0, cells: int = 0) -> None:
-    """Stop before reading what would not fit."""
+    """Stop before reading what would not fit in memory. `size` is in bytes."""
     if size > MOST_BYTES or cells > MOST_CELLS:
-        found = f"{size / 1e6:,.0f} MB" if size > MOST_BYTES else f"about {cells:,} cells"
+        amount = f"{size / 1e6:,.0f} MB" if size > MOST_BYTES else f"about {cells:,} cells"
         raise TooLargeError(
-            f"{name} holds {found}; the most is {MOST_BYTES / 1e6:,.0f} MB and {MOST_CELLS:,} "
+            f"{name} holds {amount}; the most is {MOST_BYTES / 1e6:,.0f} MB and {MOST_CELLS:,} "
             "cells. Split it, or remove the rows and columns that you do not need."
         )
 
 
 def tidied(cells: Array) -> Array:
-    """The same cells, with tidy text and None for empty ones."""
-    flat = cells.ravel()
-    text = np.flatnonzero([type(cell) is str for cell in flat])
-    codes, distinct = pd.factorize(flat[text])
+    """Copy an array of cells, with its text tidied and None for the empty cells."""
+    flat = cells.flatten()
+    text_positions = np.flatnonzero([type(cell) is str for cell in flat])
+    codes, texts = pd.factorize(flat[text_positions])
+    # Most cells need no tidying, and testing for that is much quicker than doing it.
     clean = [
-        cell if cell.isascii() and " " not in cell and cell.isprintable() else tidy(cell)
-        for cell in distinct
+        text if text.isascii() and " " not in text and text.isprintable() else tidy(text)
+        for text in texts
     ]
-    flat = flat.copy()
-    flat[text] = np.array([cell or None for cell in clean], dtype=object)[codes]
+    flat[text_positions] = np.array([text or None for text in clean], dtype=object)[codes]
     return flat.reshape(cells.shape)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows of tidied cells. `lines` are their numbers in the file, and `lengths` how many cells
-    each had in a text file.
+    """Rows of tidied cells, before it is known which of them make up the table.
+
+    `lines` are the rows' numbers in the file. A text file also has a `delimiter`, and `lengths`
+    that say how many cells each row had.
     """
 
     name: str
@@ -54,39 +56,52 @@ class Sheet:
 
 @dataclass
 class RawTable:
-    """Named columns whose text has not been interpreted.
+    """Named columns whose text has not been interpreted yet.
 
-    `limits` holds the cells that state a column's limit, by "detection" or "quantification".
+    `lines` are the rows' numbers in the file, which messages cite. `limits["detection"]` and
+    `limits["quantification"]` hold the cells that state a limit for a whole column. Each stage of
+    reading adds to `notes` what it left out or assumed.
     """
 
     name: str
     columns: dict[str, pd.Series]
     lines: Array
     units: dict[str, str] = field(default_factory=dict)
-    limits: dict[str, dict[str, Any]] = field(default_factory=dict)
+    limits: dict[str, dict[str, object]] = field(default_factory=dict)
     delimiter: str | None = None
-    geometry: Any = None
+    geometry: geopandas.GeoSeries | None = None
     notes: list[str] = field(default_factory=list)
 
     def find(self, name: object) -> str:
-        """The column that the user means, with or without its unit."""
+        """Find the column that the user means, who may have named it with or without its unit."""
         return find_column(name, self.columns, self.name)
 
+    def keep_rows(self, rows: Array) -> None:
+        """Drop all rows but those that a mask marks."""
+        self.columns = {
+            name: column[rows].reset_index(drop=True) for name, column in self.columns.items()
+        }
+        self.lines = self.lines[rows]
+        if self.geometry is not None:
+            self.geometry = self.geometry[rows].reset_index(drop=True)
+
     def error(self, column: str, rows: Array, problem: str) -> DataError:
-        """An error that quotes the first of some cells, given by a mask."""
-        first, others = int(np.argmax(rows)), int(np.sum(rows)) - 1
-        more = f" (and {count(others, 'more row')})" * bool(others)
+        """Make an error that quotes the first of the faulty cells, which a mask marks."""
+        first = int(np.argmax(rows))
+        others = int(np.sum(rows)) - 1
+        more = f" (and {count(others, 'more row')})" if others else ""
         cell = str(self.columns[column].iloc[first])[:60]
         return DataError(
             f"{self.name}, row {self.lines[first]}, column {column}{more}: {cell!r} {problem}"
         )
 
 
-def find_column(name: object, columns: Mapping[str, Any], source: str) -> str:
-    """The same among any columns."""
-    for form in (str(name), tidy(str(name)), split_unit(tidy(str(name)))[0]):
-        if form in columns:
-            return form
+def find_column(name: object, columns: Collection[str], source: str) -> str:
+    """Find the one of `columns` that the user means. `source` names the table in an error."""
+    typed = str(name)
+    for spelling in (typed, tidy(typed), split_unit(tidy(typed))[0]):
+        if spelling in columns:
+            return spelling
     alike = [column for column in columns if key(column) == key(name)]
-    hint = suggestion(str(name), alike or columns) or f" Its columns are: {some(columns, 20)}."
-    raise DataError(f"{source} has no column {str(name)!r}.{hint}")
+    hint = suggestion(typed, alike or columns) or f" Its columns are: {some(columns, 20)}."
+    raise DataError(f"{source} has no column {typed!r}.{hint}")

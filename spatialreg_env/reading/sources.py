@@ -1,6 +1,7 @@
 """Opening a file by what it holds, whatever its name."""
 
 import io
+import json
 import os
 import re
 import warnings
@@ -8,40 +9,56 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+import geopandas
 import numpy as np
 import pandas as pd
+import shapely.geometry
 
 from spatialreg_env.data.text import decode
 from spatialreg_env.errors import DataError, OptionError, SpatialRegError, some, suggestion
 from spatialreg_env.reading.delimited import read_delimited
 from spatialreg_env.reading.formats import apply_formats, column_number
 from spatialreg_env.reading.sheet import Sheet, refuse_large, tidied
+from spatialreg_env.space.crs import read_crs
 
+FilePath: TypeAlias = str | os.PathLike[str]
+# Text files and workbooks give cells. The other formats have named and typed columns.
 Source: TypeAlias = Sheet | pd.DataFrame
-_IN_ZIP = (".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+
+# The first bytes of each binary format.
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_GEOPACKAGE = b"SQLite format 3"
+_PARQUET = b"PAR1"
+
+_TABLE_SUFFIXES = (".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_REQUIRED_SHAPEFILE_PARTS = ("shp", "shx", "dbf")
+_SHAPEFILE_PARTS = (*_REQUIRED_SHAPEFILE_PARTS, "prj", "cpg")
 
 
-def open_file(path: Any, sheet: str | int | None, encoding: str | None) -> dict[str, Source]:
-    """The sheets or layers of a file by name; only the one asked for, if there is one."""
+def open_file(
+    path: FilePath, *, sheet: str | int | None = None, encoding: str | None = None
+) -> dict[str, Source]:
+    """Give the sheets or layers of a file by name, or only the one that `sheet` asks for."""
     if not isinstance(path, str | os.PathLike):
         raise OptionError(f"The name of a file is needed here, not a {type(path).__name__}.")
     path = Path(path).expanduser()
     if not path.is_file():
-        near = suggestion(path.name, os.listdir(path.parent)) if path.parent.is_dir() else ""
+        hint = suggestion(path.name, os.listdir(path.parent)) if path.parent.is_dir() else ""
         problem = "is a folder" if path.is_dir() else "does not exist"
-        raise DataError(f"{path} {problem}.{near} Give the path of a file on this computer.")
+        raise DataError(f"{path} {problem}.{hint} Give the path of a file on this computer.")
     refuse_large(path.name, size=path.stat().st_size)
-    with _damaged(path.name):
+    with _failures_as_data_errors(path.name):
         if path.suffix.lower() == ".shp":
-            return _shapefile(path, encoding)
-        return _by_content(path.name, path.read_bytes(), sheet, encoding, path)
+            return _open_shapefile(path.name, _shapefile_parts(path), encoding)
+        return _open_by_content(path.name, path.read_bytes(), sheet, encoding, path)
 
 
 @contextmanager
-def _damaged(name: str) -> Iterator[None]:
-    """Each format's library has errors of its own."""
+def _failures_as_data_errors(name: str) -> Iterator[None]:
+    """Give one kind of error for a damaged file, whichever library failed to read it."""
     try:
         yield
     except (SpatialRegError, MemoryError):
@@ -54,21 +71,22 @@ def _damaged(name: str) -> Iterator[None]:
         ) from error
 
 
-def _by_content(
-    name: str, raw: bytes, sheet: str | int | None, encoding: str | None, path: Path | None = None
+def _open_by_content(
+    name: str, content: bytes, sheet: str | int | None, encoding: str | None, path: Path | None
 ) -> dict[str, Source]:
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        return _workbook(name, raw, sheet)
-    if raw.startswith(b"PK\x03\x04"):
-        return _archive(name, raw, sheet, encoding, nested=path is None)
-    if raw.startswith(b"SQLite format 3"):
-        return _layers(name, raw if path is None else str(path.absolute()), sheet)
-    if raw.startswith(b"PAR1"):
-        return {name: _parquet(name, raw)}
-    text = decode(raw, name, encoding)
+    """Choose the reader by the first bytes. A file that came out of a zip has no `path`."""
+    if content.startswith(_OLD_EXCEL):
+        return _open_workbook(name, content, sheet)
+    if content.startswith(_ZIP):
+        return _open_zip(name, content, sheet, encoding, is_nested=path is None)
+    if content.startswith(_GEOPACKAGE):
+        return _open_geopackage(name, content if path is None else str(path.absolute()), sheet)
+    if content.startswith(_PARQUET):
+        return {name: _read_parquet(name, content)}
+    text = decode(content, name, encoding)
     start = text.lstrip()[:2000]
     if start.startswith("{"):
-        return {name: _geojson(name, text)}
+        return {name: _read_geojson(name, text)}
     if not start:
         raise DataError(f"{name} is empty. Check that it was saved.")
     if re.match(r"%PDF|<[?!a-z]", start, re.IGNORECASE):
@@ -76,79 +94,95 @@ def _by_content(
     return {name: read_delimited(name, text)}
 
 
-def _chosen(name: str, sheet: str | int | None, offered: list[str]) -> list[str]:
+def _chosen(name: str, sheet: str | int | None, titles: list[str]) -> list[str]:
+    """Give the one title that `sheet` names or numbers, or all titles if it is None."""
     if sheet is None:
-        return offered
-    if isinstance(sheet, int) and 0 <= sheet < len(offered):
-        return [offered[sheet]]
+        return titles
+    if isinstance(sheet, int) and 0 <= sheet < len(titles):
+        return [titles[sheet]]
     wanted = str(sheet).strip().casefold()
-    found = [
-        n for n in offered if wanted in (n.strip().casefold(), PurePosixPath(n).name.casefold())
+    matching = [
+        title
+        for title in titles
+        if wanted in (title.strip().casefold(), PurePosixPath(title).name.casefold())
     ]
-    if len(found) != 1:
-        raise OptionError(f"{name} has no sheet or layer {sheet!r}. It has: {some(offered, 12)}.")
-    return found
+    if len(matching) != 1:
+        raise OptionError(f"{name} has no sheet or layer {sheet!r}. It has: {some(titles, 12)}.")
+    return matching
 
 
-def _workbook(
-    name: str, raw: bytes, sheet: str | int | None, archive: zipfile.ZipFile | None = None
+def _open_workbook(
+    name: str, content: bytes, sheet: str | int | None, archive: zipfile.ZipFile | None = None
 ) -> dict[str, Source]:
+    """Read the visible sheets. A hidden one is read only if it is asked for by name."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     titles = [
-        own.name
-        for own in book.sheets_metadata
-        if own.typ == SheetTypeEnum.WorkSheet
-        and (own.visible == SheetVisibleEnum.Visible or isinstance(sheet, str))
+        metadata.name
+        for metadata in book.sheets_metadata
+        if metadata.typ == SheetTypeEnum.WorkSheet
+        and (metadata.visible == SheetVisibleEnum.Visible or isinstance(sheet, str))
     ]
     sheets: dict[str, Source] = {}
     for title in _chosen(name, sheet, titles):
-        own = book.get_sheet_by_name(title)
-        refuse_large(name, cells=own.total_height * own.total_width)
-        if rows := own.to_python(skip_empty_area=False):
+        worksheet = book.get_sheet_by_name(title)
+        refuse_large(name, cells=worksheet.total_height * worksheet.total_width)
+        if rows := worksheet.to_python(skip_empty_area=False):
             label = f"{name}, sheet {title}" if len(titles) > 1 else name
             cells = tidied(np.array(rows, dtype=object))
             if archive is not None:
                 apply_formats(archive, title, cells)
-            sheets[title] = Sheet(label, cells, np.arange(1, len(rows) + 1))
+            sheets[title] = Sheet(label, cells, lines=np.arange(1, len(rows) + 1))
     if not sheets:
         raise DataError(f"{name} is empty. Check that it was saved.")
     return sheets
 
 
-def _archive(
-    name: str, raw: bytes, sheet: str | int | None, encoding: str | None, nested: bool
+def _open_zip(
+    name: str, content: bytes, sheet: str | int | None, encoding: str | None, *, is_nested: bool
 ) -> dict[str, Source]:
-    archive = zipfile.ZipFile(io.BytesIO(raw))
-    refuse_large(f"{name}, unpacked,", size=sum(own.file_size for own in archive.infolist()))
-    members = [n for n in archive.namelist() if not PurePosixPath(n).name.startswith(".")]
-    if any(n.startswith("xl/workbook.") or n == "content.xml" for n in members):
+    """Read a zip that is a workbook, as xlsx and ods files are, or that holds a table."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    refuse_large(f"{name}, unpacked,", size=sum(entry.file_size for entry in archive.infolist()))
+    members = [
+        member for member in archive.namelist() if not PurePosixPath(member).name.startswith(".")
+    ]
+    if any(member.startswith("xl/workbook.") or member == "content.xml" for member in members):
         _refuse_wide_sheets(name, archive)
-        return _workbook(name, raw, sheet, archive)
-    tables = [] if nested else [n for n in members if n.lower().endswith(_IN_ZIP)]
-    shapes = [n for n in tables if n.lower().endswith(".shp")]
-    if sheet is None:
-        tables = (
-            shapes
-            if len(shapes) == 1 and all(n in shapes or n.endswith(".txt") for n in tables)
-            else tables
+        return _open_workbook(name, content, sheet, archive)
+    table = _table_in_zip(name, [] if is_nested else members, sheet)
+    if not _is_shapefile(table):
+        return _open_by_content(
+            PurePosixPath(table).name, archive.read(table), sheet=None, encoding=encoding, path=None
         )
+    parts = {
+        member[-3:].lower(): archive.read(member) for member in members if member[:-3] == table[:-3]
+    }
+    return _open_shapefile(name, parts, encoding)
+
+
+def _table_in_zip(name: str, members: list[str], sheet: str | int | None) -> str:
+    """Choose the one member of a zip that is to be read."""
+    tables = [member for member in members if member.lower().endswith(_TABLE_SUFFIXES)]
+    # Text files beside a shapefile are its licence or its description.
+    without_text = [table for table in tables if not table.endswith(".txt")]
+    if sheet is None and len(without_text) == 1 and _is_shapefile(without_text[0]):
+        return without_text[0]
     tables = _chosen(name, sheet, tables)
-    if len(tables) != 1:
-        found = (
-            f"several tables ({some(tables, 12)}). Name one with sheet=" if tables else "no table"
-        )
-        raise DataError(f"{name} holds {found}.")
-    member = tables[0]
-    if member not in shapes:
-        return _by_content(PurePosixPath(member).name, archive.read(member), None, encoding)
-    parts = {n[-3:].lower(): archive.read(n) for n in members if n[:-3] == member[:-3]}
-    return _shape_parts(name, parts, encoding)
+    if not tables:
+        raise DataError(f"{name} holds no table.")
+    if len(tables) > 1:
+        raise DataError(f"{name} holds several tables ({some(tables, 12)}). Name one with sheet=.")
+    return tables[0]
+
+
+def _is_shapefile(member: str) -> bool:
+    return member.lower().endswith(".shp")
 
 
 def _refuse_wide_sheets(name: str, archive: zipfile.ZipFile) -> None:
-    """One stray cell in a far corner makes a sheet take gigabytes."""
+    """Check each sheet's declared size, since one stray cell in a far corner takes gigabytes."""
     for member in archive.namelist():
         if member.startswith("xl/worksheets/") and member.endswith(".xml"):
             with archive.open(member) as file:
@@ -157,77 +191,86 @@ def _refuse_wide_sheets(name: str, archive: zipfile.ZipFile) -> None:
                 refuse_large(name, cells=column_number(corner[1].decode()) * int(corner[2]))
 
 
-def _shapefile(path: Path, encoding: str | None) -> dict[str, Source]:
-    siblings = [own for own in path.parent.iterdir() if own.stem == path.stem and own.is_file()]
-    parts = [own for own in siblings if own.suffix.lower()[1:] in _SHAPE_PARTS]
-    refuse_large(path.name, size=sum(own.stat().st_size for own in parts))
-    contents = {own.suffix.lower()[1:]: own.read_bytes() for own in parts}
-    return _shape_parts(path.name, contents, encoding)
+def _shapefile_parts(path: Path) -> dict[str, bytes]:
+    """Give the contents of the files that make up a shapefile, by their suffix."""
+    files = {
+        file.suffix.lower()[1:]: file
+        for file in path.parent.iterdir()
+        if file.stem == path.stem and file.is_file()
+    }
+    parts = {suffix: file for suffix, file in files.items() if suffix in _SHAPEFILE_PARTS}
+    refuse_large(path.name, size=sum(file.stat().st_size for file in parts.values()))
+    return {suffix: file.read_bytes() for suffix, file in parts.items()}
 
 
-_SHAPE_PARTS = ("shp", "shx", "dbf", "prj", "cpg")
-
-
-def _shape_parts(name: str, parts: dict[str, bytes], encoding: str | None) -> dict[str, Source]:
-    if lacking := [f".{part}" for part in _SHAPE_PARTS[:3] if part not in parts]:
+def _open_shapefile(name: str, parts: dict[str, bytes], encoding: str | None) -> dict[str, Source]:
+    if lacking := [f".{suffix}" for suffix in _REQUIRED_SHAPEFILE_PARTS if suffix not in parts]:
         raise DataError(
             f"{name} is a shapefile without its {' and '.join(lacking)}. Keep its files together."
         )
+    # GDAL takes a shapefile from memory only as a zip.
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for suffix in set(parts) & set(_SHAPE_PARTS):
+        for suffix in set(parts) & set(_SHAPEFILE_PARTS):
             archive.writestr(f"layer.{suffix}", parts[suffix])
-    return {name: _vector(name, packed.getvalue(), encoding=encoding)}
+    return {name: _read_with_gdal(name, packed.getvalue(), encoding=encoding)}
 
 
-def _layers(name: str, source: str | bytes, sheet: str | int | None) -> dict[str, Source]:
+def _open_geopackage(name: str, file: str | bytes, sheet: str | int | None) -> dict[str, Source]:
     import pyogrio
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # GDAL expects the usual extension.
-        layers = [str(layer) for layer, _ in pyogrio.list_layers(source)]
-        return {n: _vector(name, source, layer=n) for n in _chosen(name, sheet, layers)}
+        layers = [str(layer) for layer, _ in pyogrio.list_layers(file)]
+        return {
+            layer: _read_with_gdal(name, file, layer=layer)
+            for layer in _chosen(name, sheet, layers)
+        }
 
 
-def _vector(name: str, source: str | bytes, **options: Any) -> pd.DataFrame:
+def _read_with_gdal(
+    name: str, file: str | bytes, *, layer: str | None = None, encoding: str | None = None
+) -> pd.DataFrame:
     import pyogrio
 
-    info = pyogrio.read_info(source, **options)
+    info = pyogrio.read_info(file, layer=layer, encoding=encoding)
     refuse_large(name, cells=info["features"] * (len(info["fields"]) + 1))
-    return pyogrio.read_dataframe(source, **options)
+    return pyogrio.read_dataframe(file, layer=layer, encoding=encoding)
 
 
-def _geojson(name: str, text: str) -> pd.DataFrame:
-    """Read here, since GDAL gives a property one type, and '<0.5' stands among numbers."""
-    import json
-
-    import geopandas
-    from shapely.geometry import shape
-
-    from spatialreg_env.space.crs import read_crs
-
-    whole = json.loads(text)
-    if "type" not in whole:
+def _read_geojson(name: str, text: str) -> geopandas.GeoDataFrame:
+    """Read GeoJSON without GDAL, which forces one type on a property that mixes 2 and '<0.5'."""
+    document = json.loads(text)
+    if "type" not in document:
         raise DataError(f"{name} is JSON, but not GeoJSON. Save its table as CSV or GeoJSON.")
-    features = whole.get("features", [whole if "geometry" in whole else {"geometry": whole}])
-    table = pd.DataFrame([own.get("properties") or {} for own in features], dtype=object)
+    # The document may be a collection of features, one feature, or a bare geometry.
+    lone_feature = document if "geometry" in document else {"geometry": document}
+    features = document.get("features", [lone_feature])
+    table = pd.DataFrame([feature.get("properties") or {} for feature in features], dtype=object)
     table = table.map(lambda cell: json.dumps(cell) if isinstance(cell, list | dict) else cell)
-    shapes = [own.get("geometry") and shape(own["geometry"]) for own in features]
-    crs = read_crs((whole.get("crs") or {}).get("properties", {}).get("name"))
+    shapes = [
+        shapely.geometry.shape(feature["geometry"]) if feature.get("geometry") else None
+        for feature in features
+    ]
+    crs = read_crs((document.get("crs") or {}).get("properties", {}).get("name"))
     frame = geopandas.GeoDataFrame(table.infer_objects(), geometry=shapes, crs=crs)
     # The standard says degrees, but files in metres without a CRS are common.
-    in_degrees = (np.abs(frame.total_bounds) <= [360, 90, 360, 90]).all()
-    if in_degrees and (crs is None or crs.equals(4326, ignore_axis_order=True)):
+    may_be_degrees = (np.abs(frame.total_bounds) <= [360, 90, 360, 90]).all()
+    if may_be_degrees and (crs is None or crs.equals(4326, ignore_axis_order=True)):
         return frame.set_crs(4326, allow_override=True)
     return frame
 
 
-def _parquet(name: str, raw: bytes) -> pd.DataFrame:
-    import geopandas
+def _read_parquet(name: str, content: bytes) -> pd.DataFrame:
     from pyarrow import parquet
 
-    about = parquet.read_metadata(io.BytesIO(raw))
-    refuse_large(name, cells=about.num_rows * about.num_columns)
-    has_geometry = b"geo" in (about.metadata or {})
-    table = (geopandas if has_geometry else pd).read_parquet(io.BytesIO(raw))
-    return table.reset_index(drop=not any(table.index.names))
+    description = parquet.read_metadata(io.BytesIO(content))
+    refuse_large(name, cells=description.num_rows * description.num_columns)
+    has_geometry = b"geo" in (description.metadata or {})
+    read = geopandas.read_parquet if has_geometry else pd.read_parquet
+    return with_index_as_columns(read(io.BytesIO(content)))
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn a named index into columns, and drop an index that has no name."""
+    return frame.reset_index(drop=not any(frame.index.names))

@@ -13,7 +13,7 @@ from spatialreg_env._parallel import recorded
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import id_of, label_of
 from spatialreg_env.errors import DataError, some
-from spatialreg_env.reading.columns import Columns
+from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.coordinates import read_places
 from spatialreg_env.reading.layout import table_of_frame
 from spatialreg_env.reading.names import key
@@ -37,7 +37,7 @@ def read_stations(stations: Any, coords: Any, crs: Any) -> geopandas.GeoDataFram
         )
     plain = stations.reset_index(drop=not any(stations.index.names))
     geometry, axes = read_places(
-        Columns(table_of_frame(plain, "The station list"), (), None), coords, crs
+        ColumnReader(table_of_frame(plain, "The station list"), (), None), coords, crs
     )
     return geopandas.GeoDataFrame(plain.assign(**axes), geometry=geometry)
 
