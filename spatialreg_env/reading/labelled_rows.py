@@ -78,7 +78,7 @@ class RowSorter:
 
     def _set_aside_labelled_rows(self) -> None:
         samples_began = False
-        for position, row in enumerate(np.flatnonzero(self.is_data)):
+        for position, row in enumerate(np.flatnonzero(self.is_data).tolist()):
             if samples_began and self.labels[row] not in self.word_labels:
                 continue
             if self._set_aside(row, is_first=position == 0, samples_began=samples_began):

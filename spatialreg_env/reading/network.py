@@ -1,8 +1,7 @@
 """A long table of readings as a matrix: a row per time, a column per station."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.reading.coordinates import check_coords
 from spatialreg_env.reading.times import read_dates
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry
 from spatialreg_env.space.sites import Sites
 
@@ -34,7 +34,7 @@ _MOST_CELLS = 400_000_000
 
 @dataclass(frozen=True)
 class Network:
-    """`values` is NaN where a station did not report."""
+    """The readings of one variable, by time and station. `values` is NaN where there is none."""
 
     values: Array
     times: pd.Index
@@ -43,8 +43,8 @@ class Network:
     name: str
     unit: str | None
 
-    def at(self, stations: Any) -> "Network":
-        """Some of the stations, by position or mask."""
+    def at(self, stations: Array | slice) -> "Network":
+        """Keep some of the stations, by position or mask."""
         return replace(
             self,
             values=self.values[:, stations],
@@ -53,7 +53,7 @@ class Network:
         )
 
     @property
-    def step(self) -> Any:
+    def step(self) -> pd.Timedelta | float:
         """The usual time from one reading to the next."""
         if len(self.times) < 2:
             raise DataError("All readings are of one time. Check time=.")
@@ -61,7 +61,7 @@ class Network:
 
 
 def times_in(data: pd.DataFrame, name: str) -> pd.Index:
-    """A column of dates, or of numbers. Dates held as text are read."""
+    """Give a column of dates or of numbers. Dates that are held as text are read."""
     column = series_in(data, name)
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(column.cat.categories.dtype if column.notna().all() else object)
@@ -70,9 +70,8 @@ def times_in(data: pd.DataFrame, name: str) -> pd.Index:
     if column.dtype.kind == "M":
         return pd.DatetimeIndex(column)
     if column.dtype.kind in "iuf":
-        return pd.Index(
-            column.to_numpy() if column.notna().all() else numbers_in(data, name)
-        ).infer_objects()
+        numbers = column.to_numpy() if column.notna().all() else numbers_in(data, name)
+        return pd.Index(numbers).infer_objects()
 
     def fault(rows: Array, problem: str) -> DataError:
         cause = problem.split(". ")[0]
@@ -88,15 +87,16 @@ def times_in(data: pd.DataFrame, name: str) -> pd.Index:
     return pd.DatetimeIndex(dates)
 
 
-def variables_in(series: pd.DataFrame) -> list[Any]:
-    """What a series measures; [None] if it does not say."""
+def variables_in(series: pd.DataFrame) -> list[Hashable]:
+    """List what a series measures; [None] if it does not say."""
     return list(series["variable"].dropna().unique()) if "variable" in series else [None]
 
 
 def _of_variable(
-    series: pd.DataFrame, value: str, variable: Any
+    series: pd.DataFrame, value: str, variable: object
 ) -> tuple[pd.DataFrame, str, str | None]:
-    offered = {label_of(own): own for own in variables_in(series) if own is not None}
+    """Give the readings of one variable, with its name and its unit."""
+    offered = {label_of(cell): cell for cell in variables_in(series) if cell is not None}
     if variable is None and len(offered) > 1:
         raise OptionError(
             f"The series has several variables ({some(offered, 20)}). Name one with variable=."
@@ -108,7 +108,9 @@ def _of_variable(
         )
     name = next(iter(offered), value) if variable is None else label_of(variable)
     unit = unit_of(series, name) or unit_of(series, value)
-    return (series[series["variable"] == offered[name]] if len(offered) > 1 else series), name, unit
+    if len(offered) > 1:
+        series = series[series["variable"] == offered[name]]
+    return series, name, unit
 
 
 def read_network(
@@ -117,11 +119,14 @@ def read_network(
     value: str = "value",
     time: str = "time",
     station: str | None = None,
-    variable: Any = None,
+    variable: object = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> Network:
-    """A station that moved counts as two. Without a column of stations, each place is one."""
+    """Arrange the readings of one variable by time and station.
+
+    A station that moved counts as two. Without a column of stations, each place is one.
+    """
     series, name, unit = _of_variable(require_frame(series, "series"), value, variable)
     values, times = numbers_in(series, value), times_in(series, time)
     if len(codes := suspect_codes(values)):
@@ -129,51 +134,51 @@ def read_network(
             f"{name} has {some(map(label_of, codes))}, far from its other values. If that is a "
             "code for none, set it to NaN, or read the file with read_series."
         )
-    station = "station" if station is None and "station" in series else station
-    xy = _coordinates(series, coords)
-    labels = (
-        np.zeros(len(series), dtype=int)
-        if station is None
-        else pd.factorize(series_in(series, station))[0]
-    )
-    known = ~(np.isnan(xy[0] + xy[1]) | times.isna() | (labels < 0))
-    if (lost := ~known & ~np.isnan(values)).any():
-        where = (
-            which_rows(series.index[lost])
-            if station is None
-            else some(series[station][lost].unique(), 20)
-        )
-        warn(
-            f"Left out {count(int(lost.sum()), 'reading')} without a place, a time or a station "
-            f"({where}).",
-            DataWarning,
-        )
-    used = known & ~np.isnan(values)
+    if station is None and "station" in series:
+        station = "station"
+    x, y = _coordinates(series, coords)
+    labels = np.zeros(len(series), dtype=int)
+    if station is not None:
+        labels = pd.factorize(series_in(series, station))[0]
+    located = ~(np.isnan(x + y) | times.isna() | (labels < 0))
+    _warn_of_lost_readings(series, ~located & ~np.isnan(values), station)
+    used = located & ~np.isnan(values)
     if not used.any():
         raise DataError(
             f"No reading of {name} has a value, a place and a time. Check value= and time=."
         )
     warn_of_non_detects(series, value, used)
     rows = np.flatnonzero(used)
-    columns, first = _stations(labels[rows], xy[0][rows], xy[1][rows])
-    steps, distinct = pd.factorize(times[known], sort=True)
-    if len(distinct) * len(first) > _MOST_CELLS:
+    station_codes, examples = _number_stations(labels[rows], x[rows], y[rows])
+    time_codes, distinct_times = pd.factorize(times[located], sort=True)
+    shape = (len(distinct_times), len(examples))
+    if shape[0] * shape[1] > _MOST_CELLS:
         raise TooLargeError(
-            f"{len(distinct):,} times at {len(first):,} stations are too many. Round the times to "
+            f"{shape[0]:,} times at {shape[1]:,} stations are too many. Round the times to "
             "a common step, or take the series in parts."
         )
-    examples = series.iloc[rows[first]]
-    sites = require_sites(examples, coords, crs)
-    stations = (
-        pd.RangeIndex(len(first)) if station is None else pd.Index(examples[station].to_numpy())
-    )
-    matrix = _matrix(
-        steps[used[known]] * len(first) + columns, values[rows], len(distinct) * len(first)
-    )
-    _warn_of_lone_steps(matrix.reshape(len(distinct), -1), distinct)
+    one_per_station = series.iloc[rows[examples]]
+    sites = require_sites(one_per_station, coords, crs)
+    stations = pd.RangeIndex(len(examples))
+    if station is not None:
+        stations = pd.Index(one_per_station[station].to_numpy())
+    matrix = _matrix(time_codes[used[located]], station_codes, values[rows], shape)
+    _warn_of_lone_steps(matrix, distinct_times)
     sites = replace(sites, are_synthetic=is_synthetic(series))
-    return Network(
-        matrix.reshape(len(distinct), -1), distinct.rename("time"), stations, sites, name, unit
+    return Network(matrix, distinct_times.rename("time"), stations, sites, name, unit)
+
+
+def _warn_of_lost_readings(series: pd.DataFrame, lost: Array, station: str | None) -> None:
+    if not lost.any():
+        return
+    if station is None:
+        where = which_rows(series.index[lost])
+    else:
+        where = some(series[station][lost].unique(), 20)
+    warn(
+        f"Left out {count(int(lost.sum()), 'reading')} without a place, a time or a station "
+        f"({where}).",
+        DataWarning,
     )
 
 
@@ -186,20 +191,24 @@ def _coordinates(series: pd.DataFrame, coords: Sequence[str] | None) -> list[Arr
     return list(shapely.bounds(np.asarray(series.geometry.array)).T[:2])
 
 
-def _stations(labels: Array, x: Array, y: Array) -> tuple[Array, Array]:
-    """A number for each reading's station, and a reading of each station."""
+def _number_stations(labels: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """Give a number to each reading's station, and find one reading of each station."""
     codes = pd.factorize(labels)[0]
     example = np.empty(codes.max() + 1, dtype=int)
     example[codes] = np.arange(len(codes))
     if (x == x[example][codes]).all() and (y == y[example][codes]).all():
         return codes, example
+    # Some label stands for several places, so the coordinates become part of the label.
     for axis in (x, y):
-        own = pd.factorize(axis)[0]
-        codes = pd.factorize(codes * (own.max() + 1) + own)[0]
-    return _stations(codes, x, y)
+        axis_codes = pd.factorize(axis)[0]
+        codes = pd.factorize(codes * (axis_codes.max() + 1) + axis_codes)[0]
+    return _number_stations(codes, x, y)
 
 
-def _matrix(cells: Array, values: Array, size: int) -> Array:
+def _matrix(rows: Array, columns: Array, values: Array, shape: tuple[int, int]) -> Array:
+    """Put each value in its cell. Repeats are averaged, and an empty cell is NaN."""
+    cells = rows * shape[1] + columns
+    size = shape[0] * shape[1]
     counts = np.bincount(cells, minlength=size)
     if repeats := len(cells) - int(np.count_nonzero(counts)):
         warn(
@@ -207,7 +216,7 @@ def _matrix(cells: Array, values: Array, size: int) -> Array:
             DataWarning,
         )
     with np.errstate(invalid="ignore"):
-        return np.bincount(cells, values, size) / counts
+        return (np.bincount(cells, values, size) / counts).reshape(shape)
 
 
 def _warn_of_lone_steps(values: Array, times: pd.Index) -> None:

@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from spatialreg_env.reading.names import key, split_unit
 
+# The name of one column, or the names of several.
+ColumnNames: TypeAlias = str | Sequence[str]
+
 _PLACE = r"(?:station|estacion|estac|site|sitio|well|pozo|monitor|sensor|location|piezometer)"
 _ID = r"(?:id|code|codigo|cod|cve|clave|no|number|num)"
+# Patterns for the `key` of a name, with the most telling first.
 _ROLES = {
     "stamp": [
         r"date_?time\w*|timestamp|fechay?hora\w*",
@@ -36,21 +40,24 @@ _ROLES = {
 
 
 def named_as(names: Iterable[str], role: str) -> str | None:
-    """The first column that is named as for a role."""
+    """Find the column whose name best fits a role, such as "station" or "hour"."""
     keys = {name: key(split_unit(name)[0]) for name in names}
-    return next(
-        (n for form in _ROLES[role] for n, k in keys.items() if re.fullmatch(form, k)), None
-    )
+    for pattern in _ROLES[role]:
+        for name, plain in keys.items():
+            if re.fullmatch(pattern, plain):
+                return name
+    return None
 
 
-def has_times(names: Sequence[str], time: Any) -> bool:
-    """Whether a row of names is the header of a series."""
+def has_times(names: Sequence[str], time: ColumnNames | None) -> bool:
+    """Say whether a row of names is the header of a series."""
     if time is not None:
-        return {key(own) for own in listed(time)} <= set(map(key, names))
+        return {key(name) for name in listed(time)} <= set(map(key, names))
+    # A row such as 'Date, 2019-01-31' belongs to the title of a report.
     is_wide = len(names) > 2 or (len(names) == 2 and not re.search(r"\d[-/.]\d", names[1]))
     return is_wide and any(named_as(names, role) for role in ("stamp", "loose_stamp", "year"))
 
 
-def listed(names: Any) -> list[Any]:
-    """One or several, as a list."""
-    return list(names) if pd.api.types.is_list_like(names) else [names]
+def listed(items: Any) -> list[Any]:
+    """Give a list, whether the user passed one item of any kind or several. A text is one item."""
+    return list(items) if pd.api.types.is_list_like(items) else [items]

@@ -1,6 +1,5 @@
 """The door to files of samples, and of boundaries."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,24 +12,26 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.repeats import separating
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, some, warn
-from spatialreg_env.reading.columns import ColumnReader
+from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
 from spatialreg_env.reading.measurements import MeasurementReader
+from spatialreg_env.reading.roles import listed
 from spatialreg_env.reading.sheet import RawTable
-from spatialreg_env.reading.sources import open_file
+from spatialreg_env.reading.sources import FilePath, open_file
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry, is_points
 
 
 def read_samples(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
     sheet: str | int | None = None,
     columns: Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
-    missing: Any = (),
+    where: Mapping[str, object] | None = None,
+    missing: MissingCodes = (),
     detection_limits: Mapping[str, float] | None = None,
     over_range: str = "error",
     decimal: str | None = None,
@@ -62,48 +63,54 @@ def read_samples(
     decimal, encoding
         "." or ",", and a name such as "cp850", where the file does not tell.
     """
-    options = {"missing": missing, "detection_limits": detection_limits, "over_range": over_range}
-    options |= {"decimal": decimal, "encoding": encoding, "columns": columns, "where": where}
-    return read_numbered(path, coords=coords, crs=crs, sheet=sheet, **options)[0]
+    samples, _ = read_numbered(
+        path,
+        coords=coords,
+        crs=crs,
+        sheet=sheet,
+        columns=columns,
+        where=where,
+        missing=missing,
+        detection_limits=detection_limits,
+        over_range=over_range,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    return samples
 
 
 def read_numbered(
-    path: Any,
+    path: FilePath,
     *,
-    coords: Any = None,
-    crs: Any = None,
-    sheet: Any = None,
-    columns: Any = None,
-    where: Any = None,
-    missing: Any = (),
-    detection_limits: Any = None,
-    over_range: Any = "error",
-    decimal: Any = None,
-    encoding: Any = None,
+    coords: Sequence[str] | None = None,
+    crs: "CRSLike | None" = None,
+    sheet: str | int | None = None,
+    columns: Sequence[str] | None = None,
+    where: Mapping[str, object] | None = None,
+    missing: MissingCodes = (),
+    detection_limits: Mapping[str, float] | None = None,
+    over_range: str = "error",
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> tuple[geopandas.GeoDataFrame, Array]:
-    """The samples, and the number of each one's row in the file."""
+    """Do what `read_samples` does, and also give the number of each sample's row in the file."""
     check_coords(coords)
     sources = open_file(path, sheet=sheet, encoding=encoding)
     table = pick_table(sources, lambda names: has_places(names, coords), Path(path).name)
-    _select(table, where)
+    _select_rows(table, where)
     reader = ColumnReader(table, missing, decimal)
-    geometry, axes = read_places(reader, coords, crs)
+    geometry, coordinates = read_places(reader, coords, crs)
     measurements = MeasurementReader(
-        reader, axes, detection_limits=detection_limits, over_range=over_range
+        reader, coordinates, detection_limits=detection_limits, over_range=over_range
     )
     wanted = set(table.columns)
     if columns is not None:
-        names = columns if pd.api.types.is_list_like(columns) else [columns]
-        wanted = {*map(table.find, names), *axes, "synthetic"}
-    order: list[str] = []
-    for name in filter(wanted.__contains__, table.columns):
-        measurements.add(name)
-        order += [name, f"{name}_censored"]
-    found = {name: measurements.finished[name] for name in order if name in measurements.finished}
-    if "geometry" in found:
-        found["geometry_text"] = found.pop("geometry")
-    samples = geopandas.GeoDataFrame(found, index=geometry.index, geometry=geometry)
-    samples.attrs["units"] = {name: unit for name, unit in table.units.items() if name in found}
+        wanted = {*map(table.find, listed(columns)), *coordinates, "synthetic"}
+    kept = _read_in_order(measurements, [name for name in table.columns if name in wanted])
+    if "geometry" in kept:
+        kept["geometry_text"] = kept.pop("geometry")
+    samples = geopandas.GeoDataFrame(kept, index=geometry.index, geometry=geometry)
+    samples.attrs["units"] = {name: unit for name, unit in table.units.items() if name in kept}
     samples.attrs["notes"] = table.notes
     if columns is not None and (layers := separating(geometry, table.columns)):
         samples.attrs["repeated_by"] = layers
@@ -114,51 +121,69 @@ def read_numbered(
     return samples, table.lines
 
 
-def _select(table: RawTable, where: Any) -> None:
+def _select_rows(table: RawTable, where: Mapping[str, object] | None) -> None:
     if not isinstance(where, Mapping | None):
         raise OptionError("where= takes a cell by column, as in where={'Analyte': 'Cd'}.")
     for name, wanted in (where or {}).items():
         cells = table.columns[table.find(name)].astype(object).map(label_of, na_action="ignore")
-        if not (rows := (cells == label_of(wanted)).to_numpy(dtype=bool)).any():
+        matching = (cells == label_of(wanted)).to_numpy(dtype=bool)
+        if not matching.any():
             raise DataError(
                 f"No row of {table.name} has {wanted!r} as its {name}. There are: "
                 f"{some(cells.dropna().unique(), 12)}."
             )
-        table.columns = {n: own[rows].reset_index(drop=True) for n, own in table.columns.items()}
-        table.lines = table.lines[rows]
-        if table.geometry is not None:
-            table.geometry = table.geometry[rows].reset_index(drop=True)
+        table.keep_rows(matching)
 
 
-def read_places_like(path: Any, crs: Any, **options: Any) -> geopandas.GeoDataFrame:
-    """A grid or corners. They are in the samples' `crs`, unless they show another."""
+def _read_in_order(
+    measurements: MeasurementReader, names: list[str]
+) -> dict[str, Array | pd.Series]:
+    """Read these columns, and put any column of non-detects right after its measurement."""
+    order = []
+    for name in names:
+        measurements.add(name)
+        order += [name, f"{name}_censored"]
+    return {name: measurements.finished[name] for name in order if name in measurements.finished}
+
+
+def read_places_like(
+    path: FilePath, crs: "CRSLike | None", **options: Any
+) -> geopandas.GeoDataFrame:
+    """Read a grid or corners. They are in the samples' `crs`, unless they show another.
+
+    The `options` are those of `read_samples`.
+    """
     try:
         return read_samples(path, crs=crs, **options)
     except (DataError, OptionError):
         return read_samples(path, **options)
 
 
-def read_outline(path: Any, crs: Any) -> Any:
-    """The polygons of a file; or, from a table of corners, the polygon through them."""
-    sources = open_file(path).values()
-    layers = [own for own in sources if isinstance(own, pd.DataFrame) and has_geometry(own)]
-    areas = [own for own in layers if not is_points(own)]
+def read_outline(path: FilePath, crs: "CRSLike | None") -> geopandas.GeoDataFrame:
+    """Read the polygons of a file; or, from a table of corners, the polygon through them."""
+    areas = [
+        source
+        for source in open_file(path).values()
+        if isinstance(source, pd.DataFrame) and has_geometry(source) and not is_points(source)
+    ]
+    file = Path(path).name
     if len(areas) > 1:
-        raise DataError(f"{Path(path).name} has several layers of polygons. Save one by itself.")
+        raise DataError(f"{file} has several layers of polygons. Save one by itself.")
     shapes = areas[0] if areas else read_places_like(path, crs)
-    shapes = shapes if shapes.crs is not None or crs is None else shapes.set_crs(crs)
+    if shapes.crs is None and crs is not None:
+        shapes = shapes.set_crs(crs)
     if shapes.geom_type.str.contains("Line").all():
         lines = shapely.get_parts(shapely.node(shapes.union_all()))
         shapes = geopandas.GeoDataFrame(geometry=[shapely.polygonize(lines)], crs=shapes.crs)
         if shapes.is_empty.all():
-            raise DataError(f"The lines of {Path(path).name} enclose no area. Close them.")
+            raise DataError(f"The lines of {file} enclose no area. Close them.")
     if not is_points(shapes):
         return shapes
     if len(shapes) < 3 or shapes.geometry.isna().any():
-        raise DataError(f"{Path(path).name} needs polygons, or three or more complete corners.")
+        raise DataError(f"{file} needs polygons, or three or more complete corners.")
     outline = shapely.Polygon(shapely.get_coordinates(shapes.geometry.array))
     if not outline.is_valid:
         raise DataError(
-            f"The outline in {Path(path).name} crosses itself. List its corners in order around it."
+            f"The outline in {file} crosses itself. List its corners in order around it."
         )
     return geopandas.GeoDataFrame(geometry=[outline], crs=shapes.crs)

@@ -1,49 +1,51 @@
 """The door to files of readings over time."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import Any
 
 import geopandas
 import numpy as np
 import pandas as pd
 import shapely
 
+from spatialreg_env._common import Array
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, count, some, warn
-from spatialreg_env.reading.columns import ColumnReader
+from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
-from spatialreg_env.reading.roles import has_times
-from spatialreg_env.reading.series_table import Options, SeriesTable
+from spatialreg_env.reading.roles import ColumnNames, has_times, listed
+from spatialreg_env.reading.series_table import SeriesOptions, SeriesReader
 from spatialreg_env.reading.sheet import find_column
-from spatialreg_env.reading.sources import open_file
+from spatialreg_env.reading.sources import FilePath, open_file
 from spatialreg_env.reading.stations import first_spellings, match_stations, read_stations
 from spatialreg_env.reading.times import Stamps, without_drift
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry
+
+_LEADING_COLUMNS = ("station", "time", "value", "value_censored", "variable")
 
 
 def read_series(
-    path: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    path: FilePath | Sequence[FilePath],
     *,
-    stations: Any = None,
-    station: str | Sequence[str] | None = None,
-    time: str | Sequence[str] | None = None,
-    value: str | Sequence[str] | None = None,
+    stations: FilePath | pd.DataFrame | None = None,
+    station: ColumnNames | None = None,
+    time: ColumnNames | None = None,
+    value: ColumnNames | None = None,
     variable: str | None = None,
     flag: str | None = None,
-    valid: Any = None,
+    valid: object = None,
     dayfirst: bool | None = None,
     first_hour: int | None = None,
-    missing: Any = (),
+    missing: MissingCodes = (),
     repeated: str | None = None,
     station_key: str | None = None,
     keep: Sequence[str] = (),
     unit: str | None = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -77,183 +79,214 @@ def read_series(
     """
     choose("repeated", repeated or "mean", ("mean", "first", "last", "error"))
     check_coords(coords)
-    paths: list[Any] = list(path) if pd.api.types.is_list_like(path) else [path]  # type: ignore[arg-type]
+    paths = listed(path)
     if not paths or dayfirst not in (None, True, False) or first_hour not in (None, 0, 1):
         raise OptionError(
             "Give one or more files, dayfirst= as True or False, and first_hour= as 0 or 1."
         )
-    options = Options(station, time, value, variable, flag, valid, dayfirst, first_hour)
-    parts, notes = [], []
-    units: dict[Any, str] = {}
-    for own in paths:
-        sources = open_file(own, sheet=sheet, encoding=encoding)
-        table = pick_table(sources, lambda names: has_times(names, time), Path(own).name)
-        part, stated = _one_file(
-            ColumnReader(table, missing, decimal), options, stations is None, coords, crs
-        )
-        for label, text in stated.items():
-            if units.setdefault(label, text) != text:
+    options = SeriesOptions(station, time, value, variable, flag, valid, dayfirst, first_hour)
+    parts = []
+    notes: list[str] = []
+    units: dict[Hashable, str] = {}
+    for file in paths:
+        sources = open_file(file, sheet=sheet, encoding=encoding)
+        table = pick_table(sources, lambda names: has_times(names, time), Path(file).name)
+        reader = ColumnReader(table, missing, decimal)
+        part, file_units = _read_file(reader, options, coords, crs, needs_places=stations is None)
+        for label, file_unit in file_units.items():
+            if units.setdefault(label, file_unit) != file_unit:
                 raise DataError(
-                    f"{table.name} is in {text}, and another file in {units[label]}. Convert one."
+                    f"{table.name} is in {file_unit}, and another file in {units[label]}. Convert "
+                    "one."
                 )
         parts.append(part)
-        notes += [f"{table.name}: " * (len(paths) > 1) + note for note in table.notes]
-    found = pd.concat(parts, ignore_index=True)
+        prefix = f"{table.name}: " if len(paths) > 1 else ""
+        notes += [prefix + note for note in table.notes]
+    readings = pd.concat(parts, ignore_index=True)
     if stations is None:
-        found = _tidy(found, repeated, notes)
+        readings = _tidy(readings, repeated, notes)
     else:
-        known = read_stations(stations, coords, crs)
-        found = _tidy(_respelt(found, known, station_key, notes), repeated, notes)
-        found = _placed(found, known, station_key, keep, notes)
-    found.attrs = {"units": _units(found, units, unit), "notes": notes}
+        station_list = read_stations(stations, coords, crs)
+        readings = _with_one_spelling(readings, station_list, station_key, notes)
+        readings = _tidy(readings, repeated, notes)
+        readings = _with_places(readings, station_list, station_key, keep, notes)
+    readings.attrs = {"units": _units(readings, units, unit), "notes": notes}
     for note in notes:
         warn(note, DataWarning)
-    return found
+    return readings
 
 
-def _one_file(
-    columns: ColumnReader, options: Options, needs_places: bool, coords: Any, crs: Any
-) -> tuple[pd.DataFrame, dict[Any, str]]:
-    table, geometry = columns.table, None
-    axes: dict[str, Any] = {}
+def _read_file(
+    reader: ColumnReader,
+    options: SeriesOptions,
+    coords: Sequence[str] | None,
+    crs: "CRSLike | None",
+    *,
+    needs_places: bool,
+) -> tuple[pd.DataFrame, dict[Hashable, str]]:
+    """Give the readings in one file, and the units that it states."""
+    table = reader.table
+    geometry = None
+    coordinates: dict[str, Array] = {}
     if needs_places:
         if table.geometry is None and not has_places(list(table.columns), coords):
             raise DataError(
                 f"{table.name} has no coordinates. Give the list of stations with stations=."
             )
-        geometry, axes = read_places(columns, coords, crs)
-    reader = SeriesTable(columns, options, axes)
-    found = reader.readings()
+        geometry, coordinates = read_places(reader, coords, crs)
+    series_reader = SeriesReader(reader, options, coordinates)
+    readings = series_reader.readings()
     if geometry is not None:
-        rows = np.searchsorted(table.lines, found["line"])
-        found = found.assign(**{name: own[rows] for name, own in axes.items()})
-        found = geopandas.GeoDataFrame(found, geometry=geometry.array[rows])
-    return found.drop(columns="line"), reader.units
+        rows = np.searchsorted(table.lines, readings["line"])
+        readings = readings.assign(**{name: axis[rows] for name, axis in coordinates.items()})
+        readings = geopandas.GeoDataFrame(readings, geometry=geometry.array[rows])
+    return readings.drop(columns="line"), series_reader.units
 
 
-def _tidy(found: pd.DataFrame, repeated: str | None, notes: list[str]) -> pd.DataFrame:
-    """One reading per station, variable and time, in order."""
-    if found["value"].isna().all():
+def _tidy(readings: pd.DataFrame, repeated: str | None, notes: list[str]) -> pd.DataFrame:
+    """Leave one reading per station, variable and time, in order."""
+    if readings["value"].isna().all():
         raise DataError("No reading has a valid value. Check missing= and valid=.")
-    if "variable" in found and found["variable"].isna().any():
+    if "variable" in readings and readings["variable"].isna().any():
         raise DataError(
             "Some readings say what was measured, and others do not. Name the column of readings "
             "alike in all files, or fill in the variable."
         )
-    stamps = Stamps(found["time"].to_numpy(), found.pop("offset").to_numpy())
-    found["time"] = stamps.at_one_offset(notes)
-    keys = ["variable", "station"] if "variable" in found else ["station"]
+    stamps = Stamps(readings["time"].to_numpy(), readings.pop("offset").to_numpy())
+    readings["time"] = stamps.at_one_offset(notes)
+    keys = ["variable", "station"] if "variable" in readings else ["station"]
     for name in keys:
-        if pd.api.types.infer_dtype(found[name]).startswith("mixed"):
-            found[name] = found[name].map(label_of)
+        if pd.api.types.infer_dtype(readings[name]).startswith("mixed"):
+            readings[name] = readings[name].map(label_of)
     # One name at two places is two stations.
-    places = list(shapely.bounds(found.geometry.array).T[:2]) if has_geometry(found) else []
-    series = found.groupby([*keys, *places], sort=True, dropna=False).ngroup().to_numpy()
-    times = without_drift(found["time"].to_numpy(), series)
-    if (moves := np.abs(times - found["time"].to_numpy()) / np.timedelta64(1, "s")).any():
-        notes.append(
-            f"The clock had drifted: {count(int((moves > 0).sum()), 'reading')} moved by up to "
-            f"{moves.max():.3g} s."
-        )
+    places = list(shapely.bounds(readings.geometry.array).T[:2]) if has_geometry(readings) else []
+    series = readings.groupby([*keys, *places], sort=True, dropna=False).ngroup().to_numpy()
+    times = _corrected_times(readings["time"].to_numpy(), series, notes)
     order = np.lexsort([times, series])
-    found, series, times = found.assign(time=times).iloc[order], series[order], times[order]
+    readings = readings.assign(time=times).iloc[order]
+    series, times = series[order], times[order]
     is_new = np.append(True, (np.diff(series) != 0) | (times[1:] != times[:-1]))
     if not is_new.all():
-        found = _merged(found, is_new, repeated, notes)
-    values = found["value"].dropna()
-    if 0 < (negative := int((values < 0).sum())) < 0.05 * len(values):
-        notes.append(f"Kept {count(negative, 'negative value')}, down to {values.min():g}.")
-    unused = ["value_censored"] * (not found["value_censored"].any())
-    unused += ["variable"] * ("variable" in found and found["variable"].nunique() == 1)
-    first = [
-        name for name in ("station", "time", "value", "value_censored", "variable") if name in found
-    ]
-    return (
-        found[[*first, *(name for name in found if name not in first)]]
-        .drop(columns=unused)
-        .reset_index(drop=True)
-    )
+        readings = _merge_repeats(readings, is_new, repeated, notes)
+    values = readings["value"].dropna()
+    negatives = int((values < 0).sum())
+    if 0 < negatives < 0.05 * len(values):
+        notes.append(f"Kept {count(negatives, 'negative value')}, down to {values.min():g}.")
+    return _arrange_columns(readings).reset_index(drop=True)
 
 
-def _merged(
-    found: pd.DataFrame, is_new: Any, repeated: str | None, notes: list[str]
-) -> pd.DataFrame:
-    groups = found[["value", "value_censored"]].groupby(np.cumsum(is_new))
-    differ = (groups["value"].max() > groups["value"].min()).to_numpy()
-    kept = found[is_new]
-    where = "".join(f", as {own.station} at {own.time}" for own in kept[differ][:1].itertuples())
-    if differ.any() and (
-        repeated == "error" or (repeated is None and differ.sum() > max(0.2 * len(differ), 3))
-    ):
-        raise DataError(
-            f"At {count(int(differ.sum()), 'time')} a station has readings that differ{where}. "
-            "If they are of different things or times, tell them apart; or give repeated='mean'."
+def _corrected_times(times: Array, series: Array, notes: list[str]) -> Array:
+    corrected = without_drift(times, series)
+    seconds_moved = np.abs(corrected - times) / np.timedelta64(1, "s")
+    if seconds_moved.any():
+        notes.append(
+            f"The clock had drifted: {count(int((seconds_moved > 0).sum()), 'reading')} moved by "
+            f"up to {seconds_moved.max():.3g} s."
         )
-    rule = "first" if repeated == "error" else repeated or "mean"
-    notes.append(
-        f"Merged {count(int((~is_new).sum()), 'repeated reading')}."
-        + f" At {count(int(differ.sum()), 'time')} they differ{where}, and the {rule} was taken."
-        * bool(differ.any())
-    )
-    hidden = (
-        found["value_censored"]
-        .astype(float)
-        .where(found["value"].notna())
-        .groupby(np.cumsum(is_new))
-    )
-    return kept.assign(
-        value=groups["value"].agg(rule).to_numpy(), value_censored=hidden.agg(rule).to_numpy() == 1
-    )
+    return corrected
 
 
-def _respelt(
-    found: pd.DataFrame, listed: Any, column: str | None, notes: list[str]
+def _arrange_columns(readings: pd.DataFrame) -> pd.DataFrame:
+    """Put the usual columns first, and drop those that say nothing."""
+    names = [name for name in _LEADING_COLUMNS if name in readings]
+    names += [name for name in readings if name not in _LEADING_COLUMNS]
+    if not readings["value_censored"].any():
+        names.remove("value_censored")
+    if "variable" in readings and readings["variable"].nunique() == 1:
+        names.remove("variable")
+    return readings[names]
+
+
+def _merge_repeats(
+    readings: pd.DataFrame, is_new: Array, repeated: str | None, notes: list[str]
 ) -> pd.DataFrame:
-    codes, distinct = pd.factorize(found["station"])
+    """Merge each reading that `is_new` marks with the repeats that follow it."""
+    groups = np.cumsum(is_new)
+    values = readings["value"].groupby(groups)
+    differ = (values.max() > values.min()).to_numpy()
+    merged = readings[is_new]
+    rule = "first" if repeated == "error" else repeated or "mean"
+    note = f"Merged {count(int((~is_new).sum()), 'repeated reading')}."
+    if differ.any():
+        how_often = count(int(differ.sum()), "time")
+        first = next(merged[differ].itertuples())
+        example = f"as {first.station} at {first.time}"
+        are_many = differ.sum() > max(0.2 * len(differ), 3)
+        if repeated == "error" or (repeated is None and are_many):
+            raise DataError(
+                f"At {how_often} a station has readings that differ, {example}. If they are of "
+                "different things or times, tell them apart; or give repeated='mean'."
+            )
+        note += f" At {how_often} they differ, {example}, and the {rule} was taken."
+    notes.append(note)
+    # A mean is a non-detect only if all of its readings are.
+    censored = readings["value_censored"].astype(float).where(readings["value"].notna())
+    return merged.assign(
+        value=values.agg(rule).to_numpy(),
+        value_censored=censored.groupby(groups).agg(rule).to_numpy() == 1,
+    )
+
+
+def _with_one_spelling(
+    readings: pd.DataFrame,
+    station_list: geopandas.GeoDataFrame,
+    station_key: str | None,
+    notes: list[str],
+) -> pd.DataFrame:
+    codes, distinct = pd.factorize(readings["station"])
     labels = np.asarray(distinct, dtype=object)
     if len(labels) < 2:
-        return found
-    usual = first_spellings(labels, match_stations(labels, listed, column))
-    if not (changes := [f"{a} as {b}" for a, b in zip(labels, usual, strict=True) if a != b]):
-        return found
+        return readings
+    spellings = first_spellings(labels, match_stations(labels, station_list, station_key))
+    changes = [f"{old} as {new}" for old, new in zip(labels, spellings, strict=True) if old != new]
+    if not changes:
+        return readings
     notes.append(f"Took as one station: {some(changes)}.")
-    return found.assign(station=usual[codes])
+    return readings.assign(station=spellings[codes])
 
 
-def _placed(
-    found: pd.DataFrame, listed: Any, column: str | None, keep: Any, notes: list[str]
-) -> Any:
-    codes, labels = pd.factorize(found["station"])
-    rows = match_stations(np.asarray(labels, dtype=object), listed, column)
-    sites = find_sites(listed, None, None)
+def _with_places(
+    readings: pd.DataFrame,
+    station_list: geopandas.GeoDataFrame,
+    station_key: str | None,
+    keep: Sequence[str],
+    notes: list[str],
+) -> geopandas.GeoDataFrame:
+    """Give each reading its station's geometry, coordinates and columns to `keep`."""
+    codes, labels = pd.factorize(readings["station"])
+    rows = match_stations(np.asarray(labels, dtype=object), station_list, station_key)
+    sites = find_sites(station_list, None, None)
     assert sites is not None
-    if (lost := (rows < 0) | sites.missing[rows]).any():
+    if (unplaced := (rows < 0) | sites.missing[rows]).any():
         notes.append(
-            f"No place in the station list for: {some(labels[lost], 50)}. Their readings are kept "
-            "without one, and no map uses them."
+            f"No place in the station list for: {some(labels[unplaced], 50)}. Their readings are "
+            "kept without one, and no map uses them."
         )
-    wanted = [
-        find_column(name, dict.fromkeys(listed), "The station list")
+    kept = [
+        find_column(name, list(station_list), "The station list")
         for name in ([keep] if isinstance(keep, str) else keep)
     ]
-    copied = listed[
-        [name for name in dict.fromkeys([*(sites.names or ()), *wanted]) if name in listed]
-    ]
-    copied = pd.DataFrame(copied).reindex(rows).iloc[codes].set_axis(found.index)
-    geometry = listed.geometry.array.take(rows, allow_fill=True)[codes]
-    return geopandas.GeoDataFrame(found.assign(**copied), geometry=geometry)
+    names = [name for name in dict.fromkeys([*(sites.names or ()), *kept]) if name in station_list]
+    by_station = pd.DataFrame(station_list[names]).reindex(rows)
+    by_reading = by_station.iloc[codes].set_axis(readings.index)
+    geometry = station_list.geometry.array.take(rows, allow_fill=True)[codes]
+    return geopandas.GeoDataFrame(readings.assign(**by_reading), geometry=geometry)
 
 
-def _units(found: pd.DataFrame, stated: dict[Any, str], given: str | None) -> dict[str, str]:
-    """By variable, or under "value" if there is only one."""
-    if "variable" in found:
-        everywhere = given or stated.get("value")
-        units = {label_of(own): stated.get(own, everywhere) for own in found["variable"].unique()}
-        return {name: own for name, own in units.items() if own}
-    if len(distinct := set(stated.values())) > 1:
+def _units(
+    readings: pd.DataFrame, stated: dict[Hashable, str], given: str | None
+) -> dict[str, str]:
+    """Give the units by variable, or under "value" if there is only one variable."""
+    if "variable" in readings:
+        default = given or stated.get("value")
+        variables = readings["variable"].unique()
+        units = {label_of(variable): stated.get(variable, default) for variable in variables}
+        return {variable: unit for variable, unit in units.items() if unit}
+    distinct = set(stated.values())
+    if len(distinct) > 1:
         raise DataError(
             f"The stations' columns are in several units ({some(sorted(distinct))}). Convert them "
             "to one."
         )
-    unit = next(iter(distinct), given)
+    unit = distinct.pop() if distinct else given
     return {"value": unit} if unit else {}

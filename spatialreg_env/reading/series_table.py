@@ -1,8 +1,13 @@
-"""The readings in one file of a series, whichever of three layouts it has."""
+"""The readings in one file of a series, whichever of three layouts it has.
+
+A *long* table has a row per reading. A *wide* one has a row per time and a column per station. A
+*daily* one has a row per station and day, and a column per hour.
+"""
 
 import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,258 +20,285 @@ from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.flags import companion
 from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.names import key
-from spatialreg_env.reading.roles import listed, named_as
+from spatialreg_env.reading.roles import ColumnNames, listed, named_as
 from spatialreg_env.reading.series_times import read_times, time_columns
 
+# The readings in one column of a file, as columns of the result. A text fills a whole column.
+_Block: TypeAlias = dict[str, Array | pd.Series | str]
+
 _HOUR_COLUMN = re.compile(r"(?:h|hora|hour|hr)?(\d\d?)(?:00)?h?")
+_HOURLY_FLAG_COLUMN = re.compile(r"[a-z]+?(\d\d?)")
+_VALIDITY_LABEL = r"valid(?:ity|ez|o)?|qc|status"
 _VALID = {"v", "1", "true", "valid", "valido", "válido", "yes", "y", "si", "sí", "ok", "verdadero"}
 _INVALID = {"n", "i", "0", "-1", "-99", "false", "falso", "invalid", "invalido", "inválido", "no"}
 
 
 @dataclass(frozen=True)
-class Options:
+class SeriesOptions:
     """The arguments of `read_series` that concern one file."""
 
-    station: Any
-    time: Any
-    value: Any
+    station: ColumnNames | None
+    time: ColumnNames | None
+    value: ColumnNames | None
     variable: str | None
     flag: str | None
-    valid: Any
+    valid: object
     dayfirst: bool | None
     first_hour: int | None
 
 
-class SeriesTable:
-    """Takes the columns one by one from `left`, as their roles become known."""
+class SeriesReader:
+    """Takes the columns one by one from `unassigned`, as their roles become known.
 
-    def __init__(self, columns: ColumnReader, options: Options, taken: dict[str, Array]) -> None:
-        self.columns, self.table, self.options = columns, columns.table, options
-        self.left = [name for name in self.table.columns if name not in taken]
-        self.measurements = MeasurementReader(columns, taken, note_codes=False)
-        self.units: dict[Any, str] = {}
-        self.flagged, self.has_flags = 0, False
+    `units` holds the unit of each variable or, in a wide table, of each station. A file that does
+    not name its variable has its unit under "value".
+    """
 
-    def _take(self, role: str, given: str | None = None) -> str | None:
-        name = named_as(self.left, role) if given is None else self.table.find(given)
-        if name in self.left:
-            self.left.remove(name)
-        return name
+    def __init__(
+        self, reader: ColumnReader, options: SeriesOptions, coordinates: Mapping[str, Array]
+    ) -> None:
+        self.reader = reader
+        self.table = reader.table
+        self.options = options
+        self.unassigned = [name for name in self.table.columns if name not in coordinates]
+        self.measurements = MeasurementReader(reader, coordinates, note_codes=False)
+        self.units: dict[Hashable, str] = {}
+        self.has_flags = False
+        self.void_count = 0
 
     def readings(self) -> pd.DataFrame:
-        """A row per reading, with the `line` that it came from."""
-        options, lines = self.options, self.table.lines
-        station, *qualifiers = (self._take("station", own) for own in listed(options.station))
-        numbers = {n: _HOUR_COLUMN.fullmatch(key(n)) for n in self.left}
-        hours = {name: int(found[1]) for name, found in numbers.items() if found}
+        """Give a row per reading, with the `line` that it came from and its `offset` from UTC."""
+        options, table = self.options, self.table
+        station, *station_parts = (self._take("station", name) for name in listed(options.station))
+        hours = _numbered(self.unassigned, _HOUR_COLUMN)
         is_daily = station is not None and len(hours) == 24
-        named, taken = time_columns(self.table, self.left, options.time)
-        self.left = [name for name in self.left if name not in taken]
-        start, offsets = read_times(self.table, named, options.dayfirst, options.first_hour)
+        time_roles, time_names = time_columns(table, self.unassigned, options.time)
+        self.unassigned = [name for name in self.unassigned if name not in time_names]
+        times, offsets = read_times(table, time_roles, options.dayfirst, options.first_hour)
         variable = self._take("variable", options.variable)
-        labels = {"station": station, "variable": variable}
-        shared = {role: self._labels(name) for role, name in labels.items() if name is not None}
-        for other in filter(None, qualifiers):
-            shared["station"] = (
-                pd.Series(shared["station"]).astype(str)
-                + "-"
-                + pd.Series(self._labels(other)).astype(str)
-            ).to_numpy()
-        unit = next((n for n in self.left if re.fullmatch(r"units?|unidad(es)?", key(n))), None)
-        if unit and (variable is not None or is_daily or station is None):
-            self._take_units(unit, shared.get("variable", np.full(len(lines), "value")))
+        labels = {}
+        if station is not None:
+            labels["station"] = self._labels(station)
+        if variable is not None:
+            labels["variable"] = self._labels(variable)
+        for part in filter(None, station_parts):
+            labels["station"] = _hyphenated(labels["station"], self._labels(part))
+        # In a long table without a column of variables, units go with their column of values.
+        if variable is not None or is_daily or station is None:
+            self._take_units(labels.get("variable", np.full(len(table.lines), "value")))
         if is_daily:
-            parts = self._by_hour(hours, start)
+            blocks = self._daily_blocks(times, hours)
         elif station is None:
-            parts = [
-                {"station": n, "time": start, **self._values(n, n)} for n in self._station_columns()
-            ]
+            blocks = self._wide_blocks(times)
         else:
-            parts = self._long(start, shared)
-        found = pd.concat(
-            [pd.DataFrame(shared | part | {"line": lines, "offset": offsets}) for part in parts],
-            ignore_index=True,
-        )
-        self._check_flags(found)
-        lost = found["time"].isna() | found["station"].isna()
-        if (serious := lost & found["value"].notna()).any():
-            raise DataError(
-                f"{self.table.name} has readings without a valid time or a station, in "
-                f"{which_rows(found['line'][serious].unique())}. Complete or delete those rows."
-            )
-        return self._without_codes(found[~lost])
+            blocks = self._long_blocks(times, labels["station"], has_variables=variable is not None)
+        frames = [
+            pd.DataFrame({**labels, **block, "line": table.lines, "offset": offsets})
+            for block in blocks
+        ]
+        readings = pd.concat(frames, ignore_index=True)
+        self._check_flags(readings)
+        return self._without_codes(self._without_unlabelled(readings))
 
-    def _labels(self, name: str) -> Any:
-        """Whole numbers stay numbers, unless they have leading zeros."""
+    def _take(self, role: str, given: str | None) -> str | None:
+        """Assign a role to the column that the user gave, or else to one that is named for it."""
+        name = named_as(self.unassigned, role) if given is None else self.table.find(given)
+        if name in self.unassigned:
+            self.unassigned.remove(name)
+        return name
+
+    def _labels(self, name: str) -> Array:
+        """Read a column of labels. Whole numbers stay numbers, unless they have leading zeros."""
         codes, distinct = pd.factorize(self.table.columns[name].astype(object))
-        text = list(map(label_of, distinct))
-        if all(re.fullmatch(r"0|[1-9]\d{0,17}", own) for own in text) and (codes >= 0).all():
-            return np.array(list(map(int, text)))[codes]
-        return np.array([*text, None], dtype=object)[codes]
+        labels = list(map(label_of, distinct))
+        if all(re.fullmatch(r"0|[1-9]\d{0,17}", label) for label in labels) and (codes >= 0).all():
+            return np.array(list(map(int, labels)))[codes]
+        return np.array([*labels, None], dtype=object)[codes]
 
-    def _values(self, name: str, label: Any, flag: str | None = None) -> dict[str, Array]:
+    def _take_units(self, variables: Array) -> None:
+        """Record each variable's unit from a column of units, if there is one."""
+        names = [name for name in self.unassigned if re.fullmatch(r"units?|unidad(es)?", key(name))]
+        if not names:
+            return
+        name = names[0]
+        self.unassigned.remove(name)
+        units_by_variable = self.table.columns[name].groupby(variables).unique()
+        # Otherwise the column of values would be refused for mixing the variables' units.
+        self.table.columns[name] = pd.Series([None] * len(variables), dtype=object)
+        for variable, cells in units_by_variable.items():
+            units = [label_of(cell) for cell in cells if not pd.isna(cell)]
+            if len(units) > 1:
+                raise DataError(
+                    f"{self.table.name} has {variable} in several units ({some(units)}). Convert "
+                    "them to one."
+                )
+            if units:
+                self.units[variable] = units[0]
+
+    def _daily_blocks(self, days: Array, hours: dict[str, int]) -> list[_Block]:
+        others = [name for name in self.unassigned if name not in hours]
+        flags = {hour: name for name, hour in _numbered(others, _HOURLY_FLAG_COLUMN).items()}
+        if len(flags) < len(hours):
+            flags = {}
+        first_hour = min(hours.values())
+        return [
+            {
+                "time": days + np.timedelta64(hour - first_hour, "h"),
+                **self._values(name, unit_key="value", flag=flags.get(hour)),
+            }
+            for name, hour in hours.items()
+        ]
+
+    def _wide_blocks(self, times: Array) -> list[_Block]:
+        stations = self._without_bookkeeping(self.unassigned)
+        not_numeric = [name for name in stations if not self.reader.parsed(name).is_numeric]
+        has_value_column = named_as(stations, "value") or self.options.value is not None
+        if not stations or not_numeric or has_value_column:
+            culprits = f" ({some(not_numeric)})" if not_numeric else ""
+            raise DataError(
+                f"{self.table.name} has no column named like a station, and is not a table with a "
+                f"column of numbers per station{culprits}. Name the stations' column with "
+                "station=, or remove the others."
+            )
+        return [
+            {"station": station, "time": times, **self._values(station, unit_key=station)}
+            for station in stations
+        ]
+
+    def _long_blocks(self, times: Array, stations: Array, *, has_variables: bool) -> list[_Block]:
+        named_values = [self._take("value", name) for name in listed(self.options.value)]
+        flags = {
+            name: companion(self.unassigned, name, _VALIDITY_LABEL) for name in self.table.columns
+        }
+        self.unassigned = [name for name in self.unassigned if name not in flags.values()]
+        shared_flag = self._take("flag", self.options.flag)
+        remaining = self._without_bookkeeping(self.unassigned)
+        value_names = [name for name in named_values if name is not None]
+        value_names = value_names or self._varying_numbers(remaining, stations)
+        if len(value_names) > 1 and has_variables:
+            raise DataError(
+                f"{self.table.name} has several columns of numbers ({some(value_names)}). Name one "
+                "with value=."
+            )
+        extras = {name: self._extra_column(name) for name in remaining if name not in value_names}
+        # A column's name says what it holds, which matters beside other files too.
+        is_unnamed = has_variables or (len(value_names) == 1 and named_as(value_names, "value"))
+        blocks = []
+        for name in value_names:
+            variable = "value" if is_unnamed else name
+            values = self._values(name, unit_key=variable, flag=flags[name] or shared_flag)
+            block: _Block = {**extras, "time": times, **values}
+            if variable != "value":
+                block["variable"] = variable
+            blocks.append(block)
+        return blocks
+
+    def _without_bookkeeping(self, names: list[str]) -> list[str]:
+        """Leave out the columns that count the rows or mark non-detects."""
+        return [
+            name for name in names if not (self._counts_rows(name) or name.endswith("_censored"))
+        ]
+
+    def _counts_rows(self, name: str) -> bool:
+        is_unnamed = re.fullmatch(r"column_\d+|Unnamed: \d+|index", name) is not None
+        return is_unnamed and bool((self.reader.parsed(name).point % 1 == 0).all())
+
+    def _varying_numbers(self, names: list[str], stations: Array) -> list[str]:
+        """Pick the columns of numbers, but for those that only describe the station."""
+        numeric = [name for name in names if self.reader.parsed(name).is_numeric]
+        if not numeric:
+            raise DataError(f"{self.table.name} has no column of readings. Name it with value=.")
+        columns = self.table.columns
+        varying = [name for name in numeric if columns[name].groupby(stations).nunique().max() > 1]
+        return varying or numeric
+
+    def _extra_column(self, name: str) -> Array | pd.Series:
+        """Read a column that is only carried along, and so is text if its numbers are faulty."""
+        try:
+            self.measurements.add(name)
+        except DataError:
+            return self.reader.text(name)
+        return self.measurements.finished[name]
+
+    def _values(self, name: str, *, unit_key: str, flag: str | None = None) -> dict[str, Array]:
+        """Read one column of readings, and record its unit."""
         if flag is not None:
+            self.has_flags = True
+            void = ~self._is_valid(flag)
+            self.void_count += int((void & self.table.columns[name].notna()).sum())
             # What a void reading holds need not even be a number.
-            void, self.has_flags = ~self._is_valid(flag), True
-            self.flagged += int((void & self.table.columns[name].notna()).sum())
-            self.columns.blank(name, void)
+            self.reader.blank(name, void)
         self.measurements.add(name, is_measured=True)
-        found = self.measurements.finished
         if name in self.table.units:
-            self.units[label] = self.table.units[name]
-        hidden = found.get(f"{name}_censored", np.zeros(len(self.table.lines), dtype=bool))
-        return {"value": np.asarray(found[name], dtype=float), "value_censored": hidden}
+            self.units[unit_key] = self.table.units[name]
+        finished = self.measurements.finished
+        censored = finished.get(f"{name}_censored", np.zeros(len(self.table.lines), dtype=bool))
+        return {"value": np.asarray(finished[name], dtype=float), "value_censored": censored}
 
-    def _check_flags(self, found: pd.DataFrame) -> None:
+    def _is_valid(self, flag: str) -> Array:
+        codes, distinct = pd.factorize(self.table.columns[flag].astype(object))
+        marks = [label_of(cell).casefold() for cell in distinct]
+        if self.options.valid is not None:
+            valid = {label_of(mark).casefold() for mark in listed(self.options.valid)}
+            empty_is_valid = "" in valid
+        else:
+            unknown = [mark not in _VALID | _INVALID for mark in marks]
+            if any(unknown):
+                raise self.table.error(
+                    flag,
+                    np.array([*unknown, False])[codes],
+                    "is a flag of unknown meaning. List the flags of valid readings, as in "
+                    "valid=['V', ''].",
+                )
+            valid = _VALID
+            # An empty flag is valid where only faults are flagged.
+            empty_is_valid = _VALID.isdisjoint(marks)
+        return np.array([*(mark in valid for mark in marks), empty_is_valid])[codes]
+
+    def _check_flags(self, readings: pd.DataFrame) -> None:
         options, name = self.options, self.table.name
         if not self.has_flags and (options.flag is not None or options.valid is not None):
             raise DataError(
                 f"{name} has no flag for each reading, so valid= and flag= would do nothing. For a "
                 "row per reading, name the column with flag=."
             )
-        if options.valid is None and self.flagged > found["value"].count():
+        if options.valid is None and self.void_count > readings["value"].count():
             raise DataError(
                 f"{name}: with 1, V and Y taken as valid, most readings would be void. List the "
                 "flags of valid readings, as in valid=[0] or valid=['']."
             )
+        if self.void_count:
+            self.table.notes.append(
+                f"Set to missing: {count(self.void_count, 'reading')} not flagged as valid."
+            )
 
-    def _is_valid(self, flag: str) -> Array:
-        codes, distinct = pd.factorize(self.table.columns[flag].astype(object))
-        marks = [label_of(own).casefold() for own in distinct]
-        valid = (
-            _VALID
-            if self.options.valid is None
-            else {label_of(own).casefold() for own in listed(self.options.valid)}
+    def _without_unlabelled(self, readings: pd.DataFrame) -> pd.DataFrame:
+        """Drop the rows without a time or a station, provided that they have no value either."""
+        unlabelled = readings["time"].isna() | readings["station"].isna()
+        if (lost := unlabelled & readings["value"].notna()).any():
+            raise DataError(
+                f"{self.table.name} has readings without a valid time or a station, in "
+                f"{which_rows(readings['line'][lost].unique())}. Complete or delete those rows."
+            )
+        return readings[~unlabelled]
+
+    def _without_codes(self, readings: pd.DataFrame) -> pd.DataFrame:
+        values = readings["value"].to_numpy()
+        codes = suspect_codes(values)
+        if len(codes) == 0:
+            return readings
+        is_code = np.isin(values, codes)
+        self.table.notes.append(
+            f"Set to missing: {count(int(is_code.sum()), 'reading')} of "
+            f"{some(map(label_of, codes))}, taken as a code for none."
         )
-        if self.options.valid is None and (
-            odd := [own not in _VALID | _INVALID for own in marks]
-        ).count(True):
-            raise self.table.error(
-                flag,
-                np.array([*odd, False])[codes],
-                "is a flag of unknown meaning. List the flags of valid readings, as in valid=['V', "
-                "''].",
-            )
-        # An empty flag is valid where only faults are flagged.
-        unflagged = "" in valid or (self.options.valid is None and not _VALID & set(marks))
-        return np.array([*(own in valid for own in marks), unflagged])[codes]
+        return readings.assign(value=np.where(is_code, np.nan, values))
 
-    def _by_hour(self, hours: dict[str, int], start: Array) -> list[dict[str, Any]]:
-        first = min(hours.values())
-        forms = {n: re.fullmatch(r"[a-z]+?(\d\d?)", key(n)) for n in self.left if n not in hours}
-        flags = {int(found[1]): name for name, found in forms.items() if found}
-        self.left, flags = [], flags if len(flags) >= len(hours) else {}
-        return [
-            {
-                "time": start + np.timedelta64(hour - first, "h"),
-                **self._values(name, "value", flags.get(hour)),
-            }
-            for name, hour in hours.items()
-        ]
 
-    def _station_columns(self) -> list[str]:
-        """All that is left, but for a column without a name that counts the rows."""
-        names = [
-            name
-            for name in self.left
-            if not self._counts_rows(name) and not name.endswith("_censored")
-        ]
-        self.left = []
-        if (
-            not names
-            or named_as(names, "value")
-            or self.options.value is not None
-            or not all(self.columns.parsed(n).is_numeric for n in names)
-        ):
-            odd = [n for n in names if not self.columns.parsed(n).is_numeric]
-            raise DataError(
-                f"{self.table.name} has no column named like a station, and is not a table with a "
-                f"column of numbers per station{f' ({some(odd)})' * bool(odd)}. Name the stations' "
-                "column with station=, or remove the others."
-            )
-        return names
+def _numbered(names: list[str], pattern: re.Pattern[str]) -> dict[str, int]:
+    """Give the number in each name that fits a pattern, such as the 7 in H07."""
+    return {name: int(match[1]) for name in names if (match := pattern.fullmatch(key(name)))}
 
-    def _counts_rows(self, name: str) -> bool:
-        is_unnamed = re.fullmatch(r"column_\d+|Unnamed: \d+|index", name) is not None
-        return is_unnamed and bool((self.columns.parsed(name).point % 1 == 0).all())
 
-    def _long(self, start: Array, shared: dict[str, Any]) -> list[dict[str, Any]]:
-        names = [self._take("value", own) for own in listed(self.options.value)]
-        own_flags = {
-            n: companion(self.left, n, r"valid(?:ity|ez|o)?|qc|status") for n in self.table.columns
-        }
-        self.left = [n for n in self.left if n not in own_flags.values()]
-        flag = self._take("flag", self.options.flag)
-        values = [name for name in names if name is not None] or self._varying(shared["station"])
-        self.left = [
-            n
-            for n in self.left
-            if n not in values and not self._counts_rows(n) and not n.endswith("_censored")
-        ]
-        if len(values) > 1 and "variable" in shared:
-            raise DataError(
-                f"{self.table.name} has several columns of numbers ({some(values)}). Name one with "
-                "value=."
-            )
-        extra, parts = {name: self._extra(name) for name in self.left}, []
-        for name in values:
-            # A column's name says what it holds, which matters beside other files too.
-            label = "value" if len(values) == 1 and named_as([name], "value") else name
-            part = extra | {
-                "time": start,
-                **self._values(
-                    name, "value" if "variable" in shared else label, own_flags[name] or flag
-                ),
-            }
-            parts.append(
-                part if "variable" in shared or label == "value" else part | {"variable": label}
-            )
-        return parts
-
-    def _take_units(self, name: str, variables: Array) -> None:
-        self.left.remove(name)
-        units = self.table.columns[name].groupby(variables).unique()
-        self.table.columns[name] = pd.Series([None] * len(variables), dtype=object)
-        for variable, own in units.items():
-            if len(stated := [label_of(unit) for unit in own if not pd.isna(unit)]) > 1:
-                raise DataError(
-                    f"{self.table.name} has {variable} in several units ({some(stated)}). Convert "
-                    "them to one."
-                )
-            self.units |= dict.fromkeys([variable] * len(stated), "".join(stated))
-
-    def _extra(self, name: str) -> Any:
-        try:
-            self.measurements.add(name)
-        except DataError:
-            return self.columns.text(name)
-        return self.measurements.finished[name]
-
-    def _varying(self, stations: Array) -> list[str]:
-        """Columns of numbers, but for those that only describe the station."""
-        numeric = [
-            n
-            for n in self.left
-            if self.columns.parsed(n).is_numeric
-            and not self._counts_rows(n)
-            and not n.endswith("_censored")
-        ]
-        varying = [
-            n for n in numeric if self.table.columns[n].groupby(stations).nunique().max() > 1
-        ]
-        if not numeric:
-            raise DataError(f"{self.table.name} has no column of readings. Name it with value=.")
-        return varying or numeric
-
-    def _without_codes(self, found: pd.DataFrame) -> pd.DataFrame:
-        values, notes = found["value"].to_numpy(), self.table.notes
-        if self.flagged:
-            notes.append(f"Set to missing: {count(self.flagged, 'reading')} not flagged as valid.")
-        if len(codes := suspect_codes(values)):
-            coded = np.isin(values, codes)
-            notes.append(
-                f"Set to missing: {count(int(coded.sum()), 'reading')} of "
-                f"{some(map(label_of, codes))}, taken as a code for none."
-            )
-            found = found.assign(value=np.where(coded, np.nan, values))
-        return found
+def _hyphenated(first: Array, second: Array) -> Array:
+    return (pd.Series(first).astype(str) + "-" + pd.Series(second).astype(str)).to_numpy()

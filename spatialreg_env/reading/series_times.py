@@ -1,18 +1,19 @@
 """The time of each row of a series, from one column or from several."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
-from spatialreg_env.reading.roles import listed, named_as
+from spatialreg_env.reading.roles import ColumnNames, listed, named_as
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.times import (
     Stamps,
     as_duration,
     calendar,
-    month_numbers,
+    read_date_part,
     read_dates,
     read_hours,
 )
@@ -20,71 +21,82 @@ from spatialreg_env.reading.times import (
 _PARTS = ("year", "month", "day", "hour", "minute")
 
 
-def time_columns(table: RawTable, left: list[str], given: Any) -> tuple[dict[str, str], list[str]]:
-    """The columns to use, by role; and all that concern time."""
+def time_columns(
+    table: RawTable, candidates: list[str], given: ColumnNames | None
+) -> tuple[dict[str, str], list[str]]:
+    """Give the columns to use by their role, and a list of all columns that concern time."""
     if given is not None:
-        names = [table.find(own) for own in listed(given)]
-        if not 0 < len(names) <= len(_PARTS):
-            raise OptionError(
-                "time= names a date; a date and an hour; or year, month, day, hour and minute."
-            )
-        roles: Any = _PARTS if len(names) > 2 or named_as(names[1:], "month") else ("stamp", "hour")
-        roles = (
-            ("year", "day_of_year", "hour", "minute")
-            if named_as(names[1:2], "day_of_year")
-            else roles
-        )
-        return dict(zip(roles, names, strict=False)), names
-    named = {
-        role: name for role in ("stamp", *_PARTS, "day_of_year") if (name := named_as(left, role))
-    }
-    if (
-        "stamp" not in named
-        and not ("year" in named and {"month", "day_of_year"} & set(named))
-        and (loose := named_as(left, "loose_stamp"))
-    ):
-        named = {role: name for role, name in named.items() if name != loose} | {"stamp": loose}
-    if not {"stamp", "year"} & set(named):
+        names = [table.find(name) for name in listed(given)]
+        return dict(zip(_roles_of_given(names), names, strict=False)), names
+    roles = ("stamp", *_PARTS, "day_of_year")
+    by_role = {role: name for role in roles if (name := named_as(candidates, role))}
+    has_date_in_parts = "year" in by_role and ("month" in by_role or "day_of_year" in by_role)
+    # A column called 'time' or 'day' holds the date if no other does.
+    loose_stamp = named_as(candidates, "loose_stamp")
+    if loose_stamp and "stamp" not in by_role and not has_date_in_parts:
+        by_role = {role: name for role, name in by_role.items() if name != loose_stamp}
+        by_role["stamp"] = loose_stamp
+    if "stamp" not in by_role and "year" not in by_role:
         raise DataError(
             f"{table.name} has no column named like a date; it has {some(table.columns, 12)}. Name "
             "it with time=."
         )
-    return named, list(named.values())
+    return by_role, list(by_role.values())
+
+
+def _roles_of_given(names: list[str]) -> tuple[str, ...]:
+    """Give the roles, in order, of the columns that the user listed in `time=`."""
+    if not 0 < len(names) <= len(_PARTS):
+        raise OptionError(
+            "time= names a date; a date and an hour; or year, month, day, hour and minute."
+        )
+    if named_as(names[1:2], "day_of_year"):
+        return ("year", "day_of_year", "hour", "minute")
+    if len(names) > 2 or named_as(names[1:], "month"):
+        return _PARTS
+    return ("stamp", "hour")
 
 
 def read_times(
-    table: RawTable, named: dict[str, str], dayfirst: bool | None, first_hour: int | None
+    table: RawTable, by_role: dict[str, str], dayfirst: bool | None, first_hour: int | None
 ) -> Stamps:
-    """A whole stamp goes before columns of its parts."""
-    columns, size = {role: table.columns[name] for role, name in named.items()}, len(table.lines)
-    if "stamp" in named:
-        dates, offsets = read_dates(
-            columns["stamp"], dayfirst, partial(table.error, named["stamp"]), table.notes
-        )
-        if (dates != dates.astype("datetime64[D]"))[~np.isnat(dates)].any():
-            return Stamps(dates, offsets)
+    """Give each row's time. A stamp with a time of day goes before columns of its parts."""
+    columns = {role: table.columns[name] for role, name in by_role.items()}
+    if "stamp" in by_role:
+        fault = partial(table.error, by_role["stamp"])
+        times, offsets = read_dates(columns["stamp"], dayfirst, fault, table.notes)
+        has_time_of_day = (times != times.astype("datetime64[D]")) & ~np.isnat(times)
+        if has_time_of_day.any():
+            return Stamps(times, offsets)
     else:
-        year, month, day = (
-            month_numbers(columns[role]) if role in named else np.ones(size) for role in _PARTS[:3]
-        )
-        dates, offsets = calendar(year, month, day), np.full(size, np.nan)
-        if "day_of_year" in named and "day" not in named:
-            dates = calendar(year, *np.ones((2, size))) + as_duration(
-                86_400 * (month_numbers(columns["day_of_year"]) - 1)
-            )
-    if "hour" in named:
+        times = _dates_from_parts(columns, len(table.lines))
+        offsets = np.full(len(times), np.nan)
+    if "hour" in by_role:
         # With minutes beside them, hours are those of the clock.
-        first = 0 if "minute" in named and first_hour is None else first_hour
-        clock = read_hours(columns["hour"], first, partial(table.error, named["hour"]), table.notes)
-        if (blank := np.isnat(clock.values) & ~np.isnat(dates)).any():
+        if "minute" in by_role and first_hour is None:
+            first_hour = 0
+        fault = partial(table.error, by_role["hour"])
+        clock = read_hours(columns["hour"], first_hour, fault, table.notes)
+        if (blank := np.isnat(clock.values) & ~np.isnat(times)).any():
             table.notes.append(
                 f"Took midnight for {count(int(blank.sum()), 'row')} without a time of day "
                 f"({which_rows(table.lines[blank])})."
             )
-        dates, offsets = (
-            np.where(blank, dates, dates + clock.values),
-            np.where(np.isnan(offsets), clock.offsets, offsets),
-        )
-    if "minute" in named:
-        dates = dates + as_duration(60 * month_numbers(columns["minute"]))
-    return Stamps(dates, offsets)
+        times = np.where(blank, times, times + clock.values)
+        offsets = np.where(np.isnan(offsets), clock.offsets, offsets)
+    if "minute" in by_role:
+        times = times + as_duration(60 * read_date_part(columns["minute"]))
+    return Stamps(times, offsets)
+
+
+def _dates_from_parts(columns: dict[str, pd.Series], size: int) -> Array:
+    """Join a year with a month and a day, or with a day of the year. A part not given is 1."""
+    ones = np.ones(size)
+    year, month, day = (
+        read_date_part(columns[role]) if role in columns else ones
+        for role in ("year", "month", "day")
+    )
+    if "day_of_year" in columns and "day" not in columns:
+        days_passed = read_date_part(columns["day_of_year"]) - 1
+        return calendar(year, ones, ones) + as_duration(86_400 * days_passed)
+    return calendar(year, month, day)

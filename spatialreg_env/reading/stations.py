@@ -1,7 +1,7 @@
 """Matching the stations of a series to a list of them."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
 
 import geopandas
 import numpy as np
@@ -20,11 +20,19 @@ from spatialreg_env.reading.names import key
 from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.samples import read_samples
 from spatialreg_env.reading.sheet import find_column
+from spatialreg_env.reading.sources import FilePath, with_index_as_columns
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry
 
+# These stand in place of a row of the station list.
+_NOT_LISTED = -1
+_AT_SEVERAL_PLACES = -2
 
-def read_stations(stations: Any, coords: Any, crs: Any) -> geopandas.GeoDataFrame:
-    """The list, from a file or a table."""
+
+def read_stations(
+    stations: FilePath | pd.DataFrame, coords: Sequence[str] | None, crs: "CRSLike | None"
+) -> geopandas.GeoDataFrame:
+    """Read the list of stations, from a file or a table."""
     if not isinstance(stations, pd.DataFrame):
         # Whether a station that is used has a place is said later.
         with recorded():
@@ -32,77 +40,83 @@ def read_stations(stations: Any, coords: Any, crs: Any) -> geopandas.GeoDataFram
     if has_geometry(stations) and coords is None:
         sites = find_sites(stations, None, crs)
         assert sites is not None
-        return stations.set_crs(sites.crs, allow_override=True).reset_index(
-            drop=not any(stations.index.names)
-        )
-    plain = stations.reset_index(drop=not any(stations.index.names))
-    geometry, axes = read_places(
-        ColumnReader(table_of_frame(plain, "The station list"), (), None), coords, crs
-    )
-    return geopandas.GeoDataFrame(plain.assign(**axes), geometry=geometry)
+        return with_index_as_columns(stations.set_crs(sites.crs, allow_override=True))
+    frame = with_index_as_columns(stations)
+    reader = ColumnReader(table_of_frame(frame, "The station list"))
+    geometry, coordinates = read_places(reader, coords, crs)
+    return geopandas.GeoDataFrame(frame.assign(**coordinates), geometry=geometry)
 
 
-def match_stations(labels: Array, listed: Any, column: str | None) -> Array:
-    """For each label, its row in the list, or −1. Case, accents, spaces and leading zeros may
-    differ, where that leaves no doubt. Without a `column`, the one that matches most is used.
+def match_stations(
+    labels: Array, station_list: geopandas.GeoDataFrame, column: str | None
+) -> Array:
+    """Give each label's row in the list, or −1.
+
+    Case, accents, spaces and leading zeros may differ, where that leaves no doubt. Without a
+    `column`, the one that matches most labels is used.
     """
-    known = {str(name): name for name in listed.columns if name != listed.geometry.name}
-    names = list(known) if column is None else [find_column(column, known, "The station list")]
-    places = shapely.to_wkb(np.asarray(listed.geometry.array))
-    found = {name: _rows_of(labels, listed[known[name]], places) for name in names}
-    counts = {name: int((rows >= 0).sum()) for name, rows in found.items()}
-    best = [name for name in names if counts[name] == max(counts.values())]
-    if not best or not (found[best[0]] != -1).any():
+    columns = {
+        str(name): station_list[name]
+        for name in station_list.columns
+        if name != station_list.geometry.name
+    }
+    names = list(columns) if column is None else [find_column(column, columns, "The station list")]
+    places = shapely.to_wkb(np.asarray(station_list.geometry.array))
+    rows_by_column = {name: _rows_of(labels, columns[name], places) for name in names}
+    counts = {name: int((rows >= 0).sum()) for name, rows in rows_by_column.items()}
+    most = max(counts.values(), default=0)
+    best = [name for name in names if counts[name] == most]
+    if not best or (rows_by_column[best[0]] == _NOT_LISTED).all():
         raise DataError(
             f"No station of the series ({some(labels)}) is in the station list. See that the two "
             "belong together, and name the series' column with station=."
         )
-    rows = found[best[0]]
+    rows = rows_by_column[best[0]]
     # A counter of rows can match a few more stations than their own column does.
     best += [
-        n
-        for n in names
-        if n not in best and named_as([n], "station") and counts[n] > counts[best[0]] / 2
+        name for name in names if most / 2 < counts[name] < most and named_as([name], "station")
     ]
-    if any(
-        (places[found[name]] != places[rows])[(rows >= 0) & (found[name] >= 0)].any()
-        for name in best
-    ):
+    for name in best:
+        other_rows = rows_by_column[name]
+        in_both = (rows >= 0) & (other_rows >= 0)
+        if (places[other_rows] != places[rows])[in_both].any():
+            raise DataError(
+                f"The stations match several columns of the list ({some(best)}), with different "
+                "places. Name the right one with station_key=."
+            )
+    if (ambiguous := rows == _AT_SEVERAL_PLACES).any():
         raise DataError(
-            f"The stations match several columns of the list ({some(best)}), with different "
-            "places. Name the right one with station_key=."
-        )
-    if (rows == -2).any():
-        raise DataError(
-            f"The station list has {some(labels[rows == -2])} at more than one place, in its "
+            f"The station list has {some(labels[ambiguous])} at more than one place, in its "
             f"column {best[0]}. Keep one row for each."
         )
     return rows
 
 
 def first_spellings(labels: Array, rows: Array) -> Array:
-    """Labels that are spellings of one listed station all become the first of them."""
-    first: dict[tuple[int, str], object] = {}
-    pairs = zip(labels, rows, strict=True)
-    found = [own if row < 0 else first.setdefault((row, _loosely(own)), own) for own, row in pairs]
-    return np.array(found, dtype=object)
+    """Replace labels that are spellings of one listed station by the first of them."""
+    first_label: dict[tuple[int, str], object] = {}
+    spellings = [
+        label if row < 0 else first_label.setdefault((row, _loose_key(label)), label)
+        for label, row in zip(labels, rows, strict=True)
+    ]
+    return np.array(spellings, dtype=object)
 
 
 def _rows_of(labels: Array, column: pd.Series, places: Array) -> Array:
-    """−2 marks a label that fits several places."""
-    rows = np.full(len(labels), -1)
+    """Look each label up in one column of the list, by ever looser comparisons."""
+    rows = np.full(len(labels), _NOT_LISTED)
     cells = [(row, cell) for row, cell in enumerate(column) if not pd.isna(cell)]
-    for form in (label_of, id_of, _loosely):
-        where: dict[str, int] = {}
+    for key_of in (label_of, id_of, _loose_key):
+        row_by_key: dict[str, int] = {}
         for row, cell in cells:
-            first = where.setdefault(form(cell), row)
+            first = row_by_key.setdefault(key_of(cell), row)
             if first >= 0 and places[first] != places[row]:
-                where[form(cell)] = -2
-        for i in np.flatnonzero(rows == -1):
-            rows[i] = where.get(form(labels[i]), -1)
+                row_by_key[key_of(cell)] = _AT_SEVERAL_PLACES
+        for position in np.flatnonzero(rows == _NOT_LISTED):
+            rows[position] = row_by_key.get(key_of(labels[position]), _NOT_LISTED)
     return rows
 
 
-def _loosely(label: object) -> str:
-    """Signs between digits count, since P-1-1 is not P-11."""
+def _loose_key(label: object) -> str:
+    """Drop case, accents and signs, but not the signs between digits: P-1-1 is not P-11."""
     return key(re.sub(r"(?<=\d)\W+(?=\d)", "x", label_of(label)))
