@@ -6,7 +6,16 @@ from typing import TypeAlias
 
 from spatialreg_env.errors import FormulaError
 from spatialreg_env.formula.functions import arguments, columns_in, function_of, refuse_unlisted
-from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation, parse, unwrap, walk
+from spatialreg_env.formula.syntax import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    Operation,
+    parse,
+    walk,
+    without_parentheses,
+)
 from spatialreg_env.formula.terms.field_options import FieldOptions, read_field
 
 Product: TypeAlias = tuple[Node, ...]
@@ -25,6 +34,9 @@ class Linear:
     def variables(self) -> list[Node]:
         """Each variable once."""
         return list(dict.fromkeys(node for product in self.products for node in product))
+
+
+_ONLY_INTERCEPT = Linear(intercept=True, products=())
 
 
 @dataclass(frozen=True)
@@ -86,7 +98,7 @@ def _read(text: str) -> Formula:
     refuse_unlisted(tree)
     if not (isinstance(tree, Operation) and tree.operator == "~") or _has_tilde(tree.args[0]):
         raise FormulaError(f"{text!r} needs exactly one ~, as in 'zinc ~ dist' or 'zinc ~ 1'.")
-    response, right = unwrap(tree.args[0]), tree.args[1]
+    response, right = without_parentheses(tree.args[0]), tree.args[1]
     if not columns_in(response):
         raise FormulaError(f"The response, {response}, names no column. Put one before the ~.")
     linear = _linear(right)
@@ -109,7 +121,7 @@ def _read(text: str) -> Formula:
             unit = arguments(first, ["unit"], required=1)["unit"]
             if not isinstance(unit, Name):
                 raise FormulaError(f"{first} needs the column that names each row's unit.")
-            bars.append(Bar(Linear(True, ()), (unit,), is_car=True))
+            bars.append(Bar(_ONLY_INTERCEPT, (unit,), is_car=True))
         elif isinstance(first, Call) and first.function == "field":
             fields.append(read_field(first))
         elif isinstance(first, Call):
@@ -134,6 +146,7 @@ def _has_tilde(node: Node) -> bool:
 
 
 def _is_special(node: Node) -> bool:
+    """Say whether a term is no fixed effect. An operation that is left by now is a `|`."""
     return isinstance(node, Operation) or function_of(node) in ("s", "te", "offset", "car", "field")
 
 
@@ -150,7 +163,8 @@ class _Terms:
 
     def minus(self, other: "_Terms") -> "_Terms":
         intercept = self.intercept if other.intercept is None else not other.intercept
-        return _Terms([p for p in self.products if p not in other.products], intercept)
+        remaining = [product for product in self.products if product not in other.products]
+        return _Terms(remaining, intercept)
 
     def times(self, other: "_Terms") -> "_Terms":
         if len(self.products) * len(other.products) > _MOST_TERMS:
@@ -160,18 +174,24 @@ class _Terms:
         return _Terms(list(dict.fromkeys(a | b for a in self.products for b in other.products)))
 
     def merged(self) -> "_Terms":
+        """Give the one product of all the variables."""
         return _Terms([frozenset().union(*self.products)])
 
 
 def _linear(node: Node) -> Linear:
+    """Expand the operators. Within a product, variables keep the order of their first mention."""
     terms = _expand(node)
     position = {part: i for i, part in enumerate(dict.fromkeys(_leaves(node)))}
-    products = [tuple(sorted(p, key=position.__getitem__)) for p in terms.products]
+    products = [tuple(sorted(product, key=position.__getitem__)) for product in terms.products]
     return Linear(terms.intercept is not False, tuple(sorted(products, key=len)))
 
 
 def _leaves(node: Node) -> list[Node]:
-    return [n for n in walk(node) if not isinstance(n, Operation) or n.operator in ("|", "||")]
+    return [
+        part
+        for part in walk(node)
+        if not isinstance(part, Operation) or part.operator in ("|", "||")
+    ]
 
 
 def _expand(node: Node) -> _Terms:
@@ -192,7 +212,7 @@ def _expand(node: Node) -> _Terms:
         case Operation("+" | "-", _):
             return _sum(node)
         case Operation("^", (base, exponent)):
-            return _power(node, _expand(base), unwrap(exponent))
+            return _power(node, _expand(base), without_parentheses(exponent))
         case Operation(":" | "*" | "/" | "%in%" as operator, (left, right)):
             return _interaction(node, operator, _expand(left), _expand(right))
         case Operation("|" | "||"):
@@ -228,7 +248,9 @@ def _interaction(node: Node, operator: str, left: _Terms, right: _Terms) -> _Ter
 
 def _power(node: Node, base: _Terms, exponent: Node) -> _Terms:
     order = exponent.value if isinstance(exponent, Constant) else None
-    if len(base.products) < 2 or not (isinstance(order, float) and order.is_integer() and order):
+    if len(base.products) < 2 or not (
+        isinstance(order, float) and order.is_integer() and order > 0
+    ):
         raise FormulaError(
             f"{node} is not a power here: outside I(), ^ lists interactions, as in (a + b + c)^2. "
             f"For a power write I({node})."
@@ -247,6 +269,6 @@ def _bars(node: Operation) -> list[Bar]:
         raise FormulaError(f"({node}) is empty. Write (1 | group) or (x | group).")
     parts = [effects]
     if node.operator == "||":
-        parts = [Linear(True, ())] * effects.intercept
-        parts += [Linear(False, (product,)) for product in effects.products]
+        parts = [_ONLY_INTERCEPT] if effects.intercept else []
+        parts += [Linear(intercept=False, products=(product,)) for product in effects.products]
     return [Bar(part, group) for group in groups.products for part in parts]

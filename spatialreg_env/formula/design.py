@@ -1,22 +1,20 @@
 """A formula that has met its training rows, and can make the model matrix for any others."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Matrix
 from spatialreg_env.data.table import Table
 from spatialreg_env.errors import DataError, FormulaError, TooLargeError, count, some
 from spatialreg_env.formula.algebra import Formula
-from spatialreg_env.formula.evaluate import Evaluator
+from spatialreg_env.formula.evaluate import Evaluator, LearntTransforms
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.formula.parametric import Parametric
 from spatialreg_env.formula.syntax import Node
 from spatialreg_env.formula.terms.base import Term, TermColumns
-from spatialreg_env.formula.terms.car import Network, learn_car
+from spatialreg_env.formula.terms.car import CarGraph, learn_car
 from spatialreg_env.formula.terms.field import Field, learn_field
 from spatialreg_env.formula.terms.random import learn_random_effect
 from spatialreg_env.formula.terms.smooth import learn_smooths
@@ -59,7 +57,7 @@ class Design:
     terms: tuple[PlacedTerm, ...]
     offsets: tuple[Node, ...]
     whitening: Array
-    memory: Mapping[Node, Any]
+    memory: LearntTransforms
 
     @property
     def free_size(self) -> int:
@@ -68,18 +66,19 @@ class Design:
 
     def evaluator(self, table: Table) -> Evaluator:
         """An evaluator of new rows that remembers the training rows' transforms."""
-        return Evaluator(table, dict(self.memory), training=False)
+        return Evaluator(table, self.memory.copy(), training=False)
 
     def matrix(self, evaluator: Evaluator) -> ModelMatrix:
         """The model matrix at the evaluator's rows."""
         parts = [placed.term.columns(evaluator) for placed in self.terms]
-        return self._assemble(self.parametric.columns(evaluator), parts)
+        return self.assemble(self.parametric.columns(evaluator), parts)
 
     def offset(self, evaluator: Evaluator) -> Array:
         """The sum of the offsets."""
         return sum(map(evaluator.numbers, self.offsets), np.zeros(len(evaluator.table)))
 
-    def _assemble(self, parametric: Array, parts: list[TermColumns]) -> ModelMatrix:
+    def assemble(self, parametric: Array, parts: list[TermColumns]) -> ModelMatrix:
+        """The model matrix from the parametric columns and those of each term."""
         pairs = list(zip(self.terms, parts, strict=True))
         free = np.hstack([parametric, *(part.free[:, placed.kept] for placed, part in pairs)])
         dense = [to_dense(part.penalised) for placed, part in pairs if not placed.is_sparse]
@@ -91,7 +90,7 @@ class Design:
 
 
 def learn_design(
-    formula: Formula, table: Table, *, keep_dense: bool = False, network: Network | None = None
+    formula: Formula, table: Table, *, keep_dense: bool = False, network: CarGraph | None = None
 ) -> tuple[Design, ModelMatrix, Array]:
     """The design, with the model matrix and the offset at the training rows."""
     evaluator = Evaluator(table)
@@ -114,12 +113,14 @@ def learn_design(
     parts = [part for _, part in learnt]
     kept, whitening = _identify(columns, parametric.names, parts)
     terms = _place(learnt, kept, len(table), columns.shape[1], keep_dense)
-    dense_size = len(whitening) + sum(p.term.penalty.size for p in terms if not p.is_sparse)
-    if dense_size + len(terms) == 0:
+    dense_size = len(whitening) + sum(
+        placed.term.penalty.size for placed in terms if not placed.is_sparse
+    )
+    if dense_size == 0 and not terms:
         raise FormulaError(f"{formula.text!r} has nothing to estimate. Add a term, or write ~ 1.")
     _refuse_oversized(len(table), dense_size)
     design = Design(parametric, terms, formula.offsets, whitening, evaluator.memory)
-    return design, design._assemble(columns, parts), design.offset(evaluator)
+    return design, design.assemble(columns, parts), design.offset(evaluator)
 
 
 def _refuse_oversized(rows: int, columns: int) -> None:
@@ -142,17 +143,18 @@ def _identify(
             f"There are {count(rows, 'complete row')} for {count(size, 'unpenalised coefficient')}"
             ", which leaves nothing to estimate the error from. Use fewer terms or more samples."
         )
-    triangle: Any = np.linalg.qr(free / np.sqrt(rows), mode="r")
+    triangle: Matrix = np.linalg.qr(free / np.sqrt(rows), mode="r")
     lengths = np.linalg.norm(triangle, axis=0)
     scaled = triangle / np.where(lengths > 0, lengths, 1)
     _refuse_collinear(scaled[: len(names), : len(names)], names)
     keep = np.arange(size) < len(names)
     widths = np.array([part.free.shape[1] for part in parts], dtype=int)
-    for column in len(names) + np.argsort(np.repeat(widths, widths), kind="stable"):
+    simplest_terms_first = len(names) + np.argsort(np.repeat(widths, widths), kind="stable")
+    for column in simplest_terms_first:
         # As in x + s(x) or s(x) + s(x, y): the simpler term keeps the line that both could supply.
         earlier = np.linalg.qr(scaled[:, keep])[0]
-        apart = scaled[:, column] - earlier @ (earlier.T @ scaled[:, column])
-        keep[column] = np.linalg.norm(apart) > 1e-7
+        residual = scaled[:, column] - earlier @ (earlier.T @ scaled[:, column])
+        keep[column] = np.linalg.norm(residual) > 1e-7
     if not keep.all():
         triangle = np.linalg.qr(triangle[:, keep], mode="r")
     cuts = np.cumsum([len(names), *widths])
@@ -165,12 +167,17 @@ def _refuse_collinear(triangle: Array, names: list[str]) -> None:
 
     if not deficient(len(names)):
         return
+    # Bisect for the first column that depends on those before it.
     sound, broken = 0, len(names)
     while broken - sound > 1:
         middle = (sound + broken) // 2
-        sound, broken = (sound, middle) if deficient(middle) else (middle, broken)
+        if deficient(middle):
+            broken = middle
+        else:
+            sound = middle
     culprit = names[sound]
-    shares = np.abs(linalg.svd(triangle[:broken, :broken])[2][-1, :sound])
+    null_vector = linalg.svd(triangle[:broken, :broken])[2][-1]
+    shares = np.abs(null_vector[:sound])
     partners = [name for name, share in zip(names, shares, strict=False) if share > 1e-6]
     if not partners:
         cause = "is zero in every row used, as for a combination of levels that never occurs"
@@ -191,21 +198,24 @@ def _place(
     parametric_size: int,
     keep_dense: bool,
 ) -> tuple[PlacedTerm, ...]:
+    """Give each term the positions of its coefficients. Sparse blocks follow all dense ones."""
+    has_field = any(isinstance(term, Field) for term, _ in learnt)
+
     def stays_sparse(term: Term, part: TermColumns) -> bool:
-        if isinstance(learnt[-1][0], Field):
+        if has_field:
             return isinstance(term, Field)
         size = part.penalised.shape[1]
-        large = size > 150 or rows * size**2 > 2e7
-        return sparse.issparse(part.penalised) and large and not keep_dense
+        is_large = size > 150 or rows * size**2 > 2e7
+        return sparse.issparse(part.penalised) and is_large and not keep_dense
 
+    is_sparse = [stays_sparse(term, part) for term, part in learnt]
     free_ends = np.cumsum([parametric_size, *(mask.sum() for mask in kept)])
-    position, placed = int(free_ends[-1]), {}
-    for i in sorted(range(len(learnt)), key=lambda i: stays_sparse(*learnt[i])):
-        term, part = learnt[i]
-        block = slice(position, position + term.penalty.size)
+    start = int(free_ends[-1])
+    placed = {}
+    for i in sorted(range(len(learnt)), key=lambda i: is_sparse[i]):
+        term, _ = learnt[i]
         free = np.arange(free_ends[i], free_ends[i + 1])
-        placed[i], position = (
-            PlacedTerm(term, kept[i], free, block, stays_sparse(term, part)),
-            block.stop,
-        )
+        block = slice(start, start + term.penalty.size)
+        placed[i] = PlacedTerm(term, kept[i], free, block, is_sparse[i])
+        start = block.stop
     return tuple(placed[i] for i in range(len(learnt)))

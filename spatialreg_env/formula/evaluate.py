@@ -1,9 +1,8 @@
 """The value of an expression on a table, by walking its tree."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -46,16 +45,31 @@ _TESTS = {
 
 
 @dataclass
+class LearntTransforms:
+    """What each call learnt from the training rows, so that new rows get the same transform.
+
+    `moments` are the mean and standard deviation for scale() and center(). `polynomials` has one
+    basis for each variable of a poly().
+    """
+
+    moments: dict[Call, tuple[float, float]] = field(default_factory=dict)
+    polynomials: dict[Call, list[OrthogonalPolynomials]] = field(default_factory=dict)
+
+    def copy(self) -> "LearntTransforms":
+        """Give a copy that can learn more without changing this one."""
+        return LearntTransforms(dict(self.moments), dict(self.polynomials))
+
+
+@dataclass
 class Evaluator:
     """Evaluates expressions on complete rows.
 
-    `memory` holds what poly(), scale() and center() learnt from the training rows, so that new
-    rows get the same transform. While `training`, a value that is not finite is an error;
-    afterwards its row is marked in `invalid`, and the value replaced by zero.
+    While `training`, a value that is not finite is an error. Afterwards its row is marked in
+    `invalid`, and the value replaced by zero.
     """
 
     table: Table
-    memory: dict[Node, Any] = field(default_factory=dict)
+    memory: LearntTransforms = field(default_factory=LearntTransforms)
     training: bool = True
     invalid: dict[str, Array] = field(default_factory=dict)
 
@@ -89,7 +103,7 @@ class Evaluator:
         finite = np.isfinite(values)
         if finite.all():
             return values
-        bad = (~finite).reshape(len(values), -1).sum(axis=1) > 0
+        bad = ~finite if values.ndim == 1 else ~finite.all(axis=1)
         if self.training:
             raise DataError(
                 f"{node} is not a finite number in {count(int(bad.sum()), 'row')} "
@@ -132,7 +146,8 @@ class Evaluator:
             case operator, (left, right) if operator in _ARITHMETIC:
                 return _ARITHMETIC[operator](self._numbers(left), self._numbers(right))
             case (("==" | "!=") as operator, (left, right)) if self._are_classes(left, right):
-                return _truth(self._same_class(left, right) == (operator == "=="))
+                are_same = self._same_class(left, right)
+                return _truth(are_same if operator == "==" else ~are_same)
             case operator, (left, right) if operator in _TESTS:
                 return _truth(_TESTS[operator](self.numbers(left), self.numbers(right)))
         raise FormulaError(
@@ -142,7 +157,7 @@ class Evaluator:
 
     def _are_classes(self, *nodes: Node) -> bool:
         values = map(self._value, nodes)
-        return any(isinstance(v, Labels) and v.levels != BOOLEAN_LEVELS for v in values)
+        return any(isinstance(value, Labels) and value.levels != BOOLEAN_LEVELS for value in values)
 
     def _same_class(self, left: Node, right: Node) -> Array:
         if isinstance(left, Constant):
@@ -159,7 +174,7 @@ class Evaluator:
     def _call(self, call: Call) -> Column:
         function = function_of(call)
         if function == "where" and any(
-            isinstance(a, Constant) and isinstance(a.value, str) for a in call.args
+            isinstance(node, Constant) and isinstance(node.value, str) for node in call.args
         ):
             raise FormulaError(
                 f"{call} cannot give text. For two classes, write I({call.args[0]})."
@@ -176,8 +191,10 @@ class Evaluator:
                 return self.labels(call.args[0])
             case "scale" | "center":
                 x = self.numbers(arguments(call, ["x"], required=1)["x"])
-                centre, spread = self._learn(call, lambda: (x.mean(), x.std(ddof=1) or 1.0))
-                return (x - centre) / (spread if function == "scale" else 1)
+                if call not in self.memory.moments:
+                    self.memory.moments[call] = (x.mean(), x.std(ddof=1) or 1.0)
+                mean, deviation = self.memory.moments[call]
+                return (x - mean) / deviation if function == "scale" else x - mean
             case "boxcox":
                 given = arguments(call, ["x", "lambda"], required=2)
                 return special.boxcox(self._numbers(given["x"]), self._numbers(given["lambda"]))
@@ -188,13 +205,8 @@ class Evaluator:
             "joined with +; cbind() is a response; C() needs a column."
         )
 
-    def _learn(self, call: Call, learn: Callable[[], Any]) -> Any:
-        if call not in self.memory:
-            self.memory[call] = learn()
-        return self.memory[call]
-
     def _poly(self, call: Call) -> Array:
-        variables, powers, raw = polynomial_terms(call)
+        variables, powers, is_raw = polynomial_terms(call)
         degree = max(map(sum, powers))
         columns = [self.numbers(variable) for variable in variables]
         for variable, x in zip(variables, columns, strict=True):
@@ -203,23 +215,32 @@ class Evaluator:
                     f"{call} needs {degree + 1} distinct values, and {variable} has "
                     f"{len(np.unique(x))}. Lower the degree."
                 )
-        if raw:
+        if is_raw:
             bases = [x[:, None] ** np.arange(1, degree + 1) for x in columns]
         else:
-            learnt = self._learn(
-                call, lambda: [OrthogonalPolynomials.learn(x, degree) for x in columns]
-            )
-            bases = [basis(x) for basis, x in zip(learnt, columns, strict=True)]
-        return np.column_stack(
-            [
-                np.prod([b[:, p - 1] for b, p in zip(bases, power, strict=True) if p], axis=0)
-                for power in powers
-            ]
-        )
+            if call not in self.memory.polynomials:
+                learnt = [OrthogonalPolynomials.learn(x, degree) for x in columns]
+                self.memory.polynomials[call] = learnt
+            polynomials = self.memory.polynomials[call]
+            bases = [basis(x) for basis, x in zip(polynomials, columns, strict=True)]
+        products = []
+        for exponents in powers:
+            pairs = zip(bases, exponents, strict=True)
+            factors = [basis[:, exponent - 1] for basis, exponent in pairs if exponent > 0]
+            products.append(np.prod(factors, axis=0))
+        return np.column_stack(products)
 
 
-def polynomial_terms(call: Call) -> tuple[tuple[Node, ...], list[tuple[int, ...]], bool]:
-    """The variables of a poly() call, each column's powers in R's order, and whether it is raw."""
+class PolynomialTerms(NamedTuple):
+    """What a call of poly() asks for. For each column, `powers` has each variable's exponent."""
+
+    variables: tuple[Node, ...]
+    powers: list[tuple[int, ...]]
+    is_raw: bool
+
+
+def polynomial_terms(call: Call) -> PolynomialTerms:
+    """Check a call of poly(), and list its columns in R's order."""
     given = options(call, ["degree", "raw"])
     variables = call.args
     if "degree" not in given and len(variables) > 1 and isinstance(variables[-1], Constant):
@@ -230,9 +251,11 @@ def polynomial_terms(call: Call) -> tuple[tuple[Node, ...], list[tuple[int, ...]
     degree = functions.whole_literal(written, "the degree", call, least=1)
     if degree > 25:
         raise FormulaError(f"The degree of {call} is above 25. Use s() for so flexible a curve.")
-    every = itertools.product(range(degree + 1), repeat=len(variables))
-    powers = [power[::-1] for power in every if 0 < sum(power) <= degree]
-    return variables, powers, literal(given.get("raw", Constant(False)), call) is True
+    combinations = itertools.product(range(degree + 1), repeat=len(variables))
+    # In R the power of the first variable varies fastest.
+    powers = [exponents[::-1] for exponents in combinations if 0 < sum(exponents) <= degree]
+    is_raw = literal(given.get("raw", Constant(False)), call) is True
+    return PolynomialTerms(variables, powers, is_raw)
 
 
 def _truth(mask: Array) -> Labels:

@@ -1,15 +1,27 @@
 """The functions that a formula may call. Anything that is not listed here is refused."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from spatialreg_env._common import Array
 from spatialreg_env.errors import FormulaError, suggestion
-from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation, unwrap, walk
+from spatialreg_env.formula.syntax import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    Operation,
+    walk,
+    without_parentheses,
+)
+
+# The value of an option, as it is written in a formula.
+OptionValue: TypeAlias = float | str | bool | tuple["OptionValue", ...]
 
 # Name: (function, number of arguments)
-ELEMENTWISE: dict[str, tuple[Callable[..., Any], int]] = {
+ELEMENTWISE: dict[str, tuple[Callable[..., Array], int]] = {
     **{
         name: (getattr(np, name), 1)
         for name in ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs")
@@ -61,10 +73,11 @@ def refuse_unlisted(tree: Node) -> None:
     """Stop at the first call of anything that is not listed."""
     for node in walk(tree):
         if isinstance(node, Call) and function_of(node) not in LISTED:
-            hint = " Did you mean 'te'?" * (node.function in ("ti", "t2"))
+            is_mgcv_tensor = node.function in ("ti", "t2")
+            hint = " Did you mean 'te'?" if is_mgcv_tensor else suggestion(node.function, LISTED)
             raise FormulaError(
                 f"{node.function}() is not allowed in a formula, which is never run as code."
-                f"{hint or suggestion(node.function, LISTED)} Compute the column first, or use one "
+                f"{hint} Compute the column first, or use one "
                 f"of: {', '.join(LISTED)}. A column name with parentheses goes in `backticks`."
             )
 
@@ -84,8 +97,7 @@ def arguments(call: Call, names: Sequence[str], *, required: int) -> dict[str, N
     given = dict(zip(names, call.args, strict=False))
     if function_of(call) == "log" and len(call.args) + len(call.keywords) > 1:
         raise FormulaError(f"Cannot read {call}: log() takes no base. Use log10() or log2().")
-    keywords = options(call, [name for name in names if name not in given])
-    given |= keywords
+    given |= options(call, [name for name in names if name not in given])
     if len(call.args) > len(names) or any(name not in given for name in names[:required]):
         raise FormulaError(f"Cannot read {call}: write {call.function}({', '.join(names)}).")
     return given
@@ -100,9 +112,9 @@ def options(call: Call, offered: Sequence[str]) -> dict[str, Node]:
     return dict(call.keywords)
 
 
-def literal(node: Node, where: Call) -> Any:
+def literal(node: Node, where: Call) -> OptionValue:
     """The value of an option: a number, a string, a truth value, or a tuple of those."""
-    node = unwrap(node)
+    node = without_parentheses(node)
     if isinstance(node, Constant):
         return node.value
     if isinstance(node, Call) and node.function == "c" and not node.keywords:
@@ -117,7 +129,7 @@ def literal(node: Node, where: Call) -> Any:
     )
 
 
-def whole_literal(value: Any, name: str, where: Call, *, least: int) -> int:
+def whole_literal(value: object, name: str, where: Call, *, least: int) -> int:
     """An option that must be a whole number."""
     if not (isinstance(value, float) and value.is_integer() and value >= least):
         raise FormulaError(f"In {where}, {name} must be a whole number, {least} or more.")

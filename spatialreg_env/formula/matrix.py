@@ -1,12 +1,11 @@
 """A model matrix: dense columns, then sparse ones for large blocks of random effects."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Matrix
 
 
 @dataclass(frozen=True)
@@ -14,14 +13,14 @@ class ModelMatrix:
     """The columns of `dense` followed by those of `sparse` (a CSR array, or None)."""
 
     dense: Array
-    sparse: Any = None
+    sparse: Matrix = None
 
     @property
     def width(self) -> int:
         """The number of coefficients."""
         return self.dense.shape[1] + (0 if self.sparse is None else self.sparse.shape[1])
 
-    def __getitem__(self, rows: Any) -> "ModelMatrix":
+    def __getitem__(self, rows: Array | slice) -> "ModelMatrix":
         return ModelMatrix(self.dense[rows], None if self.sparse is None else self.sparse[rows])
 
     def dot(self, coef: Array) -> Array:
@@ -42,6 +41,6 @@ class ModelMatrix:
         return self.dense if self.sparse is None else np.hstack([self.dense, self.sparse.toarray()])
 
 
-def to_dense(block: Any) -> Array:
+def to_dense(block: Matrix) -> Array:
     """A dense or sparse matrix as a dense one."""
     return block.toarray() if sparse.issparse(block) else block

@@ -8,7 +8,6 @@ be pickled.
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import patsy
@@ -45,8 +44,13 @@ class Parametric:
     def learn(cls, linear: Linear, evaluator: Evaluator) -> "Parametric":
         """Settle levels and contrasts on the training rows."""
         values = {node: evaluator.value(node) for node in linear.variables}
-        levels = {n: _levels(n, v) for n, v in values.items() if isinstance(v, Labels)}
-        products: list[Product] = [()] * linear.intercept + list(linear.products)
+        levels = {
+            node: _levels(node, value)
+            for node, value in values.items()
+            if isinstance(value, Labels)
+        }
+        # The intercept is the product of no variables.
+        products = [(), *linear.products] if linear.intercept else list(linear.products)
         if levels:
             blocks = _contrast_blocks(products, levels)
         else:
@@ -72,8 +76,8 @@ class Parametric:
             product = np.ones((rows, 1))
             for coded in block:
                 value = values[coded.variable]
-                own = value if coded.contrast is None else coded.contrast[value]
-                product = row_products(own, product)
+                columns = value if coded.contrast is None else coded.contrast[value]
+                product = row_products(columns, product)
             parts.append(product)
         return np.hstack(parts)
 
@@ -127,12 +131,12 @@ def _title(node: Node) -> str:
 
 def _numeric(node: Node) -> _Coded:
     if isinstance(node, Call) and node.function == "poly":
-        powers = polynomial_terms(node)[1]
-        return _Coded(node, tuple(f"{node}[{'.'.join(map(str, p))}]" for p in powers))
+        suffixes = [".".join(map(str, powers)) for powers in polynomial_terms(node).powers]
+        return _Coded(node, tuple(f"{node}[{suffix}]" for suffix in suffixes))
     return _Coded(node, (_title(node),))
 
 
-def _contrast(node: Node, levels: tuple[str, ...]) -> Any:
+def _contrast(node: Node, levels: tuple[str, ...]) -> object:
     """The patsy contrast that C(x, Sum), C(x, Treatment('a')) or C(x, ref='a') asks for."""
     if not (isinstance(node, Call) and function_of(node) == "C"):
         return patsy.Treatment()
@@ -160,17 +164,18 @@ def _contrast_blocks(
     products: list[Product], levels: Mapping[Node, tuple[str, ...]]
 ) -> list[tuple[_Coded, ...]]:
     variables = list(dict.fromkeys(node for product in products for node in product))
-    factor = {node: patsy.LookupFactor(f"v{i}") for i, node in enumerate(variables)}
-    variable = {value: key for key, value in factor.items()}
+    placeholders = {node: patsy.LookupFactor(f"v{i}") for i, node in enumerate(variables)}
+    variable_of = {placeholder: node for node, placeholder in placeholders.items()}
+    # One row is enough for patsy to learn which variables are factors, and their levels.
     one_row = {
-        factor[node].name(): (
+        placeholders[node].name(): (
             patsy.builtins.C([levels[node][0]], _contrast(node, levels[node]), levels[node])
             if node in levels
             else np.zeros(1)
         )
         for node in variables
     }
-    terms = [patsy.Term([factor[node] for node in product]) for product in products]
+    terms = [patsy.Term([placeholders[node] for node in product]) for product in products]
     (info,) = patsy.design_matrix_builders(
         [terms], lambda: iter([one_row]), patsy.EvalEnvironment([])
     )
@@ -180,14 +185,17 @@ def _contrast_blocks(
             "the most. Make the factor with most levels a random effect."
         )
 
-    def coded(node: Node, contrast: Any) -> _Coded:
+    def coded(node: Node, contrast: patsy.ContrastMatrix | None) -> _Coded:
         if contrast is None:
             return _numeric(node)
         names = tuple(_title(node) + suffix for suffix in contrast.column_suffixes)
         return _Coded(node, names, contrast.matrix)
 
     return [
-        tuple(coded(variable[f], part.contrast_matrices.get(f)) for f in part.factors)
+        tuple(
+            coded(variable_of[factor], part.contrast_matrices.get(factor))
+            for factor in part.factors
+        )
         for term in terms
         for part in info.term_codings[term]
     ]

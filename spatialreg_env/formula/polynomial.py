@@ -33,6 +33,6 @@ class OrthogonalPolynomials:
         """Columns of degree 1 and up."""
         x = x - self.origin
         columns = [np.zeros_like(x), np.full_like(x, 1 / self.norms[0])]
-        for centre, norm, following in zip(self.centres, self.norms, self.norms[1:], strict=False):
-            columns.append(((x - centre) * columns[-1] - norm * columns[-2]) / following)
+        for centre, norm, next_norm in zip(self.centres, self.norms, self.norms[1:], strict=False):
+            columns.append(((x - centre) * columns[-1] - norm * columns[-2]) / next_norm)
         return np.column_stack(columns[2:])

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from spatialreg_env.errors import FormulaError
 from spatialreg_env.formula.functions import arguments, columns_in, function_of, literal
-from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation, unwrap
+from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation, without_parentheses
 
 # ("add", c), ("multiply", c), ("power", p), ("log", 0) or ("boxcox", λ); λ is NaN to estimate it.
 Step: TypeAlias = tuple[str, float]
@@ -46,12 +46,14 @@ def read_response(node: Node) -> ResponseForm:
         given = arguments(node, ["successes", "failures"], required=2)
         return ResponseForm(given["successes"], failures=given["failures"])
     steps: list[Step] = []
-    while (peeled := _peel(unwrap(node))) is not None:
-        node, steps = peeled[0], peeled[1] + steps
-    return ResponseForm(unwrap(node), tuple(steps))
+    while (peeled := _peel(without_parentheses(node))) is not None:
+        node, inner_steps = peeled
+        steps = inner_steps + steps
+    return ResponseForm(without_parentheses(node), tuple(steps))
 
 
 def _peel(node: Node) -> tuple[Node, list[Step]] | None:
+    """Split off the outermost transform: give what it is applied to, and its steps."""
     if isinstance(node, Call):
         function = function_of(node)
         if function in _STEPS:
@@ -74,12 +76,14 @@ def _peel(node: Node) -> tuple[Node, list[Step]] | None:
         return left, [("add", constant if node.operator == "+" else -constant)]
     if constant > 0 and node.operator in ("*", "/"):
         return left, [("multiply", constant if node.operator == "*" else 1 / constant)]
-    return (left, [("power", constant)]) if constant > 0 and node.operator == "^" else None
+    if constant > 0 and node.operator == "^":
+        return left, [("power", constant)]
+    return None
 
 
 def _number(node: Node) -> float | None:
     """The value of a number or of a fraction such as (1/3)."""
-    match unwrap(node):
+    match without_parentheses(node):
         case Constant(float() as value):
             return value
         case Operation("/", (Constant(float() as above), Constant(float() as below))) if below:

@@ -67,10 +67,17 @@ _TOKEN = re.compile(
     r"""|(?P<string>'[^']*'|"[^"]*")"""
     r"|(?P<symbol>%in%|%%|\*\*|\|\||[<>=!]=|[-+*/^:~|&!<>=(),\[\]])"
 )
+# Operators with a higher number bind more tightly.
 _PRECEDENCE = {
-    **{"~": 1, "|": 2, "||": 2, "&": 3},
+    "~": 1,
+    **dict.fromkeys(["|", "||"], 2),
+    "&": 3,
     **dict.fromkeys(["==", "!=", "<", "<=", ">", ">="], 5),
-    **{"+": 6, "-": 6, "*": 7, "/": 7, "%in%": 8, "%%": 8, ":": 9, "^": 11},
+    **dict.fromkeys(["+", "-"], 6),
+    **dict.fromkeys(["*", "/"], 7),
+    **dict.fromkeys(["%in%", "%%"], 8),
+    ":": 9,
+    "^": 11,
 }
 _PREFIX_PRECEDENCE = {"!": 4, "-": 10, "+": 10}
 _TRUTH = {"TRUE": True, "True": True, "FALSE": False, "False": False}
@@ -85,7 +92,7 @@ class _Token(NamedTuple):
 
 def parse(text: str) -> Node:
     """The syntax tree of a formula."""
-    parser = _Parser(text)
+    parser = _FormulaParser(text)
     node = parser.expression(0)
     if parser.next.kind != "end":
         parser.fail(
@@ -107,14 +114,14 @@ def walk(node: Node) -> Iterator[Node]:
             pending.extend(reversed(node.args))
 
 
-def unwrap(node: Node) -> Node:
-    """`node` without enclosing parentheses."""
+def without_parentheses(node: Node) -> Node:
+    """Remove the parentheses that enclose a whole expression."""
     while isinstance(node, Operation) and node.operator == "(":
         node = node.args[0]
     return node
 
 
-class _Parser:
+class _FormulaParser:
     """Precedence climbing over one token of look-ahead."""
 
     def __init__(self, text: str) -> None:
@@ -141,9 +148,8 @@ class _Parser:
                 self.fail("There is no attribute access and no '.': name each column.", position)
             self.fail(f"{sign!r} is not allowed; put a name that has it in `backticks`.", position)
         self.scanned = match.end()
-        return _Token(
-            match.lastgroup, "^" if match[0] == "**" else match[match.lastgroup], position
-        )
+        kind = match.lastgroup
+        return _Token(kind, "^" if match[0] == "**" else match[kind], position)
 
     def _take(self) -> _Token:
         token = self.next
@@ -152,12 +158,14 @@ class _Parser:
         return token
 
     def _accept(self, symbol: str) -> bool:
-        found = self.next.kind == "symbol" and self.next.text == symbol
-        if found:
+        """Take the next token if it is this symbol, and say whether it was."""
+        is_next = self.next.kind == "symbol" and self.next.text == symbol
+        if is_next:
             self._take()
-        return found
+        return is_next
 
     def expression(self, above: int) -> Node:
+        """Read on for as long as the operators have a precedence that is `above` this one."""
         self.depth += 1
         if self.depth > _DEEPEST:
             self.fail(f"It nests more than {_DEEPEST} levels deep. Compute a column first.")
@@ -165,8 +173,8 @@ class _Parser:
         while self.next.kind == "symbol" and _PRECEDENCE.get(self.next.text, 0) > above:
             operator = self._take().text
             # Powers group from the right, and take a signed exponent.
-            right = self.expression(9 if operator == "^" else _PRECEDENCE[operator])
-            node = Operation(operator, (node, right))
+            precedence = _PREFIX_PRECEDENCE["-"] - 1 if operator == "^" else _PRECEDENCE[operator]
+            node = Operation(operator, (node, self.expression(precedence)))
         self.depth -= 1
         return node
 
@@ -204,11 +212,11 @@ class _Parser:
                     f"A comma or {closing!r} is expected here. Put a column name that has spaces "
                     "or signs in `backticks`."
                 )
-            node = self.expression(1)
+            node = self.expression(_PRECEDENCE["~"])
             if isinstance(node, Name) and self._accept("="):
                 if node.name in keywords:
                     self.fail(f"{node.name}= is given twice.")
-                keywords[node.name] = self.expression(1)
+                keywords[node.name] = self.expression(_PRECEDENCE["~"])
             else:
                 args.append(node)
         return Call(function, tuple(args), tuple(keywords.items()))

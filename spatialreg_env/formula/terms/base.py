@@ -115,9 +115,12 @@ class DiagonalPenalty:
         return replace(self, diagonals=self.diagonals * np.array(scales)[:, None])
 
     def at(self, params: Array) -> PenaltyValue:
-        parts = np.exp(params)[..., None] * self.diagonals
-        parts = parts.swapaxes(0, -2)
+        # `params` may be a stack of problems. The index k of the sum is moved to the front.
+        parts = (np.exp(params)[..., None] * self.diagonals).swapaxes(0, -2)
         total = parts.sum(axis=0)
         return PenaltyValue(
-            total, np.log(total).sum(axis=-1), list(parts), (parts / total).sum(axis=-1)
+            precision=total,
+            logdet=np.log(total).sum(axis=-1),
+            d_precision=list(parts),
+            d_logdet=(parts / total).sum(axis=-1),
         )

@@ -17,7 +17,8 @@ from spatialreg_env.formula.terms.base import Penalty, PenaltyValue, TermColumns
 from spatialreg_env.formula.terms.field_options import FieldOptions
 
 _FEWEST_SITES = 8
-_GAP = 2e-4
+# The step in a parameter for central differences of the covariance.
+_DIFFERENCE_STEP = 2e-4
 # Where each of the field's parameters is among them.
 LOG_VARIANCE, LOG_RANGE, ANISOTROPY = 0, 1, slice(2, None)
 
@@ -48,7 +49,8 @@ class FieldPenalty:
     @property
     def bounds(self) -> tuple[Array, Array]:
         """At a range below the sites' spacing a field would be mere noise."""
-        size, shortest = len(self.start), min(np.log(self.spacing / self.extent), -2.5)
+        size = len(self.start)
+        shortest = min(np.log(self.spacing / self.extent), -2.5)
         return np.array([-18, shortest, -1.2, -1.2])[:size], np.array([11, 3, 1.2, 1.2])[:size]
 
     @property
@@ -71,8 +73,9 @@ class FieldPenalty:
     def scanned_log_ranges(self) -> Array:
         """Values of θ₂ so close together that no peak of the likelihood fits between them."""
         low, high = self.bounds
-        is_rough = self.options.name == "exponential"
-        step = 0.05 if not self.has_one_peak else 0.3 if is_rough else 0.2
+        step = 0.05
+        if self.has_one_peak:
+            step = 0.3 if self.options.name == "exponential" else 0.2
         # Beyond the survey's extent the likelihood changes slowly.
         within_survey = np.arange(low[LOG_RANGE], 0.3, step)
         return np.append(within_survey, np.linspace(0.6, high[LOG_RANGE], 4))
@@ -104,7 +107,11 @@ class FieldPenalty:
         covariance = self.covariance_among_sites(params)
         derivatives = _CovarianceDerivatives(self, params, covariance)
         return PenaltyValue(
-            np.ones(self.size), 0.0, derivatives, np.zeros(len(params)), covariance=covariance
+            precision=np.ones(self.size),
+            logdet=0.0,
+            d_precision=derivatives,
+            d_logdet=np.zeros(len(params)),
+            covariance=covariance,
         )
 
 
@@ -118,10 +125,10 @@ class _CovarianceDerivatives:
 
     def __iter__(self) -> Iterator[Array]:
         yield -self.covariance
-        for step in _GAP * np.eye(len(self.params))[LOG_RANGE:]:
+        for step in _DIFFERENCE_STEP * np.eye(len(self.params))[LOG_RANGE:]:
             change = self.penalty.covariance_among_sites(self.params - step)
             change -= self.penalty.covariance_among_sites(self.params + step)
-            change /= 2 * _GAP
+            change /= 2 * _DIFFERENCE_STEP
             yield change
 
 
@@ -136,7 +143,7 @@ class Field:
         places, rows = evaluator.table.places, len(evaluator.table)
         picker = sparse.csr_array((rows, self.penalty.size))
         if places is not None:
-            site = KDTree(self.penalty.sites).query(places)[1]
+            _, site = KDTree(self.penalty.sites).query(places)
             picker = sparse.csr_array((np.ones(rows), site, np.arange(rows + 1)), picker.shape)
         return TermColumns(np.empty((rows, 0)), picker)
 
@@ -158,7 +165,8 @@ def learn_field(options: FieldOptions, evaluator: Evaluator) -> tuple[Field, Ter
             "The sites span too much of the globe for one direction to hold. Leave out "
             "anisotropy, or project them with to_crs()."
         )
-    spacing = float(np.quantile(KDTree(sites).query(sites, 2)[0][:, 1], 0.25))
+    distances, _ = KDTree(sites).query(sites, 2)
+    spacing = float(np.quantile(distances[:, 1], 0.25))
     # Unlike a bounding box, this does not change when the axes are turned.
     extent = 2 * float(np.linalg.norm(sites - sites.mean(axis=0), axis=1).max())
     term = Field(FieldPenalty(options, sites, extent, spacing))

@@ -31,9 +31,8 @@ def read_field(call: Call) -> FieldOptions:
     shape, anisotropy = given.get("shape", 1.5), given.get("anisotropy", False)
     if name not in _MODELS:
         raise FormulaError(f"In {call}, the model must be one of: {', '.join(_MODELS)}.")
-    if "shape" in given and not (
-        name == "matern" and isinstance(shape, float) and 0.2 <= shape <= 10
-    ):
+    is_misplaced = "shape" in given and name != "matern"
+    if is_misplaced or not (isinstance(shape, float) and 0.2 <= shape <= 10):
         raise FormulaError(f"In {call}, shape is the smoothness of 'matern', from 0.2 to 10.")
     if not isinstance(anisotropy, bool):
         raise FormulaError(f"In {call}, anisotropy must be True or False.")

@@ -70,6 +70,7 @@ class CorrelatedPenalty:
         )
 
     def _for_every_group(self, block: Array) -> sparse.csr_array:
+        """The block-diagonal matrix that repeats one block for each group."""
         first = np.arange(self.size) // self.effects * self.effects
         columns = (first[:, None] + np.arange(self.effects)).ravel()
         starts = np.arange(self.size + 1) * self.effects
@@ -99,13 +100,15 @@ class RandomEffect:
     @property
     def label(self) -> str:
         effects = ["1" if name == "Intercept" else name for name in self.effects.names]
-        return f"({' + '.join(['0'] * ('1' not in effects) + effects)} | {self.group_name})"
+        if "1" not in effects:
+            effects.insert(0, "0")
+        return f"({' + '.join(effects)} | {self.group_name})"
 
     def codes(self, evaluator: Evaluator) -> Array:
         """Each row's group; -1 for one that the fit never saw."""
-        found, where = _groups(self.group, evaluator)
+        present, group_of_row = _groups(self.group, evaluator)
         position = {level: code for code, level in enumerate(self.levels)}
-        return np.array([position.get(level, -1) for level in found], dtype=int)[where]
+        return np.array([position.get(level, -1) for level in present], dtype=int)[group_of_row]
 
     def columns(self, evaluator: Evaluator) -> TermColumns:
         values = self.effects.columns(evaluator) @ self.mixing
@@ -133,17 +136,15 @@ class RandomEffect:
 
     def novel_covariance(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
         """Between rows, ÷ φ: those in one new level share its effects."""
-        loadings, level = (
-            self.novel_loadings(evaluator, penalty, params),
-            _groups(self.group, evaluator)[1],
-        )
-        return (loadings @ loadings.T) * (level[:, None] == level)
+        loadings = self.novel_loadings(evaluator, penalty, params)
+        _, group_of_row = _groups(self.group, evaluator)
+        return (loadings @ loadings.T) * (group_of_row[:, None] == group_of_row)
 
 
 def learn_random_effect(bar: Bar, evaluator: Evaluator) -> tuple[RandomEffect, TermColumns]:
     """The term, with its columns at the training rows."""
     name = _group_name(bar.group)
-    levels = _groups(bar.group, evaluator)[0]
+    levels, _ = _groups(bar.group, evaluator)
     if len(levels) < 2:
         raise DataError(
             f"{name} has one level in the rows used, so no variance between groups can be "
@@ -176,9 +177,9 @@ def _groups(
 ) -> tuple[tuple[tuple[str, ...], ...], Array]:
     """The combinations of levels that occur, and each row's place among them."""
     factors = [evaluator.labels(node) for node in group]
-    where = np.zeros(len(evaluator.table), dtype=np.int64)
+    group_of_row = np.zeros(len(evaluator.table), dtype=np.int64)
     for factor in factors:
-        combined = where * len(factor.levels) + factor.codes
-        _, first, where = np.unique(combined, return_index=True, return_inverse=True)
+        combined = group_of_row * len(factor.levels) + factor.codes
+        _, first, group_of_row = np.unique(combined, return_index=True, return_inverse=True)
     names = [np.array(factor.levels, dtype=object)[factor.codes[first]] for factor in factors]
-    return tuple(zip(*names, strict=True)), where
+    return tuple(zip(*names, strict=True)), group_of_row

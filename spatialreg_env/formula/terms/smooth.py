@@ -95,7 +95,10 @@ def learn_smooths(call: Call, evaluator: Evaluator) -> list[tuple[Smooth, TermCo
     size = int(np.prod([margin.k for margin in options.margins]))
     if size > MOST_KNOTS:
         raise TooLargeError(f"{call} needs {size:,} columns; {MOST_KNOTS:,} is the most. Lower k.")
-    values = [np.column_stack(list(map(evaluator.numbers, m.variables))) for m in options.margins]
+    values = [
+        np.column_stack([evaluator.numbers(node) for node in margin.variables])
+        for margin in options.margins
+    ]
     bases = tuple(
         _learn_basis(margin, x, call, evaluator)
         for margin, x in zip(options.margins, values, strict=True)
@@ -152,12 +155,12 @@ def _learn_basis(margin: Margin, x: Array, call: Call, evaluator: Evaluator) -> 
 def _supported_k(margin: Margin, distinct: int, call: Call) -> int:
     if margin.k <= distinct:
         return margin.k
-    found = f"{', '.join(map(str, margin.variables))} has {count(distinct, 'distinct value')}"
+    shortage = f"{', '.join(map(str, margin.variables))} has {count(distinct, 'distinct value')}"
     if distinct < margin.smallest_k:
-        raise DataError(f"{found}, too few for {call}. Use it as a linear term or a factor.")
+        raise DataError(f"{shortage}, too few for {call}. Use it as a linear term or a factor.")
     if not margin.k_is_default:
-        raise DataError(f"{found}, fewer than k={margin.k} in {call}. Use k={distinct} or less.")
-    warn(f"{found}, so k of {call} was lowered from {margin.k} to {distinct}.", FitWarning)
+        raise DataError(f"{shortage}, fewer than k={margin.k} in {call}. Use k={distinct} or less.")
+    warn(f"{shortage}, so k of {call} was lowered from {margin.k} to {distinct}.", FitWarning)
     return distinct
 
 
@@ -178,14 +181,12 @@ def _rotate(
     bases: tuple[Basis, ...], values: list[Array], means: Array | None
 ) -> tuple[Array, Array, Array]:
     """Coefficient vectors of the unpenalised and the penalised columns, and the penalties."""
-    parts = [_diagonalise(b, x, len(bases) > 1) for b, x in zip(bases, values, strict=True)]
-    vectors = reduce(np.kron, [vectors for vectors, _ in parts])
-    diagonals = np.array(
-        [
-            reduce(np.kron, [d if j == i else np.ones(len(d)) for j, (_, d) in enumerate(parts)])
-            for i in range(len(parts))
-        ]
-    )
+    in_tensor = len(bases) > 1
+    margins = [_diagonalise(basis, x, in_tensor) for basis, x in zip(bases, values, strict=True)]
+    vectors = reduce(np.kron, [margin_vectors for margin_vectors, _ in margins])
+    # Each margin's penalty is repeated along the other margins.
+    grids = np.meshgrid(*(diagonal for _, diagonal in margins), indexing="ij")
+    diagonals = np.array([grid.ravel() for grid in grids])
     is_free = ~diagonals.any(axis=0)
     identity = np.eye(len(vectors))
     free, penalised = identity[:, is_free], identity[:, ~is_free]

@@ -1,10 +1,15 @@
 """The arguments of s() and te(), checked before they meet any data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from spatialreg_env.errors import FormulaError, suggestion
-from spatialreg_env.formula.functions import columns_in, literal, options, whole_literal
+from spatialreg_env.formula.functions import (
+    OptionValue,
+    columns_in,
+    literal,
+    options,
+    whole_literal,
+)
 from spatialreg_env.formula.syntax import Call, Node
 
 # Our names for shapes, and pygam's, which are accepted too.
@@ -44,21 +49,27 @@ class SmoothOptions:
 
 def read_options(call: Call) -> SmoothOptions:
     """Check a call of s() or te()."""
-    tensor = call.function == "te"
-    given = options(call, ["k", "bs", "by", "period"] + ["constraint"] * (not tensor))
+    is_tensor = call.function == "te"
+    offered = ["k", "bs", "by", "period"]
+    given = options(call, offered if is_tensor else [*offered, "constraint"])
     variables = call.args
     if not all(map(columns_in, variables)) or len(set(variables)) < len(variables):
         raise FormulaError(f"{call} needs distinct columns, and options by name: s(x, k=10).")
-    if not 1 <= len(variables) <= 2 + tensor:
+    if not 1 <= len(variables) <= (3 if is_tensor else 2):
         raise FormulaError(
             f"{call} has {len(variables)} variables. s() takes one or two, and te() up to three."
         )
     by = given.pop("by", None)
     values = {key: literal(node, call) for key, node in given.items()}
     constraints = _constraints(values.get("constraint", ()), call)
-    groups = [(variable,) for variable in variables] if tensor else [variables]
-    default_basis = "cr" if tensor else "ps" if constraints else "tp"
-    default_k = 5.0 if tensor else 10.0 if len(variables) == 1 else 30.0
+    groups: list[tuple[Node, ...]]
+    if is_tensor:
+        groups = [(variable,) for variable in variables]
+        default_basis, default_k = "cr", 5.0
+    else:
+        groups = [variables]
+        default_basis = "ps" if constraints else "tp"
+        default_k = 10.0 if len(variables) == 1 else 30.0
     bases = _per_margin(values.get("bs", default_basis), len(groups), "bs", call)
     sizes = _per_margin(values.get("k", default_k), len(groups), "k", call)
     period = _period(values.get("period"), bases, call)
@@ -66,7 +77,9 @@ def read_options(call: Call) -> SmoothOptions:
     for group, basis, k in zip(groups, bases, sizes, strict=True):
         _check_basis(basis, group, constraints, call)
         size = whole_literal(k, "k", call, least=1)
-        margin = Margin(group, basis, size, "k" not in values, period if basis == "cc" else None)
+        margin = Margin(
+            group, str(basis), size, "k" not in values, period if basis == "cc" else None
+        )
         if size < margin.smallest_k:
             raise FormulaError(f"In {call}, k must be {margin.smallest_k} or more for this basis.")
         margins.append(margin)
@@ -74,7 +87,7 @@ def read_options(call: Call) -> SmoothOptions:
     return SmoothOptions(label, tuple(margins), by, constraints)
 
 
-def _per_margin(value: Any, margins: int, name: str, call: Call) -> tuple[Any, ...]:
+def _per_margin(value: OptionValue, margins: int, name: str, call: Call) -> tuple[OptionValue, ...]:
     values = value if isinstance(value, tuple) else (value,) * margins
     if len(values) != margins:
         raise FormulaError(f"In {call}, give one {name}, or for te() one per variable.")
@@ -82,7 +95,7 @@ def _per_margin(value: Any, margins: int, name: str, call: Call) -> tuple[Any, .
 
 
 def _check_basis(
-    basis: Any, variables: tuple[Node, ...], shapes: tuple[str, ...], call: Call
+    basis: OptionValue, variables: tuple[Node, ...], shapes: tuple[str, ...], call: Call
 ) -> None:
     if basis == "re":
         raise FormulaError(f"Write the random effect {call} as (1 | {variables[0]}), with gamm().")
@@ -97,7 +110,9 @@ def _check_basis(
         raise FormulaError(f"{call}: the basis {basis!r} takes one variable. For two, use te().")
 
 
-def _period(value: Any, bases: tuple[Any, ...], call: Call) -> tuple[float, float] | None:
+def _period(
+    value: OptionValue | None, bases: tuple[OptionValue, ...], call: Call
+) -> tuple[float, float] | None:
     if value is None:
         return None
     match value:
@@ -106,11 +121,11 @@ def _period(value: Any, bases: tuple[Any, ...], call: Call) -> tuple[float, floa
     raise FormulaError(f"In {call}, period needs bs='cc' and its two ends, as in period=(0, 24).")
 
 
-def _constraints(value: Any, call: Call) -> tuple[str, ...]:
+def _constraints(value: OptionValue, call: Call) -> tuple[str, ...]:
     known = {name: name for name in SHAPES} | {alias: name for name, alias in SHAPES.items()}
     shapes = set()
     for name in value if isinstance(value, tuple) else (value,):
-        if name not in known:
+        if not isinstance(name, str) or name not in known:
             raise FormulaError(
                 f"In {call}, {name!r} is not a shape.{suggestion(str(name), SHAPES)} Choose from: "
                 f"{', '.join(SHAPES)}."

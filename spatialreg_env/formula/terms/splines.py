@@ -30,7 +30,8 @@ class CubicBasis:
 
     @property
     def constant(self) -> Array:
-        return np.ones(len(self.knots) - self.cyclic)
+        # The two ends of a cycle share one coefficient.
+        return np.ones(len(self.knots) - 1 if self.cyclic else len(self.knots))
 
     @property
     def penalty(self) -> Array:

@@ -23,7 +23,10 @@ _RADIUS = 3.0
 
 @dataclass(frozen=True)
 class ThinPlate:
-    """Radial columns, then the constant and the linear ones. `by_sums` picks `_cubic_sums`."""
+    """Radial columns, then the constant and the linear ones.
+
+    With `by_sums`, the radial columns come from running sums, which is quicker for many knots.
+    """
 
     origin: Array
     unit: float
@@ -47,7 +50,8 @@ class ThinPlate:
         values, vectors = _leading_eigenpairs(knots, k, by_sums)
         # Running sums lose digits, which matters when the basis spans many orders of magnitude.
         if by_sums and np.abs(values).min() < 1e-8 * np.abs(values).max():
-            by_sums, (values, vectors) = False, _leading_eigenpairs(knots, k, False)
+            by_sums = False
+            values, vectors = _leading_eigenpairs(knots, k, by_sums)
         polynomials = np.column_stack([np.ones(len(knots)), knots])
         allowed = linalg.qr(vectors.T @ polynomials)[0][:, polynomials.shape[1] :]
         penalty = np.zeros((k, k))
@@ -64,9 +68,9 @@ class ThinPlate:
         return np.eye(len(self.penalty))[-self.null_size]
 
     def __call__(self, x: Array) -> Array:
-        distinct, where = distinct_rows(x)
+        distinct, positions = distinct_rows(x)
         if 1.2 * len(distinct) < len(x):
-            return self(distinct)[where]
+            return self(distinct)[positions]
         x = (x - self.origin) / self.unit
         columns = np.ones((len(x), len(self.penalty)))
         columns[:, 1 - self.null_size :] = x
@@ -86,10 +90,11 @@ class ThinPlate:
 def distinct_rows(x: Array) -> tuple[Array, Array]:
     """The sorted distinct rows of a matrix of one or two columns, and each row's place there."""
     if x.shape[1] == 1:
-        values, where = np.unique(x[:, 0], return_inverse=True)
-        return values[:, None], where
-    values, where = np.unique(x[:, 0] + 1j * x[:, 1], return_inverse=True)
-    return np.column_stack([values.real, values.imag]), where
+        values, positions = np.unique(x[:, 0], return_inverse=True)
+        return values[:, None], positions
+    # Complex numbers sort by their real part first, and far quicker than rows do.
+    values, positions = np.unique(x[:, 0] + 1j * x[:, 1], return_inverse=True)
+    return np.column_stack([values.real, values.imag]), positions
 
 
 def _radial(x: Array, knots: Array) -> Array:
@@ -111,10 +116,14 @@ def _cubic_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
     cubics = 2 * np.insert(left, 0, 0, axis=0) - left[-1]
 
     def on_line(x: Array) -> Array:
-        own = cubics[np.searchsorted(knots[:, 0], x[:, 0])]
-        return ((own[:, 0] * x + own[:, 1]) * x + own[:, 2]) * x + own[:, 3]
+        cubic = cubics[np.searchsorted(knots[:, 0], x[:, 0])]
+        return ((cubic[:, 0] * x + cubic[:, 1]) * x + cubic[:, 2]) * x + cubic[:, 3]
 
     return on_line
+
+
+def _radial_times_vector(knots: Array, vector: Array) -> Array:
+    return _cubic_sums(knots, vector.reshape(-1, 1))(knots)
 
 
 def _is_large(knots: int, k: int) -> bool:
@@ -123,14 +132,14 @@ def _is_large(knots: int, k: int) -> bool:
 
 def _leading_eigenpairs(knots: Array, k: int, by_sums: bool) -> tuple[Array, Array]:
     """The `k` eigenvalues of largest magnitude among the knots, with their vectors."""
-    if _is_large(size := len(knots), k):
-        times: Callable[[Array], Array]
+    size = len(knots)
+    if _is_large(size, k):
         if by_sums:
-            times = lambda v: _cubic_sums(knots, v.reshape(-1, 1))(knots)  # noqa: E731
+            multiply = partial(_radial_times_vector, knots)
         else:
-            times = partial(blas.dsymv, 1.0, _radial(knots, knots).T)
+            multiply = partial(blas.dsymv, 1.0, _radial(knots, knots).T)
         start = np.random.RandomState(0).standard_normal(size)
-        return eigsh(LinearOperator((size, size), times, dtype=float), k, which="LM", v0=start)
+        return eigsh(LinearOperator((size, size), multiply, dtype=float), k, which="LM", v0=start)
     matrix = _radial(knots, knots)
     values, vectors = np.linalg.eigh(matrix)
     leading = np.argsort(-np.abs(values))[:k]
