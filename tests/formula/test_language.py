@@ -31,8 +31,9 @@ DATA = synthetic_survey(0)
 )
 def test_operators_expand_as_in_r(right, terms):
     fixed = read_formula(f"z ~ {right}").fixed
-    found = ["1"] * fixed.intercept + [":".join(map(str, product)) for product in fixed.products]
-    assert found == terms.split()
+    expanded = ["1"] if fixed.intercept else []
+    expanded += [":".join(map(str, product)) for product in fixed.products]
+    assert expanded == terms.split()
 
 
 @pytest.mark.parametrize(

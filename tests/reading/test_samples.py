@@ -43,22 +43,25 @@ def read(tmp_path):
     return read
 
 
-def assert_is_the_table(found):
-    assert list(found) == ["id", "lon", "lat", "Cd", "Cd_censored", "Zn", "uso", "geometry"]
-    assert found.index.tolist() == [0, 1, 2, 3]
-    assert found["Cd"].tolist() == [0.75, 0.5, 1.125, 12.5]
-    assert found["Cd_censored"].tolist() == [False, True, False, False]
-    np.testing.assert_array_equal(found["Zn"], [1200, 310, np.nan, 95])
-    assert found["uso"].tolist() == ["maíz", "frijol", "maíz", "año, seco"]
-    assert found.geometry.x.tolist() == [-99.25, -99, -98.75, -99.5]
-    assert found.geometry.y.tolist() == [20.125, 20.25, 20.5, 20.75]
-    assert found.crs.to_epsg() == 4326
+def assert_is_the_table(samples):
+    assert list(samples) == ["id", "lon", "lat", "Cd", "Cd_censored", "Zn", "uso", "geometry"]
+    assert samples.index.tolist() == [0, 1, 2, 3]
+    assert samples["Cd"].tolist() == [0.75, 0.5, 1.125, 12.5]
+    assert samples["Cd_censored"].tolist() == [False, True, False, False]
+    np.testing.assert_array_equal(samples["Zn"], [1200, 310, np.nan, 95])
+    assert samples["uso"].tolist() == ["maíz", "frijol", "maíz", "año, seco"]
+    assert samples.geometry.x.tolist() == [-99.25, -99, -98.75, -99.5]
+    assert samples.geometry.y.tolist() == [20.125, 20.25, 20.5, 20.75]
+    assert samples.crs.to_epsg() == 4326
 
 
 TITLED = [["Informe 12, lote 3"], [], ["Cliente", "Ejido"], *ROWS]
 SAVED = {
     "clean": as_text(),
-    **{own: as_text().encode(own) for own in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    **{
+        encoding: as_text().encode(encoding)
+        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+    },
     "windows": as_text(end="\r\n"),
     "old mac": as_text(end="\r"),
     "tabs": as_text(delimiter="\t"),
@@ -97,25 +100,25 @@ def test_text_files(read, form):
     ],
 )
 def test_units(read, rows):
-    found = read(as_text(rows))
-    assert_is_the_table(found)
-    assert (found.attrs["units"]["Cd"], found.attrs["units"]["Zn"]) == ("mg/kg", "µg/L")
+    samples = read(as_text(rows))
+    assert_is_the_table(samples)
+    assert (samples.attrs["units"]["Cd"], samples.attrs["units"]["Zn"]) == ("mg/kg", "µg/L")
 
 
 def test_names_keep_what_is_no_unit_or_tells_them_apart(read):
-    found = read("x,y,Cr (VI),Cd (mg/kg),Cd (mg/L),Y (ppm)\n1,2,3,4,5,6\n")
-    assert list(found)[2:6] == ["Cr (VI)", "Cd (mg/kg)", "Cd (mg/L)", "Y"]
-    assert found.geometry.y[0] == 2
-    assert found.crs is None
+    samples = read("x,y,Cr (VI),Cd (mg/kg),Cd (mg/L),Y (ppm)\n1,2,3,4,5,6\n")
+    assert list(samples)[2:6] == ["Cr (VI)", "Cd (mg/kg)", "Cd (mg/L)", "Y"]
+    assert samples.geometry.y[0] == 2
+    assert samples.crs is None
 
 
 def workbook(path, sheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
-        own = book.create_sheet(title)
+        worksheet = book.create_sheet(title)
         for row in rows:
-            own.append(row)
+            worksheet.append(row)
     book.save(path)
     return path
 
@@ -129,10 +132,10 @@ def test_workbooks(tmp_path):
     assert_is_the_table(sre.read_samples(path, sheet="2020"))
     assert len(sre.read_samples(path, sheet=0)) == 2
     old = xlwt.Workbook()
-    own = old.add_sheet("Datos")
+    worksheet = old.add_sheet("Datos")
     for i, row in enumerate(TITLED):
         for j, cell in enumerate(row):
-            own.write(i, j, cell)
+            worksheet.write(i, j, cell)
     old.save(tmp_path / "c.xls")
     assert_is_the_table(sre.read_samples(tmp_path / "c.xls"))
 
@@ -175,9 +178,9 @@ def test_its_own_output_reads_back(read):
     ],
 )
 def test_angles(read, header, cells):
-    found = read(f"{header};Cd\n{cells};2\n")
-    assert found.get_coordinates().iloc[0].tolist() == pytest.approx([-3.7125, 40.425])
-    assert found.crs.is_geographic
+    samples = read(f"{header};Cd\n{cells};2\n")
+    assert samples.get_coordinates().iloc[0].tolist() == pytest.approx([-3.7125, 40.425])
+    assert samples.crs.is_geographic
 
 
 def test_the_crs_chooses_between_two_pairs(read):
@@ -189,9 +192,9 @@ def test_the_crs_chooses_between_two_pairs(read):
 def test_declared_codes_spare_a_real_longitude(read):
     text = as_text().replace("310", "-99").replace("20.75", "-99")
     with pytest.warns(DataWarning, match=r"No coordinates in 1 row \(row 5\)"):
-        found = read(text, missing=[-99])
-    assert found["Zn"].isna().tolist() == [False, True, True, False]
-    assert found.geometry.isna().tolist() == [False, False, False, True]
+        samples = read(text, missing=[-99])
+    assert samples["Zn"].isna().tolist() == [False, True, True, False]
+    assert samples.geometry.isna().tolist() == [False, False, False, True]
     with pytest.warns(DataWarning, match="Zn has -99 in row 3, which was kept"):
         read(as_text().replace("310", "-99"))
 
@@ -214,9 +217,9 @@ def test_declared_codes_spare_a_real_longitude(read):
 )
 def test_limits_that_differ_by_row(read, text):
     with quiet():
-        found = read(text)
-    assert found["Cd"].tolist() == [0.2, 0.9, 0.4]
-    assert found["Cd_censored"].tolist() == [True, False, True]
+        samples = read(text)
+    assert samples["Cd"].tolist() == [0.2, 0.9, 0.4]
+    assert samples["Cd_censored"].tolist() == [True, False, True]
 
 
 def test_the_ways_out_work(read):
@@ -231,8 +234,8 @@ def test_the_ways_out_work(read):
     assert read("x;y;Zn\n1;2;1.234\n", decimal=",")["Zn"][0] == 1234
     for option, expected in (("limit", 10), ("missing", np.nan)):
         with pytest.warns(DataWarning, match=r"1 over-range value \(row 5\)"):
-            found = read(as_text().replace("12.5", ">10"), over_range=option)
-        np.testing.assert_equal(found["Cd"][3], expected)
+            samples = read(as_text().replace("12.5", ">10"), over_range=option)
+        np.testing.assert_equal(samples["Cd"][3], expected)
 
 
 def test_footers_are_left_out_aloud(read):
@@ -262,8 +265,8 @@ def test_yttrium_is_no_coordinate(read, header):
 
 def test_where_selects_before_units_are_compared(read):
     text = "x,y,Analyte,Result,Unit\n1,1,Cd,<0.5,mg/kg\n1,1,Hg,40,µg/kg\n2,2,Cd,0.7,mg/kg\n"
-    found = read(text, where={"Analyte": "Cd"})
-    assert (found["Result"].tolist(), found.attrs["units"]) == ([0.5, 0.7], {"Result": "mg/kg"})
+    samples = read(text, where={"Analyte": "Cd"})
+    assert (samples["Result"].tolist(), samples.attrs["units"]) == ([0.5, 0.7], {"Result": "mg/kg"})
 
 
 def test_a_cell_is_what_its_format_shows(tmp_path):
@@ -278,8 +281,8 @@ def test_a_cell_is_what_its_format_shows(tmp_path):
     ):
         book.active[cell].number_format = form
     book.save(tmp_path / "lab.xlsx")
-    found = sre.read_samples(tmp_path / "lab.xlsx")
-    assert found[["Cd", "Cd_censored", "OM"]].to_numpy().tolist() == [
+    samples = sre.read_samples(tmp_path / "lab.xlsx")
+    assert samples[["Cd", "Cd_censored", "OM"]].to_numpy().tolist() == [
         [0.5, True, 3.5],
         [0.4, True, 2.5],
         [0.7, False, 1],
@@ -287,8 +290,8 @@ def test_a_cell_is_what_its_format_shows(tmp_path):
 
 
 def test_labels_stay_text(read):
-    found = read("x,y,sample,state,depth\n1,1,007,ND,<10\n2,2,010,NM,10-20\n")
-    assert found.iloc[0, 2:5].tolist() == ["007", "ND", "<10"]
+    samples = read("x,y,sample,state,depth\n1,1,007,ND,<10\n2,2,010,NM,10-20\n")
+    assert samples.iloc[0, 2:5].tolist() == ["007", "ND", "<10"]
 
 
 @pytest.mark.parametrize(

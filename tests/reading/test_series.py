@@ -42,8 +42,8 @@ def long(form="%Y-%m-%d %H:%M"):
 def daily():
     lines = ["ESTACION;MAGNITUD;ANO;MES;DIA;" + ";".join(f"H{h:02};V{h:02}" for h in range(1, 25))]
     for station, values in zip((4, 11), VALUES, strict=True):
-        for day, own in zip((12, 13), values.reshape(2, 24), strict=True):
-            cells = ["00777;N" if np.isnan(v) else f"{v:05.0f};V" for v in own]
+        for day, hourly in zip((12, 13), values.reshape(2, 24), strict=True):
+            cells = ["00777;N" if np.isnan(v) else f"{v:05.0f};V" for v in hourly]
             lines.append(f"{station};8;2019;01;{day};" + ";".join(cells))
     return "\n".join([*lines, "4;8;2019;02;30;" + ";".join(["00000;N"] * 24)])
 
@@ -64,23 +64,23 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(read, layout):
-    found = read(LAYOUTS[layout])
-    assert list(found) == ["station", "time", "value", "Longitud", "Latitud", "geometry"]
-    np.testing.assert_array_equal(found["value"], VALUES.ravel())
-    assert found["time"].tolist() == [*TIMES] * 2
-    assert found.geometry.y.tolist() == [20.63] * 48 + [20.52] * 48
-    assert found.crs.to_epsg() == 4326
+    series = read(LAYOUTS[layout])
+    assert list(series) == ["station", "time", "value", "Longitud", "Latitud", "geometry"]
+    np.testing.assert_array_equal(series["value"], VALUES.ravel())
+    assert series["time"].tolist() == [*TIMES] * 2
+    assert series.geometry.y.tolist() == [20.63] * 48 + [20.52] * 48
+    assert series.crs.to_epsg() == 4326
 
 
 def test_units_variables_and_own_coordinates(read):
     assert read(long(), keep="Altitud").attrs["units"] == {"value": "µg/m³"}
     text = "well,x,y,date,As (µg/L),Fe (mg/L),aquifer\n"
     text += "A,1,2,2019-01-01,<2,0.5,7\nA,1,2,2020-01-01,3,0.7,7\n"
-    found = read(text, None)
-    assert found[["variable", "value", "value_censored", "aquifer"]].to_numpy().tolist() == [
+    series = read(text, None)
+    assert series[["variable", "value", "value_censored", "aquifer"]].to_numpy().tolist() == [
         ["As", 2, True, 7], ["As", 3, False, 7], ["Fe", 0.5, False, 7], ["Fe", 0.7, False, 7],
     ]  # fmt: skip
-    assert found.attrs["units"] == {"As": "µg/L", "Fe": "mg/L"}
+    assert series.attrs["units"] == {"As": "µg/L", "Fe": "mg/L"}
 
 
 def test_repeats_are_merged_aloud(read):
@@ -94,8 +94,8 @@ def test_repeats_are_merged_aloud(read):
 
 def test_a_station_without_a_match_is_named_and_kept(read):
     with pytest.warns(DataWarning, match="No place in the station list for: Santa_Rosa"):
-        found = read(wide().replace("Santa_Fe", "Santa_Rosa"))
-    assert found.geometry.isna().tolist() == [False] * 48 + [True] * 48
+        series = read(wide().replace("Santa_Fe", "Santa_Rosa"))
+    assert series.geometry.isna().tolist() == [False] * 48 + [True] * 48
 
 
 def test_the_order_of_a_date_is_never_guessed(read):
@@ -135,10 +135,10 @@ def test_the_agencies_files():
     raw = pd.read_csv(folder / "2010O3.csv", na_values=-99).iloc[:, 2:]
     assert (csv["value"].sum(), csv["time"].nunique()) == (raw.sum().sum(), 8760)
     folder = external("madrid")
-    found = sre.read_series(folder / "ene_mo19.csv", stations=next(folder.glob("informacion*")))
+    series = sre.read_series(folder / "ene_mo19.csv", stations=next(folder.glob("informacion*")))
     raw = pd.read_csv(folder / "ene_mo19.csv", sep=";").query("MAGNITUD == 8")
     valid = raw.filter(regex=r"^H\d").to_numpy()[raw.filter(regex=r"^V\d") == "V"]
-    assert found.query("variable == 8")["value"].agg(["count", "sum"]).tolist() == [
+    assert series.query("variable == 8")["value"].agg(["count", "sum"]).tolist() == [
         len(valid),
         valid.sum(),
     ]
@@ -161,15 +161,18 @@ def test_no_part_of_a_time_is_lost(read, columns, cells):
 def test_files_keep_their_pollutants_and_share_one_offset(tmp_path):
     for name, stamp in (("NO2", "12:00+01:00"), ("O3", "11:00Z")):
         (tmp_path / f"{name}.csv").write_text(f"site,x,y,date,{name}\n4,1,2,2019-02-01T{stamp},5\n")
-    found = sre.read_series(sorted(tmp_path.iterdir()))
-    assert (found["variable"].tolist(), found["time"].dt.hour.tolist()) == (["NO2", "O3"], [11, 11])
+    series = sre.read_series(sorted(tmp_path.iterdir()))
+    assert (series["variable"].tolist(), series["time"].dt.hour.tolist()) == (
+        ["NO2", "O3"],
+        [11, 11],
+    )
 
 
 def test_each_flag_is_for_its_own_column_and_none_is_ignored(read):
-    found = read(
+    series = read(
         "site,date,NO2,valid_NO2,O3,valid_O3\n4,2019-01-01,1,V,2,N\n4,2019-01-02,3,N,4,V\n4,2019-01-03,5,V,6,V\n"
     )
-    np.testing.assert_array_equal(found["value"], [1, np.nan, 5, np.nan, 4, 6])
+    np.testing.assert_array_equal(series["value"], [1, np.nan, 5, np.nan, 4, 6])
     np.testing.assert_array_equal(
         read(daily().replace(";V0", ";Q0").replace(";V1", ";Q1").replace(";V2", ";Q2"))["value"],
         VALUES.ravel(),
