@@ -103,7 +103,7 @@ class Evaluator:
         finite = np.isfinite(values)
         if finite.all():
             return values
-        bad = ~finite if values.ndim == 1 else ~finite.all(axis=1)
+        bad = np.asarray(~finite.reshape(len(values), -1).all(axis=1))
         if self.training:
             raise DataError(
                 f"{node} is not a finite number in {count(int(bad.sum()), 'row')} "
