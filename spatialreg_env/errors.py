@@ -72,7 +72,7 @@ def count(amount: int, noun: str) -> str:
 def some(items: Iterable[object], most: int = 5) -> str:
     """The first few items, and an ellipsis if there are more."""
     first = [str(item) for item in islice(items, most + 1)]
-    return ", ".join(first[:most] + ["…"] * (len(first) > most))
+    return ", ".join([*first[:most], "…"] if len(first) > most else first)
 
 
 def which_rows(labels: Collection[object]) -> str:

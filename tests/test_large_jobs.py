@@ -45,7 +45,7 @@ def test_running_sums_give_the_cubic_radial_functions():
     knots, weights = np.sort(random.normal(size=(400, 1)), axis=0), random.normal(size=(400, 3))
     x = np.vstack([3 * random.normal(size=(50, 1)), knots[[0, 7, -1]]])
     np.testing.assert_allclose(
-        thin_plate._cubic_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
+        thin_plate.cubic_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
     )
 
 

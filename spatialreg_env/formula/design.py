@@ -23,6 +23,8 @@ from spatialreg_env.formula.terms.smooth import learn_smooths
 # coordinate is well above this, so it is fitted.
 _COLLINEAR = 2e-13
 _MOST_DENSE_BYTES = 8e9
+# Beyond so many coefficients, a random effect is worth keeping as a sparse matrix.
+MOST_DENSE_LEVELS = 150
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Design:
 
 
 def learn_design(
-    formula: Formula, table: Table, *, keep_dense: bool = False, network: CarGraph | None = None
+    formula: Formula, table: Table, *, keep_dense: bool = False, car_graph: CarGraph | None = None
 ) -> tuple[Design, ModelMatrix, Array]:
     """The design, with the model matrix and the offset at the training rows."""
     evaluator = Evaluator(table)
@@ -101,7 +103,7 @@ def learn_design(
     for call in formula.smooths:
         learnt += learn_smooths(call, evaluator)
     learnt += [
-        learn_car(bar, evaluator, network) if bar.is_car else learn_random_effect(bar, evaluator)
+        learn_car(bar, evaluator, car_graph) if bar.is_car else learn_random_effect(bar, evaluator)
         for bar in formula.bars
     ]
     if formula.field is not None:
@@ -205,7 +207,7 @@ def _place(
         if has_field:
             return isinstance(term, Field)
         size = part.penalised.shape[1]
-        is_large = size > 150 or rows * size**2 > 2e7
+        is_large = size > MOST_DENSE_LEVELS or rows * size**2 > 2e7
         return sparse.issparse(part.penalised) and is_large and not keep_dense
 
     is_sparse = [stays_sparse(term, part) for term, part in learnt]

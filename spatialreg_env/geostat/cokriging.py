@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.targets import block_of, blocks_of
+from spatialreg_env.space.crs import CRSLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +46,7 @@ class CokrigingOptions:
     width: float | None
     shift: float
     coords: Sequence[str] | None
-    crs: Any
+    crs: "CRSLike | None"
 
     def variogram_of(self, fits: Sequence[RegressionModel]) -> BinnedCrossVariogram:
         """The sample variograms of the variables' residuals."""
@@ -136,7 +137,7 @@ def cokrige(
     width: float | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> Cokriging:
     """Krige the first formula's variable with the help of the others.
 

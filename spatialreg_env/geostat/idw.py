@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_trend
+from spatialreg_env.space.crs import CRSLike
 
 # Up to so many samples it is quicker to weigh them all than to search within a radius.
 _FEW_SAMPLES = 1000
@@ -196,7 +197,7 @@ def idw(
     neighbors: int | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> InverseDistance:
     """Average the samples with weights 1 / distance^`power`. The formula is "zinc ~ 1" or the like.
 

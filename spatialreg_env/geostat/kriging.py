@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.space.crs import CRSLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,7 +90,7 @@ def krige(
     width: float | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> Kriging:
     """Ordinary kriging ("log(zinc) ~ 1"), or universal kriging with the formula's trend.
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,14 @@ from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
+from spatialreg_env.space.crs import CRSLike
 
 
 def fit_variables(
     formulas: Sequence[str],
     data: pd.DataFrame,
     coords: Sequence[str] | None,
-    crs: Any,
+    crs: "CRSLike | None",
     shift: float = 0.0,
 ) -> list[RegressionModel]:
     """An LM for each formula, on the rows that have its response. `shift` is the first one's."""

@@ -15,6 +15,7 @@ from spatialreg_env.geostat.sample_variogram import SampleVariogram, of_residual
 from spatialreg_env.geostat.variables import fit_variables
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.result import RegressionFit
+from spatialreg_env.space.crs import CRSLike
 
 
 def variogram(
@@ -27,7 +28,7 @@ def variogram(
     direction: float | Sequence[float] | None = None,
     tolerance: float | None = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> Any:
     """The sample variogram of values ("log(zinc) ~ 1") or of residuals.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +26,7 @@ from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
 from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import compute_statistics
+from spatialreg_env.space.crs import CRSLike
 
 
 class EstimatedRegression(RegressionModel):
@@ -48,7 +48,11 @@ def fit_model(spec: Specification, data: pd.DataFrame) -> EstimatedRegression:
 
 
 def fit_trend(
-    formula: str, data: pd.DataFrame, shift: float, coords: Sequence[str] | None, crs: Any
+    formula: str,
+    data: pd.DataFrame,
+    shift: float,
+    coords: Sequence[str] | None,
+    crs: "CRSLike | None",
 ) -> RegressionModel:
     """Least squares, for a method that builds on it and must take non-detects at their limits."""
     spec = specify("lm", formula, shift=shift, coords=coords, crs=crs, censors=False)
@@ -148,7 +152,7 @@ def _refit(
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:
     """The design, and the two things that the engine takes."""
     design, matrix, offset = learn_design(
-        spec.formula, sample.table, keep_dense=spec.method == "gcv", network=spec.network
+        spec.formula, sample.table, keep_dense=spec.method == "gcv", car_graph=spec.car_graph
     )
     for placed in design.terms:
         term, rows = placed.term, len(sample.table)

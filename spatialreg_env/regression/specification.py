@@ -27,7 +27,7 @@ class Specification:
     coords: Sequence[str] | None = None
     crs: "CRSLike | None" = None
     engine: str = "native"
-    network: CarGraph | None = None
+    car_graph: CarGraph | None = None
     # Whether non-detects are censored. Methods built on an LM that cannot do so turn this off.
     censors: bool = False
 
@@ -116,7 +116,7 @@ def specify(
         coords=tuple(coords) if isinstance(coords, list) else coords,
         crs=crs,
         engine=engine,
-        network=_car_graph(parsed, w),
+        car_graph=_car_graph(parsed, w),
         censors=censors and chosen.has_scale and engine == "native",
     )
 

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.reading.network import Network, read_network, variables_in
 from spatialreg_env.reading.roles import listed
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.spacetime.method import Method, OneModel
 from spatialreg_env.spacetime.pooled import model_for
 from spatialreg_env.spacetime.targets import NetworkTargets
@@ -80,7 +80,7 @@ def holdout(
     time: str = "time",
     station: str = "station",
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> Holdout:
     """Predict some stations from random subsets of the others, by IDW and by kriging.
 

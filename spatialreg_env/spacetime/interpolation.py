@@ -17,6 +17,7 @@ from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.data.output import refuse_to_replace
 from spatialreg_env.errors import PredictionWarning, count, number, warn
 from spatialreg_env.reading.network import Network, read_network
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.spacetime.gaps import GapSystem
 from spatialreg_env.spacetime.method import Method, ModelByPeriod
 from spatialreg_env.spacetime.periods import Grouping, periods_of
@@ -48,7 +49,7 @@ def interpolate(
     station: str | None = None,
     variable: object = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> xr.Dataset:
     """Interpolate every time step from the stations that reported in it.
 

@@ -16,6 +16,7 @@ from spatialreg_env.geostat.scores import candidates_text
 from spatialreg_env.mapping.maps import predict_map
 from spatialreg_env.reading.network import times_in
 from spatialreg_env.reading.roles import listed
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.spacetime.kriging_model import (
     SpaceTimeKrigingModel,
     SpaceTimeOptions,
@@ -165,7 +166,7 @@ def krige(
     width: float | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> SpaceTimeKriging:
     """Krige readings in space and time, about a drift such as "head ~ x + y + time".
 

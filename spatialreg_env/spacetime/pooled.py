@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from spatialreg_env.geostat.bins import Bins
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram, SampleVariogram
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.reading.network import Network, read_network
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import place_codes
 from spatialreg_env.spacetime.gaps import GapSystem
 
@@ -33,7 +33,7 @@ def pooled_variogram(
     station: str | None = None,
     variable: object = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> SampleVariogram:
     """The sample variogram of all pairs of readings that share a time, with `fit` and `plot`.
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import specify
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites, place_codes
 
 _DAY = 86_400
@@ -104,7 +104,7 @@ class Readings:
         clock: Clock,
         shift: float,
         coords: Sequence[str] | None,
-        crs: Any,
+        crs: "CRSLike | None",
     ) -> "Readings":
         """Rows without a time are left out like any other incomplete row."""
         if len(variables := variables_in(data)) > 1:

@@ -11,7 +11,7 @@ import xarray as xr
 from spatialreg_env._common import chunks
 from spatialreg_env.errors import OptionError, number
 from spatialreg_env.reading.network import read_network
-from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.crs import CRSLike, reproject
 from spatialreg_env.space.meridian import unbroken
 from spatialreg_env.spacetime.interpolation import about, described
 from spatialreg_env.spacetime.method import Method, OneModel
@@ -38,7 +38,7 @@ def regional_risk(
     station: str | None = None,
     variable: object = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> xr.Dataset:
     """The share of the steps in which a cell exceeds the limit, among those in which any does.
 

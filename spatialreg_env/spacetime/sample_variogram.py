@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from spatialreg_env._common import Array, Facade, Printable, notes_section
 from spatialreg_env.errors import DataError, FitWarning, OptionError, number, warn
 from spatialreg_env.geostat.binning import Binning
+from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.spacetime.fitting import ModelSpace, kind_name
 from spatialreg_env.spacetime.models import SpaceTimeModel
 from spatialreg_env.spacetime.pairs import pair_sums
@@ -103,7 +104,7 @@ def variogram(
     cutoff: float | None = None,
     width: float | None = None,
     coords: Sequence[str] | None = None,
-    crs: Any = None,
+    crs: "CRSLike | None" = None,
 ) -> SpaceTimeVariogram:
     """The space-time variogram of values ("pm10 ~ 1"), or of residuals from a drift.
 

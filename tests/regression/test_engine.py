@@ -111,14 +111,13 @@ def test_sparse_factor_is_dense_algebra(size, density):
 
 @pytest.mark.parametrize("method", ["reml", "ml", "pql"])
 def test_sparse_blocks_give_the_dense_fit(method, monkeypatch):
-    data = synthetic_survey(5, "gamma", n=900, groups=320)
+    data = synthetic_survey(5, "gamma", n=300, groups=60)
     new = data.assign(h=data.h.to_numpy()[::-1])
     formula = "z ~ s(a, k=6) + b + (b | h) + (1 | g)"
+    dense = sre.gamm(formula, data, family="gamma", method=method)
+    monkeypatch.setattr(design, "MOST_DENSE_LEVELS", 10)
     fit = sre.gamm(formula, data, family="gamma", method=method)
     assert all(placed.is_sparse for placed in unwrap(fit).design.terms[1:])
-    place = design._place
-    monkeypatch.setattr(design, "_place", lambda *args: place(*args[:-1], True))
-    dense = sre.gamm(formula, data, family="gamma", method=method)
     assert unwrap(dense).posterior.factor.sparse is None
     np.testing.assert_allclose(fit.predict(new), dense.predict(new), rtol=1e-5)
     np.testing.assert_allclose(fit.smooths, dense.smooths, rtol=1e-4)

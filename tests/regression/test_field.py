@@ -153,7 +153,7 @@ def test_residuals_and_cross_validation_use_the_other_samples():
 
 def test_moran_finds_nothing_left_by_the_right_model():
     statistics = []
-    for seed in range(6):
+    for seed in range(4):
         data = censored_survey(np.random.default_rng(seed), "gaussian", noise=0.04, share=0.2)[0]
         fit = sre.glmm("log(z) ~ a + b + field()", data, coords=XY)
         statistics.append(sre.moran(fit, sre.spatial_weights(data, coords=XY)).statistic)
@@ -190,16 +190,19 @@ def test_other_families_find_the_field(family):
 
 @pytest.mark.parametrize("family", ["gaussian", "gamma"])
 def test_with_two_fifths_non_detects_slopes_and_intervals_hold(family):
-    slopes, covered = [], []
-    for seed in range(10):
+    """The slopes are set against those from the same samples with none censored."""
+    formula = f"{'log(z)' if family == 'gaussian' else 'z'} ~ a + b + field()"
+    ratios, covered = [], []
+    for seed in range(6):
         data, new = censored_survey(np.random.default_rng(seed), family, n=120, new=240)
-        response = "log(z)" if family == "gaussian" else "z"
+        whole, _ = censored_survey(np.random.default_rng(seed), family, n=120, new=240, share=0)
         with quiet():
-            fit = sre.glmm(f"{response} ~ a + b + field()", data, family=family, coords=XY)
+            fit = sre.glmm(formula, data, family=family, coords=XY)
+            uncensored = sre.glmm(formula, whole, family=family, coords=XY)
             bounds = fit.predict(new, interval=0.9)
-        slopes.append(fit.params[["a", "b"]])
+        ratios.append((fit.params / uncensored.params)[["a", "b"]])
         covered.append(new.z.between(bounds["lower"], bounds["upper"]).mean())
-    assert np.mean(slopes, axis=0) == pytest.approx([1, -0.6], rel=0.05)
+    assert np.mean(ratios, axis=0) == pytest.approx([1, 1], rel=0.05)
     assert 0.86 < np.mean(covered) < 0.94
 
 

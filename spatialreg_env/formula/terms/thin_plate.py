@@ -74,7 +74,7 @@ class ThinPlate:
         x = (x - self.origin) / self.unit
         columns = np.ones((len(x), len(self.penalty)))
         columns[:, 1 - self.null_size :] = x
-        sums = _cubic_sums(self.knots, self.weights) if self.by_sums else self._direct
+        sums = cubic_sums(self.knots, self.weights) if self.by_sums else self._direct
 
         def fill(rows: slice) -> None:
             columns[rows, : -self.null_size] = sums(x[rows])
@@ -108,7 +108,7 @@ def _radial(x: Array, knots: Array) -> Array:
     return squared
 
 
-def _cubic_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
+def cubic_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
     """The function x ↦ `_radial`(x, knots) @ weights, on a line."""
     # Between two knots the sum is one cubic, whose coefficients are running sums over the knots.
     powers = knots ** np.arange(4) * [1, -3, 3, -1]
@@ -123,7 +123,7 @@ def _cubic_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
 
 
 def _radial_times_vector(knots: Array, vector: Array) -> Array:
-    return _cubic_sums(knots, vector.reshape(-1, 1))(knots)
+    return cubic_sums(knots, vector.reshape(-1, 1))(knots)
 
 
 def _is_large(knots: int, k: int) -> bool:
