@@ -53,7 +53,7 @@ def level_misses(stations: int, blocks: int, shape: float, replicates: int) -> d
     """How often the 100-block level lies below and above its 95 % interval; and how often the test
     against Gumbel rejects.
     """
-    truth, found = stats.genextreme.isf(0.01, -shape, 30, 8), []
+    truth, outcomes = stats.genextreme.isf(0.01, -shape, 30, 8), []
     for seed in range(replicates):
         data = sre.extremes.simulate(
             SITES[:stations],
@@ -68,11 +68,13 @@ def level_misses(stations: int, blocks: int, shape: float, replicates: int) -> d
             fit = sre.extremes.gev("value ~ 1", data)
         ends = fit.return_level(100, data[:1]).iloc[0]
         if not np.isnan(ends["se"]):
-            found.append(
+            outcomes.append(
                 [truth < ends["lower"], truth > ends["upper"], fit.gumbel_test().pvalue < 0.05]
             )
     return dict(
-        zip(("below", "above", "rejected"), np.mean(found, axis=0).round(3).tolist(), strict=True)
+        zip(
+            ("below", "above", "rejected"), np.mean(outcomes, axis=0).round(3).tolist(), strict=True
+        )
     )
 
 
@@ -80,11 +82,11 @@ def mexico_city(data: Path, out: Path) -> None:
     """Schlather's model for each year, with the paper's stations and rule for blocks."""
     with quiet():
         maxima = mexico_city_maxima(data / "mexico_city", range(2005, 2011))
-        found = sre.extremes.trend(
+        trend = sre.extremes.trend(
             maxima, model="schlather", fixed={"smooth": 2}, distances=[3000, 12_000, 30_000]
         )
-    print(found)
-    found.plot().savefig(out / "mexico_city.png", dpi=80)
+    print(trend)
+    trend.plot().savefig(out / "mexico_city.png", dpi=80)
 
 
 if __name__ == "__main__":

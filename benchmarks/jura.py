@@ -15,11 +15,14 @@ def main() -> None:
     """Print each metal's CRPS over that of the samples' own distribution, and the coverage."""
     samples, unseen = load("jura"), load("jura_validation")
     with quiet():
-        found = sre.assess(samples, METALS, coords=("Xloc", "Yloc"), n_jobs=-1)
+        assessments = sre.assess(samples, METALS, coords=("Xloc", "Yloc"), n_jobs=-1)
     rows = {}
-    for metal, result in found.items():
-        own, observed = samples[metal].to_numpy(), unseen[metal].to_numpy()
-        plain = np.abs(own[:, None] - observed).mean() - np.abs(own[:, None] - own).mean() / 2
+    for metal, result in assessments.items():
+        sampled, observed = samples[metal].to_numpy(), unseen[metal].to_numpy()
+        plain = (
+            np.abs(sampled[:, None] - observed).mean()
+            - np.abs(sampled[:, None] - sampled).mean() / 2
+        )
         with quiet():
             distribution = unwrap(result.best).distribution(unseen, for_samples=True)
             table = result.best.predict(unseen, interval=0.9)

@@ -47,9 +47,9 @@ def on_cluster(client, work, marker=None):
         distributed.get_task_stream(client) as stream,
         joblib.parallel_config(backend="dask", n_jobs=-1),
     ):
-        found = work()
+        result = work()
     assert stream.data and (marker is None or marker.exists())
-    return found
+    return result
 
 
 def test_the_study_survives_a_dead_worker(client, tmp_path):

@@ -79,9 +79,11 @@ def test_pairs_in_blocks_are_all_pairs(many, monkeypatch):
     i, j = np.triu_indices(900, 1)
     distance = np.linalg.norm(places[i] - places[j], axis=1)
     bins = np.maximum(np.ceil(distance / 2.5) - 1, 0).astype(int)
-    expected = [np.bincount(bins, own)[:4] for own in (None, distance, z[i] * z[j], z[i] + z[j])]
-    found = binning.Binning(10, 2.5).sums(places, lambda a, b: [z[a] * z[b], z[a] + z[b]])
-    np.testing.assert_allclose(found[:, 0], expected)
+    expected = [
+        np.bincount(bins, weights)[:4] for weights in (None, distance, z[i] * z[j], z[i] + z[j])
+    ]
+    sums = binning.Binning(10, 2.5).sums(places, lambda a, b: [z[a] * z[b], z[a] + z[b]])
+    np.testing.assert_allclose(sums[:, 0], expected)
 
 
 def test_tiles_make_the_same_map_and_warn_once(meuse, monkeypatch):
@@ -94,21 +96,23 @@ def test_tiles_make_the_same_map_and_warn_once(meuse, monkeypatch):
     with pytest.warns(PredictionWarning) as said:
         tiled = sre.predict_map(fit, cells, limit=500, interval=0.9)
     xr.testing.assert_allclose(tiled, whole, rtol=1e-10)
-    (missing,) = [str(own.message) for own in said if "missing values" in str(own.message)]
+    (missing,) = [
+        str(warning.message) for warning in said if "missing values" in str(warning.message)
+    ]
     assert "3 rows" in missing
     with pytest.raises(OptionError, match="n_jobs=0"):
         sre.predict_map(fit, cells[:10], n_jobs=0)
 
 
 def blas_threads(*_):
-    return max(own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas")
+    return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
 
 def test_threads_keep_order_and_share_the_cores_with_blas():
     with threadpool_limits(2):
         allowed = blas_threads()
-        found = list(in_threads(lambda i: (i, blas_threads()), range(40)))
-        assert found == [(i, 1) for i in range(40)]
+        results = list(in_threads(lambda i: (i, blas_threads()), range(40)))
+        assert results == [(i, 1) for i in range(40)]
         with pytest.raises(ZeroDivisionError):
             list(in_threads(lambda i: 1 / i, range(5)))
         assert blas_threads() == allowed
@@ -118,12 +122,12 @@ def test_threads_keep_order_and_share_the_cores_with_blas():
 
 def test_threads_do_not_change_a_result():
     data = synthetic_survey(0, n=1500)
-    found = []
+    predictions = []
     for threads in (1, 2):
         with threadpool_limits(threads), quiet():
             fit = sre.krige("z ~ a", data, model="exponential", neighbors=40, **XY)
-            found.append(fit.predict(synthetic_survey(1, n=1500)))
-    pd.testing.assert_frame_equal(*found, rtol=1e-8)
+            predictions.append(fit.predict(synthetic_survey(1, n=1500)))
+    pd.testing.assert_frame_equal(*predictions, rtol=1e-8)
 
 
 def test_a_worker_process_has_one_thread(monkeypatch):
@@ -134,11 +138,11 @@ def test_a_worker_process_has_one_thread(monkeypatch):
 @pytest.mark.parametrize("response", ["log(zinc)", "log10(zinc / 100 + 2)", "boxcox(zinc, 0)"])
 def test_lognormal_moments_in_closed_form_are_those_of_quadrature(response, meuse, monkeypatch):
     fit = sre.krige(f"{response} ~ 1", meuse, model="spherical")
-    for own in (fit, sre.lm(f"{response} ~ dist", meuse)):
-        closed = own.predict(meuse[:9])
+    for model in (fit, sre.lm(f"{response} ~ dist", meuse)):
+        closed = model.predict(meuse[:9])
         with monkeypatch.context() as patch:
             patch.setattr(Transform, "growth", None)
-            pd.testing.assert_frame_equal(own.predict(meuse[:9]), closed, rtol=1e-8)
+            pd.testing.assert_frame_equal(model.predict(meuse[:9]), closed, rtol=1e-8)
 
 
 @pytest.mark.parametrize(

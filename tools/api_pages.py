@@ -4,9 +4,9 @@ import html
 import inspect
 import re
 import textwrap
+from collections.abc import Callable
 from functools import cached_property
 from types import ModuleType
-from typing import Any
 
 import spatialreg_env as sre
 from spatialreg_env._common import Printable
@@ -15,9 +15,9 @@ from spatialreg_env._common import Printable
 def reference() -> str:
     """The functions, each module's, and then the classes of their results."""
     public = {name: getattr(sre, name) for name in sre.__all__}
-    modules = {name: own for name, own in public.items() if isinstance(own, ModuleType)}
+    modules = {name: member for name, member in public.items() if isinstance(member, ModuleType)}
     parts = ["## Functions and models"]
-    parts += [_entry(name, own) for name, own in public.items() if name not in modules]
+    parts += [_entry(name, member) for name, member in public.items() if name not in modules]
     for prefix, module in modules.items():
         parts.append(f"## {prefix}")
         parts += [_entry(f"{prefix}.{name}", getattr(module, name)) for name in _names(module)]
@@ -28,15 +28,17 @@ def reference() -> str:
 def _names(module: ModuleType) -> list[str]:
     if hasattr(module, "__all__"):
         return module.__all__
-    found = inspect.getmembers(
+    members = inspect.getmembers(
         module, inspect.isclass if module is sre.errors else inspect.isfunction
     )
-    return [name for name, own in found if own.__module__ == module.__name__ and name[0] != "_"]
+    return [
+        name for name, member in members if member.__module__ == module.__name__ and name[0] != "_"
+    ]
 
 
 def _results(base: type = Printable) -> set[type]:
-    below = {own for child in base.__subclasses__() for own in {child, *_results(child)}}
-    return {own for own in below if own.__name__[0] != "_"}
+    below = {kind for child in base.__subclasses__() for kind in {child, *_results(child)}}
+    return {kind for kind in below if kind.__name__[0] != "_"}
 
 
 def _anchor(kind: type) -> str:
@@ -47,7 +49,7 @@ def _link(kind: type) -> str:
     return f"[{kind.__name__}](#{_anchor(kind)})"
 
 
-def _signature(name: str, target: Any) -> str:
+def _signature(name: str, target: Callable[..., object]) -> str:
     signature = inspect.signature(target)
     kept = [
         p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
@@ -55,7 +57,7 @@ def _signature(name: str, target: Any) -> str:
     return f"{name}{signature.replace(parameters=kept, return_annotation=signature.empty)}"
 
 
-def _entry(name: str, target: Any) -> str:
+def _entry(name: str, target: Callable[..., object]) -> str:
     parts = [f"### {name}"]
     if not name.startswith("errors."):
         call = textwrap.fill(_signature(f"sre.{name}", target), 80, subsequent_indent="    ")
@@ -67,9 +69,10 @@ def _entry(name: str, target: Any) -> str:
 
 
 def _result(kind: type) -> str:
-    bases = [_link(own) for own in kind.__mro__[1:] if own in _results()]
+    bases = [_link(base) for base in kind.__mro__[1:] if base in _results()]
     parts = [f"### {kind.__name__} {{#{_anchor(kind)}}}", _prose(kind.__doc__ or "")]
-    parts += [f"It also has the members of {', '.join(bases)}."] * bool(bases)
+    if bases:
+        parts.append(f"It also has the members of {', '.join(bases)}.")
     if fields := [f"`{name}`" for name in inspect.get_annotations(kind) if name[0] != "_"]:
         parts.append(f"Attributes: {', '.join(fields)}.")
     for name, member in vars(kind).items():

@@ -24,7 +24,7 @@ SOURCE = ROOT / "build/pages"
 
 def with_output(page: Path) -> str:
     """The page, with what each example prints, warns of and draws beneath it."""
-    names: dict[str, Any] = {}
+    names: dict[str, object] = {}
     figures: list[Figure] = []
     begin = Figure.__init__
 
@@ -36,8 +36,10 @@ def with_output(page: Path) -> str:
         printed, first = io.StringIO(), len(figures)
         with contextlib.redirect_stdout(printed), warnings.catch_warnings(record=True) as said:
             exec(compile(block[1], page.name, "exec"), names)
-        ours = [own for own in said if issubclass(own.category, SpatialRegWarning)]
-        lines = dict.fromkeys(f"> {own.category.__name__}: {own.message}" for own in ours)
+        ours = [warning for warning in said if issubclass(warning.category, SpatialRegWarning)]
+        lines = dict.fromkeys(
+            f"> {warning.category.__name__}: {warning.message}" for warning in ours
+        )
         parts = [block[0], *(line.replace("<", "&lt;") for line in lines)]
         if printed.getvalue():
             parts.append(f"```text\n{printed.getvalue()}```")

@@ -52,7 +52,7 @@ def side_by_side(names: list[str]) -> bool:
             f"{workload.target:g}×",
             _seconds(ours.first),
         )
-        verdict = f"{gap:.0e}" + " DISAGREE" * (not gap <= workload.tolerance)
+        verdict = f"{gap:.0e}" if gap <= workload.tolerance else f"{gap:.0e} DISAGREE"
         _row(
             workload.title,
             workload.peer_name,
@@ -68,11 +68,11 @@ def growth(names: list[str], scale: float) -> None:
     _row("Workload", "Time", "Larger", "Peak GB", "Larger")
     _row(*["---"] * 5)
     for name in names:
-        found = [_timed(name, own, ["ours"])[0] for own in (1, scale)]
+        timings = [_timed(name, multiple, ["ours"])[0] for multiple in (1, scale)]
         _row(
             WORKLOADS[name].title,
-            *(_seconds(own.warm) for own in found),
-            *(f"{own.peak / 1e9:.1f}" for own in found),
+            *(_seconds(timing.warm) for timing in timings),
+            *(f"{timing.peak / 1e9:.1f}" for timing in timings),
         )
 
 

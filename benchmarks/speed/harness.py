@@ -9,14 +9,15 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 Tables = Mapping[str, pd.DataFrame]
 # Takes the tables, does what is not to be timed, and returns the call that is.
-Side = Callable[[Tables], Callable[[], Any]]
+Side = Callable[[Tables], Callable[[], ArrayLike]]
 
 # Calls are repeated until they have taken so many seconds, at least once after the first.
 _SECONDS, _MOST_CALLS = 3.0, 8
@@ -31,8 +32,8 @@ while (length(times) < 2 || (sum(times) < {seconds} && length(times) < {most})) 
   times <- c(times, system.time(answer <- suppressWarnings(run()))[["elapsed"]])
 }}
 peak <- as.numeric(gsub("[^0-9]", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE)))
-found <- list(times = times, answer = as.numeric(answer), peak = peak * 1024)
-jsonlite::write_json(found, file.path(folder, "peer.json"), digits = NA, auto_unbox = TRUE)
+record <- list(times = times, answer = as.numeric(answer), peak = peak * 1024)
+jsonlite::write_json(record, file.path(folder, "peer.json"), digits = NA, auto_unbox = TRUE)
 """
 
 
@@ -60,7 +61,7 @@ class Timing(NamedTuple):
     first: float
     warm: float
     peak: float
-    answer: Any
+    answer: np.ndarray
 
 
 def measure(name: str, workload: Workload, side: str, folder: Path) -> Timing:
@@ -80,12 +81,12 @@ def measure(name: str, workload: Workload, side: str, folder: Path) -> Timing:
 
 def read_timing(path: Path) -> Timing:
     """What a side wrote."""
-    found = json.loads(path.read_text())
+    record = json.loads(path.read_text())
     return Timing(
-        found["times"][0],
-        float(np.median(found["times"][1:])),
-        found["peak"],
-        np.array(found["answer"]),
+        record["times"][0],
+        float(np.median(record["times"][1:])),
+        record["peak"],
+        np.array(record["answer"]),
     )
 
 

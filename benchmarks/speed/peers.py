@@ -1,9 +1,9 @@
 """How each peer is called."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from benchmarks.speed.harness import Tables
 
@@ -60,28 +60,28 @@ run <- function() apply(some, 1, function(z) {
 """
 
 
-def pykrige(tables: Tables) -> Callable[[], Any]:
+def pykrige(tables: Tables) -> Callable[[], ArrayLike]:
     """Its range is the practical one, three times ours."""
     from pykrige import OrdinaryKriging
 
     d, g = tables["d"], tables["g"]
 
-    def run() -> Any:
+    def run() -> ArrayLike:
         model = OrdinaryKriging(
             d.x, d.y, d.z, "exponential", {"psill": 1, "range": 300, "nugget": 0.16}
         )
-        return [np.asarray(own)[::50] for own in model.execute("points", g.x, g.y)]
+        return [np.asarray(moment)[::50] for moment in model.execute("points", g.x, g.y)]
 
     return run
 
 
-def gpboost(tables: Tables) -> Callable[[], Any]:
+def gpboost(tables: Tables) -> Callable[[], ArrayLike]:
     """An exact Gaussian process, by maximum likelihood."""
     from gpboost import GPModel
 
     d = tables["d"]
 
-    def run() -> Any:
+    def run() -> ArrayLike:
         model = GPModel(gp_coords=d[["x", "y"]].to_numpy(), cov_function="exponential")
         model.fit(d["z"].to_numpy(), np.ones((len(d), 1)))
         return [model.get_current_neg_log_likelihood()]
@@ -89,13 +89,13 @@ def gpboost(tables: Tables) -> Callable[[], Any]:
     return run
 
 
-def plain_brown_resnick(tables: Tables) -> Callable[[], Any]:
+def plain_brown_resnick(tables: Tables) -> Callable[[], ArrayLike]:
     """The textbook pairwise likelihood, with SciPy's numerical gradients."""
     from scipy import optimize, special
 
     d = tables["d"]
 
-    def run() -> Any:
+    def run() -> ArrayLike:
         wide = d.pivot(index="block", columns="station", values="value")
         z, xy = (
             -1 / np.log(wide.rank().to_numpy() / (len(wide) + 1)),
@@ -104,20 +104,20 @@ def plain_brown_resnick(tables: Tables) -> Callable[[], Any]:
         i, j = np.triu_indices(len(xy), 1)
         h, z1, z2 = np.linalg.norm(xy[i] - xy[j], axis=1), z[:, i], z[:, j]
 
-        def loss(p: Any) -> float:
+        def loss(p: np.ndarray) -> float:
             a = np.sqrt(2 * (h / np.exp(p[0])) ** p[1])
             w = a / 2 + np.log(z2 / z1) / a
             first, second = special.ndtr(w), special.ndtr(a - w)
             density = first * second + z2 * np.exp(-w * w / 2) / np.sqrt(2 * np.pi) / a
             return float((first / z1 + second / z2 + 2 * np.log(z1 * z2) - np.log(density)).mean())
 
-        found = optimize.minimize(
+        optimum = optimize.minimize(
             loss,
             [np.log(np.median(h)), 1],
             method="L-BFGS-B",
             bounds=[(0, 8), (0.05, 2)],
             tol=1e-11,
         )
-        return [np.exp(found.x[0]) / 36, found.x[1]]
+        return [np.exp(optimum.x[0]) / 36, optimum.x[1]]
 
     return run

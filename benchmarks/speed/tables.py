@@ -33,11 +33,11 @@ def study(_: float) -> Tables:
     experiment = Experiment.of(["glm"], "published", 0, None, None, None, None, None)
     treatments = read_treatments(sre.simulation.treatments().iloc[STUDY_TREATMENTS])
     samples = [
-        own
+        sample
         for treatment in treatments
-        for own in experiment.simulate(treatment, range(PEER_REPLICATES))
+        for sample in experiment.simulate(treatment, range(PEER_REPLICATES))
     ]
-    return {"d": pd.concat(own.assign(replicate=i) for i, own in enumerate(samples))}
+    return {"d": pd.concat(sample.assign(replicate=i) for i, sample in enumerate(samples))}
 
 
 def gamma_survey(rows: int, groups: int) -> Tables:

@@ -4,10 +4,10 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 import spatialreg_env as sre
@@ -15,17 +15,17 @@ from benchmarks.speed import peers, tables
 from benchmarks.speed.harness import Tables, Workload
 
 XY = {"coords": ("x", "y")}
-Call = Callable[[], Any]
+Call = Callable[[], ArrayLike]
 
 
 def _study(_: Tables) -> Call:
     treatments = sre.simulation.treatments().iloc[tables.STUDY_TREATMENTS]
 
-    def run() -> Any:
-        found = sre.simulation.run_replicates(
+    def run() -> ArrayLike:
+        estimates = sre.simulation.run_replicates(
             treatments, replicates=tables.STUDY_REPLICATES, n_jobs=1, progress=False
         )
-        return found.loc[found["replicate"] <= tables.PEER_REPLICATES, "estimate"]
+        return estimates.loc[estimates["replicate"] <= tables.PEER_REPLICATES, "estimate"]
 
     return run
 
@@ -37,7 +37,7 @@ def _gamm(data: Tables) -> Call:
 
 
 def _glmm(data: Tables) -> Call:
-    def run() -> Any:
+    def run() -> ArrayLike:
         fit = sre.glmm("z ~ a + x + (1 | g)", data["d"], family="gamma")
         return [*fit.params, *fit.variance_components]
 
@@ -45,12 +45,12 @@ def _glmm(data: Tables) -> Call:
 
 
 def _kriging(data: Tables, neighbors: int | None = None) -> Call:
-    def run() -> Any:
+    def run() -> ArrayLike:
         model = sre.VariogramModel("exponential", psill=1, range=100, nugget=0.16)
-        found = sre.krige("z ~ 1", data["d"], model=model, neighbors=neighbors, **XY).predict(
+        predicted = sre.krige("z ~ 1", data["d"], model=model, neighbors=neighbors, **XY).predict(
             data["g"]
         )[::50]
-        return [found["mean"], found["sd"] ** 2]
+        return [predicted["mean"], predicted["sd"] ** 2]
 
     return run
 
@@ -66,7 +66,7 @@ def _sar(data: Tables) -> Call:
         "log(price) ~ age + I(age^2) + I(age^3) + log(lotsize) + rooms + log(TLA) + beds + C(syear)"
     )
 
-    def run() -> Any:
+    def run() -> ArrayLike:
         # Built anew each time, since weights remember their eigenvalues.
         fit = sre.sar(formula, data["d"], sre.spatial_weights(matrix), kind="error")
         return [
@@ -92,12 +92,12 @@ def _hours(data: Tables) -> Call:
     series = pd.DataFrame(columns | {axis: stations[axis].to_numpy()[station] for axis in "xy"})
     model = sre.VariogramModel("exponential", psill=1, range=300, nugget=0.16)
 
-    def run() -> Any:
+    def run() -> ArrayLike:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "hours.nc") if len(wide) > tables.HOURS else None
-            found = sre.spacetime.interpolate(series, data["g"], model=model, path=path, **XY)
-            found = found.isel(time=slice(tables.PEER_HOURS), site=slice(5))
-            return np.hstack([found["mean"], found["sd"] ** 2])
+            predicted = sre.spacetime.interpolate(series, data["g"], model=model, path=path, **XY)
+            predicted = predicted.isel(time=slice(tables.PEER_HOURS), site=slice(5))
+            return np.hstack([predicted["mean"], predicted["sd"] ** 2])
 
     return run
 

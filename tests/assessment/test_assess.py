@@ -56,20 +56,20 @@ def test_the_ranking_is_that_of_compare(result):
 
 def test_it_says_when_nothing_beats_the_mean():
     with pytest.warns(FitWarning, match="better than the plain mean"):
-        found = sre.assess(synthetic_site(1, strength=0), "Cd", limit=0.5, **QUICK)
-    assert not found.beats_mean
-    assert "cannot tell" in str(found)
+        assessment = sre.assess(synthetic_site(1, strength=0), "Cd", limit=0.5, **QUICK)
+    assert not assessment.beats_mean
+    assert "cannot tell" in str(assessment)
 
 
 def test_without_a_boundary_a_hull_holds_every_sample_but_a_stray():
     data = synthetic_site()
     data.loc[7, "x"] += 90_000
     with pytest.warns(DataWarning, match=r"buffered hull.*rows: 7"):
-        found = sre.assess(data, "Cd", **QUICK)
-    hull = shapely.from_wkt(found.map.attrs["boundary"])
+        assessment = sre.assess(data, "Cd", **QUICK)
+    hull = shapely.from_wkt(assessment.map.attrs["boundary"])
     assert shapely.contains_xy(hull, data.x, data.y).tolist() == [i != 7 for i in range(60)]
-    assert found.area is None
-    assert "p_exceed" not in found.map
+    assert assessment.area is None
+    assert "p_exceed" not in assessment.map
 
 
 def test_a_failing_candidate_is_listed_and_the_run_goes_on(monkeypatch):
@@ -89,7 +89,7 @@ def test_covariates_count_where_the_grid_has_them(meuse):
     # Only the grid has this class, so fixed factors cannot map it, and a mixed model must.
     grid["ffreq"] = grid["ffreq"].astype(int).astype(str).where(grid.index > 50, "4")
     with pytest.warns(DataWarning, match="not used.*elev"):
-        found = sre.assess(
+        assessment = sre.assess(
             meuse,
             "zinc",
             covariates=["dist", "ffreq", "elev"],
@@ -97,22 +97,22 @@ def test_covariates_count_where_the_grid_has_them(meuse):
             folds=3,
             models=["lm", "glmm"],
         )
-    assert found.best.formula.endswith("x + y + dist + (1 | ffreq)")
-    assert int(found.map["mean"].count()) == 600
+    assert assessment.best.formula.endswith("x + y + dist + (1 | ffreq)")
+    assert int(assessment.map["mean"].count()) == 600
 
 
 def test_degrees_give_the_answer_of_metres():
     data = synthetic_site()
     points = geopandas.GeoSeries.from_xy(data.x, data.y, crs=32614).to_crs(4326)
     degrees = data.assign(x=points.x, y=points.y)
-    metres, found = (
+    metres, from_degrees = (
         sre.assess(d, "Cd", limit=1, **QUICK | {"crs": c})
         for d, c in ((data, 32614), (degrees, 4326))
     )
-    assert found.area.area == pytest.approx(metres.area.area, rel=0.01)
-    assert found.next_sites.crs.to_epsg() == 4326
+    assert from_degrees.area.area == pytest.approx(metres.area.area, rel=0.01)
+    assert from_degrees.next_sites.crs.to_epsg() == 4326
     np.testing.assert_allclose(
-        found.best.predict(degrees)["mean"], metres.best.predict(data)["mean"], rtol=1e-3
+        from_degrees.best.predict(degrees)["mean"], metres.best.predict(data)["mean"], rtol=1e-3
     )
 
 
@@ -120,13 +120,13 @@ def test_many_contaminants_of_which_one_has_nothing_detected():
     data = synthetic_site().assign(Hg=0.1, Hg_censored=True)
     data["Pb"] = (30 * data["Cd"]).where(data.index > 2, 0)
     with pytest.warns(DataWarning, match="Hg was not assessed"):
-        found = sre.assess(data, ["Cd", "Hg", "Pb"], limit={"Cd": 1}, **QUICK)
-    assert list(found) == list(found.best) == ["Cd", "Pb"]
-    assert "0 detected values" in found.failed["Hg"]
+        assessments = sre.assess(data, ["Cd", "Hg", "Pb"], limit={"Cd": 1}, **QUICK)
+    assert list(assessments) == list(assessments.best) == ["Cd", "Pb"]
+    assert "0 detected values" in assessments.failed["Hg"]
     pd.testing.assert_frame_equal(
-        found["Cd"].comparison, sre.assess(data, "Cd", limit=1, **QUICK).comparison
+        assessments["Cd"].comparison, sre.assess(data, "Cd", limit=1, **QUICK).comparison
     )
-    assert (found["Pb"].comparison["status"] == "ok").all()
+    assert (assessments["Pb"].comparison["status"] == "ok").all()
 
 
 def test_a_group_counts_only_if_the_map_knows_it():
@@ -141,7 +141,9 @@ def test_a_group_counts_only_if_the_map_knows_it():
         crs=32614,
     )
     options = QUICK | {"models": ["glmm"], "group": "plot"}
-    blind, informed = (sre.assess(data, "Cd", boundary=own, **options) for own in (SQUARE, plots))
+    blind, informed = (
+        sre.assess(data, "Cd", boundary=boundary, **options) for boundary in (SQUARE, plots)
+    )
     assert blind.comparison["gain"].iloc[0] < 0.2 < 0.4 < informed.comparison["gain"].iloc[0]
     assert informed.map["mean"].max() > 2 * informed.map["mean"].min()
 

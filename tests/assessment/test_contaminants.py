@@ -203,7 +203,7 @@ def test_a_missing_crs_is_taken_from_the_other(study, without):
     data, boundary = SAMPLES, DISTRICTS.set_crs(None, allow_override=True)
     if without == "samples":
         data, boundary = pd.DataFrame(SAMPLES.drop(columns="geometry")), DISTRICTS
-    found = sre.contaminant_study(
+    chromium_study = sre.contaminant_study(
         data,
         "Cr",
         group="district",
@@ -212,7 +212,7 @@ def test_a_missing_crs_is_taken_from_the_other(study, without):
         cells=2000,
         coords=("lon", "lat"),
     )
-    pd.testing.assert_frame_equal(found.shares, study.shares.loc[["Cr"]])
+    pd.testing.assert_frame_equal(chromium_study.shares, study.shares.loc[["Cr"]])
 
 
 @pytest.mark.parametrize(

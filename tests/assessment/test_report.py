@@ -161,6 +161,6 @@ def test_every_phrase_has_a_translation_with_the_same_fields():
     assert used == set(spanish())
     for pair in spanish().items():
         english, translated = (
-            {part[1] for part in string.Formatter().parse(own) if part[1]} for own in pair
+            {part[1] for part in string.Formatter().parse(phrase) if part[1]} for phrase in pair
         )
         assert english == translated, pair

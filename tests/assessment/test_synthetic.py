@@ -22,8 +22,8 @@ def test_the_generator_gives_the_bundled_file():
 def test_the_published_figures_are_met(metal):
     target, values = make_mezquital.TARGETS[metal], SAMPLES[metal]
     w, fit = sre.spatial_weights(SAMPLES, "delaunay"), sre.lm(f"{metal} ~ lon + lat", SAMPLES)
-    found = values.agg(["min", "median", "mean", "max"]).tolist()
-    assert found == pytest.approx(target[:4], abs=0.006)
+    summary = values.agg(["min", "median", "mean", "max"]).tolist()
+    assert summary == pytest.approx(target[:4], abs=0.006)
     assert stats.shapiro(values).pvalue == pytest.approx(target.shapiro_p, rel=0.25, abs=0)
     assert fit.aic == pytest.approx(target.lm_aic, abs=0.5)
     assert sre.moran(values, w).statistic == pytest.approx(target.moran, abs=0.03)

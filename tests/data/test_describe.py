@@ -17,18 +17,18 @@ def laboratory(n, limits):
 
 @pytest.mark.parametrize("method", ["ros", "km"])
 def test_without_non_detects_the_figures_are_the_usual_ones(meuse, method):
-    found, usual = sre.describe(meuse, ["zinc"], method=method).loc["zinc"], meuse.zinc.describe()
+    summary, usual = sre.describe(meuse, ["zinc"], method=method).loc["zinc"], meuse.zinc.describe()
     assert (
-        found[["mean", "sd", "50%", "max"]].tolist()
+        summary[["mean", "sd", "50%", "max"]].tolist()
         == usual[["mean", "std", "50%", "max"]].tolist()
     )
 
 
 def test_ros_recovers_what_was_hidden():
     data, truth = laboratory(5000, [0.4, 1.0, 2.5])
-    found = sre.describe(data, "z", quantiles=[0.1, 0.5]).loc["z"]
+    summary = sre.describe(data, "z", quantiles=[0.1, 0.5]).loc["z"]
     expected = [truth.mean(), truth.std(), *np.quantile(truth, [0.1, 0.5])]
-    assert found[["mean", "sd", "10%", "50%"]].tolist() == pytest.approx(expected, rel=0.04)
+    assert summary[["mean", "sd", "10%", "50%"]].tolist() == pytest.approx(expected, rel=0.04)
 
 
 def test_ros_with_two_limits_by_hand():
@@ -46,8 +46,8 @@ def test_kaplan_meier_against_scipy():
     steps = -np.diff(flipped.probabilities, prepend=1)
     mean = -steps @ flipped.quantiles + flipped.probabilities[-1] * 0.4
     median = -flipped.quantiles[flipped.probabilities < 0.5][0]
-    found = sre.describe(data, "z", method="km", quantiles=[0.05, 0.5]).loc["z"]
-    assert found[["mean", "5%", "50%"]].tolist() == pytest.approx(
+    summary = sre.describe(data, "z", method="km", quantiles=[0.05, 0.5]).loc["z"]
+    assert summary[["mean", "5%", "50%"]].tolist() == pytest.approx(
         [mean, np.nan, median], nan_ok=True
     )
 

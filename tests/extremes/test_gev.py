@@ -42,8 +42,8 @@ def test_block_maxima_and_the_rule_for_gaps():
     )
     series.iloc[216 + 80 : 216 + 100, 2] = np.nan
     with pytest.warns(DataWarning, match="Left out 1 of 6 maxima.*75%"):
-        found = extremes.block_maxima(series, "72h")
-    assert found[["station", "block", "value", "alt"]].to_numpy().tolist() == [
+        maxima = extremes.block_maxima(series, "72h")
+    assert maxima[["station", "block", "value", "alt"]].to_numpy().tolist() == [
         ["A", 0, 71, 5], ["A", 1, 143, 5], ["A", 2, 215, 5], ["B", 0, 71, 5], ["B", 2, 215, 5],
     ]  # fmt: skip
     with quiet():
@@ -81,19 +81,21 @@ def test_the_density_and_its_derivatives_through_a_shape_of_zero(shape):
 @pytest.mark.parametrize("shape", [-0.3, 0, 0.5])
 def test_it_reaches_scipys_optimum_in_any_unit(shape):
     data = sample(1, shape)
-    fit, found = (
+    fit, scipy_params = (
         extremes.gev("value ~ 1", data),
         stats.genextreme.fit(data["value"], -shape, loc=30, scale=8),
     )
-    assert 0 <= fit.llf - stats.genextreme.logpdf(data["value"], *found).sum() < 1e-5
+    assert 0 <= fit.llf - stats.genextreme.logpdf(data["value"], *scipy_params).sum() < 1e-5
     np.testing.assert_allclose(
-        fit.return_level(50)["level"], stats.genextreme.isf(0.02, *found), 1e-3
+        fit.return_level(50)["level"], stats.genextreme.isf(0.02, *scipy_params), 1e-3
     )
     np.testing.assert_allclose(
-        fit.predict(limit=45)["p_exceed"], stats.genextreme.sf(45, *found), 2e-3
+        fit.predict(limit=45)["p_exceed"], stats.genextreme.sf(45, *scipy_params), 2e-3
     )
     np.testing.assert_allclose(
-        np.exp(-1 / fit.unit_frechet()), stats.genextreme.cdf(data["value"], *found), atol=1e-4
+        np.exp(-1 / fit.unit_frechet()),
+        stats.genextreme.cdf(data["value"], *scipy_params),
+        atol=1e-4,
     )
     for factor in (1e-9, 1e7):
         np.testing.assert_allclose(
@@ -130,7 +132,9 @@ def test_errors_and_tests_allow_for_dependence():
     held, naive, rejected = [], [], []
     for seed in range(60):
         data = network(seed, shape=0)
-        fit, plain = (extremes.gev("value ~ x + block", data, block=own) for own in ("block", None))
+        fit, plain = (
+            extremes.gev("value ~ x + block", data, block=block) for block in ("block", None)
+        )
         held.append(fit.pvalues["loc:block"] > 0.05)
         naive.append(plain.pvalues["loc:block"] > 0.05)
         rejected.append(fit.gumbel_test().pvalue < 0.05)
@@ -143,13 +147,13 @@ def test_kolmogorov_smirnov_allows_for_the_fit():
     fits = [extremes.gev("value ~ 1", sample(seed)) for seed in range(16)]
     ours = [fit.ks_test(draws=39) for fit in fits]
     naive = [stats.kstest(np.exp(-1 / fit.unit_frechet()), "uniform") for fit in fits]
-    assert [own.statistic for own in ours] == pytest.approx([own.statistic for own in naive])
+    assert [test.statistic for test in ours] == pytest.approx([test.statistic for test in naive])
     assert (
         0.35
-        < np.mean([own.pvalue for own in ours])
+        < np.mean([test.pvalue for test in ours])
         < 0.65
         < 0.75
-        < np.mean([own.pvalue for own in naive])
+        < np.mean([test.pvalue for test in naive])
     )
     data = network(0, 80)
     assert extremes.gev("value ~ x", data).ks_test(draws=39).pvalue > 0.05

@@ -74,11 +74,11 @@ def test_gradients(model, name, isotropic):
     }
     params, lags = {n: every[n] for n in process.names}, SITES.to_numpy() - 5
     slopes = process.links(params, lags)[1]
-    for own, value in params.items():
+    for parameter, value in params.items():
         above, below = (
-            process.links(params | {own: value + step}, lags)[0] for step in (1e-5, -1e-5)
+            process.links(params | {parameter: value + step}, lags)[0] for step in (1e-5, -1e-5)
         )
-        np.testing.assert_allclose(slopes[own], (above - below) / 2e-5, 1e-5, 1e-8)
+        np.testing.assert_allclose(slopes[parameter], (above - below) / 2e-5, 1e-5, 1e-8)
 
 
 def test_correlations_with_closed_forms():
@@ -99,9 +99,9 @@ def test_simulations_have_the_models_margins_and_coefficients(name):
             np.abs(pairs["theta"] - fit.theta(pairs["distance"], pairs["bearing"]))
             < 4 * pairs["se"]
         ).all()
-    found = fit.exceedance(10)
+    exceedance = fit.exceedance(10)
     seen = (data.groupby("block")["value"].max() > 10).mean()
-    assert found.each.max() < found.probability == pytest.approx(seen, abs=0.015)
+    assert exceedance.each.max() < exceedance.probability == pytest.approx(seen, abs=0.015)
     pair = pairs.iloc[0]
     expected = -np.expm1(-fit.theta(pair["distance"], pair["bearing"]) / 1e6)
     assert fit.exceedance(1e6, [0, 1]).probability == pytest.approx(expected, rel=0.01)
@@ -110,17 +110,19 @@ def test_simulations_have_the_models_margins_and_coefficients(name):
 def test_the_lambda_madogram_and_bins_by_direction():
     params = {"cov11": 40, "cov12": 0, "cov22": 4}
     data = extremes.simulate(SITES, 2000, model="smith", params=params, seed=0, **XY)
-    found = extremes.extremal_coefficient(data, method="lambda_madogram", lambdas=[0.2, 0.5], **XY)
-    own, lag = found.pairs.query("first == 0 and second == 4"), SITES.iloc[0] - SITES.iloc[4]
-    a, share = np.sqrt(lag.x**2 / 40 + lag.y**2 / 4), own["lambda"]
+    madogram = extremes.extremal_coefficient(
+        data, method="lambda_madogram", lambdas=[0.2, 0.5], **XY
+    )
+    pair, lag = madogram.pairs.query("first == 0 and second == 4"), SITES.iloc[0] - SITES.iloc[4]
+    a, share = np.sqrt(lag.x**2 / 40 + lag.y**2 / 4), pair["lambda"]
     np.testing.assert_allclose(
-        own["pickands"], husler_reiss(1 / share, 1 / (1 - share), a), atol=0.02
+        pair["pickands"], husler_reiss(1 / share, 1 / (1 - share), a), atol=0.02
     )
     directed = extremes.extremal_coefficient(
         data, direction=[0, 90], tolerance=20, cutoff=4, width=4, **XY
     )
     assert directed.table["theta"][0] > directed.table["theta"][1] + 0.15
-    assert found.plot().axes and directed.plot().axes
+    assert madogram.plot().axes and directed.plot().axes
 
 
 def test_smiths_jackknife_by_hand():
@@ -140,9 +142,9 @@ def test_smiths_jackknife_by_hand():
 
 
 def test_parameters_are_recovered_and_intervals_cover():
-    found = pd.concat([coverage(name, "frechet", 40) for name in PROCESSES])
-    assert found["ratio"].between(0.85, 1.15).all()
-    assert 0.88 <= found["coverage"].mean() <= 0.99
+    recovery = pd.concat([coverage(name, "frechet", 40) for name in PROCESSES])
+    assert recovery["ratio"].between(0.85, 1.15).all()
+    assert 0.88 <= recovery["coverage"].mean() <= 0.99
     assert 0.88 <= coverage("Brown–Resnick", "ranks", 60)["coverage"].mean() <= 0.99
 
 
@@ -201,10 +203,10 @@ def test_margins_from_a_regression_reach_new_sites():
     )
     assert (np.abs(fit.params - [3, 1]) < 2.5 * fit.bse).all()
     new = pd.DataFrame({"x": [2.0, 3, 8], "y": [5.0, 5, 1]})
-    found, drawn = fit.exceedance(45, new), fit.simulate(5000, new, seed=0)
-    np.testing.assert_allclose(found.each, margins.predict(new, limit=45)["p_exceed"])
+    exceedance, drawn = fit.exceedance(45, new), fit.simulate(5000, new, seed=0)
+    np.testing.assert_allclose(exceedance.each, margins.predict(new, limit=45)["p_exceed"])
     assert (drawn.groupby("block")["value"].max() > 45).mean() == pytest.approx(
-        found.probability, abs=0.02
+        exceedance.probability, abs=0.02
     )
 
 
@@ -215,24 +217,24 @@ def test_a_growing_range_shows_as_a_trend():
         ).assign(year=2000 + i)
         for i in range(6)
     ]
-    found = extremes.trend(
+    trend = extremes.trend(
         pd.concat(years), distances=[3], margins="frechet", fixed={"smooth": 1}, **XY
     )
-    assert found.slopes.loc["range", "slope"] == pytest.approx(1, abs=0.3)
-    assert (found.slopes.loc[["theta_3", "loess_3"], "slope"] < 0).all()
-    assert (found.slopes["pvalue"] < 0.05).all()
-    assert len(found.plot().axes) == 3
+    assert trend.slopes.loc["range", "slope"] == pytest.approx(1, abs=0.3)
+    assert (trend.slopes.loc[["theta_3", "loess_3"], "slope"] < 0).all()
+    assert (trend.slopes["pvalue"] < 0.05).all()
+    assert len(trend.plot().axes) == 3
 
 
 def test_loess_agrees_with_r():
     # R 4.2: x <- (1:30)^1.3; predict(loess(sin(x/20) + cos(1:30)/5 ~ x, surface="direct"), c(5, 30,
     # 80))
     steps = np.arange(1, 31)
-    found = [
+    smoothed = [
         loess(steps**1.3, np.sin(steps**1.3 / 20) + np.cos(steps) / 5, at, 0.75)
         for at in (5, 30, 80)
     ]
-    assert found == pytest.approx([0.235433894254, 0.978428692621, -0.832016520692])
+    assert smoothed == pytest.approx([0.235433894254, 0.978428692621, -0.832016520692])
 
 
 @pytest.mark.parametrize(
@@ -276,12 +278,12 @@ def test_a_poor_model_still_reaches_its_optimum():
         fit = extremes.max_stable(maxima, value="ozone", model="smith", margins="ranks")
         others = [
             extremes.max_stable(
-                maxima, value="ozone", model="smith", margins="ranks", fixed=fit.params * own
+                maxima, value="ozone", model="smith", margins="ranks", fixed=fit.params * factor
             )
-            for own in (0.9, 1.1)
+            for factor in (0.9, 1.1)
         ]
     assert fit.converged
-    assert fit.llf > max(own.llf for own in others)
+    assert fit.llf > max(other.llf for other in others)
 
 
 def test_the_table_of_mills_ratio():

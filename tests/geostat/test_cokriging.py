@@ -48,10 +48,10 @@ def test_variables_that_share_no_site(sign):
     random, gains, correlations = np.random.default_rng(0), [], []
     for _ in range(5):
         data = pd.DataFrame(random.uniform(size=(560, 2)), columns=["x", "y"])
-        shared, own = (synthetic_field(random, data, 1, 0.15) for _ in range(2))
+        shared, specific = (synthetic_field(random, data, 1, 0.15) for _ in range(2))
         truth = shared + random.normal(0, 0.2, 560)
         data["a"] = np.where(data.index < 80, truth, np.nan)
-        data["b"] = np.where(data.index >= 80, 1e4 * (sign * shared + 0.4 * own), np.nan)
+        data["b"] = np.where(data.index >= 80, 1e4 * (sign * shared + 0.4 * specific), np.nan)
         with quiet():
             fits = (
                 sre.cokrige(["a ~ 1", "b ~ 1"], data[:460], model="exponential", coords=("x", "y")),

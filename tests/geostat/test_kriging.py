@@ -73,7 +73,7 @@ def test_the_best_fitting_variogram_is_not_always_the_best_predictor():
 
 
 def test_anisotropy_is_recovered():
-    random, found = np.random.default_rng(1), []
+    random, estimates = np.random.default_rng(1), []
     truth = sre.VariogramModel("exponential", psill=1, range=0.15, angle=60, ratio=0.3)
     for _ in range(6):
         data = pd.DataFrame(random.uniform(size=(700, 2)), columns=["x", "y"])
@@ -83,8 +83,8 @@ def test_anisotropy_is_recovered():
         model = sre.krige(
             "z ~ 1", data, model="exponential", anisotropy=True, cutoff=0.3, **XY
         ).model
-        found.append([model.angle, model.ratio])
-    assert np.median(found, axis=0) == pytest.approx([60, 0.3], rel=0.25)
+        estimates.append([model.angle, model.ratio])
+    assert np.median(estimates, axis=0) == pytest.approx([60, 0.3], rel=0.25)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "gamma", "poisson"])
@@ -227,7 +227,7 @@ def test_noise_is_nearly_always_called_unstructured(meuse, model):
                 sre.krige("z ~ 1", data, model=model).notes,
                 sre.variogram("z ~ 1", data).fit("spherical").notes,
             )
-        said.append(["no spatial structure" in " ".join(own).lower() for own in notes])
+        said.append(["no spatial structure" in " ".join(fit_notes).lower() for fit_notes in notes])
     assert (np.mean(said, axis=0) >= 0.9).all()
 
 

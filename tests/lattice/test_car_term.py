@@ -71,17 +71,19 @@ def test_gradient(side, method):
 
 @pytest.mark.parametrize("family", ["gamma", "inverse_gaussian", "poisson"])
 def test_recovery_and_units_without_samples(family):
-    random, w, found, likeness = np.random.default_rng(2), BOARDS[14], [], []
+    random, w, estimates, likeness = np.random.default_rng(2), BOARDS[14], [], []
     for _ in range(8):
         data, effects = survey(random, family, w)
         seen = data.unit % 5 > 0
         fit = sre.glmm("z ~ a + car(unit)", data[seen], family=family, w=w)
         assert fit.converged
-        found.append([fit.params["a"], fit.spatial_params["unit"], fit.variance_components["unit"]])
+        estimates.append(
+            [fit.params["a"], fit.spatial_params["unit"], fit.variance_components["unit"]]
+        )
         likeness.append(
             np.corrcoef(fit.random_effects["unit"]["Intercept"][::5], effects[::5])[0, 1]
         )
-    np.testing.assert_allclose(np.mean(found, axis=0), [1, 0.9, 0.25], atol=0.08)
+    np.testing.assert_allclose(np.mean(estimates, axis=0), [1, 0.9, 0.25], atol=0.08)
     assert np.mean(likeness) > 0.35
 
 

@@ -133,9 +133,9 @@ def test_a_small_hot_spot_is_found_among_thousands(meuse):
     data = pd.DataFrame(np.random.default_rng(0).uniform(size=(5000, 2)), columns=["x", "y"])
     hot = data.index.isin(np.hypot(data.x - 0.5, data.y - 0.5).nsmallest(20).index)
     values = np.random.default_rng(1).normal(size=5000) + 10 * hot
-    found = (
+    flagged = (
         sre.local_moran(values, sre.spatial_weights(data, coords=("x", "y"))).cluster == "high-high"
     )
-    assert found[hot].sum() >= 15
+    assert flagged[hot].sum() >= 15
     with pytest.warns(sre.errors.FitWarning, match="smallest p-value"):
         sre.local_moran(meuse.zinc, sre.spatial_weights(meuse), permutations=49)

@@ -28,7 +28,7 @@ def test_weights_and_tests(meuse, kind, style):
     w, linear = sre.spatial_weights(meuse, **KINDS[kind], style=style), sre.lm(FORMULA, meuse)
     with quiet():
         local = sre.local_moran(meuse.lead, w, permutations=0).table[:4]
-        found = {
+        statistics = {
             "sums": [w.sparse.sum(), w.sparse.power(2).sum()],
             "moran": moments(sre.moran(meuse.lead, w)),
             "geary": moments(sre.geary(meuse.lead, w)),
@@ -37,11 +37,11 @@ def test_weights_and_tests(meuse, kind, style):
             "lagrange": sre.lagrange_tests(linear, w).table["statistic"],
         }
         by_style = sre.moran_by_style(meuse.lead, w.with_style("W")).loc[style]
-    for name, values in found.items():
+    for name, values in statistics.items():
         np.testing.assert_allclose(
             values, EXPECTED[f"{kind} {style}"][name], rtol=1e-6, err_msg=name
         )
-    np.testing.assert_allclose(by_style[:3], found["moran"])
+    np.testing.assert_allclose(by_style[:3], statistics["moran"])
 
 
 @pytest.mark.parametrize("model", ["lag", "error", "combined"])
@@ -52,7 +52,7 @@ def test_sar_fits(meuse, kind, style, model):
         fit = sre.sar(
             FORMULA, meuse, sre.spatial_weights(meuse, **KINDS[kind], style=style), kind=model
         )
-    found = [
+    estimates = [
         fit.llf,
         *fit.spatial_params,
         *fit.params,
@@ -60,10 +60,10 @@ def test_sar_fits(meuse, kind, style, model):
         *fit.bse,
         *fit.fittedvalues[:3],
     ]
-    np.testing.assert_allclose(found, EXPECTED[f"{kind} {style}"][model], rtol=2e-4, atol=2e-6)
+    np.testing.assert_allclose(estimates, EXPECTED[f"{kind} {style}"][model], rtol=2e-4, atol=2e-6)
 
 
 def test_correlogram(meuse):
     table = sre.correlogram(meuse.lead, sre.spatial_weights(meuse), lags=4).table
-    found = table[["statistic", "expected", "variance"]].to_numpy().T.ravel()
-    np.testing.assert_allclose(found, EXPECTED["correlogram"], rtol=1e-6)
+    by_lag = table[["statistic", "expected", "variance"]].to_numpy().T.ravel()
+    np.testing.assert_allclose(by_lag, EXPECTED["correlogram"], rtol=1e-6)

@@ -65,14 +65,14 @@ def test_grids_as_tables_or_reprojected_give_the_same_map(fit):
     cells = sre.datasets.meuse_grid()
     expected = sre.predict_map(fit, cells)
     renamed = load("meuse_grid").rename(columns={"x": "E", "y": "N"})
-    for found in (
+    for mapped in (
         sre.predict_map(fit, load("meuse_grid")),
         sre.predict_map(fit, renamed, coords=("E", "N")),
         sre.predict_map(fit, cells.to_crs(4326)),
     ):
-        assert found.rio.crs == expected.rio.crs
-        np.testing.assert_allclose(found["mean"], expected["mean"], rtol=1e-4)
-        np.testing.assert_allclose(found["x"], expected["x"])
+        assert mapped.rio.crs == expected.rio.crs
+        np.testing.assert_allclose(mapped["mean"], expected["mean"], rtol=1e-4)
+        np.testing.assert_allclose(mapped["x"], expected["x"])
 
 
 def test_coordinate_columns_with_other_names_are_filled_from_the_grid():

@@ -183,9 +183,9 @@ def test_other_families_find_the_field(family):
     fit = sre.glmm(
         "z ~ field()", data.assign(z=draw(random, family, mean, 0.3)), family=family, coords=XY
     )
-    found = fit.predict(data[:100], scale="link")
-    assert 0.7 < ((found["mean"] - data.truth[:100]) / found["se"]).std() < 1.3
-    assert found["mean"].corr(data.truth[:100]) > 0.75
+    predicted = fit.predict(data[:100], scale="link")
+    assert 0.7 < ((predicted["mean"] - data.truth[:100]) / predicted["se"]).std() < 1.3
+    assert predicted["mean"].corr(data.truth[:100]) > 0.75
 
 
 @pytest.mark.parametrize("family", ["gaussian", "gamma"])
@@ -243,9 +243,9 @@ def test_doubtful_targets():
     fit = sre.lm("log(zinc) ~ field()", SOIL)
     far = geopandas.GeoDataFrame(geometry=geopandas.points_from_xy([0, np.nan], [0, 0]), crs=28992)
     with pytest.warns(PredictionWarning) as caught:
-        found = fit.predict(far, scale="link")
+        predicted = fit.predict(far, scale="link")
     assert "Far from all samples" in " ".join(str(w.message) for w in caught)
-    assert found["mean"].tolist() == pytest.approx([fit.params.item(), np.nan], nan_ok=True)
+    assert predicted["mean"].tolist() == pytest.approx([fit.params.item(), np.nan], nan_ok=True)
 
 
 @pytest.mark.parametrize(("family", "sites"), [("gaussian", 6001), ("gamma", 2501)])

@@ -100,7 +100,9 @@ def test_whatever_a_fit_tries_is_valid(known, kind, shares):
 def test_the_automatic_fit_predicts_as_well_as_the_truth_and_knows_its_errors(known, fitted):
     assert isinstance(fitted.model, spacetime.ProductSum)
     for folds in ("row", "loo"):
-        ours, best = (sre.cross_validate(own, folds=folds, refit=False) for own in (fitted, known))
+        ours, best = (
+            sre.cross_validate(kriging, folds=folds, refit=False) for kriging in (fitted, known)
+        )
         assert ours.mse < 1.1 * best.mse
         assert 0.8 < ours.smse < 1.25
 
@@ -122,7 +124,9 @@ def test_leaving_out_in_closed_form_equals_fitting_again(neighbors):
 def test_a_neighbourhood_is_nearly_as_good_as_all(known):
     local = spacetime.krige(DRIFT, WELLS, time_unit="year", model=TRUTH, neighbors=64)
     for folds in ("row", "loo"):
-        ours, best = (sre.cross_validate(own, folds=folds, refit=False) for own in (local, known))
+        ours, best = (
+            sre.cross_validate(kriging, folds=folds, refit=False) for kriging in (local, known)
+        )
         assert ours.mse < 1.1 * best.mse
     zone = WELLS[:1].set_geometry([shapely.box(5000, 5000, 9000, 8000)])
     np.testing.assert_allclose(local.predict(zone)["se"], known.predict(zone)["se"], rtol=0.1)
@@ -178,10 +182,12 @@ def test_many_readings_need_a_neighbourhood_and_then_work():
     with pytest.raises(TooLargeError, match="neighbors="):
         spacetime.krige("value ~ 1", series, **options)
     held = series.index % 23 == 0
-    found = spacetime.krige("value ~ 1", series[~held], neighbors=40, **options).predict(
+    predicted = spacetime.krige("value ~ 1", series[~held], neighbors=40, **options).predict(
         series[held], interval=0.9
     )
-    assert 0.85 < series["value"][held].between(found["lower"], found["upper"]).mean() < 0.95
+    assert (
+        0.85 < series["value"][held].between(predicted["lower"], predicted["upper"]).mean() < 0.95
+    )
 
 
 def test_bad_input(known):

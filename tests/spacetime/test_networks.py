@@ -34,7 +34,7 @@ GRID = sre.grid(shapely.Point(500, 500).buffer(480), cell=120)
 
 
 def steps(series=SERIES, most=8):
-    return [(time, own.dropna()) for time, own in series.groupby("time")][:most]
+    return [(time, readings.dropna()) for time, readings in series.groupby("time")][:most]
 
 
 @pytest.mark.parametrize(
@@ -49,16 +49,18 @@ def steps(series=SERIES, most=8):
 )
 def test_kriging_equals_one_step_at_a_time(model, radius, targets):
     with quiet():
-        found = spacetime.interpolate(SERIES, targets, model=model, radius=radius, limit=31.5, **XY)
-        for time, own in steps():
-            expected = sre.krige("value ~ 1", own, model=model, radius=radius, **XY).predict(
+        interpolated = spacetime.interpolate(
+            SERIES, targets, model=model, radius=radius, limit=31.5, **XY
+        )
+        for time, readings in steps():
+            expected = sre.krige("value ~ 1", readings, model=model, radius=radius, **XY).predict(
                 targets, limit=31.5
             )
             for name in ("mean", "se", "sd", "p_exceed"):
                 np.testing.assert_allclose(
-                    found[name].sel(time=time), expected[name], rtol=1e-7, atol=1e-6
+                    interpolated[name].sel(time=time), expected[name], rtol=1e-7, atol=1e-6
                 )
-            assert found["stations"].sel(time=time) == len(own)
+            assert interpolated["stations"].sel(time=time) == len(readings)
 
 
 @pytest.mark.parametrize(
@@ -67,31 +69,35 @@ def test_kriging_equals_one_step_at_a_time(model, radius, targets):
 )
 def test_idw_equals_one_step_at_a_time(power, radius, targets, rtol):
     with quiet():
-        found = spacetime.interpolate(
+        interpolated = spacetime.interpolate(
             SERIES, targets, method="idw", power=power, radius=radius, **XY
         )
-        for time, own in steps():
-            expected = sre.idw("value ~ 1", own, power=power, radius=radius, **XY).predict(targets)
-            np.testing.assert_allclose(found["mean"].sel(time=time), expected["mean"], rtol=rtol)
+        for time, readings in steps():
+            expected = sre.idw("value ~ 1", readings, power=power, radius=radius, **XY).predict(
+                targets
+            )
+            np.testing.assert_allclose(
+                interpolated["mean"].sel(time=time), expected["mean"], rtol=rtol
+            )
 
 
 def test_the_errors_of_idw_are_those_of_its_weights():
-    found = spacetime.interpolate(SERIES, POINTS[:1], method="idw", model=MODEL, **XY)
-    time, own = steps()[3]
-    xy = np.vstack([POINTS[:1], own[["x", "y"]]])
+    interpolated = spacetime.interpolate(SERIES, POINTS[:1], method="idw", model=MODEL, **XY)
+    time, readings = steps()[3]
+    xy = np.vstack([POINTS[:1], readings[["x", "y"]]])
     weights = np.linalg.norm(xy[1:] - xy[0], axis=1) ** -2.0
     contrast = np.append(-1, weights / weights.sum())
     expected = contrast @ (SpatialCovariance(MODEL).between(xy, xy) + np.eye(len(xy))) @ contrast
-    assert float(found["sd"].sel(time=time)[0]) ** 2 == pytest.approx(expected)
+    assert float(interpolated["sd"].sel(time=time)[0]) ** 2 == pytest.approx(expected)
 
 
 def test_steps_with_one_station_and_with_none():
     series = SERIES.copy()
     series.loc[1:23, "value"], series.loc[0, "value"] = np.nan, 7
     with pytest.warns(PredictionWarning, match="No station reported for 5 values"):
-        found = spacetime.interpolate(series, POINTS, model=MODEL, **XY)
-    np.testing.assert_allclose(found["mean"][0], 7)
-    assert found["mean"][1].isnull().all()
+        interpolated = spacetime.interpolate(series, POINTS, model=MODEL, **XY)
+    np.testing.assert_allclose(interpolated["mean"][0], 7)
+    assert interpolated["mean"][1].isnull().all()
 
 
 def test_the_pooled_variogram_finds_the_truth_and_each_period_its_own():
@@ -99,8 +105,8 @@ def test_the_pooled_variogram_finds_the_truth_and_each_period_its_own():
     model = spacetime.pooled_variogram(series, **XY).fit("exponential")
     assert [model.psill, model.range, model.nugget] == pytest.approx([9, 400, 1], rel=0.15)
     series["value"] *= np.where(series["time"].dt.month == 2, 3, 1)
-    found = spacetime.interpolate(series, POINTS, by="month", model="exponential", **XY)
-    errors = found["sd"].groupby("time.month").mean().mean("site")
+    interpolated = spacetime.interpolate(series, POINTS, by="month", model="exponential", **XY)
+    errors = interpolated["sd"].groupby("time.month").mean().mean("site")
     assert float(errors[1] / errors[2]) == pytest.approx(3, rel=0.05)
 
 
@@ -109,10 +115,14 @@ def test_rescaled_errors_hold_when_concentrations_are_high():
     seen, unseen = series[series["station"] > 3], series[series["station"] <= 3]
     with pytest.warns(PredictionWarning, match="rescale=True"):
         spacetime.interpolate(seen, unseen[:4], limit=50, **XY)
-    found = spacetime.interpolate(seen, unseen[:4], limit=50, rescale=True, **XY)
+    interpolated = spacetime.interpolate(seen, unseen[:4], limit=50, rescale=True, **XY)
     truth = unseen["value"].to_numpy().reshape(-1, 4)
     high = truth.mean(axis=1) > np.quantile(truth.mean(axis=1), 0.9)
-    assert 0.83 < (np.abs(found["mean"] - truth) < 1.74 * found["sd"])[high].mean() < 0.95
+    assert (
+        0.83
+        < (np.abs(interpolated["mean"] - truth) < 1.74 * interpolated["sd"])[high].mean()
+        < 0.95
+    )
 
 
 def test_netcdf_holds_what_memory_does(tmp_path, monkeypatch):
@@ -121,10 +131,10 @@ def test_netcdf_holds_what_memory_does(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_MOST_BYTES", 1000)
     with pytest.raises(TooLargeError, match="path="):
         spacetime.interpolate(SERIES, GRID, **options)
-    with spacetime.interpolate(SERIES, GRID, path=tmp_path / "a.nc", **options) as found:
-        xr.testing.assert_equal(found[sorted(found)], expected[sorted(expected)])
-        assert found["mean"].rio.crs.to_epsg() == 32614
-        assert sre.plot.map(found.isel(time=0), "p_exceed").axes
+    with spacetime.interpolate(SERIES, GRID, path=tmp_path / "a.nc", **options) as interpolated:
+        xr.testing.assert_equal(interpolated[sorted(interpolated)], expected[sorted(expected)])
+        assert interpolated["mean"].rio.crs.to_epsg() == 32614
+        assert sre.plot.map(interpolated.isel(time=0), "p_exceed").axes
     with pytest.raises(OptionError, match="overwrite=True"):
         spacetime.interpolate(SERIES, GRID, path=tmp_path / "a.nc", **options)
 
@@ -139,15 +149,15 @@ def test_polygons_are_repaired_merged_and_flagged():
     ]
     zones = geopandas.GeoDataFrame({"code": ["b", "a", "b", "c"]}, geometry=shapes)
     with pytest.warns(DataWarning, match=r"Repaired 1 polygon .*row 1"):
-        found = spacetime.interpolate(SERIES, zones, label="code", model=MODEL, **XY)
+        interpolated = spacetime.interpolate(SERIES, zones, label="code", model=MODEL, **XY)
     whole = spacetime.interpolate(
         SERIES,
         geopandas.GeoDataFrame(geometry=[shapely.box(300, 300, 500, 500)]),
         model=MODEL,
         **XY,
     )
-    np.testing.assert_allclose(found["mean"].sel(code="b"), whole["mean"][:, 0])
-    assert found["far"].to_series().to_dict() == {"a": False, "b": False, "c": True}
+    np.testing.assert_allclose(interpolated["mean"].sel(code="b"), whole["mean"][:, 0])
+    assert interpolated["far"].to_series().to_dict() == {"a": False, "b": False, "c": True}
 
 
 @pytest.mark.parametrize(("method", "window"), [("kriging", None), ("idw", "4h")])
@@ -157,7 +167,7 @@ def test_regional_risk_counts_the_hourly_maps(method, window):
     risk = spacetime.regional_risk(series, GRID, limit=33, window=window, **options)
     if window:
         series["value"] = series.groupby("station")["value"].transform(
-            lambda own: own.rolling(4, min_periods=3).mean()
+            lambda values: values.rolling(4, min_periods=3).mean()
         )
     with quiet():
         maps = (
@@ -181,10 +191,10 @@ def test_regional_risk_counts_the_hourly_maps(method, window):
 def test_holdout_scores_stations_that_no_fit_saw():
     first = synthetic_network(3, steps=200, gaps=0.1).assign(variable="a")
     series = pd.concat([first, first.assign(variable="b", value=100 - 2 * first["value"])])
-    found = spacetime.holdout(
+    holdout = spacetime.holdout(
         series, held_out=[0, 5], fractions=[0.7, 1], repeats=3, radii=[None, 300], **XY
     )
-    table = found.table.query("variable == 'a' and fraction == 1 and radius != radius")
+    table = holdout.table.query("variable == 'a' and fraction == 1 and radius != radius")
     held = first["station"].isin([0, 5])
     for method, power in (("idw", 3), ("kriging", 2)):
         mean = spacetime.interpolate(
@@ -193,17 +203,19 @@ def test_holdout_scores_stations_that_no_fit_saw():
         rmse = np.sqrt(np.nanmean((first["value"][held].to_numpy().reshape(-1, 2) - mean) ** 2))
         assert table.query("method == @method")["rmse"].iloc[-1] == pytest.approx(rmse)
     assert 0.84 < table["coverage"].iloc[-1] < 0.96
-    assert found.table.query("fraction == 0.7")["rmse_sd"].min() > 0
-    np.testing.assert_allclose(found.correlations[["observed", "predicted"]], -1, atol=1e-6)
+    assert holdout.table.query("fraction == 0.7")["rmse_sd"].min() > 0
+    np.testing.assert_allclose(holdout.correlations[["observed", "predicted"]], -1, atol=1e-6)
     assert len(spacetime.holdout(series, repeats=1, **XY).held_out) == 2
 
 
 def test_row_order_and_dates_as_text_do_not_matter():
     shuffled = SERIES.sample(frac=1, random_state=0).assign(
-        time=lambda own: own["time"].astype(str)
+        time=lambda table: table["time"].astype(str)
     )
-    found, expected = (spacetime.interpolate(own, POINTS, **XY) for own in (shuffled, SERIES))
-    np.testing.assert_allclose(found["mean"], expected["mean"], rtol=1e-6)
+    interpolated, expected = (
+        spacetime.interpolate(series, POINTS, **XY) for series in (shuffled, SERIES)
+    )
+    np.testing.assert_allclose(interpolated["mean"], expected["mean"], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -231,7 +243,7 @@ def test_a_station_with_its_own_clock_is_pointed_out():
 
 @pytest.mark.parametrize("targets", [ZONES, POINTS])
 def test_zones_and_points_can_be_drawn(targets):
-    found = spacetime.interpolate(SERIES, targets, model=MODEL, **XY).isel(time=1)
-    ax = sre.plot.map(found).axes[0]
-    np.testing.assert_array_equal(ax.collections[0].get_array(), found["mean"])
+    interpolated = spacetime.interpolate(SERIES, targets, model=MODEL, **XY).isel(time=1)
+    ax = sre.plot.map(interpolated).axes[0]
+    np.testing.assert_array_equal(ax.collections[0].get_array(), interpolated["mean"])
     assert ax.get_title().endswith("2019-01-30 01:00:00")
