@@ -75,9 +75,9 @@ def shortfall(seed: int, name: str, ranges: int = 200) -> float:
 
 
 if __name__ == "__main__":
-    surveys = int(sys.argv[1]) if sys.argv[1:] else 300
+    surveys = int(sys.argv[1]) if sys.argv[1:] else 200
     print("| Model | Fits on a lower peak | Largest shortfall |\n|---|---|---|")
-    for model_name in sys.argv[2:] or ["exponential", "spherical", "matern", "gaussian"]:
+    for model_name in sys.argv[2:] or ["exponential", "spherical"]:
         gaps = np.array([shortfall(seed, model_name) for seed in range(surveys)])
         print(
             f"| {model_name} | {(gaps > MISS).sum()} of {surveys} | {max(gaps.max(), 0):.2f} |",

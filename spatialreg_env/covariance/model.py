@@ -18,8 +18,7 @@ class VariogramModel(Printable):
     `range` is gstat's: the exponential model is exp(−h / range). The linear and power models are
     nugget + psill·(h / range)^shape, with a range of 1 unless one is given. `range` holds along
     `angle`, in degrees clockwise from north, and `ratio` times that across it. `notes` is what a
-    fit has to say about itself. `df` tells how well the variances are known: it is finite for a
-    model that was picked from many by the same samples, and kriging then uses Student's t.
+    fit has to say about itself.
 
     >>> model = VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
     >>> round(model.practical_range), model(450).round(3).item()
@@ -35,7 +34,7 @@ class VariogramModel(Printable):
     angle: float = 0.0
     ratio: float = 1.0
     notes: tuple[str, ...] = field(default=(), compare=False)
-    df: float = field(default=np.inf, compare=False)
+    _df: float = field(default=np.inf, compare=False)
 
     def __post_init__(self) -> None:
         name = kernel_name(self.name)
@@ -50,8 +49,6 @@ class VariogramModel(Printable):
             raise OptionError(
                 "ratio is the shortest range over the longest: at most 1. Turn angle by 90."
             )
-        if self.df != np.inf:
-            number("df", self.df, above=0)
         if kernel.shapes is None and self.shape is not None:
             raise OptionError(f"The {name} model has no shape. Leave shape= out.")
         if kernel.shapes is not None:
@@ -66,6 +63,13 @@ class VariogramModel(Printable):
                 )
         for key, value in settled.items():
             object.__setattr__(self, key, value)
+
+    @property
+    def df(self) -> float:
+        """How well the variances are known. It is finite for a model that was picked from many by
+        the same samples, and kriging then uses Student's t.
+        """
+        return self._df
 
     @property
     def practical_range(self) -> float:

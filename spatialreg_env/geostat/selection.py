@@ -41,7 +41,7 @@ def choose_model(
     if name is None:
         # The winner of many is flattered by its own score. On synthetic fields, intervals from
         # t with this many degrees of freedom make up for that.
-        return replace(best, df=max(problem.fit.nobs / 6, 4)), table
+        return replace(best, _df=max(problem.fit.nobs / 6, 4)), table
     named = list(candidates.values())[-1]
     return named if best is named else replace(named, notes=(*named.notes, *best.notes)), table
 

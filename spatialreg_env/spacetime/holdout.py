@@ -106,9 +106,19 @@ def holdout(
         Method.of(name, model, power, radius) for radius in listed(radii) for name, power in kinds
     ]
     series_in(require_frame(series, "series"), station)
-    options = {"value": value, "time": time, "station": station, "coords": coords, "crs": crs}
     chosen = variables_in(series) if variables is None else listed(variables)
-    networks = [read_network(series, variable=variable, **options) for variable in chosen]
+    networks = [
+        read_network(
+            series,
+            variable=variable,
+            value=value,
+            time=time,
+            station=station,
+            coords=coords,
+            crs=crs,
+        )
+        for variable in chosen
+    ]
     random = np.random.default_rng(seed)
     tested = _held_out(networks, held_out, random)
     trials, notes = _trials(networks, tested, model)
