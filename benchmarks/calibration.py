@@ -45,6 +45,24 @@ def _summary(table: pd.DataFrame) -> str:
     return f"{100 * inside.mean():.1f} ({100 * above.mean():.1f})"
 
 
+SMOOTHS_OF_NOISE = [
+    ("s(a)", "gaussian"),
+    ("s(a)", "gamma"),
+    ("s(a, bs='cc')", "gaussian"),
+    ("s(a, b)", "poisson"),
+]
+
+
+def pvalues_of_noise(term: str, family: str, surveys: int) -> np.ndarray:
+    """The p-value of a smooth that has no effect, in each of many synthetic surveys."""
+    random, pvalues = np.random.default_rng(13), []
+    for _ in range(surveys):
+        data = pd.DataFrame(random.uniform(size=(100, 2)), columns=["a", "b"])
+        data["z"] = draw(random, family, np.full(100, 4.0), 0.3)
+        pvalues.append(sre.gam(f"z ~ {term}", data, family=family).smooths["pvalue"].iloc[0])
+    return np.array(pvalues)
+
+
 if __name__ == "__main__":
     pairs = [(f, link) for f in ("gamma", "inverse_gaussian") for link in ("log", "identity")]
     with quiet():
@@ -55,3 +73,6 @@ if __name__ == "__main__":
             for model in (None, "exponential"):
                 cells = [kriged_shares(family, samples, model) for samples in (40, 72, 200)]
                 print(f"| {title}, {model or 'automatic'} |", " | ".join(cells), "|", flush=True)
+    for term, family in SMOOTHS_OF_NOISE:
+        rate = (pvalues_of_noise(term, family, 400) < 0.05).mean()
+        print(f"{term}, {family}: a smooth of noise is significant at 5 % in {rate:.1%}")

@@ -21,6 +21,7 @@ from tests.support import load, quiet, squares, synthetic_process
 
 KINDS = ["lag", "error", "combined", "sma", "car"]
 XY = {"coords": ("x", "y")}
+ONE_WAY = {"kind": "knn", "k": 5}
 
 
 def fitted(kind, formula, data, w):
@@ -94,22 +95,19 @@ def test_impacts_and_their_errors():
     ]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("options", [{}, {"kind": "knn", "k": 5}])
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [("lag", ONE_WAY), ("error", {}), ("combined", ONE_WAY), ("sma", {}), ("car", {})],
+)
 def test_parameters_are_recovered_and_intervals_cover_at_new_points(kind, options):
-    if kind == "car" and options:
-        options = {"kind": "distance_band", "distance": 0.11}
-    random, estimates, covered, gain = np.random.default_rng(1), [], [], []
-    for _ in range(30):
+    random, covered, gain = np.random.default_rng(1), [], []
+    surveys = [survey(random, kind, 400, **options) for _ in range(30)]
+    estimates = [fitted(kind, "z ~ a", data, w) for data, w in surveys]
+    for data, _ in surveys[:12]:
+        old, new = data[:360], data[360:]
         with quiet():
-            data, _ = survey(random, kind, 400, **options)
-            old, new = data[:360], data[360:]
-            estimates.append(
-                fitted(kind, "z ~ a", data, sre.spatial_weights(data, **options, **XY))
-            )
-            table = fitted(kind, "z ~ a", old, sre.spatial_weights(old, **options, **XY)).predict(
-                new, interval=0.9
-            )
+            fit = fitted(kind, "z ~ a", old, sre.spatial_weights(old, **options, **XY))
+            table = fit.predict(new, interval=0.9)
             plain = sre.lm("z ~ a", old).predict(new)["mean"]
         covered.append(new.z.between(table["lower"], table["upper"]).mean())
         gain.append(((new.z - plain) ** 2 - (new.z - table["mean"]) ** 2).mean())

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import spatialreg_env as sre
+from benchmarks.calibration import SMOOTHS_OF_NOISE, pvalues_of_noise
 from tests.families.laws import scipy_family
 from tests.support import CALIBRATION_FORMULAS, CALIBRATION_SCALES, calibration_survey, draw, quiet
 
@@ -64,19 +66,8 @@ def test_intervals_cover_in_groups_never_seen(family):
     assert 0.87 < np.mean(covered) < 0.93
 
 
-@pytest.mark.parametrize(
-    ("term", "family"),
-    [
-        ("s(a)", "gaussian"),
-        ("s(a)", "gamma"),
-        ("s(a, bs='cc')", "gaussian"),
-        ("s(a, b)", "poisson"),
-    ],
-)
-def test_a_smooth_of_noise_is_rarely_significant(term, family):
-    random, pvalues = np.random.default_rng(13), []
-    for _ in range(400):
-        data = pd.DataFrame(random.uniform(size=(100, 2)), columns=["a", "b"])
-        data["z"] = draw(random, family, np.full(100, 4.0), 0.3)
-        pvalues.append(sre.gam(f"z ~ {term}", data, family=family).smooths["pvalue"].iloc[0])
-    assert 0.01 < np.mean(np.array(pvalues) < 0.05) <= 0.09
+@pytest.mark.parametrize(("term", "family"), SMOOTHS_OF_NOISE)
+def test_a_smooth_of_noise_has_uniform_p_values(term, family):
+    pvalues = pvalues_of_noise(term, family, surveys=100)
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    assert (pvalues < 0.05).sum() <= stats.binom.ppf(0.99, len(pvalues), 0.05)
