@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.data import datasets as datasets
     from spatialreg_env.data.describe import describe as describe
+    from spatialreg_env.geostat.bayes.kriging import bayes_krige as bayes_krige
     from spatialreg_env.geostat.cokriging import cokrige as cokrige
     from spatialreg_env.geostat.idw import idw as idw
     from spatialreg_env.geostat.kriging import krige as krige
@@ -83,6 +84,7 @@ _HOMES = {
     "krige_residuals": "geostat.kriging",
     "Coregionalization": "covariance.model",
     "krige": "geostat.kriging",
+    "bayes_krige": "geostat.bayes.kriging",
     "cokrige": "geostat.cokriging",
     "idw": "geostat.idw",
     "cross_validate": "validation.cross_validation",

@@ -1,6 +1,8 @@
 """The covariance between places that a variogram model describes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -79,3 +81,25 @@ def pair_distances(sets: Array) -> Array:
         start = row * (row - 1) // 2
         np.einsum("aim,aim->im", steps, steps, out=squares[start : start + row])
     return np.sqrt(squares, out=squares)
+
+
+@dataclass(frozen=True)
+class NestedCovariance(Covariance):
+    """The sum of independent fields, such as one of short range and one of long."""
+
+    parts: tuple[SpatialCovariance, ...]
+
+    @classmethod
+    def of(cls, models: Iterable[VariogramModel], factor: float = 1.0) -> "NestedCovariance":
+        """The sum of models with sills, each of which is multiplied by `factor`."""
+        scaled = (replace(model, psill=factor * model.psill) for model in models)
+        return cls(tuple(SpatialCovariance(model) for model in scaled))
+
+    def paired(self, first: Array, second: Array) -> Array:
+        return reduce(np.add, (part.paired(first, second) for part in self.parts))
+
+    def between(self, first: Array, second: Array) -> Array:
+        return reduce(np.add, (part.between(first, second) for part in self.parts))
+
+    def among(self, points: Array) -> Array:
+        return reduce(np.add, (part.among(points) for part in self.parts))

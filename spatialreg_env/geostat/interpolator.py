@@ -9,7 +9,8 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.gp.process import Kriged
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Model, Quantity
+from spatialreg_env.prediction.joint import NormalErrorsModel
+from spatialreg_env.prediction.model import Quantity
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.model import RegressionModel
@@ -19,7 +20,7 @@ from spatialreg_env.space.sites import Sites, warn_if_far
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class InterpolationModel(Model):
+class InterpolationModel(NormalErrorsModel):
     """`trend` is the regression, before any spatial correlation."""
 
     trend: RegressionModel

@@ -94,6 +94,10 @@ class PredictiveDistribution(ABC):
             "scale='response'."
         )
 
+    def require_scale(self, link_scale: bool) -> LinkScale | None:
+        """Refuse the link scale if it is asked for, and there is none."""
+        return self.link_scale if link_scale else None
+
     @abstractmethod
     def moments(self, *, link_scale: bool = False) -> Moments:
         """The mean, its standard error, and the standard deviation of a sample."""

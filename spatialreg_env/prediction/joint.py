@@ -1,7 +1,7 @@
 """Joint draws for any model that can give the covariance of its errors."""
 
-from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg
@@ -10,9 +10,8 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.errors import TooLargeError
 from spatialreg_env.gp.draws import correlated_normals
 from spatialreg_env.prediction.interface import PredictiveDistribution
+from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.targets import Targets
-
-CovarianceAt: TypeAlias = Callable[[Targets], Array]
 
 # The most rows whose covariance is held as one matrix, which then takes 0.8 GB.
 MOST_DENSE = 10_000
@@ -22,35 +21,47 @@ _ALWAYS_DENSE = 4000
 _PROBES = 600
 # A smaller share of a row's variance than this is rounding error.
 _NEGLIGIBLE = 1e-8
-_VALUES_PER_BATCH = 200_000
+VALUES_PER_BATCH = 200_000
 
 
-def draws_from_covariance(
-    distribution_at: Callable[[Targets], PredictiveDistribution],
-    covariance_at: CovarianceAt,
-    targets: Targets,
-    draws: int,
-    random: np.random.Generator,
-) -> Iterator[PredictiveDistribution]:
-    """The batches of `Model.joint_draws`.
+class NormalErrorsModel(Model):
+    """A model whose errors on the link scale are one normal vector."""
 
-    Only the correlations are taken from the covariance. Each row's spread and shape are those of
-    its distribution, so the draws agree with `predict` by construction.
-    """
-    anchors = _find_anchors(distribution_at, covariance_at, targets)
-    distribution = distribution_at(targets)
-    valid = np.flatnonzero(distribution.is_valid)
-    scores = np.zeros((len(targets), draws))
-    if anchors is not None:
-        _fill_from_anchors(scores, covariance_at, targets, valid, anchors, random)
-    elif len(valid):
-        _refuse_too_many(len(valid))
-        correlation = as_correlation(covariance_at(targets.take(valid)))
-        # Rows at one place get the very same error, rather than one that differs by rounding.
-        first_alike = (correlation > 1 - 1e-13).argmax(axis=1)
-        scores[valid] = correlated_normals(correlation, draws, random)[first_alike]
-    for batch in chunks(draws, len(targets), _VALUES_PER_BATCH):
-        yield distribution.given_errors(scores.T[batch], random)
+    @abstractmethod
+    def error_covariance(self, targets: Targets) -> Array:
+        """The covariance of those errors, between rows that are all valid.
+
+        A sample's own noise is no part of it.
+        """
+
+    def joint_draws(
+        self, targets: Targets, draws: int, random: np.random.Generator
+    ) -> Iterator[PredictiveDistribution]:
+        """Only the correlations are taken from the covariance. Each row's spread and shape are
+        those of its distribution, so the draws agree with `predict` by construction.
+        """
+        anchors = _find_anchors(self, targets)
+        distribution = self.distribution_at(targets)
+        valid = np.flatnonzero(distribution.is_valid)
+        scores = np.zeros((len(targets), draws))
+        if anchors is not None:
+            _fill_from_anchors(scores, self, targets, valid, anchors, random)
+        elif len(valid):
+            refuse_too_many_places(len(valid))
+            covariance = self.error_covariance(targets.take(valid))
+            scores[valid] = standard_draws(covariance, draws, random)
+        for batch in chunks(draws, len(targets), VALUES_PER_BATCH):
+            yield distribution.given_errors(scores.T[batch], random)
+
+
+def standard_draws(covariance: Array, draws: int, random: np.random.Generator) -> Array:
+    """Standard normal values with the correlations of a covariance, with a column for each draw."""
+    if len(covariance) == 0:
+        return np.empty((0, draws))
+    correlation = as_correlation(covariance)
+    # Rows at one place get the very same error, rather than one that differs by rounding.
+    first_alike = (correlation > 1 - 1e-13).argmax(axis=1)
+    return correlated_normals(correlation, draws, random)[first_alike]
 
 
 def as_correlation(covariance: Array) -> Array:
@@ -65,7 +76,8 @@ def as_correlation(covariance: Array) -> Array:
     return np.clip(correlation, -1, 1, out=correlation)
 
 
-def _refuse_too_many(rows: int) -> None:
+def refuse_too_many_places(rows: int) -> None:
+    """Stop before forming a matrix over all pairs of targets."""
     if rows > MOST_DENSE:
         raise TooLargeError(
             f"This model's errors differ from place to place, so drawing {rows:,} places together "
@@ -75,11 +87,7 @@ def _refuse_too_many(rows: int) -> None:
         )
 
 
-def _find_anchors(
-    distribution_at: Callable[[Targets], PredictiveDistribution],
-    covariance_at: CovarianceAt,
-    targets: Targets,
-) -> Array | None:
+def _find_anchors(model: NormalErrorsModel, targets: Targets) -> Array | None:
     """A few rows whose errors determine those of nearly all others, or None if there are none.
 
     They exist for a regression, whose errors are all those of its coefficients. A job that has
@@ -90,23 +98,23 @@ def _find_anchors(
         return None
     # Rows at even steps might all fall in one column of a grid.
     probes = np.sort(np.random.default_rng(0).choice(usable, _PROBES, replace=False))
-    probes = probes[distribution_at(targets.take(probes)).is_valid]
+    probes = probes[model.distribution_at(targets.take(probes)).is_valid]
     if len(probes) == 0:
         return None
-    correlation = as_correlation(covariance_at(targets.take(probes)))
+    correlation = as_correlation(model.error_covariance(targets.take(probes)))
     _, pivots, rank, _ = linalg.lapack.dpstrf(correlation, tol=_NEGLIGIBLE / 100)
     if rank < 0.8 * len(probes):
         return probes[pivots[:rank] - 1]
     # The probes tell only roughly how many rows are valid, so a close case waits for the count.
     expected = len(usable) * len(probes) // _PROBES
     if len(probes) == _PROBES or expected > 2 * MOST_DENSE:
-        _refuse_too_many(expected)
+        refuse_too_many_places(expected)
     return None
 
 
 def _fill_from_anchors(
     scores: Array,
-    covariance_at: CovarianceAt,
+    model: NormalErrorsModel,
     targets: Targets,
     valid: Array,
     anchors: Array,
@@ -117,7 +125,7 @@ def _fill_from_anchors(
 
     def given_anchors(rows: Array) -> tuple[Array, Array]:
         """The rows' loadings on the independent sources of error, and their correlations."""
-        correlation = as_correlation(covariance_at(targets.take(np.append(anchors, rows))))
+        correlation = as_correlation(model.error_covariance(targets.take(np.append(anchors, rows))))
         root = np.linalg.cholesky(correlation[:rank, :rank])
         loadings = linalg.solve_triangular(root, correlation[:rank, rank:], lower=True).T
         return loadings, correlation[rank:, rank:]
@@ -130,7 +138,7 @@ def _fill_from_anchors(
         scores[rows] = loadings @ sources
         unexplained.extend(rows[(loadings**2).sum(axis=1) < 1 - _NEGLIGIBLE])
         if len(unexplained) > MOST_DENSE:
-            _refuse_too_many(len(valid))
+            refuse_too_many_places(len(valid))
     if unexplained:
         # These rows have a source of error that no probe had, such as a rare level of a factor.
         loadings, correlation = given_anchors(np.array(unexplained))

@@ -77,7 +77,7 @@ class Mixture(PredictiveDistribution):
         return first if all(first.matches(other) for other in others) else super().link_scale
 
     def moments(self, *, link_scale: bool = False) -> Moments:
-        self._require_shared(link_scale)
+        self.require_scale(link_scale)
         by_component = np.zeros((3, *self.weights.shape))
         for position, rows, part in self._parts():
             by_component[:, position, rows] = part.moments(link_scale=link_scale)
@@ -123,7 +123,7 @@ class Mixture(PredictiveDistribution):
         """Each point of a component's curve stands for a sliver of probability. Pooled and sorted,
         the slivers make the mixture's curve, however many modes it has, without a search.
         """
-        self._require_shared(link_scale)
+        self.require_scale(link_scale)
         if self.count_step is not None:
             return super().quantile_curves(link_scale=link_scale)
         curves = np.full((len(self), len(CURVE_SCORES)), np.nan)
@@ -147,10 +147,6 @@ class Mixture(PredictiveDistribution):
             rows = np.flatnonzero((chosen == position) & self.is_valid)
             samples[rows] = component[rows].draw(random)
         return samples
-
-    def _require_shared(self, link_scale: bool) -> LinkScale | None:
-        """Values on different link scales cannot be averaged, and asking for the scale says so."""
-        return self.link_scale if link_scale else None
 
     def _parts(self) -> Iterator[tuple[int, slice | Array, PredictiveDistribution]]:
         """Each component's position, the rows in which it has weight, and its part in those."""

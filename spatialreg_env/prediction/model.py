@@ -4,8 +4,9 @@ It is internal. Users hold a `Predictor`, which wraps a `Model`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,6 @@ from spatialreg_env.errors import (
     which_rows,
 )
 from spatialreg_env.prediction.interface import PredictiveDistribution
-from spatialreg_env.prediction.joint import draws_from_covariance
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.sites import Sites
 
@@ -116,12 +116,6 @@ class Model(ABC):
         """The distribution of a new sample in each row."""
 
     @abstractmethod
-    def error_covariance(self, targets: Targets) -> Array:
-        """The covariance of the errors on the link scale, between rows that are all valid.
-
-        A sample's own noise is no part of it.
-        """
-
     def joint_draws(
         self, targets: Targets, draws: int, random: np.random.Generator
     ) -> Iterator[PredictiveDistribution]:
@@ -131,13 +125,27 @@ class Model(ABC):
         `moments().mean` is the underlying level, and `draw` adds the noise. The draws come in
         batches, each with all targets for its first draw, then all for its second, and so on. A
         model may sort its draws, as by the component of a mixture, so a caller uses all of them.
-
-        A model overrides this if its errors are not one normal vector, or if it can do without
-        the matrix of `error_covariance`.
         """
-        return draws_from_covariance(
-            self.distribution_at, self.error_covariance, targets, draws, random
-        )
+
+    @cached_property
+    def rivals(self) -> Sequence["Model"]:
+        """The same model under other correlations, which the samples support as well as the one
+        that was estimated. There are none if it was given, or if the model averages already.
+        """
+        return ()
+
+    def area_draws(
+        self, targets: Targets, draws: int, random: np.random.Generator
+    ) -> Iterator[PredictiveDistribution]:
+        """`joint_draws` with the doubt about an estimated correlation, which hardly matters to one
+        place but does to an area.
+        """
+        models = self.rivals or [self]
+        for model, its_draws in zip(
+            models, np.array_split(np.arange(draws), len(models)), strict=True
+        ):
+            if len(its_draws):
+                yield from model.joint_draws(targets, len(its_draws), random)
 
     @abstractmethod
     def refit(self, rows: Array, *, keep: bool = False) -> Self:
@@ -162,7 +170,7 @@ class Model(ABC):
         return slice(None)
 
     def warn_of_area_errors(self) -> None:  # noqa: B027  (most models have nothing to say)
-        """Say so if `error_covariance` leaves out much."""
+        """Say so if the joint draws leave out much."""
 
     def distribution(self, new: pd.DataFrame, *, for_samples: bool) -> PredictiveDistribution:
         """Both stages at once: the distribution in each row of a table."""

@@ -9,7 +9,8 @@ from scipy import special
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import choose
-from spatialreg_env.prediction.model import Model, Quantity
+from spatialreg_env.prediction.joint import NormalErrorsModel
+from spatialreg_env.prediction.model import Quantity
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.statistics import Statistics
@@ -19,7 +20,7 @@ RESIDUAL_KINDS = ("response", "pearson", "deviance", "working", "quantile")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LikelihoodModel(Model):
+class LikelihoodModel(NormalErrorsModel):
     """The model behind a `ModelFit`.
 
     Coefficients, fitted values and likelihoods refer to the response as written.

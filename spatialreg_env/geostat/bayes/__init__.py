@@ -1,0 +1,1 @@
+"""Bayesian kriging: an average over transforms, correlations and nuggets, recalibrated locally."""

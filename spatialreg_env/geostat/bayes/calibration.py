@@ -1,0 +1,154 @@
+"""Corrections to each component's errors, learnt from the samples when each place is left out.
+
+Real errors are larger near sources than in calm ground, and are seldom normal. So the standardised
+residuals give a bias and a scale by predicted level, a scale by place, and a shape. Each is shrunk
+towards no correction. Each component weighs the places by its own Bayesian bootstrap (Rubin 1981),
+so that doubt about the corrections enters every interval. Arrays have a column per component.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special, stats
+from scipy.spatial.distance import cdist
+
+from spatialreg_env._common import Array, chunks
+from spatialreg_env.prediction.warped import SHAPE_SCORES, ErrorShape, along
+
+# Each correction is shrunk as if so many more places had shown that none is needed.
+_PRIOR_PLACES_FOR_BIAS = 40
+_PRIOR_PLACES_FOR_LEVEL = 20
+_PRIOR_PLACES_FOR_PLACE = 10
+_PRIOR_PLACES_FOR_SHAPE = 60
+# Predicted levels are compared by their normal scores, with a kernel of this standard deviation.
+_LEVEL_BANDWIDTH = 0.5
+_LEVEL_KNOTS = 25
+_RESIDUAL_GRID = np.sinh(np.linspace(-3.2, 3.2, 65))
+BOOT = 1.0
+PSEUDO = 0.0
+
+
+class LeftOutResiduals(NamedTuple):
+    """The samples' `places`, the number of each one's place, their predicted `levels`, and their
+    standardised residuals, which are NaN where the others cannot predict them.
+    """
+
+    places: Array
+    groups: Array
+    levels: Array
+    standardised: Array
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A residual is bias + scale·(a draw from the component's shape).
+
+    `bias` and `level_scale` are tables over `levels`. `squares` are what is left of the squared
+    residuals at `places` after those two, and `weights` are those of the bootstrap.
+    """
+
+    levels: Array
+    bias: Array
+    level_scale: Array
+    places: Array
+    squares: Array
+    weights: Array
+    shapes: tuple[ErrorShape, ...]
+
+    def at(self, places: Array, levels: Array) -> tuple[Array, Array]:
+        """The bias and the scale at some targets, whose predicted levels are given."""
+        bias = _interpolated(levels, self.levels, self.bias)
+        scale = _interpolated(levels, self.levels, self.level_scale)
+        for part in chunks(len(places), len(self.places), 200_000):
+            kernel = _place_kernel(places[part], self.places)
+            variance = _smoothed(kernel, self.squares, self.weights, _PRIOR_PLACES_FOR_PLACE)
+            scale[part] *= np.sqrt(variance)
+        return bias, scale
+
+
+def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) -> Calibration:
+    """Learn the corrections. A sample's own place has no say in the correction that it is given."""
+    is_known = np.isfinite(left_out.standardised).all(axis=1)
+    places, groups, levels, residuals = (array[is_known] for array in left_out)
+    groups = np.unique(groups, return_inverse=True)[1]
+    visits = np.bincount(groups)
+    by_place = random.gamma(1 / BOOT, BOOT, size=(len(visits), residuals.shape[1]))
+    weights = (by_place / by_place.mean(axis=0) / visits[:, None])[groups]
+    is_elsewhere = groups[:, None] != groups
+
+    scores = special.ndtri((stats.rankdata(levels.round(9)) - 0.5) / len(levels))
+    knots = np.linspace(scores.min(), scores.max(), _LEVEL_KNOTS)
+    at_knots = _level_kernel(knots, scores)
+    at_samples = _level_kernel(scores, scores) * is_elsewhere
+
+    bias = _smoothed(at_knots, residuals, weights, _PRIOR_PLACES_FOR_BIAS, prior=0)
+    residuals = residuals - _smoothed(
+        at_samples, residuals, weights, _PRIOR_PLACES_FOR_BIAS, prior=0
+    )
+
+    squares = _relative_squares(residuals)
+    level_scale = np.sqrt(_smoothed(at_knots, squares, weights, _PRIOR_PLACES_FOR_LEVEL))
+    residuals /= np.sqrt(_smoothed(at_samples, squares, weights, _PRIOR_PLACES_FOR_LEVEL))
+
+    squares = _relative_squares(residuals)
+    nearby = _place_kernel(places, places) * is_elsewhere
+    residuals /= np.sqrt(_smoothed(nearby, squares, weights, _PRIOR_PLACES_FOR_PLACE))
+
+    # The shapes keep a mean of 0 and the spread of Student's t. What they would add to either goes
+    # into the bias and the scale, which can then be faded out where the samples tell little.
+    t = special.stdtrit(df, special.ndtr(-np.abs(SHAPE_SCORES))) * -np.sign(SHAPE_SCORES)
+    quantiles = _quantiles(residuals, weights, df)
+    density = special.softmax(-(SHAPE_SCORES**2) / 2)
+    mean = density @ quantiles
+    spread = np.sqrt(density @ (quantiles - mean) ** 2 / (density @ t**2))
+    shapes = tuple(ErrorShape(df, t, column) for column in ((quantiles - mean) / spread).T)
+    knot_levels = np.interp(knots, np.sort(scores), np.sort(levels))
+    return Calibration(
+        knot_levels, bias + mean, level_scale * spread, places, squares, weights, shapes
+    )
+
+
+def _smoothed(
+    kernel: Array, values: Array, weights: Array, prior_places: float, prior: float = 1.0
+) -> Array:
+    """Weighted means of the values under each row of the kernel, shrunk towards `prior`."""
+    return (kernel @ (weights * values) + prior_places * prior) / (kernel @ weights + prior_places)
+
+
+def _relative_squares(residuals: Array) -> Array:
+    squares = residuals**2 + 1e-12
+    return squares / squares.mean(axis=0)
+
+
+def _level_kernel(scores: Array, sample_scores: Array) -> Array:
+    return np.exp(-(((scores[:, None] - sample_scores) / _LEVEL_BANDWIDTH) ** 2) / 2)
+
+
+def _place_kernel(targets: Array, samples: Array) -> Array:
+    """Weights that fade at the distance of a target's √(2n)-th nearest of the n samples."""
+    squares = cdist(targets, samples, "sqeuclidean")
+    rank = min(int(np.sqrt(2 * len(samples))), len(samples) - 1)
+    bandwidths = np.partition(squares, rank, axis=1)[:, [rank]]
+    return np.exp(-np.minimum(squares / np.maximum(bandwidths, 1e-100), 50))
+
+
+def _interpolated(levels: Array, knots: Array, table: Array) -> Array:
+    return np.column_stack([np.interp(levels, knots, column) for column in table.T])
+
+
+def _quantiles(residuals: Array, weights: Array, df: int) -> Array:
+    """At `SHAPE_SCORES`, those of a kernel density of the residuals, mixed with Student's t."""
+    place_count = weights[:, 0].sum()
+    bandwidth = place_count**-0.2
+    share = place_count / (place_count + _PRIOR_PLACES_FOR_SHAPE)
+    grid = _RESIDUAL_GRID * max(1, np.abs(residuals).max() / 8)
+    # A kernel adds its own variance, which is taken off again.
+    widened = grid[:, None] * np.hypot(1, bandwidth)
+    columns = []
+    for values, shares in zip(residuals.T, weights.T / place_count, strict=True):
+        below = share * special.ndtr((widened - values) / bandwidth) @ shares
+        below += (1 - share) * special.stdtr(df, grid)
+        is_inside = (below > 1e-12) & (below < 1 - 1e-12)
+        columns.append(along(SHAPE_SCORES, special.ndtri(below[is_inside]), grid[is_inside]))
+    return np.column_stack(columns)

@@ -1,0 +1,84 @@
+"""`bayes_krige`, and the result that users hold."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from spatialreg_env.errors import FormulaError, whole_number
+from spatialreg_env.formula.algebra import Formula
+from spatialreg_env.formula.response import read_response
+from spatialreg_env.geostat.bayes.model import BayesKrigingModel, fit_bayes_kriging
+from spatialreg_env.geostat.bayes.summary import summary
+from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.regression.specification import specify
+from spatialreg_env.space.crs import CRSLike
+
+
+class BayesKriging(Predictor[BayesKrigingModel]):
+    """The result of `bayes_krige`."""
+
+    def summary(self) -> str:
+        """What the model has learnt: range, direction, share of noise, shape and covariates."""
+        return summary(self._inner)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+
+def bayes_krige(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    seed: int | None = 0,
+    coords: Sequence[str] | None = None,
+    crs: "CRSLike | None" = None,
+) -> BayesKriging:
+    """Krige without choosing a transform or a variogram, and with honest intervals.
+
+    The model averages over the transforms, ranges, directions and nuggets that the samples
+    support, and then corrects its errors by those of samples that are left out.
+
+    Parameters
+    ----------
+    formula
+        The measured column and any covariates, as in "zinc ~ 1" or "zinc ~ dist + C(ffreq)".
+        The transform is learnt, so "log(zinc) ~ 1" gives the same model as "zinc ~ 1".
+    data
+        From 8 to 2,000 samples. They may include non-detects, zeros, negative values and repeated
+        visits to a place.
+    seed
+        For drawing the models that are averaged. The same seed gives the same result.
+    coords, crs
+        As in `lm`.
+
+    Returns
+    -------
+    A predictor, with `predict`, `simulate`, `refit` and `summary`.
+
+    >>> import spatialreg_env as sre
+    >>> fit = sre.bayes_krige("zinc ~ sqrt(dist)", sre.datasets.meuse())
+    >>> fit.predict(sre.datasets.meuse_grid()[:2], limit=500)["p_exceed"].round(1).tolist()
+    [0.9, 0.9]
+    """
+    spec = specify("gamm", formula, coords=coords, crs=crs)
+    _check_formula(spec.formula)
+    seed = None if seed is None else whole_number("seed", seed, least=0)
+    return BayesKriging(fit_bayes_kriging(spec, data, seed))
+
+
+def _check_formula(formula: Formula) -> None:
+    if formula.smooths or formula.bars or formula.field or formula.offsets:
+        raise FormulaError(
+            "bayes_krige() takes covariates and classes, but no s(), (1 | group), field() or "
+            "offset(). It models place itself; write poly(x, 2) for a curve, and C(group) for groups."
+        )
+    if not formula.fixed.intercept:
+        raise FormulaError(
+            "bayes_krige() needs the intercept, since its transform has no fixed zero. Take out "
+            "the 0 or the - 1."
+        )
+    if read_response(formula.response).hides_a_transform:
+        raise FormulaError(
+            f"bayes_krige() finds the transform itself. Write the measured column in place of "
+            f"{formula.response}."
+        )

@@ -1,0 +1,143 @@
+"""What Bayesian kriging has learnt, in words."""
+
+import textwrap
+
+import numpy as np
+from scipy import special
+
+from spatialreg_env._common import WIDTH, Array, notes_section, paragraphs
+from spatialreg_env.errors import count
+from spatialreg_env.geostat.bayes.model import BayesKrigingModel
+from spatialreg_env.geostat.bayes.warps import IS_PLAIN_LOG, Warp
+from spatialreg_env.gp.correlation_prior import NOISE_SHARES, Correlation
+
+_DIRECTIONS = {
+    0: "north to south",
+    45: "north-east to south-west",
+    90: "east to west",
+    135: "north-west to south-east",
+}
+_FADED = 0.05
+# The median and the ends of an 80 % interval.
+_LEVELS = (0.5, 0.1, 0.9)
+
+
+def summary(model: BayesKrigingModel) -> str:
+    """A paragraph each on the range, the direction, the noise, the shape and the covariates."""
+    response = model.sample.response
+    samples = count(len(response.measured), "sample")
+    if non_detects := int((~response.detected).sum()):
+        samples += f", of which {non_detects:,} are non-detects"
+    findings = [_range(model), _direction(model), _noise(model), _shape(model), _covariates(model)]
+    return paragraphs(
+        f"Bayesian kriging: {model.spec.formula.text}\n{samples}",
+        "\n".join(textwrap.fill(text, WIDTH, subsequent_indent="  ") for text in findings if text),
+        notes_section([*model.sample.notes, *_notes(model)]),
+    )
+
+
+def _plausible_correlations(model: BayesKrigingModel) -> list[Correlation]:
+    posterior = model.posterior
+    return [posterior.correlations[position] for position in posterior.describing.correlation]
+
+
+def _practical_range(correlation: Correlation) -> float:
+    """The distance at which the correlation has faded, along its longest direction."""
+    longest = max(model.practical_range for model in correlation.models)
+    distances = longest * np.geomspace(1e-3, 1, 200)
+    semivariances = sum(model(distances) for model in correlation.models)
+    return float(np.interp(1 - _FADED, semivariances, distances))
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.12g}"
+
+
+def _range(model: BayesKrigingModel) -> str:
+    ranges = [_practical_range(correlation) for correlation in _plausible_correlations(model)]
+    typical, low, high = map(_rounded, np.quantile(ranges, _LEVELS))
+    unit = model.sites.distance_unit or "units of the coordinates"
+    return (
+        f"Range: samples are alike up to about {typical} {unit} apart (probably {low} to {high})."
+    )
+
+
+def _direction(model: BayesKrigingModel) -> str:
+    if not model.sites.is_flat:
+        return "Direction: none was looked for, since the survey is too wide for a flat map."
+    models = [correlation.models[0] for correlation in _plausible_correlations(model)]
+    angles = np.array([variogram.angle for variogram in models if variogram.ratio < 1])
+    shares = {angle: (angles == angle).sum() / len(models) for angle in _DIRECTIONS}
+    angle = max(shares, key=lambda angle: shares[angle])
+    if shares[angle] < 0.5:
+        return "Direction: the samples show no clear one."
+    return (
+        f"Direction: patches are drawn out from {_DIRECTIONS[angle]} (probability "
+        f"{100 * shares[angle]:.0f} %)."
+    )
+
+
+def _noise(model: BayesKrigingModel) -> str:
+    typical, low, high = 100 * np.quantile(NOISE_SHARES[model.posterior.describing.noise], _LEVELS)
+    return (
+        f"Noise: about {_rounded(typical)} % of the variation is between samples at one place, "
+        f"which no map can show (probably {_rounded(low)} to {_rounded(high)} %)."
+    )
+
+
+def _shape(model: BayesKrigingModel) -> str:
+    scale, warps = model.logs.scale, model.posterior.describing.warp
+    plain = IS_PLAIN_LOG[warps].mean()
+    if scale.linear_within is not None:
+        return "Shape: some values are negative, so the transform is built on asinh, not the log."
+    if plain >= 0.5:
+        return f"Shape: the values are close to lognormal (probability {100 * plain:.0f} %)."
+    # Under the plain log the slope is the same everywhere. Where it is flatter than at the median,
+    # the values lie further out.
+    log_slopes = Warp.numbered(scale, warps).log_slope(np.array([[-2.0], [0.0], [2.0]]))
+    at_low, at_median, at_high = np.median(log_slopes, axis=1)
+    return (
+        f"Shape: the values are probably not lognormal ({100 * (1 - plain):.0f} %). Compared with "
+        f"that, the highest are {_extremity(at_median - at_high)}, and the lowest are "
+        f"{_extremity(at_median - at_low)}."
+    )
+
+
+def _extremity(log_stretch: float) -> str:
+    if abs(log_stretch) < 0.2:
+        return "as expected"
+    degree = "much " if abs(log_stretch) > 0.7 else ""
+    return f"{degree}{'more' if log_stretch > 0 else 'less'} extreme"
+
+
+def _covariates(model: BayesKrigingModel) -> str:
+    effects = []
+    for name, chance in zip(model.design.parametric.names, _chances_of_rising(model), strict=True):
+        if name == "Intercept":
+            continue
+        if 0.05 < chance < 0.95:
+            effects.append(f"{name} has no clear effect")
+        else:
+            effects.append(f"values {'rise' if chance > 0.5 else 'fall'} with {name}")
+    return f"Covariates: {'; '.join(effects)}." if effects else ""
+
+
+def _chances_of_rising(model: BayesKrigingModel) -> Array:
+    """The probability that each coefficient of the trend is positive."""
+    to_parametric, chances = model.design.whitening, []
+    for component in model.ensemble.components:
+        process = component.process
+        errors = np.linalg.norm(to_parametric @ process.trend_root.T, axis=1)
+        t = to_parametric @ process.coefficients / errors / np.sqrt(component.variance)
+        chances.append(special.stdtr(len(process.points) - len(t), t))
+    return np.mean(chances, axis=0)
+
+
+def _notes(model: BayesKrigingModel) -> list[str]:
+    floor = model.logs.scale.zero_below
+    if not floor:
+        return []
+    return [
+        f"Values of 0 were taken to lie below {floor:.3g}, half the smallest positive value, and "
+        "whatever is predicted below that is given as 0."
+    ]

@@ -1,0 +1,75 @@
+"""The correlations and nuggets that are thought possible before the values are looked at.
+
+Ranges are set by the layout of the samples alone, so that no unit of distance matters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from spatialreg_env._common import Array
+from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.spatial import NestedCovariance
+from spatialreg_env.gp.spectral import Spectrum
+from spatialreg_env.space.nearest import typical_spacing
+
+# The nugget's share of the total variance. All are equally likely.
+NOISE_SHARES = np.array([0.005, 0.02, 0.05, 0.1, 0.16, 0.23, 0.31, 0.4, 0.5, 0.6, 0.72, 0.85, 0.97])
+_RANGE_COUNT = 14
+_ANGLES = (0, 45, 90, 135)
+_RATIO = 0.4
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """One variogram model, or the sum of two, whose sills add up to 1; and its prior `weight`."""
+
+    models: tuple[VariogramModel, ...]
+    weight: float
+
+    def spectrum(self, places: Array, trend: Array) -> Spectrum:
+        """The decomposition of this correlation among some samples."""
+        return Spectrum.of(NestedCovariance.of(self.models).among(places), trend)
+
+
+def all_correlations(places: Array) -> list[Correlation]:
+    """Four kinds of equal weight: a rough field, a smooth one, the sum of a short range and a long
+    one, and a field with a direction. A survey too wide for a flat map has no directions.
+    """
+    ranges = possible_ranges(places)
+    rough = [(_exponential(reach),) for reach in ranges]
+    smooth = [
+        (VariogramModel("matern", psill=1, range=reach / 3**0.5, shape=1.5),) for reach in ranges
+    ]
+    nested = [
+        (_exponential(ranges[short], share), _exponential(ranges[long], 1 - share))
+        for short, long, share in product((0, 2, 4, 6), (7, 10, 13), (0.3, 0.6))
+        if long - short > 2
+    ]
+    directed = [
+        (
+            VariogramModel(
+                "exponential", psill=1, range=reach / _RATIO**0.5, angle=angle, ratio=_RATIO
+            ),
+        )
+        for reach, angle in product(ranges[2::2], _ANGLES)
+    ]
+    kinds: list[Sequence[tuple[VariogramModel, ...]]] = [rough, smooth, nested]
+    if places.shape[1] == 2:
+        kinds.append(directed)
+    return [Correlation(models, 1 / len(kind)) for kind in kinds for models in kind]
+
+
+def possible_ranges(places: Array) -> Array:
+    """From half the usual spacing, where a field is mere noise, to the side of the survey, where
+    an exponential correlation fades over three times that side.
+    """
+    distinct = np.unique(places, axis=0)
+    side = np.sqrt(6 * distinct.var(axis=0).sum())
+    return np.geomspace(min(typical_spacing(distinct), side) / 2, side, _RANGE_COUNT)
+
+
+def _exponential(reach: float, psill: float = 1.0) -> VariogramModel:
+    return VariogramModel("exponential", psill=psill, range=reach)

@@ -1,0 +1,70 @@
+"""Signs that a model's intervals for areas are too narrow, though those for samples may be right.
+
+An area's mean depends on how places err together, and on the far upper tail. A model that misses
+either is too sure of it.
+"""
+
+import numpy as np
+from scipy import stats
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from spatialreg_env._common import Array
+from spatialreg_env.errors import PredictionWarning, warn
+from spatialreg_env.space.sites import place_codes
+
+_SIGNIFICANCE = 0.01
+_FEWEST_PLACES = 15
+_NEIGHBOURS = 4
+
+
+def warn_of_narrow_intervals(causes: list[str]) -> None:
+    """One warning with all the causes, if there are any."""
+    if causes:
+        warn(
+            f"Intervals for areas, and joint draws, are probably too narrow: {'; '.join(causes)}. "
+            "bayes_krige() allows for this.",
+            PredictionWarning,
+        )
+
+
+def are_clustered(plane: Array) -> bool:
+    """Whether places are much nearer their neighbours than random ones in their hull would be.
+
+    This is the ratio of Clark and Evans (1954), taken at the third neighbour so that a few pairs
+    of twins do not count as clusters.
+    """
+    places = np.unique(plane, axis=0)
+    if len(places) < _FEWEST_PLACES:
+        return False
+    try:
+        area = ConvexHull(places - places[0]).volume
+    except QhullError:
+        return False
+    at_random = 0.9375 * np.sqrt(area / len(places))
+    return bool(np.median(KDTree(places).query(places, [4])[0]) < 0.75 * at_random)
+
+
+def are_autocorrelated(residuals: Array, places: Array) -> bool:
+    """Whether the mean residuals of nearby places are clearly alike."""
+    codes = place_codes(places)
+    visits = np.bincount(codes)
+    if len(visits) < _FEWEST_PLACES:
+        return False
+    distinct = places[np.unique(codes, return_index=True)[1]]
+    scores = stats.zscore(stats.rankdata(np.bincount(codes, residuals) / visits))
+    neighbours = KDTree(distinct).query(distinct, np.arange(2, 2 + _NEIGHBOURS))[1]
+    correlation = (scores[:, None] * scores[neighbours]).mean()
+    # Nearly every pair of neighbours is counted from both of its ends.
+    standard_error = np.sqrt(2 / neighbours.size)
+    return bool(correlation > max(0.05, stats.norm.isf(_SIGNIFICANCE) * standard_error))
+
+
+def have_heavy_tail(residuals: Array) -> bool:
+    """Whether the highest residuals lie clearly further out than those of a normal distribution."""
+    if len(residuals) < _FEWEST_PLACES or np.ptp(residuals) == 0:
+        return False
+    size = len(residuals)
+    is_skewed = stats.skew(residuals) > max(0.5, stats.norm.isf(_SIGNIFICANCE) * np.sqrt(6 / size))
+    is_peaked = stats.kurtosis(residuals) > max(1, 3 * np.sqrt(24 / size))
+    has_high_outlier = stats.zscore(residuals).max() > stats.norm.isf(0.25 / size)
+    return bool(is_skewed or (is_peaked and has_high_outlier))
