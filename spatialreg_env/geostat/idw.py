@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
@@ -19,7 +20,7 @@ from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.local_systems import as_squares
-from spatialreg_env.gp.neighbours import Exclusion, Neighbourhood
+from spatialreg_env.gp.neighbours import Exclusion, NearestSamples, Neighbourhood
 from spatialreg_env.gp.process import Kriged, Observations
 from spatialreg_env.gp.weighted_sums import weight_matrix, weighted_error_covariance
 from spatialreg_env.prediction.distribution import Predictive
@@ -27,6 +28,7 @@ from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.space.crs import CRSLike
+from spatialreg_env.space.visits import Visits
 
 # Up to so many samples it is quicker to weigh them all than to search within a radius.
 _FEW_SAMPLES = 1000
@@ -53,11 +55,26 @@ class _WeightedMeans(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class InverseDistanceModel(InterpolationModel):
-    """`kept_variogram` is the error model of an earlier fit, if this one is to keep it."""
+    """`kept_variogram` is the error model of an earlier fit, if this one is to keep it.
+
+    The samples at one place are averaged, and from there on count as one sample.
+    """
 
     power: float
     problem: KrigingProblem
     kept_variogram: VariogramModel | None = None
+
+    @cached_property
+    def visits(self) -> Visits:
+        """Which rows are at one place."""
+        return Visits.by_key(self.problem.layout.groups)
+
+    @cached_property
+    def search(self) -> NearestSamples:
+        """Finds the places around a target. Its `values` are their means."""
+        tree = KDTree(self.problem.layout.places[self.visits.first_rows])
+        means = self.visits.averaging @ self.trend.sample.response.y
+        return NearestSamples(self.problem.neighbourhood, tree, means)
 
     @cached_property
     def error_model(self) -> VariogramModel:
@@ -67,8 +84,10 @@ class InverseDistanceModel(InterpolationModel):
         model = fit_variogram("exponential", self.problem.variogram().bins)
         if model.psill + model.nugget == 0:
             model = replace(model, nugget=self.trend.scale)
-        rows = np.argsort(self.problem.layout.groups)[:: 1 + self.trend.nobs // _MOST_LEFT_OUT]
-        errors, variances = self._left_out_errors(rows, model)
+        in_order = np.argsort(self.problem.layout.groups[self.visits.first_rows])
+        errors, variances = self._left_out_errors(
+            in_order[:: 1 + len(in_order) // _MOST_LEFT_OUT], model
+        )
         is_scored = np.isfinite(errors) & (variances > 0)
         if not is_scored.any():
             return model
@@ -76,8 +95,9 @@ class InverseDistanceModel(InterpolationModel):
         return replace(model, psill=factor * model.psill, nugget=factor * model.nugget)
 
     def spatial_residuals(self) -> Residuals:
-        errors, variances = self._left_out_errors(slice(None), self.error_model)
-        return Residuals(self.trend.sample.rows.series(errors / np.sqrt(variances), "residual"))
+        errors, variances = self._left_out_errors(np.arange(self.search.tree.n), self.error_model)
+        standardised = (errors / np.sqrt(variances))[self.visits.place]
+        return Residuals(self.trend.sample.rows.series(standardised, "residual"))
 
     def refit(self, rows: Array, *, keep: bool = False) -> "InverseDistanceModel":
         fit = self.trend.refit(rows, keep=keep)
@@ -97,38 +117,39 @@ class InverseDistanceModel(InterpolationModel):
         return self.predictive(Kriged(mean, field_variance, trend_variance), noise)
 
     def error_covariance(self, targets: Targets) -> Array:
-        model, y = self.error_model, self.trend.sample.response.y
+        model, y = self.error_model, self.search.values
         parts = [
             sparse.csr_array(weights) if rows is None else weight_matrix(rows, weights, len(y))
             for _, rows, _, weights in self._weights(targets.places)
         ]
-        noise, no_trend = np.full(len(y), model.nugget), np.empty((len(y), 0))
+        noise, no_trend = model.nugget / self.visits.counts, np.empty((len(y), 0))
         return weighted_error_covariance(
             sparse.vstack(parts, format="csr"),
             SpatialCovariance(model),
-            Observations(self.problem.layout.places, y, noise, no_trend),
+            Observations(self.search.tree.data, y, noise, no_trend),
             targets.places,
         )
 
-    def _weights(self, places: Array, groups: Array | None = None) -> Iterator[_DistanceWeights]:
-        """Some targets at a time. With their `groups`, none uses a sample of its own."""
-        problem, samples = self.problem, self.trend.nobs
-        layout, neighbourhood = problem.layout, problem.neighbourhood
-        uses_all = problem.is_global or (
-            neighbourhood.neighbors is None and samples <= _FEW_SAMPLES
+    def _weights(self, places: Array, left_out: Array | None = None) -> Iterator[_DistanceWeights]:
+        """Some targets at a time. Those that are the sampled places `left_out` skip themselves."""
+        search, neighbourhood = self.search, self.problem.neighbourhood
+        samples = search.tree.data
+        positions = np.arange(len(samples))
+        uses_all = neighbourhood.is_global(len(samples)) or (
+            neighbourhood.neighbors is None and len(samples) <= _FEW_SAMPLES
         )
-        per_target = samples if uses_all else problem.search.width(places) ** 2
-        touching = 1e-7 * np.ptp(layout.places, axis=0).max()
+        per_target = len(samples) if uses_all else search.width(places) ** 2
+        touching = 1e-7 * np.ptp(samples, axis=0).max()
         for part in chunks(len(places), per_target, 600_000):
             if uses_all:
-                rows, distances = None, cdist(places[part], layout.places)
+                rows, distances = None, cdist(places[part], samples)
                 is_barred = neighbourhood.excludes(distances)
-                if groups is not None:
-                    is_barred |= groups[part, None] == layout.groups
+                if left_out is not None:
+                    is_barred |= left_out[part, None] == positions
             else:
-                exclusion = None if groups is None else Exclusion(groups[part], layout.groups)
-                rows = problem.search.find(places[part], exclusion)
-                distances = np.linalg.norm(layout.places[rows] - places[part, None], axis=-1)
+                exclusion = None if left_out is None else Exclusion(left_out[part], positions)
+                rows = search.find(places[part], exclusion)
+                distances = np.linalg.norm(samples[rows] - places[part, None], axis=-1)
                 is_barred = rows < 0
             distances = np.where(is_barred, np.inf, np.where(distances > touching, distances, 0))
             nearest = distances.min(axis=1, keepdims=True)
@@ -140,12 +161,12 @@ class InverseDistanceModel(InterpolationModel):
             yield _DistanceWeights(part, rows, distances, weights)
 
     def _weighted_means(
-        self, places: Array, model: VariogramModel, groups: Array | None = None
+        self, places: Array, model: VariogramModel, left_out: Array | None = None
     ) -> _WeightedMeans:
-        covariance, samples = SpatialCovariance(model), self.problem.layout.places
-        y, means = self.trend.sample.response.y, _WeightedMeans(*np.empty((3, len(places))))
+        covariance, samples = SpatialCovariance(model), self.search.tree.data
+        y, means = self.search.values, _WeightedMeans(*np.empty((3, len(places))))
         among_all = None
-        for part, rows, distances, weights in self._weights(places, groups):
+        for part, rows, distances, weights in self._weights(places, left_out):
             if rows is None:
                 if among_all is None:
                     among_all = covariance.among(samples)
@@ -155,17 +176,18 @@ class InverseDistanceModel(InterpolationModel):
                 among = as_squares(covariance.within(near), covariance.variances(near))
                 within = np.einsum("mi,mij,mj->m", weights, among, weights)
             towards = (weights * covariance.at_ranges(distances / model.range)).sum(axis=1)
-            noise = model.nugget * (1 + (weights**2).sum(axis=1))
+            counts = self.visits.counts if rows is None else self.visits.counts[rows]
+            noise = model.nugget * (1 + (weights**2 / counts).sum(axis=1))
             means.mean[part] = (weights * (y if rows is None else y[rows])).sum(axis=1)
             means.variance[part] = model.psill - 2 * towards + within + noise
             means.nearest_distance[part] = distances.min(axis=1)
         return means
 
-    def _left_out_errors(self, rows: slice | Array, model: VariogramModel) -> tuple[Array, Array]:
-        """Errors and their variances at some samples, each without its own place."""
-        layout = self.problem.layout
-        means = self._weighted_means(layout.places[rows], model, layout.groups[rows])
-        return self.trend.sample.response.y[rows] - means.mean, means.variance
+    def _left_out_errors(self, left_out: Array, model: VariogramModel) -> tuple[Array, Array]:
+        """Errors and their variances for the means of some places, each predicted from the rest."""
+        means = self._weighted_means(self.search.tree.data[left_out], model, left_out)
+        averaged_noise = model.nugget * (1 - 1 / self.visits.counts[left_out])
+        return self.search.values[left_out] - means.mean, means.variance - averaged_noise
 
 
 class InverseDistance(Interpolator[InverseDistanceModel]):
@@ -182,9 +204,12 @@ class InverseDistance(Interpolator[InverseDistanceModel]):
 
     def __str__(self) -> str:
         fit, neighbourhood = self._inner.trend, self._inner.problem.neighbourhood
+        visits, rows = self._inner.visits, f"{fit.nobs:,} rows"
+        if visits.repeats:
+            rows += f" averaged at {len(visits.counts):,} places"
         return (
             f"Inverse distance weighting: {fit.formula}\n"
-            f"{fit.nobs:,} rows, power {self.power:g}, using {neighbourhood}"
+            f"{rows}, power {self.power:g}, using {neighbourhood}"
         )
 
 
@@ -201,7 +226,8 @@ def idw(
 ) -> InverseDistance:
     """Average the samples with weights 1 / distance^`power`. The formula is "zinc ~ 1" or the like.
 
-    `radius` and `neighbors` limit the samples that are used, as in `krige`.
+    `radius` and `neighbors` limit the samples that are used, as in `krige`. Samples at one place
+    are averaged first, so a station has the weight of one however often it was visited.
 
     >>> import spatialreg_env as sre
     >>> sre.idw("zinc ~ 1", sre.datasets.meuse()).predict()["mean"].head(2).tolist()
@@ -213,7 +239,7 @@ def idw(
         raise FormulaError(
             "idw() has no trend: end the formula in ~ 1, or use krige() for covariates."
         )
-    problem = KrigingProblem.of(fit, neighbourhood)
-    if problem.is_global:
-        refuse_too_many(fit.nobs)
-    return InverseDistance(InverseDistanceModel(fit, power, problem))
+    model = InverseDistanceModel(fit, power, KrigingProblem.of(fit, neighbourhood))
+    if neighbourhood.is_global(places := len(model.visits.counts)):
+        refuse_too_many(places)
+    return InverseDistance(model)

@@ -16,7 +16,7 @@ from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.targets import read_targets
-from spatialreg_env.space.sites import Sites, warn_if_far
+from spatialreg_env.space.sites import Sites
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,12 +52,9 @@ class InterpolationModel(NormalErrorsModel):
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
         trend = self.trend
-        targets = read_targets(
+        return read_targets(
             trend.spec, trend.sample, trend.design, new, for_samples=for_samples, with_places=True
         )
-        assert trend.sites is not None
-        warn_if_far(trend.sites.metric, targets.places[targets.usable])
-        return targets
 
     def predictive(self, kriged: Kriged, dispersion: Array, df: float = np.inf) -> Predictive:
         """From kriged values of η to the distribution of new samples.

@@ -13,7 +13,7 @@ from spatialreg_env.geostat.interpolator import InterpolationModel
 from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.residual_field import GlobalField, ResidualField, make_field
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram
-from spatialreg_env.geostat.selection import choose_model, misfit_notes
+from spatialreg_env.geostat.selection import NO_STRUCTURE, choose_model, misfit_notes
 from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import Kriged, LeftOut, jitter_note
@@ -24,6 +24,8 @@ from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.targets import block_of, blocks_of
 
 _FOUR_DIRECTIONS = (0, 45, 90, 135)
+# With fewer places, finding no structure says little about the ground.
+_FEW_PLACES = 30
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,12 @@ def fit_kriging(fit: RegressionModel, options: KrigingOptions) -> KrigingModel:
     is_trend_alone = showed_no_structure and problem.is_global and problem.mean is None
     if is_trend_alone:
         notes.append("Kriging adds nothing here: predictions are those of the trend.")
+    lost_to_no_structure = NO_STRUCTURE in candidates.index[:1]
+    if lost_to_no_structure and (places := problem.layout.groups.max() + 1) < _FEW_PLACES:
+        notes.append(
+            f"With only {places} places a variogram can miss a pattern that is there. "
+            "bayes_krige(), a field() term and idw() need none."
+        )
     if field.of_residuals.jitter:
         notes.append(jitter_note(field.of_residuals.jitter))
     notes += _out_of_range_notes(field)

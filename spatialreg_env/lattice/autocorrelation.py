@@ -64,7 +64,7 @@ class Autocorrelation(Printable):
             f"{self.name} of {self._matched.label}: {self.statistic:.4f} "
             f"(expected {self.expected:.4f}, n = {self.n:,})\n"
             f"z = {self.z:.2f}, p-value {p_text(self.pvalue)} ({self.alternative}, {self.method})\n"
-            f"{verdict}"
+            f"{verdict}{self._matched.repeats_note}"
         )
 
 
@@ -104,7 +104,8 @@ def moran(
         An LM is tested with the exact moments of its residuals. Other regressions are tested on
         their deviance residuals, and spatial models on what their correlation leaves over.
     w
-        From `spatial_weights`. Rows without a value are taken out of the weights too.
+        From `spatial_weights`. Rows without a value are taken out of the weights too. Rows at one
+        place are averaged, and `n` counts places.
     alternative
         "two-sided", "greater" (neighbours are alike) or "less".
     permutations, seed

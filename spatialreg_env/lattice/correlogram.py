@@ -28,10 +28,11 @@ class Correlogram(Printable):
     distance_unit: str | None
     _table: pd.DataFrame
     _is_synthetic: bool
+    _repeats_note: str = ""
 
     @property
     def table(self) -> pd.DataFrame:
-        """By lag: `links`, the `n` rows that have one, and the columns of a Moran test."""
+        """By lag: `links`, the `n` places that have one, and the columns of a Moran test."""
         return self._table.copy()
 
     def plot(self) -> "Figure":
@@ -43,7 +44,8 @@ class Correlogram(Printable):
         )
 
     def __str__(self) -> str:
-        return f"Correlogram of {self.label}\n{self._table.to_string(float_format='{:.4g}'.format)}"
+        table = self._table.to_string(float_format="{:.4g}".format)
+        return f"Correlogram of {self.label}\n{table}{self._repeats_note}"
 
 
 def correlogram(
@@ -81,7 +83,9 @@ def correlogram(
         rows.append(row)
     table = pd.DataFrame(rows, index=index, columns=["links", "n", *COLUMNS])
     distance_unit = None if weights.sites is None else weights.sites.distance_unit
-    return Correlogram(matched.label, distance_unit, table, matched.is_synthetic)
+    return Correlogram(
+        matched.label, distance_unit, table, matched.is_synthetic, matched.repeats_note
+    )
 
 
 def _by_steps(links: sparse.csr_array, lags: int) -> Iterator[sparse.csr_array]:

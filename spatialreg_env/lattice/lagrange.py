@@ -61,7 +61,14 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
     matrix, basis = matched.weights.matrix, matched.basis
     # Residuals and fitted values are both in units of the ML estimate of σ.
     residuals = matched.z
-    lagged_fit = matrix @ (model.fitted_mean / np.sqrt(fit.deviance / fit.nobs))
+    fitted, variance = model.fitted_mean, fit.deviance / fit.nobs
+    if matched.visits.repeats:
+        # The tests are those of the regression among the places' means.
+        means = matched.visits.averaging @ model.sample.response.y
+        errors = means - matched.visits.averaging @ fitted
+        errors -= basis @ (basis.T @ errors)
+        fitted, variance = means - errors, (errors**2).mean()
+    lagged_fit = matrix @ (fitted / np.sqrt(variance))
     # What sets a lag apart from spatial errors is the part of W·Xβ that X does not span.
     unspanned = lagged_fit - basis @ (basis.T @ lagged_fit)
     unspanned_square = float(unspanned @ unspanned)
@@ -85,7 +92,7 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
     table = pd.DataFrame({"statistic": statistics}).assign(df=[1, 1, 1, 1, 2])
     table["pvalue"] = special.chdtrc(table["df"], table["statistic"])
     choice, advice = _advise(table["pvalue"], table["statistic"])
-    return LagrangeTests(choice, advice, table)
+    return LagrangeTests(choice, advice + matched.repeats_note.replace("\n", " "), table)
 
 
 def _advise(pvalue: pd.Series, statistic: pd.Series) -> tuple[str | None, str]:

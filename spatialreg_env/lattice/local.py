@@ -20,6 +20,7 @@ from spatialreg_env.errors import (
 )
 from spatialreg_env.lattice.autocorrelation import ALTERNATIVES, tail_probability
 from spatialreg_env.lattice.values import MatchedValues, ValuesOrFit, match
+from spatialreg_env.lattice.weight_matrix import positions_among_used
 from spatialreg_env.lattice.weights import Weights
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ _MOST_DRAWS = 120_000_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LocalMoran(Printable):
-    """A test at every row. Islands, and rows without a value, are NaN."""
+    """A test at every place, given in each of its rows. Islands and gaps are NaN."""
 
     fdr: float
     method: str
@@ -99,6 +100,7 @@ class LocalMoran(Printable):
             f"Local Moran of {self._matched.label} ({self.method}), false discovery rate "
             f"{100 * self.fdr:g} %\n"
             + text_table(["Cluster", "rows"], [[name, f"{n:,}"] for name, n in counts.items()])
+            + self._matched.repeats_note
         )
 
 
@@ -165,13 +167,16 @@ def local_moran(
         "pvalue": pvalue,
         "qvalue": qvalue,
     }
-    unit_rows = matched.weights.rows
-    tested = Rows(unit_rows.index, unit_rows.spread(linked) == 1)
+    place = matched.visits.place
+    tested = Rows(matched.rows.index, matched.rows.spread(linked[place]) == 1)
+    test_of_row = positions_among_used(linked)[place[linked[place]]]
     table = pd.DataFrame(
-        {name: tested.spread(column) for name, column in columns.items()}, index=tested.index
+        {name: tested.spread(column[test_of_row]) for name, column in columns.items()},
+        index=tested.index,
     )
     clusters = np.full(len(table), None)
-    clusters[tested.used] = _cluster_names(z[linked], lag[linked], is_significant=qvalue <= fdr)
+    names = _cluster_names(z[linked], lag[linked], is_significant=qvalue <= fdr)
+    clusters[tested.used] = names[test_of_row]
     table["cluster"] = pd.Categorical(clusters, CLUSTERS)
     method = f"{permutations:,} permutations" if permutations else "normal approximation"
     return LocalMoran(float(fdr), method, table, matched)

@@ -24,7 +24,7 @@ from spatialreg_env.regression.likelihood_model import LikelihoodModel
 from spatialreg_env.regression.sample import read_sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.statistics import Statistics
-from spatialreg_env.regression.targets import read_targets
+from spatialreg_env.regression.targets import mark_extrapolated, read_rows
 
 _TITLES = {
     "lag": "SAR lag",
@@ -33,6 +33,9 @@ _TITLES = {
     "sma": "SMA error",
     "car": "CAR",
 }
+
+# Up to this share of repeated rows, such as field duplicates, hardly changes a standard error.
+_FEW_REPEATS = 0.1
 
 
 class LikelihoodRatio(NamedTuple):
@@ -192,8 +195,10 @@ class LatticeModel(LikelihoodModel):
         )
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> LatticeTargets:
-        targets = read_targets(self.spec, self.sample, self.design, new, for_samples=True)
-        return self.units.identify(targets, new, is_data=self.sample.is_data(new))
+        parts = self.spec, self.sample, self.design
+        rows = read_rows(*parts, new, for_samples=True, with_places=False)
+        targets = self.units.identify(rows, new, is_data=self.sample.is_data(new))
+        return mark_extrapolated(*parts, targets, with_places=True)
 
     def _expectation(self, targets: Targets) -> _Expectation:
         assert isinstance(targets, LatticeTargets)
@@ -261,6 +266,14 @@ def fit_lattice(
             f"{linear.nobs} rows are too few for this model. Use fewer terms or more rows."
         )
     weights.warn_of_islands("are fitted as independent of the rest")
+    if weights.visits.repeats > _FEW_REPEATS * weights.n:
+        warn(
+            f"The {weights.n:,} rows lie at {len(weights.visits.counts):,} places. Each place "
+            "counts once as a neighbour, but this model takes its visits as independent, so its "
+            "standard errors may be too small. Average the visits, or use gamm() with a random "
+            "intercept for the place.",
+            FitWarning,
+        )
     matrix, offset = linear.model_matrix()
     process = LatticeProcess(kind, weights, sample.response.y, matrix.dense, offset)
     with scipy_threads_only():

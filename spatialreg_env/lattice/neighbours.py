@@ -32,7 +32,7 @@ def refuse_too_many(links: float, way_out: str) -> None:
 def delaunay(plane: Array) -> sparse.csr_array:
     """Sites that share an edge of the Delaunay triangulation.
 
-    Samples at one place are neighbours of each other, and share that place's neighbours.
+    Sites that the plane cannot tell apart are neighbours of each other, and share their neighbours.
     """
     places, place_of_site = np.unique(plane, axis=0, return_inverse=True)
     if len(places) < 2:

@@ -13,11 +13,11 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.data.places import locate
 from spatialreg_env.data.table import Labels, Table, read_table
 from spatialreg_env.errors import DataError, which_rows
+from spatialreg_env.lattice.repeats import links_among_kept, links_of_new_rows, polygon_visits
 from spatialreg_env.lattice.weight_matrix import WeightMatrix
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.geometry import has_geometry, is_points
 from spatialreg_env.space.outlines import reproject_shapes
-from spatialreg_env.space.sites import warn_if_far
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,18 @@ class KnownUnits:
             sites = locate(unit_sites, new, centroids=self.weights.polygons is not None)
             placed = usable[~sites.missing[usable]]
             places = sites[placed].metric
-            warn_if_far(unit_sites.metric, places)
             units[placed] = _coinciding(
                 places, new.index[placed], unit_sites.metric, self.weights.labels
             )
-        return LatticeTargets(targets.table, usable, targets.weights, sites, units, polygon_links)
+        return LatticeTargets(
+            targets.table,
+            usable,
+            targets.weights,
+            sites,
+            targets.is_extrapolated,
+            units,
+            polygon_links,
+        )
 
     def links(self, targets: LatticeTargets) -> Iterator[tuple[Array, sparse.csr_array]]:
         """Some positions among the targets at a time, and their links to observed units.
@@ -99,7 +106,8 @@ class KnownUnits:
     ) -> sparse.csr_array:
         """The links of these units to observed ones. A -1 gets its row of `otherwise`."""
         is_unit = (units >= 0).astype(float)
-        links = sparse.diags_array(is_unit) @ self.weights.links[np.maximum(units, 0)]
+        links = links_among_kept(self.weights.links, self.weights.visits, self.observed)
+        links = sparse.diags_array(is_unit) @ links[np.maximum(units, 0)]
         links = sparse.csr_array(links)[:, self.observed]
         if otherwise is None:
             return links
@@ -133,7 +141,8 @@ class KnownUnits:
                 "model's units without being one. For their means, pass grid= with points inside "
                 "them."
             )
-        observed = polygons[self.observed]
+        visits = polygon_visits(self.weights.polygons[self.observed])
+        observed = polygons[self.observed[visits.first_rows]]
         target, unit = shapely.STRtree(observed).query(shapes, "intersects")
         if rook:
             shares_edge = shapely.length(shapely.intersection(shapes[target], observed[unit])) > 0
@@ -141,7 +150,7 @@ class KnownUnits:
         bordering = sparse.csr_array(
             (np.ones(len(unit)), (target, unit)), shape=(len(new), len(observed))
         )
-        return units, self._links_of(units, otherwise=bordering)
+        return units, self._links_of(units, otherwise=links_of_new_rows(bordering, visits))
 
     def _recognised(self, new: pd.DataFrame) -> Array:
         """Without places, a row is a unit if it has that unit's label and covariates."""
@@ -175,7 +184,7 @@ def _coinciding(
     reach = 1e-6 * np.ptp(unit_places, axis=0).max()
     distances, nearest = KDTree(unit_places).query(places, k=2, distance_upper_bound=reach)
     at_one_or_more, at_several = np.isfinite(distances).T
-    units = np.where(at_one_or_more & ~at_several, nearest[:, 0], -1)
+    units = np.where(at_one_or_more, nearest[:, 0], -1)
     if not unit_labels.is_unique or not at_several.any():
         return units
     namesakes = unit_labels.get_indexer(labels)

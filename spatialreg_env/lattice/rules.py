@@ -10,8 +10,10 @@ from scipy.spatial import KDTree
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, OptionError, choose, number, whole_number
 from spatialreg_env.lattice import neighbours
+from spatialreg_env.lattice.repeats import links_of_new_rows, links_of_rows
 from spatialreg_env.space.nearest import nearest_rows
 from spatialreg_env.space.sites import Sites
+from spatialreg_env.space.visits import Visits
 
 _OPTIONS_BY_KIND = {
     "delaunay": (),
@@ -66,7 +68,8 @@ class NeighbourRule:
         """A band without a distance gets the smallest that leaves no island."""
         if self.kind != "distance_band" or np.isfinite(self.distance):
             return self
-        return replace(self, distance=float(_distance_to_neighbour(sites.metric, rank=1).max()))
+        places = sites.metric[Visits.at(sites.metric).first_rows]
+        return replace(self, distance=float(_distance_to_neighbour(places, rank=1).max()))
 
     def expected_links(self, site_count: int) -> int:
         """Roughly how many links a new place gets, for budgeting memory."""
@@ -83,7 +86,13 @@ class NeighbourRule:
         return ", ".join(parts)
 
     def among(self, sites: Sites) -> sparse.csr_array:
-        """The links among the sites."""
+        """The links among the sites, of which those at one place count as one."""
+        visits = Visits.at(sites.metric)
+        if len(visits.counts) < 2 and visits.repeats:
+            raise DataError("All samples are at one place, so none has a neighbour. Check coords=.")
+        return links_of_rows(self._among_places(sites[visits.first_rows]), visits)
+
+    def _among_places(self, sites: Sites) -> sparse.csr_array:
         if self.kind == "delaunay":
             return neighbours.delaunay(sites.plane)
         places = sites.metric
@@ -98,6 +107,10 @@ class NeighbourRule:
 
     def towards(self, targets: Sites, sites: Sites) -> sparse.csr_array:
         """The links that each target would have if it alone were added to the sites."""
+        visits = Visits.at(sites.metric)
+        return links_of_new_rows(self._towards_places(targets, sites[visits.first_rows]), visits)
+
+    def _towards_places(self, targets: Sites, sites: Sites) -> sparse.csr_array:
         shape = (len(targets.xy), len(sites.xy))
         if self.kind == "delaunay":
             target, site = neighbours.natural_neighbours(sites.plane, targets.plane)
@@ -127,13 +140,12 @@ class NeighbourRule:
     def _weights_at(self, distances: Array, places: Array) -> Array:
         if not self.power:
             return np.ones(len(distances))
-        distinct = np.unique(places, axis=0)
-        if len(distinct) < 2:
+        if len(places) < 2:
             raise DataError(
                 "All samples are at one place, so there are no distances. Check coords=."
             )
         # No weight is infinite: nothing counts as closer than the closest two distinct sites.
-        closest = _distance_to_neighbour(distinct, rank=1).min()
+        closest = _distance_to_neighbour(places, rank=1).min()
         return np.maximum(distances, closest) ** -self.power
 
 

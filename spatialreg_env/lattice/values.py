@@ -16,6 +16,7 @@ from spatialreg_env.lattice.weights import Weights, require_weights
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.space.sites import Sites
+from spatialreg_env.space.visits import Visits
 
 ValuesOrFit: TypeAlias = ArrayLike | Predictor | Model
 
@@ -27,7 +28,8 @@ FEWEST_LINKED = 4
 class MatchedValues:
     """`z` is centred and has mean square 1. Least-squares residuals come with their `basis`.
 
-    `weights` cover the rows of `z`, on the index of the values.
+    `z` has the mean at each place, and `weights` cover those places, on the index of the values.
+    `rows` are all that have a value and a place, and `visits` says which of them are at which.
     """
 
     label: str
@@ -35,10 +37,22 @@ class MatchedValues:
     weights: WeightMatrix
     basis: Array | None
     is_synthetic: bool
+    rows: Rows
+    visits: Visits
+
+    @property
+    def repeats_note(self) -> str:
+        """A line to print under a result, if rows were averaged."""
+        if not self.visits.repeats:
+            return ""
+        return (
+            f"\nRepeated visits were averaged: {len(self.visits.place):,} rows count as "
+            f"{len(self.z):,} places."
+        )
 
     @property
     def n(self) -> int:
-        """The number of rows that have a neighbour."""
+        """The number of places that have a neighbour."""
         return int(self.weights.has_neighbours.sum())
 
 
@@ -56,33 +70,53 @@ class _LabelledValues(NamedTuple):
 def match(values: ValuesOrFit, w: Weights, *, exact: bool = False) -> MatchedValues:
     """Keep the rows that have both a value and a place, and standardise the weights again.
 
-    With `exact`, residuals of least squares keep the basis that their exact moments need.
+    Rows at one place are averaged, since a test that rearranged them would take a place's likeness
+    to itself for a pattern. With `exact`, residuals of least squares keep the basis that
+    their exact moments need.
     """
     weights = unwrap(require_weights(w))
     source = unwrap(values) if isinstance(values, Predictor) else values
     given = _residuals_of(source) if isinstance(source, Model) else _numbers_of(source, weights)
     units = weights.positions(given.index, f"The {given.label}", given.sites)
     used = ~np.isnan(given.numbers) & (units >= 0)
-    weights = weights.subset(units[used], Rows(given.index, used))
-    z = given.numbers[used]
+    rows, numbers = Rows(given.index, used), given.numbers[used]
+    weights = weights.subset(units[used], rows)
+    visits, weights = weights.visits, weights.by_place
     if weights.has_neighbours.sum() < FEWEST_LINKED:
         raise DataError(
-            f"Only {weights.has_neighbours.sum()} of the rows have both a value and a neighbour, "
+            f"Only {weights.has_neighbours.sum()} of the places have both a value and a neighbour, "
             f"and {FEWEST_LINKED} are needed. Use more samples, or weights that reach further."
         )
-    if np.ptp(z) <= 1e-14 * np.abs(z).max():
+    z = visits.averaging @ numbers if visits.repeats else numbers
+    basis = given.basis if exact else None
+    if basis is None or len(basis) != len(numbers):
+        basis = None
+    elif visits.repeats:
+        basis = _basis_of_places(basis, visits)
+        z = z - basis @ (basis.T @ z)
+    if np.ptp(z) <= max(1e-14 * np.abs(numbers).max(), 1e-9 * np.ptp(numbers)):
+        subject = "place's mean" if np.ptp(numbers) and visits.repeats else "value"
         raise DataError(
-            f"Every value is the same ({given.label}): a constant has no autocorrelation."
+            f"Every {subject} is the same ({given.label}): a constant has no autocorrelation."
         )
     weights.warn_of_islands("are left out of n")
-    basis = given.basis if exact else None
-    if basis is None or len(basis) != len(z):
-        basis = None
+    if basis is None:
         z = z - z.mean()
     # Scaling by the largest first keeps the squares of tiny or huge values within range.
     z = z / np.abs(z).max()
     z = z / np.sqrt(z @ z / len(z))
-    return MatchedValues(given.label, z, weights, basis, weights.is_synthetic or given.is_synthetic)
+    is_synthetic = weights.is_synthetic or given.is_synthetic
+    return MatchedValues(given.label, z, weights, basis, is_synthetic, rows, visits)
+
+
+def _basis_of_places(basis: Array, visits: Visits) -> Array:
+    """The basis of the same regression among the places' means.
+
+    What varies mostly within places, such as the date, is estimated there, and is left out.
+    """
+    means = visits.averaging @ basis
+    share_between, directions = np.linalg.eigh(means.T @ (visits.counts[:, None] * means))
+    return np.linalg.qr(means @ directions[:, share_between > 0.5])[0]
 
 
 def _residuals_of(model: Model) -> _LabelledValues:

@@ -15,10 +15,12 @@ from spatialreg_env.data.rows import Rows
 from spatialreg_env.data.table import id_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, count, some, warn, which_rows
 from spatialreg_env.formula.terms.car import CarGraph
+from spatialreg_env.lattice.repeats import links_among_kept, links_of_places, polygon_visits
 from spatialreg_env.lattice.rules import NeighbourRule
 from spatialreg_env.lattice.spectrum import parameter_range
 from spatialreg_env.space.geometry import has_geometry, joined
 from spatialreg_env.space.sites import Sites
+from spatialreg_env.space.visits import Visits
 
 STYLES = ("W", "B", "C", "U", "S")
 
@@ -68,6 +70,25 @@ class WeightMatrix:
     def is_synthetic(self) -> bool:
         """Whether the places are made up."""
         return self.sites is not None and self.sites.are_synthetic
+
+    @cached_property
+    def visits(self) -> Visits:
+        """Which units are at one place. Ready-made links are taken as they are."""
+        if self.rule is None or self.sites is None:
+            return Visits(np.arange(self.n))
+        if self.rule.needs_polygons and self.polygons is not None:
+            return polygon_visits(self.polygons)
+        return Visits.at(self.sites.metric)
+
+    @property
+    def by_place(self) -> Self:
+        """The weights among the places, each of which goes by its first row."""
+        if not self.visits.repeats:
+            return self
+        first = self.visits.first_rows
+        is_first = np.isin(positions_among_used(self.rows.used), first)
+        links = links_of_places(self.links, self.visits)
+        return self._of_units(first, Rows(self.rows.index, is_first), links)
 
     def warn_of_islands(self, consequence: str) -> None:
         """Name the units that have no neighbour, and say what happens to them."""
@@ -170,9 +191,13 @@ class WeightMatrix:
         """The links among the units at these positions, standing for `rows` of another table."""
         if rows.index is self.rows.index and np.array_equal(units, np.arange(self.n)):
             return self
+        links = links_among_kept(self.links, self.visits, units)
+        return self._of_units(units, rows, sparse.csr_array(links[units][:, units]))
+
+    def _of_units(self, units: Array, rows: Rows, links: sparse.csr_array) -> Self:
         return replace(
             self,
-            links=sparse.csr_array(self.links[units][:, units]),
+            links=links,
             rows=rows,
             sites=None if self.sites is None else self.sites[units],
             polygons=None if self.polygons is None else self.polygons[units],

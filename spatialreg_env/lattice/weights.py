@@ -13,7 +13,8 @@ from spatialreg_env.data.places import find_sites, require_sites
 from spatialreg_env.data.rows import Rows, complete_rows
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, choose, count, which_rows
-from spatialreg_env.lattice.neighbours import contiguity, delaunay
+from spatialreg_env.lattice.neighbours import contiguity
+from spatialreg_env.lattice.repeats import links_of_rows, polygon_visits
 from spatialreg_env.lattice.rules import NeighbourRule
 from spatialreg_env.lattice.sources import read_links
 from spatialreg_env.lattice.weight_matrix import STYLES, WeightMatrix, has_polygons, polygons_of
@@ -85,11 +86,13 @@ class Weights(Facade[WeightMatrix], Printable):
         return plot_links(placed.sites, placed.polygons, placed.links, placed.description)
 
     def __str__(self) -> str:
-        links = self._inner.links
-        counts = np.diff(links.indptr)
+        links = self._inner.by_place.links
+        counts, units = np.diff(links.indptr), count(self.n, "row")
+        if self._inner.visits.repeats:
+            units += f" at {count(len(counts), 'place')} that count once each"
         lines = [
             f"Spatial weights: {self._inner.description}, style {self.style}",
-            f"{count(self.n, 'row')}, {count(links.nnz, 'link')}; {counts.min()} to "
+            f"{units}, {count(links.nnz, 'link')}; {counts.min()} to "
             f"{counts.max()} neighbours each, {counts.mean():.2f} on average",
         ]
         if self.islands:
@@ -106,7 +109,8 @@ def require_weights(w: object) -> Weights:
 
 def delaunay_weights(sites: Sites, rows: Rows) -> Weights:
     """The default weights for the used `rows` of a fit, which lie at `sites`."""
-    return Weights(WeightMatrix("delaunay", "W", delaunay(sites.plane), rows))
+    rule = NeighbourRule("delaunay")
+    return Weights(WeightMatrix(rule.kind, "W", rule.among(sites), rows, rule, sites))
 
 
 def spatial_weights(
@@ -121,6 +125,8 @@ def spatial_weights(
     crs: "CRSLike | None" = None,
 ) -> Weights:
     """Link each sample or polygon to its neighbours.
+
+    Rows at one place count as one neighbour, and share its weight. Each keeps its row of weights.
 
     Parameters
     ----------
@@ -166,7 +172,9 @@ def spatial_weights(
     if polygons is not None:
         polygons = polygons[rows.used]
     if rule.needs_polygons and polygons is not None:
-        links = contiguity(polygons, rook=rule.kind == "rook")
+        visits = polygon_visits(polygons)
+        borders = contiguity(polygons[visits.first_rows], rook=rule.kind == "rook")
+        links = links_of_rows(borders, visits)
     else:
         rule = rule.with_default_distance(sites)
         links = rule.among(sites)

@@ -32,8 +32,8 @@ from spatialreg_env.space.sites import Sites
 class Quantity:
     """What a model predicts.
 
-    `is_measured` is false if a transform cannot be undone. `is_share` marks a proportion, and
-    `is_shifted` a response to which a constant was added.
+    `is_measured` is false if a transform cannot be undone. `is_share` marks a proportion,
+    `is_count` a count, and `is_shifted` a response to which a constant was added.
     """
 
     name: str
@@ -42,6 +42,7 @@ class Quantity:
     is_share: bool = False
     is_shifted: bool = False
     is_synthetic: bool = False
+    is_count: bool = False
 
     def with_unit(self, value: float) -> str:
         """A value as it is printed, such as '500 mg/kg'."""

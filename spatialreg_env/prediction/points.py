@@ -10,6 +10,9 @@ from spatialreg_env.errors import PredictionWarning, count, probability, warn, w
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.targets import Targets
 
+# A mean is far above the samples if it passes the highest by so many times their range.
+_RANGES_ABOVE = 2
+
 
 class Request(NamedTuple):
     """What `predict` was asked for."""
@@ -68,20 +71,40 @@ def as_table(
     warn_of_invalid(targets.index[is_invalid], predictions.link_name)
     lacks_mean = predictions.is_valid & np.isnan(predictions.columns["mean"])
     _warn_of_heavy_tails(targets.index[lacks_mean])
-    if model.quantity.is_shifted and not request.link_scale:
-        _warn_of_negatives(predictions.columns["mean"], model.observed, targets.index)
+    if not request.link_scale:
+        warn_of_implausible_means(model, predictions.columns["mean"], targets.index)
     return pd.DataFrame(predictions.columns, index=targets.index, copy=False)
 
 
-def _warn_of_negatives(mean: Array, observed: pd.Series, index: pd.Index) -> None:
-    negative = mean < 0
-    if negative.any() and observed.min() >= 0:
+def warn_of_implausible_means(model: Model, means: Array, index: pd.Index) -> None:
+    """Count the means, in measured units, that lie far above every sample or are negative."""
+    quantity, observed = model.quantity, model.observed.dropna().to_numpy()
+    if quantity.is_share or quantity.is_count:
+        # Their families keep them within bounds, and a count grows with its exposure.
+        return
+    low, high = observed.min(), observed.max()
+    too_high = index[means > high + _RANGES_ABOVE * (high - low)]
+    if len(too_high):
         warn(
-            f"Once the shift is taken off, the mean is negative in "
-            f"{count(int(negative.sum()), 'row')} ({which_rows(index[negative])}), though no "
-            "sample is. Read those as near zero, or use a smaller shift or a more flexible model.",
+            f"The mean is far above every sample in {count(len(too_high), 'row')} "
+            f"({which_rows(too_high)}): up to {np.nanmax(means):.4g}, where the highest sample is "
+            f"{high:.4g}. A trend has run on, or a large variance was taken back from the log. Do "
+            "not rely on those means; bayes_krige() learns a transform that suits the samples.",
             PredictionWarning,
         )
+    # Whole numbers from 0 without a unit are counts or indicators, and have no log.
+    is_tally = low == 0 and quantity.unit is None and (observed % 1 == 0).all()
+    negative = index[means < -1e-9 * high]
+    if low < 0 or len(negative) == 0 or (is_tally and not quantity.is_shifted):
+        return
+    opening, way_out = "The", f"model the log of {quantity.name}"
+    if quantity.is_shifted:
+        opening, way_out = "Once the shift is taken off, the", "use a smaller shift"
+    warn(
+        f"{opening} mean is negative in {count(len(negative), 'row')} ({which_rows(negative)}), "
+        f"though no sample is. Read those as near zero, or {way_out}, or use bayes_krige().",
+        PredictionWarning,
+    )
 
 
 def warn_of_invalid(labels: pd.Index, link_name: str) -> None:

@@ -17,13 +17,15 @@ class Targets:
     """`usable` are the positions that can be predicted. Every other field covers all rows.
 
     `weights` are the prior weights of new samples, and `sites` is None unless the model needs
-    places. A model that needs more of each row adds fields in a subclass, and extends `take`.
+    places. `is_extrapolated` marks rows so far outside the samples that their prediction should not
+    be trusted. A model that needs more of each row adds fields in a subclass, and extends `take`.
     """
 
     table: Table
     usable: Array
     weights: Array
     sites: Sites | None
+    is_extrapolated: Array
 
     def __len__(self) -> int:
         return len(self.table)
@@ -54,6 +56,7 @@ class Targets:
             usable=np.flatnonzero(self.is_usable[rows]),
             weights=self.weights[rows],
             sites=None if self.sites is None else self.sites[rows],
+            is_extrapolated=self.is_extrapolated[rows],
         )
 
     def dispersion(self, scale: float) -> Array:

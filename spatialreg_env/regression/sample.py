@@ -111,6 +111,7 @@ def read_sample(
         unit=unit_of(data, response.name),
         is_measured=spec.family.distribution.discrete or not form.hides_a_transform,
         is_share=spec.family.distribution.is_proportion,
+        is_count=spec.family.distribution.discrete and not spec.family.distribution.is_proportion,
         is_shifted=any(kind == "add" and size > 0 for kind, size in response.transform.steps),
         is_synthetic=is_synthetic(data),
     )

@@ -1,7 +1,8 @@
 """New rows for a fitted model: which can be predicted, which are doubtful, and their matrices."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,16 +24,19 @@ from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.parametric import level_codes
-from spatialreg_env.formula.syntax import Node
+from spatialreg_env.formula.syntax import Name, Node
 from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.formula.terms.smooth import Smooth
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.engine.fit import Solution
+from spatialreg_env.regression.extrapolation import check_extrapolation
 from spatialreg_env.regression.sample import Sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.space.geometry import has_geometry, is_points
 from spatialreg_env.space.meridian import full_turn
-from spatialreg_env.space.sites import Sites, warn_if_far
+from spatialreg_env.space.sites import Sites
+
+AnyTargets = TypeVar("AnyTargets", bound=Targets)
 
 
 class Block(NamedTuple):
@@ -71,10 +75,25 @@ def read_targets(
     with_places: bool = False,
 ) -> Targets:
     """Read `new` as the training data were read, and warn about each kind of doubtful row."""
+    with_places = with_places or bool(spec.formula.field)
+    targets = read_rows(spec, sample, design, new, for_samples=for_samples, with_places=with_places)
+    return mark_extrapolated(spec, sample, design, targets, with_places=with_places)
+
+
+def read_rows(
+    spec: Specification,
+    sample: Sample,
+    design: Design,
+    new: pd.DataFrame,
+    *,
+    for_samples: bool,
+    with_places: bool,
+) -> Targets:
+    """The first half of `read_targets`, for a model that finds the targets' places by itself."""
     formula = spec.formula
     covariates = [name for name in formula.covariates if name in sample.table.columns]
     weights = _weights(spec, sample, new, for_samples)
-    sites, new = _places(spec, sample, new, needed=with_places or bool(formula.field))
+    sites, new = _places(spec, sample, new, needed=with_places)
     # Without its column, every row counts as from a new level of a grouping factor.
     absent = [name for name in formula.groups if name not in new.columns and name not in covariates]
     names = dict.fromkeys(covariates + formula.groups)
@@ -92,12 +111,30 @@ def read_targets(
         usable = _without_faults(usable, evaluator.invalid, new.index, "values that are not finite")
     if len(usable):
         evaluator = design.evaluator(table[usable])
-        _warn_of_extrapolation(spec, sample, design, evaluator)
         _warn_of_new_groups(design, evaluator, absent)
         _refuse_other_kinds(spec, sample, design, evaluator)
-        if formula.field and sites is not None and sample.sites is not None:
-            warn_if_far(sample.sites.metric, sites[usable].metric)
-    return Targets(table, usable, weights, sites)
+    return Targets(table, usable, weights, sites, np.zeros(len(new), dtype=bool))
+
+
+def mark_extrapolated(
+    spec: Specification, sample: Sample, design: Design, targets: AnyTargets, *, with_places: bool
+) -> AnyTargets:
+    """The second half: warn of the rows outside the samples' range, and mark the worst."""
+    usable, known = targets.usable, sample.sites
+    if len(usable) == 0:
+        return targets
+    evaluator = design.evaluator(targets.table[usable])
+    sites = None
+    if with_places and targets.sites is not None:
+        sites = targets.sites[usable]
+    elif known is not None and known.names and set(known.names) <= set(spec.formula.covariates):
+        sites = known.at(np.column_stack([evaluator.numbers(Name(name)) for name in known.names]))
+    nodes = _expressions(spec, design, offsets=False)
+    is_extrapolated = np.zeros(len(targets), dtype=bool)
+    is_extrapolated[usable] = check_extrapolation(
+        nodes, design.evaluator(sample.table), evaluator, known, sites
+    )
+    return replace(targets, is_extrapolated=is_extrapolated)
 
 
 def _without_faults(rows: Array, faults: dict[str, Array], index: pd.Index, cause: str) -> Array:
@@ -178,31 +215,6 @@ def _refuse_stale_coordinates(spec: Specification, known: Sites, new: pd.DataFra
             "The targets' x and y are their coordinates, but the samples' x and y differ from "
             "their geometry, as they do after to_crs(). Drop those columns from the samples, and "
             "fit again."
-        )
-
-
-def _warn_of_extrapolation(
-    spec: Specification, sample: Sample, design: Design, evaluator: Evaluator
-) -> None:
-    training = design.evaluator(sample.table)
-    table = evaluator.table
-    beyond = {}
-    for node in _expressions(spec, design, offsets=False):
-        if isinstance(training.value(node), Labels):
-            continue
-        for name in columns_in(node):
-            fitted, values = sample.table.columns.get(name), table.columns.get(name)
-            if isinstance(fitted, np.ndarray) and isinstance(values, np.ndarray):
-                low, high = fitted.min(), fitted.max()
-                slack = 1e-6 * (high - low)
-                outside = (values < low - slack) | (values > high + slack)
-                beyond[f"{name} outside {low:.6g} to {high:.6g}"] = outside
-    outside, where = any_missing(beyond, len(table))
-    if outside.any():
-        warn(
-            f"Extrapolating beyond the fitted range in {outside.sum():,} of "
-            f"{count(len(table), 'row')} ({where}). If that is most of them, check the units.",
-            PredictionWarning,
         )
 
 

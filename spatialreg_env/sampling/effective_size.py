@@ -6,11 +6,12 @@ from spatialreg_env.errors import DataWarning, OptionError, number, warn, whole_
 
 
 def effective_sample_size(n: int, rho: float) -> float:
-    """How many independent samples would estimate the mean as well as these `n` do.
+    """How many independent samples tell as much about the mean of the process as these `n`.
 
     This is Toriz (2016), eq. 48, for roughly normal values with autocorrelation `rho`, for which
-    that study takes Moran's I. It concerns the mean of the area only: it does not promise an
-    equally good map from so few samples. The result is never above `n`.
+    that study takes Moran's I. The process is what could have made this area and others like it.
+    The result promises neither an equally good map from so few samples, nor an equally good mean
+    of this area: for that, see `n_equivalent` of `recommend_sample_size`. It is never above `n`.
 
     >>> round(effective_sample_size(72, 0.52))
     21

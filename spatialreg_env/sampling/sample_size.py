@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.data.boundary import BoundaryLike, read_boundary_around
 from spatialreg_env.data.places import require_sites
@@ -24,8 +25,9 @@ from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.sampling.curves import SIZES, TrialGrids, half_width, size_for
 from spatialreg_env.sampling.effective_size import effective_sample_size
+from spatialreg_env.sampling.equivalent_size import equivalent_size
 from spatialreg_env.sampling.size_result import GOAL_LABELS, SampleSize, SizeEstimates
-from spatialreg_env.space.crs import CRSLike, metres_per_unit
+from spatialreg_env.space.crs import CRSLike, metres_per_unit, reproject
 from spatialreg_env.space.geometry import without_z
 from spatialreg_env.space.outlines import reproject_shapes
 from spatialreg_env.space.sites import Sites
@@ -82,11 +84,14 @@ def recommend_sample_size(
     if sites.ignores_z:
         data = without_z(data)
     w = spatial_weights(data, "delaunay", coords=coords, crs=crs) if w is None else w
-    grids = TrialGrids(_area_to_survey(boundary, sites))
-    plans = {}
+    area, places = _area_to_survey(boundary, sites)
+    grids = TrialGrids(area)
+    plans, n_equivalent = {}, {}
     for name in names:
         transformed = fit_trend(f"boxcox({Name(name)}) ~ 1", data, shift, coords, crs)
         plans[name] = _plan_for(transformed, w, grids, targets.loc[name], confidence)
+        sampled = places[transformed.sample.rows.used[~sites.missing]]
+        n_equivalent[name] = equivalent_size(plans[name].variogram, sampled, area)
     notes = [f"{name}: {note}" for name, plan in plans.items() for note in plan.notes]
     if boundary is None:
         notes.append("With no boundary given, the area is the samples' convex hull.")
@@ -96,6 +101,7 @@ def recommend_sample_size(
         table=pd.concat(tables, keys=names, names=["contaminant"]),
         curve=pd.concat(curves, keys=names, names=["contaminant"]),
         needed=pd.DataFrame([plan.needed for plan in plans.values()], index=names, dtype=float),
+        n_equivalent=pd.Series(n_equivalent, name="n_equivalent").round().clip(lower=1),
         targets=targets,
         confidence=confidence,
         units={name: plan.unit for name, plan in plans.items()},
@@ -111,6 +117,7 @@ class _ContaminantPlan(NamedTuple):
     needed: dict[str, float]
     unit: str | None
     notes: list[str]
+    variogram: VariogramModel
 
 
 def _plan_for(
@@ -138,7 +145,7 @@ def _plan_for(
     }
     notes = [*transformed.sample.notes, *model.notes]
     notes += [_out_of_reach(goal, curve, model) for goal in needed if np.isnan(needed[goal])]
-    return _ContaminantPlan(effective_sizes, curve, needed, transformed.quantity.unit, notes)
+    return _ContaminantPlan(effective_sizes, curve, needed, transformed.quantity.unit, notes, model)
 
 
 def _per_contaminant(
@@ -152,27 +159,29 @@ def _per_contaminant(
     return pd.Series({name: number(argument, by_name[name], above=0) for name in names})
 
 
-def _area_to_survey(boundary: BoundaryLike | None, sites: Sites) -> shapely.Geometry:
-    """The area, in the unit in which the samples' distances are measured."""
+def _area_to_survey(boundary: BoundaryLike | None, sites: Sites) -> tuple[shapely.Geometry, Array]:
+    """The area and the samples' places in it, in the unit in which distances are measured."""
     placed = sites[~sites.missing]
     if boundary is None:
         hull = shapely.MultiPoint(placed.plane).convex_hull
         if hull.area == 0:
             raise DataError("The samples lie on a line, and enclose no area. Give boundary=.")
-        return hull
+        return hull, placed.plane
     area = read_boundary_around(boundary, sites.crs)
     area.warn_if_apart(placed.xy, sites.crs)
     if sites.crs is None or area.crs is None:
         # Samples without a CRS are measured in the boundary's coordinates, as they were given.
-        return reproject_shapes(np.array([area.shape]), area.crs, area.given_crs)[0]
+        return reproject_shapes(np.array([area.shape]), area.crs, area.given_crs)[0], placed.xy
     factor = metres_per_unit(area.crs) / metres_per_unit(sites.crs)
-    return shapely.transform(area.shape, lambda xy: factor * xy)
+    places = factor * reproject(placed.xy, sites.crs, area.crs)
+    return shapely.transform(area.shape, lambda xy: factor * xy), places
 
 
 def _effective_sizes(transformed: RegressionModel, w: Weights) -> pd.DataFrame:
     """Moran's I under each style of weights, and the effective sample size that it gives."""
-    tests = by_style(match(transformed, w))
-    samples = transformed.nobs
+    matched = match(transformed, w)
+    tests = by_style(matched)
+    samples = transformed.nobs - matched.visits.repeats
     sizes = [round(effective_sample_size(samples, rho)) for rho in tests["statistic"].clip(0, 1)]
     return pd.DataFrame(
         {

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from spatialreg_env.plot.sampling import ErrorCurves
 
 PROMISE = (
-    "That many independent samples would estimate the area's mean as well as the present ones do. "
-    "It does not promise an equally good map from n* samples, nor that the mean is precise enough."
+    "It is Griffith's figure for the mean of the process that made the data. It does not promise "
+    "an equally good map from n* samples, nor an equally good mean of this area."
 )
 GOAL_LABELS = {"mean_random": "mean, random", "mean_spread": "mean, spread", "kriging_error": "map"}
 
@@ -29,6 +29,7 @@ class SizeEstimates:
     table: pd.DataFrame
     curve: pd.DataFrame
     needed: pd.DataFrame
+    n_equivalent: pd.Series
     targets: pd.DataFrame
     confidence: float
     units: Mapping[str, str | None]
@@ -56,6 +57,15 @@ class SampleSize(Facade[SizeEstimates], Printable):
     def n(self) -> int:
         """The largest effective sample size over contaminants and styles of weights."""
         return int(self._inner.table["n_star"].max())
+
+    @property
+    def n_equivalent(self) -> pd.Series:
+        """By contaminant, the random samples that match the present ones for the area's mean.
+
+        It follows from the variogram and from where the samples lie: it is above their number if
+        they are evenly spread, and below it if they are in clumps.
+        """
+        return self._inner.n_equivalent.copy()
 
     @property
     def confidence(self) -> float:
@@ -97,6 +107,7 @@ class SampleSize(Facade[SizeEstimates], Printable):
         sections = [
             _effective_sizes_text(self._inner.table),
             textwrap.fill(f"The largest effective sample size, n*, is {self.n}. {PROMISE}", WIDTH),
+            _equivalent_text(self._inner.n_equivalent),
         ]
         if len(self._inner.needed.columns):
             sections.append(_needed_text(self._inner.needed, self._inner.targets))
@@ -113,6 +124,15 @@ def _effective_sizes_text(table: pd.DataFrame) -> str:
         rows.append([str(name), f"{samples:,}", f"{power:.2f}", *sizes])
     styles = table.index.unique(level="style")
     return text_table(["n* (Moran's I)", "samples", "Box-Cox λ", *styles], rows)
+
+
+def _equivalent_text(sizes: pd.Series) -> str:
+    listed = ", ".join(f"{size:,.0f} for {name}" for name, size in sizes.items())
+    return textwrap.fill(
+        "For the mean of this area, the present samples, laid out as they are, are worth about so "
+        f"many taken at random: {listed}.",
+        WIDTH,
+    )
 
 
 def _needed_text(needed: pd.DataFrame, targets: pd.DataFrame) -> str:

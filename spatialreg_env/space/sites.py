@@ -180,8 +180,12 @@ def warn_if_far(samples: Array, targets: Array) -> None:
     doubtful = targets[np.linalg.norm(targets - samples[0], axis=1) > extent]
     far = int((KDTree(samples).query(doubtful)[0] > extent).sum()) if len(doubtful) else 0
     if far:
-        warn(
-            f"Far from all samples: {count(far, 'target')}, further than the survey is "
-            f"wide ({extent:.4g}). Are they in the samples' units and CRS?",
-            PredictionWarning,
-        )
+        warn(far_targets_text(far, float(extent)), PredictionWarning)
+
+
+def far_targets_text(far: int, width: float) -> str:
+    """What is said of so many targets that are further from every sample than `width`."""
+    return (
+        f"Far from all samples: {count(far, 'target')}, further than the survey is wide "
+        f"({width:.4g}). Are they in the samples' units and CRS?"
+    )

@@ -110,7 +110,9 @@ class SpaceTimeKrigingModel(InterpolationModel):
                 PredictionWarning,
             )
         usable = targets.usable[~is_timeless]
-        return TimedTargets(targets.table, usable, targets.weights, targets.sites, times)
+        return TimedTargets(
+            targets.table, usable, targets.weights, targets.sites, targets.is_extrapolated, times
+        )
 
     def distribution_at(self, targets: Targets) -> Predictive:
         assert isinstance(targets, TimedTargets)

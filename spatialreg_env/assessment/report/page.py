@@ -80,14 +80,14 @@ def _sampling_plan(conclusion: Conclusion) -> str:
     return say(
         "To know the area's mean of {name} within ±{precision}, with 95 % confidence, a new survey "
         "needs {spread} samples spread evenly, or {random} at random. For that mean, the present "
-        "{n} samples are worth about {effective} independent ones; that number does not promise an "
+        "{n} samples are worth about {effective} taken at random; that number does not promise an "
         "equally good map.",
         name=conclusion.name,
         precision=percent(conclusion.precision),
         spread=_sample_count(needed["mean_spread"]),
         random=_sample_count(needed["mean_random"]),
         n=_sample_count(conclusion.exploration["samples"]),
-        effective=_sample_count(conclusion.sample_size.n),
+        effective=_sample_count(conclusion.sample_size.n_equivalent[conclusion.name]),
     )
 
 
