@@ -173,14 +173,15 @@ def test_tiles_name_every_cause_and_leave_warnings_working(meuse, monkeypatch):
     cells.loc[cells.index[:3], "v1"], cells.loc[cells.index[-1200:], "v2"] = 9, 2000
     with pytest.warns(PredictionWarning) as said:
         sre.predict_map(fit, cells)
-    (message,) = (str(warning.message) for warning in said)
+    message, of_negatives = (str(warning.message) for warning in said)
+    assert "negative in 1,203 rows" in of_negatives
     assert "in 1,203 of 3,103 rows" in message
     assert re.search(r"v1 outside [^:]*: 3, v2 outside [^:]*: 1,200\)", message)
     with warnings.catch_warnings(record=True) as said, ThreadPoolExecutor(2) as pool:
         warnings.simplefilter("always")
         list(pool.map(lambda limit: sre.predict_map(fit, cells, limit=limit), range(4)))
         fit.predict(cells[:2])
-    assert len(said) == 5
+    assert len(said) == 10
 
 
 def test_an_error_on_a_tiled_map_names_the_rows_of_all_tiles(meuse, monkeypatch):

@@ -48,7 +48,7 @@ class SampledGround:
 
     def is_further(self, targets: Array, distance: float) -> Array:
         """Which targets are more than `distance` from every sample."""
-        is_far = np.isfinite(targets).all(axis=1)
+        is_far: Array = np.asarray(np.isfinite(targets).all(axis=1))
         # A few samples clear most targets, at a fraction of the cost of searching them all.
         few = KDTree(self._tree.data[:: 1 + self._tree.n // 64])
         for tree in (few, self._tree):

@@ -25,8 +25,9 @@ def equivalent_size(model: VariogramModel, places: Array, area: shapely.Geometry
     origin, cell = corners.min(axis=0), np.ptp(corners, axis=0) / _CELLS
     x, y = (origin + (np.arange(_CELLS)[:, None] + 0.5) * cell).T
     in_area = shapely.contains_xy(area, x[:, None], y)
-    if not in_area.any():
-        return np.nan
+    # An area may be too thin to hold the centre of any cell.
+    inner_point = shapely.get_coordinates(area.point_on_surface())[0]
+    in_area[tuple(((inner_point - origin) / cell).astype(int))] = True
     of_area, of_samples = in_area / in_area.sum(), np.zeros(in_area.shape)
     cells = np.minimum(((places - origin) / cell).astype(int), _CELLS - 1)
     np.add.at(of_samples, tuple(cells.T), 1 / len(places))

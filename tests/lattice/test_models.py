@@ -132,6 +132,7 @@ def test_styles_that_differ_by_a_constant_give_one_fit(meuse, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_order_units_and_origin_do_not_matter(kind):
     data = load("meuse")
     other = data.assign(x=data.x / 1000 + 5000, y=data.y / 1000, zinc=data.zinc * 1e-8)[::-1]
@@ -239,6 +240,7 @@ def test_what_cannot_be_fitted_is_said(meuse):
         ).converged
 
 
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_rows_of_the_data_keep_their_own_links(meuse):
     data = pd.concat([meuse, meuse[:20].assign(zinc=lambda d: 3 * d.zinc)], ignore_index=True)
     with quiet():

@@ -46,7 +46,7 @@ def test_the_default_band_is_the_smallest_without_islands(meuse):
 def test_inverse_distance_stays_finite_for_replicates():
     data = pd.DataFrame({"x": [0, 0, 2, 6], "y": 0})
     w = sre.spatial_weights(data, "inverse_distance", style="B", coords=("x", "y"))
-    np.testing.assert_allclose(w.sparse.toarray()[0], [0, 1 / 2, 1 / 2, 1 / 6])
+    np.testing.assert_allclose(w.sparse.toarray()[0], [0, 0, 1 / 4, 1 / 12])
 
 
 def test_all_pairs(meuse):

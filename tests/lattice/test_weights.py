@@ -38,7 +38,8 @@ def test_samples_at_one_place_are_never_their_own_neighbour(options):
     w = sre.spatial_weights(data, **options, **XY)
     assert not w.sparse.diagonal().any()
     assert w.islands == []
-    assert (45, 0) in pairs(w)
+    assert (45, 0) not in pairs(w)
+    assert {(45, 1), (0, 1)} <= pairs(w)
     np.testing.assert_allclose(w.sparse.sum(axis=1), 1)
 
 

@@ -37,6 +37,7 @@ def test_a_map_has_units_samples_and_the_limit(kriged, meuse):
 @pytest.mark.parametrize(
     "box", [(178_500, 330_000, 181_500, 333_500), (179_000, 330_000, 181_500, 330_700)]
 )
+@pytest.mark.filterwarnings("ignore:Extrapolating")
 def test_no_colour_outside_the_boundary_and_nothing_cut_off(kriged, box):
     area = shapely.box(*box).difference(shapely.Point(180_000, 330_400).buffer(280))
     risk = sre.predict_map(kriged, sre.grid(area, cell=250, crs=28992), limit=1e4)

@@ -32,6 +32,7 @@ CHANGES = {
 
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize(("door", "formula", "options"), MODELS)
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_same_fit(door, formula, options, change):
     data, (alter, factor) = load("meuse"), CHANGES[change]
     before = getattr(sre, door)(formula, data, **options)

@@ -185,6 +185,7 @@ def test_box_cox_allows_for_non_detects():
 
 @pytest.mark.parametrize("unit", [1e-6, 1e5])
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_units_and_order_do_not_matter(family, unit):
     data = survey(family)
     other = data.assign(z=data.z * unit).sample(frac=1, random_state=0)

@@ -44,6 +44,7 @@ def test_log_response_gives_the_mean_and_not_the_median(meuse):
     ],
 )
 @pytest.mark.filterwarnings("ignore:Once the shift")
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_equivalent_transforms_predict_alike(meuse, first, shift, second):
     one = sre.lm(f"{first} ~ dist", meuse, shift=shift).predict(limit=500, interval=0.8)
     other = sre.lm(f"{second} ~ dist", meuse).predict(limit=500, interval=0.8)
@@ -116,6 +117,7 @@ def test_targets_in_another_crs_are_reprojected(meuse):
         fit.predict(meuse.assign(x=0.0))
 
 
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_a_new_sample_has_its_own_weight(meuse):
     fit = sre.lm("zinc ~ dist", meuse, weights="elev")
     table = fit.predict(meuse)
@@ -147,6 +149,7 @@ def test_a_binomial_limit_is_a_proportion(meuse):
         sre.glm("I(zinc > 500) ~ dist", meuse, family="binomial").predict(limit=500)
 
 
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_coordinate_columns_left_behind_by_to_crs_are_caught(meuse):
     fit = sre.lm("zinc ~ x + y", meuse.to_crs(32631))
     with pytest.raises(DataError, match="to_crs"):
@@ -154,6 +157,7 @@ def test_coordinate_columns_left_behind_by_to_crs_are_caught(meuse):
     np.testing.assert_allclose(fit.predict(meuse)["mean"], fit.fittedvalues)
 
 
+@pytest.mark.filterwarnings("ignore:The mean is negative")
 def test_the_training_table_keeps_weights_given_as_an_array(meuse):
     fit = sre.lm("zinc ~ dist", meuse, weights=meuse.elev)
     pd.testing.assert_frame_equal(fit.predict(meuse), fit.predict())
