@@ -1,13 +1,16 @@
 """Kriging one variable with the help of others, which need not share its sites."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, notes_section, paragraphs
+from spatialreg_env.covariance.coregionalised import shared_structure
 from spatialreg_env.covariance.correlation import kernel_name
 from spatialreg_env.covariance.model import Coregionalization
 from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
@@ -17,6 +20,7 @@ from spatialreg_env.geostat.coregionalisation_fit import BinnedCrossVariogram, f
 from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
 from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator
 from spatialreg_env.geostat.link_residuals import link_residuals
+from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.scores import candidates_text, ranked, scores
 from spatialreg_env.geostat.variables import fit_variables
 from spatialreg_env.gp.factors import refuse_too_many
@@ -64,6 +68,29 @@ class CokrigingModel(InterpolationModel):
     options: CokrigingOptions
     candidates: pd.DataFrame
     notes: tuple[str, ...]
+    df: float = np.inf
+
+    @cached_property
+    def rivals(self) -> list["CokrigingModel"]:
+        """They are weighed by the first variable alone, which overstates the doubt."""
+        if isinstance(self.options.model, Coregionalization):
+            return []
+        fitted, stack = self.field.model, StackedResiduals.of(self.fits)
+        problem = KrigingProblem.of(self.trend, self.options.neighbourhood)
+        rivals = []
+        for first in problem.rival_variograms(shared_structure(fitted).model):
+            model = replace(
+                fitted,
+                name=first.name,
+                shape=first.shape,
+                range=first.range,
+                psill=_with_first_variance(fitted.psill, first.psill),
+                nugget=_with_first_variance(fitted.nugget, first.nugget),
+            )
+            with contextlib.suppress(np.linalg.LinAlgError):
+                field = CokrigingField(stack, model, self.options.neighbourhood)
+                rivals.append(replace(self, field=field, df=first.df))
+        return rivals
 
     def spatial_residuals(self) -> Residuals:
         return Residuals(self.trend.sample.rows.series(self.field.innovations(), "residual"))
@@ -79,11 +106,20 @@ class CokrigingModel(InterpolationModel):
             rows = block.rows
             columns[:, rows], noise[rows] = self.field.predict(block.matrix.dense, places[rows])
             columns[0, rows] += block.offset + block.matrix.dot(fit.posterior.coef)
-        return self.predictive(Kriged(*columns), noise)
+        return self.predictive(Kriged(*columns), noise, self.df)
 
     def error_covariance(self, targets: Targets) -> Array:
         block = block_of(targets, self.trend.design, self.trend.posterior.solution, targets.usable)
         return self.field.error_covariance(block.matrix.dense, targets.places)
+
+
+def _with_first_variance(covariance: Array, variance: float) -> Array:
+    """The same correlations between the variables, with another variance for the first."""
+    factors = np.ones(len(covariance))
+    factors[0] = np.sqrt(variance / covariance[0, 0]) if covariance[0, 0] > 0 else 0
+    changed = covariance * np.outer(factors, factors)
+    changed[0, 0] = variance
+    return changed
 
 
 class Cokriging(Interpolator[CokrigingModel]):

@@ -94,6 +94,11 @@ class InverseDistanceModel(InterpolationModel):
         factor = float((errors[is_scored] ** 2).sum() / variances[is_scored].sum())
         return replace(model, psill=factor * model.psill, nugget=factor * model.nugget)
 
+    @cached_property
+    def rivals(self) -> list["InverseDistanceModel"]:
+        models = self.problem.rival_variograms(self.error_model)
+        return [replace(self, kept_variogram=model) for model in models]
+
     def spatial_residuals(self) -> Residuals:
         errors, variances = self._left_out_errors(np.arange(self.search.tree.n), self.error_model)
         standardised = (errors / np.sqrt(variances))[self.visits.place]
@@ -114,7 +119,9 @@ class InverseDistanceModel(InterpolationModel):
         noise = np.where(is_sampled, 0.0, self.error_model.nugget)
         field_variance = np.where(is_sampled, 0.0, np.maximum(variance - noise, 0))
         trend_variance = np.where(is_sampled, variance, 0.0)
-        return self.predictive(Kriged(mean, field_variance, trend_variance), noise)
+        return self.predictive(
+            Kriged(mean, field_variance, trend_variance), noise, self.error_model.df
+        )
 
     def error_covariance(self, targets: Targets) -> Array:
         model, y = self.error_model, self.search.values

@@ -8,6 +8,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.gp.process import Kriged
+from spatialreg_env.prediction import honesty
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.joint import NormalErrorsModel
 from spatialreg_env.prediction.model import Quantity
@@ -17,6 +18,9 @@ from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.targets import read_targets
 from spatialreg_env.space.sites import Sites
+
+# Whitening the residuals of more samples is too slow for a check.
+_MOST_WHITENED = 1500
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +53,24 @@ class InterpolationModel(NormalErrorsModel):
     @property
     def converged(self) -> bool:
         return self.trend.converged
+
+    def area_doubts(self) -> list[str]:
+        """A normal field adds to the spread of the trend's residuals, but not to their tail."""
+        trend, doubts = self.trend, []
+        if trend.spec.family.is_linear:
+            has_heavy_tail = trend.has_heavy_tail
+        else:
+            is_continuous = trend.spec.family.has_scale and trend.nobs <= _MOST_WHITENED
+            has_heavy_tail = is_continuous and honesty.have_heavy_tail(
+                self.spatial_residuals().values.dropna().to_numpy()
+            )
+        if has_heavy_tail:
+            doubts.append(honesty.HEAVY_TAIL)
+        if self.trend.has_surface_on_clusters:
+            doubts.append(honesty.SURFACE_ON_CLUSTERS)
+        if self.non_detects.mean() > 0.05:
+            doubts.append("non-detects are taken as if they had been measured")
+        return doubts
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
         trend = self.trend

@@ -63,6 +63,16 @@ class KrigingModel(InterpolationModel):
         """The sample variogram of the trend's residuals."""
         return self.fitted_variogram or self.options.variogram_of(self.field.problem)
 
+    @cached_property
+    def rivals(self) -> list["KrigingModel"]:
+        if self.fitted_variogram is None:
+            return []
+        problem = self.field.problem
+        return [
+            replace(self, field=make_field(problem, model), is_trend_alone=False)
+            for model in problem.rival_variograms(self.field.model)
+        ]
+
     def places_left_out(self) -> LeftOut:
         """Each sample on the link scale, predicted from the samples at other places."""
         return self.field.of_residuals.left_out(self.field.problem.layout.groups)

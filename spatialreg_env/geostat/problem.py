@@ -14,6 +14,8 @@ from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.link_residuals import LinkResiduals, link_residuals
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram, of_residuals
 from spatialreg_env.gp.neighbours import NearestSamples, Neighbourhood
+from spatialreg_env.gp.plausible import plausible_variograms
+from spatialreg_env.gp.process import Observations
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.space.sites import place_codes
 
@@ -145,6 +147,21 @@ class KrigingProblem:
     ) -> BinnedVariogram:
         """The sample variogram to fit a model to."""
         return of_residuals(self.residuals, self.layout.binning(cutoff, width, directions))
+
+    def rival_variograms(self, fitted: VariogramModel) -> list[VariogramModel]:
+        """Other variograms that the residuals support as well as the one fitted to them.
+
+        They are exponential, since a smoother form makes too much of a few close pairs.
+        """
+        residuals = self.residuals
+        like = VariogramModel(
+            "exponential", psill=1, range=1, angle=fitted.angle, ratio=fitted.ratio
+        )
+        trend = self.matrix.dense[:, : self.fit.design.free_size if self.mean is None else 0]
+        noise = residuals.noise / residuals.typical_noise
+        return plausible_variograms(
+            Observations(self.layout.places, self.centred, noise, trend), like
+        )
 
     def split_nugget(self, model: VariogramModel) -> tuple[float, float]:
         """Divide the nugget into the family's scale φ, and the variance of the field that no two

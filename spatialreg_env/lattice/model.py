@@ -10,7 +10,7 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import scipy_threads_only
 from spatialreg_env.data.rows import Rows
-from spatialreg_env.errors import DataError, FitWarning, PredictionWarning, warn
+from spatialreg_env.errors import DataError, FitWarning, warn
 from spatialreg_env.formula.design import Design
 from spatialreg_env.lattice.estimation import LatticeEstimate, estimate, estimate_trend
 from spatialreg_env.lattice.new_units import KnownUnits, LatticeTargets
@@ -187,12 +187,8 @@ class LatticeModel(LikelihoodModel):
         held = self.estimate.params * self.weights.common_scale if keep else None
         return fit_lattice(self.kind, self.spec, data, units, held)
 
-    def warn_of_area_errors(self) -> None:
-        warn(
-            "A SAR or CAR model does not say how new places vary together, so errors of areas "
-            "come out too small. Use kriging for those.",
-            PredictionWarning,
-        )
+    def area_doubts(self) -> list[str]:
+        return ["a SAR or CAR model does not say how new places vary together"]
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> LatticeTargets:
         parts = self.spec, self.sample, self.design

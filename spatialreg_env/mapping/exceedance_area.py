@@ -19,7 +19,7 @@ from spatialreg_env.space.crs import CRSLike, linear_unit
 from spatialreg_env.space.metric import ground_areas
 
 # Of a larger grid, so many cells are simulated, spread evenly.
-_MOST_JOINT = 3500
+_MOST_JOINT = 2000
 # The most cells times draws that a model is asked for at once.
 _VALUES_AT_ONCE = 20_000_000
 _SQUARE_METRES_PER_HECTARE = 1e4
@@ -144,7 +144,7 @@ def _draw_shares(
     weights = cell_areas / cell_areas.sum()
     means, variances = [], []
     for part in chunks(draws, size, _VALUES_AT_ONCE):
-        for batch in model.joint_draws(targets, part.stop - part.start, random):
+        for batch in model.area_draws(targets, part.stop - part.start, random):
             chances = batch.exceedance(limit).reshape(-1, size)
             means.append(chances @ weights)
             # Given the field, cells exceed independently, which matters only on a small grid.

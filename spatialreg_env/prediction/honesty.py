@@ -9,22 +9,15 @@ from scipy import stats
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import PredictionWarning, warn
 from spatialreg_env.space.sites import place_codes
 
 _SIGNIFICANCE = 0.01
 _FEWEST_PLACES = 15
 _NEIGHBOURS = 4
 
-
-def warn_of_narrow_intervals(causes: list[str]) -> None:
-    """One warning with all the causes, if there are any."""
-    if causes:
-        warn(
-            f"Intervals for areas, and joint draws, are probably too narrow: {'; '.join(causes)}. "
-            "bayes_krige() allows for this.",
-            PredictionWarning,
-        )
+HEAVY_TAIL = "the highest samples lie further out than the model's family allows"
+AUTOCORRELATED = "nearby residuals are alike, and the model takes them as independent"
+SURFACE_ON_CLUSTERS = "a smooth surface is too sure of the ground between clusters of samples"
 
 
 def are_clustered(plane: Array) -> bool:

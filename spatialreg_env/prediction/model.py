@@ -170,8 +170,18 @@ class Model(ABC):
         """Which used rows belong on a map of this grid."""
         return slice(None)
 
-    def warn_of_area_errors(self) -> None:  # noqa: B027  (most models have nothing to say)
-        """Say so if the joint draws leave out much."""
+    def area_doubts(self) -> list[str]:
+        """The reasons, if any, to think that the joint draws leave out much."""
+        return []
+
+    def warn_of_area_errors(self) -> None:
+        """Give those reasons in one warning."""
+        if doubts := self.area_doubts():
+            warn(
+                "Intervals for areas, and joint draws, are probably too narrow: "
+                f"{'; '.join(doubts)}. bayes_krige() allows for this.",
+                PredictionWarning,
+            )
 
     def distribution(self, new: pd.DataFrame, *, for_samples: bool) -> PredictiveDistribution:
         """Both stages at once: the distribution in each row of a table."""

@@ -8,9 +8,12 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.gp.plausible import plausible_variograms
+from spatialreg_env.gp.process import Observations
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.engine.censored import censor
+from spatialreg_env.regression.engine.fit import Solution
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.fitted_field import FittedField
 from spatialreg_env.regression.linear_predictor import EtaMoments, LinearPredictor
@@ -61,6 +64,31 @@ class FieldPredictor(LinearPredictor):
 
     def notes(self) -> list[str]:
         return list(self.field.notes(self.spec.family.has_scale))
+
+    def rival_solutions(self) -> list[Solution]:
+        """The fit's solution with other sills and ranges that the samples support.
+
+        They are weighed by the working values, less the smooths and random effects.
+        """
+        assert self.sample.sites is not None
+        solution, deviance, eta = self.posterior.solution, self._deviance(), self.posterior.eta
+        score, weights = deviance.family.working(deviance.y, eta, deviance.weights, expected=True)
+        told = weights > 1e-6 * weights.max()
+        values = self.field_at_samples()[told] + score[told] / weights[told]
+        trend = deviance.matrix.dense[told, : self.design.free_size]
+        samples = Observations(self.sample.sites.metric[told], values, 1 / weights[told], trend)
+        is_exact = self.spec.family.is_linear and self.sample.response.censored is None
+        penalties, rivals = solution.prior.penalties, []
+        of_field = penalties.param_slices[-1]
+        for model in plausible_variograms(samples, self.variogram):
+            scale = model.nugget if is_exact else solution.scale
+            params = solution.params.copy()
+            params[of_field] = self.field.penalty.params_like(params[of_field], model, scale)
+            start = solution.u.copy()
+            start[self.design.terms[-1].block] = 0
+            prior = penalties.at(params)
+            rivals.append(replace(solution, prior=prior, params=params, scale=scale, u=start))
+        return rivals
 
     @property
     def _working_width(self) -> int:

@@ -1,12 +1,15 @@
 """The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import recorded
 from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -37,6 +40,18 @@ class EstimatedRegression(RegressionModel):
 
     def refit_by_ml(self) -> RegressionModel:
         return _refit(self, np.arange(len(self.data)), False, "ml")
+
+    @cached_property
+    def rivals(self) -> list["EstimatedRegression"]:
+        if self.field is None:
+            return []
+        rivals = []
+        for solution in self.field.rival_solutions():
+            changed = replace(self, posterior=replace(self.posterior, solution=solution))
+            # Whatever there is to warn of, the fit has said already.
+            with recorded(), contextlib.suppress(FitError, np.linalg.LinAlgError):
+                rivals.append(changed.refit(np.arange(len(self.data)), keep=True))
+        return rivals
 
 
 def fit_model(spec: Specification, data: pd.DataFrame) -> EstimatedRegression:

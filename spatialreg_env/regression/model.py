@@ -11,7 +11,10 @@ from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import PredictionWarning, warn
 from spatialreg_env.formula.design import Design
+from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.formula.terms.smooth import Smooth
+from spatialreg_env.prediction import honesty
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
 from spatialreg_env.prediction.targets import Targets
@@ -177,6 +180,33 @@ class RegressionModel(LikelihoodModel):
             matrix, _ = self.model_matrix()
             basis = np.linalg.qr(matrix.dense * np.sqrt(self.sample.response.weights)[:, None])[0]
         return Residuals(self.residuals("deviance"), basis)
+
+    @property
+    def has_surface_on_clusters(self) -> bool:
+        """Whether a smooth of the coordinates has to bridge gaps between clusters of samples."""
+        sites = self.sites
+        if sites is None or self.field is not None:
+            return False
+        smooths = [placed.term for placed in self.design.terms if isinstance(placed.term, Smooth)]
+        smoothed = {
+            name for smooth in smooths for node in smooth.variables for name in columns_in(node)
+        }
+        return set(sites.names or ("x", "y")) <= smoothed and honesty.are_clustered(sites.plane)
+
+    @property
+    def has_heavy_tail(self) -> bool:
+        """Whether the highest samples lie further out than the family allows."""
+        return honesty.have_heavy_tail(self.residual_values("quantile"))
+
+    def area_doubts(self) -> list[str]:
+        doubts = [honesty.HEAVY_TAIL] if self.has_heavy_tail else []
+        if self.has_surface_on_clusters:
+            doubts.append(honesty.SURFACE_ON_CLUSTERS)
+        if self.sites is not None and self.field is None:
+            residuals = self.residual_values("quantile")
+            if honesty.are_autocorrelated(residuals, self.sites.metric):
+                doubts.append(honesty.AUTOCORRELATED)
+        return doubts
 
     # At new rows.
 

@@ -99,6 +99,13 @@ class FieldPenalty:
             ratio=float(np.exp(-2 * stretch)),
         )
 
+    def params_like(self, params: Array, model: VariogramModel, scale: float) -> Array:
+        """`params`, changed so that `variogram` has the sill and the range of this model."""
+        present, changed = self.variogram(params, scale), params.copy()
+        changed[LOG_VARIANCE] += np.log(model.psill / present.psill)
+        changed[LOG_RANGE] += np.log(model.range / present.range)
+        return changed
+
     def covariance_among_sites(self, params: Array) -> Array:
         """The field's covariance ÷ φ."""
         return SpatialCovariance(self.variogram(params)).among(self.sites)

@@ -86,7 +86,7 @@ class Ensemble:
         kriged = list(in_threads(lambda member: member.krige(places, trend), self.members))
         means = np.hstack([means for means, _ in kriged])
         bias, scale = self.calibration.at(places, _level(self.components, means))
-        distributions = []
+        distributions: list[Warped] = []
         for member, (_, latent) in zip(self.members, kriged, strict=True):
             total = latent + member.noise_share
             # Further from the samples than they are from each other, the corrections fade.

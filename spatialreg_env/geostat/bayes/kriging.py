@@ -70,7 +70,8 @@ def _check_formula(formula: Formula) -> None:
     if formula.smooths or formula.bars or formula.field or formula.offsets:
         raise FormulaError(
             "bayes_krige() takes covariates and classes, but no s(), (1 | group), field() or "
-            "offset(). It models place itself; write poly(x, 2) for a curve, and C(group) for groups."
+            "offset(). It models place itself. Write poly(x, 2) for a curve, and C(group) for "
+            "groups."
         )
     if not formula.fixed.intercept:
         raise FormulaError(

@@ -112,7 +112,7 @@ def normal_below(mean: Array, sd: Array, limit: Array, levels: Array) -> Array:
 
 @dataclass(frozen=True)
 class Warp:
-    """One warp, or several along the last axis. Beyond the samples it goes on in a straight line."""
+    """One warp, or several along the last axis. Beyond the samples it is a straight line."""
 
     scale: LogScale
     skew: Array
