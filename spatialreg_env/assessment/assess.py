@@ -46,7 +46,9 @@ def assess(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Any:
-    """Try a range of models, map the one that predicts best, and plan the next survey.
+    """Map a contaminant, test the map against other models, and plan the next survey.
+
+    The map is that of `bayes_krige`, unless another model predicts clearly better.
 
     Parameters
     ----------
@@ -63,7 +65,7 @@ def assess(
     boundary, cell
         The area to map, by default a buffered hull of the samples; and the side of its cells.
     models
-        Some of "lm", "glm", "glmm", "gam", "gamm", "kriged", "field" and "kriging".
+        Some of "bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged", "field" and "kriging".
     folds
         For cross-validation: by default 10, and 5 beyond 1,000 samples.
     precision, next_sites

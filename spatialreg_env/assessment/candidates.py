@@ -4,7 +4,7 @@ A new kind of model needs its name in `KINDS`, its function in `_FUNCTIONS`, a l
 and, unless it goes by its function's name, a title in `Candidate.label`.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +18,8 @@ from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.formula.syntax import Name
+from spatialreg_env.geostat.bayes.kriging import bayes_krige
+from spatialreg_env.geostat.bayes.model import MOST_SAMPLES
 from spatialreg_env.geostat.kriging import krige, krige_residuals
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
@@ -25,9 +27,10 @@ from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.space.crs import degrees_per_unit
 
 # The kinds that users choose from. The kind "mean" is always tried, as the yardstick.
-KINDS = ("lm", "glm", "glmm", "gam", "gamm", "kriged", "field", "kriging")
+KINDS = ("bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged", "field", "kriging")
 _KRIGING_KINDS = ("kriged", "kriging")
 _FUNCTIONS: Mapping[str, Callable[..., Predictor]] = {
+    "bayes_krige": bayes_krige,
     "lm": lm,
     "glm": glm,
     "glmm": glmm,
@@ -61,6 +64,8 @@ class Candidate:
     @property
     def label(self) -> str:
         """The model and its family, in the reader's language."""
+        if self.is_default:
+            return say("Bayesian kriging")
         titles = {
             "mean": say("Mean"),
             "field": say("Spatial field"),
@@ -80,6 +85,11 @@ class Candidate:
         """The label in English, by which the comparison lists it."""
         with speaking("en"):
             return self.label
+
+    @property
+    def is_default(self) -> bool:
+        """Whether it is the model that is mapped unless another is clearly better."""
+        return self.kind == "bayes"
 
     @property
     def takes_non_detects_as_measured(self) -> bool:
@@ -135,7 +145,7 @@ def shift_for(values: Array) -> float:
 
 
 def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Candidate]:
-    """The plain mean of a contaminant, and its models of the wanted kinds, the simpler first."""
+    """The plain mean of a contaminant, and its models of the wanted kinds."""
     samples = survey.samples(name)
     values = numbers_in(samples, name)
     shift = shift_for(values)
@@ -143,7 +153,7 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
     is_censored = bool(non_detects(samples, name).any())
     is_large = len(samples) > _MOST_SAMPLES_KRIGED_AT_ONCE
 
-    candidates = []
+    candidates = [_default(survey, samples, name)] if "bayes" in kinds else []
     for blueprint in _blueprints(survey, samples, site_count):
         if blueprint.kind != "mean" and blueprint.kind not in kinds:
             continue
@@ -168,6 +178,21 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
     return candidates
 
 
+def _default(survey: Survey, samples: GeoDataFrame, name: str) -> Candidate:
+    """Bayesian kriging, which needs no family and no shift."""
+    terms = [str(Name(column)) for column in _varying(survey.numbers, samples)]
+    terms += [f"C({Name(column)})" for column in _varying(survey.classes, samples)]
+    skipped = None
+    if len(samples) > MOST_SAMPLES:
+        skipped = Phrase("It is too slow beyond {most} samples.", most=MOST_SAMPLES)
+    formula = f"{Name(name)} ~ {' + '.join(terms) or '1'}"
+    return Candidate("bayes", "learnt", "bayes_krige", formula, skipped=skipped)
+
+
+def _varying(columns: Sequence[str], samples: GeoDataFrame) -> list[str]:
+    return [column for column in columns if samples[column].nunique() > 1]
+
+
 def _reason_to_skip(blueprint: _Blueprint, site_count: int, is_linear: bool) -> Phrase | None:
     has_groups = any(term.startswith("(1 |") for term in blueprint.terms)
     if blueprint.kind in ("glmm", "gamm") and not has_groups:
@@ -179,8 +204,8 @@ def _reason_to_skip(blueprint: _Blueprint, site_count: int, is_linear: bool) -> 
 
 
 def _blueprints(survey: Survey, samples: GeoDataFrame, site_count: int) -> list[_Blueprint]:
-    numbers = [name for name in survey.numbers if samples[name].nunique() > 1]
-    classes = [name for name in survey.classes if samples[name].nunique() > 1]
+    numbers = _varying(survey.numbers, samples)
+    classes = _varying(survey.classes, samples)
     groups = classes if survey.group is None else [*classes, survey.group]
 
     plane = [str(Name(axis)) for axis in survey.axes]

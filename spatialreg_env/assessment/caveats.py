@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from spatialreg_env._common import unwrap
 from spatialreg_env._language import Phrase, figure, percent
 from spatialreg_env.assessment.candidates import Candidate
 from spatialreg_env.assessment.ranking import ScoredTrial
@@ -40,7 +41,19 @@ def caveats_of(
             yield from _about_exceedances(best.validation)
         yield from _about_unused_rows(survey, name)
     yield from _about_non_detects(samples, name, best.candidate)
-    blank_share = 1 - int(risk["mean"].count()) / len(survey.area.cells)
+    if name in survey.limits and unwrap(best.fit).area_doubts():
+        yield Phrase(
+            "The mapped model does not suit these samples in every way, so the interval for the "
+            "area is probably too narrow. Compare it with that of bayes_krige."
+        )
+    cell_count, grey_cells = len(survey.area.cells), untrusted_cells(risk)
+    if grey_cells:
+        yield Phrase(
+            "{share} of the area is too far from the samples, or too unlike them, for the map to "
+            "be trusted. It is grey on the maps and counts in no area, but it may be contaminated.",
+            share=percent(grey_cells / cell_count),
+        )
+    blank_share = (cell_count - grey_cells - int(risk["mean"].count())) / cell_count
     if blank_share > 0:
         yield Phrase(
             "{share} of the grid has no prediction, as where a covariate is missing. It is blank "
@@ -48,10 +61,15 @@ def caveats_of(
             share=percent(blank_share),
         )
     yield from _about_low_values(samples, name, best.candidate)
-    if len(samples) < 40:
+    if len(samples) < 40 and not best.candidate.is_default:
         yield Phrase(
             "With only {n} samples, the choice of model is itself uncertain.", n=len(samples)
         )
+
+
+def untrusted_cells(risk: xr.Dataset) -> int:
+    """How many cells of a map are greyed out."""
+    return int(risk["untrusted"].sum()) if "untrusted" in risk.coords else 0
 
 
 def _about_calibration(validation: CrossValidation, sample_count: int) -> Iterator[Phrase]:
@@ -130,6 +148,11 @@ def _about_low_values(samples: pd.DataFrame, name: str, mapped: Candidate) -> It
             "Negative values, taken as measured: {n}. If they stand for non-detects or for no "
             "value, write them as such, and run this again.",
             n=negative,
+        )
+    if mapped.is_default and numbers_in(samples, name).min() == 0:
+        yield Phrase(
+            "Values of 0 were taken to lie below half the smallest positive value. If they are "
+            "non-detects, give their detection limits instead."
         )
     if mapped.shift:
         yield Phrase(

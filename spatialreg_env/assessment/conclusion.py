@@ -9,9 +9,9 @@ import shapely
 import xarray as xr
 from geopandas import GeoDataFrame
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment.caveats import caveats_of
+from spatialreg_env.assessment.caveats import caveats_of, untrusted_cells
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.hotspots import hotspots
 from spatialreg_env.assessment.ranking import Ranking, ScoredTrial, Trial, UnscoredTrial
@@ -23,8 +23,9 @@ from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import DataError, FitError, SpatialRegError, SpatialRegWarning
 from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import spatial_weights
-from spatialreg_env.mapping.exceedance_area import exceedance_area
-from spatialreg_env.mapping.maps import predict_map
+from spatialreg_env.mapping.exceedance_area import area_on_map
+from spatialreg_env.mapping.maps import trusted_map
+from spatialreg_env.prediction.points import Request
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.sampling.designs import sampling_design
 from spatialreg_env.sampling.sample_size import recommend_sample_size
@@ -56,7 +57,7 @@ def conclude(
     # What these warn of, the map has said already, or their own notes say.
     with recorded():
         if limit is not None:
-            area = exceedance_area(best.fit, cells, limit=limit, seed=settings.seed)
+            area = area_on_map(unwrap(best.fit), cells, risk, settings.seed)
         sample_size = recommend_sample_size(
             samples,
             name,
@@ -86,8 +87,9 @@ def conclude(
 
 def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Array) -> _Mapped:
     """A model that cannot be mapped, as for a class that only the grid has, yields to the next."""
+    non_detect_share = float(non_detects(survey.samples(name), name).mean())
     while any(isinstance(trial, ScoredTrial) for trial in trials):
-        ranking = Ranking(trials, clumps)
+        ranking = Ranking(trials, clumps, non_detect_share)
         best = ranking.chosen
         try:
             return _Mapped(ranking, *_map_of(best.fit, survey, name))
@@ -101,14 +103,16 @@ def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Ar
 def _map_of(fit: Predictor, survey: Survey, name: str) -> tuple[xr.Dataset, list[str]]:
     """The map and its warnings. It must cover nearly every cell that has the covariates."""
     cells = survey.area.cells
+    request = Request(survey.limits.get(name), interval=0.9, link_scale=False)
     with recorded() as warned:
-        risk = predict_map(fit, cells, limit=survey.limits.get(name), interval=0.9)
+        risk = trusted_map(unwrap(fit), cells, request)
     complete_cells = cells[survey.covariates].notna().all(axis=1).sum()
-    if risk["mean"].count() < max(0.99 * complete_cells, 1):
+    mapped_cells = int(risk["mean"].count())
+    if mapped_cells == 0 or mapped_cells + untrusted_cells(risk) < 0.99 * complete_cells:
         raise FitError(" ".join(message for message, _ in warned))
     remarks = [message for message, category in warned if issubclass(category, SpatialRegWarning)]
     if not survey.numbers:
-        # The margin of any map lies beyond the samples' coordinates.
+        # A map's margin lies beyond the samples' coordinates, and what lies far beyond is grey.
         remarks = [message for message in remarks if not message.startswith("Extrapol")]
     return risk, remarks
 
@@ -142,7 +146,7 @@ def _explore(samples: GeoDataFrame, name: str, fit: Predictor) -> pd.Series:
 def plan_sites(survey: Survey, maps: Sequence[xr.Dataset], settings: Settings) -> GeoDataFrame:
     """Where to sample next, in the samples' CRS: where limits are in doubt, or else in the gaps."""
     existing = survey.complete_rows
-    risk = _most_doubtful([layers["p_exceed"] for layers in maps if "p_exceed" in layers])
+    risk = _most_doubtful([_chances_to_plan_by(layers) for layers in maps if "p_exceed" in layers])
     site_count = settings.next_sites
     if risk is not None:
         half_of_the_cells = max(int(risk["p_exceed"].count()) // 2, 1)
@@ -159,6 +163,14 @@ def plan_sites(survey: Survey, maps: Sequence[xr.Dataset], settings: Settings) -
     x, y = reproject(points[["x", "y"]].to_numpy(), points.crs, existing.crs).T
     table = points.drop(columns="geometry").assign(x=x, y=y)
     return GeoDataFrame(table, geometry=shapely.points(x, y), crs=existing.crs or points.crs)
+
+
+def _chances_to_plan_by(risk: xr.Dataset) -> xr.DataArray:
+    """Where the map cannot be trusted, exceeding is wholly in doubt."""
+    chances = risk["p_exceed"]
+    if "untrusted" not in risk.coords:
+        return chances
+    return chances.copy(data=np.where(risk["untrusted"], 0.5, chances))
 
 
 def _most_doubtful(chances: Sequence[xr.DataArray]) -> xr.Dataset | None:

@@ -116,7 +116,8 @@ def contaminant_study(
         shares = tables.share_table(fits, survey.area.cells, survey.limits)
     models = pd.concat(model_tables)
     autocorrelation = pd.concat(moran_tables, names=["contaminant"])
-    sizes = tables.size_table(exploration, autocorrelation)
+    place_counts = {name: survey.samples(name).geometry.nunique() for name in exploration.index}
+    sizes = tables.size_table(exploration, autocorrelation, place_counts)
 
     with _noted(notes):
         _warn_of_unsound_fits(models)

@@ -25,6 +25,11 @@ _MOST_UNSCORED = 0.05
 # A clear lead saves this share of the rival's CRPS, and passes a one-sided z-test at 5 %.
 _LEAST_GAIN = 0.02
 _CRITICAL_Z = 1.645
+# Over a dozen rivals try to beat the default model, so each must pass that test at 0.25 %.
+_CRITICAL_Z_OF_RIVALS = 2.8
+# With a greater share of non-detects, a model that takes them at their limits is never mapped.
+_MOST_TAKEN_AT_LIMITS = 0.05
+_BARRED = "It takes non-detects at their limits, and with so many of them it is never mapped."
 _SCORES = ("crps", "coverage", "me", "mse", "smse", "brier")
 
 
@@ -126,11 +131,12 @@ def _has_converged(fit: Predictor) -> bool:
 class Ranking:
     """The trials of one contaminant, compared on the samples that all of them predicted.
 
-    At least one must be scored. `table` has a row for each, best first; its `gain` is the share of
-    the best plain mean's CRPS that a candidate saves.
+    At least one must be scored. `table` has a row for each: the chosen one, and then the others by
+    their CRPS. Its `gain` is the share of the best plain mean's CRPS that a candidate saves.
     """
 
-    def __init__(self, trials: Sequence[Trial], clumps: Array) -> None:
+    def __init__(self, trials: Sequence[Trial], clumps: Array, non_detect_share: float) -> None:
+        self._is_censored = non_detect_share > _MOST_TAKEN_AT_LIMITS
         self._scored = {
             trial.candidate.name: trial for trial in trials if isinstance(trial, ScoredTrial)
         }
@@ -139,6 +145,8 @@ class Ranking:
         self._predictions = {name: table[predicted_by_all] for name, table in tables.items()}
         self._clumps = clumps[predicted_by_all]
         self.table = self._tabulate(trials)
+        chosen = self._choose()
+        self.table = self.table.loc[[chosen, *self.table.index.drop(chosen)]]
 
     @property
     def chosen(self) -> ScoredTrial:
@@ -151,7 +159,7 @@ class Ranking:
         means = self.table.query("kind == 'mean' and status == 'ok'").index
         return len(means) > 0 and self.is_clearly_better(self.table.index[0], means[0])
 
-    def is_clearly_better(self, name: str, rival: str) -> bool:
+    def is_clearly_better(self, name: str, rival: str, critical_z: float = _CRITICAL_Z) -> bool:
         """Whether one scored candidate saves enough of another's CRPS, and more than chance would.
 
         The test is paired, and takes each clump as one observation.
@@ -162,7 +170,26 @@ class Ranking:
         saved = (self._predictions[rival]["crps"] - self._predictions[name]["crps"]).to_numpy()
         by_clump = np.bincount(self._clumps, weights=np.nan_to_num(saved))
         standard_error = by_clump.std(ddof=1) / np.sqrt(len(by_clump))
-        return bool(by_clump.mean() > _CRITICAL_Z * standard_error)
+        return bool(by_clump.mean() > critical_z * standard_error)
+
+    def _choose(self) -> str:
+        """The default model, or the best of those that clearly beat it. A pick among near equals
+        would follow noise. Without the default, it is simply the best.
+        """
+        scored = self.table.query("status == 'ok'").index
+        names = [name for name in scored if not self._is_barred(self._scored[name].candidate)]
+        if not names:
+            raise FitError("The only models that could be fitted take non-detects at their limits.")
+        default = next((name for name in names if self._scored[name].candidate.is_default), None)
+        if default is None:
+            return names[0]
+        rivals = (
+            name for name in names if self.is_clearly_better(name, default, _CRITICAL_Z_OF_RIVALS)
+        )
+        return next(rivals, default)
+
+    def _is_barred(self, candidate: Candidate) -> bool:
+        return self._is_censored and candidate.takes_non_detects_as_measured
 
     def _tabulate(self, trials: Sequence[Trial]) -> pd.DataFrame:
         rows = {trial.candidate.name: self._row(trial) for trial in trials}
@@ -179,7 +206,7 @@ class Ranking:
         if isinstance(trial, ScoredTrial):
             scores = scores_of(self._predictions[candidate.name])
             status = "ok"
-            note = " ".join(trial.notes)
+            note = " ".join([_BARRED, *trial.notes] if self._is_barred(candidate) else trial.notes)
         else:
             scores = dict.fromkeys(_SCORES, np.nan)
             status = "failed" if candidate.skipped is None else "skipped"

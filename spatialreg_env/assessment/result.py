@@ -62,8 +62,9 @@ class Assessment(Reportable):
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """A row per candidate, best first: the scores of `compare`, the `gain` in CRPS over the
-        plain mean, and a `status` of "ok", "failed" or "skipped", whose cause is in `note`.
+        """A row per candidate, the mapped one first and then the best: the scores of `compare`,
+        the `gain` in CRPS over the plain mean, and a `status` of "ok", "failed" or "skipped", whose
+        cause is in `note`.
         """
         return self._conclusion.comparison.copy()
 
@@ -86,7 +87,9 @@ class Assessment(Reportable):
 
     @property
     def map(self) -> xr.Dataset:
-        """The best model's result of `predict_map`, with a 90 % interval."""
+        """The best model's result of `predict_map`, with a 90 % interval. Cells in which it cannot
+        be trusted are NaN, and the coordinate `untrusted` then marks them.
+        """
         return self._conclusion.map
 
     @property

@@ -87,7 +87,12 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     add("--covariates", metavar="COLUMN", help="in both the samples and the grid", **many)
     add("--group", metavar="COLUMN", help="for the mixed models, such as a district")
     add("--cell", type=float, help="a cell's side, in metres or in the coordinates' own unit")
-    add("--models", metavar="KIND", help="of: lm glm glmm gam gamm kriged field kriging", **many)
+    add(
+        "--models",
+        metavar="KIND",
+        help="of: bayes lm glm glmm gam gamm kriged field kriging",
+        **many,
+    )
     add("--folds", type=int, help="for cross-validation (default: 10; 5 beyond 1,000 samples)")
     add("--precision", type=float, help="wanted of the area's mean (default: 0.1, or 10 %%)")
     add("--next-sites", type=int, metavar="N", help="how many to propose (default: 20)")

@@ -66,7 +66,7 @@ def _show_assessment() -> Assessment:
         grid=datasets.meuse_grid(),
         folds=5,
     )
-    print(f"The best of {len(result.comparison)}: {result.comparison.index[0]}", end="\n\n")
+    print(f"Mapped, of {len(result.comparison)} models: {result.comparison.index[0]}", end="\n\n")
     print(result)
     _heading("Sample size")
     print(result.sample_size)

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pyproj import CRS
 
 from spatialreg_env._common import Array, Printable, chunks
 from spatialreg_env.errors import DataError, number, probability, whole_number
 from spatialreg_env.mapping.maps import cell_centres, locate_grid, model_to_map
+from spatialreg_env.mapping.raster import Raster
 from spatialreg_env.prediction.areas import evenly
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
@@ -22,6 +25,7 @@ from spatialreg_env.space.metric import ground_areas
 _MOST_JOINT = 2000
 # The most cells times draws that a model is asked for at once.
 _VALUES_AT_ONCE = 20_000_000
+_USUAL_DRAWS = 1000
 _SQUARE_METRES_PER_HECTARE = 1e4
 
 
@@ -70,7 +74,7 @@ def exceedance_area(
     *,
     limit: float,
     interval: float = 0.9,
-    draws: int = 1000,
+    draws: int = _USUAL_DRAWS,
     seed: int | None = 0,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
@@ -93,7 +97,39 @@ def exceedance_area(
     targets = model.read_targets(grid, for_samples=True)
     distribution = model.distribution_at(targets)
     model.warn_of_unreached(targets, distribution.is_missing)
-    chances = distribution.exceedance(limit)
+    cells = _Cells(targets, distribution.exceedance(limit), raster, map_crs)
+    return _simulate_area(model, cells, limit, interval, draws, random)
+
+
+def area_on_map(
+    model: Model, grid: pd.DataFrame, risk: xr.Dataset, seed: int | None
+) -> ExceedanceArea:
+    """`exceedance_area` over the cells that have a value in the model's map of this grid."""
+    grid, raster, map_crs = locate_grid(model, grid, coords=None, crs=None)
+    chances = risk["p_exceed"].to_numpy()[raster.rows, raster.columns]
+    cells = _Cells(model.read_targets(grid, for_samples=True), chances, raster, map_crs)
+    limit, interval = risk.attrs["limit"], risk.attrs["interval"]
+    return _simulate_area(model, cells, limit, interval, _USUAL_DRAWS, seeded(seed))
+
+
+class _Cells(NamedTuple):
+    """A grid's cells, and each one's chance of exceeding; NaN if it is not to be counted."""
+
+    targets: Targets
+    chances: Array
+    raster: Raster
+    crs: CRS | None
+
+
+def _simulate_area(
+    model: Model,
+    cells: _Cells,
+    limit: float,
+    interval: float,
+    draws: int,
+    random: np.random.Generator,
+) -> ExceedanceArea:
+    targets, chances, raster, map_crs = cells
     predicted = np.flatnonzero(~np.isnan(chances))
     if len(predicted) == 0:
         raise DataError("No cell can be predicted, so there is no area. See the warnings.")

@@ -18,7 +18,7 @@ from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.mapping.tiles import predict_tiles
 from spatialreg_env.prediction.model import Model, Quantity
-from spatialreg_env.prediction.points import Request
+from spatialreg_env.prediction.points import Request, is_far_above_samples
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.prediction.simulation import DrawRequest, simulate_points
 from spatialreg_env.space.crs import CRSLike, reproject
@@ -82,7 +82,42 @@ def predict_map(
     drawn = None if draw_request is None else simulate_points(model, targets, draw_request)
     table = predict_tiles(model, targets, request, n_jobs)
     del targets  # They take about as much memory as the layers that come next.
+    dataset = _lay_out(table, request, model, grid, raster, map_crs)
+    if drawn is None:
+        return dataset
+    maps = np.stack([raster.fill(values) for values in drawn.values])
+    attributes = _layer_attributes("draws", model.quantity, request)
+    dataset["draws"] = ("draw", "y", "x"), maps, attributes
+    return georeferenced(dataset.assign_coords(draw=np.arange(len(maps))), raster, map_crs)
 
+
+def trusted_map(model: Model, grid: pd.DataFrame, request: Request) -> xr.Dataset:
+    """A map that is NaN wherever it lies far outside the samples, or its mean far above them.
+
+    The coordinate `untrusted` marks those cells with 1, and `plot.map` draws them in grey.
+    """
+    grid, raster, map_crs = locate_grid(model, grid, coords=None, crs=None)
+    targets = model.read_targets(grid, for_samples=request.is_for_samples)
+    table = predict_tiles(model, targets, request, n_jobs=None)
+    is_untrusted = targets.is_extrapolated | is_far_above_samples(model, table["mean"].to_numpy())
+    table.loc[is_untrusted] = np.nan
+    dataset = _lay_out(table, request, model, grid, raster, map_crs)
+    if not is_untrusted.any():
+        return dataset
+    marks = (raster.fill(is_untrusted) == 1).astype(np.int8)
+    return dataset.assign_coords(untrusted=(("y", "x"), marks))
+
+
+def _lay_out(
+    table: pd.DataFrame,
+    request: Request,
+    model: Model,
+    grid: pd.DataFrame,
+    raster: Raster,
+    map_crs: CRS | None,
+) -> xr.Dataset:
+    """The columns of `predict` as layers, with their titles and the shares over the limit."""
+    limit, interval, _ = request
     quantity = model.quantity
     attrs: dict[str, object] = {
         "quantity": quantity.name,
@@ -97,12 +132,7 @@ def predict_map(
         attrs["share_mean_exceeds"] = _share(np.heaviside(mean - limit, 0), cell_areas)
         attrs["share_exceed"] = _share(table["p_exceed"].to_numpy(), cell_areas)
     layers = {name: _layer_attributes(name, quantity, request) for name in table}
-    dataset = as_dataset(table, layers, attrs, model, grid, raster, map_crs)
-    if drawn is None:
-        return dataset
-    maps = np.stack([raster.fill(values) for values in drawn.values])
-    dataset["draws"] = ("draw", "y", "x"), maps, _layer_attributes("draws", quantity, request)
-    return georeferenced(dataset.assign_coords(draw=np.arange(len(maps))), raster, map_crs)
+    return as_dataset(table, layers, attrs, model, grid, raster, map_crs)
 
 
 def cell_centres(raster: Raster) -> Array:

@@ -11,8 +11,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.transforms import offset_copy
 from pyproj import CRS
 
@@ -32,6 +33,8 @@ from spatialreg_env.plot.style import (
 from spatialreg_env.plot.targets import bounds_of, draw_targets, path_of
 from spatialreg_env.space.crs import linear_unit, read_crs, reproject
 
+# It is lighter than any grey in the colour scales.
+_GREY = "#dcdfe3"
 _HALO: list[patheffects.AbstractPathEffect] = [
     patheffects.withStroke(linewidth=2.8, foreground="white")
 ]
@@ -216,12 +219,28 @@ def _draw(
     if outline is not None:
         image.set_clip_path(outline)
     handles = _contour(ax, dataset, variable, threshold, outline)
+    if "untrusted" in dataset.coords:
+        handles.append(_grey_out(ax, dataset, image, outline))
     if samples and "sample_x" in dataset.attrs:
         handles += _samples(ax, dataset.attrs, threshold, to_map)
     margin = 0.03 * max(east - west, north - south)
     ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin))
     label_axes(ax, crs)
     return image, handles
+
+
+def _grey_out(ax: Axes, dataset: xr.Dataset, layer: AxesImage, outline: PathPatch | None) -> Patch:
+    """Fill the cells in which the map cannot be trusted. Returns their entry in the legend."""
+    grey = ax.imshow(
+        np.where(dataset["untrusted"], 1, np.nan),
+        extent=layer.get_extent(),
+        origin=layer.origin,
+        cmap=colors.ListedColormap([_GREY]),
+        interpolation="nearest",
+    )
+    if outline is not None:
+        grey.set_clip_path(outline)
+    return Patch(facecolor=_GREY, label=say("Too far from the samples to tell"))
 
 
 def _norm(

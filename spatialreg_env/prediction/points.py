@@ -76,6 +76,12 @@ def as_table(
     return pd.DataFrame(predictions.columns, index=targets.index, copy=False)
 
 
+def is_far_above_samples(model: Model, means: Array) -> Array:
+    """Which means, in measured units, no sample gives any ground for."""
+    low, high = model.observed.min(), model.observed.max()
+    return np.asarray(means > high + _RANGES_ABOVE * (high - low))
+
+
 def warn_of_implausible_means(model: Model, means: Array, index: pd.Index) -> None:
     """Count the means, in measured units, that lie far above every sample or are negative."""
     quantity, observed = model.quantity, model.observed.dropna().to_numpy()
@@ -83,7 +89,7 @@ def warn_of_implausible_means(model: Model, means: Array, index: pd.Index) -> No
         # Their families keep them within bounds, and a count grows with its exposure.
         return
     low, high = observed.min(), observed.max()
-    too_high = index[means > high + _RANGES_ABOVE * (high - low)]
+    too_high = index[is_far_above_samples(model, means)]
     if len(too_high):
         warn(
             f"The mean is far above every sample in {count(len(too_high), 'row')} "

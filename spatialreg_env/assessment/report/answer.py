@@ -8,6 +8,7 @@ import shapely
 
 from spatialreg_env._common import WIDTH, notes_section
 from spatialreg_env._language import figure, percent, say
+from spatialreg_env.assessment.caveats import untrusted_cells
 from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.report.wording import area_of, concentration, place
 from spatialreg_env.data.non_detects import non_detects
@@ -36,7 +37,7 @@ def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
     limit, area, zones = conclusion.limit, conclusion.area, conclusion.hotspots
     if limit is None or area is None or zones is None:
         return [
-            ("", _typical_level(conclusion)),
+            ("", _headline(conclusion, _typical_level(conclusion))),
             (say("Where?"), _where_highest(conclusion)),
             (say("How sure?"), _test_results(conclusion)),
         ]
@@ -49,11 +50,27 @@ def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
         total=area_of(conclusion, share=1),
     )
     return [
-        ("", headline),
+        ("", _headline(conclusion, headline)),
         (say("Where?"), _where_exceeded(conclusion, zones)),
         (say("How sure?"), f"{_certainty(conclusion, area)} {_test_results(conclusion)}"),
         (say("What was measured?"), _measurements(conclusion, limit)),
     ]
+
+
+def _headline(conclusion: Conclusion, finding: str) -> str:
+    """A map without a pattern is the first thing to know, and a part left out the last."""
+    sentences = [finding]
+    if not conclusion.beats_mean:
+        no_pattern = say(
+            "The samples show no clear pattern of {name}: the map does not predict clearly better "
+            "than the plain mean.",
+            name=conclusion.name,
+        )
+        sentences.insert(0, no_pattern)
+    if grey_cells := untrusted_cells(conclusion.map):
+        share = percent(grey_cells / len(conclusion.survey.area.cells))
+        sentences.append(say("That leaves out the {share} which could not be mapped.", share=share))
+    return " ".join(sentences)
 
 
 def _typical_level(conclusion: Conclusion) -> str:

@@ -59,6 +59,7 @@ def _part(conclusion: Conclusion) -> dict[str, object]:
         "has_unit": "unit" in conclusion.map.attrs,
         "maps": figures.maps(conclusion),
         "model": best.candidate.label,
+        "is_default": best.candidate.is_default,
         "code": best.candidate.code(),
         "folds": best.validation.table["fold"].nunique(),
         "comparison": tables.comparison(conclusion),

@@ -23,7 +23,7 @@ class PageTable(NamedTuple):
 
 
 def comparison(conclusion: Conclusion) -> PageTable:
-    """The candidates that were scored, best first."""
+    """The candidates that were scored, the mapped one first."""
     rows = [
         [
             conclusion.candidates[str(name)].label,

@@ -163,13 +163,15 @@ def moran_table(samples: GeoDataFrame, name: str, weights: Weights) -> pd.DataFr
     return moran_by_style(samples[name], weights)
 
 
-def size_table(exploration: pd.DataFrame, autocorrelation: pd.DataFrame) -> pd.DataFrame:
+def size_table(
+    exploration: pd.DataFrame, autocorrelation: pd.DataFrame, place_counts: Mapping[str, int]
+) -> pd.DataFrame:
     """Table 16: the effective sample size by contaminant and style of weights."""
     rows = []
-    for name, samples in exploration["samples"].items():
+    for name, places in place_counts.items():
         by_style = autocorrelation.loc[name, "statistic"].clip(0, 1)
         rows.append(
-            {style: round(effective_sample_size(samples, rho)) for style, rho in by_style.items()}
+            {style: round(effective_sample_size(places, rho)) for style, rho in by_style.items()}
         )
     return pd.concat([exploration["lambda"], pd.DataFrame(rows, index=exploration.index)], axis=1)
 

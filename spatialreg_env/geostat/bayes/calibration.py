@@ -24,9 +24,11 @@ _PRIOR_PLACES_FOR_SHAPE = 60
 # Predicted levels are compared by their normal scores, with a kernel of this standard deviation.
 _LEVEL_BANDWIDTH = 0.5
 _LEVEL_KNOTS = 25
+_MOST_DISAGREEMENT = 0.1
 _RESIDUAL_GRID = np.sinh(np.linspace(-3.2, 3.2, 65))
-BOOT = 1.0
-PSEUDO = 0.0
+# The variance of a place's weight in the bootstrap. It is 1 in Rubin's, which is known to be too
+# sure of a skewed mean, since it cannot allow for values beyond those that were seen.
+_WEIGHT_VARIANCE = 1.6
 
 
 class LeftOutResiduals(NamedTuple):
@@ -73,7 +75,9 @@ def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) 
     places, groups, levels, residuals = (array[is_known] for array in left_out)
     groups = np.unique(groups, return_inverse=True)[1]
     visits = np.bincount(groups)
-    by_place = random.gamma(1 / BOOT, BOOT, size=(len(visits), residuals.shape[1]))
+    by_place = random.gamma(
+        1 / _WEIGHT_VARIANCE, _WEIGHT_VARIANCE, size=(len(visits), residuals.shape[1])
+    )
     weights = (by_place / by_place.mean(axis=0) / visits[:, None])[groups]
     is_elsewhere = groups[:, None] != groups
 
@@ -103,6 +107,9 @@ def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) 
     mean = density @ quantiles
     spread = np.sqrt(density @ (quantiles - mean) ** 2 / (density @ t**2))
     shapes = tuple(ErrorShape(df, t, column) for column in ((quantiles - mean) / spread).T)
+    # The mixture adds the components' disagreement to variances that already allow for it.
+    disagreement = np.var(residuals - mean, axis=1).mean() / (residuals**2).mean()
+    spread *= np.sqrt(1 - min(disagreement, _MOST_DISAGREEMENT))
     knot_levels = np.interp(knots, np.sort(scores), np.sort(levels))
     return Calibration(
         knot_levels, bias + mean, level_scale * spread, places, squares, weights, shapes
