@@ -68,6 +68,8 @@ class Distribution(ABC):
     is_normal = False
     # A sample of zero or less is impossible.
     is_positive = False
+    # A sample ÷ its mean has the same distribution at every mean.
+    is_scale_family = False
     # At high means the likelihood tends to a constant, so that a row bounds η from one side only.
     likelihood_levels_off = False
     # `conditional_log_likelihood` follows R in counting each row as many times as its weight.

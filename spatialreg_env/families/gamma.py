@@ -19,6 +19,7 @@ class Gamma(Distribution):
     links = ("log", "identity", "inverse", "sqrt")
     canonical = "inverse"
     is_positive = True
+    is_scale_family = True
     weights_repeat_rows = True
     more_skewed = "inverse_gaussian"
 

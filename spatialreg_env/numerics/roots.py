@@ -7,7 +7,9 @@ import numpy as np
 from spatialreg_env._common import Array
 
 
-def solve_increasing(gap: Callable[[Array, Array], Array], guess: Array, scale: Array) -> Array:
+def solve_increasing(
+    gap: Callable[[Array, Array], Array], guess: Array, scale: Array, tolerance: float = 1e-6
+) -> Array:
     """Roots of functions that rise by about 1 per `scale`: secants, kept in a bracket."""
     x, slope = guess.copy(), 1 / scale
     low, high = np.full_like(x, -np.inf), np.full_like(x, np.inf)
@@ -23,7 +25,7 @@ def solve_increasing(gap: Callable[[Array, Array], Array], guess: Array, scale: 
         middle = (low[rows] + high[rows]) / 2
         trial = np.where(unsafe & np.isfinite(middle), middle, trial)
         # The last secant step, taken unchecked, is good to far more digits than this.
-        done = (np.abs(value) < 1e-6) | (high[rows] - low[rows] < 1e-10 * scale[rows])
+        done = (np.abs(value) < tolerance) | (high[rows] - low[rows] < 1e-10 * scale[rows])
         x[rows] = np.where(done & unsafe, here, trial)
         rows, here, value = rows[~done], here[~done], value[~done]
         if len(rows) == 0:

@@ -7,6 +7,7 @@ of the response as written, such as log(zinc).
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,9 @@ from scipy import special
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.families.distribution import Distribution
 from spatialreg_env.families.gaussian import Gaussian
-from spatialreg_env.families.links import Identity, Link
+from spatialreg_env.families.links import Identity, Link, Log
 from spatialreg_env.numerics import quadrature
+from spatialreg_env.numerics.chebyshev import interpolated
 from spatialreg_env.numerics.roots import smallest_whole, solve_increasing
 from spatialreg_env.prediction.interface import (
     CURVE_SCORES,
@@ -32,6 +34,21 @@ _STEPS_AROUND_LIMIT = np.array([-12.0, -5.0, -2.0, 0.0, 2.0, 5.0, 12.0])
 _CLEAR_OF_POLE = 4.5
 # About as many quadrature nodes as one row needs.
 _NODES_PER_ROW = 200
+
+
+class _Accuracy(NamedTuple):
+    """Of quantiles: the gap in normal scores from which a search takes its last step, and the
+    degree and the relative error of a polynomial through the results.
+    """
+
+    last_gap: float
+    degree: int
+    error: float
+
+
+_FOR_INTERVALS = _Accuracy(last_gap=1e-6, degree=8, error=1e-7)
+# The spline through a curve's knots is no more accurate than this.
+_FOR_CURVES = _Accuracy(last_gap=1e-3, degree=4, error=2e-4)
 
 
 @dataclass(frozen=True)
@@ -292,14 +309,21 @@ class Predictive(PredictiveDistribution):
         tail = np.empty(len(y))
         for rows, in_panels in ((is_smooth, False), (~is_smooth, True)):
             if rows.any():
-                part = self[rows]
-                tail[rows] = sum(
-                    weight * part.tail_at_scale(y[rows, None], factor, upper, in_panels)
-                    for factor, weight in zip(*quadrature.scale_nodes(self.df), strict=True)
-                )
+                tail[rows] = self[rows].averaged_tail(y[rows], upper, in_panels)
         return np.clip(tail, 0, 1)
 
-    def tail_at_scale(self, y: Array, factor: float, upper: bool, in_panels: bool) -> Array:
+    def averaged_tail(self, y: Array, upper: bool, in_panels: bool) -> Array:
+        """The tail, averaged over η and over a factor by which every variance may be wrong."""
+        factors, weights = quadrature.scale_nodes(self.df)
+        tail = np.empty(len(y))
+        for part in chunks(len(y), len(factors) * _NODES_PER_ROW, 200_000):
+            rows = np.arange(len(y))[part].repeat(len(factors))
+            factor = np.resize(factors, (len(rows), 1))
+            tails = self[rows].tail_at_scale(y[rows, None], factor, upper, in_panels)
+            tail[part] = tails.reshape(-1, len(factors)) @ weights
+        return tail
+
+    def tail_at_scale(self, y: Array, factor: Array, upper: bool, in_panels: bool) -> Array:
         """The tail, averaged over η, if every variance were `factor` times its estimate."""
         eta = self.eta[:, None]
         dispersion = factor * self.dispersion[:, None]
@@ -331,10 +355,41 @@ class Predictive(PredictiveDistribution):
                 sd = np.sqrt(self.eta_variance + self.dispersion)
                 y = centred.eta + self._standard_quantile(probability) * sd
             return np.where(self.is_valid, y, np.nan)
-        levels = np.broadcast_to(probability, len(self))
-        return centred.by_chunk(lambda part, rows: part.search_quantile(levels[rows]))[0]
+        if np.ndim(probability) == 0:
+            return centred.quantile_table(np.array([probability]), _FOR_INTERVALS)[:, 0]
+        return centred.searched_quantiles(np.broadcast_to(probability, len(self)), _FOR_INTERVALS)
 
-    def search_quantile(self, probability: Array) -> Array:
+    def quantile_table(self, levels: Array, accuracy: _Accuracy) -> Array:
+        """Quantiles of the response in rows without a drift, with a column for each level."""
+
+        def search(rows: Predictive) -> Array:
+            repeated = rows[np.repeat(np.arange(len(rows)), len(levels))]
+            quantiles = repeated.searched_quantiles(np.tile(levels, len(rows)), accuracy)
+            return quantiles.reshape(len(rows), len(levels))
+
+        valid = np.flatnonzero(self.is_valid & np.isfinite(self.eta_variance))
+        is_multiplicative = self.noise.is_scale_family and isinstance(self.link, Log)
+        if not is_multiplicative or len(np.unique(self.dispersion[valid])) != 1:
+            return search(self)
+
+        # A quantile is then exp(η) times a smooth function of η's standard deviation.
+        def log_multiples(sd: Array) -> Array:
+            zeros, alike = np.zeros(len(sd)), self[np.full(len(sd), valid[0])]
+            at_zero = replace(alike, eta=zeros, estimation_variance=zeros, latent_variance=sd**2)
+            return np.log(search(at_zero))
+
+        table = np.full((len(self), len(levels)), np.nan)
+        with np.errstate(all="ignore"):
+            sd = np.sqrt(np.maximum(self.eta_variance[valid], 0))
+            logs = interpolated(log_multiples, sd, degree=accuracy.degree, tolerance=accuracy.error)
+            table[valid] = self.link.inverse(self.eta[valid, None]) * np.exp(logs)
+        return table
+
+    def searched_quantiles(self, levels: Array, accuracy: _Accuracy) -> Array:
+        """The quantile at one level per row, in rows without a drift."""
+        return self.by_chunk(lambda part, rows: part.search(levels[rows], accuracy.last_gap))[0]
+
+    def search(self, probability: Array, last_gap: float) -> Array:
         """Search from the quantile of a normal or lognormal with about the right moments."""
         gap = normal_score_gap(
             lambda y, rows, upper: self[rows].response_tail(y, upper=upper), probability
@@ -350,20 +405,19 @@ class Predictive(PredictiveDistribution):
                 np.ceil((mean + 3 * sd) / step),
             )
         if self.noise.is_normal:
-            return solve_increasing(gap, mean + z * sd, sd)
+            return solve_increasing(gap, mean + z * sd, sd, last_gap)
         log_sd = np.sqrt(np.log1p((sd / mean) ** 2))
         guess = np.log(mean) + z * log_sd - log_sd**2 / 2
-        return np.exp(solve_increasing(lambda log_y, rows: gap(np.exp(log_y), rows), guess, log_sd))
+        return np.exp(
+            solve_increasing(lambda log_y, rows: gap(np.exp(log_y), rows), guess, log_sd, last_gap)
+        )
 
     def _interpolated_curves(self) -> Array:
         """Each quantile takes a search, so a few are found and a spline is put through them."""
         from scipy.interpolate import CubicSpline
 
         knots = np.linspace(CURVE_SCORES[0], CURVE_SCORES[-1], 11)
-        levels = special.ndtr(knots)
-        repeated = self[np.repeat(np.arange(len(self)), len(knots))]
-        at_knots = repeated.response_quantile(np.tile(levels, len(self)))
-        at_knots = at_knots.reshape(len(self), len(knots))
+        at_knots = self._centred().quantile_table(special.ndtr(knots), _FOR_CURVES)
         is_known = np.isfinite(at_knots).all(axis=1)
         is_positive = not self.noise.is_normal
         heights = np.log(np.maximum(at_knots, 1e-100)) if is_positive else at_knots
