@@ -109,7 +109,7 @@ def try_candidate(
             fit = candidate.fit(samples)
             if not _has_converged(fit):
                 raise FitError("The fit did not converge.")
-            validation = validate(fit, folds, limit=limit, unknown=unmapped_columns)
+            validation = validate(fit, folds, limit=limit, unknown=unmapped_columns, warm=True)
             if validation.failed > _MOST_UNSCORED * len(samples):
                 raise FitError(" ".join(validation.notes))
             if not np.isfinite(validation.crps):

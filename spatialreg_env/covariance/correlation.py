@@ -29,13 +29,15 @@ class Kernel:
     absorbs. The definitions are those of Chilès and Delfiner (2012, section 2.5).
 
     Holding t at `negligible_from` keeps a matrix clear of subnormal numbers, which slow its
-    factorisation manyfold.
+    factorisation manyfold. `range_slope`, where it is known, takes the correlation to its
+    derivative in the log of the range.
     """
 
     correlation: Callable[[Array, float], Array]
     bounded: bool = True
     shapes: Shapes | None = None
     negligible_from: float = np.inf
+    range_slope: Callable[[Array], Array] | None = None
 
     @property
     def at_zero(self) -> float:
@@ -74,9 +76,13 @@ def _matern(t: Array, smoothness: float) -> Array:
 
 
 KERNELS = {
-    "exponential": Kernel(lambda t, _: np.exp(-t), negligible_from=90),
+    "exponential": Kernel(
+        lambda t, _: np.exp(-t), negligible_from=90, range_slope=lambda r: -r * np.log(r)
+    ),
     "spherical": Kernel(_spherical),
-    "gaussian": Kernel(lambda t, _: np.exp(-t * t), negligible_from=9),
+    "gaussian": Kernel(
+        lambda t, _: np.exp(-t * t), negligible_from=9, range_slope=lambda r: -2 * r * np.log(r)
+    ),
     "matern": Kernel(_matern, shapes=Shapes(0.5, 20, (0.2, 5)), negligible_from=90),
     "power_exponential": Kernel(
         lambda t, power: np.exp(-(t**power)), shapes=Shapes(1, 2, (0.3, 2))

@@ -85,8 +85,9 @@ class Bins:
 
     def rise(self, name: str, geometry: Geometry) -> Array:
         """The semivariance in each bin of a model with a partial sill of 1 and no nugget."""
-        kernel, ranges_apart = KERNELS[name], self.distance[:, None] / geometry.range
-        if geometry.ratio < 1:
-            turn = np.radians(self.sector(self.direction) - geometry.angle)
-            ranges_apart = ranges_apart * np.hypot(np.cos(turn), np.sin(turn) / geometry.ratio)
-        return kernel.at_zero - kernel.correlation(ranges_apart, geometry.shape).mean(axis=1)
+        kernel, ranges_apart = KERNELS[name], self.distance / geometry.range
+        if geometry.ratio >= 1:
+            return kernel.at_zero - kernel.correlation(ranges_apart, geometry.shape)
+        turn = np.radians(self.sector(self.direction) - geometry.angle)
+        in_sector = ranges_apart[:, None] * np.hypot(np.cos(turn), np.sin(turn) / geometry.ratio)
+        return kernel.at_zero - kernel.correlation(in_sector, geometry.shape).mean(axis=1)

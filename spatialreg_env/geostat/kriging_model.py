@@ -1,19 +1,21 @@
 """The model behind `krige` and `krige_residuals`, and how it is fitted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
 from spatialreg_env.geostat.interpolator import InterpolationModel
 from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.residual_field import GlobalField, ResidualField, make_field
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram
-from spatialreg_env.geostat.selection import NO_STRUCTURE, choose_model, misfit_notes
+from spatialreg_env.geostat.selection import NO_STRUCTURE, KernelChooser, choose_model, misfit_notes
 from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import Kriged, LeftOut, jitter_note
@@ -30,7 +32,7 @@ _FEW_PLACES = 30
 
 @dataclass(frozen=True)
 class KrigingOptions:
-    """The arguments of `krige`."""
+    """The arguments of `krige`, and the `kernels` to choose from if no `model` is given."""
 
     model: VariogramModel | str | None
     neighbourhood: Neighbourhood
@@ -38,6 +40,7 @@ class KrigingOptions:
     cutoff: float | None
     width: float | None
     anisotropy: bool
+    kernels: tuple[str, ...] = tuple(KERNELS)
 
     def variogram_of(self, problem: KrigingProblem) -> BinnedVariogram:
         """The sample variogram that these options ask for."""
@@ -48,7 +51,8 @@ class KrigingOptions:
 @dataclass(frozen=True, repr=False, eq=False)
 class KrigingModel(InterpolationModel):
     """`fitted_variogram` is the sample variogram, if a model was fitted to it. If no structure
-    showed there, `is_trend_alone` and the regression predicts by itself.
+    showed there, `is_trend_alone` and the regression predicts by itself. `rivals` are the
+    fitted models with some structure that were tried.
     """
 
     field: ResidualField
@@ -57,6 +61,7 @@ class KrigingModel(InterpolationModel):
     candidates: pd.DataFrame
     notes: tuple[str, ...]
     is_trend_alone: bool
+    rivals: tuple[VariogramModel, ...] = ()
 
     @cached_property
     def variogram(self) -> BinnedVariogram:
@@ -83,6 +88,12 @@ class KrigingModel(InterpolationModel):
     def refit(self, rows: Array, *, keep: bool = False) -> "KrigingModel":
         options = replace(self.options, model=self.field.model) if keep else self.options
         return fit_kriging(self.trend.refit(rows, keep=keep), options)
+
+    def warm_refitter(self) -> Callable[[Array], "KrigingModel"]:
+        if not KernelChooser.suits(self.field.problem, self.rivals):
+            return self.refit
+        chooser = KernelChooser(self.field.problem, self.rivals)
+        return partial(_warm_refit, self.trend.warm_refitter(), self.options, chooser)
 
     def left_out(self, folds: Array) -> Predictive | None:
         problem, fit = self.field.problem, self.trend
@@ -140,10 +151,11 @@ def fit_kriging(fit: RegressionModel, options: KrigingOptions) -> KrigingModel:
         refuse_too_many(fit.nobs)
     sample, candidates, model = None, pd.DataFrame(), options.model
     notes: list[str] = []
+    rivals: tuple[VariogramModel, ...] = ()
     try:
         if not isinstance(model, VariogramModel):
             sample = options.variogram_of(problem)
-            model, candidates = choose_model(problem, sample, model)
+            model, candidates, rivals = choose_model(problem, sample, model, options.kernels)
             notes += model.notes
         elif options.anisotropy:
             raise OptionError(
@@ -174,7 +186,19 @@ def fit_kriging(fit: RegressionModel, options: KrigingOptions) -> KrigingModel:
         notes += misfit_notes(field)
     if notes:
         warn(" ".join(notes), FitWarning)
-    return KrigingModel(fit, field, options, sample, candidates, tuple(notes), is_trend_alone)
+    return KrigingModel(
+        fit, field, options, sample, candidates, tuple(notes), is_trend_alone, rivals
+    )
+
+
+def _warm_refit(
+    refit_trend: Callable[[Array], RegressionModel],
+    options: KrigingOptions,
+    chooser: KernelChooser,
+    rows: Array,
+) -> KrigingModel:
+    """Only one kernel is fitted to these rows, and it must beat a pure nugget there."""
+    return fit_kriging(refit_trend(rows), replace(options, kernels=(chooser.best_for(rows),)))
 
 
 def _out_of_range_notes(field: ResidualField) -> list[str]:

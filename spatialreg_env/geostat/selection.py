@@ -1,5 +1,6 @@
 """Choosing among variogram models by how well they predict samples that were left out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from spatialreg_env.covariance.correlation import KERNELS, kernel_name
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import DataError
 from spatialreg_env.geostat.problem import KrigingProblem
-from spatialreg_env.geostat.residual_field import ResidualField, make_field
+from spatialreg_env.geostat.residual_field import GlobalField, ResidualField, make_field
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram
 from spatialreg_env.geostat.scores import UNSCORED, ranked, scores
 from spatialreg_env.geostat.variogram_fit import fit_variogram, replicate_variance
@@ -25,10 +26,12 @@ _NO_GAIN = "No spatial structure shows: left-out samples are predicted as well w
 
 
 def choose_model(
-    problem: KrigingProblem, sample: BinnedVariogram, name: object
-) -> tuple[VariogramModel, pd.DataFrame]:
-    """The model of a name, or for None the best of all; and the table of those that were tried."""
-    candidates = _candidates(problem, sample, name)
+    problem: KrigingProblem, sample: BinnedVariogram, name: object, kernels: Sequence[str]
+) -> tuple[VariogramModel, pd.DataFrame, tuple[VariogramModel, ...]]:
+    """The model of a name, or for None the best of the `kernels`; the table of those that were
+    tried; and the models among them that have some structure.
+    """
+    candidates = _candidates(problem, sample, name, kernels)
     table = ranked(
         {label: _parameters(model) | _scored(problem, model) for label, model in candidates.items()}
     )
@@ -38,12 +41,41 @@ def choose_model(
             "variogram can be judged. Widen the neighbourhood, or give a VariogramModel."
         )
     best = candidates[table.index[0]]
+    structured = tuple(model for model in candidates.values() if model.psill > 0)
     if name is None:
         # The winner of many is flattered by its own score. On synthetic fields, intervals from
         # t with this many degrees of freedom make up for that.
-        return replace(best, _df=max(problem.fit.nobs / 6, 4)), table
+        return replace(best, _df=max(problem.fit.nobs / 6, 4)), table, structured
     named = list(candidates.values())[-1]
-    return named if best is named else replace(named, notes=(*named.notes, *best.notes)), table
+    if best is not named:
+        named = replace(named, notes=(*named.notes, *best.notes))
+    return named, table, structured
+
+
+class KernelChooser:
+    """Chooses a kernel for some of the samples, among models that were fitted to all of them.
+
+    Only those samples are predicted and predict, so a fold has no say in the choice made for it.
+    """
+
+    def __init__(self, problem: KrigingProblem, models: Sequence[VariogramModel]) -> None:
+        self.groups, self.positions = problem.layout.groups, problem.residuals.rows
+        self.processes = {model: GlobalField(problem, model).of_residuals for model in models}
+
+    @staticmethod
+    def suits(problem: KrigingProblem, models: Sequence[VariogramModel]) -> bool:
+        """Whether there is a choice, and it was made from all samples at once."""
+        return len(models) > 1 and problem.is_global and problem.fit.nobs <= _MOST_SCORED
+
+    def best_for(self, rows: Array) -> str:
+        """The name of the kernel that does best within these positions in the data."""
+        absent = ~np.isin(self.positions, rows)
+
+        def log_loss(model: VariogramModel) -> float:
+            left_out = self.processes[model].left_out_without(absent, self.groups)
+            return scores(left_out, _charge(model))["log_loss"]
+
+        return min(self.processes, key=log_loss).name
 
 
 def misfit_notes(field: ResidualField) -> list[str]:
@@ -112,13 +144,11 @@ def _scored(problem: KrigingProblem, model: VariogramModel) -> dict[str, float]:
 
 
 def _candidates(
-    problem: KrigingProblem, sample: BinnedVariogram, name: object
+    problem: KrigingProblem, sample: BinnedVariogram, name: object, kernels: Sequence[str]
 ) -> dict[str, VariogramModel]:
     """A pure nugget, and then each fitted model that has some structure."""
     if name is None:
-        names = [
-            key for key, kernel in KERNELS.items() if kernel.bounded or problem.allows_unbounded
-        ]
+        names = [key for key in kernels if KERNELS[key].bounded or problem.allows_unbounded]
     else:
         names = [kernel_name(name, "model")]
     fitted = [_allow_for_replicates(fit_variogram(key, sample.bins), problem) for key in names]

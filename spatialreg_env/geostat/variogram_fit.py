@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.correlation import KERNELS, practical_multiple
@@ -126,15 +125,14 @@ def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None
     space, roots = GeometrySpace(name, bins, held), bins.root_weights
     weighted_gamma = roots * bins.gamma / level
 
+    held_parts = np.nan_to_num(held_variances) / level
+
     def solve(position: Array) -> tuple[Array, Array]:
         """The weighted misfits, and the nugget and sill as parts of the level."""
-        columns = np.column_stack([roots, roots * bins.rise(name, space.geometry(position))])
-        variances = np.nan_to_num(held_variances) / level
-        if is_free.any():
-            lengths = np.maximum(np.linalg.norm(columns[:, is_free], axis=0), 1e-300)
-            rest = weighted_gamma - columns @ variances
-            variances[is_free] = optimize.nnls(columns[:, is_free] / lengths, rest)[0] / lengths
-        return (weighted_gamma - columns @ variances) / MISFIT_UNIT, variances
+        columns = np.array([roots, roots * bins.rise(name, space.geometry(position))])
+        rest = weighted_gamma - held_parts @ columns
+        free_parts = _non_negative_pair(columns * is_free[:, None], rest)
+        return (rest - free_parts @ columns) / MISFIT_UNIT, held_parts + free_parts
 
     position = least_squares(
         lambda position: solve(position)[0],
@@ -147,6 +145,27 @@ def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None
     if is_free.all() and (rise < 1e-6 * level or space.share_of_ranges(position) < 1e-3):
         return replace(pure_nugget, notes=(NO_STRUCTURE,))
     return space.model(position, psill, nugget)
+
+
+def _non_negative_pair(columns: Array, target: Array) -> Array:
+    """Least squares for two coefficients of 0 or more. A column of zeros gets 0."""
+    first, second = columns
+    (first_square, overlap), (_, second_square) = (columns @ columns.T).tolist()
+    first_score, second_score = (columns @ target).tolist()
+    first_alone = max(first_score, 0) / first_square if first_square else 0.0
+    second_alone = max(second_score, 0) / second_square if second_square else 0.0
+    if first_square:
+        # Taking the first column out of the second keeps the digits of nearly parallel ones.
+        apart = second - overlap / first_square * first
+        apart_square = float(apart @ apart)
+        if apart_square > 1e-24 * second_square:
+            of_second = float(apart @ target) / apart_square
+            of_first = (first_score - overlap * of_second) / first_square
+            if min(of_first, of_second) >= 0:
+                return np.array([of_first, of_second])
+    if first_alone * first_score >= second_alone * second_score:
+        return np.array([first_alone, 0.0])
+    return np.array([0.0, second_alone])
 
 
 def replicate_variance(groups: Array, values: Array) -> float | None:

@@ -140,13 +140,37 @@ class DenseProcess(GaussianProcess):
         """In closed form (Dubrule 1983): the inverse of a group's block of P is the covariance of
         its errors.
         """
-        direct, through_trend = self.factor.inverse_diagonal(), self._through_trend
+        return self._left_out(self.dual, self._through_trend, groups, rows)
+
+    def left_out_without(self, absent: Array, groups: Array) -> LeftOut:
+        """`left_out` for the other samples, as if the `absent` ones had not been taken.
+
+        That is the same as giving each absent sample a coefficient in the trend, so the trend's
+        part of the variance includes what their absence adds.
+        """
+        through_trend = self._through_trend
+        indicators = np.equal.outer(np.arange(len(groups)), np.flatnonzero(absent)).astype(float)
+        solved = self.factor.solve(indicators)
+        columns = solved - through_trend @ through_trend[absent].T
+        values, vectors = np.linalg.eigh(columns[absent])
+        is_new = values > _VANISHED * solved.max(initial=0)
+        root = vectors[:, is_new] / np.sqrt(values[is_new])
+        through_absent = columns @ root
+        dual = self.dual - through_absent @ (self.dual[absent] @ root)
+        # An absent sample leaves its group.
+        groups = np.where(absent, groups.max() + np.cumsum(absent), groups)
+        return self._left_out(dual, np.hstack([through_trend, through_absent]), groups, ~absent)
+
+    def _left_out(
+        self, dual: Array, through_trend: Array, groups: Array, rows: slice | Array
+    ) -> LeftOut:
+        direct = self.factor.inverse_diagonal()
         through_level = self._through_level
         precision = direct - _row_squares(through_trend)
         is_predictable = precision > _VANISHED * direct
         variance = 1 / np.where(is_predictable, precision, np.nan)
         given_trend = 1 / np.where(is_predictable, direct - _row_squares(through_level), np.nan)
-        error = self.dual * variance
+        error = dual * variance
         for group in np.flatnonzero(np.bincount(groups) > 1):
             members = np.flatnonzero(groups == group)
             inverse = self.factor.inverse_block(members)
@@ -155,7 +179,7 @@ class DenseProcess(GaussianProcess):
                 error[members] = variance[members] = np.nan
                 continue
             covariance = np.linalg.inv(block)
-            error[members] = covariance @ self.dual[members]
+            error[members] = covariance @ dual[members]
             variance[members] = covariance.diagonal()
             block = inverse - through_level[members] @ through_level[members].T
             given_trend[members] = np.linalg.inv(block).diagonal()

@@ -4,7 +4,7 @@ It is internal. Users hold a `Predictor`, which wraps a `Model`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -154,6 +154,10 @@ class Model(ABC):
 
         With `keep`, whatever describes correlation or smoothness stays as it is.
         """
+
+    def warm_refitter(self) -> Callable[[Array], Self]:
+        """`refit` for the predictions of many folds. Its searches may start from this fit."""
+        return self.refit
 
     def left_out(self, folds: Array) -> PredictiveDistribution | None:
         """Each used row as `refit(keep=True)` would predict it without its fold.

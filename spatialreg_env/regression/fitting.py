@@ -1,9 +1,9 @@
 """The stages of a fit, in order: sample, design, objective, optimiser, posterior, result."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,9 @@ class EstimatedRegression(RegressionModel):
 
     def refit(self, rows: Array, *, keep: bool = False) -> "EstimatedRegression":
         return _refit(self, rows, keep, None)
+
+    def warm_refitter(self) -> Callable[[Array], "EstimatedRegression"]:
+        return partial(_warm_refit, self)
 
     def refit_by_ml(self) -> RegressionModel:
         return _refit(self, np.arange(len(self.data)), False, "ml")
@@ -74,8 +77,10 @@ def fit_trend(
     return fit_model(spec, data)
 
 
-def fit_sample(spec: Specification, sample: Sample) -> EstimatedRegression:
-    """Fit it to rows that are already settled."""
+def fit_sample(
+    spec: Specification, sample: Sample, *, near: Array | None = None
+) -> EstimatedRegression:
+    """Fit it to rows that are already settled. `near` is the θ of a fit to much the same rows."""
     censored = sample.response.censored
     if censored is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
         asked, spec = spec.method, replace(spec, method="reml" if spec.method == "gcv" else "ml")
@@ -93,7 +98,7 @@ def fit_sample(spec: Specification, sample: Sample) -> EstimatedRegression:
         )
     try:
         with penalties.threads():
-            solution = solve(spec, deviance, penalties, censored)
+            solution = solve(spec, deviance, penalties, censored, near)
         deviance = censor(deviance, censored, solution.scale)
         if spec.engine == "pygam":
             evaluator = design.evaluator(sample.table)
@@ -164,6 +169,17 @@ def _refit(
     return EstimatedRegression(spec, sample, statistics, design, posterior)
 
 
+def _warm_refit(earlier: RegressionModel, rows: Array) -> EstimatedRegression:
+    """Everything is estimated again, by one brief descent from the earlier θ if that converges."""
+    spec = replace(earlier.spec, method=earlier.method)
+    sample = read_sample(spec, earlier.data.iloc[rows])
+    with contextlib.suppress(FitError):
+        warm = fit_sample(spec, sample, near=earlier.posterior.solution.params)
+        if warm.converged:
+            return warm
+    return fit_sample(spec, sample)
+
+
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:
     """The design, and the two things that the engine takes."""
     design, matrix, offset = learn_design(
@@ -208,10 +224,15 @@ def _needs_propagation(spec: Specification, censored: Array | None) -> bool:
 
 
 def solve(
-    spec: Specification, deviance: Deviance, penalties: Penalties, censored: Array | None = None
+    spec: Specification,
+    deviance: Deviance,
+    penalties: Penalties,
+    censored: Array | None = None,
+    near: Array | None = None,
 ) -> Solution:
     """Estimate by the method asked for, in the variant that R's matching function uses."""
     has_smooths = bool(spec.formula.smooths)
+    near = None if near is None else penalties.start_near(near)
     if spec.is_quasi:
         # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
@@ -229,9 +250,10 @@ def solve(
             is_censored,
             restricted=spec.method == "reml",
             curvature=not spec.is_marginal,
+            near=near,
         )
     method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
     if method == "ml" and spec.kind == "GLMM":
         method = "laplace"
     curvature = has_smooths and method != "gcv" and not spec.is_marginal
-    return fit(deviance, penalties, method, curvature=curvature, censored=censored)
+    return fit(deviance, penalties, method, curvature=curvature, censored=censored, near=near)

@@ -142,15 +142,21 @@ def validate(
     seed: int | None = 0,
     n_jobs: int | None = None,
     unknown: Sequence[str] = (),
+    warm: bool = False,
 ) -> CrossValidation:
-    """`cross_validate`, which may predict left-out rows without their `unknown` columns."""
+    """`cross_validate`, which may predict left-out rows without their `unknown` columns.
+
+    If `warm`, each fold is estimated again by the model's quicker `warm_refitter`.
+    """
     if not isinstance(fit, Predictor):
         raise OptionError(f"cross_validate() takes a fitted model, not a {type(fit).__name__}.")
     model: Model = unwrap(fit)
     link_scale = choose("scale", scale, ("response", "link")) == "link"
     scorer = scorer_for(model, limit, interval, link_scale=link_scale)
     codes = make_folds(model, folds, block_size, seed)
-    left_out = score_left_out(model, codes, scorer, refit=refit, unknown=unknown, n_jobs=n_jobs)
+    left_out = score_left_out(
+        model, codes, scorer, refit=refit, warm=warm, unknown=unknown, n_jobs=n_jobs
+    )
     if left_out.problems:
         warn(" ".join(left_out.problems), PredictionWarning)
     quantity = model.quantity

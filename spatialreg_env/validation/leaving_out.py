@@ -2,8 +2,9 @@
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +44,13 @@ def score_left_out(
     scorer: Scorer,
     *,
     refit: bool,
+    warm: bool = False,
     unknown: Sequence[str] = (),
     n_jobs: int | None = None,
 ) -> LeftOutScores:
     """Score each used row without its fold. Left-out rows lose their `unknown` columns."""
+    estimate = model.warm_refitter() if warm else model.refit
+    train = estimate if refit else partial(_with_parameters_kept, model)
     rows = Rows(model.observed.index, model.observed.notna().to_numpy())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SpatialRegWarning)
@@ -58,7 +62,7 @@ def score_left_out(
         open_folds = np.unique(folds[scorer.is_unscored])
         problems = []
         if closed_form is None or len(open_folds) < _MOST_REFITS_AFTER_CLOSED_FORM:
-            problems = _fold_by_fold(model, folds, open_folds, scorer, refit, unknown, n_jobs)
+            problems = _fold_by_fold(model, folds, open_folds, scorer, train, unknown, n_jobs)
     failed = scorer.is_unscored
     if failed.all():
         raise FitError(" ".join(["No left-out sample could be predicted.", *problems]))
@@ -80,14 +84,14 @@ def _fold_by_fold(
     folds: Array,
     open_folds: Array,
     scorer: Scorer,
-    refit: bool,
+    train: Callable[[Array], Model],
     unknown: Sequence[str],
     n_jobs: int | None,
 ) -> list[str]:
     """Fill the scorer, and return notes on what went wrong."""
     # The model travels with each job, so many small folds go in batches.
     batches = np.array_split(open_folds, max(min(len(open_folds), 8 * workers(n_jobs)), 1))
-    jobs = ((model, folds, batch, scorer, refit, unknown) for batch in batches if len(batch))
+    jobs = ((model, folds, batch, scorer, train, unknown) for batch in batches if len(batch))
     outcomes = list(run_jobs(_score_folds, jobs, n_jobs))
     for outcome in outcomes:
         for rows, scores in outcome.scored:
@@ -101,7 +105,12 @@ def _fold_by_fold(
 
 
 def _score_folds(
-    model: Model, folds: Array, batch: Array, scorer: Scorer, refit: bool, unknown: Sequence[str]
+    model: Model,
+    folds: Array,
+    batch: Array,
+    scorer: Scorer,
+    train: Callable[[Array], Model],
+    unknown: Sequence[str],
 ) -> _FoldOutcomes:
     """One job: fit without each fold of the batch, and score that fold."""
     positions = np.flatnonzero(model.observed.notna())
@@ -112,7 +121,7 @@ def _score_folds(
         training = np.setdiff1d(np.arange(len(targets)), positions[left_out])
         with recorded():
             try:
-                trained = _refitted(model, training, refit)
+                trained = train(training)
             except SpatialRegError as error:
                 outcomes.causes.append(str(error))
                 continue
@@ -137,9 +146,8 @@ def _score_folds(
     return outcomes
 
 
-def _refitted(model: Model, rows: Array, refit: bool) -> Model:
-    if not refit:
-        # Without any row of some level the old columns cannot be kept, but the rest can be fitted.
-        with contextlib.suppress(FitError):
-            return model.refit(rows, keep=True)
+def _with_parameters_kept(model: Model, rows: Array) -> Model:
+    # Without any row of some level the old columns cannot be kept, but the rest can be fitted.
+    with contextlib.suppress(FitError):
+        return model.refit(rows, keep=True)
     return model.refit(rows)

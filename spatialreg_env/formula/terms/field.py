@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.covariance.correlation import practical_multiple
+from spatialreg_env.covariance.correlation import KERNELS, practical_multiple
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import DataError
@@ -132,7 +132,12 @@ class _CovarianceDerivatives:
 
     def __iter__(self) -> Iterator[Array]:
         yield -self.covariance
-        for step in _DIFFERENCE_STEP * np.eye(len(self.params))[LOG_RANGE:]:
+        steps = _DIFFERENCE_STEP * np.eye(len(self.params))
+        range_slope = KERNELS[self.penalty.options.name].range_slope
+        if range_slope is not None:
+            variance = self.covariance[0, 0]
+            yield -variance * range_slope(self.covariance / variance)
+        for step in steps[LOG_RANGE:] if range_slope is None else steps[ANISOTROPY]:
             change = self.penalty.covariance_among_sites(self.params - step)
             change -= self.penalty.covariance_among_sites(self.params + step)
             change /= 2 * _DIFFERENCE_STEP

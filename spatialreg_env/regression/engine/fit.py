@@ -19,7 +19,7 @@ from spatialreg_env.regression.engine.criteria import (
 from spatialreg_env.regression.engine.inner import find_mode, follow_mode
 from spatialreg_env.regression.engine.layout import ParameterLayout
 from spatialreg_env.regression.engine.loss import Deviance, Loss
-from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise, search
+from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise, resume, search
 from spatialreg_env.regression.engine.prior import Penalties, Prior
 from spatialreg_env.regression.engine.propagation import Quadratics
 from spatialreg_env.regression.engine.start import (
@@ -74,10 +74,15 @@ def prepare(deviance: Deviance, penalties: Penalties) -> tuple[Penalties, Array]
     return penalties, first_guess(deviance, working, penalties.at(penalties.start))
 
 
-def criterion_for(deviance: Deviance, penalties: Penalties, method: str) -> Criterion:
-    """The criterion of "reml", "ml" (fixed effects at the joint mode), "laplace" or "gcv"."""
+def criterion_for(
+    deviance: Deviance, penalties: Penalties, method: str, near: Array | None = None
+) -> Criterion:
+    """The criterion of "reml", "ml" (fixed effects at the joint mode), "laplace" or "gcv".
+
+    `near` is the θ from which it will be searched, if that is not the penalties' own start.
+    """
     penalties, start = prepare(deviance, penalties)
-    prior = penalties.at(penalties.start)
+    prior = penalties.at(penalties.start if near is None else near)
     family, loss = deviance.family, _cheapest(deviance, prior.coefficients(start))
     saturated = family.distribution.saturated(deviance.y, deviance.weights)
     least = PERFECT * deviance.magnitude
@@ -101,10 +106,17 @@ def fit(
     *,
     curvature: bool = False,
     censored: Array | None = None,
+    near: Array | None = None,
 ) -> Solution:
-    """Optimise a criterion of `criterion_for`. In `censored` rows y is an upper limit."""
+    """Optimise a criterion of `criterion_for`. In `censored` rows y is an upper limit.
+
+    From a θ that is `near` the optimum the search is brief, and leaves out `curvature` and
+    `fixed_covariance`, which no prediction needs.
+    """
+    # GCV has too many minima for a short cut to end in the same one.
+    near = None if method == "gcv" else near
     plain = without_high_limits(deviance, censored)
-    criterion = criterion_for(plain, penalties, method)
+    criterion = criterion_for(plain, penalties, method, near)
     penalties = criterion.penalties
     fixed_root = criterion.fixed_root if isinstance(criterion, FullLaplace) else None
     layout = ParameterLayout(
@@ -115,16 +127,19 @@ def fit(
     if censored is not None:
         assert isinstance(criterion, Marginal)
         criterion = CensoredMarginal.of(criterion, deviance, censored)
-    starts = [layout.pack(penalties.start)]
-    # GCV has too many minima for a short cut to end in the same one.
-    takes_short_cut = layout.is_theta_alone and penalties.is_u_portable and method != "gcv"
-    if takes_short_cut and deviance.is_large and not deviance.family.is_linear:
-        criterion, starts[0] = _head_start(criterion, deviance)
-    starts += [layout.pack(*rival) for rival in penalties.other_starts]
     bounds = layout.bounds(penalties.bounds)
-    optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=method == "reml")
+    if near is not None:
+        optimum, fixed_root, curvature = resume(criterion, layout.pack(near), bounds), None, False
+    else:
+        starts = [layout.pack(penalties.start)]
+        takes_short_cut = layout.is_theta_alone and penalties.is_u_portable and method != "gcv"
+        if takes_short_cut and deviance.is_large and not deviance.family.is_linear:
+            criterion, starts[0] = _head_start(criterion, deviance)
+        starts += [layout.pack(*rival) for rival in penalties.other_starts]
+        restricted = method == "reml"
+        optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=restricted)
     solution = replace(solution_at(optimum), params=optimum.point.params[layout.theta])
-    if layout.is_theta_alone and fixed_root is None and not curvature:
+    if not layout.has_log_scale and fixed_root is None and not curvature:
         return solution
     matrix = hessian(criterion, optimum.point, exact=fixed_root is not None)
     if layout.has_log_scale and matrix[0, 0] > 0:

@@ -17,16 +17,25 @@ from spatialreg_env.regression.engine.fit import (
 from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.layout import ParameterLayout
 from spatialreg_env.regression.engine.loss import Deviance
-from spatialreg_env.regression.engine.outer import search
+from spatialreg_env.regression.engine.outer import resume, search
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import Propagated, Propagation
 from spatialreg_env.regression.engine.start import first_eta, without_high_limits
 
 
 def fit_propagated(
-    deviance: Deviance, penalties: Penalties, censored: Array, *, restricted: bool, curvature: bool
+    deviance: Deviance,
+    penalties: Penalties,
+    censored: Array,
+    *,
+    restricted: bool,
+    curvature: bool,
+    near: Array | None = None,
 ) -> Solution:
-    """REML or ML, with the latent effects integrated out by expectation propagation."""
+    """REML or ML, with the latent effects integrated out by expectation propagation.
+
+    `near` is as in `fit`.
+    """
     plain = without_high_limits(deviance, censored)
     penalties, u = prepare(plain, penalties)
     criterion = Propagated(
@@ -45,16 +54,24 @@ def fit_propagated(
         *(layout.pack(*rival) for rival in penalties.other_starts),
     ]
     bounds = layout.bounds(penalties.propagation_bounds)
-    optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=restricted)
+    if near is not None:
+        optimum = resume(criterion, layout.pack(near), bounds)
+    else:
+        optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=restricted)
     point = optimum.point
-    matrix, fixed_covariance = _curvature_and_fixed_covariance(criterion, point)
     assert isinstance(point.propagation, Propagation)
-    return replace(
+    solution = replace(
         solution_at(optimum),
         params=point.params[layout.theta],
+        quadratics=point.propagation.for_posterior(deviance),
+    )
+    if near is not None:
+        return solution
+    matrix, fixed_covariance = _curvature_and_fixed_covariance(criterion, point)
+    return replace(
+        solution,
         curvature=matrix[layout.theta, layout.theta] if curvature else None,
         fixed_covariance=fixed_covariance,
-        quadratics=point.propagation.for_posterior(deviance),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.errors import FitError
 from spatialreg_env.numerics.differences import differenced_hessian
-from spatialreg_env.numerics.newton import Bounds, Iterates, descend
+from spatialreg_env.numerics.newton import Bounds, Iterates, Pace, descend
 from spatialreg_env.numerics.search import best_descent
 from spatialreg_env.regression.engine import information
 from spatialreg_env.regression.engine.criteria import Criterion, Point
@@ -20,6 +20,10 @@ from spatialreg_env.regression.engine.loss import Deviance, Quadratic
 _MOST_RESTARTS, _RESTART_MARGIN = 3, 2.0
 # A peak that stands less than this above the typical start may well have rivals.
 _CLEAR_PEAK = 10.0
+# Near a peak, a Newton step that promises little and is short ends much nearer still. Leaving out
+# a tenth of the rows moves the peak by about 0.06 units of log-likelihood for each parameter.
+_ONE_STEP, _SHORT_STEP = Pace(least_gain=0.5), 0.5
+_NEARLY_THERE = Pace(least_gain=0.01)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,18 @@ def hessian(criterion: Criterion, point: Point, *, exact: bool) -> Array:
 def minimise(criterion: Criterion, start: Array, bounds: Bounds) -> Optimum:
     """One descent, until the gradient vanishes."""
     return _Descents(criterion, bounds, start).descend_from(start)
+
+
+def resume(criterion: Criterion, start: Array, bounds: Bounds) -> Optimum:
+    """One brief descent from the optimum for much the same rows. It ends close enough to this
+    one for predictions, though not for tests.
+    """
+    descents = _Descents(criterion, bounds, start)
+    return (
+        descents.approach(_ONE_STEP, _SHORT_STEP)
+        or descents.approach(_NEARLY_THERE, np.inf)
+        or descents.descend_from(descents.point.params)
+    )
 
 
 def search(
@@ -128,6 +144,19 @@ class _Descents:
         converged, steps, _ = descend(self, _as_iterates(self.point), self.bounds)
         self.trial = None
         return Optimum(self.point, bool(converged[0]), int(steps[0]))
+
+    def approach(self, pace: Pace, longest_last_step: float) -> Optimum | None:
+        """Descend until a step promises little, and take that. None if it is long, or no help."""
+        converged, steps, (last_step,) = descend(self, _as_iterates(self.point), self.bounds, pace)
+        self.trial = None
+        if last_step.any():
+            last = self.criterion(self.bounds.clip(self.point.params + last_step), self.point)
+            if last is None or not (last.mode.converged and last.value <= self.point.value):
+                return None
+            self.before, self.point = None, last
+        if not converged[0] or np.abs(last_step).max() > longest_last_step:
+            return None
+        return Optimum(self.point, True, int(steps[0]))
 
     def _is_at(self, params: Array) -> bool:
         return np.array_equal(params, self.point.params)

@@ -83,6 +83,13 @@ class Penalties:
         """The first θ to try."""
         return np.concatenate([[], *(term.start for term in self.terms)])
 
+    def start_near(self, theta: Array) -> Array | None:
+        """A start from another fit's θ; None if that does not suit these terms, or is empty."""
+        if len(theta) == 0 or len(theta) != len(self.start):
+            return None
+        # Back from the plateaus, where a term that the other fit left out could not return.
+        return self.bounds.clip(np.clip(theta, self.start - 7, self.start + 7))
+
     @property
     def other_starts(self) -> list[Rival]:
         """Further θ that are worth a look before the search begins.
