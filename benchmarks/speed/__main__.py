@@ -82,6 +82,7 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, help="time ours alone at this multiple of each size")
     arguments = parser.parse_args()
     if arguments.scale:
-        growth(arguments.names or [name for name in WORKLOADS if name != "study"], arguments.scale)
+        scalable = [name for name in WORKLOADS if name not in ("study", "assess")]
+        growth(arguments.names or scalable, arguments.scale)
     else:
         sys.exit(not side_by_side(arguments.names or list(WORKLOADS)))

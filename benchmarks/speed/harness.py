@@ -19,6 +19,7 @@ Tables = Mapping[str, pd.DataFrame]
 # Takes the tables, does what is not to be timed, and returns the call that is.
 Side = Callable[[Tables], Callable[[], ArrayLike]]
 
+ROOT = Path(__file__).resolve().parents[2]
 # Calls are repeated until they have taken so many seconds, at least once after the first.
 _SECONDS, _MOST_CALLS = 3.0, 8
 _R = """
@@ -41,7 +42,8 @@ jsonlite::write_json(record, file.path(folder, "peer.json"), digits = NA, auto_u
 class Workload:
     """`data` makes the tables at a multiple of the stated size. A peer in R is code that defines
     `run`. The answers may differ by `tolerance`, relative to the peer's largest. If the peer does
-    only part of the work, its time is multiplied by `peer_factor`.
+    only part of the work, its time is multiplied by `peer_factor`. With a `peer_commit`, the peer
+    runs on this package as it was then.
     """
 
     title: str
@@ -53,6 +55,7 @@ class Workload:
     target: float
     peer_factor: float = 1.0
     environment: Mapping[str, str] = field(default_factory=dict)
+    peer_commit: str | None = None
 
 
 class Timing(NamedTuple):
@@ -73,10 +76,21 @@ def measure(name: str, workload: Workload, side: str, folder: Path) -> Timing:
         command = ["Rscript", str(folder / "peer.R"), str(folder)]
     else:
         command = [sys.executable, "-m", "benchmarks.speed.harness", name, side, str(folder)]
-    subprocess.run(
-        command, check=True, stdout=subprocess.DEVNULL, env=os.environ | dict(workload.environment)
-    )
+    environment, directory = os.environ | dict(workload.environment), None
+    if side == "peer" and workload.peer_commit is not None:
+        # Python looks for the package in the working directory first, and for this file in ROOT.
+        directory = _unpacked(workload.peer_commit, folder / "earlier")
+        environment["PYTHONPATH"] = str(ROOT)
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL, env=environment, cwd=directory)
     return read_timing(folder / f"{side}.json")
+
+
+def _unpacked(commit: str, folder: Path) -> Path:
+    """A new folder that holds the package as it was at a commit."""
+    archive = subprocess.check_output(["git", "archive", commit, "spatialreg_env"], cwd=ROOT)
+    folder.mkdir()
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    return folder
 
 
 def read_timing(path: Path) -> Timing:

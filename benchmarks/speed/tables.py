@@ -1,4 +1,4 @@
-"""The workloads' data. All are synthetic, but for spData's houses and the Swiss rainfall."""
+"""The workloads' data: synthetic, but for spData's houses, the Swiss rainfall and Jura."""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import spatialreg_env as sre
-from benchmarks.speed.harness import Tables
+from benchmarks.speed.harness import ROOT, Tables
 from spatialreg_env._common import Array, chunks
 
 STUDY_TREATMENTS, STUDY_REPLICATES, PEER_REPLICATES = [2, 57, 83, 144], 1000, 10
@@ -94,6 +94,11 @@ def hours(scale: float) -> Tables:
         "wide": pd.DataFrame(values),
         "some": pd.DataFrame(values[:PEER_HOURS]),
     }
+
+
+def jura(_: float) -> Tables:
+    """The 259 Jura samples, at any scale."""
+    return {"d": pd.read_csv(ROOT / "tests/data/jura.csv")}
 
 
 def rainfall(scale: float) -> Tables:

@@ -106,6 +106,10 @@ def _brown_resnick(data: Tables) -> Call:
     return lambda: sre.extremes.max_stable(data["d"], margins="ranks", **XY).params / [36, 1]
 
 
+def _assess(data: Tables) -> Call:
+    return lambda: [sre.assess(data["d"], "Cd", limit=0.8, coords=("Xloc", "Yloc")).area.share]
+
+
 def _survey(rows: int, groups: int, grows: bool = False) -> Callable[[float], Tables]:
     return lambda scale: tables.gamma_survey(
         int(rows * scale), int(groups * scale) if grows else groups
@@ -219,5 +223,16 @@ WORKLOADS = {
         peers.plain_brown_resnick,
         1e-3,
         5,
+    ),
+    # The two may map different models, so their shares of the area over the limit agree roughly.
+    "assess": Workload(
+        "Assessment of cadmium, 259 Jura samples",
+        tables.jura,
+        _assess,
+        "This package at c6c7be4",
+        _assess,
+        0.15,
+        4,
+        peer_commit="c6c7be4",
     ),
 }

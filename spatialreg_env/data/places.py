@@ -184,7 +184,7 @@ def _from_geometry(
     turn = full_turn(settled_crs)
     columns = [
         (name, column.to_numpy(dtype=float, na_value=np.nan))
-        for name, column in data.select_dtypes("number").items()
+        for name, column in pd.DataFrame(data).select_dtypes("number").items()
         if isinstance(name, str)
     ]
     x_name = next((name for name, x in columns if same_values(x, xy[:, 0], turn=turn)), None)

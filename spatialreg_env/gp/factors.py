@@ -53,6 +53,7 @@ class InverseFactor(CovarianceFactor):
                 self.whitener, self.log_determinant = inverse_factor(jittered)
             except np.linalg.LinAlgError:
                 continue
+            self._inverse_diagonal = np.einsum("ij,ij->j", self.whitener, self.whitener)
             if self.jitter or level * self.inverse_diagonal().max() < _WORST_CONDITION:
                 return
         raise np.linalg.LinAlgError("the covariance is not positive definite")
@@ -69,7 +70,7 @@ class InverseFactor(CovarianceFactor):
         return whitened
 
     def inverse_diagonal(self) -> Array:
-        return np.einsum("ij,ij->j", self.whitener, self.whitener)
+        return self._inverse_diagonal
 
     def inverse_block(self, rows: slice | Array) -> Array:
         columns = self.whitener[:, rows]

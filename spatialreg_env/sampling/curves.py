@@ -72,8 +72,8 @@ def _trial_grid(
         nodes = random_points(shape, size, random)
     test_places = random_points(shape, places, random)
     to_place, rows = KDTree(nodes).query(test_places, min(len(nodes), _NEIGHBOURS))
-    nearest = nodes[rows]
-    return _NearestNodes(np.linalg.norm(nearest[:, :, None] - nearest[:, None], axis=-1), to_place)
+    east, north = (axis[:, :, None] - axis[:, None] for axis in nodes.T[:, rows])
+    return _NearestNodes(np.sqrt(east**2 + north**2), to_place)
 
 
 def _kriging_variances(model: VariogramModel, grid: _NearestNodes) -> Array:

@@ -114,7 +114,7 @@ def _score_folds(
 ) -> _FoldOutcomes:
     """One job: fit without each fold of the batch, and score that fold."""
     positions = np.flatnonzero(model.observed.notna())
-    targets = model.data.drop(columns=list(unknown))
+    targets = model.data.drop(columns=list(unknown)) if unknown else model.data
     outcomes = _FoldOutcomes()
     for fold in batch:
         left_out = np.flatnonzero(folds == fold)

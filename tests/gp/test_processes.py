@@ -109,3 +109,14 @@ def test_draws_at_one_place_are_the_same():
     np.testing.assert_allclose(first, second, atol=1e-3)
     np.testing.assert_allclose(certain, 0, atol=1e-100)
     assert first.std() == pytest.approx(2, rel=0.05)
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_leaving_out_without_some_samples_is_as_if_they_were_never_taken(name):
+    absent, groups = np.arange(30) % 7 == 0, np.arange(30) // 2
+    kept = ~absent
+    fewer = Observations(POINTS[kept], SAMPLES.values[kept], SAMPLES.noise[kept], TREND[kept])
+    expected = process_of("dense", name, fewer).left_out(groups[kept])
+    left_out = process_of("dense", name).left_out_without(absent, groups)
+    np.testing.assert_allclose(left_out.error, expected.error, rtol=1e-8)
+    np.testing.assert_allclose(left_out.variance, expected.variance, rtol=1e-8)

@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 from spatialreg_env.families.family import Family
 from spatialreg_env.prediction.distribution import Predictive
+from spatialreg_env.prediction.interface import CURVE_SCORES
 from spatialreg_env.prediction.transform import Transform
 
 SCIPY = {
@@ -102,3 +103,22 @@ def test_a_limit_below_every_possible_value_is_surely_exceeded(name):
 def test_intervals_on_a_falling_link_scale_are_in_order():
     ours = predictive("gamma", "inverse", 5.0, 0.1, 0.1)
     assert ours.quantile(0.05, link_scale=True) == pytest.approx(1 / ours.quantile(0.95))
+
+
+@pytest.mark.parametrize("df", [np.inf, 30.0])
+@pytest.mark.parametrize("scale", [0.02, 1.5])
+def test_gamma_quantiles_of_many_rows_have_their_levels(scale, df):
+    random, family = np.random.default_rng(0), Family.named("gamma", "log")
+    eta, sd = random.normal(size=200), random.uniform(0, 0.9, 200)
+    eta[0] = np.nan
+    rows = Predictive(
+        eta, sd**2 / 4, sd**2, np.full(200, scale), family.distribution, family.link, df=df
+    )
+    for level in (0.05, 0.95):
+        quantiles = rows.quantile(level)
+        assert np.isnan(quantiles[0])
+        np.testing.assert_allclose(rows.probability_below(quantiles)[1:], level, atol=1e-6)
+    curves = rows.quantile_curves()
+    for column in (100, 270, 450):
+        below = rows.probability_below(curves[:, column])[1:]
+        np.testing.assert_allclose(stats.norm.ppf(below), CURVE_SCORES[column], atol=5e-3)
