@@ -170,7 +170,7 @@ def _refit(
 
 
 def _warm_refit(earlier: RegressionModel, rows: Array) -> EstimatedRegression:
-    """Everything is estimated again, by one brief descent from the earlier θ if that converges."""
+    """Everything is estimated again, by one brief descent from the earlier θ if that will do."""
     spec = replace(earlier.spec, method=earlier.method)
     sample = read_sample(spec, earlier.data.iloc[rows])
     with contextlib.suppress(FitError):

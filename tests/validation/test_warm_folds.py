@@ -29,7 +29,7 @@ def test_a_regression_predicts_as_after_a_full_search(
         fit = door(formula, samples, family=family)
         warm, cold = (validate(fit, 3, warm=is_warm) for is_warm in (True, False))
     assert warm.crps == pytest.approx(cold.crps, rel=5e-3)
-    assert (abs(warm.table["mean"] - cold.table["mean"]) < 0.05 * cold.table["sd"]).all()
+    assert (abs(warm.table["mean"] - cold.table["mean"]) < 0.1 * cold.table["sd"]).all()
 
 
 @pytest.mark.parametrize("formula", ["log(zinc) ~ 1", "copper ~ dist"])

@@ -127,16 +127,16 @@ def fit(
     if censored is not None:
         assert isinstance(criterion, Marginal)
         criterion = CensoredMarginal.of(criterion, deviance, censored)
-    bounds = layout.bounds(penalties.bounds)
+    bounds, restricted = layout.bounds(penalties.bounds), method == "reml"
     if near is not None:
-        optimum, fixed_root, curvature = resume(criterion, layout.pack(near), bounds), None, False
+        optimum = resume(criterion, layout, near, bounds, deviance=plain, restricted=restricted)
+        fixed_root, curvature = None, False
     else:
         starts = [layout.pack(penalties.start)]
         takes_short_cut = layout.is_theta_alone and penalties.is_u_portable and method != "gcv"
         if takes_short_cut and deviance.is_large and not deviance.family.is_linear:
             criterion, starts[0] = _head_start(criterion, deviance)
         starts += [layout.pack(*rival) for rival in penalties.other_starts]
-        restricted = method == "reml"
         optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=restricted)
     solution = replace(solution_at(optimum), params=optimum.point.params[layout.theta])
     if not layout.has_log_scale and fixed_root is None and not curvature:

@@ -55,7 +55,7 @@ def fit_propagated(
     ]
     bounds = layout.bounds(penalties.propagation_bounds)
     if near is not None:
-        optimum = resume(criterion, layout.pack(near), bounds)
+        optimum = resume(criterion, layout, near, bounds, deviance=plain, restricted=restricted)
     else:
         optimum = search(criterion, layout, starts, bounds, deviance=plain, restricted=restricted)
     point = optimum.point

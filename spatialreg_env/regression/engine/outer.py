@@ -23,7 +23,7 @@ _CLEAR_PEAK = 10.0
 # Near a peak, a Newton step that promises little and is short ends much nearer still. Leaving out
 # a tenth of the rows moves the peak by about 0.06 units of log-likelihood for each parameter.
 _ONE_STEP, _SHORT_STEP = Pace(least_gain=0.5), 0.5
-_NEARLY_THERE = Pace(least_gain=0.01)
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -61,16 +61,29 @@ def minimise(criterion: Criterion, start: Array, bounds: Bounds) -> Optimum:
     return _Descents(criterion, bounds, start).descend_from(start)
 
 
-def resume(criterion: Criterion, start: Array, bounds: Bounds) -> Optimum:
-    """One brief descent from the optimum for much the same rows. It ends close enough to this
-    one for predictions, though not for tests.
+def resume(
+    criterion: Criterion,
+    layout: ParameterLayout,
+    theta: Array,
+    bounds: Bounds,
+    *,
+    deviance: Deviance,
+    restricted: bool,
+) -> Optimum:
+    """A brief `search` from the θ of much the same rows, which ends close enough for predictions.
+
+    Raises FitError if the likelihood is flat there or may have another peak, since to stay near
+    the start would then let the other rows decide the result.
     """
-    descents = _Descents(criterion, bounds, start)
-    return (
-        descents.approach(_ONE_STEP, _SHORT_STEP)
-        or descents.approach(_NEARLY_THERE, np.inf)
-        or descents.descend_from(descents.point.params)
-    )
+    optimum = _Descents(criterion, bounds, layout.pack(theta)).approach()
+    if optimum is not None:
+        mode, theta = optimum.point.mode, optimum.point.params[layout.theta]
+        rivals = criterion.penalties.rival_peaks(
+            deviance, mode.prior, mode.u, theta, restricted=restricted, is_clear=True
+        )
+        if rivals is not None and not rivals:
+            return optimum
+    raise FitError("No clear optimum lies near the start.")
 
 
 def search(
@@ -145,18 +158,17 @@ class _Descents:
         self.trial = None
         return Optimum(self.point, bool(converged[0]), int(steps[0]))
 
-    def approach(self, pace: Pace, longest_last_step: float) -> Optimum | None:
+    def approach(self) -> Optimum | None:
         """Descend until a step promises little, and take that. None if it is long, or no help."""
-        converged, steps, (last_step,) = descend(self, _as_iterates(self.point), self.bounds, pace)
+        now = _as_iterates(self.point)
+        (converged,), (steps,), (last_step,) = descend(self, now, self.bounds, _ONE_STEP)
         self.trial = None
-        if last_step.any():
-            last = self.criterion(self.bounds.clip(self.point.params + last_step), self.point)
-            if last is None or not (last.mode.converged and last.value <= self.point.value):
-                return None
-            self.before, self.point = None, last
-        if not converged[0] or np.abs(last_step).max() > longest_last_step:
+        if not converged or np.abs(last_step).max() > _SHORT_STEP:
             return None
-        return Optimum(self.point, True, int(steps[0]))
+        last = self.criterion(self.bounds.clip(self.point.params + last_step), self.point)
+        if last is None or not last.mode.converged or last.value > self.point.value + _ROUNDING:
+            return None
+        return Optimum(last, True, int(steps))
 
     def _is_at(self, params: Array) -> bool:
         return np.array_equal(params, self.point.params)

@@ -87,7 +87,7 @@ class Penalties:
         """A start from another fit's θ; None if that does not suit these terms, or is empty."""
         if len(theta) == 0 or len(theta) != len(self.start):
             return None
-        # Back from the plateaus, where a term that the other fit left out could not return.
+        # Back from the plateaus, which show no slope even if these rows have a peak elsewhere.
         return self.bounds.clip(np.clip(theta, self.start - 7, self.start + 7))
 
     @property
