@@ -20,6 +20,8 @@ from spatialreg_env.gp.neighbours import Neighbourhood
 NO_STRUCTURE = "no structure"
 # Beyond this many samples, candidates are scored at so many of them, from so many neighbours each.
 _MOST_SCORED, _SCORING_NEIGHBOURS = 1000, 32
+# With fewer samples, a fold's variogram differs too much from that of all for a `KernelChooser`.
+_FEWEST_FOR_CHOOSER = 100
 # Charged to every structure on top of its parameters, since one of many will gain by chance.
 _SEARCH_CHARGE = 2
 _NO_GAIN = "No spatial structure shows: left-out samples are predicted as well without a variogram."
@@ -55,7 +57,7 @@ def choose_model(
 class KernelChooser:
     """Chooses a kernel for some of the samples, among models that were fitted to all of them.
 
-    Only those samples are predicted and predict, so a fold has no say in the choice made for it.
+    Only those samples are predicted and predict, so a fold's errors do not enter its choice.
     """
 
     def __init__(self, problem: KrigingProblem, models: Sequence[VariogramModel]) -> None:
@@ -64,8 +66,9 @@ class KernelChooser:
 
     @staticmethod
     def suits(problem: KrigingProblem, models: Sequence[VariogramModel]) -> bool:
-        """Whether there is a choice, and it was made from all samples at once."""
-        return len(models) > 1 and problem.is_global and problem.fit.nobs <= _MOST_SCORED
+        """Whether there is a choice, and it was made from enough samples, all used at once."""
+        has_fitting_size = _FEWEST_FOR_CHOOSER <= problem.fit.nobs <= _MOST_SCORED
+        return len(models) > 1 and problem.is_global and has_fitting_size
 
     def best_for(self, rows: Array) -> str:
         """The name of the kernel that does best within these positions in the data."""
