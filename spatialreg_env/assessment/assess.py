@@ -67,7 +67,7 @@ def assess(
     models
         Some of "bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged", "field" and "kriging".
     folds
-        For cross-validation: by default 10, and 5 beyond 1,000 samples.
+        For cross-validation: by default 10, and 5 beyond 100 samples.
     precision, next_sites
         The wanted half-width of the area's mean, as a share of it; and how many sites to propose.
     n_jobs, progress

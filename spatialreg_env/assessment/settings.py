@@ -24,7 +24,7 @@ class Settings:
 
     def folds_for(self, samples: int) -> int:
         """The number of folds for a contaminant with so many samples."""
-        return self.folds or (10 if samples <= 1000 else 5)
+        return self.folds or (10 if samples <= 100 else 5)
 
     def changed(self) -> dict[str, object]:
         """The options that differ from their defaults."""

@@ -51,7 +51,7 @@ class KrigingOptions:
 @dataclass(frozen=True, repr=False, eq=False)
 class KrigingModel(InterpolationModel):
     """`fitted_variogram` is the sample variogram, if a model was fitted to it. If no structure
-    showed there, `is_trend_alone` and the regression predicts by itself. `rivals` are the
+    showed there, `is_trend_alone` and the regression predicts by itself. `contenders` are the
     fitted models with some structure that were tried.
     """
 
@@ -61,7 +61,7 @@ class KrigingModel(InterpolationModel):
     candidates: pd.DataFrame
     notes: tuple[str, ...]
     is_trend_alone: bool
-    rivals: tuple[VariogramModel, ...] = ()
+    contenders: tuple[VariogramModel, ...] = ()
 
     @cached_property
     def variogram(self) -> BinnedVariogram:
@@ -90,9 +90,9 @@ class KrigingModel(InterpolationModel):
         return fit_kriging(self.trend.refit(rows, keep=keep), options)
 
     def warm_refitter(self) -> Callable[[Array], "KrigingModel"]:
-        if not KernelChooser.suits(self.field.problem, self.rivals):
+        if not KernelChooser.suits(self.field.problem, self.contenders):
             return self.refit
-        chooser = KernelChooser(self.field.problem, self.rivals)
+        chooser = KernelChooser(self.field.problem, self.contenders)
         return partial(_warm_refit, self.trend.warm_refitter(), self.options, chooser)
 
     def left_out(self, folds: Array) -> Predictive | None:
@@ -151,11 +151,11 @@ def fit_kriging(fit: RegressionModel, options: KrigingOptions) -> KrigingModel:
         refuse_too_many(fit.nobs)
     sample, candidates, model = None, pd.DataFrame(), options.model
     notes: list[str] = []
-    rivals: tuple[VariogramModel, ...] = ()
+    contenders: tuple[VariogramModel, ...] = ()
     try:
         if not isinstance(model, VariogramModel):
             sample = options.variogram_of(problem)
-            model, candidates, rivals = choose_model(problem, sample, model, options.kernels)
+            model, candidates, contenders = choose_model(problem, sample, model, options.kernels)
             notes += model.notes
         elif options.anisotropy:
             raise OptionError(
@@ -187,7 +187,7 @@ def fit_kriging(fit: RegressionModel, options: KrigingOptions) -> KrigingModel:
     if notes:
         warn(" ".join(notes), FitWarning)
     return KrigingModel(
-        fit, field, options, sample, candidates, tuple(notes), is_trend_alone, rivals
+        fit, field, options, sample, candidates, tuple(notes), is_trend_alone, contenders
     )
 
 

@@ -7,7 +7,6 @@ V = (1 − ν)·R + ν·I, which has the same eigenvectors. Rotated by U, the sa
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from spatialreg_env._common import Array
 
@@ -23,7 +22,7 @@ class Spectrum:
     @classmethod
     def of(cls, correlation: Array, trend: Array) -> "Spectrum":
         """Decompose the correlations among the samples."""
-        eigenvalues, eigenvectors = linalg.eigh(correlation, driver="evd", check_finite=False)
+        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
         return cls(np.maximum(eigenvalues, 0), eigenvectors, eigenvectors.T @ trend)
 
     @property

@@ -21,8 +21,10 @@ from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.space.crs import CRSLike, linear_unit
 from spatialreg_env.space.metric import ground_areas
 
-# Of a larger grid, so many cells are simulated, spread evenly.
-_MOST_JOINT = 2000
+# Of a larger grid an even subset is simulated, with so many cells per sample, within these bounds.
+# Fewer cells make an interval a little wider.
+_CELLS_PER_SAMPLE = 6
+_SIMULATED_CELLS = (1500, 3500)
 # The most cells times draws that a model is asked for at once.
 _VALUES_AT_ONCE = 20_000_000
 _USUAL_DRAWS = 1000
@@ -139,7 +141,7 @@ def _simulate_area(
     total = float(cell_areas.sum())
     expected_share = np.average(chances, weights=cell_areas)
 
-    subset = evenly(xy, _MOST_JOINT)
+    subset = evenly(xy, int(np.clip(_CELLS_PER_SAMPLE * model.observed.count(), *_SIMULATED_CELLS)))
     simulated = targets.take(predicted[subset])
     shares = _draw_shares(
         model, simulated, cell_areas[subset], len(predicted), limit, draws, random

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.numerics.roots import smallest_whole, solve_increasing
 from spatialreg_env.prediction.interface import (
     CURVE_SCORES,
@@ -19,6 +20,7 @@ from spatialreg_env.prediction.interface import (
 
 # It stands in for infinity in a search, and leaves room for arithmetic.
 _HUGE = 1e150
+_ROWS_PER_SEARCH = 5000
 
 
 class Mixture(PredictiveDistribution):
@@ -114,9 +116,13 @@ class Mixture(PredictiveDistribution):
         high = np.where(self.weights > 0, by_component, -np.inf).max(axis=0)
         quantiles = np.where(self.is_valid, low, np.nan)
         rows = np.flatnonzero(self.is_valid & (low < high))
-        if len(rows):
-            with np.errstate(all="ignore"):
-                quantiles[rows] = _search(self[rows], levels[rows], low[rows], high[rows])
+
+        def search(part: slice) -> None:
+            some = rows[part]
+            quantiles[some] = _search(self[some], levels[some], low[some], high[some])
+
+        with np.errstate(all="ignore"):
+            list(in_threads(search, chunks(len(rows), 1, _ROWS_PER_SEARCH)))
         return quantiles
 
     def quantile_curves(self, *, link_scale: bool = False) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.numerics import quadrature
 from spatialreg_env.prediction.interface import CURVE_SCORES, Moments, PredictiveDistribution
 
@@ -98,8 +99,11 @@ class Warped(PredictiveDistribution):
     def moments(self, *, link_scale: bool = False) -> Moments:
         self.require_scale(link_scale)
         columns = np.empty((3, len(self)))
-        for part in chunks(len(self), len(_MOMENT_SCORES), 60_000):
+
+        def fill(part: slice) -> None:
             columns[:, part] = self[part].moments_by_quadrature()
+
+        list(in_threads(fill, chunks(len(self), len(_MOMENT_SCORES), 100_000)))
         return Moments(*columns)
 
     def moments_by_quadrature(self) -> Moments:

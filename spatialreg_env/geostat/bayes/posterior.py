@@ -4,7 +4,7 @@ Every combination has a closed-form likelihood, so none is searched for and none
 Oliveira et al. 1997; Diggle and Ribeiro 2007, chapter 7).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from scipy import linalg, special
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.geostat.bayes.warps import WARP_WEIGHTS, StandardLogs, Warp, normal_below
 from spatialreg_env.gp.correlation_prior import NOISE_SHARES, Correlation
 from spatialreg_env.gp.spectral import Spectrum
@@ -65,7 +66,7 @@ def draw_posterior(
     correlations = _shortlist(correlations, places, trend, logs)
     if logs.censored.any():
         return _Chains(correlations, places, trend, logs, random).run()
-    spectra = (correlation.spectrum(places, trend) for correlation in correlations)
+    spectra = _spectra(correlations, places, trend)
     table = special.softmax(_log_posterior(correlations, spectra, logs, logs.values))
     of_covariances = table.sum(axis=2)
     chosen = evenly_by_weight(of_covariances.ravel(), COVARIANCE_DRAWS, random)
@@ -74,6 +75,12 @@ def draw_posterior(
     many = evenly_by_weight(table.ravel(), _DESCRIBING_DRAWS, random)
     filled = np.tile(logs.values, (COVARIANCE_DRAWS, 1))
     return PosteriorDraws(correlations, drawn, filled, States(*np.unravel_index(many, table.shape)))
+
+
+def _spectra(
+    correlations: Sequence[Correlation], places: Array, trend: Array
+) -> Iterator[Spectrum]:
+    return in_threads(lambda correlation: correlation.spectrum(places, trend), correlations)
 
 
 def _over_noise_and_warps(spectrum: Spectrum, logs: StandardLogs, values: Array) -> Array:
@@ -120,7 +127,7 @@ def _shortlist(
     kept = np.linspace(0, len(patches) - 1, _SCREENING_SAMPLES // 5).astype(int)
     rows = np.concatenate([patches[patch] for patch in kept])
     trend_basis = linalg.orth(trend[rows])
-    spectra = (correlation.spectrum(places[rows], trend_basis) for correlation in correlations)
+    spectra = _spectra(correlations, places[rows], trend_basis)
     table = _log_posterior(correlations, spectra, logs, logs.start[rows])
     best = np.argsort(-special.logsumexp(table, axis=(1, 2)))[:_SHORTLIST]
     return [correlations[position] for position in np.sort(best)]
@@ -142,7 +149,7 @@ class _Chains:
         random: np.random.Generator,
     ) -> None:
         self.correlations, self.logs, self.random = correlations, logs, random
-        self.spectra = [correlation.spectrum(places, trend) for correlation in correlations]
+        self.spectra = list(_spectra(correlations, places, trend))
         self.filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
         table = special.softmax(_log_posterior(correlations, self.spectra, logs, logs.start))
         first = evenly_by_weight(table.ravel(), COVARIANCE_DRAWS, random)
