@@ -125,8 +125,10 @@ class DenseProcess(GaussianProcess):
     def error_covariance(self, points: Array, trend: Array) -> Array:
         towards = self.towards(points)
         explained, trend_errors = self.factor.whiten(towards), self._trend_errors(towards, trend)
-        prior = self.covariance.among(points) + self.offset
-        return prior - explained @ explained.T + trend_errors @ trend_errors.T
+        covariance = self.covariance.among(points)
+        covariance += self.offset
+        covariance -= np.hstack([explained, trend_errors]) @ np.hstack([explained, -trend_errors]).T
+        return covariance
 
     def precision(self) -> Array:
         """P = V⁻¹ − V⁻¹X·Cov(β̂)·XᵀV⁻¹, which takes the samples' values to `dual`."""

@@ -5,17 +5,21 @@ import numpy as np
 from spatialreg_env._common import Array
 
 
-def covariance_root(covariance: Array) -> Array:
-    """A matrix R for which R·Rᵀ is the covariance."""
-    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
-    correlation = np.clip(covariance / spread[:, None] / spread, -1, 1)
+def correlation_root(correlation: Array) -> Array:
+    """A matrix R for which R·Rᵀ is the correlation, whose diagonal is overwritten."""
     # Targets at one place are perfectly correlated. The addition lets the quick factor take them.
-    correlation[np.diag_indices_from(correlation)] = 1 + 1e-10
+    np.fill_diagonal(correlation, 1 + 1e-10)
     try:
-        root = np.linalg.cholesky(correlation)
+        return np.linalg.cholesky(correlation)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(correlation)
-        root = vectors * np.sqrt(np.maximum(values, 0))
+        return vectors * np.sqrt(np.maximum(values, 0))
+
+
+def covariance_root(covariance: Array) -> Array:
+    """The same for a covariance."""
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    root = correlation_root(np.clip(covariance / spread[:, None] / spread, -1, 1))
     root *= spread[:, None]
     return root
 

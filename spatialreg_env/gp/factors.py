@@ -64,7 +64,7 @@ class InverseFactor(CovarianceFactor):
     def whiten(self, rows: Array) -> Array:
         whitened = np.empty(rows.shape)
         # L⁻¹ is triangular, so a block of its rows needs only the columns up to there.
-        for part in chunks(len(self.whitener), 1, 128):
+        for part in chunks(len(self.whitener), 1, 64 if len(self.whitener) < 512 else 128):
             block = self.whitener[part, : part.stop]
             np.matmul(rows[:, : part.stop], block.T, out=whitened[:, part])
         return whitened

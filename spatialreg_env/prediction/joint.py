@@ -8,7 +8,7 @@ from scipy import linalg
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.errors import TooLargeError
-from spatialreg_env.gp.draws import correlated_normals
+from spatialreg_env.gp.draws import correlated_normals, correlation_root
 from spatialreg_env.prediction.interface import PredictiveDistribution
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.targets import Targets
@@ -61,7 +61,9 @@ def standard_draws(covariance: Array, draws: int, random: np.random.Generator) -
     correlation = as_correlation(covariance)
     # Rows at one place get the very same error, rather than one that differs by rounding.
     first_alike = (correlation > 1 - 1e-13).argmax(axis=1)
-    return correlated_normals(correlation, draws, random)[first_alike]
+    return (correlation_root(correlation) @ random.standard_normal((len(correlation), draws)))[
+        first_alike
+    ]
 
 
 def as_correlation(covariance: Array) -> Array:

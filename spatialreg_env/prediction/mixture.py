@@ -196,7 +196,8 @@ def _search(mixture: Mixture, probability: Array, low: Array, high: Array) -> Ar
         )
     # A back-transform may put a lump of probability at its least value, or send one to infinity.
     low, high = np.clip([low, high], -_HUGE, _HUGE)
-    is_at_low = gap(low, np.arange(len(low))) >= 0
+    gap_at_low = gap(low, np.arange(len(low)))
+    is_at_low = gap_at_low >= 0
     is_infinite = high == _HUGE
     is_infinite[is_infinite] = gap(high[is_infinite], np.flatnonzero(is_infinite)) < 0
     quantiles = np.where(is_infinite, np.inf, low)
@@ -207,10 +208,12 @@ def _search(mixture: Mixture, probability: Array, low: Array, high: Array) -> Ar
     unit = np.where((sizes > 0) & (sizes < _HUGE), sizes, np.inf).min(axis=0)
     unit[np.isinf(unit)] = 1
     start, end = np.arcsinh([low[between] / unit, high[between] / unit])
+    # The root lies about midway, which tells the slope as well.
+    half_way = np.maximum(end - start, 1e-9) / 2
     roots = solve_increasing(
         lambda trial, rows: gap(unit[rows] * np.sinh(trial), between[rows]),
-        (start + end) / 2,
-        np.maximum(end - start, 1e-3),
+        start + half_way,
+        half_way / np.clip(-gap_at_low[between], 1e-9, 2),
     )
     quantiles[between] = unit * np.sinh(roots)
     return quantiles
@@ -226,7 +229,7 @@ def _pooled_curves(mixture: Mixture, link_scale: bool) -> Array:
     curves = np.empty((len(mixture), len(levels)))
     for row, weights in enumerate(mixture.weights.T):
         values = by_component[weights > 0, row].ravel()
-        order = np.argsort(values, kind="stable")
+        order = np.argsort(values)
         masses = np.outer(weights[weights > 0], slivers).ravel()[order]
         curves[row] = np.interp(levels, np.cumsum(masses) - masses / 2, values[order])
     return curves
