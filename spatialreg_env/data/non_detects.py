@@ -82,7 +82,8 @@ def warn_of_non_detects(
     remedy = (
         "Only a response can be."
         if as_covariate
-        else "A regression of the column itself can, and with a field() it kriges too."
+        else "bayes_krige() can, and so can a regression of the column itself, which kriges too if "
+        "it has a field()."
     )
     message = (
         f"{name}_censored marks {count(int(flagged.sum()), 'non-detect')}. This method cannot "

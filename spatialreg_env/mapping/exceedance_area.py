@@ -148,6 +148,10 @@ def _simulate_area(
     )
     # The subset gives the spread, and all cells the expected value.
     shares += expected_share - np.average(chances[subset], weights=cell_areas[subset])
+    if model.rivals:
+        # Other correlations expect another share. The fitted one's is reported, so that difference
+        # is one more error.
+        shares += (shares.mean() - expected_share) * (random.standard_normal(draws) - 1)
     areas = total * np.clip(shares, 0, 1)
     lower, upper = np.quantile(areas, [0.5 - interval / 2, 0.5 + interval / 2])
     return ExceedanceArea(

@@ -60,8 +60,7 @@ def _describe_zones(
 ) -> dict[int, dict[str, float]]:
     """The columns of each polygon whose points can all be predicted, by its position."""
     limit, interval, link_scale = request
-    if request.is_for_samples:
-        model.warn_of_area_errors()
+    model.warn_of_area_errors()
     targets = model.read_targets(points.table, for_samples=limit is not None)
     distribution = model.distribution_at(targets)
     model.warn_of_unreached(targets, distribution.is_missing)

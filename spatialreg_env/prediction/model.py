@@ -182,7 +182,7 @@ class Model(ABC):
         """Give those reasons in one warning."""
         if doubts := self.area_doubts():
             warn(
-                "Intervals for areas, and joint draws, are probably too narrow: "
+                "Errors of areas are probably too small, and their intervals too narrow: "
                 f"{'; '.join(doubts)}. bayes_krige() allows for this.",
                 PredictionWarning,
             )

@@ -196,7 +196,13 @@ class RegressionModel(LikelihoodModel):
     @property
     def has_heavy_tail(self) -> bool:
         """Whether the highest samples lie further out than the family allows."""
-        return honesty.have_heavy_tail(self.residual_values("quantile"))
+        if honesty.have_heavy_tail(self.residual_values("quantile")):
+            return True
+        if self.field is None or not self.spec.family.is_linear:
+            return False
+        # A field follows hot spots, though a normal one could not have made them.
+        about_trend = self.residual_values("response") + self.field.field_at_samples()
+        return honesty.have_heavy_tail(about_trend)
 
     def area_doubts(self) -> list[str]:
         doubts = [honesty.HEAVY_TAIL] if self.has_heavy_tail else []

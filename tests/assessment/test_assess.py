@@ -44,8 +44,9 @@ def test_it_finds_the_plume_and_its_area(result):
 
 def test_the_ranking_is_that_of_compare(result):
     table = result.comparison
+    assert table["kind"].iloc[0] == "bayes"
     assert set(table["kind"]) == {"mean", *candidates.KINDS}
-    assert table["cv_crps"].dropna().round(8).is_monotonic_increasing
+    assert table["cv_crps"][1:].dropna().round(8).is_monotonic_increasing
     assert set(table.loc[table["status"] == "skipped", "kind"]) == {"glmm", "gamm"}
     fits = {"best": result.best, "LM": sre.lm("log(Cd) ~ x + y", unwrap(result.best).data)}
     again = sre.compare(fits, folds=result.validation.table["fold"])["cv_crps"]
@@ -191,3 +192,49 @@ def test_twins_are_left_out_together():
 def test_bad_input(change, options, error, message):
     with pytest.raises(error, match=message):
         sre.assess(change(synthetic_site()), "Cd", **QUICK | options)
+
+
+def test_a_rival_is_mapped_only_if_it_is_clearly_better():
+    """The default takes a covariate as a straight line, and here its effect is a wave."""
+    random = np.random.default_rng(0)
+    site = synthetic_site(strength=0, n=100).assign(a=random.uniform(0, 1, 100))
+    site["Cd"] *= np.exp(1.5 * np.sin(6 * site["a"] + 1.5))
+    cells = sre.grid(SQUARE, cell=100, crs=32614).assign(a=0.5)
+    options = {"covariates": "a", "grid": cells, "folds": 3, **PLACE}
+    table = sre.assess(site, "Cd", models=["bayes", "gam"], **options).comparison
+    assert table["kind"].iloc[0] == "gam"
+    assert "bayes" in set(table["kind"])
+
+
+def test_the_first_sentence_says_that_there_is_no_pattern():
+    options = {"models": ["bayes"], "folds": 3, "cell": 100, **PLACE}
+    assessment = sre.assess(synthetic_site(1, strength=0), "Cd", limit=0.5, **options)
+    assert assessment.comparison["kind"].iloc[0] == "bayes"
+    assert "plain mean" in " ".join(str(assessment).split()).split(". ")[0]
+
+
+@pytest.mark.parametrize(("share", "mapped"), [(0.03, "kriging"), (0.1, "mean")])
+def test_a_model_that_takes_many_non_detects_at_their_limits_is_never_mapped(share, mapped):
+    site = synthetic_site()
+    floor = site["Cd"].quantile(share)
+    site = site.assign(Cd=site["Cd"].clip(lower=floor), Cd_censored=site["Cd"] < floor)
+    table = sre.assess(site, "Cd", models=["kriging"], folds=3, cell=100, **PLACE).comparison
+    assert table["kind"].iloc[0] == mapped
+    assert table["cv_crps"].idxmin().startswith("Kriging")
+    assert ("never mapped" in table.loc["Kriging, lognormal", "note"]) == (mapped == "mean")
+
+
+def test_ground_far_from_every_sample_is_grey_and_counts_in_no_area():
+    wide = shapely.box(500_000, 2_200_000, 503_000, 2_201_000)
+    options = {"models": ["bayes"], "folds": 3, "cell": 100, "boundary": wide, **PLACE}
+    assessment = sre.assess(synthetic_site(), "Cd", limit=1, **options)
+    risk = assessment.map
+    assert risk["mean"].sel(x=slice(None, 501_100)).notnull().all()
+    assert risk["untrusted"].sel(x=slice(501_700, None)).all()
+    assert (risk["p_exceed"].isnull() == risk["untrusted"]).all()
+    assert assessment.area.total == pytest.approx(100**2 * int(risk["mean"].count()))
+    assert assessment.area.share == pytest.approx(float(risk["p_exceed"].mean()))
+    assert "could not be mapped" in " ".join(str(assessment).split())
+    assert (assessment.next_sites["x"] > 501_700).any()
+    labels = [text.get_text() for text in sre.plot.map(risk).axes[0].get_legend().get_texts()]
+    assert "Too far from the samples to tell" in labels

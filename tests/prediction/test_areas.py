@@ -64,12 +64,14 @@ def test_any_predictor_gives_zones_that_agree_with_its_points(meuse, name):
         )
 
 
+@pytest.mark.filterwarnings("ignore:Errors of areas")
 def test_for_a_linear_trend_an_area_is_its_centroid(meuse):
     fit = sre.lm("zinc ~ x + y + dist", meuse)
     areas, centres = fit.predict(ZONES), fit.predict(ZONES.set_geometry(ZONES.centroid))
     np.testing.assert_allclose(areas[["mean", "se"]], centres[["mean", "se"]])
 
 
+@pytest.mark.filterwarnings("ignore:Errors of areas")
 def test_covariates_come_from_a_grid_and_empty_zones_are_reported(meuse):
     cells, fit = sre.datasets.meuse_grid(), sre.glm("zinc ~ ffreq", meuse, family="gamma")
     zones = geopandas.GeoDataFrame(
@@ -113,10 +115,9 @@ def test_intervals_for_means_and_areas_cover_on_synthetic_fields(family):
             else sre.lm("log(z) ~ 1", data, **XY)
         )
         fit = sre.krige_residuals(trend, model=model)
-        table, area = (
-            fit.predict(zones, grid=cells, interval=0.9),
-            sre.exceedance_area(fit, cells, limit=1.3, draws=300),
-        )
+        with quiet():
+            table = fit.predict(zones, grid=cells, interval=0.9)
+            area = sre.exceedance_area(fit, cells, limit=1.3, draws=300)
         truth = pd.Series([mean[60:][cells.within(zone)].mean() for zone in zones.geometry])
         covered.append(
             [

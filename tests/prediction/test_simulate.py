@@ -8,6 +8,8 @@ import spatialreg_env as sre
 from spatialreg_env.errors import DataError, OptionError, PredictionWarning, TooLargeError
 from tests.support import error_covariance, quiet
 
+pytestmark = pytest.mark.filterwarnings("ignore:Errors of areas")
+
 SOIL = sre.datasets.meuse()
 CELLS = sre.datasets.meuse_grid()[1000:1012]
 FITS = {

@@ -58,7 +58,7 @@ def bayes_krige(
     >>> import spatialreg_env as sre
     >>> fit = sre.bayes_krige("zinc ~ sqrt(dist)", sre.datasets.meuse())
     >>> fit.predict(sre.datasets.meuse_grid()[:2], limit=500)["p_exceed"].round(1).tolist()
-    [0.9, 0.9]
+    [1.0, 1.0]
     """
     spec = specify("gamm", formula, coords=coords, crs=crs)
     _check_formula(spec.formula)

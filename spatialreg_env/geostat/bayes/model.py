@@ -30,6 +30,8 @@ _FEWEST_SAMPLES = 8
 _FEWEST_PLACES = 4
 # With fewer samples than this beyond the coefficients, Student's t has hardly a variance.
 _FEWEST_SPARE = 5
+# With few samples a fit is quick, and one fold has a say in which correlations are drawn.
+_MOST_REFITTED_IN_FULL = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,7 +106,7 @@ class BayesKrigingModel(Model):
         return fit_bayes_kriging(self.spec, self.data.iloc[rows], self.seed, correlations)
 
     def warm_refitter(self) -> Callable[[Array], "BayesKrigingModel"]:
-        return partial(self.refit, keep=True)
+        return partial(self.refit, keep=len(self.order) > _MOST_REFITTED_IN_FULL)
 
     def _places_and_trend(self, targets: Targets) -> tuple[Array, Array]:
         """Those of the usable targets."""
