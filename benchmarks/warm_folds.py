@@ -12,6 +12,7 @@ from tests.support import load, quiet, synthetic_field
 XY = {"coords": ("x", "y")}
 FIELD, SURFACE = "field('exponential')", "s(x, y, k=25)"
 MODELS = {
+    "Bayesian kriging": lambda d: sre.bayes_krige("z ~ 1", d, **XY),
     "GAM, lognormal": lambda d: sre.gam(f"log(z) ~ {SURFACE}", d, **XY),
     "GAM, gamma": lambda d: sre.gam(f"z ~ {SURFACE}", d, family="gamma", **XY),
     "Field, lognormal": lambda d: sre.glmm(f"log(z) ~ {FIELD}", d, **XY),

@@ -56,8 +56,6 @@ class NormalErrorsModel(Model):
 
 def standard_draws(covariance: Array, draws: int, random: np.random.Generator) -> Array:
     """Standard normal values with the correlations of a covariance, with a column for each draw."""
-    if len(covariance) == 0:
-        return np.empty((0, draws))
     correlation = as_correlation(covariance)
     # Rows at one place get the very same error, rather than one that differs by rounding.
     first_alike = (correlation > 1 - 1e-13).argmax(axis=1)

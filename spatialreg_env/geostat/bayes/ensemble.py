@@ -114,7 +114,7 @@ class Ensemble:
         equally correlated then share that of the middle one; their spreads stay as they are.
         """
         members = self.members
-        affordable = round(len(members) * (_FEW_TARGETS / max(len(places), 1)) ** 1.5)
+        affordable = round(len(members) * (_FEW_TARGETS / len(places)) ** 1.5)
         runs = np.arange(len(members))[:, None].tolist()
         if affordable < len(members):
             probes = evenly(places, _FEW_TARGETS // 3)

@@ -87,7 +87,11 @@ class BayesKrigingModel(Model):
         self, targets: Targets, draws: int, random: np.random.Generator
     ) -> Iterator[PredictiveDistribution]:
         refuse_too_many_places(len(targets.usable))
-        components = self.distribution_at(targets).components
+        distribution = self.distribution_at(targets)
+        if len(targets.usable) == 0:
+            yield distribution.repeated(draws)
+            return
+        components = distribution.components
         turns = random.permutation(len(components))[np.arange(draws) % len(components)]
         draws_of = np.bincount(turns, minlength=len(components))
         errors = self.ensemble.standard_errors(*self._places_and_trend(targets), draws_of, random)
