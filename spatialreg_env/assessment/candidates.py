@@ -18,8 +18,8 @@ from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.formula.syntax import Name
+from spatialreg_env.geostat.bayes.checks import MOST_SAMPLES
 from spatialreg_env.geostat.bayes.kriging import bayes_krige
-from spatialreg_env.geostat.bayes.model import MOST_SAMPLES
 from spatialreg_env.geostat.kriging import krige, krige_residuals
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm

@@ -10,20 +10,18 @@ from scipy import stats
 from spatialreg_env._common import unwrap
 from spatialreg_env._language import Phrase, figure, percent
 from spatialreg_env.assessment.candidates import Candidate
-from spatialreg_env.assessment.ranking import ScoredTrial
+from spatialreg_env.assessment.ranking import Ranking
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.validation.cross_validation import CrossValidation
 
 
-def caveats_of(
-    survey: Survey, name: str, best: ScoredTrial, risk: xr.Dataset, beats_mean: bool
-) -> Iterator[Phrase]:
+def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) -> Iterator[Phrase]:
     """The caveats of a contaminant's map `risk`, the gravest first."""
-    samples = survey.samples(name)
+    samples, best = survey.samples(name), ranking.chosen
     over_range = survey.over_range(name)
-    if not beats_mean:
+    if not ranking.beats_mean:
         yield Phrase(
             "No model predicts clearly better than the plain mean. The samples say little about "
             "the ground between them, so do not rely on the map's pattern."
@@ -33,6 +31,11 @@ def caveats_of(
             "Results over the method's range: {n}. Their true values are unknown, so the highest "
             "concentrations are understated.",
             n=over_range,
+        )
+    if len(ranking.table.query("kind == 'bayes' and status != 'ok'")):
+        yield Phrase(
+            "Bayesian kriging could not be used, for the reason that the comparison gives. The "
+            "model that was mapped in its place may be too sure."
         )
     yield from _about_calibration(best.validation, len(samples))
     if name in survey.limits:

@@ -80,7 +80,7 @@ def conclude(
         precision=settings.precision,
         sample_size=sample_size,
         next_sites=plan_sites(survey, [risk], settings),
-        caveats=tuple(caveats_of(survey, name, best, risk, ranking.beats_mean)),
+        caveats=tuple(caveats_of(survey, name, ranking, risk)),
         remarks=tuple(dict.fromkeys([*best.notes, *remarks])),
     )
 

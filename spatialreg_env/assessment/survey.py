@@ -47,6 +47,8 @@ from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites
 
 File: TypeAlias = str | os.PathLike[str]
+# A covariate of classes needs two classes of this size, so that every fold is left with two.
+_FEWEST_IN_CLASS = 3
 
 
 @dataclass(frozen=True)
@@ -313,7 +315,17 @@ def _read_covariates(
         column = read_column(series_in(rows, name), name)
         if isinstance(column, Labels):
             refuse_numbers_as_text(column, name, rows.index)
-            classes.append(name)
+            counts = rows[name].value_counts()
+            if len(counts) > 1 and counts.iloc[1] > 0 and (counts >= _FEWEST_IN_CLASS).sum() < 2:
+                screening.caveats.append(
+                    Phrase(
+                        "{name} was not used: its classes are too small for their effect to be "
+                        "tested on left-out samples.",
+                        name=name,
+                    )
+                )
+            else:
+                classes.append(name)
         else:
             screening.check_codes(rows, name)
             numbers.append(name)

@@ -1,5 +1,6 @@
 """The model behind `krige` and `krige_residuals`, and how it is fitted."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env._parallel import recorded
 from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
+from spatialreg_env.errors import DataError, FitError, FitWarning, OptionError, warn
 from spatialreg_env.geostat.interpolator import InterpolationModel
 from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.residual_field import GlobalField, ResidualField, make_field
@@ -110,9 +112,13 @@ class KrigingModel(InterpolationModel):
         return self._predictive(left_out.as_kriged(response.y, noise), noise)
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
-        if self.is_trend_alone:
-            return self.trend.read_targets(new, for_samples=for_samples)
-        return super().read_targets(new, for_samples=for_samples)
+        if not self.is_trend_alone:
+            return super().read_targets(new, for_samples=for_samples)
+        targets = self.trend.read_targets(new, for_samples=for_samples)
+        # The trend needs no places. Its rivals do, and those of an area are always there.
+        with recorded(), contextlib.suppress(DataError):
+            return replace(targets, sites=super().read_targets(new, for_samples=False).sites)
+        return targets
 
     def distribution_at(self, targets: Targets) -> Predictive:
         fit, field = self.trend, self.field

@@ -70,6 +70,8 @@ class Model(ABC):
 
     # Why a row that passed `read_targets` may still have no prediction, and what to do about it.
     unreached_reason = "the model does not reach them. They are NaN."
+    # Whether it is the model to which the warnings about the others point.
+    learns_transform = False
 
     @property
     @abstractmethod

@@ -90,12 +90,13 @@ def warn_of_implausible_means(model: Model, means: Array, index: pd.Index) -> No
         return
     low, high = observed.min(), observed.max()
     too_high = index[is_far_above_samples(model, means)]
+    advice = "" if model.learns_transform else " bayes_krige() learns a better transform."
     if len(too_high):
         warn(
             f"The mean is far above every sample in {count(len(too_high), 'row')} "
             f"({which_rows(too_high)}): up to {np.nanmax(means):.4g}, where the highest sample is "
             f"{high:.4g}. A trend has run on, or a large variance was taken back from the log. Do "
-            "not rely on those means; bayes_krige() learns a transform that suits the samples.",
+            f"not rely on those means.{advice}",
             PredictionWarning,
         )
     # Whole numbers from 0 without a unit are counts or indicators, and have no log.

@@ -29,12 +29,13 @@ def floor_of(measured: Array, censored: Array) -> float:
     """The detection limit that loses least as a floor.
 
     A detected value under the floor is raised to it, and a non-detect with a higher limit is left
-    out.
+    out. Where all limits are high, the least loss is with the lowest detected value as the floor.
     """
-    limits, counts = np.unique(measured[censored], return_counts=True)
-    raised = np.searchsorted(np.sort(measured[~censored]), limits)
-    left_out = counts.sum() - np.cumsum(counts)
-    return float(limits[np.argmin(raised + _COST_OF_LEAVING_OUT * left_out)])
+    limits, detected = np.sort(measured[censored]), np.sort(measured[~censored])
+    floors = np.append(np.unique(limits), detected[:1])
+    raised = np.searchsorted(detected, floors)
+    left_out = len(limits) - np.searchsorted(limits, floors, side="right")
+    return float(floors[np.argmin(raised + _COST_OF_LEAVING_OUT * left_out)])
 
 
 def raised_errors(

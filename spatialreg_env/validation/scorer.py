@@ -78,9 +78,11 @@ class Scorer:
         """How non-detects were scored."""
         if self.floor is None:
             return []
+        is_limit = self.floor in self.measured[self.censored]
+        floor_name = "the detection limit" if is_limit else "the lowest detected value,"
         remarks = [
             f"For {count(int(self.censored.sum()), 'non-detect')}, errors and CRPS are those of "
-            f"samples and predictions raised to the detection limit {self.floor:g}."
+            f"samples and predictions raised to {floor_name} {self.floor:g}."
         ]
         if higher := int((self.censored & (self.measured > self.floor)).sum()):
             remarks.append(f"They leave out {count(higher, 'non-detect')} with a higher limit.")

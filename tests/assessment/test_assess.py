@@ -238,3 +238,13 @@ def test_ground_far_from_every_sample_is_grey_and_counts_in_no_area():
     assert (assessment.next_sites["x"] > 501_700).any()
     labels = [text.get_text() for text in sre.plot.map(risk).axes[0].get_legend().get_texts()]
     assert "Too far from the samples to tell" in labels
+
+
+def test_a_class_of_one_sample_does_not_cost_the_default_model():
+    site = synthetic_site().assign(soil=["peat"] + ["clay"] * 59)
+    cells = sre.grid(SQUARE, cell=100, crs=32614).assign(soil="clay")
+    assessment = sre.assess(
+        site, "Cd", covariates="soil", grid=cells, models=["bayes"], folds=3, **PLACE
+    )
+    assert assessment.comparison["kind"].iloc[0] == "bayes"
+    assert any("soil was not used" in note for note in assessment.notes)

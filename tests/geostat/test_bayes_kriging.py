@@ -11,6 +11,7 @@ from benchmarks import intervals
 from spatialreg_env._common import unwrap
 from spatialreg_env.errors import (
     DataError,
+    DataWarning,
     FormulaError,
     OptionError,
     PredictionWarning,
@@ -151,6 +152,49 @@ def test_many_visits_to_one_well_do_not_take_over_the_map():
         once.predict(NEW)["mean"].median(), rel=0.15
     )
     assert coverage(often, NEW) > 0.8
+
+
+def test_copies_of_a_row_count_once(fit):
+    with pytest.warns(DataWarning, match="80 rows repeat"):
+        doubled = sre.bayes_krige("z ~ a + C(kind)", pd.concat([OLD, OLD], ignore_index=True), **XY)
+    pd.testing.assert_frame_equal(
+        doubled.predict(NEW[:9], interval=0.9), fit.predict(NEW[:9], interval=0.9)
+    )
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_one_gross_outlier_does_not_run_away_with_the_mean(seed):
+    data = OLD.assign(z=np.where(OLD.index == 0, 300 * OLD["z"].max(), OLD["z"]))
+    with pytest.warns(DataWarning, match="stand far above"):
+        fit = sre.bayes_krige("z ~ 1", data, seed=seed, **XY)
+    assert fit.predict(NEW)["mean"].mean() < 2.5 * data["z"].mean()
+
+
+def test_a_class_with_one_high_non_detect_is_not_called_clean():
+    is_odd = OLD.index == 0
+    data = OLD.assign(
+        z=np.where(is_odd, 2 * OLD["z"].max(), OLD["z"]), z_censored=is_odd, odd=is_odd
+    )
+    with pytest.warns(DataWarning, match="rests on non-detects alone"):
+        fit = sre.bayes_krige("z ~ C(odd)", data, **XY)
+    odd, usual = (fit.predict(NEW.assign(odd=odd), interval=0.9).median() for odd in (True, False))
+    assert odd["lower"] < usual["lower"] < usual["upper"] < odd["upper"]
+
+
+@pytest.mark.parametrize(
+    ("z", "message"),
+    [
+        (OLD["z"].where(OLD.index > 0, -9999), "code for no value"),
+        (OLD["z"].clip(lower=OLD["z"].median()), "mark them as non-detects"),
+    ],
+)
+def test_values_that_are_probably_no_measurements(z, message):
+    with pytest.warns(DataWarning, match=message):
+        sre.bayes_krige("z ~ 1", OLD.assign(z=z), **XY)
+
+
+def test_the_smallest_survey_can_be_cross_validated():
+    assert sre.cross_validate(sre.bayes_krige("z ~ 1", OLD[:8], **XY), folds=4).failed == 0
 
 
 def test_eight_wells_around_a_plume_give_a_map_that_follows_them_and_stays_in_bounds():

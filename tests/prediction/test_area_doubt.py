@@ -93,3 +93,12 @@ def test_the_right_model_seldom_warns():
         with quiet():
             doubts += unwrap(sre.glmm("log(z) ~ field()", samples)).area_doubts()
     assert len(doubts) <= 1
+
+
+def test_kriging_that_found_no_structure_has_intervals_for_areas():
+    noise = SAMPLES.assign(z=np.random.default_rng(0).lognormal(size=20))
+    with quiet():
+        kriged, plain = sre.krige("log(z) ~ 1", noise), sre.lm("log(z) ~ 1", noise)
+        assert unwrap(kriged).is_trend_alone
+        assert sre.exceedance_area(kriged, SITE.cells, limit=2, draws=40).upper > 0
+    assert width(kriged) == pytest.approx(width(plain), rel=0.2)

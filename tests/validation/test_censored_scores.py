@@ -79,3 +79,8 @@ def test_what_cannot_be_scored_is_said():
     assert np.isnan(result.brier)
     assert result.crps == pytest.approx(result.table["crps"].mean())
     assert len(result.plot().axes) == 2
+
+
+def test_one_limit_above_every_detected_value_is_no_floor():
+    measured = np.append(np.arange(1.0, 40), 150)
+    assert floor_of(measured, measured == 150) == 1

@@ -75,9 +75,7 @@ def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) 
     places, groups, levels, residuals = (array[is_known] for array in left_out)
     groups = np.unique(groups, return_inverse=True)[1]
     visits = np.bincount(groups)
-    by_place = random.gamma(
-        1 / _WEIGHT_VARIANCE, _WEIGHT_VARIANCE, size=(len(visits), residuals.shape[1])
-    )
+    by_place = _bootstrap_weights(len(visits), residuals.shape[1], random)
     weights = (by_place / by_place.mean(axis=0) / visits[:, None])[groups]
     is_elsewhere = groups[:, None] != groups
 
@@ -114,6 +112,14 @@ def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) 
     return Calibration(
         knot_levels, bias + mean, level_scale * spread, places, squares, weights, shapes
     )
+
+
+def _bootstrap_weights(places: int, components: int, random: np.random.Generator) -> Array:
+    """Every place gets the same quantiles of a Gamma distribution, in an order of its own, so that
+    none weighs more than another by luck.
+    """
+    quantiles = stats.gamma.ppf((np.arange(components) + 0.5) / components, 1 / _WEIGHT_VARIANCE)
+    return random.permuted(np.tile(quantiles, (places, 1)), axis=1)
 
 
 def _smoothed(

@@ -9,8 +9,9 @@ import pandas as pd
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.data.places import NO_PLACES
-from spatialreg_env.errors import DataError, TooLargeError, count
+from spatialreg_env.errors import DataError, DataWarning, warn
 from spatialreg_env.formula.design import Design, learn_design
+from spatialreg_env.geostat.bayes import checks
 from spatialreg_env.geostat.bayes.ensemble import Ensemble, build_ensemble
 from spatialreg_env.geostat.bayes.posterior import PosteriorDraws, draw_posterior
 from spatialreg_env.geostat.bayes.warps import StandardLogs
@@ -20,34 +21,33 @@ from spatialreg_env.prediction.joint import VALUES_PER_BATCH, refuse_too_many_pl
 from spatialreg_env.prediction.mixture import Mixture
 from spatialreg_env.prediction.model import Model, Quantity, Residuals
 from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.regression.response import Response
 from spatialreg_env.regression.sample import Sample, read_sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.targets import read_targets
 from spatialreg_env.space.sites import Sites, place_codes
 
-MOST_SAMPLES = 2000
-_FEWEST_SAMPLES = 8
-_FEWEST_PLACES = 4
-# With fewer samples than this beyond the coefficients, Student's t has hardly a variance.
-_FEWEST_SPARE = 5
 # With few samples a fit is quick, and one fold has a say in which correlations are drawn.
 _MOST_REFITTED_IN_FULL = 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesKrigingModel(Model):
-    """The arrays of `logs`, `posterior` and `ensemble` hold the used rows in a fixed `order`, so
-    that the order of the table has no bearing on the random draws.
+    """The arrays of `logs`, `posterior` and `ensemble` hold the samples in an order of their own,
+    so that the table's has no bearing on the random draws. `positions` has each used row's.
     """
 
     spec: Specification
     sample: Sample
     design: Design
     seed: int | None
-    order: Array
+    positions: Array
     logs: StandardLogs
     posterior: PosteriorDraws
     ensemble: Ensemble
+    notes: tuple[str, ...]
+
+    learns_transform = True
 
     @property
     def quantity(self) -> Quantity:
@@ -71,7 +71,7 @@ class BayesKrigingModel(Model):
         typical = sorted(members, key=lambda member: member.noise_share)[len(members) // 2]
         component = typical.components[0]
         innovations = component.process.innovations() / np.sqrt(component.variance)
-        return Residuals(self.sample.rows.series(innovations[np.argsort(self.order)], "residual"))
+        return Residuals(self.sample.rows.series(innovations[self.positions], "residual"))
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
         return read_targets(
@@ -107,10 +107,12 @@ class BayesKrigingModel(Model):
         if keep:
             drawn = np.unique(self.posterior.drawn.correlation)
             correlations = [replace(self.posterior.correlations[k], weight=1.0) for k in drawn]
-        return fit_bayes_kriging(self.spec, self.data.iloc[rows], self.seed, correlations)
+        return fit_bayes_kriging(
+            self.spec, self.data.iloc[rows], self.seed, correlations, is_refit=True
+        )
 
     def warm_refitter(self) -> Callable[[Array], "BayesKrigingModel"]:
-        return partial(self.refit, keep=len(self.order) > _MOST_REFITTED_IN_FULL)
+        return partial(self.refit, keep=len(self.positions) > _MOST_REFITTED_IN_FULL)
 
     def _places_and_trend(self, targets: Targets) -> tuple[Array, Array]:
         """Those of the usable targets."""
@@ -126,61 +128,45 @@ def fit_bayes_kriging(
     data: pd.DataFrame,
     seed: int | None,
     correlations: Sequence[Correlation] | None = None,
+    *,
+    is_refit: bool = False,
 ) -> BayesKrigingModel:
     """Read the samples, draw from the posterior, and set up a process for each draw."""
     sample = read_sample(spec, data)
     if sample.sites is None:
         raise DataError(f"bayes_krige() needs the samples' places. {NO_PLACES}")
     sample.sites.warn_of_doubts()
-    _check_size(sample.sites.metric)
+    checks.refuse_too_many(len(sample.table))
     design, matrix, _ = learn_design(spec.formula, sample.table)
     response = sample.response
-    _check_information(sample, design.free_size)
-
-    order = np.lexsort(
-        [*matrix.dense.T.round(9), *sample.sites.xy.T, response.detected, response.measured]
-    )
+    order, positions = _arrange(sample.sites.metric, matrix.dense, response)
     places, trend = sample.sites.metric[order], matrix.dense[order]
+    checks.refuse_too_few(response[order], places, design.free_size, is_refit=is_refit)
+
     random = np.random.default_rng(seed)
     logs = StandardLogs.of(response.measured[order], ~response.detected[order], random)
+    notes = tuple(checks.doubts(response, len(order), logs, trend))
+    if notes:
+        warn(" ".join(notes), DataWarning)
     posterior = draw_posterior(
         correlations or all_correlations(places), places, trend, logs, random
     )
     ensemble = build_ensemble(posterior, logs.scale, places, trend, random)
-    return BayesKrigingModel(spec, sample, design, seed, order, logs, posterior, ensemble)
+    return BayesKrigingModel(
+        spec, sample, design, seed, positions, logs, posterior, ensemble, notes
+    )
 
 
-def _check_size(places: Array) -> None:
-    if len(places) > MOST_SAMPLES:
-        raise TooLargeError(
-            f"bayes_krige() takes up to {MOST_SAMPLES:,} samples, and there are {len(places):,}. "
-            "Split the area, or use krige(…, neighbors=32)."
-        )
-    place_count = place_codes(places).max() + 1
-    if len(places) < _FEWEST_SAMPLES or place_count < _FEWEST_PLACES:
-        raise DataError(
-            f"bayes_krige() needs {_FEWEST_SAMPLES} or more samples from {_FEWEST_PLACES} or more "
-            f"places, and got {count(len(places), 'sample')} from {count(place_count, 'place')}. "
-            "Check the coordinates, or report the samples themselves."
-        )
+def _arrange(places: Array, trend: Array, response: Response) -> tuple[Array, Array]:
+    """The rows to fit, in an order of their own; and the position of each row among those.
 
-
-def _check_information(sample: Sample, coefficients: int) -> None:
-    response = sample.response
-    size = len(response.measured)
-    if size - coefficients < _FEWEST_SPARE:
-        raise DataError(
-            f"{count(size, 'sample')} are too few for {count(coefficients, 'coefficient')}: "
-            f"bayes_krige() needs {_FEWEST_SPARE} more samples than coefficients. Use fewer "
-            "covariates, or merge classes."
-        )
-    is_measured = response.detected
-    if response.measured.min() == 0:
-        is_measured = is_measured & (response.measured > 0)
-    distinct = len(np.unique(response.measured[is_measured]))
-    if distinct < 2 or is_measured.sum() < coefficients + 2:
-        raise DataError(
-            f"{response.name} has {count(int(is_measured.sum()), 'value')} that are neither 0 nor "
-            f"a non-detect, of which {distinct} differ. That cannot show how it varies. Report the "
-            "samples themselves, or use a binomial model of detection."
-        )
+    If all samples from a place have the very same value, they are copies and count once. As
+    replicates they would show that there is no noise.
+    """
+    keys = np.column_stack([response.measured, response.detected, places, trend.round(9)])
+    place = place_codes(np.column_stack([places, trend.round(9)]))
+    is_uniform = pd.Series(response.measured).groupby(place).transform("nunique").to_numpy() == 1
+    may_be_copy = is_uniform & response.detected & (response.measured != 0)
+    distinction = np.where(may_be_copy, -1, np.arange(len(keys)))
+    positions = place_codes(np.column_stack([keys, distinction]))
+    return np.unique(positions, return_index=True)[1], positions

@@ -133,6 +133,12 @@ def _shortlist(
     return [correlations[position] for position in np.sort(best)]
 
 
+def rests_on_non_detects(trend: Array, censored: Array) -> Array:
+    """The rows whose trend has a part that no detected sample tells of."""
+    untold = linalg.null_space(trend[~censored], rcond=1e-9)
+    return np.linalg.norm(trend @ untold, axis=1) > 1e-6
+
+
 class _Chains:
     """A Gibbs sampler for each covariance that is to be drawn, all run side by side.
 
@@ -150,6 +156,7 @@ class _Chains:
     ) -> None:
         self.correlations, self.logs, self.random = correlations, logs, random
         self.spectra = list(_spectra(correlations, places, trend))
+        self.is_unbounded = rests_on_non_detects(trend, logs.censored)[logs.censored]
         self.filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
         table = special.softmax(_log_posterior(correlations, self.spectra, logs, logs.start))
         first = evenly_by_weight(table.ravel(), COVARIANCE_DRAWS, random)
@@ -186,16 +193,20 @@ class _Chains:
             duals[chain] = rows @ whitened
             squares[chain] = whitened @ whitened
         hidden = warped[:, censored]
+        # Nothing would keep a class of non-detects from sinking for ever. It gets a wide prior
+        # about the samples in general.
+        usual = self._warps.bend(self.logs.start)
+        prior_mean = usual.mean(axis=1)
+        prior_precision = 1 / (2 * usual.var(axis=1) * max(self.is_unbounded.sum(), 1))
         for _ in range(_SWEEPS_PER_ROUND):
             variance = squares / random.chisquare(self.spectra[0].df, COVARIANCE_DRAWS)
             levels = 1 - random.uniform(size=hidden.shape)
             for i, precisions in enumerate(blocks):
-                # A sample that alone sets a coefficient has no precision: it stays near its limit.
-                precision = np.maximum(precisions[:, i], 0.1)
-                mean = hidden[:, i] - duals[:, i] / precision
-                drawn = normal_below(
-                    mean, np.sqrt(variance / precision), limits[:, i], levels[:, i]
-                )
+                extra = prior_precision if self.is_unbounded[i] else 0.0
+                precision = precisions[:, i] / variance + extra
+                pull = extra * (prior_mean - hidden[:, i]) - duals[:, i] / variance
+                mean = hidden[:, i] + pull / precision
+                drawn = normal_below(mean, precision**-0.5, limits[:, i], levels[:, i])
                 step = drawn - hidden[:, i]
                 squares += step * (2 * duals[:, i] + step * precisions[:, i])
                 duals += step[:, None] * precisions

@@ -18,6 +18,7 @@ _DIRECTIONS = {
     135: "north-west to south-east",
 }
 _FADED = 0.05
+_AS_EXPECTED = "as expected"
 # The median and the ends of an 80 % interval.
 _LEVELS = (0.5, 0.1, 0.9)
 
@@ -32,7 +33,7 @@ def summary(model: BayesKrigingModel) -> str:
     return paragraphs(
         f"Bayesian kriging: {model.spec.formula.text}\n{samples}",
         "\n".join(textwrap.fill(text, WIDTH, subsequent_indent="  ") for text in findings if text),
-        notes_section([*model.sample.notes, *_notes(model)]),
+        notes_section([*model.sample.notes, *model.notes, *_notes(model)]),
     )
 
 
@@ -96,16 +97,18 @@ def _shape(model: BayesKrigingModel) -> str:
     # the values lie further out.
     log_slopes = Warp.numbered(scale, warps).log_slope(np.array([[-2.0], [0.0], [2.0]]))
     at_low, at_median, at_high = np.median(log_slopes, axis=1)
+    highest, lowest = _extremity(at_median - at_high), _extremity(at_median - at_low)
+    if plain >= 0.25 or highest == lowest == _AS_EXPECTED:
+        return "Shape: the samples cannot tell whether the values are lognormal."
     return (
-        f"Shape: the values are probably not lognormal ({100 * (1 - plain):.0f} %). Compared with "
-        f"that, the highest are {_extremity(at_median - at_high)}, and the lowest are "
-        f"{_extremity(at_median - at_low)}."
+        f"Shape: the values are probably not lognormal. Compared with that, the highest are "
+        f"{highest}, and the lowest are {lowest}."
     )
 
 
 def _extremity(log_stretch: float) -> str:
     if abs(log_stretch) < 0.2:
-        return "as expected"
+        return _AS_EXPECTED
     degree = "much " if abs(log_stretch) > 0.7 else ""
     return f"{degree}{'more' if log_stretch > 0 else 'less'} extreme"
 

@@ -35,7 +35,8 @@ class LogScale:
     """u = (log(value) − `centre`) / `spread`. The samples show the shape from `low` to `high`.
 
     With negative samples, asinh(value / `linear_within`) stands in for the log. With samples of 0,
-    whatever lies under `zero_below` is reported as 0.
+    whatever lies under `zero_below` is reported as 0. `top_gap` is the widest step in u among the
+    highest samples.
     """
 
     centre: float
@@ -44,6 +45,20 @@ class LogScale:
     high: float
     linear_within: float | None = None
     zero_below: float = 0.0
+    top_gap: float = 0.0
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether the highest samples stand apart from all others."""
+        return self.top_gap > _THINNING_SDS
+
+    @property
+    def thinning(self) -> float:
+        """The distance in u over which the tail is thinned. Outliers have already gone much of the
+        way that a tail can, and a few of them cannot show how it goes on.
+        """
+        reach = min(_THINNING_SDS, _HIGHEST_POWER / self.spread)
+        return reach * (_THINNING_SDS / self.top_gap) ** 2 if self.has_outliers else reach
 
     def forward(self, values: Array) -> Array:
         """From measured values to u."""
@@ -91,7 +106,9 @@ class StandardLogs:
         # Nothing is known of the shape under the usual detection limit.
         usual_limit = np.median(values[censored]) if censored.any() else values.min()
         low = min(usual_limit, np.median(values[~censored]))
-        scale = LogScale(centre, spread, low, high, linear_within, zero_below)
+        highest = np.sort(values[~censored])[-(2 + len(values) // 20) :]
+        top_gap = float(np.diff(highest).max())
+        scale = LogScale(centre, spread, low, high, linear_within, zero_below, top_gap)
         return cls(scale, values, censored, (filled - centre) / spread)
 
 
@@ -167,8 +184,7 @@ class Warp:
 
     def _thinned(self, standard_logs: Array, curve: np.ufunc) -> Array:
         """Put what lies beyond the samples through a curve. A log needs that only at the top."""
-        scale = self.scale
-        reach = min(_THINNING_SDS, _HIGHEST_POWER / scale.spread)
+        scale, reach = self.scale, self.scale.thinning
         low = -np.inf if scale.linear_within is None else scale.low
         is_beyond = (standard_logs > scale.high) | (standard_logs < low)
         end = np.clip(standard_logs[is_beyond], low, scale.high)
