@@ -39,7 +39,7 @@ def test_kriging_takes_the_kernel_that_suits_the_training_rows(meuse, formula):
         whole = unwrap(sre.krige(formula, meuse))
         warm = whole.warm_refitter()(rows).field.model
         log_losses = {}
-        for model in whole.rivals:
+        for model in whole.contenders:
             fit = unwrap(sre.krige(formula, meuse.iloc[rows], model=model))
             log_losses[model.name] = scores(fit.places_left_out())["log_loss"]
             parameters = (1 if model.name in ("linear", "power") else 2) + (model.shape is not None)
