@@ -11,6 +11,8 @@ import pandas as pd
 from spatialreg_env.errors import OptionError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A GIS keeps a raster's overviews, mask and statistics in files with these endings added.
+_SIDECARS = (".ovr", ".aux.xml", ".ovr.aux.xml", ".msk", ".msk.ovr")
 
 
 def _nearest_folder(folder: Path) -> Path:
@@ -51,7 +53,8 @@ def staged_folder(
 ) -> Iterator[Path]:
     """A scratch folder whose files move into `folder` once all have been written.
 
-    The files of `remove` go at the same moment.
+    The files of `remove` go at the same moment, and so does what a GIS has derived from any
+    file that is replaced or removed.
     """
     existing = _nearest_folder(folder)
     with tempfile.TemporaryDirectory(prefix=".spatialreg-", dir=existing) as scratch:
@@ -69,7 +72,9 @@ def staged_folder(
         for target in targets:
             if target.is_dir():
                 raise OptionError(f"{target} is a folder. Move it, or write elsewhere.")
-        outdated = [path for path in dict.fromkeys([*targets, *remove]) if path.exists()]
+        leaving = dict.fromkeys([*targets, *remove])
+        sidecars = [Path(f"{path}{ending}") for path in leaving for ending in _SIDECARS]
+        outdated = [path for path in (*leaving, *sidecars) if path.exists()]
         moves_out = [(path, old / path.name) for path in outdated]
         moves_in = [(new / target.name, target) for target in targets]
         _move_all(moves_out + moves_in)

@@ -19,6 +19,7 @@ from pyproj import CRS
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
+from spatialreg_env.data.saved_maps import north_up
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.plot.style import (
     ALERT,
@@ -66,6 +67,7 @@ def plot_map(
     log
         A logarithmic colour scale, for concentrations that span orders of magnitude.
     """
+    dataset = north_up(dataset)
     values = _layer(dataset, variable)
     if values.ndim > 1 + ("x" in dataset.dims):
         raise OptionError(
@@ -109,6 +111,7 @@ def plot_panels(
         raise OptionError(
             "Pass a dictionary of maps from predict_map, as in {'GLM': first, 'GAM': second}."
         )
+    datasets = {name: north_up(dataset) for name, dataset in datasets.items()}
     values = np.concatenate([_layer(dataset, variable).ravel() for dataset in datasets.values()])
     first = next(iter(datasets.values()))
     kinds = {(d.attrs.get("quantity"), d.attrs.get("unit")) for d in datasets.values()}
@@ -147,8 +150,6 @@ def plot_panels(
 
 
 def _layer(dataset: xr.Dataset, variable: str) -> Array:
-    import rioxarray  # noqa: F401  (a map read back from NetCDF has not loaded the accessor)
-
     if not isinstance(dataset, xr.Dataset):
         raise OptionError("Pass the whole result of predict_map, as in plot.map(risk, 'p_exceed').")
     if variable in ("p_exceed", "lower", "upper") and variable not in dataset:
@@ -208,7 +209,7 @@ def _draw(
     image = ax.imshow(
         dataset[variable].to_numpy(),
         extent=(west, east, south, north),
-        origin="upper" if dataset["y"][0] >= dataset["y"][-1] else "lower",
+        origin="upper",
         cmap=cmap,
         norm=norm,
         interpolation="nearest",

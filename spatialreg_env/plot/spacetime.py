@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.saved_maps import north_up
 from spatialreg_env.errors import OptionError, choose
 from spatialreg_env.plot.maps import draw_outline, tallness
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, panels, plain, stamped, with_unit
@@ -134,6 +135,7 @@ def plot_regional_risk(
         or "x" not in dataset.dims
     ):
         raise OptionError("Pass the whole result of spacetime.regional_risk on a grid.")
+    dataset = north_up(dataset)
     layer = dataset[choose("variable", variable, ("risk", "frequency"))]
     period = str(layer.dims[0])
     if len(layer) > _MOST_PANELS:
@@ -155,6 +157,7 @@ def plot_regional_risk(
             shades,
             norm,
             extent=(west, east, south, north),
+            origin="upper",
             interpolation="nearest",
         )
         draw_outline(ax, dataset.attrs.get("boundary"), np.asarray)

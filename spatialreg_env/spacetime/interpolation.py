@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.data.output import refuse_to_replace
-from spatialreg_env.errors import PredictionWarning, count, number, warn
+from spatialreg_env.errors import DataWarning, PredictionWarning, count, number, warn
 from spatialreg_env.reading.network import Network, read_network
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.spacetime.gaps import GapSystem
@@ -209,8 +209,24 @@ def _labelled(
             {"long_name": f"Over {far:.4g} from every station"},
         ),
     }
-    times = network.times.tz_localize(None) if getattr(network.times, "tz", None) else network.times
-    return targets.dataset(variables, times, about(network, limit))
+    return targets.dataset(variables, _time_axis(network.times), about(network, limit))
+
+
+def _time_axis(times: pd.Index) -> pd.Index:
+    """Times without a zone, as NetCDF stores them: those of the clock, unless it is put back."""
+    if getattr(times, "tz", None) is None:
+        return times
+    local = times.tz_localize(None)
+    if local.is_unique and local.is_monotonic_increasing:
+        return local
+    utc = times.tz_convert(None)
+    offset = (local - utc).min()
+    warn(
+        "The clocks go back during the series, so an hour would come twice. The times of the "
+        f"result were all put at UTC{offset.total_seconds() / 3600:+g}.",
+        DataWarning,
+    )
+    return utc + offset
 
 
 def about(network: Network, limit: float | None) -> dict[str, Any]:
