@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # Output redirected on Windows may have no χ or ≤.
+            # Output redirected on Windows may lack the letters of a user's column names.
             stream.reconfigure(errors="replace")
     arguments = parser().parse_args(argv)
     try:

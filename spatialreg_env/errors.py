@@ -111,7 +111,7 @@ def whole_number(argument: str, value: object, *, least: int) -> int:
         amount = float(value)
         if amount.is_integer() and amount >= least:
             return int(amount)
-    raise OptionError(f"{argument}={value!r} cannot be used. Give a whole number ≥ {least}.")
+    raise OptionError(f"{argument}={value!r} cannot be used. Give a whole number >= {least}.")
 
 
 def probability(argument: str, value: object) -> float:

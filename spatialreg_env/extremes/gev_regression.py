@@ -167,14 +167,14 @@ def _shape_notes(model: GEVModel) -> list[str]:
     _, _, shapes = model.problem.params(model.estimate.coef)
     if shapes.min() < -0.99:
         return [
-            "The shape ran to −1, where the likelihood has no maximum: the highest values crowd "
+            "The shape ran to -1, where the likelihood has no maximum: the highest values crowd "
             "against a ceiling. Check for a capped instrument, use more blocks, or hold the shape."
         ]
     if not model.estimate.converged:
         return ["The fit did not converge, and has no errors. Use fewer terms, or hold the shape."]
     if shapes.min() <= IRREGULAR_SHAPE:
         return [
-            f"The shape is {shapes.min():.2f}. Below −0.5 maximum likelihood is not asymptotically "
+            f"The shape is {shapes.min():.2f}. Below -0.5 maximum likelihood is not asymptotically "
             "normal (Smith 1985), so there are no standard errors or intervals."
         ]
     if shapes.max() >= 1:

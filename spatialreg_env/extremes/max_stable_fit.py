@@ -50,7 +50,7 @@ def fit_process(
     if process.model == "schlather" and _distant_theta(squares) > 1.85:
         notes.append(
             "Distant stations are nearly independent, which Schlather's model cannot describe: its "
-            "θ levels off at 1.71. Try 'brown_resnick'."
+            "theta levels off at 1.71. Try 'brown_resnick'."
         )
     return MaxStableModel(
         maxima, space, best.params, errors, method, llf, best.converged, tuple(notes)

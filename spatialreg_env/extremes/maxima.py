@@ -78,12 +78,12 @@ class Maxima:
         if unconverged:
             warn(
                 f"The GEV has no regular fit at {some(unconverged)}, as with few "
-                "blocks or a ceiling on the values. Its shape was held at −0.5 or 0.5 there.",
+                "blocks or a ceiling on the values. Its shape was held at -0.5 or 0.5 there.",
                 FitWarning,
             )
         if irregular:
             warn(
-                f"The GEV's shape is below −0.5 at {some(irregular)}, where its "
+                f"The GEV's shape is below -0.5 at {some(irregular)}, where its "
                 "errors are not regular. Errors that build on it are rough.",
                 FitWarning,
             )

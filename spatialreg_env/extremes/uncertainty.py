@@ -72,7 +72,7 @@ class SandwichErrors:
         if self.unidentified.any():
             notes.append(
                 f"Not identified: {', '.join(names[self.unidentified])}. Very different values fit "
-                "about as well, though θ itself may be well known. Hold one with fixed=."
+                "about as well, though theta itself may be well known. Hold one with fixed=."
             )
         return notes
 

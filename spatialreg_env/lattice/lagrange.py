@@ -34,7 +34,7 @@ class LagrangeTests(Printable):
             [name, f"{statistic:.3f}", str(df), p_text(pvalue)]
             for name, statistic, df, pvalue in self._table.itertuples()
         ]
-        table = text_table(["Lagrange multiplier tests", "χ²", "df", "p-value"], rows)
+        table = text_table(["Lagrange multiplier tests", "Chi²", "df", "p-value"], rows)
         return f"{table}\n{textwrap.fill(self.advice, WIDTH)}"
 
 

@@ -130,6 +130,6 @@ def _warn_of_heavy_tails(labels: pd.Index) -> None:
         warn(
             f"In {count(len(labels), 'row')} ({which_rows(labels)}) the tail is "
             "too heavy for a mean to exist: mean, se and sd are NaN. The cause is a negative "
-            "Box-Cox λ or an inverse link, which the log avoids, or extrapolation far afield.",
+            "Box-Cox power or an inverse link, which the log avoids, or extrapolation far afield.",
             PredictionWarning,
         )

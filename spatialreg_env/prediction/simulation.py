@@ -97,7 +97,7 @@ def _warn_of_unbounded(targets: Targets, is_unbounded: Array) -> None:
     if len(labels):
         warn(
             f"In {count(len(labels), 'row')} ({which_rows(labels)}) the tail is so heavy that some "
-            "draws are infinite, or NaN for want of a mean. The cause is a negative Box-Cox λ, "
+            "draws are infinite, or NaN for want of a mean. The cause is a negative Box-Cox power, "
             "which the log avoids, or extrapolation far afield.",
             PredictionWarning,
         )

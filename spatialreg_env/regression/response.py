@@ -99,7 +99,7 @@ def _continuous(
     box_cox = None
     for position, (kind, number) in enumerate(steps):
         if kind in ("log", "boxcox"):
-            _refuse(y <= 0, index, name, "≤ 0", f"{written} needs positive ones. {_WAYS_OUT}")
+            _refuse(y <= 0, index, name, "<= 0", f"{written} needs positive ones. {_WAYS_OUT}")
         elif kind == "power":
             why = f"{written} cannot be undone for those. {_WAYS_OUT}"
             _refuse(y < 0, index, name, "below 0", why)
@@ -114,10 +114,10 @@ def _continuous(
     family = spec.family
     if family.distribution.is_positive:
         why = f"the {family.name} family needs positive ones. {_WAYS_OUT}"
-        _refuse(y <= 0, index, name, "≤ 0", why)
+        _refuse(y <= 0, index, name, "<= 0", why)
     elif not family.is_linear and y.max() <= 0:
         why = f"the {family.link.name} link needs a positive mean. Use the identity link."
-        _refuse(y <= 0, index, name, "≤ 0", why)
+        _refuse(y <= 0, index, name, "<= 0", why)
     return Response(
         form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox, censored
     )

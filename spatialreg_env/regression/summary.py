@@ -76,7 +76,8 @@ def response_notes(fit: LikelihoodModel) -> Iterator[str]:
     if fit.spec.shift:
         yield f"{fit.spec.shift:g} was added to {fit.quantity.name}. predict() takes it off."
     if fit.sample.response.box_cox is not None:
-        yield f"Box-Cox λ was estimated as {fit.sample.response.box_cox:g}, then taken as known."
+        power = fit.sample.response.box_cox
+        yield f"Box-Cox lambda was estimated as {power:g}, then taken as known."
 
 
 def _section(header: Sequence[str], rows: list[list[str]]) -> str:
@@ -104,7 +105,7 @@ def _method_name(fit: RegressionModel) -> str:
 
 
 def _smooths(fit: RegressionModel) -> str:
-    statistic = "F" if np.isfinite(fit.statistics.test_df) else "χ²"
+    statistic = "F" if np.isfinite(fit.statistics.test_df) else "Chi²"
     rows = [
         [name, f"{edf:.2f}", str(max_edf), f"{rank:.2f}", f"{value:.2f}", p_text(pvalue)]
         for name, edf, max_edf, rank, value, pvalue in fit.smooths.itertuples()
@@ -171,8 +172,9 @@ def _notes(fit: RegressionModel) -> Iterator[str]:
     yield from fit.predictor.notes()
     for name, rho in fit.spatial_params.items():
         yield (
-            f"car({name}) has ρ = {rho:.4g}. Its variance is σ² in σ²(D − ρB)⁻¹: given its "
-            "neighbours, a unit has σ² ÷ d, where d is their number in style W, and 1 in style B."
+            f"car({name}) has rho = {rho:.4g}. Its variance is v in v·inverse(D - rho·B): given "
+            "its neighbours, a unit has v ÷ d, where d is their number in style W, and 1 in "
+            "style B."
         )
     for placed in fit.design.terms:
         if not placed.kept.all():

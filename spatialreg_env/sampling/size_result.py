@@ -123,7 +123,7 @@ def _effective_sizes_text(table: pd.DataFrame) -> str:
         sizes = [f"{style.n_star} ({style.moran:.2f})" for style in by_style.itertuples()]
         rows.append([str(name), f"{samples:,}", f"{power:.2f}", *sizes])
     styles = table.index.unique(level="style")
-    return text_table(["n* (Moran's I)", "samples", "Box-Cox λ", *styles], rows)
+    return text_table(["n* (Moran's I)", "samples", "Box-Cox lambda", *styles], rows)
 
 
 def _equivalent_text(sizes: pd.Series) -> str:

@@ -140,7 +140,7 @@ class Experiment:
             return lag, identity
         if np.linalg.cond(identity - lag) > 1e12:
             raise DataError(
-                f"I − ρW is singular at ρ = {treatment.rho:g} in style {treatment.style}."
+                f"I - rho·W is singular at rho = {treatment.rho:g} in style {treatment.style}."
             )
         return lag, np.linalg.inv(identity - lag)
 

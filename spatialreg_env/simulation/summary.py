@@ -50,9 +50,9 @@ def explanations(study: pd.DataFrame) -> list[str]:
     if not study["stationary"].all():
         styles = ", ".join(study.loc[~study["stationary"], "style"].unique())
         notes.append(
-            f"Where `stationary` is false (style {styles}), ρ is beyond 1 / the largest eigenvalue "
-            "of the weights. No stable process has such a ρ, so large errors there reflect the "
-            "scaling of the weights and not the estimators."
+            f"Where `stationary` is false (style {styles}), rho is beyond 1 / the largest "
+            "eigenvalue of the weights. No stable process has such a rho, so large errors there "
+            "reflect the scaling of the weights and not the estimators."
         )
     if study.loc[study["design"] == "as_written", "distribution"].nunique() > 1:
         notes.append(

@@ -72,7 +72,7 @@ def score_left_out(
     if without_mean := int((np.isnan(scorer.columns["mean"]) & ~failed).sum()):
         problems.append(
             f"In {count(without_mean, 'row')} the tail is too heavy for a mean to exist, as under "
-            "a negative Box-Cox λ, so the scores that need one are NaN."
+            "a negative Box-Cox power, so the scores that need one are NaN."
         )
     columns = {"fold": folds, **scorer.columns}
     table = pd.DataFrame({name: rows.spread(columns[name]) for name in columns}, index=rows.index)

@@ -88,7 +88,7 @@ def test_the_exploratory_table(study):
     transformed, power = stats.boxcox(SAMPLES["Zn"] + 3)
     assert row["lambda"] == pytest.approx(power, abs=0.006)
     assert row["shapiro_p_boxcox"] == pytest.approx(stats.shapiro(transformed).pvalue, rel=0.05)
-    assert any("Cd, Cr" in note and "λ" in note for note in study.notes)
+    assert any("Cd, Cr" in note and "lambda" in note for note in study.notes)
 
 
 def test_mse_is_given_on_both_scales(study):

@@ -166,7 +166,7 @@ def test_kolmogorov_smirnov_allows_for_the_fit():
 
 
 def test_a_short_tail_has_no_errors_and_says_why():
-    with pytest.warns(FitWarning, match="Below −0.5"):
+    with pytest.warns(FitWarning, match="Below -0.5"):
         fit = extremes.gev("value ~ 1", sample(0, -0.7, 400))
     assert fit.bse.isna().all()
     assert fit.return_level(10)["level"].notna().all()

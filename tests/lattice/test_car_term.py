@@ -40,7 +40,7 @@ def test_a_gaussian_fit_has_the_joint_normal_likelihood(side):
     ] + fit.scale * np.eye(len(data))
     mean = fit.params["Intercept"] + fit.params["a"] * data.a
     assert fit.llf == pytest.approx(stats.multivariate_normal(mean, covariance).logpdf(data.z))
-    assert "car(unit) has ρ" in str(fit)
+    assert "car(unit) has rho" in str(fit)
 
 
 @pytest.mark.parametrize("method", ["reml", "laplace", "gcv"])

@@ -45,7 +45,7 @@ def test_one_mask_covers_response_covariate_group_weight_and_place():
 def test_zeros_are_counted_and_the_ways_out_named(meuse, formula, family):
     meuse.loc[[3, 8], "zinc"] = [0, -1]
     with pytest.raises(
-        DataError, match=r"zinc has 2 values ≤ 0 \(rows 3, 8\).*non-detects.*shift="
+        DataError, match=r"zinc has 2 values <= 0 \(rows 3, 8\).*non-detects.*shift="
     ):
         sre.glm(f"{formula} ~ dist", meuse, family=family)
     assert sre.glm(f"{formula} ~ dist", meuse, family=family, shift=30).converged

@@ -188,8 +188,8 @@ def remarks(exploration: pd.DataFrame, shares: pd.DataFrame) -> Iterator[str]:
     at_end = exploration.index[exploration["lambda"].abs() >= BOX_COX_END]
     if len(at_end):
         yield (
-            f"For {some(at_end)}, λ is at the end of the range searched: no usual power makes the "
-            "shifted values normal."
+            f"For {some(at_end)}, lambda is at the end of the range searched: no usual power makes "
+            "the shifted values normal."
         )
     faults = {"invalid": "no mean, and is blank,", "negative": "a mean below zero"}
     for column, fault in faults.items():
