@@ -41,8 +41,9 @@ from spatialreg_env.errors import (
     which_rows,
 )
 from spatialreg_env.reading.names import same_unit
+from spatialreg_env.reading.outlines import read_outline
 from spatialreg_env.reading.roles import listed
-from spatialreg_env.reading.samples import read_outline, read_places_like, read_samples
+from spatialreg_env.reading.samples import read_places_like, read_samples
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites
 

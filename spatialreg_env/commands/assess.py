@@ -17,7 +17,8 @@ from spatialreg_env.data.output import refuse_to_replace
 from spatialreg_env.errors import DataError, OptionError
 from spatialreg_env.reading.cells import Kind, read_cell
 from spatialreg_env.reading.names import split_unit
-from spatialreg_env.reading.samples import read_numbered, read_outline, read_places_like
+from spatialreg_env.reading.outlines import read_outline
+from spatialreg_env.reading.samples import read_numbered, read_places_like
 
 # The flags that go, under the same names, to `read_samples` and to `assess`.
 _READING = ("coords", "crs", "sheet", "missing", "over_range", "decimal", "encoding")

@@ -61,8 +61,7 @@ def _shapes_of(
     if not isinstance(boundary, pd.DataFrame):
         raise DataError(
             f"The boundary is a {type(boundary).__name__}. Pass polygons (a GeoDataFrame, a "
-            "GeoSeries or a shapely polygon), or a table of corners. Read a file with "
-            "geopandas.read_file."
+            "GeoSeries or a shapely polygon), a table of corners, or the path of a file."
         )
     if has_geometry(boundary):
         return np.asarray(boundary.geometry.array), boundary.crs

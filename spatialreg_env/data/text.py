@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from spatialreg_env.data.code_pages import refuse_other_scripts
 from spatialreg_env.errors import DataError, OptionError
 
 # What Python's "surrogateescape" makes of a byte that is not UTF-8.
@@ -28,6 +29,7 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     """The text of a file's bytes, in the given encoding or else in the likeliest one.
 
     That is UTF-16 or UTF-32 if the bytes show it, UTF-8 if they allow it, and else Windows-1252.
+    Bytes that look like a code page of another script are refused.
     """
     encoding = encoding or _wide_encoding(raw)
     if not encoding and (mended := _mostly_utf8(raw)) is not None:
@@ -37,7 +39,8 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
             # Old DOS programs end a file with Ctrl-Z.
             return raw.decode(candidate).rstrip("\x1a").lstrip("\ufeff")
         except UnicodeDecodeError:
-            continue
+            if candidate == "utf-8-sig" and not encoding:
+                refuse_other_scripts(raw, name)
         except LookupError:
             raise OptionError(
                 f"encoding={candidate!r} is not known. Try 'utf-8' or 'cp1252'."

@@ -9,13 +9,15 @@ import shapely
 from spatialreg_env._common import chunks
 from spatialreg_env.data.boundary import BoundaryLike, read_boundary
 from spatialreg_env.errors import DataError, TooLargeError, number
+from spatialreg_env.reading.outlines import opened_boundary
+from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.space.crs import CRSLike, linear_unit
 
 MOST_CELLS = 60_000_000
 
 
 def grid(
-    boundary: BoundaryLike,
+    boundary: BoundaryLike | FilePath,
     *,
     cell: float,
     coords: Sequence[str] | None = None,
@@ -26,7 +28,8 @@ def grid(
     Parameters
     ----------
     boundary
-        Polygons, or a table of the corners of one in the columns `coords`. Holes stay empty.
+        Polygons, a table of the corners of one in the columns `coords`, or the path of a file with
+        either. Holes stay empty.
     cell
         A cell's side on the ground, in the unit of the boundary's CRS, or in metres if that is
         longitude and latitude. Such a boundary, or one in a projection that distorts it, as Web
@@ -38,7 +41,7 @@ def grid(
     >>> len(sre.grid(sre.datasets.meuse_area(), cell=40))
     3103
     """
-    area = read_boundary(boundary, coords, crs)
+    area = read_boundary(opened_boundary(boundary, crs, coords), coords, crs)
     cell = number("cell", cell, above=0)
     west, south, east, north = area.shape.bounds
     columns, rows = np.ceil(np.array([east - west, north - south]) / cell - 1e-9)

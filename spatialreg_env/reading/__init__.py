@@ -2,10 +2,12 @@
 
 A file is read in stages, and each has its modules:
 
-1. `sources` opens it, with `delimited` and `formats`, and gives sheets of cells.
-2. `layout` finds the table on a sheet, with `headers` and `labelled_rows`.
+1. `sources` opens it, with a module for each kind of file, and gives sheets of cells.
+2. `layout` finds the table on a sheet, with `headers`, `labelled_rows`, `marked_cells` and
+   `side_by_side`.
 3. `columns` turns text into numbers, using what `cells` says about each cell.
 4. `coordinates`, `measurements` and `times` give the columns their meaning.
 
-`samples` and `series` are the two entry points that put those stages together.
+`samples` and `series` are the two entry points that put those stages together, and `outlines`
+reads boundaries.
 """

@@ -28,7 +28,7 @@ _AXES = {
 # What may stand before and after the axis in a name, as in GPS_Lat_WGS84.
 _BEFORE = r"(?:utm|coord(?:inate|enada)?s?|gps|point|pos|dec(?:imal)?|site|sample|well|station)*"
 _AFTER = (
-    r"(?:utm\d*[ns]?|coord(?:inate|enada)?s?|loc|dd|dms|gms|dec(?:imal)?(?:es)?|deg(?:rees)?|grados"
+    r"(?:utm\d*[ns]?|coord(?:inate|enada)?s?|loc(?:ation)?|dd|dms|gms|dec(?:imal)?(?:es)?|deg(?:rees)?|grados"
     r"|wgs\d+|nad\d+|etrs\d+|itrf\d+|k?m|va|[nsewodg]|\d+|north|south|east|west|norte|sur|este|oeste)*"
 )
 # A hemisphere or a column's number, in which the names of two paired axes may differ.

@@ -20,7 +20,7 @@ def apply_formats(archive: zipfile.ZipFile, title: str, cells: Array) -> None:
         return
     styled_cell = rf'<c r="([A-Z]+)(\d+)"[^>]*? s="({"|".join(formats)})"'
     height, width = cells.shape
-    for letters, line, style in re.findall(styled_cell, _sheet_xml(archive, title)):
+    for letters, line, style in re.findall(styled_cell, sheet_xml(archive, title)):
         row = int(line) - 1
         column = column_number(letters) - 1
         if row < height and column < width and type(cells[row, column]) in (int, float):
@@ -56,7 +56,7 @@ def _meaningful_formats(archive: zipfile.ZipFile) -> dict[str, str]:
     return formats
 
 
-def _sheet_xml(archive: zipfile.ZipFile, title: str) -> str:
+def sheet_xml(archive: zipfile.ZipFile, title: str) -> str:
     """Follow the workbook's link from the title of a sheet to the file that holds its cells."""
     link_by_title = {
         _attribute(tag, "name"): _attribute(tag, "r:id")

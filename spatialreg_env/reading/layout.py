@@ -12,8 +12,11 @@ from spatialreg_env.errors import DataError, count, some, which_rows
 from spatialreg_env.reading.cells import count_results
 from spatialreg_env.reading.headers import name_columns, read_headers
 from spatialreg_env.reading.labelled_rows import RowSorter, units_in_row
+from spatialreg_env.reading.marked_cells import notes_on_marked_cells, with_merged_filled
 from spatialreg_env.reading.names import is_unit, tidy
 from spatialreg_env.reading.sheet import RawTable, Sheet, tidied
+from spatialreg_env.reading.short_names import restore_cut_names
+from spatialreg_env.reading.side_by_side import joined_tables
 from spatialreg_env.reading.sources import Source
 from spatialreg_env.space.geometry import has_geometry
 
@@ -37,7 +40,9 @@ def pick_table(sources: dict[str, Source], is_header: HeaderTest, file: str) -> 
     (source,) = sources.values()
     if isinstance(source, Sheet):
         return _table_of_sheet(source, is_header)
-    return table_of_frame(source, file)
+    table = table_of_frame(source, file)
+    restore_cut_names(table)
+    return table
 
 
 def _suits(source: Source, is_header: HeaderTest) -> bool:
@@ -79,6 +84,9 @@ def _table_of_sheet(sheet: Sheet, is_header: HeaderTest) -> RawTable:
         header_row = _first_full_row(filled_counts)
     headers, header_row = read_headers(cells, header_row)
     table = RawTable(sheet.name, columns={}, lines=sheet.lines, delimiter=sheet.delimiter)
+    sheet = with_merged_filled(sheet, headers, header_row)
+    sheet, headers = joined_tables(sheet, headers, header_row, is_header, table.notes)
+    cells = sheet.cells
     names = name_columns(table, headers)
     if header_row > 0 and _is_row_of_units(cells[header_row - 1]):
         table.units |= units_in_row(names, cells[header_row - 1])
@@ -86,6 +94,7 @@ def _table_of_sheet(sheet: Sheet, is_header: HeaderTest) -> RawTable:
     if not is_data.any():
         raise DataError(f"{sheet.name} has a header and no rows. Check that it was saved.")
     _check_row_lengths(sheet, is_data, header_row, table.notes)
+    table.notes += notes_on_marked_cells(sheet, headers, is_data)
     table.lines = sheet.lines[is_data]
     for name, header, column in zip(names, headers, cells[is_data].T, strict=True):
         if header or pd.notna(column).any():

@@ -6,7 +6,6 @@ from typing import Any
 
 import geopandas
 import pandas as pd
-import shapely
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.repeats import separating
@@ -20,7 +19,6 @@ from spatialreg_env.reading.roles import listed
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.sources import FilePath, open_file
 from spatialreg_env.space.crs import CRSLike
-from spatialreg_env.space.geometry import has_geometry, is_points
 
 
 def read_samples(
@@ -37,7 +35,9 @@ def read_samples(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> geopandas.GeoDataFrame:
-    """Read CSV, TSV, Excel, GeoPackage, GeoJSON, a shapefile or Parquet, zipped or not.
+    """Read CSV, TSV, Excel, GeoPackage, GeoJSON, a shapefile, Parquet, KML, GPX or Geo-EAS.
+
+    The file may be in a zip.
 
     A non-detect such as `<0.5` becomes its limit, with True in a column `<name>_censored`. Units
     move from the header to `attrs["units"]`. Whatever was left out or assumed is given as a
@@ -157,33 +157,3 @@ def read_places_like(
         return read_samples(path, crs=crs, **options)
     except (DataError, OptionError):
         return read_samples(path, **options)
-
-
-def read_outline(path: FilePath, crs: "CRSLike | None") -> geopandas.GeoDataFrame:
-    """Read the polygons of a file; or, from a table of corners, the polygon through them."""
-    areas = [
-        source
-        for source in open_file(path).values()
-        if isinstance(source, pd.DataFrame) and has_geometry(source) and not is_points(source)
-    ]
-    file = Path(path).name
-    if len(areas) > 1:
-        raise DataError(f"{file} has several layers of polygons. Save one by itself.")
-    shapes = areas[0] if areas else read_places_like(path, crs)
-    if shapes.crs is None and crs is not None:
-        shapes = shapes.set_crs(crs)
-    if shapes.geom_type.str.contains("Line").all():
-        lines = shapely.get_parts(shapely.node(shapes.union_all()))
-        shapes = geopandas.GeoDataFrame(geometry=[shapely.polygonize(lines)], crs=shapes.crs)
-        if shapes.is_empty.all():
-            raise DataError(f"The lines of {file} enclose no area. Close them.")
-    if not is_points(shapes):
-        return shapes
-    if len(shapes) < 3 or shapes.geometry.isna().any():
-        raise DataError(f"{file} needs polygons, or three or more complete corners.")
-    outline = shapely.Polygon(shapely.get_coordinates(shapes.geometry.array))
-    if not outline.is_valid:
-        raise DataError(
-            f"The outline in {file} crosses itself. List its corners in order around it."
-        )
-    return geopandas.GeoDataFrame(geometry=[outline], crs=shapes.crs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import geopandas
 import numpy as np
@@ -39,12 +40,29 @@ def tidied(cells: Array) -> Array:
     return flat.reshape(cells.shape)
 
 
+class MergedCells(NamedTuple):
+    """The first and the last row and column of a merged block, counted from 0."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+
+class FailedCell(NamedTuple):
+    """A formula without a result, and what it shows, such as #DIV/0!."""
+
+    row: int
+    column: int
+    text: str
+
+
 @dataclass(frozen=True)
 class Sheet:
     """Rows of tidied cells, before it is known which of them make up the table.
 
     `lines` are the rows' numbers in the file. A text file also has a `delimiter`, and `lengths`
-    that say how many cells each row had.
+    that say how many cells each row had. A workbook may have `merged` and `failed` cells.
     """
 
     name: str
@@ -52,6 +70,8 @@ class Sheet:
     lines: Array
     delimiter: str | None = None
     lengths: Array | None = None
+    merged: tuple[MergedCells, ...] = ()
+    failed: tuple[FailedCell, ...] = ()
 
 
 @dataclass

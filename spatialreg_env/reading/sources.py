@@ -16,11 +16,15 @@ import numpy as np
 import pandas as pd
 import shapely.geometry
 
+from spatialreg_env.data.code_pages import refuse_other_scripts
 from spatialreg_env.data.text import decode
 from spatialreg_env.errors import DataError, OptionError, SpatialRegError, some, suggestion
 from spatialreg_env.reading.delimited import read_delimited
 from spatialreg_env.reading.formats import apply_formats, column_number
-from spatialreg_env.reading.sheet import Sheet, refuse_large, tidied
+from spatialreg_env.reading.geo_eas import read_geo_eas
+from spatialreg_env.reading.placemarks import declared_encoding, is_kml_or_gpx, read_kml_or_gpx
+from spatialreg_env.reading.sheet import FailedCell, MergedCells, Sheet, refuse_large, tidied
+from spatialreg_env.reading.workbook_marks import failed_in_xlsx, marks_in_ods
 from spatialreg_env.space.crs import read_crs
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -33,7 +37,10 @@ _ZIP = b"PK\x03\x04"
 _GEOPACKAGE = b"SQLite format 3"
 _PARQUET = b"PAR1"
 
-_TABLE_SUFFIXES = (".shp", ".gpkg", ".geojson", ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_LAYERED_SUFFIXES = (".gpkg", ".xlsx", ".xls", ".ods", ".kml", ".gpx")
+_TABLE_SUFFIXES = (*_LAYERED_SUFFIXES, ".shp", ".geojson", ".csv", ".tsv", ".txt", ".parquet")
+# The values of a .dbf's language byte that mean "none" and "that of the computer".
+_DBF_WITHOUT_CODE_PAGE = (0, 0x57)
 _REQUIRED_SHAPEFILE_PARTS = ("shp", "shx", "dbf")
 _SHAPEFILE_PARTS = (*_REQUIRED_SHAPEFILE_PARTS, "prj", "cpg")
 
@@ -83,8 +90,12 @@ def _open_by_content(
         return _open_geopackage(name, content if path is None else str(path.absolute()), sheet)
     if content.startswith(_PARQUET):
         return {name: _read_parquet(name, content)}
-    text = decode(content, name, encoding)
+    text = decode(content, name, encoding or declared_encoding(content))
     start = text.lstrip()[:2000]
+    if is_kml_or_gpx(start):
+        return _open_kml_or_gpx(name, text, sheet)
+    if (listing := read_geo_eas(name, text)) is not None:
+        return {name: listing}
     if start.startswith("{"):
         return {name: _read_geojson(name, text)}
     if not start:
@@ -94,21 +105,30 @@ def _open_by_content(
     return {name: read_delimited(name, text)}
 
 
+def _open_kml_or_gpx(name: str, text: str, sheet: str | int | None) -> dict[str, Source]:
+    layers = read_kml_or_gpx(name, text)
+    return {title: layers[title] for title in _chosen(name, sheet, list(layers))}
+
+
 def _chosen(name: str, sheet: str | int | None, titles: list[str]) -> list[str]:
     """Give the one title that `sheet` names or numbers, or all titles if it is None."""
     if sheet is None:
         return titles
     if isinstance(sheet, int) and 0 <= sheet < len(titles):
         return [titles[sheet]]
-    wanted = str(sheet).strip().casefold()
-    matching = [
+    matching = _matching(str(sheet), titles)
+    if len(matching) != 1:
+        raise OptionError(f"{name} has no sheet or layer {sheet!r}. It has: {some(titles, 12)}.")
+    return matching
+
+
+def _matching(typed: str, titles: list[str]) -> list[str]:
+    wanted = typed.strip().casefold()
+    return [
         title
         for title in titles
         if wanted in (title.strip().casefold(), PurePosixPath(title).name.casefold())
     ]
-    if len(matching) != 1:
-        raise OptionError(f"{name} has no sheet or layer {sheet!r}. It has: {some(titles, 12)}.")
-    return matching
 
 
 def _open_workbook(
@@ -131,9 +151,25 @@ def _open_workbook(
         if rows := worksheet.to_python(skip_empty_area=False):
             label = f"{name}, sheet {title}" if len(titles) > 1 else name
             cells = tidied(np.array(rows, dtype=object))
-            if archive is not None:
+            merged = [
+                MergedCells(*first, *last) for first, last in worksheet.merged_cell_ranges or ()
+            ]
+            failed: list[FailedCell] = []
+            if archive is not None and "content.xml" in archive.namelist():
+                merged, failed = marks_in_ods(archive, title)
+            elif archive is not None:
                 apply_formats(archive, title, cells)
-            sheets[title] = Sheet(label, cells, lines=np.arange(1, len(rows) + 1))
+                failed = failed_in_xlsx(archive, title)
+            height, width = cells.shape
+            sheets[title] = Sheet(
+                label,
+                cells,
+                lines=np.arange(1, height + 1),
+                merged=tuple(
+                    block for block in merged if block.top < height and block.left < width
+                ),
+                failed=tuple(cell for cell in failed if cell.row < height and cell.column < width),
+            )
     if not sheets:
         raise DataError(f"{name} is empty. Check that it was saved.")
     return sheets
@@ -151,10 +187,14 @@ def _open_zip(
     if any(member.startswith("xl/workbook.") or member == "content.xml" for member in members):
         _refuse_wide_sheets(name, archive)
         return _open_workbook(name, content, sheet, archive)
-    table = _table_in_zip(name, [] if is_nested else members, sheet)
+    table, layer = _table_in_zip(name, [] if is_nested else members, sheet)
     if not _is_shapefile(table):
         return _open_by_content(
-            PurePosixPath(table).name, archive.read(table), sheet=None, encoding=encoding, path=None
+            PurePosixPath(table).name,
+            archive.read(table),
+            sheet=layer,
+            encoding=encoding,
+            path=None,
         )
     parts = {
         member[-3:].lower(): archive.read(member) for member in members if member[:-3] == table[:-3]
@@ -162,19 +202,34 @@ def _open_zip(
     return _open_shapefile(name, parts, encoding)
 
 
-def _table_in_zip(name: str, members: list[str], sheet: str | int | None) -> str:
-    """Choose the one member of a zip that is to be read."""
+def _table_in_zip(
+    name: str, members: list[str], sheet: str | int | None
+) -> tuple[str, str | int | None]:
+    """Choose the one member of a zip that is to be read, and the sheet or layer within it."""
     tables = [member for member in members if member.lower().endswith(_TABLE_SUFFIXES)]
-    # Text files beside a shapefile are its licence or its description.
+    layered = [table for table in tables if table.lower().endswith(_LAYERED_SUFFIXES)]
+    # Text files beside a shapefile or a workbook are its licence or its description.
     without_text = [table for table in tables if not table.endswith(".txt")]
-    if sheet is None and len(without_text) == 1 and _is_shapefile(without_text[0]):
-        return without_text[0]
+    if sheet is None and len(without_text) == 1:
+        if layered or _is_shapefile(without_text[0]):
+            return without_text[0], None
+    elif isinstance(sheet, int) and len(tables) == len(layered) == 1:
+        return layered[0], sheet
+    elif isinstance(sheet, str) and not _matching(sheet, tables):
+        file, _, layer = sheet.rpartition("/")
+        if len(holders := _matching(file, layered)) == 1:
+            return holders[0], layer
+        if len(layered) == 1:
+            return layered[0], sheet
     tables = _chosen(name, sheet, tables)
     if not tables:
         raise DataError(f"{name} holds no table.")
     if len(tables) > 1:
-        raise DataError(f"{name} holds several tables ({some(tables, 12)}). Name one with sheet=.")
-    return tables[0]
+        inner = f" A sheet or layer within one is named as in {layered[0]}/name." if layered else ""
+        raise DataError(
+            f"{name} holds several tables ({some(tables, 12)}). Name one with sheet=.{inner}"
+        )
+    return tables[0], None
 
 
 def _is_shapefile(member: str) -> bool:
@@ -208,12 +263,30 @@ def _open_shapefile(name: str, parts: dict[str, bytes], encoding: str | None) ->
         raise DataError(
             f"{name} is a shapefile without its {' and '.join(lacking)}. Keep its files together."
         )
+    if encoding is None and "cpg" not in parts:
+        encoding = _undeclared_encoding(name, parts["dbf"])
     # GDAL takes a shapefile from memory only as a zip.
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for suffix in set(parts) & set(_SHAPEFILE_PARTS):
             archive.writestr(f"layer.{suffix}", parts[suffix])
     return {name: _read_with_gdal(name, packed.getvalue(), encoding=encoding)}
+
+
+def _undeclared_encoding(name: str, dbf: bytes) -> str | None:
+    """Check the text of a shapefile's table, which GDAL takes as Latin-1 unless it is told."""
+    if len(dbf) < 32 or dbf[29] not in _DBF_WITHOUT_CODE_PAGE:
+        return None
+    header_size = int.from_bytes(dbf[8:10], "little")
+    names = [dbf[start : start + 11].split(b"\0")[0] for start in range(32, header_size - 1, 32)]
+    text = b" ".join([*names, dbf[header_size:]])
+    if text.isascii():
+        return None
+    as_utf8 = text.decode("utf-8", "replace")
+    if "\ufffd" not in as_utf8:
+        return "utf-8"
+    refuse_other_scripts(text, name)
+    return None
 
 
 def _open_geopackage(name: str, file: str | bytes, sheet: str | int | None) -> dict[str, Source]:
@@ -235,7 +308,12 @@ def _read_with_gdal(
 
     info = pyogrio.read_info(file, layer=layer, encoding=encoding)
     refuse_large(name, cells=info["features"] * (len(info["fields"]) + 1))
-    return pyogrio.read_dataframe(file, layer=layer, encoding=encoding)
+    frame = pyogrio.read_dataframe(file, layer=layer, encoding=encoding, mixed_offsets_as_utc=False)
+    # A GeoPackage without a CRS names one of the standard's placeholders.
+    crs = frame.crs if isinstance(frame, geopandas.GeoDataFrame) else None
+    if crs is not None and re.fullmatch(r"(?i)undefined (geographic |cartesian )?srs", crs.name):
+        return frame.set_crs(None, allow_override=True)
+    return frame
 
 
 def _read_geojson(name: str, text: str) -> geopandas.GeoDataFrame:

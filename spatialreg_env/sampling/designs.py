@@ -17,6 +17,8 @@ from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import complete_rows
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, choose, whole_number
+from spatialreg_env.reading.outlines import opened_boundary
+from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.sampling import layouts
 from spatialreg_env.space.crs import (
     CRSLike,
@@ -36,7 +38,7 @@ _MOST_POINTS = {"random": 1_000_000, "systematic": 100_000, "coverage": 5000, "i
 
 
 def sampling_design(
-    boundary: BoundaryLike,
+    boundary: BoundaryLike | FilePath,
     n: int,
     *,
     kind: str = "coverage",
@@ -84,6 +86,7 @@ def sampling_design(
     if existing is not None and kind in ("random", "systematic"):
         raise OptionError(f"A {kind} design takes no account of existing=. Use kind='coverage'.")
     file = None if path is None else _checked_path(Path(path), overwrite)
+    boundary = opened_boundary(boundary, crs, coords)
     crs_is_for_samples = existing is not None and getattr(boundary, "crs", None) is not None
     area = read_boundary(boundary, coords, None if crs_is_for_samples else crs)
     taken = None if existing is None else _existing_places(existing, area, coords, crs)
@@ -141,12 +144,13 @@ def _infill(
     shape: shapely.Geometry, area: Boundary, risk: "xr.Dataset", n: int, taken: Array | None
 ) -> tuple[Array, Array]:
     """The cells of a map that are most worth sampling, and their probabilities of exceedance."""
-    import rioxarray  # noqa: F401  (gives the map its .rio accessor)
+    from spatialreg_env.data.saved_maps import north_up
 
     if "p_exceed" not in getattr(risk, "data_vars", ()):
         raise OptionError("risk= must be the result of predict_map with limit=.")
+    risk = north_up(risk)
     map_crs = read_crs(risk.rio.crs.to_wkt()) if risk.rio.crs else area.given_crs
-    layer = risk["p_exceed"].transpose("y", "x").to_numpy()
+    layer = risk["p_exceed"].to_numpy()
     rows, columns = np.nonzero(np.isfinite(layer))
     cells = reproject(np.column_stack([risk["x"][columns], risk["y"][rows]]), map_crs, area.crs)
     inside = shapely.contains_xy(shape, *cells.T)

@@ -21,6 +21,8 @@ from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.lattice.autocorrelation import by_style
 from spatialreg_env.lattice.values import match
 from spatialreg_env.lattice.weights import Weights, spatial_weights
+from spatialreg_env.reading.outlines import opened_boundary
+from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.sampling.curves import SIZES, TrialGrids, half_width, size_for
@@ -41,7 +43,7 @@ def recommend_sample_size(
     precision: float | Mapping[str, float] | None = None,
     confidence: float = 0.95,
     kriging_error: float | Mapping[str, float] | None = None,
-    boundary: BoundaryLike | None = None,
+    boundary: BoundaryLike | FilePath | None = None,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
@@ -60,7 +62,7 @@ def recommend_sample_size(
         The wanted mean standard deviation of a kriged map, in measured units. Like `precision`,
         it is one number or a dictionary by contaminant.
     boundary
-        The area to survey; by default the samples' convex hull.
+        The area to survey, as in `grid`; by default the samples' convex hull.
     shift
         Added before the Box-Cox transform, to get past zeros.
 
@@ -159,7 +161,9 @@ def _per_contaminant(
     return pd.Series({name: number(argument, by_name[name], above=0) for name in names})
 
 
-def _area_to_survey(boundary: BoundaryLike | None, sites: Sites) -> tuple[shapely.Geometry, Array]:
+def _area_to_survey(
+    boundary: BoundaryLike | FilePath | None, sites: Sites
+) -> tuple[shapely.Geometry, Array]:
     """The area and the samples' places in it, in the unit in which distances are measured."""
     placed = sites[~sites.missing]
     if boundary is None:
@@ -167,7 +171,7 @@ def _area_to_survey(boundary: BoundaryLike | None, sites: Sites) -> tuple[shapel
         if hull.area == 0:
             raise DataError("The samples lie on a line, and enclose no area. Give boundary=.")
         return hull, placed.plane
-    area = read_boundary_around(boundary, sites.crs)
+    area = read_boundary_around(opened_boundary(boundary, sites.crs), sites.crs)
     area.warn_if_apart(placed.xy, sites.crs)
     if sites.crs is None or area.crs is None:
         # Samples without a CRS are measured in the boundary's coordinates, as they were given.
