@@ -43,7 +43,7 @@ class Cell(NamedTuple):
 
 # Abbreviations of the two limits, in English and Spanish.
 DETECTION = r"lod|ld|dl|mdl|ldm|lmd|idl"
-QUANTIFICATION = r"loq|lq|lc|lcm|ldc|lpc|rl|mrl|pql|lor"
+QUANTIFICATION = r"loq|lq|lc|lcm|ldc|lpc|rl|mrl|pql|eql|lor"
 # These mean no value in a column of any kind.
 NO_VALUE = {"", "NA", "N/A", "n/a", "#N/A", "#N/D", "NaN", "nan", "NULL", "null", "N.S.", "<NA>"}
 # These mean no value only among numbers, where 'NM' cannot be New Mexico.
@@ -55,9 +55,9 @@ _NO_NUMBER = re.compile(
 _DIGITS = r"[-+]?(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:e[-+]?\d+)?"
 _UNDETECTED = (
     rf"n[./]? ?d\.?|b\.?d\.?l?\.?|(?:<=?|below|bajo|b) ?(?:{DETECTION}|l\.d\.?|d\.l\.?)"
-    r"|not? detect(?:ed|ado|able)|non[- ]?detect(?:ed)?|u"
+    r"|not? detect(?:ed|ado|able)|\*?non[- ]?detect(?:ed)?|u|< ?nw?g"
 )
-_UNQUANTIFIED = rf"(?:<=?|below|bajo|b) ?(?:{QUANTIFICATION}|l\.[qc]\.?)|blq|bql"
+_UNQUANTIFIED = rf"(?:<=?|below|bajo|b) ?(?:{QUANTIFICATION}|l\.[qc]\.?)|blq|bql|< ?bg"
 # A non-detect in words, with or without its limit: 'ND', 'ND (0.5)', '<LOQ'.
 _NON_DETECT = re.compile(
     rf"(?:(?P<undetected>{_UNDETECTED})|{_UNQUANTIFIED})"

@@ -1,188 +1,239 @@
-"""Columns of qualifiers, such as '<' or 'U', and the measurement that each belongs to."""
+"""The measurement that each flag belongs to. Whatever is inferred, or left unused, is noted."""
 
-import re
-from collections.abc import Collection, Mapping
-from functools import cached_property
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import DataError, some, which_rows
-from spatialreg_env.reading.cells import Kind, read_cell
-from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.headers import ANY_LIMIT_LABEL
-from spatialreg_env.reading.names import key, words
+from spatialreg_env.errors import DataError, count, some, which_rows
+from spatialreg_env.reading.cells import Kind
+from spatialreg_env.reading.flag_columns import Flag, possible_flags
+from spatialreg_env.reading.flag_evidence import Evidence
+from spatialreg_env.reading.limits import LimitReader
+from spatialreg_env.reading.names import key
+from spatialreg_env.reading.qualifiers import ANSWERS, NON_DETECTS, Meaning
 
-# Names of a column of results that do not say what was measured.
-_RESULT_NAMES = {"result", "resultado", "value", "valor", "concentration", "concentracion", "conc"}
-
-# What the columns that go with a measurement may be called, as patterns for the `key` of a name.
-UNITS_LABEL = r"(?:result)?units?|unidad(?:es)?"
-_QUALIFIER_LABEL = (
-    r"(?:lab|result|data)?"
-    r"(?:flags?|q|qual|qualifiers?|calificador|remarks?|rmk|prefix|signo?|opera[td]or)"
-)
-# The stumps of "censored" are here because shapefiles cut names at ten letters.
-_CENSORED_LABEL = r"cens?(?:o|or|ore|ored|urado)?|nd|bdl|nondetect(?:ed)?|below(?:lod|dl|loq)|lt"
-_DETECTED_LABEL = r"d|detect(?:ed|ado|flag)?"
-
-_YES = {"true", "verdadero", "1", "yes", "y", "si", "sí", "t"}
-_NO = {"false", "falso", "0", "no", "n", "f"}
-_QUALIFIERS_BY_MEANING = {
-    "below": r"(?:<|≤).*|[bj]?u[ jb*]*|lt|less than|menor(?: que)?",
-    "above": r"(?:>|≥).*|gt|greater than|mayor(?: que)?",
-    "rejected": r"r|rejected|rechazado",
-    "plain": r"|=|-|[jbdev][ jbd*+-]*|ok|detect(?:ed|ado)?|na|n/a",
-}
-_INFORMATIVE = ("below", "above", "rejected")
-
-
-class FlaggedRows(NamedTuple):
-    """Masks of the rows that are flagged as below a limit, above a limit, or rejected."""
-
-    below: Array
-    above: Array
-    rejected: Array
-
-
-def companion(names: Collection[str], measurement: str, label: str) -> str | None:
-    """Find the column that is named after a measurement and a label, as `Cd_flag` or `LOD Cd` is.
-
-    `label` is a pattern. For a measurement that is only called `Result`, the label alone will do.
-    """
-    stem = re.escape(key(measurement))
-    patterns = [rf"{stem}(?:{label})|(?:{label}){stem}"]
-    is_generic = stem in _RESULT_NAMES
-    if is_generic:
-        patterns.append(rf"(?:lab)?(?:{label})")
-    for pattern in map(re.compile, patterns):
-        for name in names:
-            if name == measurement or not pattern.fullmatch(key(name)):
-                continue
-            # One word is not enough: Cd is an element, and no 'detected' flag of carbon.
-            if is_generic or len(words(name)) > 1:
-                return name
-    return None
-
-
-def is_only_labelled(name: str, label: str) -> bool:
-    """Say whether a name is just a label, as `Units` and `LOD_2` are, and names no measurement."""
-    return re.fullmatch(rf"(?:{label})\d*", key(name)) is not None
+_UNCLEAR = (Meaning.UNKNOWN, *ANSWERS)
+_INFORMATIVE = (*NON_DETECTS, Meaning.ABOVE, Meaning.REJECTED)
 
 
 class FlagReader:
-    """Finds and reads the flags of each measurement. No flag is about the `coordinates`."""
+    """Finds and reads the flags of each measurement.
 
-    def __init__(self, reader: ColumnReader, coordinates: Collection[str]) -> None:
-        self.reader = reader
-        self.table = reader.table
-        self.coordinates = coordinates
+    `validity_columns` are known to say whether a reading is valid, and not whether it is detected.
+    """
 
-    def rows_of(self, measurement: str) -> FlaggedRows:
-        """Combine what all the flag columns of one measurement say."""
-        below, above, rejected = np.zeros((3, len(self.table.lines)), dtype=bool)
-        for flag, answers_below in self._flag_columns(measurement).items():
-            meanings = self._meanings(flag, answers_below)
-            below |= meanings == "below"
-            above |= meanings == "above"
-            rejected |= meanings == "rejected"
-            if (unknown := meanings == "unknown").any():
-                self._report_unknown(measurement, flag, unknown)
-        return FlaggedRows(below, above, rejected)
+    def __init__(self, limits: LimitReader) -> None:
+        self.limits = limits
+        self.roles = limits.roles
+        self.table = limits.table
+        self.evidence = Evidence(limits)
+        self.validity_columns: set[str | None] = set()
+        self._flags: dict[str, list[Flag]] = defaultdict(list)
+        # These are given only if their measurement is read.
+        self._notes: dict[str, list[str]] = defaultdict(list)
+        self._are_assigned = False
 
-    def _flag_columns(self, measurement: str) -> Mapping[str, Collection[str]]:
-        """Give the flag columns, each with the answers (yes, no or none) that mean a non-detect."""
-        names = self.table.columns
-        flags: dict[str, Collection[str]] = {}
-        if qualifier := companion(names, measurement, _QUALIFIER_LABEL):
-            flags[qualifier] = ()
-        for flag, owner in self._owners_of_unnamed_flags.items():
-            if owner == measurement:
-                flags[flag] = ()
-        for label, answers_below in ((_CENSORED_LABEL, _YES), (_DETECTED_LABEL, _NO)):
-            if question := companion(names, measurement, label):
-                flags[question] = answers_below
-        # A column with decimals holds amounts, whatever its name suggests.
-        return {
-            flag: answers_below
-            for flag, answers_below in flags.items()
-            if not (answers_below and self.reader.parsed(flag).decimal_marks)
-        }
+    def is_flag(self, name: str) -> bool:
+        """Say whether a column is in use as the flag of a measurement."""
+        self._assign_all()
+        return any(flag.name == name for flags in self._flags.values() for flag in flags)
 
-    def _report_unknown(self, measurement: str, flag: str, unknown: Array) -> None:
-        if flag == f"{measurement}_censored":
-            raise self.table.error(flag, unknown, "is not TRUE or FALSE. Write one of those.")
-        examples = some(self.table.columns[flag][unknown].unique(), 3)
-        self.table.notes.append(
-            f"{flag} has flags of unknown meaning ({examples}; "
-            f"{which_rows(self.table.lines[unknown])}). {measurement} was taken as measured there."
-        )
+    def meanings(self, measurement: str) -> Array:
+        """Give each row's `Meaning`, from all the flags of one measurement."""
+        self._assign_all()
+        self.table.notes += self._notes.pop(measurement, [])
+        combined = np.zeros(len(self.table.lines), dtype=np.int8)
+        for flag in self._flags[measurement]:
+            combined = np.maximum(combined, flag.meanings)
+        for flag in self._flags[measurement]:
+            unknown = flag.rows(*_UNCLEAR)
+            if flag.name == f"{measurement}_censored" and unknown.any():
+                problem = "is not TRUE or FALSE. Write one of those."
+                raise self.table.error(flag.name, unknown, problem)
+            if (unknown := unknown & (combined <= Meaning.UNKNOWN)).any():
+                self.table.notes.append(
+                    f"{flag.name} has flags of unknown meaning ({self._quote(flag, unknown)}). "
+                    f"{measurement} was taken as measured there."
+                )
+        return combined
 
-    def _meanings(self, flag: str, answers_below: Collection[str] = ()) -> Array:
-        """Give the meaning of each row's flag. An empty cell is "plain"."""
-        codes, distinct = pd.factorize(self.table.columns[flag].astype(object))
-        meanings = [_meaning(cell, answers_below) for cell in distinct]
-        return np.array([*meanings, "plain"])[codes]
-
-    @cached_property
-    def _owners_of_unnamed_flags(self) -> dict[str, str]:
-        """The measurement of each flag column that names none.
-
-        Such columns must all stand after their measurements, or all before them.
-        """
-        flags = [name for name in self.table.columns if self._is_unnamed_flag(name)]
-        informative = [flag for flag in flags if np.isin(self._meanings(flag), _INFORMATIVE).any()]
-        if not informative:
-            return {}
-        on_the_left = {flag: self._neighbour(flag, to_the_right=False) for flag in flags}
-        on_the_right = {flag: self._neighbour(flag, to_the_right=True) for flag in flags}
-        possible = [owners for owners in (on_the_left, on_the_right) if all(owners.values())]
-        if len(possible) != 1:
-            raise DataError(
-                f"{self.table.name}, column {informative[0]}: it is not clear which measurement "
-                "these flags are about. Name the column after it, as in Cd_flag."
-            )
-        return {flag: str(possible[0][flag]) for flag in informative}
-
-    def _is_unnamed_flag(self, name: str) -> bool:
-        """Say whether a column holds flags, and its name does not tell whose they are."""
-        column = self.table.columns[name]
-        if column.dtype != object or self.reader.parsed(name).rows(Kind.NUMBER).any():
-            return False
-        holds_qualifiers = (
-            is_only_labelled(name, _QUALIFIER_LABEL)
-            and (self._meanings(name) != "unknown").mean() > 0.9
-        )
-        if not (holds_qualifiers or column[:100_000].isin(["<", ">"]).any()):
-            return False
-        label = f"{_QUALIFIER_LABEL}|{_CENSORED_LABEL}"
-        return not any(companion([name], measurement, label) for measurement in self.table.columns)
-
-    def _neighbour(self, flag: str, *, to_the_right: bool) -> str | None:
-        """Find the measurement on one side of a flag, past any columns of units and limits."""
-        names = list(self.table.columns)
-        position = names.index(flag)
-        outwards = names[position + 1 :] if to_the_right else names[:position][::-1]
-        for name in outwards:
-            if is_only_labelled(name, f"{UNITS_LABEL}|{ANY_LIMIT_LABEL}"):
+    def _assign_all(self) -> None:
+        if self._are_assigned:
+            return
+        flags = [
+            flag
+            for flag in possible_flags(self.roles)
+            if flag.name not in self.validity_columns or flag.rows(*_INFORMATIVE).any()
+        ]
+        neighbours = self._neighbours([f for f in flags if f.is_certain and not f.owners])
+        # The surest go first, since they make a guess from the others needless.
+        flags.sort(key=lambda flag: (not flag.rows(*NON_DETECTS).any(), not flag.is_certain))
+        for flag in flags:
+            if flag.rows(Meaning.EMPTY, *ANSWERS).all() and self._judge_answers(flag):
                 continue
-            parsed = self.reader.parsed(name)
-            is_measured = name not in self.coordinates and parsed.is_numeric and parsed.filled.any()
-            return name if is_measured else None
-        return None
+            if flag.is_certain:
+                self._assign(flag, neighbours)
+            elif flag.rows(*NON_DETECTS).any():
+                self._judge_words(flag)
+            elif flag.has_flag_word and not flag.has_other_subject:
+                self._note_unused(flag, flag.meanings > Meaning.PLAIN)
+        self._are_assigned = True
 
+    def _neighbours(self, flags: list[Flag]) -> dict[str, str]:
+        """Pair flags with measurements, if all stand after theirs or all before."""
+        sides = [
+            {flag.name: self.roles.neighbour(flag.name, to_the_right=side) or "" for flag in flags}
+            for side in (False, True)
+        ]
+        possible = [owners for owners in sides if all(owners.values())]
+        return possible[0] if len(possible) == 1 else {}
 
-def _meaning(cell: object, answers_below: Collection[str]) -> str:
-    """Say whether a flag means "below", "above", "rejected" or "plain", or is "unknown"."""
-    text = label_of(cell).casefold()
-    if answers_below and text in _YES | _NO:
-        return "below" if text in answers_below else "plain"
-    if read_cell(text).kind in (Kind.BELOW, Kind.UNDETECTED, Kind.UNQUANTIFIED):
-        return "below"
-    for meaning, qualifiers in _QUALIFIERS_BY_MEANING.items():
-        if re.fullmatch(qualifiers, text):
-            return meaning
-    return "unknown"
+    def _assign(self, flag: Flag, neighbours: dict[str, str]) -> None:
+        """Give a column that is surely a flag to its measurement."""
+        owners: Sequence[str] = self._candidates(flag)
+        if not (flag.owners or self.roles.results or len(owners) == 1):
+            owners = self._one_among_several(flag, neighbours)
+        for owner in owners:
+            self._flags[owner].append(flag)
+            if self._is_doubtful_question(flag, owner):
+                self._note_inferred(flag, flag.rows(*NON_DETECTS), owner)
+
+    def _is_doubtful_question(self, flag: Flag, owner: str) -> bool:
+        """Say whether a column such as `D` or `Detected` may be about something else after all."""
+        marked = flag.rows(*NON_DETECTS)
+        if flag.opposite is None or not marked.any() or flag.name == f"{owner}_censored":
+            return False
+        if len(key(flag.name)) > 2 and self.evidence.bears_out(owner, marked):
+            return False
+        is_well_named = flag.owners or (self.roles.results and len(key(flag.name)) > 3)
+        return not is_well_named or self.evidence.bears_out(owner, flag.opposite)
+
+    def _one_among_several(self, flag: Flag, neighbours: dict[str, str]) -> list[str]:
+        if len(neighbours) > 1:
+            return [neighbours[flag.name]]
+        marked = flag.rows(*NON_DETECTS)
+        if flag.rows(*_INFORMATIVE).any():
+            borne_out = self._borne_out(flag, marked)
+            if owner := borne_out[0] if len(borne_out) == 1 else neighbours.get(flag.name):
+                self.table.notes.append(
+                    f"{flag.name} was taken to be about {owner} alone. If it is about another "
+                    "measurement, name it after that one, as in Cd_flag."
+                )
+                return [owner]
+            is_censoring = flag.opposite is None and flag.rows(*NON_DETECTS, Meaning.ABOVE).any()
+            if is_censoring and self.roles.measurements:
+                raise DataError(
+                    f"{self.table.name}, column {flag.name}: it is not clear which measurement "
+                    "these flags are about. Name the column after it, as in Cd_flag."
+                )
+        self._note_unused(flag, flag.meanings > Meaning.PLAIN)
+        return []
+
+    def _judge_words(self, flag: Flag) -> None:
+        """Judge a column of any name with cells such as ND, which may also be North Dakota."""
+        marked = flag.rows(*NON_DETECTS)
+        is_analyte = marked.all() and not self.roles.results and self.limits.are_stated(flag.name)
+        if is_analyte or self._repeats_another(flag, marked):
+            return
+        # U and R, with nothing else, may well be urban and rural.
+        has_unflagged = flag.rows(Meaning.EMPTY, Meaning.PLAIN).any()
+        has_other_words = flag.rows(*_UNCLEAR).any()
+        looks_like_flag = flag.has_flag_word or (has_unflagged and not has_other_words)
+        owners, suggested = self._borne_out(flag, marked), self._suggested(flag, marked)
+        if looks_like_flag and not owners:
+            is_told = flag.owners or self.roles.results
+            owners = self._candidates(flag) if is_told else suggested
+        if owners and (self.roles.results or len(owners) == 1):
+            self._adopt(flag, marked, owners)
+            return
+        is_spelt_out = any(len(str(cell)) > 2 for cell in self.table.columns[flag.name][marked])
+        is_mostly_flags = flag.rows(*_UNCLEAR).mean() < 0.5 and has_unflagged
+        if (
+            owners
+            or suggested
+            or looks_like_flag
+            or is_mostly_flags
+            or is_spelt_out
+            or marked.all()
+        ):
+            self._note_unused(flag, marked)
+
+    def _judge_answers(self, flag: Flag) -> bool:
+        """Judge a column of yes and no that does not say what it asks. Say if that settled it.
+
+        It censors only if one answer goes with the blanks, zeros or limits of a measurement that
+        has stated limits and no other flag.
+        """
+        if flag.has_other_subject:
+            return False
+        for answer in ANSWERS:
+            marked = flag.rows(answer)
+            if not marked.any():
+                continue
+            if self._repeats_another(flag, marked) and not marked.all():
+                return True
+            owners = self._borne_out(flag, marked)
+            if len(owners) == 1 and not marked.all() and self._lacks_only_a_flag(owners[0]):
+                self._adopt(flag.answered(answer), marked, owners)
+                return True
+            unflagged = [name for name in owners if not self._marked_so_far(name)[marked].all()]
+            if unflagged or self._suggested(flag, marked):
+                self._note_unused(flag, marked)
+                return True
+        return False
+
+    def _lacks_only_a_flag(self, name: str) -> bool:
+        return self.limits.are_stated(name) and not self._marked_so_far(name).any()
+
+    def _marked_so_far(self, name: str) -> Array:
+        rows = self.roles.reader.parsed(name).rows(Kind.BELOW, Kind.UNDETECTED, Kind.UNQUANTIFIED)
+        for flag in self._flags[name]:
+            rows |= flag.rows(*NON_DETECTS)
+        return rows
+
+    def _repeats_another(self, flag: Flag, marked: Array) -> bool:
+        """Say whether a column only repeats what a measurement's flags or cells say."""
+        candidates = self._candidates(flag)
+        known = {name: self._marked_so_far(name) for name in candidates}
+        if self.roles.results or len(candidates) == 1:
+            return all(rows[marked].all() for rows in known.values())
+        repeated = {name for name, rows in known.items() if (rows == marked).all()}
+        likely = {*self._borne_out(flag, marked), *self._suggested(flag, marked)}
+        return bool(repeated) and likely <= repeated
+
+    def _candidates(self, flag: Flag) -> list[str]:
+        return list(flag.owners) or [name for name in self.roles.measurements if name != flag.name]
+
+    def _borne_out(self, flag: Flag, marked: Array) -> list[str]:
+        return [name for name in self._candidates(flag) if self.evidence.bears_out(name, marked)]
+
+    def _suggested(self, flag: Flag, marked: Array) -> list[str]:
+        return [name for name in self._candidates(flag) if self.evidence.suggests(name, marked)]
+
+    def _adopt(self, flag: Flag, marked: Array, owners: list[str]) -> None:
+        """Use the non-detects of a column that its name does not vouch for, and nothing else."""
+        for owner in owners:
+            self._flags[owner].append(Flag(flag.name, np.where(marked, flag.meanings, 0)))
+            self._note_inferred(flag, marked, owner)
+        self._note_unused(flag, flag.rows(Meaning.ABOVE, Meaning.REJECTED))
+
+    def _note_inferred(self, flag: Flag, marked: Array, owner: str) -> None:
+        self._notes[owner].append(
+            f"{flag.name} was taken to mark {count(int(marked.sum()), 'non-detect')} of {owner} "
+            f"({self._quote(flag, marked)}). Check that this is what it means."
+        )
+
+    def _note_unused(self, flag: Flag, rows: Array) -> None:
+        if rows.any():
+            self.table.notes.append(
+                f"{flag.name} looks like a flag, but marked nothing ({self._quote(flag, rows)}). "
+                "If it is one, name it after its measurement: Cd_flag for codes such as < and ND, "
+                "Cd_censored if yes means a non-detect, or Cd_detected if no does."
+            )
+
+    def _quote(self, flag: Flag, rows: Array) -> str:
+        cells = pd.unique(self.table.columns[flag.name][rows])
+        return f"{some(cells, 3)}; {which_rows(self.table.lines[rows])}"

@@ -10,12 +10,17 @@ from spatialreg_env.reading.cells import DETECTION, QUANTIFICATION, Kind, count_
 from spatialreg_env.reading.names import is_unit, key, split_unit, without_brackets
 from spatialreg_env.reading.sheet import RawTable
 
+_EITHER_LIMIT = r"detectionquanti(fic|t)ationlimit"
 # What a row or a column of limits may be called, as patterns for the `key` of its label.
 LIMIT_LABELS = {
-    "detection": rf"{DETECTION}|(method)?detectionlimits?|limitofdetection|limites?de?deteccion",
+    "detection": (
+        rf"{DETECTION}|(method|instrument)?det(ection)?limits?|limitofdetection|nachweisgrenze"
+        rf"|limites?de?dete(ccion|ction|ccao)|{_EITHER_LIMIT}"
+    ),
     "quantification": (
-        rf"{QUANTIFICATION}|(reporting|quanti(fic|t)ation)limits?|limitof(reporting|quanti\w+)"
-        r"|limites?de?cuantificacion"
+        rf"{QUANTIFICATION}|(method|practical)?(reporting(detection)?|quanti(fic|t)ation)limits?"
+        r"|limitof(reporting|quanti(fic|t)ation)|limites?de?[cq]uantifica(cion|tion|cao)"
+        rf"|bestimmungsgrenze|{_EITHER_LIMIT}"
     ),
 }
 ANY_LIMIT_LABEL = "|".join(LIMIT_LABELS.values())

@@ -9,12 +9,15 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import DataError, OptionError, choose, count, number, some, which_rows
+from spatialreg_env.errors import choose, count, some, which_rows
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.flags import UNITS_LABEL, FlagReader, companion, is_only_labelled
-from spatialreg_env.reading.headers import ANY_LIMIT_LABEL, LIMIT_LABELS
-from spatialreg_env.reading.names import key, same_unit, words
+from spatialreg_env.reading.companions import ERROR_LABEL, UNITS_LABEL, ColumnRoles
+from spatialreg_env.reading.flags import FlagReader
+from spatialreg_env.reading.limits import LimitReader
+from spatialreg_env.reading.names import key, words
+from spatialreg_env.reading.qualifiers import NON_DETECTS, Meaning, may_be_non_detect
+from spatialreg_env.reading.units import Conversion, convert_to_one_unit, scaled, stated_units
 
 # A column holds identifiers if its name has one of the first words, or is one of the second.
 _IDENTIFIER_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
@@ -23,8 +26,6 @@ _IDENTIFIER_NAMES = {
     *("sample", "muestra", "site", "sitio", "station", "estacion", "well", "pozo", "punto"),
     *("plot", "parcela", "label", "notes", "notas", "comments", "comment"),
 }
-# A column such as `Units` or `LOD` belongs to a measurement at most this far to its left.
-_MOST_COLUMNS_APART = 4
 
 
 class MeasurementReader:
@@ -47,14 +48,10 @@ class MeasurementReader:
         self.reader = reader
         self.table = reader.table
         self.over_range = choose("over_range", over_range, ("error", "missing", "limit"))
-        if not isinstance(detection_limits, Mapping | None):
-            raise OptionError("detection_limits= takes a limit by column, as in {'Cd': 0.1}.")
-        self.given_limits = {
-            self.table.find(name): number(f"detection_limits[{name!r}]", limit, above=0)
-            for name, limit in (detection_limits or {}).items()
-        }
         self.note_codes = note_codes
-        self.flags = FlagReader(reader, coordinates)
+        self.roles = ColumnRoles(reader, coordinates)
+        self.limits = LimitReader(self.roles, detection_limits)
+        self.flags = FlagReader(self.limits)
         self.finished: dict[str, Array | pd.Series] = dict(coordinates)
         self.over_range_counts: dict[str, int] = {}
 
@@ -66,13 +63,16 @@ class MeasurementReader:
             self.finished[name] = self.reader.text(name)
             return
         self._refuse_text(name, can_be_left_out=not is_measured)
-        self._settle_unit(name)
         parsed = self.reader.parsed(name)
-        values = self.reader.numbers(name)
-        flagged = self.flags.rows_of(name)
-        values = self._without_rejected(name, values, flagged.rejected)
-        values, censored = self._with_limits(name, values, flagged.below | parsed.rows(Kind.BELOW))
-        values = self._without_over_range(name, values, flagged.above | parsed.rows(Kind.ABOVE))
+        flags = self.flags.meanings(name)
+        conversion = self._settle_unit(name, parsed.filled | np.isin(flags, NON_DETECTS))
+        values = scaled(self.reader.numbers(name), conversion.factors)
+        values, censored = self._with_limits(name, values, flags, conversion)
+        values = self._without_rejected(name, values, flags == Meaning.REJECTED)
+        above = (flags == Meaning.ABOVE) | parsed.rows(Kind.ABOVE)
+        values = self._without_over_range(name, values, above)
+        self._note_zeros_with_errors(name, values)
+        self._note_dropped_non_detects(name, values)
         if self.note_codes:
             self._note_suspect_codes(name, values)
         are_integers = (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()
@@ -95,7 +95,7 @@ class MeasurementReader:
             # A column of nothing but 'ND' is a measurement if it has a unit or a limit.
             if parsed.rows(Kind.TEXT).any():
                 return False
-            return has_unit or not np.isnan(self._limits_by_row(name, "detection")).all()
+            return has_unit or (self.limits.are_stated(name) and not self.flags.is_flag(name))
         if has_unit or parsed.rows(Kind.BELOW).any() or dtype != np.dtype(object):
             return True
         return self._digits_are_amounts(name)
@@ -123,75 +123,43 @@ class MeasurementReader:
     def _refuse_text(self, name: str, *, can_be_left_out: bool) -> None:
         not_numbers = self.reader.parsed(name).rows(Kind.TEXT)
         if not_numbers.any():
-            advice = "Correct it; or, if it means no value, list it in missing="
+            advice = "Write a non-detect with its limit, as in <0.5"
+            if not any(map(may_be_non_detect, self.table.columns[name][not_numbers].unique())):
+                advice += "; correct a slip; or, if nothing was measured, list it in missing="
             if can_be_left_out:
                 advice += "; or leave the column out with columns="
             raise self.table.error(name, not_numbers, f"is not a number. {advice}.")
 
-    def _settle_unit(self, name: str) -> None:
-        """Record the one unit that the cells, the header and any column of units agree on."""
-        parsed = self.reader.parsed(name)
-        header_unit = self.table.units.get(name)
-        units = [*parsed.units, header_unit] if header_unit else list(parsed.units)
-        unit_column = self._column_about(name, UNITS_LABEL)
-        if unit_column is not None:
-            unit_cells = self.table.columns[unit_column][parsed.filled]
-            units += list(unit_cells.dropna().astype(str).unique())
-        if not all(same_unit(unit, units[0]) for unit in units):
-            quoted_column = unit_column or name
-            expected = header_unit if header_unit and unit_column is None else units[0]
-            cells = self.table.columns[quoted_column].astype(str)
-            as_expected = cells.str.endswith(expected, na=False).to_numpy(dtype=bool)
-            raise self.table.error(
-                quoted_column,
-                parsed.filled & ~as_expected,
-                f"mixes units in {name} ({some(dict.fromkeys(units))}). Convert them to one.",
-            )
-        if units:
-            self.table.units[name] = units[-1]
+    def _settle_unit(self, name: str, has_result: Array) -> Conversion:
+        """Bring a measurement to one unit, along with the columns that share its units."""
+        unit_column = next(iter(self.roles.about(name, UNITS_LABEL)), None)
+        units = stated_units(self.reader, name, unit_column)
+        if unit_column and units.nunique() > 1 and self._shares_units(name, unit_column):
+            # Such a column stays as it is written, each value in the unit of its row.
+            return Conversion(units, np.ones(len(units)))
+        limit_units = {
+            column: self.limits.units_of(name, column) for column in self.limits.columns_of(name)
+        }
+        for of_limit in limit_units.values():
+            # A non-detect without a result often has no unit but its limit's.
+            if unit_column is not None:
+                units = units.where(units.notna() | self.reader.parsed(name).filled, of_limit)
+        conversion = convert_to_one_unit(self.reader, name, units, has_result, unit_column)
+        if unit_column is not None and (converted := conversion.factors != 1).any():
+            cells = self.reader.text(unit_column).astype(object)
+            self.finished[unit_column] = cells.where(~converted, conversion.targets)
+            for column, of_limit in limit_units.items():
+                factors = np.where(of_limit.isna(), conversion.factors, 1)
+                self.finished[column] = scaled(self.reader.numbers(column), factors)
+        return conversion
 
-    def _column_about(self, name: str, label: str) -> str | None:
-        """Find a measurement's column of units or limits.
-
-        It is named after the measurement, as `Cd_LOD` is. Or it has only the label, as `LOD` has,
-        and follows the measurement with no other between them.
-        """
-        names = list(self.table.columns)
-        if named := companion(names, name, label):
-            return named
-        for following in names[names.index(name) + 1 :][:_MOST_COLUMNS_APART]:
-            if is_only_labelled(following, label):
-                return following
-            is_limit = is_only_labelled(following, ANY_LIMIT_LABEL)
-            if not is_limit and self.reader.parsed(following).rows(Kind.NUMBER).any():
-                break
-        return None
-
-    def _limits_by_row(self, name: str, kind: str) -> Array:
-        """Give each row's limit of "detection" or "quantification"; NaN where none is stated.
-
-        A column of limits comes first, then the caller's limit, then one for the whole column.
-        """
-        table = self.table
-        limit = np.nan
-        units: tuple[str, ...] = ()
-        if name in self.given_limits:
-            limit = self.given_limits[name]
-        elif (cell := table.limits.get(kind, {}).get(name)) is not None:
-            limit, units = self.reader.stated_limit(name, cell)
-        limits = np.full(len(table.lines), limit)
-        if limit_column := self._column_about(name, LIMIT_LABELS[kind]):
-            by_row = self.reader.numbers(limit_column)
-            limits = np.where(np.isnan(by_row), limits, by_row)
-            if column_unit := table.units.get(limit_column):
-                units += (column_unit,)
-        for unit in units:
-            if name in table.units and not same_unit(unit, table.units[name]):
-                raise DataError(
-                    f"{table.name}, column {name}: it is in {table.units[name]}, and its {kind} "
-                    f"limit in {unit}. Convert the limit."
-                )
-        return limits
+    def _shares_units(self, name: str, unit_column: str) -> bool:
+        """Say whether a column holds another's limits, or only stands before the results' units."""
+        if any(name in self.limits.columns_of(other) for other in self.roles.measurements):
+            return True
+        return name not in self.roles.results and any(
+            unit_column in self.roles.about(result, UNITS_LABEL) for result in self.roles.results
+        )
 
     def _without_rejected(self, name: str, values: Array, rejected: Array) -> Array:
         if not rejected.any():
@@ -202,31 +170,81 @@ class MeasurementReader:
         )
         return np.where(rejected, np.nan, values)
 
-    def _with_limits(self, name: str, values: Array, below: Array) -> tuple[Array, Array]:
+    def _with_limits(
+        self, name: str, values: Array, flags: Array, conversion: Conversion
+    ) -> tuple[Array, Array]:
         """Put its limit in each non-detect that lacks one. Also give a mask of all non-detects."""
         parsed = self.reader.parsed(name)
-        undetected = parsed.rows(Kind.UNDETECTED) | (below & parsed.rows(Kind.MISSING))
-        lacks_limit = undetected | parsed.rows(Kind.UNQUANTIFIED)
-        if lacks_limit.any():
-            # What is under the detection limit is also under that of quantification.
-            quantification = self._limits_by_row(name, "quantification")
-            detection = self._limits_by_row(name, "detection")
-            limits = np.where(undetected & ~np.isnan(detection), detection, quantification)
-            values = np.where(lacks_limit, limits, values)
-            if (unknown := lacks_limit & np.isnan(values)).any():
-                raise self.table.error(
-                    name,
-                    unknown,
-                    "is a non-detect, and its limit is not stated. Write it as <0.5, or give "
-                    f"detection_limits={{{name!r}: 0.5}}. If it means not measured, list it in "
-                    "missing=.",
-                )
-        censored = (below | lacks_limit) & ~np.isnan(values)
-        if (under_zero := censored & (values == 0)).any():
+        is_kept = flags != Meaning.REJECTED
+        carries_limit = parsed.rows(Kind.BELOW) & is_kept
+        if (under_zero := carries_limit & (values == 0)).any():
             raise self.table.error(
                 name, under_zero, "is a non-detect under a limit of 0. Give its real limit."
             )
-        return values, censored
+        # Our own column of flags may go with logarithms, whose limits can be negative.
+        has_our_flag = f"{name}_censored" in self.table.columns
+        is_placeholder = np.isnan(values) | (values == 0 if has_our_flag else values <= 0)
+        unquantified = (
+            parsed.rows(Kind.UNQUANTIFIED)
+            | (flags == Meaning.UNQUANTIFIED)
+            | ((flags == Meaning.TRACE) & is_placeholder & ~parsed.rows(Kind.UNDETECTED))
+        ) & (is_kept & ~carries_limit)
+        undetected = parsed.rows(Kind.UNDETECTED) | (flags == Meaning.UNDETECTED)
+        undetected &= is_kept & ~carries_limit & ~unquantified
+        marked = undetected | unquantified
+        sought = marked & is_placeholder if has_our_flag else marked
+        if not sought.any():
+            return values, marked | (carries_limit & ~np.isnan(values))
+        limits, titles = self.limits.by_row(
+            name, conversion, undetected & sought, unquantified & sought
+        )
+        lacks_limit = marked & is_placeholder
+        if (unstated := lacks_limit & np.isnan(limits)).any():
+            limits[unstated] = self.limits.borrowed(name, conversion, unstated, unquantified)[
+                unstated
+            ]
+        if (unknown := lacks_limit & np.isnan(limits)).any():
+            raise self.table.error(
+                name,
+                unknown,
+                "is a non-detect, and its limit is not stated. Write it as <0.5, or give "
+                f"detection_limits={{{name!r}: 0.5}}.",
+            )
+        # The caller's limit is for rows that have none, and overrules no number in the file.
+        too_low = ~lacks_limit & (values < 0.99 * limits) & (titles != "detection_limits=")
+        if too_low.any():
+            self.table.notes.append(
+                f"{name} has non-detects written as less than their limit "
+                f"({which_rows(self.table.lines[too_low])}). They were set to the limit."
+            )
+        self.limits.note_choice(name, titles[lacks_limit | too_low])
+        values = np.where(lacks_limit | too_low, limits, values)
+        return values, (marked | carries_limit) & ~np.isnan(values)
+
+    def _note_zeros_with_errors(self, name: str, values: Array) -> None:
+        """Warn of the zeros that an instrument such as a portable XRF writes for non-detects."""
+        if not (values == 0).any():
+            return
+        for column in self.roles.about(name, ERROR_LABEL):
+            errors = self.reader.parsed(column)
+            if (zeros := (values == 0) & (np.fmin(errors.point, errors.comma) > 0)).any():
+                self.table.notes.append(
+                    f"{name} is 0 with an error in {column} "
+                    f"({which_rows(self.table.lines[zeros])}). Instruments write non-detects that "
+                    "way, but these were kept as zeros. Write each with its limit, as in <0.5: "
+                    "that is often three standard errors."
+                )
+
+    def _note_dropped_non_detects(self, name: str, values: Array) -> None:
+        if not self.reader.missing_words:
+            return
+        cells = self.table.columns[name][np.isnan(values)].dropna().astype(str).unique()
+        listed = [cell for cell in cells if cell.casefold() in self.reader.missing_words]
+        if dropped := list(filter(may_be_non_detect, listed)):
+            self.table.notes.append(
+                f"missing= dropped {some(dropped, 3)} from {name}. If those are non-detects, that "
+                "overstates concentrations: give detection_limits= instead."
+            )
 
     def _without_over_range(self, name: str, values: Array, above: Array) -> Array:
         if not above.any():

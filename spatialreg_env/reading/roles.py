@@ -34,6 +34,10 @@ _ROLES = {
     "variable": [
         r"variable|magnitud|pollutant|contaminante|(?:id)?paramet(?:er|ro)(?:name)?|analyte|species"
     ],
+    "analyte": [
+        r"(?:analyte|analito|paramet(?:er|ro)|characteristic|chemical|(?:original)?chem|constituent"
+        r"|determinand|element|substance|compound|contaminante?|pollutant|variable)(?:name)?"
+    ],
     "value": [r"value|valor|result(?:ado)?|reading|lectura|concentra[tc]ion|measurement|medicion"],
     "flag": [r"valid\w*|flag|bandera|v|status|qc|qcflag|quality|calidad"],
 }

@@ -17,7 +17,7 @@ from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, which_rows
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.flags import companion
+from spatialreg_env.reading.companions import companions
 from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.names import key
 from spatialreg_env.reading.roles import ColumnNames, listed, named_as
@@ -140,6 +140,7 @@ class SeriesReader:
         flags = {hour: name for name, hour in _numbered(others, _HOURLY_FLAG_COLUMN).items()}
         if len(flags) < len(hours):
             flags = {}
+        self.measurements.flags.validity_columns.update(flags.values())
         first_hour = min(hours.values())
         return [
             {
@@ -168,10 +169,12 @@ class SeriesReader:
     def _long_blocks(self, times: Array, stations: Array, *, has_variables: bool) -> list[_Block]:
         named_values = [self._take("value", name) for name in listed(self.options.value)]
         flags = {
-            name: companion(self.unassigned, name, _VALIDITY_LABEL) for name in self.table.columns
+            name: next(iter(companions(self.unassigned, name, _VALIDITY_LABEL)), None)
+            for name in self.table.columns
         }
         self.unassigned = [name for name in self.unassigned if name not in flags.values()]
         shared_flag = self._take("flag", self.options.flag)
+        self.measurements.flags.validity_columns.update([shared_flag, *flags.values()])
         remaining = self._without_bookkeeping(self.unassigned)
         value_names = [name for name in named_values if name is not None]
         value_names = value_names or self._varying_numbers(remaining, stations)
