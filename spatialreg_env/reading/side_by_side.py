@@ -122,10 +122,24 @@ def _link(
         is_shared = len(left_labels & right_labels) > max(fewer / 2, 1)
         if not is_shared:
             continue
+        # Depths, flags and 'duplicate of' may be shared too, but they do not name every row.
+        is_leading = (left, right) == (first, start) and key(headers[left]) == key(headers[right])
+        are_names = (
+            all(read_cell(label).kind == Kind.TEXT for label in left_labels & right_labels)
+            and _labels_all_rows(on_right, body[:, start:stop])
+            and (on_left.dropna().is_unique or on_right.dropna().is_unique)
+        )
+        if not (is_leading or are_names):
+            continue
         if not (on_left.notna() & on_right.notna() & (on_left != on_right)).any():
             return None
         return _Side(slice(0, start), left, on_left), _Side(slice(start, None), right, on_right)
     return None
+
+
+def _labels_all_rows(labels: pd.Series, block: Array) -> bool:
+    """Say whether each row of a block has a label, apart from rows of one cell, such as remarks."""
+    return bool(labels[pd.notna(block).sum(axis=1) > 1].notna().all()) and block.shape[1] > 1
 
 
 def _looked_up(body: Array, listing: _Side, labels: pd.Series) -> Array:

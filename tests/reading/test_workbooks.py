@@ -129,8 +129,18 @@ def test_tables_side_by_side_are_matched_by_their_labels(read, lines):
     ]
 
 
-def test_an_empty_column_within_one_table_changes_nothing(read):
-    assert read("id,x,y,,Cd", "A,1,2,,0.5", "B,3,4,,0.7")["Cd"].tolist() == [0.5, 0.7]
+@pytest.mark.filterwarnings("ignore:Column . shares its name")
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["id,x,y,,id,Cd", "A,1,2,,A,0.5", "B,3,4,,B,0.7", "C,5,6,,C,0.9"],
+        ["id,x,y,,twin,Cd,Pb", "A,1,2,,B,0.5,7", "B,3,4,,A,0.7,8", "C,5,6,,,0.9,9"],
+        ["x,y,depth,,depth,Cd", "1,2,10,,20,0.5", "3,4,20,,30,0.7", "5,6,30,,10,0.9"],
+    ],
+)
+def test_an_empty_column_within_one_table_moves_no_row(read, lines):
+    samples = read(*lines)
+    assert samples[["x", "Cd"]].to_numpy().tolist() == [[1, 0.5], [3, 0.7], [5, 0.9]]
 
 
 @pytest.mark.parametrize(
