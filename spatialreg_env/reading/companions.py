@@ -6,7 +6,7 @@ A *label* is a pattern for the `key` of such a column's name, less the measureme
 import re
 from collections.abc import Collection
 from difflib import SequenceMatcher
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -25,10 +25,10 @@ _RESULT = (
 # Words that agencies add to a name without changing what the column is for.
 _FILLER = (
     rf"{_RESULT}|lab|laboratory|measure(?:[ab]|ment)?|report(?:ed)?|final|data|code|text|name|numeric"
-    r"|interpreted|validator|adjusted|is"
+    r"|interpreted|validator|adjusted|observed|quality|procedure|notation|label|of|is"
 )
 _RESULT_NAME = re.compile(rf"(?:lab|report(?:ed)?|final|numeric)?(?:{_RESULT})(?:{_FILLER}|va)*")
-_NOT_A_RESULT = re.compile(r".*(?:code|name)")
+_NOT_A_RESULT = re.compile(r".*(?:code|name|label|quality)")
 # Words that may follow an analyte's name in its own column, and be left out in its companions'.
 _AFTER_ANALYTE = re.compile(rf"(?:{_RESULT}|pp[mb]|[mun]g(?:kg|l|g)?|kg|l|g)")
 # Names of numbers that describe a sample, as patterns for their words.
@@ -45,6 +45,7 @@ def _padded(label: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{_FILLER})*(?:{label})(?:{_FILLER})*")
 
 
+@lru_cache(maxsize=4096)
 def is_only_labelled(name: str, label: str) -> bool:
     """Say whether a name is just a label, as `Units` and `LOD_2` are, and names no measurement."""
     return _padded(label).fullmatch(key(name).rstrip("0123456789")) is not None
@@ -55,7 +56,7 @@ def is_result(name: str) -> bool:
     return bool(_RESULT_NAME.fullmatch(key(name))) and not _NOT_A_RESULT.fullmatch(key(name))
 
 
-@cache
+@lru_cache(maxsize=4096)
 def _stems(measurement: str) -> tuple[str, ...]:
     parts = words(measurement)
     while len(parts) > 1 and _AFTER_ANALYTE.fullmatch(parts[-1]):
@@ -67,6 +68,8 @@ def is_named_after(name: str, measurement: str, label: str) -> bool:
     """Say whether a name joins a measurement and a label, as `Cd_flag` and `LOD Cd` do."""
     plain = key(name)
     for stem in _stems(measurement):
+        if stem not in plain:
+            continue
         for rest in {plain.removeprefix(stem), plain.removesuffix(stem)} - {plain}:
             # Cd is an element, and no 'detected' flag of carbon.
             if _padded(label).fullmatch(rest) and (len(rest) > 2 or len(words(name)) > 1):
@@ -79,11 +82,12 @@ def companions(names: Collection[str], measurement: str, label: str) -> list[str
 
     For a measurement that is only called `Result`, the label alone will do.
     """
+    is_generic = is_result(measurement)
     named = [
         name
         for name in names
         if is_named_after(name, measurement, label)
-        or (is_result(measurement) and _padded(label).fullmatch(key(name)))
+        or (is_generic and _padded(label).fullmatch(key(name)))
     ]
     return sorted(named, key=lambda name: -SequenceMatcher(a=key(name), b=key(measurement)).ratio())
 
@@ -95,6 +99,12 @@ class ColumnRoles:
         self.reader = reader
         self.names = list(reader.table.columns)
         self.coordinates = coordinates
+        self._about: dict[tuple[str, str], list[str]] = {}
+
+    def is_shared(self, unit_column: str) -> bool:
+        """Say whether a table's only column of units may be for several columns."""
+        bare = [name for name in self.names if is_only_labelled(name, UNITS_LABEL)]
+        return bare == [unit_column] and not self.results and len(self.measurements) > 1
 
     def holds_results(self, name: str) -> bool:
         """Say whether a column could be that of a measurement, going by its cells."""
@@ -144,6 +154,11 @@ class ColumnRoles:
         They are named after the measurement, as `Cd_LOD` is. Or one has only the label, as `LOD`
         has, and follows the measurement with no other between them.
         """
+        if (measurement, label) not in self._about:
+            self._about[measurement, label] = self._find(measurement, label)
+        return self._about[measurement, label]
+
+    def _find(self, measurement: str, label: str) -> list[str]:
         if named := companions(self.names, measurement, label):
             return named
         if self.results and measurement not in self.results and not self.holds_results(measurement):

@@ -26,7 +26,9 @@ _QUESTIONS = {
     Meaning.NO: r"d|det(?:ect(?:ed|ado|ion)?)?(?:flag|ind|yn)?",
 }
 _ANY_LABEL = "|".join([_QUALIFIER_LABEL, *_QUESTIONS.values()])
-_FLAG_WORD = re.compile(r"flags?|qual|qualifiers?|calificador|censor\w*|\w*detect(?:ed|ado)?|nd")
+_FLAG_WORD = re.compile(
+    r"flags?|qual|qualifiers?|calificador|censor\w*|\w*detect(?:ed|ado)?|nd|bdl|(?:below)?lo[dq]"
+)
 # A column with one of these words in its name is about something other than detection.
 _OTHER_SUBJECTS = {
     *("sampled", "analysed", "analyzed", "measured", "tested", "collected", "missing", "dry"),

@@ -102,6 +102,12 @@ class LimitReader:
                         f"{conversion.targets[stuck].iloc[0]}, and its {kind} limit in "
                         f"{source.units[stuck].iloc[0]}. Convert the limit."
                     )
+                is_unchecked = taken & (source.units.notna() & conversion.targets.isna()).to_numpy()
+                if is_unchecked.any() and self.roles.about(name, UNITS_LABEL):
+                    self.table.notes.append(
+                        f"{source.title} is in {some(source.units[is_unchecked].unique())}, and "
+                        f"was not converted. Check that {name} has the same unit."
+                    )
                 if (converted := taken & (factors != 1)).any():
                     self.table.notes.append(
                         f"The {kind} limit of {name} was converted from "

@@ -9,15 +9,22 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import choose, count, some, which_rows
+from spatialreg_env.errors import DataError, choose, count, some, which_rows
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.companions import ERROR_LABEL, UNITS_LABEL, ColumnRoles
+from spatialreg_env.reading.companions import (
+    ERROR_LABEL,
+    ColumnRoles,
+)
 from spatialreg_env.reading.flags import FlagReader
 from spatialreg_env.reading.limits import LimitReader
 from spatialreg_env.reading.names import key, words
 from spatialreg_env.reading.qualifiers import NON_DETECTS, Meaning, may_be_non_detect
-from spatialreg_env.reading.units import Conversion, convert_to_one_unit, scaled, stated_units
+from spatialreg_env.reading.unit_columns import UnitReader
+from spatialreg_env.reading.units import (
+    Conversion,
+    scaled,
+)
 
 # A column holds identifiers if its name has one of the first words, or is one of the second.
 _IDENTIFIER_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
@@ -53,6 +60,7 @@ class MeasurementReader:
         self.limits = LimitReader(self.roles, detection_limits)
         self.flags = FlagReader(self.limits)
         self.finished: dict[str, Array | pd.Series] = dict(coordinates)
+        self.units = UnitReader(self.limits, self.finished)
         self.over_range_counts: dict[str, int] = {}
 
     def add(self, name: str, *, is_measured: bool = False) -> None:
@@ -65,7 +73,7 @@ class MeasurementReader:
         self._refuse_text(name, can_be_left_out=not is_measured)
         parsed = self.reader.parsed(name)
         flags = self.flags.meanings(name)
-        conversion = self._settle_unit(name, parsed.filled | np.isin(flags, NON_DETECTS))
+        conversion = self.units.settle(name, parsed.filled | np.isin(flags, NON_DETECTS))
         values = scaled(self.reader.numbers(name), conversion.factors)
         values, censored = self._with_limits(name, values, flags, conversion)
         values = self._without_rejected(name, values, flags == Meaning.REJECTED)
@@ -130,37 +138,6 @@ class MeasurementReader:
                 advice += "; or leave the column out with columns="
             raise self.table.error(name, not_numbers, f"is not a number. {advice}.")
 
-    def _settle_unit(self, name: str, has_result: Array) -> Conversion:
-        """Bring a measurement to one unit, along with the columns that share its units."""
-        unit_column = next(iter(self.roles.about(name, UNITS_LABEL)), None)
-        units = stated_units(self.reader, name, unit_column)
-        if unit_column and units.nunique() > 1 and self._shares_units(name, unit_column):
-            # Such a column stays as it is written, each value in the unit of its row.
-            return Conversion(units, np.ones(len(units)))
-        limit_units = {
-            column: self.limits.units_of(name, column) for column in self.limits.columns_of(name)
-        }
-        for of_limit in limit_units.values():
-            # A non-detect without a result often has no unit but its limit's.
-            if unit_column is not None:
-                units = units.where(units.notna() | self.reader.parsed(name).filled, of_limit)
-        conversion = convert_to_one_unit(self.reader, name, units, has_result, unit_column)
-        if unit_column is not None and (converted := conversion.factors != 1).any():
-            cells = self.reader.text(unit_column).astype(object)
-            self.finished[unit_column] = cells.where(~converted, conversion.targets)
-            for column, of_limit in limit_units.items():
-                factors = np.where(of_limit.isna(), conversion.factors, 1)
-                self.finished[column] = scaled(self.reader.numbers(column), factors)
-        return conversion
-
-    def _shares_units(self, name: str, unit_column: str) -> bool:
-        """Say whether a column holds another's limits, or only stands before the results' units."""
-        if any(name in self.limits.columns_of(other) for other in self.roles.measurements):
-            return True
-        return name not in self.roles.results and any(
-            unit_column in self.roles.about(result, UNITS_LABEL) for result in self.roles.results
-        )
-
     def _without_rejected(self, name: str, values: Array, rejected: Array) -> Array:
         if not rejected.any():
             return values
@@ -204,12 +181,14 @@ class MeasurementReader:
                 unstated
             ]
         if (unknown := lacks_limit & np.isnan(limits)).any():
-            raise self.table.error(
-                name,
-                unknown,
+            advice = (
                 "is a non-detect, and its limit is not stated. Write it as <0.5, or give "
-                f"detection_limits={{{name!r}: 0.5}}.",
+                f"detection_limits={{{name!r}: 0.5}}."
             )
+            if parsed.filled[unknown].all():
+                raise self.table.error(name, unknown, advice)
+            rows = which_rows(self.table.lines[unknown])
+            raise DataError(f"{self.table.name}, {rows}, column {name}: the flagged blank {advice}")
         # The caller's limit is for rows that have none, and overrules no number in the file.
         too_low = ~lacks_limit & (values < 0.99 * limits) & (titles != "detection_limits=")
         if too_low.any():

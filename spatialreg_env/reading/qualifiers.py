@@ -41,7 +41,7 @@ _DETECTION = r"(?:dete[ck]\w+|nachweisgrenze|lod|ld|dl|mdl|nwg)"
 _PHRASES = {
     Meaning.YES: r"true|verdadero|yes|y|si|t|sim|oui|vrai|ja|wahr",
     Meaning.NO: r"false|falso|no|n|f|nao|non|faux|nein|falsch",
-    Meaning.EMPTY: r"na|n a|nan|null|none",
+    Meaning.EMPTY: r"na|n a|nan|null|none|not reported",
     Meaning.TRACE: r"dnq|pnq|traces?|trazas?|(?:detected|present) (?:but )?not quantifi\w+",
     Meaning.UNQUANTIFIED: (
         rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_QUANTIFICATION}(?: \w+){{0,2}}|brl"

@@ -30,6 +30,13 @@ LAYOUTS = [
         "Result_MeasureUnit",
         ("Not Detected", ""),
     ),
+    (
+        "resultObservedValue",
+        "resultQualityObservedValueBelowLOQ",
+        "procedureLOQValue",
+        "resultUom",
+        ("1", "0"),
+    ),
     ("Result", "ResultQualCode", "MDL", "Unit", ("ND", "=")),
     ("report_result_value", "detect_flag", "reporting_detection_limit", "result_unit", ("N", "Y")),
     ("Result", "Det_Flag", "RL", "Units", ("0", "1")),
@@ -179,6 +186,7 @@ def test_which_limit_is_taken(read, text, values, note):
         ("Result,Analytical qualifier\n.2,K\n2,", "qualifier looks like a flag"),
         ("Cd,Flag\n.2,1\n2,0\n.4,1", "Flag has flags of unknown meaning"),
         ("Cd Concentration,Cd Error 1s\n0,130\n31,2", "is 0 with an error in Cd Error 1s (row 2)"),
+        ("Units,Cd,Pb\nppm,1,2\n%,3,4", "Units mixes units (ppm, %), and Cd was not converted"),
         ("Analyte,Result,Unit\nCd,2,mg/kg\nHg,9,ug/kg", "where={'Analyte': …}"),
     ],
 )
@@ -202,6 +210,7 @@ def test_what_is_not_censored(read, text, note):
         ("Analyte,Result,MDL,Q\nCd,,,U\nZn,9,5,", "limit is not stated"),
         ("Cd\ntrace\n2.5\n3.5", "Write a non-detect with its limit"),
         ("Result,Unit\n1,mg/l\n2,ug/l\n3,", "has no unit"),
+        ("Cd,Pb,Units\n7,1,mg/l\n8,2,ug/l", "may be about other columns than Pb"),
         ("Cd (mg/l),Cd unit\n1,ug/l\n2,ug/l", "the header says mg/l"),
     ],
 )
@@ -224,11 +233,28 @@ def test_dropping_non_detects_is_noted(read):
         (Meaning.UNQUANTIFIED, ["Present Below Quantification Limit", "*Present <QL", "<BG"]),
         (Meaning.TRACE, ["DNQ", "Detected Not Quantified"]),
         (Meaning.ABOVE, [">", "Present Above Quantification Limit"]),
-        (Meaning.UNKNOWN, ["*", "-1", "Not Reported", "below the bridge"]),
+        (Meaning.UNKNOWN, ["*", "-1", "below the bridge"]),
+        (Meaning.EMPTY, ["", "NA", "Not Reported"]),
     ],
 )
 def test_vocabulary(meaning, flags):
     assert {meaning_of(flag) for flag in flags} == {meaning}
+
+
+def test_errors_convert_with_their_results(read):
+    samples = read("Result,Error,Units\n2,0.2,mg/l\n3,0.3,mg/l\n500,50,ug/l")
+    assert samples[["Result", "Error"]].iloc[2].tolist() == [0.5, 0.05]
+
+
+def test_a_series_takes_flags_and_keeps_its_unit(tmp_path):
+    (tmp_path / "synthetic.csv").write_text(
+        "station,x,y,date,Result,Units,MDL,MDL unit,Condition\n"
+        "A,1,1,2020-01-15,2,mg/l,0.1,mg/l,\nA,1,1,2020-02-15,,mg/l,0.1,mg/l,Not Detected\n"
+    )
+    with quiet():
+        series = sre.read_series(tmp_path / "synthetic.csv")
+    assert series[["value", "value_censored"]].to_numpy().tolist() == [[2, False], [0.1, True]]
+    assert series.attrs["units"]["value"] == "mg/l"
 
 
 def test_conversion_factors():
