@@ -12,7 +12,8 @@ from spatialreg_env.errors import SpatialRegError
 # The library's arguments that the command has as flags.
 _FLAGS = (
     "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models|"
-    "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint"
+    "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint|"
+    "locations|location_key|negative"
 )
 # Such an argument, perhaps with a value: a text, a dictionary, a tuple or a number.
 _ARGUMENT = re.compile(rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?(?!\w)")
@@ -47,8 +48,9 @@ def with_flags(message: str) -> str:
     >>> with_flags("Give detection_limits={'Cd': 0.5}, over_range='limit' or crs=.")
     'Give --detection-limits Cd=0.5, --over-range limit or --crs.'
     """
-    # The command has no flag for this way out.
+    # The command has no flag for these ways out.
     message = message.replace("; or leave the column out with columns=", "")
+    message = message.replace(", or give each a column with wide=True", "")
     return " ".join(_ARGUMENT.sub(_as_flag, message).split())
 
 

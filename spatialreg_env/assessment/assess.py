@@ -55,8 +55,8 @@ def assess(
     data, value
         The samples, or a file for `read_samples`; and a contaminant's column, or a list of them.
     limit
-        In the samples' own unit. For several contaminants, a list or a dictionary; or rows of
-        `datasets.limits()`, whose units must be those in `data.attrs["units"]`.
+        In the samples' own unit, or a text such as "50 ug/l", which is converted. For several
+        contaminants, a list or a dictionary; or rows of `datasets.limits()`.
     covariates, grid
         Columns that may explain the values, and regular points that have them too. Text and
         categories are classes. A covariate that the grid lacks is left out, with a warning.

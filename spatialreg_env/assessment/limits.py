@@ -1,20 +1,32 @@
 """The limit of each contaminant, from any of the forms in which users give it."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import TypeAlias
 
 import pandas as pd
 
 from spatialreg_env.data.rows import unit_of
-from spatialreg_env.errors import DataError, OptionError, count, number, some
-from spatialreg_env.reading.names import same_unit
+from spatialreg_env.errors import DataError, DataWarning, OptionError, count, number, some, warn
+from spatialreg_env.reading.cells import Kind, read_cell
+from spatialreg_env.reading.names import same_unit, tidy
 from spatialreg_env.reading.roles import listed
 from spatialreg_env.reading.sheet import find_column
+from spatialreg_env.reading.units import conversion_factor
 
 # One limit, a limit for each contaminant in turn or by name, or rows of `datasets.limits()`.
+# A text has a unit, as in "50 ug/l".
 Limits: TypeAlias = (
-    float | Sequence[float | None] | Mapping[str, float | None] | pd.Series | pd.DataFrame
+    float
+    | str
+    | Sequence[float | str | None]
+    | Mapping[str, float | str | None]
+    | pd.Series
+    | pd.DataFrame
 )
+_DRY_WEIGHT = re.compile(r"(?i),? \(?(?:dry(?: \w+)?|d\.?[wm]\.?|(?:peso |base )?sec[oa])\)?$")
 
 
 def column_named(data: pd.DataFrame, name: object) -> str:
@@ -35,7 +47,45 @@ def read_limits(
         by_name = _from_names(limits, contaminants, data, argument)
     else:
         by_name = _from_list(listed(limits), contaminants)
-    return {name: number(argument, limit) for name, limit in by_name.items() if limit is not None}
+    return {
+        name: _in_unit_of_samples(limit, name, data, argument)
+        for name, limit in by_name.items()
+        if limit is not None
+    }
+
+
+def _in_unit_of_samples(limit: object, name: str, data: pd.DataFrame, argument: str) -> float:
+    cell = read_cell(tidy(limit)) if isinstance(limit, str) else None
+    if cell is None or cell.kind != Kind.NUMBER or not cell.unit:
+        return number(argument, limit)
+    if math.isnan(cell.point) or ("," in str(limit) and abs(cell.point - cell.comma) > 0):
+        raise OptionError(f"Write the limit {limit!r} with a decimal point and no commas.")
+    return _converted(cell.point, cell.unit, name, data, argument)
+
+
+def _converted(limit: float, unit: str, name: str, data: pd.DataFrame, argument: str) -> float:
+    sample_unit = unit_of(data, name)
+    factor = None
+    if sample_unit is not None:
+        # Limits for soil and sediment are by dry weight, whether or not they say so.
+        factor = conversion_factor(unit, sample_unit) or conversion_factor(
+            _DRY_WEIGHT.sub("", unit), _DRY_WEIGHT.sub("", sample_unit)
+        )
+    if factor is None:
+        raise DataError(
+            f"The limit for {name} is in {unit}, and the samples are in "
+            f"{sample_unit or 'no stated unit'}. Give {argument}= as a plain number in the "
+            f"samples' own unit, or state that in a column {name}_unit."
+        )
+    # In decimal arithmetic a result that equals the limit stays equal to it.
+    converted = float(Decimal(repr(limit)).scaleb(round(math.log10(factor))))
+    if not same_unit(unit, str(sample_unit)):
+        warn(
+            f"The limit for {name}, {limit:g} {unit}, was converted to {converted:g} "
+            f"{sample_unit}.",
+            DataWarning,
+        )
+    return converted
 
 
 def _from_list(limits: list[object], contaminants: Sequence[str]) -> dict[str, object]:
@@ -48,7 +98,7 @@ def _from_list(limits: list[object], contaminants: Sequence[str]) -> dict[str, o
 
 
 def _from_names(
-    limits: Mapping[str, float | None] | pd.Series,
+    limits: Mapping[str, float | str | None] | pd.Series,
     contaminants: Sequence[str],
     data: pd.DataFrame,
     argument: str,
@@ -79,12 +129,8 @@ def _from_table(
             f"{argument}= needs one row for each of {some(contaminants)} that has a limit. Select "
             "those rows."
         )
-    for name, limit_unit in zip(rows["substance"], rows["unit"], strict=True):
-        sample_unit = unit_of(data, name)
-        if sample_unit is None or not same_unit(sample_unit, str(limit_unit)):
-            raise DataError(
-                f"The limit for {name} is in {limit_unit}, and the samples are in "
-                f"{sample_unit or 'no stated unit'}. Give {argument}= as a dictionary in the "
-                "samples' own unit, or state that in data.attrs['units']."
-            )
-    return dict(zip(rows["substance"], rows["limit"], strict=True))
+    return {
+        name: _converted(number(argument, limit), str(unit), name, data, argument)
+        for name, limit, unit in zip(rows["substance"], rows["limit"], rows["unit"], strict=True)
+        if limit is not None
+    }

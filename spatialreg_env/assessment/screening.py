@@ -98,7 +98,7 @@ class Screening:
         columns = {
             name: column
             for name, column in rows.items()
-            if name != "geometry" and not str(name).endswith("_censored")
+            if name != "geometry" and not str(name).endswith(("_censored", "_over_range"))
         }
         separators = [*rows.attrs.get("repeated_by", ()), *separating(rows.geometry, columns)]
         substance = next((name for name in separators if re.search(_SUBSTANCE, key(name))), None)

@@ -40,6 +40,7 @@ from spatialreg_env.errors import (
     warn,
     which_rows,
 )
+from spatialreg_env.reading.measurements import MARKS
 from spatialreg_env.reading.names import same_unit
 from spatialreg_env.reading.outlines import read_outline
 from spatialreg_env.reading.roles import listed
@@ -111,7 +112,8 @@ class Survey:
 
     def over_range(self, name: str) -> int:
         """How many of a contaminant's results the file gave as over the method's range."""
-        return self.rows.attrs.get("over_range", {}).get(name, 0)
+        flag = f"{name}_over_range"
+        return int(self.rows[flag].isin([True]).sum()) if flag in self.rows else 0
 
     def check_contaminant(self, name: str) -> None:
         """Refuse a contaminant whose samples cannot carry a map."""
@@ -149,13 +151,11 @@ class Survey:
 
     def without_other_columns(self) -> "Survey":
         """The same survey with only what its models use, which is all that a report may keep."""
-        flags = [f"{name}_censored" for name in self.contaminants]
+        flags = [f"{name}_{mark}" for name in self.contaminants for mark in MARKS]
         wanted = [*self.axes, *self.contaminants, *flags, *self.covariates, self.group, "synthetic"]
         columns = [name for name in dict.fromkeys(wanted) if name is not None and name in self.rows]
         rows = self.rows[[*columns, "geometry"]]
-        rows.attrs = {
-            key: rows.attrs[key] for key in ("units", "notes", "over_range") if key in rows.attrs
-        }
+        rows.attrs = {key: rows.attrs[key] for key in ("units", "notes") if key in rows.attrs}
         return replace(self, rows=rows)
 
 

@@ -11,6 +11,7 @@ _EXAMPLES = """\
 examples:
   spatialreg-env assess samples.xlsx --value Cd --limit 0.8 --crs 4326 --out report
   spatialreg-env assess muestras.csv --value Cd Pb --limit Cd=0.8 Pb=50 --lang es
+  spatialreg-env assess results.csv --locations sites.csv --value Mercury --limit "150 ug/kg"
   spatialreg-env assess soil.csv --value zinc --limit 500 --coords x y --crs 28992 \\
       --covariates dist --grid grid.csv --boundary site.gpkg
 """
@@ -63,8 +64,14 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = assess.add_argument
     add("file", type=Path, help="CSV, Excel, GeoPackage, GeoJSON, shapefile or Parquet")
-    add("--value", required=True, metavar="COLUMN", help="one or more contaminants", **many)
-    add("--limit", help="in the samples' unit: one for each value, or COLUMN=LIMIT", **many)
+    add(
+        "--value",
+        required=True,
+        metavar="COLUMN",
+        help="columns, or a long table's analytes",
+        **many,
+    )
+    add("--limit", help="one for each value, or COLUMN=LIMIT; '50 ug/l' is converted", **many)
     add("--out", type=Path, default=Path("report"), metavar="FOLDER", help="(default: %(default)s)")
     add("--lang", choices=["en", "es"], default="en", help="of the report (default: %(default)s)")
     add("--force", action="store_true", help="replace the files of an earlier report")
@@ -76,6 +83,9 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     add(
         "--where", metavar="COLUMN=VALUE", help="only such rows, as of one depth or analyte", **many
     )
+    add("--locations", metavar="FILE", help="a file or a sheet with the places, if listed apart")
+    add("--location-key", metavar="COLUMN", help="that joins them, or its two names", **many)
+    add("--negative", choices=["keep", "non_detect"], help="for -0.5 (default: keep)")
     add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
     add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
     add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")

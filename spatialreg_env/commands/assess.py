@@ -3,6 +3,7 @@
 import argparse
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from geopandas import GeoDataFrame
@@ -11,6 +12,7 @@ from pyproj import CRS
 from spatialreg_env._common import notes_section, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.assess import assess
+from spatialreg_env.assessment.limits import column_named, read_limits
 from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.assessment.report.files import planned_files, write_report
 from spatialreg_env.data.output import refuse_to_replace
@@ -21,7 +23,18 @@ from spatialreg_env.reading.outlines import read_outline
 from spatialreg_env.reading.samples import read_numbered, read_places_like
 
 # The flags that go, under the same names, to `read_samples` and to `assess`.
-_READING = ("coords", "crs", "sheet", "missing", "over_range", "decimal", "encoding")
+_READING = (
+    "coords",
+    "crs",
+    "sheet",
+    "missing",
+    "over_range",
+    "decimal",
+    "encoding",
+    "locations",
+    "location_key",
+    "negative",
+)
 _ASSESSING = ("covariates", "group", "cell", "models", "folds", "precision", "next_sites", "seed")
 
 
@@ -43,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         result = assess(
             samples,
             names[0] if len(names) == 1 else names,
-            limit=limits or None,
+            limit=_in_unit_of_samples(limits, names, samples) or None,
             boundary=boundary,
             grid=grid,
             n_jobs=arguments.n_jobs,
@@ -52,6 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
         )
         _tell(arguments, "Writing the report…")
         findings = unwrap(result)
+        if arguments.locations and Path(arguments.locations).is_file():
+            reading["locations"] = Path(arguments.locations).name
         reader = f"samples = sre.read_samples({file_name!r}{keywords(reading)})"
         recipe = replace(findings.recipe, readers={"samples": reader}, source=file_name)
         findings = replace(findings, recipe=recipe)
@@ -66,7 +81,8 @@ def _check_folder(arguments: argparse.Namespace, names: list[str]) -> None:
     """Stop before the long work if the report cannot be written, or would destroy its input."""
     outputs = planned_files(arguments.out, [split_unit(name)[0] for name in names])
     resolved = [path.resolve() for path in outputs]
-    for path in (arguments.file, arguments.grid, arguments.boundary):
+    locations = Path(arguments.locations) if arguments.locations else None
+    for path in (arguments.file, locations, arguments.grid, arguments.boundary):
         if path is not None and path.resolve() in resolved:
             raise OptionError(f"The report would replace its input {path}. Choose another --out.")
     refuse_to_replace([] if arguments.force else outputs, "--force", folder=arguments.out)
@@ -74,6 +90,7 @@ def _check_folder(arguments: argparse.Namespace, names: list[str]) -> None:
 
 def _reading_options(arguments: argparse.Namespace, names: list[str]) -> dict[str, Any]:
     options = _given(arguments, _READING)
+    options["wide"] = True
     if arguments.detection_limits:
         options["detection_limits"] = _numbers_by_name(
             "--detection-limits", arguments.detection_limits, names, arguments.decimal
@@ -86,6 +103,17 @@ def _reading_options(arguments: argparse.Namespace, names: list[str]) -> dict[st
     if arguments.group:
         options["columns"].append(arguments.group)
     return options
+
+
+def _in_unit_of_samples(
+    limits: dict[str, float | str], names: list[str], samples: GeoDataFrame
+) -> dict[str, float]:
+    """Convert the limits that have a unit, and add that to the notes that the report shows."""
+    contaminants = [column_named(samples, name) for name in names]
+    with recorded() as warned:
+        converted = read_limits(limits, contaminants, samples, "limit")
+    samples.attrs["notes"] += [message for message, _ in warned]
+    return converted
 
 
 def _tell(arguments: argparse.Namespace, message: str) -> None:
@@ -112,7 +140,7 @@ def _read_grid(arguments: argparse.Namespace, crs: CRS | None) -> GeoDataFrame:
 
 def _numbers_by_name(
     flag: str, entries: list[str] | None, names: list[str], decimal: str | None
-) -> dict[str, float]:
+) -> dict[str, float | str]:
     """A flag's numbers, from 'Cd=0.8 Pb=50', or from one for each of the names in turn."""
     parts = [entry.rpartition("=") for entry in entries or ()]
     labels = [label for label, _, _ in parts]
@@ -123,17 +151,21 @@ def _numbers_by_name(
                 f"{names[0]}=0.8."
             )
         labels = names
-    numbers = [_plain_number(flag, text, decimal) for _, _, text in parts]
+    numbers = [_amount(flag, text, decimal) for _, _, text in parts]
     return dict(zip(labels, numbers, strict=True))
 
 
-def _plain_number(flag: str, text: str, decimal: str | None) -> float:
-    """A number with a decimal point or comma. 1,500 could be either, and is refused."""
+def _amount(flag: str, text: str, decimal: str | None) -> float | str:
+    """A number with a decimal point or comma. 1,500 could be either, and is refused.
+
+    A limit may have a unit, and is then given as text, to be converted.
+    """
     cell = read_cell(text.strip())
     has_two_readings = abs(cell.point - cell.comma) > 0
     is_ambiguous = has_two_readings and ("," in text or decimal == ",")
-    if cell.kind != Kind.NUMBER or cell.unit or is_ambiguous:
+    if cell.kind != Kind.NUMBER or (cell.unit and flag != "--limit") or is_ambiguous:
         raise OptionError(
             f"{flag} got {text!r}. Give a plain number such as 0.8 or 1500, in the samples' unit."
         )
-    return cell.comma if math.isnan(cell.point) else cell.point
+    amount = cell.comma if math.isnan(cell.point) else cell.point
+    return f"{amount!r} {cell.unit}" if cell.unit else amount

@@ -84,9 +84,12 @@ def align(values: ArrayLike, index: pd.Index, what: str, target: str) -> pd.Seri
 
 
 def unit_of(data: pd.DataFrame, name: str) -> str | None:
-    """The unit recorded for a column in `data.attrs["units"]`."""
+    """The unit recorded for a column in `data.attrs["units"]`, or else in `<name>_unit`."""
     units = data.attrs.get("units")
-    return str(units[name]) if isinstance(units, Mapping) and name in units else None
+    if isinstance(units, Mapping) and name in units:
+        return str(units[name])
+    stated = data[f"{name}_unit"].dropna().unique() if f"{name}_unit" in data.columns else []
+    return str(stated[0]) if len(stated) == 1 else None
 
 
 def is_synthetic(data: pd.DataFrame) -> bool:

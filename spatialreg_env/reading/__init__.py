@@ -7,6 +7,8 @@ A file is read in stages, and each has its modules:
    `side_by_side`.
 3. `columns` turns text into numbers, using what `cells` says about each cell.
 4. `coordinates`, `measurements` and `times` give the columns their meaning.
+5. `assembly` makes the table of samples. `locations` joins places that are listed apart, and
+   `quality_control`, `analytes` and `wide` turn a row per result into a row per sample.
 
 `samples` and `series` are the two entry points that put those stages together, and `outlines`
 reads boundaries.

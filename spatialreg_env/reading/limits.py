@@ -47,10 +47,21 @@ class LimitReader:
         self.table = roles.reader.table
         if not isinstance(detection_limits, Mapping | None):
             raise OptionError("detection_limits= takes a limit by column, as in {'Cd': 0.1}.")
-        self.given = {
-            self.table.find(name): number(f"detection_limits[{name!r}]", limit, above=0)
-            for name, limit in (detection_limits or {}).items()
-        }
+        self.given: dict[str, Array] = {}
+        for name, limit in (detection_limits or {}).items():
+            self._give(name, number(f"detection_limits[{name!r}]", limit, above=0))
+
+    def _give(self, name: str, limit: float) -> None:
+        """Record the caller's limit for a column, or for the rows of an analyte."""
+        unknown = np.full(len(self.table.lines), np.nan)
+        analyte = named_as(self.table.columns, "analyte")
+        if analyte and self.roles.results and (rows := self.table.columns[analyte] == name).any():
+            for result in self.roles.results:
+                self.given[result] = np.where(rows, limit, self.given.get(result, unknown))
+        else:
+            column = self.table.find(name)
+            by_analyte = self.given.get(column, unknown)
+            self.given[column] = np.where(np.isnan(by_analyte), limit, by_analyte)
 
     def columns_of(self, name: str) -> list[str]:
         """Give a measurement's columns of limits, of either kind."""
@@ -171,6 +182,6 @@ class LimitReader:
             sources.append(self._constant(f"the {kind} limit", limit, next(iter(units), None)))
         return sources
 
-    def _constant(self, title: str, limit: float, unit: str | None) -> _Source:
+    def _constant(self, title: str, limit: float | Array, unit: str | None) -> _Source:
         size = len(self.table.lines)
         return _Source(title, np.full(size, limit), pd.Series([unit] * size, dtype=object))

@@ -19,13 +19,16 @@ from spatialreg_env.reading.companions import (
 from spatialreg_env.reading.flags import FlagReader
 from spatialreg_env.reading.limits import LimitReader
 from spatialreg_env.reading.names import key, words
-from spatialreg_env.reading.qualifiers import NON_DETECTS, Meaning, may_be_non_detect
+from spatialreg_env.reading.negatives import negative_non_detects
+from spatialreg_env.reading.qualifiers import NON_DETECTS, Meaning, may_be_non_detect, meanings_of
 from spatialreg_env.reading.unit_columns import UnitReader
 from spatialreg_env.reading.units import (
     Conversion,
     scaled,
 )
 
+# The endings of the columns of truth values that may follow a measurement.
+MARKS = ("censored", "over_range")
 # A column holds identifiers if its name has one of the first words, or is one of the second.
 _IDENTIFIER_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
 _IDENTIFIER_NAMES = {
@@ -38,8 +41,8 @@ _IDENTIFIER_NAMES = {
 class MeasurementReader:
     """Reads columns one by one into `finished`, which starts with the `coordinates`.
 
-    A measurement with non-detects also gets a column `<name>_censored`. `over_range_counts` says
-    how many values of each column were above the method's range. With `note_codes`, a value such
+    A measurement with non-detects also gets a column `<name>_censored`, and one with values
+    above the method's range a column `<name>_over_range`. With `note_codes`, a value such
     as −99 that looks like a code for none is noted.
     """
 
@@ -50,18 +53,19 @@ class MeasurementReader:
         *,
         detection_limits: Mapping[str, float] | None = None,
         over_range: str = "error",
+        negative: str = "keep",
         note_codes: bool = True,
     ) -> None:
         self.reader = reader
         self.table = reader.table
         self.over_range = choose("over_range", over_range, ("error", "missing", "limit"))
+        self.negative = choose("negative", negative, ("keep", "non_detect"))
         self.note_codes = note_codes
         self.roles = ColumnRoles(reader, coordinates)
         self.limits = LimitReader(self.roles, detection_limits)
         self.flags = FlagReader(self.limits)
         self.finished: dict[str, Array | pd.Series] = dict(coordinates)
         self.units = UnitReader(self.limits, self.finished)
-        self.over_range_counts: dict[str, int] = {}
 
     def add(self, name: str, *, is_measured: bool = False) -> None:
         """Read one column, as numbers if it looks like a measurement or is known to be one."""
@@ -74,7 +78,12 @@ class MeasurementReader:
         parsed = self.reader.parsed(name)
         flags = self.flags.meanings(name)
         conversion = self.units.settle(name, parsed.filled | np.isin(flags, NON_DETECTS))
-        values = scaled(self.reader.numbers(name), conversion.factors)
+        written = self.reader.numbers(name)
+        if self.negative == "non_detect" and name in self.roles.measurements:
+            below = negative_non_detects(self.table, name, written, self.units.by_row[name])
+            written = np.where(below, -written, written)
+            flags = np.where(below, np.maximum(flags, Meaning.UNDETECTED), flags)
+        values = scaled(written, conversion.factors)
         values, censored = self._with_limits(name, values, flags, conversion)
         values = self._without_rejected(name, values, flags == Meaning.REJECTED)
         above = (flags == Meaning.ABOVE) | parsed.rows(Kind.ABOVE)
@@ -89,6 +98,16 @@ class MeasurementReader:
         self.finished[name] = values
         if censored.any() or f"{name}_censored" in self.table.columns:
             self.finished[f"{name}_censored"] = censored
+        if f"{name}_over_range" in self.table.columns:
+            saved = meanings_of(self.table.columns[f"{name}_over_range"])
+            self.finished[f"{name}_over_range"] = above | (saved == Meaning.YES)
+        elif above.any():
+            self.finished[f"{name}_over_range"] = above
+
+    def marks(self, name: str, mark: str) -> Array:
+        """Give a mask of the rows of a finished measurement that have one of the `MARKS`."""
+        unmarked = np.zeros(len(self.table.lines), dtype=bool)
+        return np.asarray(self.finished.get(f"{name}_{mark}", unmarked), dtype=bool)
 
     def _looks_measured(self, name: str) -> bool:
         dtype = self.table.columns[name].dtype
@@ -236,7 +255,6 @@ class MeasurementReader:
                 "pass over_range='limit' or over_range='missing', which both understate the "
                 "highest concentrations.",
             )
-        self.over_range_counts[name] = int(above.sum())
         treatment = "taken at the top of the range"
         if self.over_range == "missing":
             treatment = "set to missing"

@@ -5,17 +5,19 @@ from pathlib import Path
 from typing import Any
 
 import geopandas
-import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.repeats import separating
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, some, warn
+from spatialreg_env.reading.analytes import select_analytes
+from spatialreg_env.reading.assembly import assemble
 from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
+from spatialreg_env.reading.locations import JoinedPlaces, LocationList, Locations, open_locations
 from spatialreg_env.reading.measurements import MeasurementReader
-from spatialreg_env.reading.roles import listed
+from spatialreg_env.reading.quality_control import leave_out_quality_control
+from spatialreg_env.reading.roles import ColumnNames, listed
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.sources import FilePath, open_file
 from spatialreg_env.space.crs import CRSLike
@@ -34,6 +36,10 @@ def read_samples(
     over_range: str = "error",
     decimal: str | None = None,
     encoding: str | None = None,
+    locations: Locations | None = None,
+    location_key: ColumnNames | None = None,
+    wide: bool = False,
+    negative: str = "keep",
 ) -> geopandas.GeoDataFrame:
     """Read CSV, TSV, Excel, GeoPackage, GeoJSON, a shapefile, Parquet, KML, GPX or Geo-EAS.
 
@@ -57,11 +63,21 @@ def read_samples(
     missing
         Codes for no value, such as [-99, "n.r."]. `NA`, `N.S.` and the like are known.
     detection_limits
-        By column, for `ND` or `<LOD` whose limit the file does not state.
+        By column or analyte, for `ND` or `<LOD` whose limit the file does not state.
     over_range
-        For `>x`: "error", "missing", or "limit" to take x. The last two warn.
+        For `>x`: "error", "missing", or "limit" to take x. The last two warn, and mark such
+        rows in a column `<name>_over_range`.
     decimal, encoding
         "." or ",", and a name such as "cp850", where the file does not tell.
+    locations, location_key
+        A file, a sheet or a table with the places, if the results have none. It is joined on the
+        column that both share. If that is in doubt, name it; or name the results' column and then
+        the locations'.
+    wide
+        Give a row per sample and a column per analyte, and leave out blanks, spikes and other
+        quality-control rows. `columns` may then name analytes.
+    negative
+        "keep", or "non_detect" if the file writes -0.5 for <0.5.
     """
     samples, _ = read_numbered(
         path,
@@ -75,6 +91,10 @@ def read_samples(
         over_range=over_range,
         decimal=decimal,
         encoding=encoding,
+        locations=locations,
+        location_key=location_key,
+        wide=wide,
+        negative=negative,
     )
     return samples
 
@@ -92,33 +112,48 @@ def read_numbered(
     over_range: str = "error",
     decimal: str | None = None,
     encoding: str | None = None,
+    locations: Locations | None = None,
+    location_key: ColumnNames | None = None,
+    wide: bool = False,
+    negative: str = "keep",
 ) -> tuple[geopandas.GeoDataFrame, Array]:
     """Do what `read_samples` does, and also give the number of each sample's row in the file."""
     check_coords(coords)
+    names = None if columns is None else listed(columns)
     sources = open_file(path, sheet=sheet, encoding=encoding)
-    table = pick_table(sources, lambda names: has_places(names, coords), Path(path).name)
+    places = None
+    if locations is not None:
+        listing = open_locations(locations, path, coords, encoding)
+        places = LocationList(
+            listing, location_key, coords=coords, crs=crs, missing=missing, decimal=decimal
+        )
+    elif location_key is not None:
+        raise OptionError("location_key= names the key to a table of places. Give locations= too.")
+    is_header = places.heads_results if places else lambda row: has_places(row, coords)
+    table = pick_table(sources, is_header, Path(path).name)
     _select_rows(table, where)
+    analyte = None
+    if wide:
+        leave_out_quality_control(table, [table.find(name) for name in where or ()])
+        analyte = select_analytes(table, names, places.table.columns if places else ())
     reader = ColumnReader(table, missing, decimal)
-    geometry, coordinates = read_places(reader, coords, crs)
+    if places:
+        joined = places.join(table)
+        coordinates: dict[str, Array] = {}
+    else:
+        geometry, coordinates = read_places(reader, coords, crs)
+        joined = JoinedPlaces(geometry, coordinates={}, details={}, units={}, key_column=None)
     measurements = MeasurementReader(
-        reader, coordinates, detection_limits=detection_limits, over_range=over_range
+        reader,
+        coordinates,
+        detection_limits=detection_limits,
+        over_range=over_range,
+        negative=negative,
     )
-    wanted = set(table.columns)
-    if columns is not None:
-        wanted = {*map(table.find, listed(columns)), *coordinates, "synthetic"}
-    kept = _read_in_order(measurements, [name for name in table.columns if name in wanted])
-    if "geometry" in kept:
-        kept["geometry_text"] = kept.pop("geometry")
-    samples = geopandas.GeoDataFrame(kept, index=geometry.index, geometry=geometry)
-    samples.attrs["units"] = {name: unit for name, unit in table.units.items() if name in kept}
-    samples.attrs["notes"] = table.notes
-    if columns is not None and (layers := separating(geometry, table.columns)):
-        samples.attrs["repeated_by"] = layers
-    if measurements.over_range_counts:
-        samples.attrs["over_range"] = measurements.over_range_counts
+    samples, lines = assemble(measurements, joined, names, analyte)
     for note in table.notes:
         warn(note, DataWarning)
-    return samples, table.lines
+    return samples, lines
 
 
 def _select_rows(table: RawTable, where: Mapping[str, object] | None) -> None:
@@ -133,17 +168,6 @@ def _select_rows(table: RawTable, where: Mapping[str, object] | None) -> None:
                 f"{some(cells.dropna().unique(), 12)}."
             )
         table.keep_rows(matching)
-
-
-def _read_in_order(
-    measurements: MeasurementReader, names: list[str]
-) -> dict[str, Array | pd.Series]:
-    """Read these columns, and put any column of non-detects right after its measurement."""
-    order = []
-    for name in names:
-        measurements.add(name)
-        order += [name, f"{name}_censored"]
-    return {name: measurements.finished[name] for name in order if name in measurements.finished}
 
 
 def read_places_like(

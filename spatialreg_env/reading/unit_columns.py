@@ -18,7 +18,10 @@ from spatialreg_env.reading.units import (
 
 
 class UnitReader:
-    """Settles each measurement's unit. Companions that a conversion changes go to `finished`."""
+    """Settles each measurement's unit. Companions that a conversion changes go to `finished`.
+
+    `by_row` has the final unit of each row that states one, by measurement.
+    """
 
     def __init__(self, limits: LimitReader, finished: dict[str, Array | pd.Series]) -> None:
         self.limits = limits
@@ -26,6 +29,7 @@ class UnitReader:
         self.reader = limits.reader
         self.table = limits.table
         self.finished = finished
+        self.by_row: dict[str, pd.Series] = {}
 
     def settle(self, name: str, has_result: Array) -> Conversion:
         """Bring a measurement to one unit, along with the columns that share its units."""
@@ -35,6 +39,7 @@ class UnitReader:
             self._note_unused_units(name)
         if unit_column and units.nunique() > 1 and self._shares_units(name, unit_column):
             # Such a column stays as it is written, each value in the unit of its row.
+            self.by_row[name] = units
             return Conversion(units, np.ones(len(units)))
         limit_units = {
             column: self.limits.units_of(name, column) for column in self.limits.columns_of(name)
@@ -45,6 +50,7 @@ class UnitReader:
             for of_limit in limit_units.values():
                 units = units.where(units.notna(), of_limit)
         conversion = convert_to_one_unit(self.reader, name, units, has_result, unit_column)
+        self.by_row[name] = conversion.targets.where(units.notna())
         if unit_column is not None and (converted := conversion.factors != 1).any():
             if self.roles.is_shared(unit_column):
                 problem = (

@@ -13,6 +13,7 @@ from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.names import same_unit
 from spatialreg_env.reading.roles import named_as
 
+SEVERAL_ANALYTES = "since it holds several analytes"
 # Each size is a power of ten.
 _PREFIXES = {"": 0, "k": 3, "d": -1, "c": -2, "m": -3, "u": -6, "n": -9, "p": -12}
 _PARTS = {"%": -2, "percent": -2, "ppm": -6, "ppb": -9}
@@ -136,6 +137,6 @@ def _record(
         table.units[name] = targets[0]
     else:
         table.notes.append(
-            f"{name} mixes units ({some(targets)}), since it holds several analytes. Select one "
-            f"with where={{{analyte!r}: …}}."
+            f"{name} mixes units ({some(targets)}), {SEVERAL_ANALYTES}. Select one "
+            f"with where={{{analyte!r}: …}}, or give each a column with wide=True."
         )
