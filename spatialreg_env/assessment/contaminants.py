@@ -61,8 +61,8 @@ def contaminant_study(
         The column for the mixed models' random intercept, such as the irrigation district.
         Without it they are left out.
     limits
-        By contaminant, in its own unit; or rows of `datasets.limits()`, whose units must be those
-        in `data.attrs["units"]`. None is applied unless given.
+        By contaminant, in its own unit; or rows of `datasets.limits()`, which are converted to
+        the units in `data.attrs["units"]`. None is applied unless given.
     boundary
         The area to map, or its file; by default the samples' convex hull. If it has the column
         `group`, each cell takes its polygon's level.

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, suggestion, which_rows
 from spatialreg_env.reading.cells import Kind
@@ -77,6 +78,16 @@ def choose_results(reader: ColumnReader) -> str:
     if others := [name for name in names if name != best and merit(name)[0]]:
         reader.table.notes.append(f"The results were read from {best}, and not {some(others)}.")
     return best
+
+
+def refuse_lost_results(reader: ColumnReader, result: str, values: Array) -> None:
+    """Stop if a row that was read as empty has a result or a non-detect in another column."""
+    for name in _result_columns(reader.table):
+        parsed = reader.parsed(name)
+        is_lost = np.isnan(values) & ~reader.parsed(result).filled
+        if (is_lost := is_lost & parsed.filled & ~parsed.rows(Kind.TEXT)).any():
+            problem = f"is a result that {result} lacks. Put all results in one column."
+            raise reader.table.error(name, is_lost, problem)
 
 
 def _result_columns(table: RawTable) -> list[str]:

@@ -184,9 +184,10 @@ class LocationList:
                     f"{self.table.name}, and give different places. Choose with location_key=."
                 )
         if not self.key_names and (len(pairs) != 1 or pairs[0] != best[:2]):
+            keys = " and ".join(dict.fromkeys(best[:2]))
             results.notes.append(
-                f"The places were joined by {best.in_results}, which is {best.in_list} in "
-                f"{self.table.name}. If that is wrong, give location_key=."
+                f"The places in {self.table.name} were joined by {keys}. If that is wrong, give "
+                "location_key=."
             )
         return best
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import count, some, which_rows
+from spatialreg_env.reading.analytes import refuse_lost_results
 from spatialreg_env.reading.companions import ERROR_LABEL, UNITS_LABEL, is_only_labelled, is_result
 from spatialreg_env.reading.headers import ANY_LIMIT_LABEL
 from spatialreg_env.reading.measurements import MARKS, MeasurementReader
@@ -107,6 +108,7 @@ class SampleRows:
         measurements.add(result, is_measured=True)
         self.table.notes[:] = [note for note in self.table.notes if SEVERAL_ANALYTES not in note]
         values = np.asarray(measurements.finished[result], dtype=float)
+        refuse_lost_results(measurements.reader, result, values)
         marks = {mark: measurements.marks(result, mark) for mark in MARKS}
         row_units = measurements.units.by_row[result]
         columns: dict[str, Array] = {}

@@ -136,6 +136,12 @@ def test_fractions_and_repeats_are_never_mixed(read):
         read(text, locations=SITES, wide=True, columns=["Lead"])
 
 
+def test_a_non_detect_in_a_second_column_of_results_is_not_lost(read):
+    text = "Site,Analyte,Result,Result text|A,Cd,,<0.5|B,Cd,2,|C,Cd,3,"
+    with pytest.raises(DataError, match=r"row 2, column Result text"):
+        read(text, locations=SITES, wide=True)
+
+
 def test_each_analyte_has_its_unit_and_limit(read):
     text = "Site,Analyte,Result,Units|A,Cd,ND,mg/l|B,Cd,2,mg/l|A,pH,7,|A,y,ND,mg/l|B,y,3,mg/l"
     samples = read(text, locations=SITES, wide=True, detection_limits={"Cd": 0.1, "y": 0.2})
