@@ -57,6 +57,9 @@ def parser() -> argparse.ArgumentParser:
     _add_assess_flags(assess)
     _add_demo_flags(demo)
     _add_simulate_flags(simulate)
+    _add_inspect_flags(
+        commands.add_parser("inspect", help="show how a file of samples is understood")
+    )
     return program
 
 
@@ -108,6 +111,21 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     add("--next-sites", type=int, metavar="N", help="how many to propose (default: 20)")
     add("--seed", type=int, help="(default: 0)")
     add("--n-jobs", type=int, metavar="N", help="processes; -1 for one per core (default: 1)")
+
+
+def _add_inspect_flags(inspect: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    inspect.add_argument("file", type=Path, help="any file that assess takes")
+    add = inspect.add_argument_group("reading the file, as in assess").add_argument
+    add("--coords", nargs=2, metavar=("X", "Y"))
+    add("--crs")
+    add("--sheet")
+    add("--where", metavar="COLUMN=VALUE", **many)
+    add("--missing", metavar="CODE", **many)
+    add("--detection-limits", metavar="COLUMN=LIMIT", **many)
+    add("--over-range", choices=["error", "missing", "limit"])
+    add("--decimal", choices=[".", ","], metavar="MARK")
+    add("--encoding")
 
 
 def _add_demo_flags(demo: argparse.ArgumentParser) -> None:

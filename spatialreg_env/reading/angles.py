@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.names import words
+from spatialreg_env.reading.names import inner_words, words
 
 _NEGATIVE_SIDES = {"lon": {"w", "o", "west", "oeste"}, "lat": {"s", "south", "sur"}}
 _POSITIVE_SIDES = {"lon": {"e", "east", "este"}, "lat": {"n", "north", "norte"}}
@@ -46,7 +46,7 @@ def complete_degrees(
             has_side = has_side | sides.notna().to_numpy()
             degrees = np.where(sides.isin(negative), -np.abs(degrees), degrees)
             break
-    header_words = {*words(name)[1:], *words(table.units.get(name, ""))}
+    header_words = {*inner_words(name), *words(table.units.get(name, ""))}
     # The S does not mean south in 'Latitude (N/S)', nor in 'Latitude (D M S)'.
     if header_words & negative and not header_words & (positive | {"m"}):
         return np.where(has_side, degrees, -np.abs(degrees))

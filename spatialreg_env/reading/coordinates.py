@@ -1,7 +1,7 @@
-"""The coordinate columns of a table, by their names in English or Spanish, and their values."""
+"""The coordinate columns of a table and their values."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import geopandas
 import numpy as np
@@ -13,58 +13,35 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
 from spatialreg_env.reading.angles import complete_degrees, read_angle
+from spatialreg_env.reading.axes import (
+    are_named_as_degrees,
+    has_usual_name,
+    is_german_longitude,
+    leaves_doubt,
+    plain_name,
+    usual_pairs,
+    worded_pairs,
+)
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.names import key, split_unit
+from spatialreg_env.reading.names import key
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.space.crs import CRSLike, read_crs, settle_crs
 
-_AXES = {
-    "lon": r"lon|long|lng|longitude?",
-    "lat": r"lat|latitude?",
-    "x": r"x|easting|east|este|(?<=utm)e",
-    "y": r"y|northing|north|norte|(?<=utm)n",
-}
-# What may stand before and after the axis in a name, as in GPS_Lat_WGS84.
-_BEFORE = r"(?:utm|coord(?:inate|enada)?s?|gps|point|pos|dec(?:imal)?|site|sample|well|station)*"
-_AFTER = (
-    r"(?:utm\d*[ns]?|coord(?:inate|enada)?s?|loc(?:ation)?|dd|dms|gms|dec(?:imal)?(?:es)?|deg(?:rees)?|grados"
-    r"|wgs\d+|nad\d+|etrs\d+|itrf\d+|k?m|va|[nsewodg]|\d+|north|south|east|west|norte|sur|este|oeste)*"
-)
-# A hemisphere or a column's number, in which the names of two paired axes may differ.
-_SIDE_OR_NUMBER = r"[nsewo]{1,2}|north|south|east|west|norte|sur|este|oeste|\d\d?"
-_PAIRS_OF_AXES = [("lon", "lat"), ("x", "y")]
 _GEOMETRY_NAMES = ("geometry", "wkt", "geom", "thegeom")
-
-
-def _axis_columns(names: Iterable[str], axis: str) -> dict[str, str]:
-    """Find the columns that may hold an axis, each with what its name says besides."""
-    pattern = re.compile(f"({_BEFORE})(?:{_AXES[axis]})({_AFTER})")
-    affixes = {}
-    for name in names:
-        if match := pattern.fullmatch(_plain_name(name)):
-            before, after = match.groups()
-            if re.fullmatch(_SIDE_OR_NUMBER, after):
-                after = ""
-            affixes[name] = f"{before} {after}".strip()
-    return affixes
-
-
-def _is_named_as(name: str, axis: str) -> bool:
-    return bool(_axis_columns([name], axis))
-
-
-def _plain_name(name: str) -> str:
-    return key(split_unit(name)[0])
 
 
 def has_places(names: Sequence[str], coords: Sequence[str] | None) -> bool:
     """Say whether a row of names is a header with coordinates."""
     if coords is not None:
-        return {_plain_name(str(name)) for name in coords} <= set(map(_plain_name, names))
+        return {plain_name(str(name)) for name in coords} <= set(map(plain_name, names))
     if len(names) > 1 and any(key(name) in _GEOMETRY_NAMES for name in names):
         return True
-    return any(_axis_columns(names, x) and _axis_columns(names, y) for x, y in _PAIRS_OF_AXES)
+    return any(
+        pairs_in(names, in_degrees=in_degrees)
+        for pairs_in in (usual_pairs, worded_pairs)
+        for in_degrees in (True, False)
+    )
 
 
 def check_coords(coords: Sequence[str] | None) -> None:
@@ -99,15 +76,17 @@ def _read_points(
 ) -> tuple[geopandas.GeoSeries, dict[str, Array]]:
     table = reader.table
     x_name, y_name = names
-    if _is_named_as(x_name, "lat") and _is_named_as(y_name, "lon"):
+    if are_named_as_degrees(y_name, x_name):
         raise OptionError(f"coords= takes longitude first. Give {y_name}, then {x_name}.")
-    x, x_has_angles = _read_axis(reader, x_name, "lon")
-    y, y_has_angles = _read_axis(reader, y_name, "lat")
+    are_degrees = are_named_as_degrees(x_name, y_name)
+    x, x_has_angles = _read_axis(reader, x_name, "lon", are_degrees=are_degrees)
+    y, y_has_angles = _read_axis(reader, y_name, "lat", are_degrees=are_degrees)
+    if is_german_longitude(x_name):
+        _refuse_unsigned_west(table, x_name, x)
     x = _without_codes(x, reader.missing_numbers)
     y = _without_codes(y, reader.missing_numbers)
-    are_named_as_degrees = _is_named_as(x_name, "lon") and _is_named_as(y_name, "lat")
     not_longitudes, not_latitudes = np.abs(x) > 360, np.abs(y) > 90
-    if not (x_has_angles or y_has_angles or are_named_as_degrees):
+    if not (x_has_angles or y_has_angles or are_degrees):
         _refuse_several_zones(table)
     elif crs is None:
         crs = read_crs(4326)
@@ -121,6 +100,17 @@ def _read_points(
         _refuse_as_degrees(table, y_name, not_latitudes, "latitude")
     points = np.where(np.isnan(x) | np.isnan(y), None, shapely.points(x, y))
     return geopandas.GeoSeries(points, crs=crs), {x_name: x, y_name: y}
+
+
+def _refuse_unsigned_west(table: RawTable, name: str, longitudes: Array) -> None:
+    is_signed = table.columns[name].astype(str).str.contains("[-−Ww]", na=False).to_numpy(bool)
+    if (in_doubt := (longitudes < 0) & ~is_signed).any():
+        raise table.error(
+            name,
+            in_doubt,
+            "may be east or west, since O is east in German and west in Spanish. Write E or W in "
+            "each cell, or use signs.",
+        )
 
 
 def _refuse_as_degrees(table: RawTable, name: str, too_large: Array, axis: str) -> None:
@@ -140,25 +130,26 @@ def _find_columns(table: RawTable, crs: CRS | None) -> list[str]:
         name for name in table.columns if not re.search(r"/|pp[mb]|%", table.units.get(name, ""))
     ]
     is_projected = crs is not None and not crs.is_geographic
-    for x_axis, y_axis in reversed(_PAIRS_OF_AXES) if is_projected else _PAIRS_OF_AXES:
-        xs, ys = _axis_columns(names, x_axis), _axis_columns(names, y_axis)
-        # Best are names alike, then plain ones, then neighbours.
-        ranks = {
-            (x, y): (xs[x] != ys[y], bool(xs[x]), abs(names.index(x) - names.index(y)) > 1)
-            for x in xs
-            for y in ys
-        }
-        best = [pair for pair, rank in ranks.items() if rank == min(ranks.values())]
-        if len(best) == 1:
-            return list(best[0])
-        if best:
+    usual = [usual_pairs(names, in_degrees=kind) for kind in (not is_projected, is_projected)]
+    worded = [worded_pairs(names, in_degrees=kind) for kind in (not is_projected, is_projected)]
+    shapes = [(name,) for name in names if key(name) in _GEOMETRY_NAMES][:1]
+    in_order: list[Sequence[tuple[str, ...]]] = [*usual, shapes, *worded]
+    if is_projected and usual[1]:
+        in_order.insert(1, worded[0])
+    for candidates in filter(None, in_order):
+        if len(candidates) > 1:
+            rivals = dict.fromkeys(name for pair in candidates for name in pair)
             raise DataError(
-                f"{table.name} has several columns of coordinates ({some([*xs, *ys], 8)}). Name "
-                "two with coords=."
+                f"{table.name} has several columns of coordinates ({some(rivals, 8)}). Name two "
+                "with coords=."
             )
-    for name in names:
-        if key(name) in _GEOMETRY_NAMES:
-            return [name]
+        chosen = list(candidates[0])
+        if candidates in worded and candidates not in usual and leaves_doubt(chosen[0]):
+            table.notes.append(
+                f"Took {chosen[0]} and {chosen[1]} as the coordinates. If they are not the places "
+                "of the samples, name those with coords=."
+            )
+        return chosen
     raise DataError(
         f"{table.name} has no columns named like coordinates; it has {some(table.columns, 15)}. "
         "Name them with coords=, east first."
@@ -214,7 +205,9 @@ def _without_codes(values: Array, codes: list[float]) -> Array:
     return np.where(is_code, np.nan, values)
 
 
-def _read_axis(reader: ColumnReader, name: str, axis: str) -> tuple[Array, bool]:
+def _read_axis(
+    reader: ColumnReader, name: str, axis: str, *, are_degrees: bool
+) -> tuple[Array, bool]:
     """Give a column's numbers, and whether any of them was written as an angle."""
     table = reader.table
     parsed = reader.parsed(name)
@@ -222,7 +215,7 @@ def _read_axis(reader: ColumnReader, name: str, axis: str) -> tuple[Array, bool]
     is_angle = parsed.kinds > Kind.NUMBER
     if parsed.units:
         is_angle |= cells.astype(str).str.contains("[°º]", na=False).to_numpy(dtype=bool)
-    is_named_as_degrees = _is_named_as(name, axis)
+    is_named_as_degrees = are_degrees or has_usual_name(name, axis)
     smaller_readings = np.fmin(np.abs(parsed.point), np.abs(parsed.comma))
     if is_named_as_degrees and np.nanmax(smaller_readings, initial=0) <= 360:
         # Degrees have no thousands, so the smaller reading of a cell such as 20,125 holds.

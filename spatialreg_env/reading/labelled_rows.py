@@ -11,7 +11,7 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, some, which_rows
-from spatialreg_env.reading.cells import Kind, count_results, read_cell
+from spatialreg_env.reading.cells import Cell, Kind, count_results, read_cell
 from spatialreg_env.reading.headers import limit_kind
 from spatialreg_env.reading.names import is_unit, key, split_unit, without_brackets
 from spatialreg_env.reading.sheet import RawTable, Sheet
@@ -96,6 +96,13 @@ class RowSorter:
         if stands_apart and isinstance(label, str) and (kind := limit_kind(label)):
             self._take_limits(row, kind)
             return True
+        if not samples_began and self._states_limits(row):
+            self._take_limits(row, "quantification")
+            self.table.notes.append(
+                f"Row {self.sheet.lines[row]} has no label, and was taken as the limits of the "
+                "non-detects. If it is something else, delete it and give detection_limits=."
+            )
+            return True
         follows_header = not samples_began or row - 1 in self.repeated_headers
         if follows_header and not count_results(cells) and any(map(_may_be_unit, cells)):
             self._take_units(row, may_change=not samples_began)
@@ -106,6 +113,27 @@ class RowSorter:
             self.left_out.append(row)
             return True
         return False
+
+    def _states_limits(self, row: int) -> bool:
+        """Say whether a row without a label holds amounts with units that non-detects need.
+
+        The samples' own cells have no units, and none of their numbers is below such a limit.
+        """
+        columns = np.flatnonzero(self.filled[row])
+        stated = [read_cell(cell) for cell in self.sheet.cells[row, columns]]
+        if columns[0] == 0 or not all(cell.kind == Kind.NUMBER and cell.unit for cell in stated):
+            return False
+        are_needed = False
+        for column, limit in zip(columns, stated, strict=True):
+            below = [read_cell(cell) for cell in set(self.sheet.cells[row + 1 :, column])]
+            if any(cell.unit for cell in below):
+                return False
+            if any(cell.kind in (Kind.UNDETECTED, Kind.UNQUANTIFIED) for cell in below):
+                are_needed = True
+                numbers = [_smaller(cell) for cell in below if cell.kind == Kind.NUMBER]
+                if min(numbers, default=np.inf) < _smaller(limit):
+                    return False
+        return are_needed
 
     def _stands_apart(self, row: int) -> bool:
         """Say whether a row is emptier than the samples, or is outside them with a known label."""
@@ -136,7 +164,7 @@ class RowSorter:
 
     def _take_limits(self, row: int, kind: str) -> None:
         limits = self.table.limits.setdefault(kind, {})
-        unit = split_unit(self.labels[row])[1]
+        unit = split_unit(self.labels[row])[1] if limit_kind(self.labels[row]) else None
         for name, cell in zip(self.names, self.sheet.cells[row], strict=True):
             if read_cell(cell).kind not in (Kind.NUMBER, Kind.BELOW):
                 continue
@@ -172,6 +200,10 @@ def _may_be_unit(cell: object) -> bool:
         return False
     is_bracketed = without_brackets(cell) != cell
     return is_unit(cell) or is_bracketed or bool(_UNIT_LABEL.fullmatch(key(cell)))
+
+
+def _smaller(cell: Cell) -> float:
+    return float(np.fmin(cell.point, cell.comma))
 
 
 def _count_missing(cells: Array) -> int:

@@ -18,6 +18,7 @@ from spatialreg_env.reading.sheet import RawTable, Sheet, tidied
 from spatialreg_env.reading.short_names import restore_cut_names
 from spatialreg_env.reading.side_by_side import joined_tables
 from spatialreg_env.reading.sources import Source
+from spatialreg_env.reading.split_remarks import with_whole_remarks
 from spatialreg_env.space.geometry import has_geometry
 
 # Says whether a row of names has the columns that the caller needs.
@@ -93,10 +94,11 @@ def _table_of_sheet(sheet: Sheet, is_header: HeaderTest) -> RawTable:
     is_data = RowSorter(table, sheet, names, header_row).data_rows()
     if not is_data.any():
         raise DataError(f"{sheet.name} has a header and no rows. Check that it was saved.")
+    sheet = with_whole_remarks(sheet, is_data, header_row, table.notes)
     _check_row_lengths(sheet, is_data, header_row, table.notes)
     table.notes += notes_on_marked_cells(sheet, headers, is_data)
     table.lines = sheet.lines[is_data]
-    for name, header, column in zip(names, headers, cells[is_data].T, strict=True):
+    for name, header, column in zip(names, headers, sheet.cells[is_data].T, strict=True):
         if header or pd.notna(column).any():
             table.columns[name] = pd.Series(column, dtype=object)
     return table

@@ -133,7 +133,7 @@ class LimitReader:
         self, name: str, conversion: Conversion, rows: Array, unquantified: Array
     ) -> Array:
         """Give rows without a limit the largest that other rows state for their analyte, or NaN."""
-        analyte = named_as(self.table.columns, "analyte")
+        analyte = self.table.variable_column or named_as(self.table.columns, "analyte")
         limits = np.full(len(rows), np.nan)
         if self.roles.results and analyte is None:
             return limits

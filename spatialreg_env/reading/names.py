@@ -17,7 +17,19 @@ _BASIS = r"d\.?[wm]\.?|m\.?s\.?|b\.?s\.?|w/w|dry(?: \w+)?|(?:peso |base )?sec[oa
 _RATIO = rf"(?:{_AMOUNT})(?: \w+)? ?(?:/ ?(?:{_PER})|[ ·.*] ?(?:{_PER}) ?\^?[-−⁻][123¹²³])"
 _UNIT = re.compile(rf"(?:{_RATIO}|{_ALONE})(?:,? \(?(?:{_BASIS})\)?)?", re.IGNORECASE)
 _NAME_AND_BRACKETS = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\])")
-_UNIT_AS_SUFFIX = re.compile(r".+_(?:(pp[mb])|([muµn]g)_?(kg|l|g|m3))", re.IGNORECASE)
+_METHOD = r"(?:icp|xrf|aas)[a-z]*|ms|[oa]es|ar|total|diss(?:olved)?|dw"
+_UNIT_AS_SUFFIX = re.compile(
+    rf".+_(?:(pp[mb]|%)|([muµn]g)_?(kg|l|g|m3))(?:_(?:{_METHOD}))*", re.IGNORECASE
+)
+
+_WORD_BREAK = re.compile(
+    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)"
+)
+# Words that can be told inside a compound, or inside a name that is all in one case.
+_GLUED_WORD = re.compile(
+    r"(longitude?|latitude?|eastings?|northings?|rechtswert|hochwert|[ck]oord[a-z]*?(?=[xy]?$)"
+    r"|identifier|location|mess?stellen?|nummer|(?:datum|uhrzeit|date|code|name)$)"
+)
 
 _INVISIBLE_SIGNS = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\xad"))
 # East Asian keyboards type letters and digits in these forms.
@@ -40,6 +52,17 @@ def words(text: object) -> list[str]:
     unaccented = "".join(sign for sign in decomposed if not unicodedata.combining(sign))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unaccented)
     return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+@lru_cache(maxsize=4096)
+def inner_words(name: str) -> tuple[str, ...]:
+    """Split a column's name, less its unit, as finely as its capitals, digits and stems allow.
+
+    >>> inner_words("GPSLatitude_L93"), inner_words("Probenahmedatum")
+    (('gps', 'latitude', 'l', '93'), ('probenahme', 'datum'))
+    """
+    spaced = _WORD_BREAK.sub(" ", split_unit(name)[0])
+    return tuple(part for word in words(spaced) for part in _GLUED_WORD.split(word) if part)
 
 
 @lru_cache(maxsize=4096)

@@ -1,4 +1,4 @@
-"""What each column of a series is for, by its name in English or Spanish."""
+"""What each column of a series is for, by its usual names. `role_words` knows the others."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from spatialreg_env.reading.names import key, split_unit
+from spatialreg_env.reading.role_words import worded_as
 
 # The name of one column, or the names of several.
 ColumnNames: TypeAlias = str | Sequence[str]
@@ -22,10 +23,10 @@ _ROLES = {
     "loose_stamp": [r"time|day|dia|tiempo"],
     "minute": [r"minutes?|minutos?"],
     "day_of_year": [r"doy|dayofyear|julian(?:day)?|jday"],
-    "hour": [r"hour|hora|hr|time(?:local)?"],
-    "year": [r"year|ano|anio|yr"],
-    "month": [r"month|mes"],
-    "day": [r"day|dia"],
+    "hour": [r"hour|hora|heure|stunde|uhrzeit|hr|time(?:local)?"],
+    "year": [r"year|ano|anio|annee|jahr|yr"],
+    "month": [r"month|mes|mois|monat"],
+    "day": [r"day|dia|jour"],
     "station": [
         rf"{_PLACE}{_ID}|{_ID}(?:de)?{_PLACE}",
         _PLACE,
@@ -36,7 +37,8 @@ _ROLES = {
     ],
     "analyte": [
         r"(?:analyte|analito|paramet(?:er|ro)|characteristic|chemical|(?:original)?chem|constituent"
-        r"|determinand|element|substance|compound|contaminante?|pollutant|variable)(?:name)?"
+        r"|determinand|element|substance|compound|contaminante?|pollutant|variable"
+        r"|parametre|polluant|poluente|elemento|su[b]?stancia|(?:schad)?stoff)(?:name)?"
     ],
     "value": [r"value|valor|result(?:ado)?|reading|lectura|concentra[tc]ion|measurement|medicion"],
     "flag": [r"valid\w*|flag|bandera|v|status|qc|qcflag|quality|calidad"],
@@ -59,7 +61,12 @@ def has_times(names: Sequence[str], time: ColumnNames | None) -> bool:
         return {key(name) for name in listed(time)} <= set(map(key, names))
     # A row such as 'Date, 2019-01-31' belongs to the title of a report.
     is_wide = len(names) > 2 or (len(names) == 2 and not re.search(r"\d[-/.]\d", names[1]))
-    return is_wide and any(named_as(names, role) for role in ("stamp", "loose_stamp", "year"))
+    if any(named_as(names, role) for role in ("stamp", "loose_stamp", "year")):
+        return is_wide
+    # A row of readings, or one of units, may state the time zone.
+    has_readings = any(re.fullmatch(r"[-+\d.,/: T]+", name) for name in names)
+    titles = [name for name in names if key(name) not in ("utc", "gmt")]
+    return is_wide and not has_readings and bool(worded_as(titles, "stamp"))
 
 
 def listed(items: Any) -> list[Any]:

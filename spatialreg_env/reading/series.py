@@ -1,6 +1,6 @@
 """The door to files of readings over time."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
 import geopandas
@@ -15,6 +15,7 @@ from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, c
 from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
+from spatialreg_env.reading.names import same_unit
 from spatialreg_env.reading.roles import ColumnNames, has_times, listed
 from spatialreg_env.reading.series_table import SeriesOptions, SeriesReader
 from spatialreg_env.reading.sheet import find_column
@@ -40,6 +41,9 @@ def read_series(
     dayfirst: bool | None = None,
     first_hour: int | None = None,
     missing: MissingCodes = (),
+    where: Mapping[str, object] | None = None,
+    detection_limits: Mapping[str, float] | None = None,
+    over_range: str = "error",
     repeated: str | None = None,
     station_key: str | None = None,
     keep: Sequence[str] = (),
@@ -74,7 +78,7 @@ def read_series(
         default the mean, unless a fifth of all readings have a repeat that differs.
     unit
         Of the values, if the file states none.
-    missing, coords, crs, sheet, decimal, encoding
+    missing, where, detection_limits, over_range, coords, crs, sheet, decimal, encoding
         As in `read_samples`. Here −99, −999 and the like are missing unasked, with a warning.
     """
     choose("repeated", repeated or "mean", ("mean", "first", "last", "error"))
@@ -84,17 +88,29 @@ def read_series(
         raise OptionError(
             "Give one or more files, dayfirst= as True or False, and first_hour= as 0 or 1."
         )
-    options = SeriesOptions(station, time, value, variable, flag, valid, dayfirst, first_hour)
+    options = SeriesOptions(
+        station,
+        time,
+        value,
+        variable,
+        flag,
+        valid,
+        dayfirst,
+        first_hour,
+        detection_limits,
+        over_range,
+    )
     parts = []
     notes: list[str] = []
     units: dict[Hashable, str] = {}
     for file in paths:
         sources = open_file(file, sheet=sheet, encoding=encoding)
         table = pick_table(sources, lambda names: has_times(names, time), Path(file).name)
+        table.select_rows(where)
         reader = ColumnReader(table, missing, decimal)
         part, file_units = _read_file(reader, options, coords, crs, needs_places=stations is None)
         for label, file_unit in file_units.items():
-            if units.setdefault(label, file_unit) != file_unit:
+            if not same_unit(units.setdefault(label, file_unit), file_unit):
                 raise DataError(
                     f"{table.name} is in {file_unit}, and another file in {units[label]}. Convert "
                     "one."
@@ -106,7 +122,7 @@ def read_series(
     if stations is None:
         readings = _tidy(readings, repeated, notes)
     else:
-        station_list = read_stations(stations, coords, crs)
+        station_list = read_stations(stations, coords, crs, listed(keep))
         readings = _with_one_spelling(readings, station_list, station_key, notes)
         readings = _tidy(readings, repeated, notes)
         readings = _with_places(readings, station_list, station_key, keep, notes)

@@ -16,10 +16,12 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, which_rows
+from spatialreg_env.reading.codes import holds_codes
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.companions import companions
+from spatialreg_env.reading.companions import UNITS_LABEL, companions
 from spatialreg_env.reading.measurements import MeasurementReader
-from spatialreg_env.reading.names import key
+from spatialreg_env.reading.names import key, same_unit
+from spatialreg_env.reading.role_words import is_code, worded_as
 from spatialreg_env.reading.roles import ColumnNames, listed, named_as
 from spatialreg_env.reading.series_times import read_times, time_columns
 
@@ -45,6 +47,8 @@ class SeriesOptions:
     valid: object
     dayfirst: bool | None
     first_hour: int | None
+    detection_limits: Mapping[str, float] | None
+    over_range: str
 
 
 class SeriesReader:
@@ -61,7 +65,13 @@ class SeriesReader:
         self.table = reader.table
         self.options = options
         self.unassigned = [name for name in self.table.columns if name not in coordinates]
-        self.measurements = MeasurementReader(reader, coordinates, note_codes=False)
+        self.measurements = MeasurementReader(
+            reader,
+            coordinates,
+            detection_limits=options.detection_limits,
+            over_range=options.over_range,
+            note_codes=False,
+        )
         self.units: dict[Hashable, str] = {}
         self.has_flags = False
         self.void_count = 0
@@ -70,12 +80,16 @@ class SeriesReader:
         """Give a row per reading, with the `line` that it came from and its `offset` from UTC."""
         options, table = self.options, self.table
         station, *station_parts = (self._take("station", name) for name in listed(options.station))
+        station = station or self._take_worded_station()
         hours = _numbered(self.unassigned, _HOUR_COLUMN)
         is_daily = station is not None and len(hours) == 24
         time_roles, time_names = time_columns(table, self.unassigned, options.time)
         self.unassigned = [name for name in self.unassigned if name not in time_names]
         times, offsets = read_times(table, time_roles, options.dayfirst, options.first_hour)
         variable = self._take("variable", options.variable)
+        if variable is None and station is not None and self._result_column():
+            variable = self._worded_variable()
+        table.variable_column = variable
         labels = {}
         if station is not None:
             labels["station"] = self._labels(station)
@@ -84,14 +98,14 @@ class SeriesReader:
         for part in filter(None, station_parts):
             labels["station"] = _hyphenated(labels["station"], self._labels(part))
         # In a long table without a column of variables, units go with their column of values.
-        if variable is not None or is_daily or station is None:
+        if is_daily or station is None:
             self._take_units(labels.get("variable", np.full(len(table.lines), "value")))
         if is_daily:
             blocks = self._daily_blocks(times, hours)
         elif station is None:
             blocks = self._wide_blocks(times)
         else:
-            blocks = self._long_blocks(times, labels["station"], has_variables=variable is not None)
+            blocks = self._long_blocks(times, labels["station"], labels.get("variable"))
         frames = [
             pd.DataFrame({**labels, **block, "line": table.lines, "offset": offsets})
             for block in blocks
@@ -107,6 +121,30 @@ class SeriesReader:
             self.unassigned.remove(name)
         return name
 
+    def _take_worded_station(self) -> str | None:
+        names = worded_as(self.unassigned, "station")
+        # In a table with a column per station, one may be called Pegel or Point.
+        labels = [name for name in names if not (self.reader.parsed(name).point % 1 > 0).any()]
+        name = self.table.only_one(labels, "station")
+        return name and self._take("station", name)
+
+    def _worded_variable(self) -> str | None:
+        """Find the column that says what was measured. It is also carried along as it is."""
+        names = worded_as(self.unassigned, "variable")
+        labels = [name for name in names if self.table.columns[name].notna().any()]
+        amounts = [name for name in labels if self.reader.parsed(name).is_numeric]
+        return self.table.only_one(
+            [name for name in labels if name not in amounts or is_code(name)], "variable"
+        )
+
+    def _result_column(self) -> str | None:
+        """Give the only column of readings, if the user or its name says that it is one."""
+        if self.options.value is not None:
+            given = listed(self.options.value)
+            return self.table.find(given[0]) if len(given) == 1 else None
+        results = [name for name in self.measurements.roles.results if name in self.unassigned]
+        return named_as(self.unassigned, "value") or (results[0] if len(results) == 1 else None)
+
     def _labels(self, name: str) -> Array:
         """Read a column of labels. Whole numbers stay numbers, unless they have leading zeros."""
         codes, distinct = pd.factorize(self.table.columns[name].astype(object))
@@ -115,25 +153,30 @@ class SeriesReader:
             return np.array(list(map(int, labels)))[codes]
         return np.array([*labels, None], dtype=object)[codes]
 
-    def _take_units(self, variables: Array) -> None:
-        """Record each variable's unit from a column of units, if there is one."""
-        names = [name for name in self.unassigned if re.fullmatch(r"units?|unidad(es)?", key(name))]
+    def _take_units(self, variables: Array, value: str | None = None) -> None:
+        """Take any column of units. Unless it is that of `value`, record its units at once."""
+        names = [name for name in self.unassigned if re.fullmatch(UNITS_LABEL, key(name))]
         if not names:
             return
         name = names[0]
         self.unassigned.remove(name)
-        units_by_variable = self.table.columns[name].groupby(variables).unique()
+        is_converted = value is not None and value not in self.table.units
+        if value and is_converted and name in self.measurements.roles.about(value, UNITS_LABEL)[:1]:
+            return
+        self._record_units(variables, self.table.columns[name])
         # Otherwise the column of values would be refused for mixing the variables' units.
         self.table.columns[name] = pd.Series([None] * len(variables), dtype=object)
-        for variable, cells in units_by_variable.items():
+
+    def _record_units(self, variables: Array, units_by_row: pd.Series) -> None:
+        for variable, cells in units_by_row.groupby(variables).unique().items():
             units = [label_of(cell) for cell in cells if not pd.isna(cell)]
-            if len(units) > 1:
+            if not all(same_unit(unit, units[0]) for unit in units):
                 raise DataError(
                     f"{self.table.name} has {variable} in several units ({some(units)}). Convert "
-                    "them to one."
+                    "them to one, or read the rows of one unit with where=."
                 )
             if units:
-                self.units[variable] = units[0]
+                self.units.setdefault(variable, units[0])
 
     def _daily_blocks(self, days: Array, hours: dict[str, int]) -> list[_Block]:
         others = [name for name in self.unassigned if name not in hours]
@@ -166,8 +209,12 @@ class SeriesReader:
             for station in stations
         ]
 
-    def _long_blocks(self, times: Array, stations: Array, *, has_variables: bool) -> list[_Block]:
-        named_values = [self._take("value", name) for name in listed(self.options.value)]
+    def _long_blocks(self, times: Array, stations: Array, variables: Array | None) -> list[_Block]:
+        has_variables = variables is not None
+        given = self.options.value
+        if given is None and has_variables:
+            given = self._result_column()
+        named_values = [self._take("value", name) for name in listed(given)]
         flags = {
             name: next(iter(companions(self.unassigned, name, _VALIDITY_LABEL)), None)
             for name in self.table.columns
@@ -183,18 +230,24 @@ class SeriesReader:
                 f"{self.table.name} has several columns of numbers ({some(value_names)}). Name one "
                 "with value=."
             )
-        extras = {name: self._extra_column(name) for name in remaining if name not in value_names}
+        if variables is not None:
+            self._take_units(variables, value_names[0])
         # A column's name says what it holds, which matters beside other files too.
         is_unnamed = has_variables or (len(value_names) == 1 and named_as(value_names, "value"))
         blocks = []
         for name in value_names:
             variable = "value" if is_unnamed else name
             values = self._values(name, unit_key=variable, flag=flags[name] or shared_flag)
-            block: _Block = {**extras, "time": times, **values}
+            block: _Block = {"time": times, **values}
             if variable != "value":
                 block["variable"] = variable
             blocks.append(block)
-        return blocks
+        if variables is not None:
+            self._record_units(variables, self.measurements.units_by_row[value_names[0]])
+        # These come last, since converting the readings converts their limits too.
+        carried = [name for name in remaining if name in self.unassigned]
+        extras = {name: self._extra_column(name) for name in carried if name not in value_names}
+        return [{**extras, **block} for block in blocks]
 
     def _without_bookkeeping(self, names: list[str]) -> list[str]:
         """Leave out the columns that count the rows or mark non-detects."""
@@ -207,8 +260,9 @@ class SeriesReader:
         return is_unnamed and bool((self.reader.parsed(name).point % 1 == 0).all())
 
     def _varying_numbers(self, names: list[str], stations: Array) -> list[str]:
-        """Pick the columns of numbers, but for those that only describe the station."""
-        numeric = [name for name in names if self.reader.parsed(name).is_numeric]
+        """Pick the columns of numbers, but for codes and those that only describe the station."""
+        amounts = [name for name in names if not holds_codes(self.reader, name)]
+        numeric = [name for name in amounts if self.reader.parsed(name).is_numeric]
         if not numeric:
             raise DataError(f"{self.table.name} has no column of readings. Name it with value=.")
         columns = self.table.columns
@@ -290,12 +344,12 @@ class SeriesReader:
         codes = suspect_codes(values)
         if len(codes) == 0:
             return readings
-        is_code = np.isin(values, codes)
+        are_codes = np.isin(values, codes)
         self.table.notes.append(
-            f"Set to missing: {count(int(is_code.sum()), 'reading')} of "
+            f"Set to missing: {count(int(are_codes.sum()), 'reading')} of "
             f"{some(map(label_of, codes))}, taken as a code for none."
         )
-        return readings.assign(value=np.where(is_code, np.nan, values))
+        return readings.assign(value=np.where(are_codes, np.nan, values))
 
 
 def _numbered(names: list[str], pattern: re.Pattern[str]) -> dict[str, int]:

@@ -7,6 +7,8 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
+from spatialreg_env.reading.names import key
+from spatialreg_env.reading.role_words import worded_as
 from spatialreg_env.reading.roles import ColumnNames, listed, named_as
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.times import (
@@ -19,6 +21,7 @@ from spatialreg_env.reading.times import (
 )
 
 _PARTS = ("year", "month", "day", "hour", "minute")
+_DATE_LIKE = r"\w[-/. ]\w+[-/. ,]+\d|^\d{4}-\d\d$|^[2-5]\d{4}(?:\.\d+)?$|^(?:19|20)\d{6}"
 
 
 def time_columns(
@@ -31,9 +34,17 @@ def time_columns(
     roles = ("stamp", *_PARTS, "day_of_year")
     by_role = {role: name for role in roles if (name := named_as(candidates, role))}
     has_date_in_parts = "year" in by_role and ("month" in by_role or "day_of_year" in by_role)
+    if key(by_role.get("month", "")) == "monat":
+        # Only beside a German month is a tag a day.
+        for name in candidates:
+            if key(name) == "tag":
+                by_role["day"] = name
     # A column called 'time' or 'day' holds the date if no other does.
     loose_stamp = named_as(candidates, "loose_stamp")
-    if loose_stamp and "stamp" not in by_role and not has_date_in_parts:
+    lacks_date = "stamp" not in by_role and not has_date_in_parts
+    if lacks_date and not (loose_stamp and _holds_dates(table.columns[loose_stamp])):
+        by_role = _worded_columns(table, candidates) | by_role
+    if loose_stamp and lacks_date and "stamp" not in by_role:
         by_role = {role: name for role, name in by_role.items() if name != loose_stamp}
         by_role["stamp"] = loose_stamp
     if "stamp" not in by_role and "year" not in by_role:
@@ -42,6 +53,24 @@ def time_columns(
             "it with time=."
         )
     return by_role, list(by_role.values())
+
+
+def _worded_columns(table: RawTable, candidates: list[str]) -> dict[str, str]:
+    """Find a date, and any time of day, by the words inside their names and by their cells."""
+    # A Datum may be a geodetic one, and Data may be anything.
+    dated = [name for name in candidates if _holds_dates(table.columns[name])]
+    stamp = table.only_one(worded_as(dated, "stamp"), "time")
+    if stamp is None:
+        return {}
+    undated = [name for name in candidates if name not in dated and table.columns[name].count()]
+    hour = table.only_one(worded_as(undated, "hour"), "time")
+    return {"stamp": stamp} if hour is None else {"stamp": stamp, "hour": hour}
+
+
+def _holds_dates(column: pd.Series) -> bool:
+    """Say whether a column begins with what may be dates, or the day numbers of a workbook."""
+    cells = column.dropna().head(20).astype(str)
+    return bool(cells.str.contains(_DATE_LIKE).mean() > 0.5)
 
 
 def _roles_of_given(names: list[str]) -> tuple[str, ...]:

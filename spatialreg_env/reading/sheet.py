@@ -1,6 +1,6 @@
 """A file's cells, and the table that is found among them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataError, TooLargeError, count, some, suggestion
+from spatialreg_env.data.table import label_of
+from spatialreg_env.errors import DataError, OptionError, TooLargeError, count, some, suggestion
 from spatialreg_env.reading.names import key, split_unit, tidy
 
 MOST_BYTES = 1_000_000_000
@@ -80,7 +81,8 @@ class RawTable:
 
     `lines` are the rows' numbers in the file, which messages cite. `limits["detection"]` and
     `limits["quantification"]` hold the cells that state a limit for a whole column. Each stage of
-    reading adds to `notes` what it left out or assumed.
+    reading adds to `notes` what it left out or assumed. In a series, `variable_column` says what
+    each row measures.
     """
 
     name: str
@@ -91,6 +93,7 @@ class RawTable:
     delimiter: str | None = None
     geometry: geopandas.GeoSeries | None = None
     notes: list[str] = field(default_factory=list)
+    variable_column: str | None = None
 
     def find(self, name: object) -> str:
         """Find the column that the user means, who may have named it with or without its unit."""
@@ -104,6 +107,32 @@ class RawTable:
         self.lines = self.lines[rows]
         if self.geometry is not None:
             self.geometry = self.geometry[rows].reset_index(drop=True)
+
+    def select_rows(self, where: Mapping[str, object] | None) -> None:
+        """Keep only the rows that have the wanted cell in each of these columns."""
+        if not isinstance(where, Mapping | None):
+            raise OptionError("where= takes a cell by column, as in where={'Analyte': 'Cd'}.")
+        for name, wanted in (where or {}).items():
+            cells = self.columns[self.find(name)].astype(object).map(label_of, na_action="ignore")
+            matching = (cells == label_of(wanted)).to_numpy(dtype=bool)
+            if not matching.any():
+                raise DataError(
+                    f"No row of {self.name} has {wanted!r} as its {name}. There are: "
+                    f"{some(cells.dropna().unique(), 12)}."
+                )
+            self.keep_rows(matching)
+
+    def only_one(self, candidates: list[str], argument: str) -> str | None:
+        """Give the column that is named for a role. Several must hold the same cells."""
+        if not candidates:
+            return None
+        first, *others = candidates
+        if not all(self.columns[name].equals(self.columns[first]) for name in others):
+            raise DataError(
+                f"{self.name} has several columns that may be the {argument} "
+                f"({some(candidates)}). Name one with {argument}=."
+            )
+        return first
 
     def error(self, column: str, rows: Array, problem: str) -> DataError:
         """Make an error that quotes the first of the faulty cells, which a mask marks."""

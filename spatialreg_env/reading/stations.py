@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import geopandas
 import numpy as np
@@ -9,18 +10,18 @@ import pandas as pd
 import shapely
 
 from spatialreg_env._common import Array
-from spatialreg_env._parallel import recorded
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import id_of, label_of
 from spatialreg_env.errors import DataError, some
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.coordinates import read_places
-from spatialreg_env.reading.layout import table_of_frame
+from spatialreg_env.reading.coordinates import has_places, read_places
+from spatialreg_env.reading.layout import pick_table, table_of_frame
+from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.names import key
+from spatialreg_env.reading.readable import read_readable
 from spatialreg_env.reading.roles import named_as
-from spatialreg_env.reading.samples import read_samples
 from spatialreg_env.reading.sheet import find_column
-from spatialreg_env.reading.sources import FilePath, with_index_as_columns
+from spatialreg_env.reading.sources import FilePath, open_file, with_index_as_columns
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry
 
@@ -30,13 +31,22 @@ _AT_SEVERAL_PLACES = -2
 
 
 def read_stations(
-    stations: FilePath | pd.DataFrame, coords: Sequence[str] | None, crs: "CRSLike | None"
+    stations: FilePath | pd.DataFrame,
+    coords: Sequence[str] | None,
+    crs: "CRSLike | None",
+    keep: Sequence[str] = (),
 ) -> geopandas.GeoDataFrame:
-    """Read the list of stations, from a file or a table."""
+    """Read the list of stations, from a file or a table. Only columns to `keep` must be sound."""
     if not isinstance(stations, pd.DataFrame):
-        # Whether a station that is used has a place is said later.
-        with recorded():
-            return read_samples(stations, coords=coords, crs=crs)
+        try:
+            return _read_station_file(stations, coords, crs, keep)
+        except DataError as error:
+            if not re.search(r"\b(?!coords=|crs=)[a-z_]+=", str(error)):
+                raise
+            raise DataError(
+                f"{error} For the station list, give that to read_samples, and pass the result as "
+                "stations=."
+            ) from None
     if has_geometry(stations) and coords is None:
         sites = find_sites(stations, None, crs)
         assert sites is not None
@@ -45,6 +55,25 @@ def read_stations(
     reader = ColumnReader(table_of_frame(frame, "The station list"))
     geometry, coordinates = read_places(reader, coords, crs)
     return geopandas.GeoDataFrame(frame.assign(**coordinates), geometry=geometry)
+
+
+def _read_station_file(
+    path: FilePath, coords: Sequence[str] | None, crs: "CRSLike | None", keep: Sequence[str]
+) -> geopandas.GeoDataFrame:
+    """Read the list without its notes: whether a station that is used has a place is said later."""
+    table = pick_table(
+        open_file(path, sheet=None, encoding=None),
+        lambda names: has_places(names, coords),
+        Path(path).name,
+    )
+    reader = ColumnReader(table)
+    geometry, coordinates = read_places(reader, coords, crs)
+    frame, faults = read_readable(MeasurementReader(reader, coordinates))
+    for name in keep:
+        if fault := faults.get(find_column(name, list(frame), "The station list")):
+            raise fault
+    frame = frame.rename(columns={"geometry": "geometry_text"})
+    return geopandas.GeoDataFrame(frame, index=geometry.index, geometry=geometry)
 
 
 def match_stations(

@@ -105,7 +105,7 @@ def convert_to_one_unit(
         differs = units.notna() & ~units.isin([u for u in distinct if same_unit(u, header_unit)])
         problem = f"{mixes}, since the header says {header_unit}. Correct one of them."
         raise table.error(unit_column, differs.to_numpy(), problem)
-    analyte = None if header_unit else named_as(table.columns, "analyte")
+    analyte = None if header_unit else table.variable_column or named_as(table.columns, "analyte")
     groups = pd.factorize(table.columns[analyte])[0] if analyte else np.zeros(len(units))
     by_group = {
         group: header_unit or members.value_counts().index[0]
@@ -135,7 +135,7 @@ def _record(
     targets = conversion.targets.dropna().unique()
     if all(conversion_factor(target, targets[0]) == 1 for target in targets):
         table.units[name] = targets[0]
-    else:
+    elif table.variable_column is None:
         table.notes.append(
             f"{name} mixes units ({some(targets)}), {SEVERAL_ANALYTES}. Select one "
             f"with where={{{analyte!r}: …}}, or give each a column with wide=True."

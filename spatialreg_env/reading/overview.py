@@ -1,0 +1,149 @@
+"""How a file of samples is understood, in figures that a user can check against it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import geopandas
+import numpy as np
+import pandas as pd
+
+from spatialreg_env._common import Array
+from spatialreg_env.data.table import label_of
+from spatialreg_env.errors import DataError
+from spatialreg_env.reading.codes import holds_codes
+from spatialreg_env.reading.columns import ColumnReader, MissingCodes
+from spatialreg_env.reading.companions import ERROR_LABEL
+from spatialreg_env.reading.coordinates import has_places, read_places
+from spatialreg_env.reading.layout import pick_table
+from spatialreg_env.reading.measurements import MeasurementReader
+from spatialreg_env.reading.readable import read_readable
+from spatialreg_env.reading.role_words import worded_as
+from spatialreg_env.reading.roles import named_as
+from spatialreg_env.reading.sources import FilePath, open_file
+from spatialreg_env.space.crs import CRSLike
+
+
+class MeasuredRange(NamedTuple):
+    """The results of a column, or of one `analyte` in it. A non-detect counts at its limit."""
+
+    column: str
+    analyte: str | None
+    unit: str | None
+    results: int
+    non_detects: int
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True)
+class FileOverview:
+    """What was read. Without a `geometry`, the first of the `faults` says why there is none."""
+
+    name: str
+    rows: int
+    coordinates: list[str]
+    geometry: geopandas.GeoSeries | None
+    analyte_column: str | None
+    ranges: list[MeasuredRange]
+    other_columns: list[str]
+    faults: list[str]
+    notes: list[str]
+
+
+def read_overview(
+    path: FilePath,
+    *,
+    coords: Sequence[str] | None = None,
+    crs: "CRSLike | None" = None,
+    sheet: str | None = None,
+    where: Mapping[str, object] | None = None,
+    missing: MissingCodes = (),
+    detection_limits: Mapping[str, float] | None = None,
+    over_range: str = "error",
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> FileOverview:
+    """Read a file as `read_samples` does, but go on past faulty columns and missing places."""
+    sources = open_file(path, sheet=sheet, encoding=encoding)
+    table = pick_table(sources, lambda names: has_places(names, coords), Path(path).name)
+    table.select_rows(where)
+    reader = ColumnReader(table, missing, decimal)
+    faults = []
+    try:
+        geometry, coordinates = read_places(reader, coords, crs)
+    except DataError as error:
+        geometry, coordinates = None, {}
+        faults.append(str(error))
+    measurements = MeasurementReader(
+        reader, coordinates, detection_limits=detection_limits, over_range=over_range
+    )
+    frame, column_faults = read_readable(measurements)
+    measured = [name for name in _measured_columns(measurements) if name not in column_faults]
+    analyte_column = _analyte_column(measurements)
+    ranges = [
+        measured_range
+        for name in measured
+        for measured_range in _ranges(frame, name, measurements.units_by_row[name], analyte_column)
+    ]
+    listed = {*coordinates, *column_faults, *(entry.column for entry in ranges), analyte_column}
+    return FileOverview(
+        name=table.name,
+        rows=len(table.lines),
+        coordinates=list(coordinates),
+        geometry=geometry,
+        analyte_column=analyte_column,
+        ranges=ranges,
+        other_columns=[name for name in table.columns if name not in listed],
+        faults=[*faults, *dict.fromkeys(map(str, column_faults.values()))],
+        notes=table.notes,
+    )
+
+
+def _measured_columns(measurements: MeasurementReader) -> list[str]:
+    """List the columns of amounts, without codes, limits and errors."""
+    roles = measurements.roles
+    numeric = list(measurements.units_by_row)
+    if roles.results and _analyte_column(measurements):
+        return [name for name in roles.results if name in numeric]
+    companions = {
+        companion
+        for name in numeric
+        for companion in (*measurements.limits.columns_of(name), *roles.about(name, ERROR_LABEL))
+    }
+    return [
+        name
+        for name in numeric
+        if name not in companions
+        and not (holds_codes(measurements.reader, name) or measurements.flags.is_flag(name))
+    ]
+
+
+def _analyte_column(measurements: MeasurementReader) -> str | None:
+    """Find the column that says what each row of a long table measures."""
+    names = measurements.roles.names
+    name = named_as(names, "analyte") or next(iter(worded_as(names, "variable")), None)
+    is_long = measurements.roles.results or (name and not measurements.roles.holds_results(name))
+    return name if is_long else None
+
+
+def _ranges(
+    frame: pd.DataFrame, name: str, units: pd.Series, analyte_column: str | None
+) -> list[MeasuredRange]:
+    values = frame[name].to_numpy(dtype=float)
+    censored = np.asarray(frame.get(f"{name}_censored", np.zeros(len(frame))), dtype=bool)
+    rows_by_analyte: dict[str | None, Array] = {None: np.arange(len(frame))}
+    if analyte_column is not None:
+        labels = frame[analyte_column].astype(object).map(label_of, na_action="ignore").fillna("")
+        rows_by_analyte = dict(labels.groupby(labels).indices)
+    ranges = []
+    for analyte, all_rows in rows_by_analyte.items():
+        rows = all_rows[~np.isnan(values[all_rows])]
+        if len(rows):
+            spellings = {unit.casefold(): unit for unit in units.iloc[rows].dropna().unique()}
+            unit = ", ".join(spellings.values()) or None
+            counts = len(rows), int(censored[rows].sum())
+            extremes = values[rows].min(), values[rows].max()
+            ranges.append(MeasuredRange(name, analyte, unit, *counts, *extremes))
+    return ranges
