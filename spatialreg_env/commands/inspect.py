@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatialreg_env._common import WIDTH, notes_section
+from spatialreg_env._common import WIDTH
 from spatialreg_env.commands.advice import with_flags
 from spatialreg_env.errors import OptionError, count
 from spatialreg_env.reading.overview import FileOverview, MeasuredRange, read_overview
@@ -29,8 +29,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(_wrapped(f"Not taken as measurements: {', '.join(overview.other_columns)}."))
     for fault in overview.faults:
         print(_wrapped(f"Not read: {with_flags(fault)}"))
-    if overview.notes:
-        print(notes_section(map(with_flags, overview.notes)))
+    for note in overview.notes:
+        print(_wrapped(f"Note: {with_flags(note)}"))
     if overview.geometry is None or not overview.ranges:
         print("\nThe file can be assessed once its coordinates and a measurement are read.")
     else:

@@ -46,7 +46,12 @@ def complete_degrees(
             has_side = has_side | sides.notna().to_numpy()
             degrees = np.where(sides.isin(negative), -np.abs(degrees), degrees)
             break
-    header_words = {*inner_words(name), *words(table.units.get(name, ""))}
+    # The letter of a zone, as in UTM18S, is no sign.
+    header_words = {
+        *inner_words(re.sub(r"(?<=\d)[A-Za-z]", "", name)),
+        *words(name)[1:],
+        *words(table.units.get(name, "")),
+    }
     # The S does not mean south in 'Latitude (N/S)', nor in 'Latitude (D M S)'.
     if header_words & negative and not header_words & (positive | {"m"}):
         return np.where(has_side, degrees, -np.abs(degrees))

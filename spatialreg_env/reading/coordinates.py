@@ -79,6 +79,11 @@ def _read_points(
     if are_named_as_degrees(y_name, x_name):
         raise OptionError(f"coords= takes longitude first. Give {y_name}, then {x_name}.")
     are_degrees = are_named_as_degrees(x_name, y_name)
+    if are_degrees and not has_usual_name(y_name, "lat"):
+        # Some files call their northings in metres latitudes.
+        northings = reader.parsed(y_name)
+        smaller_readings = np.fmin(np.abs(northings.point), np.abs(northings.comma))
+        are_degrees = not (smaller_readings[northings.filled] > 360).all()
     x, x_has_angles = _read_axis(reader, x_name, "lon", are_degrees=are_degrees)
     y, y_has_angles = _read_axis(reader, y_name, "lat", are_degrees=are_degrees)
     if is_german_longitude(x_name):

@@ -83,7 +83,7 @@ def worded_as(names: Iterable[str], role: str) -> list[str]:
 
 def is_code(name: str) -> bool:
     """Say whether a column's numbers only label something, as `Method Code` and `Lab No` do."""
-    parts = inner_words(name)
+    parts = inner_words(name.replace("#", " number "))
     # Alone, NO is nitric oxide, and a number may be one of particles.
     is_serial_number = _Rule((_NUMBERED, _NUMBER), _OF_A_PLACE).fits(parts)
     # COD is also chemical oxygen demand, so a Spanish code must say of what.

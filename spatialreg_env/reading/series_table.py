@@ -159,11 +159,15 @@ class SeriesReader:
         if not names:
             return
         name = names[0]
-        self.unassigned.remove(name)
+        # A table in the usual words needs no such column beside its readings. Others keep theirs.
+        is_usual = self.table.variable_column not in self.unassigned
+        if value is None or (is_usual and re.fullmatch(r"units?|unidad(es)?", key(name))):
+            self.unassigned.remove(name)
         is_converted = value is not None and value not in self.table.units
         if value and is_converted and name in self.measurements.roles.about(value, UNITS_LABEL)[:1]:
             return
         self._record_units(variables, self.table.columns[name])
+        self.measurements.finished[name] = self.reader.text(name)
         # Otherwise the column of values would be refused for mixing the variables' units.
         self.table.columns[name] = pd.Series([None] * len(variables), dtype=object)
 

@@ -82,6 +82,12 @@ def test_usual_names_go_first_and_doubtful_ones_are_noted(table):
     assert sre.read_samples(table("Länge,Breite,Rechtswert,Hochwert", "1,2,3,4")).geometry.x[0] == 3
 
 
+@pytest.mark.parametrize("header", ["Longitud_UTM18S,Latitud_UTM18S", "lon_pozo,lat_pozo_sur"])
+def test_northings_that_are_called_latitudes_keep_their_sign(table, header):
+    samples = sre.read_samples(table(header, "280000,8660000"), crs=32718)
+    assert samples.geometry.y[0] == 8660000
+
+
 def test_hemispheres_in_worded_names(table):
     samples = sre.read_samples(table("West Longitude,South Latitude", "70.5,33.5"))
     assert (samples.geometry.x[0], samples.geometry.y[0]) == (-70.5, -33.5)
@@ -118,7 +124,7 @@ def test_the_date_is_that_of_sampling_and_two_are_an_error(table, stations):
 
 def test_codes_are_not_variables(table, stations):
     path = table(
-        "site,date,POC,Method Code,Lab No,NO,Cd",
+        "site,date,POC,Method Code,Lab #,NO,Cd",
         "A,2020-01-15,1,150,7,3,1",
         "A,2020-01-16,3,168,8,4,2",
     )
@@ -151,6 +157,8 @@ def test_a_series_converts_each_variable_with_its_limits(table, stations, variab
     series = sre.read_series(path, stations=stations)
     assert series["value"].tolist() == [40, 50, 60, 1200, 2, 7]
     assert series["MDL"].tolist() == [1, 1, 1, 2, 2, 0.5]
+    if variable == "Constituent":
+        assert series["Units"].tolist() == [*["ug/l"] * 5, "mg/l"]
     assert series.attrs["units"] == {"Cd": "ug/l", "Cl": "mg/l"}
     assert not any("where=" in note for note in series.attrs["notes"])
 
