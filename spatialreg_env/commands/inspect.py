@@ -110,10 +110,13 @@ def _suitability(entry: MeasuredRange) -> tuple[bool, bool]:
 def _assess_command(arguments: argparse.Namespace, overview: FileOverview) -> str:
     example = max(overview.ranges, key=_suitability)
     given = {flag: getattr(arguments, flag) for flag in (*_PLAIN_FLAGS, *_PAIRED_FLAGS)}
-    if example.analyte:
-        selection = f"{overview.analyte_column}={example.analyte}"
-        given["where"] = list(dict.fromkeys([*(given["where"] or ()), selection]))
-    parts = ["spatialreg-env", "assess", str(arguments.file), "--value", example.column]
+    parts = [
+        "spatialreg-env",
+        "assess",
+        str(arguments.file),
+        "--value",
+        example.analyte or example.column,
+    ]
     for flag, value in given.items():
         if value is not None:
             parts += [

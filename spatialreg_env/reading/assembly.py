@@ -59,6 +59,10 @@ def assemble(
         titles[name]: unit for name, unit in (table.units | places.units).items() if name in read
     }
     samples.attrs = {"units": units | spread_units, "notes": table.notes}
+    marks = samples.filter(regex="_over_range$").select_dtypes([bool, "boolean"]).sum()
+    if marks.any():
+        counts = {name.removesuffix("_over_range"): int(n) for name, n in marks.items() if n}
+        samples.attrs["over_range"] = counts
     if names is not None:
         cells = {name: _at(table.columns[name], rows) for name in carried}
         if layers := separating(geometry, cells):

@@ -7,8 +7,7 @@ from typing import Any
 import geopandas
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import DataError, DataWarning, OptionError, some, warn
+from spatialreg_env.errors import DataError, DataWarning, OptionError, warn
 from spatialreg_env.reading.analytes import select_analytes
 from spatialreg_env.reading.assembly import assemble
 from spatialreg_env.reading.columns import ColumnReader, MissingCodes
@@ -18,7 +17,6 @@ from spatialreg_env.reading.locations import JoinedPlaces, LocationList, Locatio
 from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.quality_control import leave_out_quality_control
 from spatialreg_env.reading.roles import ColumnNames, listed
-from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.sources import FilePath, open_file
 from spatialreg_env.space.crs import CRSLike
 
@@ -131,7 +129,7 @@ def read_numbered(
         raise OptionError("location_key= names the key to a table of places. Give locations= too.")
     is_header = places.heads_results if places else lambda row: has_places(row, coords)
     table = pick_table(sources, is_header, Path(path).name)
-    _select_rows(table, where)
+    table.select_rows(where)
     analyte = None
     if wide:
         leave_out_quality_control(table, [table.find(name) for name in where or ()])
@@ -154,20 +152,6 @@ def read_numbered(
     for note in table.notes:
         warn(note, DataWarning)
     return samples, lines
-
-
-def _select_rows(table: RawTable, where: Mapping[str, object] | None) -> None:
-    if not isinstance(where, Mapping | None):
-        raise OptionError("where= takes a cell by column, as in where={'Analyte': 'Cd'}.")
-    for name, wanted in (where or {}).items():
-        cells = table.columns[table.find(name)].astype(object).map(label_of, na_action="ignore")
-        matching = (cells == label_of(wanted)).to_numpy(dtype=bool)
-        if not matching.any():
-            raise DataError(
-                f"No row of {table.name} has {wanted!r} as its {name}. There are: "
-                f"{some(cells.dropna().unique(), 12)}."
-            )
-        table.keep_rows(matching)
 
 
 def read_places_like(
