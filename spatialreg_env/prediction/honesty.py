@@ -5,13 +5,15 @@ either is too sure of it.
 """
 
 import numpy as np
-from scipy import stats
+import pandas as pd
+from scipy import special
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from spatialreg_env._common import Array
 from spatialreg_env.space.sites import place_codes
 
-_SIGNIFICANCE = 0.01
+# Each test is one-sided, at 1 %.
+_CRITICAL_Z = 2.326
 _FEWEST_PLACES = 15
 _NEIGHBOURS = 4
 
@@ -44,20 +46,24 @@ def are_autocorrelated(residuals: Array, places: Array) -> bool:
     if len(visits) < _FEWEST_PLACES:
         return False
     distinct = places[np.unique(codes, return_index=True)[1]]
-    scores = stats.zscore(stats.rankdata(np.bincount(codes, residuals) / visits))
+    scores = _standardised(pd.Series(np.bincount(codes, residuals) / visits).rank().to_numpy())
     neighbours = KDTree(distinct).query(distinct, np.arange(2, 2 + _NEIGHBOURS))[1]
     correlation = (scores[:, None] * scores[neighbours]).mean()
     # Nearly every pair of neighbours is counted from both of its ends.
     standard_error = np.sqrt(2 / neighbours.size)
-    return bool(correlation > max(0.05, stats.norm.isf(_SIGNIFICANCE) * standard_error))
+    return bool(correlation > max(0.05, _CRITICAL_Z * standard_error))
 
 
 def have_heavy_tail(residuals: Array) -> bool:
     """Whether the highest residuals lie clearly further out than those of a normal distribution."""
     if len(residuals) < _FEWEST_PLACES or np.ptp(residuals) == 0:
         return False
-    size = len(residuals)
-    is_skewed = stats.skew(residuals) > max(0.5, stats.norm.isf(_SIGNIFICANCE) * np.sqrt(6 / size))
-    is_peaked = stats.kurtosis(residuals) > max(1, 3 * np.sqrt(24 / size))
-    has_high_outlier = stats.zscore(residuals).max() > stats.norm.isf(0.25 / size)
+    size, scores = len(residuals), _standardised(residuals)
+    is_skewed = (scores**3).mean() > max(0.5, _CRITICAL_Z * np.sqrt(6 / size))
+    is_peaked = (scores**4).mean() - 3 > max(1, 3 * np.sqrt(24 / size))
+    has_high_outlier = scores.max() > -special.ndtri(0.25 / size)
     return bool(is_skewed or (is_peaked and has_high_outlier))
+
+
+def _standardised(values: Array) -> Array:
+    return (values - values.mean()) / max(values.std(), 1e-300)

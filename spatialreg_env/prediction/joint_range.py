@@ -19,6 +19,7 @@ _SPACINGS, _SHARE_OF_WIDTH = 3, 0.2
 _MARGIN = 1.5
 # It also holds this share of new rows from a normal population, which counts if samples are few.
 _COVERAGE = 0.999
+_MANY_TARGETS, _MOST_NODES = 5000, 10_000
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,27 @@ class SampledGround:
 
     def is_further(self, targets: Array, distance: float) -> Array:
         """Which targets are more than `distance` from every sample."""
+        if len(targets) < _MANY_TARGETS:
+            return self._search(targets, distance)
+        # The nodes of a coarse lattice clear most targets, at a fraction of the cost of a search.
+        low, high = self._tree.mins - distance, self._tree.maxes + distance
+        step = max(distance / 4, (high - low).max() / _MOST_NODES ** (1 / len(low)), 1e-100)
+        shape = np.ceil((high - low) / step).astype(int) + 1
+        nodes = low + step * np.indices(shape).reshape(len(low), -1).T
+        is_clear = self._tree.query(nodes)[0] + step * np.sqrt(len(low)) / 2 <= distance
+        nearest_node = np.zeros(len(targets), dtype=int)
+        for values, start, size in zip(targets.T, low, shape, strict=True):
+            # A target beyond the lattice gets a node on its edge, and those are never clear.
+            steps = np.fmin(np.fmax((values - start) / step + 0.5, 0), size - 1)
+            nearest_node = nearest_node * size + steps.astype(int)
+        is_far = ~is_clear[nearest_node]
+        is_far[is_far] = self._search(targets[is_far], distance)
+        return is_far
+
+    def _search(self, targets: Array, distance: float) -> Array:
         is_far: Array = np.asarray(np.isfinite(targets).all(axis=1))
-        # A few samples clear most targets, at a fraction of the cost of searching them all.
-        few = KDTree(self._tree.data[:: 1 + self._tree.n // 64])
-        for tree in (few, self._tree):
-            bound = max(distance * (1 + 1e-9), 1e-100)
-            is_far[is_far] = np.isinf(tree.query(targets[is_far], distance_upper_bound=bound)[0])
+        bound = max(distance * (1 + 1e-9), 1e-100)
+        is_far[is_far] = np.isinf(self._tree.query(targets[is_far], distance_upper_bound=bound)[0])
         return is_far
 
 

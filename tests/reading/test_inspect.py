@@ -49,7 +49,7 @@ def test_a_long_table_is_described_by_analyte(inspected):
     text = " ".join(output.split())
     assert "Hg Result ug/kg 1 1 5 5 Total lead Result mg/kg 2 0 20 30" in text
     command = next_command(output)
-    assert (command.where, command.crs) == (["Parameter=Total lead"], "28992")
+    assert (command.value, command.crs) == (["Total lead"], "28992")
     assert command.file.exists()
 
 
