@@ -20,6 +20,8 @@ _MARGIN = 1.5
 # It also holds this share of new rows from a normal population, which counts if samples are few.
 _COVERAGE = 0.999
 _MANY_TARGETS, _MOST_NODES = 5000, 10_000
+# The spacing of a large survey is judged at about so many of its places.
+_MOST_PROBES = 2000
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,8 @@ class SampledGround:
         """How far a target may be from the nearest sample."""
         distinct = self._tree.data
         # The second nearest other place is one step away, on a grid and on a line alike.
-        gaps = self._tree.query(distinct, [min(3, len(distinct))])[0]
+        probes = distinct[self._tree.indices[:: 1 + len(distinct) // _MOST_PROBES]]
+        gaps = self._tree.query(probes, [min(3, len(distinct))])[0]
         spacing = float(np.quantile(gaps, 0.75))
         return min(max(_SPACINGS * spacing, _SHARE_OF_WIDTH * self.width), self.width)
 
