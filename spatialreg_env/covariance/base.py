@@ -23,6 +23,10 @@ class Covariance(ABC):
     def paired(self, first: Array, second: Array) -> Array:
         """Each point with its counterpart. The leading axes of the two arrays broadcast."""
 
+    def positions(self, points: Array) -> Array:
+        """Coordinates in which the points that are nearest each other are also the most alike."""
+        return points
+
     def between(self, first: Array, second: Array) -> Array:
         """Each point of one set with each point of another."""
         matrix = np.empty((len(first), len(second)))
@@ -34,10 +38,11 @@ class Covariance(ABC):
         """Each point of a set with each other."""
         return self.between(points, points)
 
-    def within(self, sets: Array) -> Array:
+    def within(self, sets: Array, *, compiled: bool = False) -> Array:
         """For a stack of small sets of points, the covariances below each set's diagonal.
 
         The result has a column for each set, and its rows run through the triangle row by row.
+        A job that is large enough to repay the loading may ask for `compiled` loops.
         """
         later, earlier = np.tril_indices(sets.shape[1], -1)
         return np.ascontiguousarray(self.paired(sets[:, later], sets[:, earlier]).T)

@@ -42,6 +42,9 @@ class SpatialCovariance(Covariance):
         turn = np.array([[sine, cosine / model.ratio], [cosine, -sine / model.ratio]])
         return np.concatenate([places[..., :2] @ turn, places[..., 2:]], axis=-1) / model.range
 
+    def positions(self, points: Array) -> Array:
+        return SpatialCovariance(replace(self.model, range=1.0)).isotropic(points)
+
     def paired(self, first: Array, second: Array) -> Array:
         steps = self.isotropic(first - second)
         return self.at_ranges(np.sqrt(np.einsum("...a,...a->...", steps, steps)))
@@ -64,17 +67,21 @@ class SpatialCovariance(Covariance):
             matrix[: part.stop, part] = block.T
         return matrix
 
-    def within(self, sets: Array) -> Array:
-        return self.at_ranges(pair_distances(self.isotropic(sets - sets[:, :1])))
+    def within(self, sets: Array, *, compiled: bool = False) -> Array:
+        return self.at_ranges(pair_distances(self.isotropic(sets - sets[:, :1]), compiled=compiled))
 
     def variances(self, points: Array) -> Array:
         return np.full(points.shape[:-1], self.variance)
 
 
-def pair_distances(sets: Array) -> Array:
+def pair_distances(sets: Array, *, compiled: bool = False) -> Array:
     """For a stack of sets of places, the distances in each, laid out as by `Covariance.within`."""
     set_count, size, _ = sets.shape
     by_axis = np.ascontiguousarray(sets.T)
+    if compiled:
+        from spatialreg_env.covariance.compiled import distances_within
+
+        return distances_within(by_axis)
     squares = np.empty((size * (size - 1) // 2, set_count))
     for row in range(1, size):
         steps = by_axis[:, :row] - by_axis[:, row, None]
@@ -103,3 +110,12 @@ class NestedCovariance(Covariance):
 
     def among(self, points: Array) -> Array:
         return reduce(np.add, (part.among(points) for part in self.parts))
+
+    def within(self, sets: Array, *, compiled: bool = False) -> Array:
+        return reduce(np.add, (part.within(sets, compiled=compiled) for part in self.parts))
+
+    def variances(self, points: Array) -> Array:
+        return reduce(np.add, (part.variances(points) for part in self.parts))
+
+    def positions(self, points: Array) -> Array:
+        return self.parts[0].positions(points)

@@ -21,7 +21,7 @@ from spatialreg_env.geostat.variogram_fit import fit_variogram
 from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.local_systems import as_squares
 from spatialreg_env.gp.neighbours import Exclusion, NearestSamples, Neighbourhood
-from spatialreg_env.gp.process import Kriged, Observations
+from spatialreg_env.gp.process import Kriged
 from spatialreg_env.gp.weighted_sums import weight_matrix, weighted_error_covariance
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
@@ -129,12 +129,12 @@ class InverseDistanceModel(InterpolationModel):
             sparse.csr_array(weights) if rows is None else weight_matrix(rows, weights, len(y))
             for _, rows, _, weights in self._weights(targets.places)
         ]
-        noise, no_trend = model.nugget / self.visits.counts, np.empty((len(y), 0))
         return weighted_error_covariance(
-            sparse.vstack(parts, format="csr"),
             SpatialCovariance(model),
-            Observations(self.search.tree.data, y, noise, no_trend),
+            self.search.tree.data,
+            model.nugget / self.visits.counts,
             targets.places,
+            sparse.vstack(parts, format="csr"),
         )
 
     def _weights(self, places: Array, left_out: Array | None = None) -> Iterator[_DistanceWeights]:

@@ -18,6 +18,7 @@ from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.residual_field import GlobalField, ResidualField, make_field
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram
 from spatialreg_env.geostat.selection import NO_STRUCTURE, KernelChooser, choose_model, misfit_notes
+from spatialreg_env.gp.error_draws import Sampler, added
 from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import Kriged, LeftOut, jitter_note
@@ -139,6 +140,14 @@ class KrigingModel(InterpolationModel):
             return fit.error_covariance(targets)
         block = block_of(targets, fit.design, fit.posterior.solution, targets.usable)
         return self.field.error_covariance(block, targets.places) + fit.novel_covariance(targets)
+
+    def error_sampler(self, targets: Targets) -> Sampler | None:
+        fit = self.trend
+        if self.is_trend_alone or not self.field.covariance.is_bounded:
+            return None
+        block = block_of(targets, fit.design, fit.posterior.solution, targets.usable)
+        sampler = self.field.error_sampler(block, targets.places)
+        return sampler and added(sampler, *fit.predictor.novel_samplers(targets))
 
     def _predictive(self, kriged: Kriged, dispersion: Array) -> Predictive:
         has_scale = self.trend.spec.family.has_scale

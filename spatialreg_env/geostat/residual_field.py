@@ -14,6 +14,7 @@ from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.gp.dense import DenseProcess
+from spatialreg_env.gp.error_draws import Sampler, added, independent, loaded, weighted_errors
 from spatialreg_env.gp.latent import Responses, latent_process, local_working_values
 from spatialreg_env.gp.neighbourhood import NeighbourhoodProcess, needed_jitter
 from spatialreg_env.gp.neighbours import Neighbourhood
@@ -47,6 +48,15 @@ class ResidualField(ABC):
     @abstractmethod
     def error_covariance(self, block: Block, places: Array) -> Array:
         """The covariance of the errors in η at some targets."""
+
+    @abstractmethod
+    def error_sampler(self, block: Block, places: Array) -> Sampler | None:
+        """What draws those errors at any number of targets, if they can be drawn so."""
+
+    def _with_micro_variance(self, sampler: Sampler, targets: int) -> Sampler:
+        if not self.micro_variance:
+            return sampler
+        return added(sampler, independent(self.micro_variance, targets))
 
     @abstractmethod
     def innovations(self) -> Array:
@@ -108,6 +118,10 @@ class GlobalField(ResidualField):
         shared = self.process.error_covariance(places, self.problem.trend_columns(block.matrix))
         return shared + self.micro_variance * np.eye(len(places))
 
+    def error_sampler(self, block: Block, places: Array) -> Sampler:
+        shared = self.process.error_sampler(places, self.problem.trend_columns(block.matrix))
+        return self._with_micro_variance(shared, len(places))
+
     def innovations(self) -> Array:
         return self.of_residuals.innovations()
 
@@ -159,11 +173,25 @@ class LocalField(ResidualField):
     def error_covariance(self, block: Block, places: Array) -> Array:
         process, fit = self.of_residuals, self.problem.fit
         weights = process.weights(places, self._columns(block.matrix))
-        total = weighted_error_covariance(weights, self.covariance, process.observations, places)
+        samples = process.observations.points
+        total = weighted_error_covariance(self.covariance, samples, self.noise, places, weights)
         total += self.micro_variance * np.eye(len(places))
         if self.holds_trend:
             total += fit.scale * fit.posterior.covariance(self._missed_trend(block.matrix, weights))
         return total
+
+    def error_sampler(self, block: Block, places: Array) -> Sampler | None:
+        process, fit = self.of_residuals, self.problem.fit
+        if not fit.spec.family.is_linear or block.matrix.sparse is not None:
+            return None
+        weights = process.weights(places, self._columns(block.matrix))
+        samples = process.observations.points
+        errors = weighted_errors(self.covariance, samples, self.noise, places, weights)
+        if self.holds_trend:
+            missed = fit.posterior.solution.prior.matrix(self._missed_trend(block.matrix, weights))
+            loadings = missed.dense @ fit.posterior.factor.half_inverse.T
+            errors = added(errors, loaded(np.sqrt(fit.scale) * loadings))
+        return self._with_micro_variance(errors, len(places))
 
     def innovations(self) -> Array:
         if self.problem.fit.nobs <= MOST_WHITENED:

@@ -1,5 +1,6 @@
 """The dense back end: one factor of the covariance of all samples serves every target."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from spatialreg_env._common import Array, chunks
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.covariance.base import Covariance
+from spatialreg_env.gp.error_draws import Sampler, added, kriging_errors, loaded
 from spatialreg_env.gp.factors import CovarianceFactor, InverseFactor, definite_offset
 from spatialreg_env.gp.process import GaussianProcess, Kriged, LeftOut, Observations
 from spatialreg_env.numerics.dense_cholesky import inverse_factor
@@ -21,11 +23,13 @@ class DenseProcess(GaussianProcess):
     """A prediction is xᵀ·`coefficients` + kᵀ·`dual`, for a target's covariances k.
 
     `solved_trend` is V⁻¹X, and `trend_root` is a matrix R with RᵀR = Cov(β̂). `offset` is the
-    constant that was added to a covariance without a sill.
+    constant that was added to a covariance without a sill. The samples' values may have several
+    columns, and so then have all predictions.
     """
 
     covariance: Covariance
     points: Array
+    noise: Array
     sample_factor: CovarianceFactor
     solved_trend: Array
     trend_root: Array
@@ -58,7 +62,10 @@ class DenseProcess(GaussianProcess):
         coefficients = trend_root.T @ (trend_root @ (whitened_trend.T @ whitened_values))
         dual = factor.whitener.T @ (whitened_values - whitened_trend @ coefficients)
         solved_trend = factor.whitener.T @ whitened_trend
-        return cls(covariance, points, factor, solved_trend, trend_root, coefficients, dual, offset)
+        noise = observations.noise
+        return cls(
+            covariance, points, noise, factor, solved_trend, trend_root, coefficients, dual, offset
+        )
 
     @property
     def factor(self) -> CovarianceFactor:
@@ -88,7 +95,7 @@ class DenseProcess(GaussianProcess):
         return covariances
 
     def predict(self, points: Array, trend: Array) -> Kriged:
-        kriged = Kriged(*np.empty((3, len(points))))
+        kriged = Kriged(np.empty((len(points), *self.dual.shape[1:])), *np.empty((2, len(points))))
 
         def fill(part: slice) -> None:
             variances = self.covariance.variances(points[part]) + self.offset
@@ -96,10 +103,13 @@ class DenseProcess(GaussianProcess):
             for column, values in zip(kriged, computed, strict=True):
                 column[part] = values
 
-        # A part is small enough for the cache, yet has enough rows for a quick matrix product.
-        samples = len(self.points)
-        list(in_threads(fill, chunks(len(points), samples, max(100_000, 250 * samples))))
+        list(in_threads(fill, self._parts(len(points))))
         return kriged
+
+    def _parts(self, targets: int) -> Iterator[slice]:
+        """A part is small enough for the cache, yet has enough rows for a quick matrix product."""
+        samples = len(self.points)
+        return chunks(targets, samples, max(100_000, 250 * samples))
 
     def predict_from(self, towards: Array, variances: Array, trend: Array) -> Kriged:
         """`predict` for targets that are given by their covariances, such as means over areas.
@@ -129,6 +139,20 @@ class DenseProcess(GaussianProcess):
         covariance += self.offset
         covariance -= np.hstack([explained, trend_errors]) @ np.hstack([explained, -trend_errors]).T
         return covariance
+
+    def error_sampler(self, points: Array, trend: Array) -> Sampler:
+        def times_towards(duals: Array) -> Array:
+            parts = self._parts(len(points))
+            return np.vstack(
+                list(in_threads(lambda part: self.towards(points[part]) @ duals, parts))
+            )
+
+        def krige(values: Array) -> Array:
+            return times_towards(self.factor.solve(values))
+
+        of_field = kriging_errors(self.covariance, self.points, self.noise, points, krige)
+        missed_trend = trend - times_towards(self.solved_trend)
+        return added(of_field, loaded(missed_trend @ self.trend_root.T))
 
     def precision(self) -> Array:
         """P = V⁻¹ − V⁻¹X·Cov(β̂)·XᵀV⁻¹, which takes the samples' values to `dual`."""
@@ -172,7 +196,7 @@ class DenseProcess(GaussianProcess):
         is_predictable = precision > _VANISHED * direct
         variance = 1 / np.where(is_predictable, precision, np.nan)
         given_trend = 1 / np.where(is_predictable, direct - _row_squares(through_level), np.nan)
-        error = dual * variance
+        error = (dual.T * variance).T
         for group in np.flatnonzero(np.bincount(groups) > 1):
             members = np.flatnonzero(groups == group)
             inverse = self.factor.inverse_block(members)
@@ -195,7 +219,7 @@ class DenseProcess(GaussianProcess):
         values, vectors = np.linalg.eigh(self.precision())
         # P is singular along the trend, where `dual`, which is P·z, has nothing either.
         roots = np.sqrt(np.where(values > 1e-15 * values[-1], values, np.inf))
-        return vectors @ (vectors.T @ self.dual / roots)
+        return (vectors / roots) @ (vectors.T @ self.dual)
 
     def _trend_errors(self, towards: Array, trend: Array) -> Array:
         """A root of the covariance that estimating β adds at some targets."""

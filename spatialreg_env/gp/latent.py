@@ -125,7 +125,12 @@ def latent_process(
     if holds_trend:
         shift = shift.holding(np.zeros(len(start)))
     coefficients, dual = np.split(position, [len(start)])
-    return replace(process, coefficients=coefficients + shift.coefficients, dual=dual + shift.dual)
+    return replace(
+        process,
+        noise=noise + responses.micro_variance,
+        coefficients=coefficients + shift.coefficients,
+        dual=dual + shift.dual,
+    )
 
 
 def local_working_values(responses: Responses, rows: Array, among: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.covariance.base import Covariance
 from spatialreg_env.gp.dense import DenseProcess
+from spatialreg_env.gp.error_draws import Sampler, weighted_errors
 from spatialreg_env.gp.factors import (
     CovarianceFactor,
     InverseFactor,
@@ -88,7 +89,7 @@ class NeighbourhoodProcess(GaussianProcess):
     ) -> tuple[Array, Kriged]:
         covariance, observations = self.covariance, self.observations
         neighbours = observations.points.take(rows, axis=0)
-        pairs = covariance.within(neighbours)
+        pairs = covariance.within(neighbours, compiled=compiled)
         diagonal = covariance.variances(neighbours) + self.jitter
         if self.working_values is None:
             values, noise = observations.values[rows], observations.noise[rows]
@@ -122,8 +123,14 @@ class NeighbourhoodProcess(GaussianProcess):
         return sparse.csr_array(sparse.vstack(parts))
 
     def error_covariance(self, points: Array, trend: Array) -> Array:
-        weights = self.weights(points, trend)
-        return weighted_error_covariance(weights, self.covariance, self.observations, points)
+        samples, weights = self.observations, self.weights(points, trend)
+        return weighted_error_covariance(
+            self.covariance, samples.points, samples.noise, points, weights
+        )
+
+    def error_sampler(self, points: Array, trend: Array) -> Sampler:
+        samples, weights = self.observations, self.weights(points, trend)
+        return weighted_errors(self.covariance, samples.points, samples.noise, points, weights)
 
     def left_out(self, groups: Array, rows: slice | Array = slice(None)) -> LeftOut:
         samples = self.observations[rows]

@@ -5,8 +5,8 @@ covariance K, and the noise e is independent from sample to sample. V = K + Var(
 covariance. Predictions are those of universal kriging (Cressie 1993, section 3.4; Rasmussen and
 Williams 2006, section 2.7).
 
-A back end decides how V is handled: `dense.py` factors all of it, and `neighbourhood.py` solves a
-small part of it for each target.
+A back end decides how V is handled: `dense.py` factors all of it, `neighbourhood.py` solves a
+small part of it for each target, and `vecchia/` has a sparse factor of it.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.gp.draws import correlated_normals
+from spatialreg_env.gp.error_draws import Sampler
 from spatialreg_env.gp.factors import CovarianceFactor
 
 
@@ -102,11 +102,9 @@ class GaussianProcess(ABC):
     def left_out(self, groups: Array, rows: slice | Array = slice(None)) -> LeftOut:
         """Predict the samples in `rows`, each from those that are in other `groups`."""
 
-    def draw_errors(
-        self, points: Array, trend: Array, draws: int, random: np.random.Generator
-    ) -> Array:
-        """Joint draws of the predictions' errors, with a column for each draw."""
-        return correlated_normals(self.error_covariance(points, trend), draws, random)
+    @abstractmethod
+    def error_sampler(self, points: Array, trend: Array) -> Sampler:
+        """What draws those errors jointly, at any number of targets. It needs a sill."""
 
 
 def jitter_note(jitter: float) -> str:

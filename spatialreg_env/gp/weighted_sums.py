@@ -5,7 +5,6 @@ from scipy import sparse
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.base import Covariance
-from spatialreg_env.gp.process import Observations
 
 
 def weight_matrix(rows: Array, weights: Array, samples: int) -> sparse.csr_array:
@@ -16,20 +15,20 @@ def weight_matrix(rows: Array, weights: Array, samples: int) -> sparse.csr_array
 
 
 def weighted_error_covariance(
-    weights: sparse.csr_array, covariance: Covariance, observations: Observations, points: Array
+    covariance: Covariance, samples: Array, noise: Array, points: Array, weights: sparse.csr_array
 ) -> Array:
     """The covariance of the errors at `points`: K₀₀ − ΛK₁₀ − K₀₁Λᵀ + ΛVΛᵀ, for weights Λ.
 
     Only samples that have a weight are touched, a block at a time.
     """
     used = np.unique(weights.indices)
-    used_points, used_weights = observations.points[used], weights[:, used]
+    used_points, used_weights = samples[used], weights[:, used]
     total = covariance.among(points)
     for block in np.array_split(np.arange(len(used)), 1 + len(used) ** 2 // 4_000_000):
         if len(block) == 0:
             continue
         among = covariance.between(used_points, used_points[block])
-        among[block, np.arange(len(block))] += observations.noise[used[block]]
+        among[block, np.arange(len(block))] += noise[used[block]]
         towards = covariance.between(points, used_points[block])
         half = used_weights[:, block] @ (towards - used_weights @ among / 2).T
         total -= half + half.T

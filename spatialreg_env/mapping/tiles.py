@@ -5,6 +5,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env._parallel import run_jobs
+from spatialreg_env._progress import with_progress
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.points import PointPredictions, Request, as_table, predict_points
 from spatialreg_env.prediction.targets import Targets
@@ -25,7 +26,9 @@ def predict_tiles(
     is_missing = np.empty(size, dtype=bool)
     is_valid = np.empty(size, dtype=bool)
     jobs = ((model, targets.take(tile), request) for tile in tiles)
-    for part, tile in zip(run_jobs(predict_points, jobs, n_jobs), tiles, strict=True):
+    for part, tile in zip(
+        run_jobs(predict_points, jobs, n_jobs), with_progress(tiles, "Mapping"), strict=True
+    ):
         if not columns:
             columns = {name: np.empty(size) for name in part.columns}
         for name, values in part.columns.items():

@@ -1,27 +1,32 @@
 """Joint draws for any model that can give the covariance of its errors."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import linalg
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env._progress import with_progress
 from spatialreg_env.errors import TooLargeError
 from spatialreg_env.gp.draws import correlated_normals, correlation_root
+from spatialreg_env.gp.error_draws import Sampler
+from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.interface import PredictiveDistribution
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.targets import Targets
 
 # The most rows whose covariance is held as one matrix, which then takes 0.8 GB.
 MOST_DENSE = 10_000
-# Above this many rows it pays to look for a few sources of error that explain all of them.
-_ALWAYS_DENSE = 4000
+# Above this many rows it pays to do without that matrix: by a model's sampler, or by a few sources
+# of error that explain all rows.
+MOST_USUALLY_DENSE = 4000
 # So many rows are searched for those sources.
 _PROBES = 600
 # A smaller share of a row's variance than this is rounding error.
 _NEGLIGIBLE = 1e-8
 VALUES_PER_BATCH = 200_000
+_VALUES_PER_SAMPLING = 25_000_000
 
 
 class NormalErrorsModel(Model):
@@ -34,15 +39,39 @@ class NormalErrorsModel(Model):
         A sample's own noise is no part of it.
         """
 
+    def error_sampler(self, targets: Targets) -> Sampler | None:
+        """What draws the same errors without forming their covariance, if the model has that."""
+        return None
+
     def joint_draws(
         self, targets: Targets, draws: int, random: np.random.Generator
     ) -> Iterator[PredictiveDistribution]:
-        """Only the correlations are taken from the covariance. Each row's spread and shape are
-        those of its distribution, so the draws agree with `predict` by construction.
+        """Only the correlations are taken from the errors. Each row's spread and shape are those
+        of its distribution, so the draws agree with `predict` by construction.
         """
-        anchors = _find_anchors(self, targets)
-        distribution = self.distribution_at(targets)
+        distribution, sampler = self.distribution_at(targets), None
         valid = np.flatnonzero(distribution.is_valid)
+        if len(valid) > (0 if self.has_many_samples else MOST_USUALLY_DENSE):
+            sampler = self.error_sampler(targets.take(valid))
+        if sampler is None:
+            every_score: Iterable[Array] = [
+                self._scores_by_covariance(targets, valid, draws, random)
+            ]
+        else:
+            assert isinstance(distribution, Predictive)
+            sd = np.sqrt(distribution.eta_variance[valid])
+            every_score = (
+                _in_rows(scores, valid, len(targets))
+                for scores in sampled_scores(sampler, sd, draws, random)
+            )
+        for scores in every_score:
+            for batch in chunks(scores.shape[1], len(targets), VALUES_PER_BATCH):
+                yield distribution.given_errors(scores.T[batch], random)
+
+    def _scores_by_covariance(
+        self, targets: Targets, valid: Array, draws: int, random: np.random.Generator
+    ) -> Array:
+        anchors = _find_anchors(self, targets)
         scores = np.zeros((len(targets), draws))
         if anchors is not None:
             _fill_from_anchors(scores, self, targets, valid, anchors, random)
@@ -50,8 +79,23 @@ class NormalErrorsModel(Model):
             refuse_too_many_places(len(valid))
             covariance = self.error_covariance(targets.take(valid))
             scores[valid] = standard_draws(covariance, draws, random)
-        for batch in chunks(draws, len(targets), VALUES_PER_BATCH):
-            yield distribution.given_errors(scores.T[batch], random)
+        return scores
+
+
+def sampled_scores(
+    sampler: Sampler, sd: Array, draws: int, random: np.random.Generator
+) -> Iterator[Array]:
+    """Draws of errors over their `sd`, a number of columns at a time."""
+    # Where kriging returns a sample exactly, the variance is nothing but rounding error.
+    scaling = np.where(sd > 1e-6 * sd.max(), 1 / np.maximum(sd, 1e-150), 0)[:, None]
+    for part in with_progress(list(chunks(draws, len(sd), _VALUES_PER_SAMPLING)), "Drawing"):
+        yield scaling * sampler(part.stop - part.start, random)
+
+
+def _in_rows(scores: Array, rows: Array, size: int) -> Array:
+    spread = np.zeros((size, scores.shape[1]))
+    spread[rows] = scores
+    return spread
 
 
 def standard_draws(covariance: Array, draws: int, random: np.random.Generator) -> Array:
@@ -82,8 +126,8 @@ def refuse_too_many_places(rows: int) -> None:
         raise TooLargeError(
             f"This model's errors differ from place to place, so drawing {rows:,} places together "
             f"needs matrices of {8e-9 * rows**2:,.1f} GB; {MOST_DENSE:,} places are the most. Use "
-            "a grid with larger cells, or a part of the area. predict_map without draws= and "
-            "exceedance_area take a grid of any size."
+            "a grid with larger cells, or a part of the area. bayes_krige(), field() and kriging "
+            "with a sill can draw a grid of any size."
         )
 
 
@@ -94,7 +138,7 @@ def _find_anchors(model: NormalErrorsModel, targets: Targets) -> Array | None:
     none, and is too large without them, is refused here before any long computation.
     """
     usable = targets.usable
-    if len(usable) <= _ALWAYS_DENSE:
+    if len(usable) <= MOST_USUALLY_DENSE:
         return None
     # Rows at even steps might all fall in one column of a grid.
     probes = np.sort(np.random.default_rng(0).choice(usable, _PROBES, replace=False))

@@ -103,6 +103,13 @@ class Model(ABC):
         """Whether every search in the fit reached an optimum."""
         return True
 
+    @property
+    def has_many_samples(self) -> bool:
+        """Whether it is by Vecchia's approximation. Joint draws then cost in proportion to the
+        places that are drawn, and a covariance between those would be slow.
+        """
+        return False
+
     @abstractmethod
     def spatial_residuals(self) -> Residuals:
         """What the model leaves unexplained."""

@@ -8,6 +8,7 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.gp.error_draws import Sampler, added
 from spatialreg_env.gp.plausible import plausible_variograms
 from spatialreg_env.gp.process import Observations
 from spatialreg_env.prediction.distribution import Predictive
@@ -90,9 +91,28 @@ class FieldPredictor(LinearPredictor):
             rivals.append(replace(solution, prior=prior, params=params, scale=scale, u=start))
         return rivals
 
+    def error_sampler(self, targets: Targets) -> Sampler:
+        dense = self.design.matrix(self.design.evaluator(targets.table)).dense
+        relative = self.field.error_sampler(dense, targets.places)
+        return added(added(relative, factor=self.prediction_scale), *self.novel_samplers(targets))
+
+    def left_out(self, folds: Array) -> EtaMoments | None:
+        # A fold may hold much of a group, whose effect would then have seen it.
+        kriged = None if self.spec.formula.bars else self.field.left_out(folds)
+        if kriged is None:
+            return None
+        scale, (_, offset) = self.prediction_scale, self.model_matrix()
+        variances = scale * kriged.trend_variance, scale * kriged.field_variance
+        return EtaMoments(offset + kriged.mean, *variances, np.zeros(len(folds)))
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether the field is by Vecchia's approximation."""
+        return self.field.penalty.neighbours is not None
+
     @property
     def _working_width(self) -> int:
-        return self.site_count
+        return 0 if self.is_approximate else self.site_count
 
     def _relative_moments(self, block: Block, targets: Targets) -> EtaMoments:
         return EtaMoments(*self.field.krige(block.matrix.dense, targets.places[block.rows]))

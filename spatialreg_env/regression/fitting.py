@@ -17,18 +17,21 @@ from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence, spans
 from spatialreg_env.regression.engine.censored import censor
-from spatialreg_env.regression.engine.field import FieldPenalties
+from spatialreg_env.regression.engine.field import VecchiaPenalties
 from spatialreg_env.regression.engine.fit import Solution, fit, fit_pql
 from spatialreg_env.regression.engine.fit_propagated import fit_propagated
 from spatialreg_env.regression.engine.inner import find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import propagate
+from spatialreg_env.regression.engine.vecchia.fit import fit_vecchia, hold_vecchia
+from spatialreg_env.regression.field_back_end import field_penalties
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
 from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import compute_statistics
+from spatialreg_env.regression.vecchia_posterior import VecchiaPosterior
 from spatialreg_env.space.crs import CRSLike
 
 
@@ -97,13 +100,7 @@ def fit_sample(
             "binomial model of detection."
         )
     try:
-        with penalties.threads():
-            solution = solve(spec, deviance, penalties, censored, near)
-        deviance = censor(deviance, censored, solution.scale)
-        if spec.engine == "pygam":
-            evaluator = design.evaluator(sample.table)
-            solution = shape_constraints.constrain(design, evaluator, deviance, solution)
-        posterior = Posterior.at(solution, deviance)
+        posterior = _estimate(spec, sample, design, deviance, penalties, near)
     except np.linalg.LinAlgError as error:
         raise FitError(
             "The model's equations became singular, as when a fitted mean runs to the end of "
@@ -117,6 +114,29 @@ def fit_sample(
     ]:
         warn(f"In {result.formula!r}, {problem}", FitWarning)
     return result
+
+
+def _estimate(
+    spec: Specification,
+    sample: Sample,
+    design: Design,
+    deviance: Deviance,
+    penalties: Penalties,
+    near: Array | None,
+) -> Posterior:
+    censored = sample.response.censored
+    near = None if near is None else penalties.start_near(near)
+    if isinstance(penalties, VecchiaPenalties):
+        propagated = _propagated_rows(spec, deviance, penalties.free, censored)
+        fitted = fit_vecchia(deviance, penalties, _criterion_name(spec), propagated, near)
+        return VecchiaPosterior.of(fitted, deviance)
+    with penalties.threads():
+        solution = solve(spec, deviance, penalties, censored, near)
+    deviance = censor(deviance, censored, solution.scale)
+    if spec.engine == "pygam":
+        evaluator = design.evaluator(sample.table)
+        solution = shape_constraints.constrain(design, evaluator, deviance, solution)
+    return Posterior.at(solution, deviance)
 
 
 def _refit(
@@ -141,7 +161,27 @@ def _refit(
         response.weights,
         design.offset(evaluator),
     )
-    free = deviance.matrix.dense[:, : design.free_size]
+    try:
+        if not spans(deviance.matrix.dense[:, : design.free_size]):
+            raise np.linalg.LinAlgError("a coefficient has no rows")
+        if isinstance(earlier.posterior, VecchiaPosterior):
+            censored = None if solution.quadratics is None else ~response.detected
+            held = hold_vecchia(deviance, solution, _criterion_name(spec), censored)
+            posterior: Posterior = VecchiaPosterior.of(held, deviance)
+        else:
+            posterior = _with_theta_held(spec, sample, design, deviance, solution)
+    except np.linalg.LinAlgError:
+        raise FitError(
+            "These rows cannot estimate every coefficient, as when a level has none of them."
+        ) from None
+    statistics = compute_statistics(spec, response, design, posterior)
+    return EstimatedRegression(spec, sample, statistics, design, posterior)
+
+
+def _with_theta_held(
+    spec: Specification, sample: Sample, design: Design, deviance: Deviance, solution: Solution
+) -> Posterior:
+    response = sample.response
     if solution.quadratics is None:
         deviance = censor(deviance, response.censored, solution.scale)
         mode = find_mode(deviance, solution.prior, solution.u)
@@ -149,11 +189,9 @@ def _refit(
         settled = propagate(deviance, ~response.detected, solution.prior, solution.scale, 0, None)
         mode = None if settled is None else settled.mode
         if settled is not None:
-            solution = replace(solution, quadratics=settled.for_posterior(deviance))
-    if mode is None or not spans(free):
-        raise FitError(
-            "These rows cannot estimate every coefficient, as when a level has none of them."
-        )
+            solution = replace(solution, quadratics=settled.for_posterior())
+    if mode is None:
+        raise np.linalg.LinAlgError("no mode")
     solution = replace(
         solution,
         u=mode.u,
@@ -163,10 +201,9 @@ def _refit(
         log_scale_variance=0.0,
     )
     if spec.engine == "pygam":
+        evaluator = design.evaluator(sample.table)
         solution = shape_constraints.constrain(design, evaluator, deviance, solution)
-    posterior = Posterior.at(solution, deviance)
-    statistics = compute_statistics(spec, response, design, posterior)
-    return EstimatedRegression(spec, sample, statistics, design, posterior)
+    return Posterior.at(solution, deviance)
 
 
 def _warm_refit(earlier: RegressionModel, rows: Array) -> EstimatedRegression:
@@ -199,8 +236,11 @@ def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penal
             )
     deviance = Deviance(spec.family, matrix, sample.response.y, sample.response.weights, offset)
     terms = [placed.term.penalty for placed in design.terms]
-    kind = FieldPenalties if spec.formula.field else Penalties
-    return design, deviance, kind.of(matrix, terms, [placed.block for placed in design.terms])
+    blocks = [placed.block for placed in design.terms]
+    if spec.formula.field:
+        censored = sample.response.censored
+        return design, deviance, field_penalties(spec, censored, matrix, terms, blocks)
+    return design, deviance, Penalties.of(matrix, terms, blocks)
 
 
 def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
@@ -214,13 +254,32 @@ def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
     return bool(np.linalg.norm(unspanned) < 1e-6 * np.linalg.norm(values))
 
 
-def _needs_propagation(spec: Specification, censored: Array | None) -> bool:
-    """Where Laplace's approximation fails. The inverse Gaussian likelihood levels off at high
-    means, so a single row bounds a field much as a non-detect does.
+def _propagated_rows(
+    spec: Specification, deviance: Deviance, free: int, censored: Array | None
+) -> Array | None:
+    """Which rows are censored, if expectation propagation is needed; otherwise None.
+
+    It is needed where Laplace's approximation fails. The inverse Gaussian likelihood levels off at
+    high means, so a single row bounds a field much as a non-detect does.
     """
     levels_off = spec.family.distribution.likelihood_levels_off and bool(spec.formula.field)
     is_lopsided = censored is not None or levels_off
-    return is_lopsided and spec.is_mixed and not np.isfinite(spec.family.valid_range).any()
+    if not (is_lopsided and spec.is_mixed) or np.isfinite(spec.family.valid_range).any():
+        return None
+    is_censored = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
+    if not spans(deviance.matrix.dense[~is_censored, :free]):
+        raise DataError(
+            "Some coefficient rests on non-detects alone, as for a level in which nothing was "
+            "detected, so it has no finite estimate. Merge levels, or make the factor a random "
+            "effect."
+        )
+    return is_censored
+
+
+def _criterion_name(spec: Specification) -> str:
+    """The method as `criterion_for` names it."""
+    method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
+    return "laplace" if method == "ml" and spec.kind == "GLMM" else method
 
 
 def solve(
@@ -232,18 +291,11 @@ def solve(
 ) -> Solution:
     """Estimate by the method asked for, in the variant that R's matching function uses."""
     has_smooths = bool(spec.formula.smooths)
-    near = None if near is None else penalties.start_near(near)
     if spec.is_quasi:
         # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
-    if _needs_propagation(spec, censored):
-        is_censored = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
-        if not spans(deviance.matrix.dense[~is_censored, : penalties.free]):
-            raise DataError(
-                "Some coefficient rests on non-detects alone, as for a level in which nothing was "
-                "detected, so it has no finite estimate. Merge levels, or make the factor a random "
-                "effect."
-            )
+    is_censored = _propagated_rows(spec, deviance, penalties.free, censored)
+    if is_censored is not None:
         return fit_propagated(
             deviance,
             penalties,
@@ -252,8 +304,6 @@ def solve(
             curvature=not spec.is_marginal,
             near=near,
         )
-    method = "ml" if spec.method == "pql" or not spec.is_penalised else spec.method
-    if method == "ml" and spec.kind == "GLMM":
-        method = "laplace"
+    method = _criterion_name(spec)
     curvature = has_smooths and method != "gcv" and not spec.is_marginal
     return fit(deviance, penalties, method, curvature=curvature, censored=censored, near=near)

@@ -1,14 +1,16 @@
 """What a fit knows of its linear predictor η, at new rows and at the samples."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Matrix
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
+from spatialreg_env.gp.error_draws import Sampler, loaded
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.sample import Sample
@@ -67,13 +69,29 @@ class LinearPredictor:
 
     def novel_covariance(self, targets: Targets) -> Array:
         """The part of `covariance` that comes from levels of random effects that are new."""
+        total = np.zeros((len(targets), len(targets)))
+        for root in self._novel_roots(targets):
+            total += (root @ root.T).toarray()
+        return total
+
+    def error_sampler(self, targets: Targets) -> Sampler | None:
+        """What draws those errors without their covariance, if only a field makes that large."""
+        return None
+
+    def novel_samplers(self, targets: Targets) -> list[Sampler]:
+        """What draws the errors of `novel_covariance`."""
+        return [loaded(root) for root in self._novel_roots(targets)]
+
+    def _novel_roots(self, targets: Targets) -> Iterator[Matrix]:
         solution = self.posterior.solution
         evaluator = self.design.evaluator(targets.table)
-        total = np.zeros((len(targets), len(targets)))
         for placed, (penalty, params) in zip(self.design.terms, solution.by_term(), strict=True):
             if isinstance(placed.term, RandomEffect):
-                total += solution.scale * placed.term.novel_covariance(evaluator, penalty, params)
-        return total
+                yield np.sqrt(solution.scale) * placed.term.novel_root(evaluator, penalty, params)
+
+    def left_out(self, folds: Array) -> EtaMoments | None:
+        """η at each sample without its fold, if that can be had without fitting again."""
+        return None
 
     def model_matrix(self) -> tuple[ModelMatrix, Array]:
         """The model matrix and offset at the samples. They are too large to keep in a result."""

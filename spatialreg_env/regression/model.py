@@ -14,6 +14,7 @@ from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.smooth import Smooth
+from spatialreg_env.gp.error_draws import Sampler
 from spatialreg_env.prediction import honesty
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals
@@ -21,7 +22,7 @@ from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.field_predictor import FieldPredictor
 from spatialreg_env.regression.fitted_field import FittedField
 from spatialreg_env.regression.likelihood_model import LikelihoodModel
-from spatialreg_env.regression.linear_predictor import LinearPredictor
+from spatialreg_env.regression.linear_predictor import EtaMoments, LinearPredictor
 from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.random_effects import FittedEffect, fitted_effects, variance_table
 from spatialreg_env.regression.residuals import compute_residuals
@@ -229,13 +230,22 @@ class RegressionModel(LikelihoodModel):
         return targets
 
     def distribution_at(self, targets: Targets) -> Predictive:
+        scale = self.predictor.prediction_scale if self.spec.family.has_scale else 1.0
+        return self._predictive(self.predictor.moments(targets), targets.dispersion(scale))
+
+    def left_out(self, folds: Array) -> Predictive | None:
+        moments = self.predictor.left_out(folds)
+        if moments is None:
+            return None
+        return self._predictive(moments, self.scale / self.sample.response.weights)
+
+    def _predictive(self, moments: EtaMoments, dispersion: Array) -> Predictive:
         family = self.spec.family
-        moments = self.predictor.moments(targets)
         return Predictive(
             moments.eta,
             moments.estimation_variance,
             moments.latent_variance,
-            targets.dispersion(self.predictor.prediction_scale if family.has_scale else 1.0),
+            dispersion,
             noise=family.distribution,
             link=family.link,
             transform=self.sample.response.transform,
@@ -245,6 +255,13 @@ class RegressionModel(LikelihoodModel):
 
     def error_covariance(self, targets: Targets) -> Array:
         return self.predictor.covariance(targets)
+
+    def error_sampler(self, targets: Targets) -> Sampler | None:
+        return self.predictor.error_sampler(targets)
+
+    @property
+    def has_many_samples(self) -> bool:
+        return self.field is not None and self.field.is_approximate
 
     def novel_covariance(self, targets: Targets) -> Array:
         """The part of `error_covariance` that comes from new levels of random effects."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, Matrix
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
 from spatialreg_env.regression.censoring import CensoredFamily
 from spatialreg_env.regression.engine.censored import scale_slopes
@@ -108,8 +108,12 @@ class Posterior:
         prior, inverse = self.solution.prior, self.factor.dense_inverse
         precision = prior.dense_precision
         if len(self.coef) > len(self.gram):
-            precision = precision + self.factor.coupled_penalty(prior.sparse_precision)
+            precision = precision + self.factor.coupled_penalty(self._sparse_precision)
         return 1 - np.einsum("ij,ji->i", inverse @ precision, inverse @ prior.dense_precision)
+
+    @property
+    def _sparse_precision(self) -> Matrix:
+        return self.solution.prior.sparse_precision
 
     @cached_property
     def corrected_edf(self) -> float:

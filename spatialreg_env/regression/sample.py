@@ -23,7 +23,7 @@ from spatialreg_env.data.table import (
     require_frame,
     series_in,
 )
-from spatialreg_env.errors import DataError, DataWarning, TooLargeError, count, warn, which_rows
+from spatialreg_env.errors import DataError, DataWarning, count, warn, which_rows
 from spatialreg_env.formula.functions import NUMBERS, columns_in
 from spatialreg_env.formula.response import ResponseForm, read_response
 from spatialreg_env.prediction.model import Quantity
@@ -33,9 +33,6 @@ from spatialreg_env.regression.specification import Specification
 from spatialreg_env.space.sites import Sites
 
 _WEIGHTS = "(weights)"
-# The most sites of a field. A model that is not linear factors their matrix many times as often.
-_MOST_SITES_LINEAR = 6000
-_MOST_SITES_OTHERWISE = 2500
 
 
 @dataclass(frozen=True)
@@ -100,7 +97,7 @@ def read_sample(
     rows = _without(rows, prior_weights == 0, "a weight of 0")
     censored, notes = read_censoring(spec, form, data, rows.used)
     if formula.field and sites is not None:
-        _check_field(spec, sites[rows.used], censored)
+        sites[rows.used].warn_of_doubts()
         table = replace(table, places=sites.metric)
     response = read_values(spec, form, table[rows.used], prior_weights[rows.used], censored)
     empty = response.weights == 0
@@ -133,19 +130,6 @@ def _read_columns(data: pd.DataFrame, sites: Sites | None, names: list[str]) -> 
     if sites is not None:
         data = with_covariate_coordinates(data, sites, names)
     return read_table(data, names)
-
-
-def _check_field(spec: Specification, sites: Sites, censored: Array | None) -> None:
-    sites.warn_of_doubts()
-    distinct = len(np.unique(sites.metric, axis=0))
-    is_linear = spec.family.is_linear and censored is None
-    most = _MOST_SITES_LINEAR if is_linear else _MOST_SITES_OTHERWISE
-    if distinct > most:
-        raise TooLargeError(
-            f"field() is exact, and for this model takes up to {most:,} distinct sites; there are "
-            f"{distinct:,}. Use s(x, y, k=200) in its place, or fit without it and call "
-            "krige_residuals(fit, neighbors=32)."
-        )
 
 
 def _read_weights(spec: Specification, data: pd.DataFrame) -> Array | None:

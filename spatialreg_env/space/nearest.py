@@ -65,3 +65,13 @@ def typical_spacing(points: Array) -> float:
     """The median distance to the nearest other point, judged at up to 500 of them."""
     probes = points[:: 1 + len(points) // 500]
     return float(np.median(KDTree(points).query(probes, [2])[0]))
+
+
+def in_patches(points: Array, size: int, patch_size: int) -> Array:
+    """The rows of about `size` points, in patches of neighbours that are spread as all points are.
+
+    So a part of a survey shows both its short distances and its long ones.
+    """
+    order = KDTree(points, compact_nodes=False).indices
+    starts = np.linspace(0, len(points) - patch_size, size // patch_size).astype(int)
+    return np.unique(order[starts[:, None] + np.arange(patch_size)])

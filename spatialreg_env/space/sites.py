@@ -163,6 +163,14 @@ def place_codes(places: Array) -> Array:
     return codes
 
 
+def distinct_places(places: Array) -> tuple[Array, Array]:
+    """The distinct rows of coordinates in sorted order, and the position of each row among them."""
+    codes = place_codes(places)
+    distinct = np.empty((codes.max() + 1, places.shape[1]))
+    distinct[codes] = places
+    return distinct, codes
+
+
 def warn_of_ignored_z(what: str) -> None:
     """Say that these points or targets are taken to lie at one level."""
     warn(

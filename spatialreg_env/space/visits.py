@@ -14,7 +14,7 @@ from spatialreg_env.space.sites import place_codes
 
 @dataclass(frozen=True)
 class Visits:
-    """`place` numbers each row's place in order of first visit: without repeats, as the rows."""
+    """`place` numbers each row's place from 0. `at` and `by_key` do so in order of first visit."""
 
     place: Array
 

@@ -51,7 +51,7 @@ class SpaceTimeCovariance(Covariance):
     def paired(self, first: Array, second: Array) -> Array:
         return self.structure.covariance(*self.separations(first, second))
 
-    def within(self, sets: Array) -> Array:
+    def within(self, sets: Array, *, compiled: bool = False) -> Array:
         return self.structure.covariance(*self.separations_within(sets))
 
     def variances(self, points: Array) -> Array:

@@ -15,6 +15,7 @@ from spatialreg_env.errors import DataError
 from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.terms.base import Penalty, PenaltyValue, TermColumns
 from spatialreg_env.formula.terms.field_options import FieldOptions
+from spatialreg_env.space.sites import distinct_places
 
 _FEWEST_SITES = 8
 # The step in a parameter for central differences of the covariance.
@@ -29,7 +30,8 @@ class FieldPenalty:
 
     Correlation has died away at `extent`·exp(θ₂). With anisotropy, distances are shrunk along one
     axis and stretched along the other by the exponential of [[θ₃, θ₄], [θ₄, −θ₃]], which is smooth
-    through isotropy. `spacing` is a short distance between neighbouring sites.
+    through isotropy. `spacing` is a short distance between neighbouring sites. Each site is
+    conditioned on so many `neighbours`, or on all others if that is None.
     """
 
     options: FieldOptions
@@ -37,6 +39,7 @@ class FieldPenalty:
     extent: float
     spacing: float
     unit: float = 1.0
+    neighbours: int | None = None
 
     @property
     def size(self) -> int:
@@ -52,6 +55,11 @@ class FieldPenalty:
         size = len(self.start)
         shortest = min(np.log(self.spacing / self.extent), -2.5)
         return np.array([-18, shortest, -1.2, -1.2])[:size], np.array([11, 3, 1.2, 1.2])[:size]
+
+    @property
+    def learns_metric(self) -> bool:
+        """Whether the parameters have a say in which sites are nearest each other."""
+        return self.options.anisotropy
 
     @property
     def has_one_peak(self) -> bool:
@@ -149,15 +157,22 @@ class Field:
     """Its columns pick each sample's site. Other places are kriged from the fitted field."""
 
     penalty: FieldPenalty
+    tree: KDTree
     label: str = "field"
 
     def columns(self, evaluator: Evaluator) -> TermColumns:
         places, rows = evaluator.table.places, len(evaluator.table)
-        picker = sparse.csr_array((rows, self.penalty.size))
         if places is not None:
-            _, site = KDTree(self.penalty.sites).query(places)
-            picker = sparse.csr_array((np.ones(rows), site, np.arange(rows + 1)), picker.shape)
-        return TermColumns(np.empty((rows, 0)), picker)
+            return self.columns_at(self.tree.query(places)[1])
+        return TermColumns(np.empty((rows, 0)), sparse.csr_array((rows, self.penalty.size)))
+
+    def columns_at(self, site: Array) -> TermColumns:
+        """The columns of rows at the sites with these positions."""
+        rows = len(site)
+        entries = np.ones(rows), site, np.arange(rows + 1)
+        return TermColumns(
+            np.empty((rows, 0)), sparse.csr_array(entries, (rows, self.penalty.size))
+        )
 
     def novel_variance(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
         return np.zeros(len(evaluator.table))
@@ -166,7 +181,7 @@ class Field:
 def learn_field(options: FieldOptions, evaluator: Evaluator) -> tuple[Field, TermColumns]:
     """The term, with its columns at the training rows."""
     assert evaluator.table.places is not None
-    sites = np.unique(evaluator.table.places, axis=0)
+    sites, site_of_row = distinct_places(evaluator.table.places)
     if len(sites) < _FEWEST_SITES:
         raise DataError(
             f"field() needs {_FEWEST_SITES} or more distinct sites, and there are {len(sites)}. "
@@ -177,9 +192,10 @@ def learn_field(options: FieldOptions, evaluator: Evaluator) -> tuple[Field, Ter
             "The sites span too much of the globe for one direction to hold. Leave out "
             "anisotropy, or project them with to_crs()."
         )
-    distances, _ = KDTree(sites).query(sites, 2)
+    tree = KDTree(sites)
+    distances, _ = tree.query(sites[:: 1 + len(sites) // 20_000], 2)
     spacing = float(np.quantile(distances[:, 1], 0.25))
     # Unlike a bounding box, this does not change when the axes are turned.
     extent = 2 * float(np.linalg.norm(sites - sites.mean(axis=0), axis=1).max())
-    term = Field(FieldPenalty(options, sites, extent, spacing))
-    return term, term.columns(evaluator)
+    term = Field(FieldPenalty(options, sites, extent, spacing), tree)
+    return term, term.columns_at(site_of_row)

@@ -11,11 +11,14 @@ _MODELS = ("exponential", "matern", "spherical", "gaussian")
 
 @dataclass(frozen=True)
 class FieldOptions:
-    """`shape` is the Matérn smoothness, which the other models ignore."""
+    """`shape` is the Matérn smoothness, which the other models ignore. `neighbors` is as the user
+    gave it, or None.
+    """
 
     name: str
     shape: float
     anisotropy: bool
+    neighbors: int | None = None
 
 
 def read_field(call: Call) -> FieldOptions:
@@ -25,7 +28,7 @@ def read_field(call: Call) -> FieldOptions:
             f"Cannot read {call}: write field('exponential'), with the model in quotes. The places "
             "come from the geometry, or from coords=."
         )
-    nodes = arguments(call, ["model", "shape", "anisotropy"], required=0)
+    nodes = arguments(call, ["model", "shape", "anisotropy", "neighbors"], required=0)
     given = {key: literal(node, call) for key, node in nodes.items()}
     name = str(given.get("model", "exponential")).lower().replace("é", "e")
     shape, anisotropy = given.get("shape", 1.5), given.get("anisotropy", False)
@@ -36,4 +39,9 @@ def read_field(call: Call) -> FieldOptions:
         raise FormulaError(f"In {call}, shape is the smoothness of 'matern', from 0.2 to 10.")
     if not isinstance(anisotropy, bool):
         raise FormulaError(f"In {call}, anisotropy must be True or False.")
-    return FieldOptions(name, shape, anisotropy)
+    neighbors = given.get("neighbors")
+    if neighbors is None:
+        return FieldOptions(name, shape, anisotropy)
+    if not (isinstance(neighbors, float) and neighbors.is_integer() and neighbors >= 1):
+        raise FormulaError(f"In {call}, neighbors must be a whole number, such as 30.")
+    return FieldOptions(name, shape, anisotropy, int(neighbors))

@@ -134,11 +134,14 @@ class RandomEffect:
         loadings = self.effects.columns(evaluator) @ self.root(penalty, params)
         return (self.codes(evaluator) < 0)[:, None] * loadings
 
-    def novel_covariance(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> Array:
-        """Between rows, ÷ φ: those in one new level share its effects."""
+    def novel_root(self, evaluator: Evaluator, penalty: Penalty, params: Array) -> sparse.csr_array:
+        """A root of the covariance between rows, ÷ φ: those in one new level share its effects."""
         loadings = self.novel_loadings(evaluator, penalty, params)
-        _, group_of_row = _groups(self.group, evaluator)
-        return (loadings @ loadings.T) * (group_of_row[:, None] == group_of_row)
+        levels, group_of_row = _groups(self.group, evaluator)
+        rows, width = loadings.shape
+        columns = (group_of_row[:, None] * width + np.arange(width)).ravel()
+        entries = loadings.ravel(), columns, width * np.arange(rows + 1)
+        return sparse.csr_array(entries, shape=(rows, len(levels) * width))
 
 
 def learn_random_effect(bar: Bar, evaluator: Evaluator) -> tuple[RandomEffect, TermColumns]:

@@ -91,8 +91,19 @@ class FieldPenalties(Penalties):
     def threads(self) -> AbstractContextManager[None]:
         return scipy_threads_only()
 
-    def at(self, params: Array) -> "FieldPrior":
+    def at(self, params: Array) -> Prior:
         return FieldPrior(self, params)
+
+
+class VecchiaPenalties(FieldPenalties):
+    """The field is integrated out before the other terms are fitted, as `vecchia/` describes."""
+
+    @property
+    def terms_in_u(self) -> int:
+        return len(self.terms) - 1
+
+    def at(self, params: Array) -> Prior:
+        return Prior(self, params)
 
 
 class FieldPrior(Prior):

@@ -23,8 +23,8 @@ from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise, r
 from spatialreg_env.regression.engine.prior import Penalties, Prior
 from spatialreg_env.regression.engine.propagation import Quadratics
 from spatialreg_env.regression.engine.start import (
-    first_eta,
     first_guess,
+    first_working_model,
     safe_start,
     without_high_limits,
 )
@@ -66,11 +66,8 @@ class Solution:
 
 def prepare(deviance: Deviance, penalties: Penalties) -> tuple[Penalties, Array]:
     """Penalties measured against this response's information, and a valid u to start from."""
-    working = deviance.working_model(first_eta(deviance), np.zeros(deviance.matrix.width))[0]
-    information = working.gram.diagonal()
-    pairs = zip(penalties.terms, penalties.blocks, strict=True)
-    terms = tuple(term.calibrated(information[block]) for term, block in pairs)
-    penalties = replace(penalties, terms=terms)
+    working = first_working_model(deviance)
+    penalties = penalties.calibrated(working.gram)
     return penalties, first_guess(deviance, working, penalties.at(penalties.start))
 
 

@@ -20,7 +20,7 @@ from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.outer import resume, search
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import Propagated, Propagation
-from spatialreg_env.regression.engine.start import first_eta, without_high_limits
+from spatialreg_env.regression.engine.start import first_working_model, without_high_limits
 
 
 def fit_propagated(
@@ -63,7 +63,7 @@ def fit_propagated(
     solution = replace(
         solution_at(optimum),
         params=point.params[layout.theta],
-        quadratics=point.propagation.for_posterior(deviance),
+        quadratics=point.propagation.for_posterior(),
     )
     if near is not None:
         return solution
@@ -78,7 +78,7 @@ def fit_propagated(
 def _first_scale(plain: Deviance, penalties: Penalties, censored: Array) -> float:
     """A rough φ, from one least-squares step with the limits taken as values."""
     zeros = np.zeros(plain.matrix.width)
-    working = plain.working_model(first_eta(plain), zeros)[0]
+    working = first_working_model(plain)
     rough = find_mode(working, penalties.at(penalties.start), zeros)
     squares = working.value if rough is None else rough.penalised_deviance
     return max(squares, 1e-30 * plain.magnitude) / max((~censored).sum(), len(censored) / 10)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -71,6 +71,16 @@ class Penalties:
             if block.start >= matrix.dense.shape[1]
         ]
         return Plan(pattern.T @ pattern + sparse.block_diag(penalty_patterns))
+
+    def calibrated(self, information: Gram) -> Self:
+        """The same penalties, with θ measured against the data's CᵀWC."""
+        diagonal, pairs = information.diagonal(), zip(self.terms, self.blocks, strict=True)
+        return replace(self, terms=tuple(term.calibrated(diagonal[block]) for term, block in pairs))
+
+    @property
+    def terms_in_u(self) -> int:
+        """How many of the terms have coefficients in u. Any further one is integrated out."""
+        return len(self.terms)
 
     @cached_property
     def param_slices(self) -> list[slice]:
@@ -148,9 +158,9 @@ class Prior:
 
     def __init__(self, penalties: Penalties, params: Array) -> None:
         self.penalties, self.stack = penalties, params.shape[:-1]
-        terms = zip(penalties.terms, penalties.param_slices, strict=True)
+        terms = zip(penalties.terms[: penalties.terms_in_u], penalties.param_slices, strict=False)
         values = [term.at(params[..., place]) for term, place in terms]
-        self.parts = list(zip(penalties.blocks, values, strict=True))
+        self.parts = list(zip(penalties.blocks, values, strict=False))
         self.rooted = [(block, value.root) for block, value in self.parts if value.root is not None]
         self.logdet = sum(value.logdet for value in values)
 

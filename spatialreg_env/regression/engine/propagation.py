@@ -7,15 +7,15 @@ of its η, and the engine fits the linear model that results. Once the quadratic
 model's gradient in θ is the exact gradient of the approximate likelihood.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.families.family import Family, Working
 from spatialreg_env.families.saturated import UnitScale
-from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.regression.engine.censored import GivenScale
 from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
 from spatialreg_env.regression.engine.inner import Mode, find_mode
@@ -56,26 +56,71 @@ class Quadratics(Family):
         return Working(self.score_at(eta), self.weights)
 
 
+class LinearFit(Protocol):
+    """What a sweep needs of the linear model that the quadratics make."""
+
+    @property
+    def eta(self) -> Array:
+        """Each row's mean."""
+
+    @property
+    def leverage(self) -> Array:
+        """Each row's variance ÷ φ."""
+
+
 class Propagation(NamedTuple):
     """The state after a sweep. The cavity is each row's η given the other rows, and `tilted` is
     that times the row's own true likelihood.
     """
 
-    mode: Mode
+    fit: LinearFit
     quadratics: Quadratics
     tilted: Tilted
     cavity_mean: Array
     cavity_variance: Array
-    leverage: Array
+    converged: bool = True
 
-    def for_posterior(self, deviance: Deviance) -> Quadratics:
+    @property
+    def mode(self) -> Mode:
+        """The mode of the linear model, after `propagate`."""
+        assert isinstance(self.fit, _DenseFit)
+        return replace(self.fit.mode, converged=self.fit.mode.converged and self.converged)
+
+    def for_posterior(self) -> Quadratics:
         """The same mean, with weights kept above zero."""
-        eta = deviance.eta(self.mode.coef)
-        weights = np.maximum(self.quadratics.weights, 1e-12 / np.maximum(self.leverage, 1e-100))
+        eta, leverage = self.fit.eta, self.fit.leverage
+        weights = np.maximum(self.quadratics.weights, 1e-12 / np.maximum(leverage, 1e-100))
         weights = np.minimum(weights, np.abs(self.quadratics.weights).max())
         return replace(
             self.quadratics, centre=eta, score=self.quadratics.score_at(eta), weights=weights
         )
+
+    def exchange(self, scale: float) -> float:
+        """What the criterion gains when each quadratic's integral over its cavity is exchanged for
+        that of the true likelihood (Rasmussen and Williams 2006, equation 3.65).
+        """
+        quadratics, mean, variance = self.quadratics, self.cavity_mean, self.cavity_variance
+        widening = 1 + quadratics.weights * variance / scale
+        exponent = (quadratics.score_at(mean) / scale) ** 2 * variance / widening
+        exponent -= quadratics.rows(mean) / scale
+        return float(((exponent - np.log(widening)) / 2 - self.tilted.log_mass).sum())
+
+    def scale_slope(self, deviance: Deviance, censored: Array, scale: float) -> float:
+        """The slope in log φ of the rows' true log-likelihoods, over their cavities."""
+
+        def log_mass(log_scale_change: float) -> float:
+            dispersion = scale * np.exp(log_scale_change) / deviance.weights
+            cavities = self.cavity_mean, self.cavity_variance
+            moved = tilted_moments(deviance.family, deviance.y, censored, dispersion, *cavities)
+            return float(moved.log_mass.sum())
+
+        return (log_mass(1e-4) - log_mass(-1e-4)) / 2e-4
+
+
+class _DenseFit(NamedTuple):
+    eta: Array
+    leverage: Array
+    mode: Mode
 
 
 def propagate(
@@ -86,39 +131,65 @@ def propagate(
     held: int,
     near: Propagation | None,
 ) -> Propagation | None:
-    """Update all rows at once until none changes. The first `held` coefficients count as known."""
+    """`settle` on the engine's own linear model. The first `held` coefficients count as known."""
+    start, columns = np.zeros(deviance.matrix.width), prior.matrix(deviance.matrix)
+    if near is not None:
+        start[: prior.penalties.free] = near.mode.u[: prior.penalties.free]
+
+    def fit_of(quadratics: Quadratics) -> _DenseFit | None:
+        linear = replace(deviance, family=quadratics)
+        mode = find_mode(linear.expand(prior.coefficients(start), expected=True), prior, start)
+        if mode is None:
+            return None
+        factor = mode.factor.holding(held) if held else mode.factor
+        leverage = factor.row_quadratics(columns, training=True)
+        return _DenseFit(deviance.eta(mode.coef), leverage, mode)
+
+    return settle(deviance, censored, scale, fit_of, near and near.quadratics, _SETTLED)
+
+
+def settle(
+    deviance: Deviance,
+    censored: Array,
+    scale: float,
+    fit_of: Callable[[Quadratics], LinearFit | None],
+    start: Quadratics | None,
+    tolerance: float,
+    *,
+    stays_positive: bool = False,
+) -> Propagation | None:
+    """Update all rows at once, until none changes by more than `tolerance` of its spread."""
     plain = without_high_limits(deviance, censored)
     family, centre = deviance.family, first_eta(plain)
     usual = family.working(plain.y, centre, deviance.weights, expected=True)
-    current = Quadratics(family.distribution, family.link, centre, *usual)
-    start, columns = np.zeros(deviance.matrix.width), prior.matrix(deviance.matrix)
-    if near is not None:
-        current = near.quadratics
-        start[: prior.penalties.free] = near.mode.u[: prior.penalties.free]
+    current = start or Quadratics(family.distribution, family.link, centre, *usual)
+    least = usual.weights * np.where(censored, 1e-8, 1e-4) if stays_positive else -np.inf
     mixer, last, lowest = _Mixer(), None, np.inf
     for _ in range(_MOST_SWEEPS):
-        swept = _sweep(deviance, censored, prior, scale, held, current, start, columns)
+        fit = fit_of(current)
+        swept = None if fit is None else _tilt(deviance, censored, scale, current, fit)
         if swept is None:
             if last is None or (state := mixer.retreat()) is None:
                 return None
         else:
             last, tilted = swept, swept.tilted
-            weights = scale * tilted.precision
+            weights = np.maximum(scale * tilted.precision, least)
             score = scale * tilted.slope + weights * (tilted.mean - centre)
             score_change, weight_change = score - current.score, weights - current.weights
             # The changes at each row's own η, in units of its posterior spread.
-            variance = swept.leverage + 1 / (len(centre) * usual.weights)
-            from_centre = deviance.eta(swept.mode.coef) - centre
+            variance = swept.fit.leverage + 1 / (len(centre) * usual.weights)
+            from_centre = swept.fit.eta - centre
             mean_change = (score_change - from_centre * weight_change) * np.sqrt(variance / scale)
             misfit = np.append(mean_change, weight_change * variance)
             largest = np.abs(misfit).max()
-            if largest < _SETTLED or lowest <= largest < 100 * _SETTLED:
+            # A misfit that has stopped falling when it is this small is rounding error.
+            if largest < tolerance or lowest <= largest < 100 * _SETTLED:
                 return swept
             lowest = min(lowest, largest)
             state = np.array([current.score, current.weights])
             state = mixer.advance(state, np.array([score_change, weight_change]), misfit)
-        current = replace(current, score=state[0], weights=state[1])
-    return last and last._replace(mode=replace(last.mode, converged=False))
+        current = replace(current, score=state[0], weights=np.maximum(state[1], least))
+    return last and last._replace(converged=False)
 
 
 class _Mixer:
@@ -155,23 +226,11 @@ class _Mixer:
         return state + self.share * change if self.share > 0.01 else None
 
 
-def _sweep(
-    deviance: Deviance,
-    censored: Array,
-    prior: Prior,
-    scale: float,
-    held: int,
-    current: Quadratics,
-    start: Array,
-    columns: ModelMatrix,
+def _tilt(
+    deviance: Deviance, censored: Array, scale: float, current: Quadratics, fit: LinearFit
 ) -> Propagation | None:
-    """Fit the linear model of the `current` quadratics, and tilt each row's cavity."""
-    linear = replace(deviance, family=current).expand(prior.coefficients(start), expected=True)
-    mode = find_mode(linear, prior, start)
-    if mode is None:
-        return None
-    factor = mode.factor.holding(held) if held else mode.factor
-    eta, leverage = deviance.eta(mode.coef), factor.row_quadratics(columns, training=True)
+    """Take each row's own quadratic out of the fit, and put its true likelihood in."""
+    eta, leverage = fit.eta, fit.leverage
     from_others = 1 - current.weights * leverage
     if from_others.min() < -1e-6:
         return None
@@ -183,7 +242,7 @@ def _sweep(
     tilted = tilted_moments(deviance.family, deviance.y, censored, dispersion, mean, variance)
     if not np.isfinite(tilted).all():
         return None
-    return Propagation(mode, current, tilted, mean, variance, leverage)
+    return Propagation(fit, current, tilted, mean, variance)
 
 
 @dataclass(frozen=True)
@@ -208,25 +267,14 @@ class Propagated(Criterion):
             settled = propagate(loss, self.censored, prior, scale, held, earlier)
         if settled is None:
             return None
-        mode, quadratics, tilted, mean, variance, leverage = settled
+        mode = settled.mode
         given = GivenScale(UnitScale(0.0, 0), scale)
         linear = Marginal(mode.expansion, self.penalties, given, mode.u, -np.inf, self.restricted)
         point = linear.at_mode(params, mode)
-        # Each quadratic's integral over its cavity is exchanged for that of the true likelihood
-        # (Rasmussen and Williams 2006, equation 3.65).
-        widening = 1 + quadratics.weights * variance / scale
-        exponent = (quadratics.score_at(mean) / scale) ** 2 * variance / widening
-        exponent -= quadratics.rows(mean) / scale
-        value = point.value + ((exponent - np.log(widening)) / 2 - tilted.log_mass).sum()
-
-        def true_log_mass(log_scale_change: float) -> float:
-            dispersion = scale * np.exp(log_scale_change) / loss.weights
-            moved = tilted_moments(loss.family, loss.y, self.censored, dispersion, mean, variance)
-            return float(moved.log_mass.sum())
-
-        edf = quadratics.weights @ leverage - (free - held)
+        value = point.value + settled.exchange(scale)
+        edf = settled.quadratics.weights @ settled.fit.leverage - (free - held)
         through_prior = (edf - prior.penalty(mode.u) / scale) / 2
-        through_rows = (true_log_mass(1e-4) - true_log_mass(-1e-4)) / 2e-4
+        through_rows = settled.scale_slope(loss, self.censored, scale)
         gradient = np.append(through_prior - through_rows, point.gradient)
         if not np.isfinite(value + gradient.sum()):
             return None

@@ -24,6 +24,11 @@ def first_eta(loss: Deviance) -> Array:
     return loss.family.link((_within_range(loss) + _typical(loss)) / 2)
 
 
+def first_working_model(loss: Deviance) -> Quadratic:
+    """Weighted least squares on the working response at `first_eta`."""
+    return loss.working_model(first_eta(loss), np.zeros(loss.matrix.width))[0]
+
+
 def _within_range(loss: Deviance) -> Array:
     return loss.y if loss.family.is_linear else np.maximum(loss.y, 0)
 

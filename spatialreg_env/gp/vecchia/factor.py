@@ -1,0 +1,64 @@
+"""The sparse factor of the samples' covariance V."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from spatialreg_env._common import Array
+from spatialreg_env.gp.factors import CovarianceFactor
+from spatialreg_env.gp.vecchia.conditionals import NoisyField, weighted_sums
+from spatialreg_env.gp.vecchia.neighbours import Neighbours
+from spatialreg_env.gp.weighted_sums import weight_matrix
+
+
+@dataclass
+class VecchiaFactor(CovarianceFactor):
+    """L⁻¹ takes from each value the `weights` times its earlier neighbours, and divides by `sd`."""
+
+    neighbours: Neighbours
+    weights: Array
+    sd: Array
+
+    def __post_init__(self) -> None:
+        self.log_determinant = 2 * float(np.log(self.sd).sum())
+
+    @classmethod
+    def of(cls, field: NoisyField, neighbours: Neighbours) -> "VecchiaFactor":
+        """The factor of a field's covariance and its noise."""
+        weights, variance = field.weights(field.points, neighbours.earlier)
+        return cls(neighbours, weights, np.sqrt(variance + field.noise))
+
+    @cached_property
+    def whitener(self) -> sparse.csc_array:
+        """L⁻¹."""
+        size = len(self.sd)
+        errors = sparse.eye_array(size) - weight_matrix(self.neighbours.earlier, self.weights, size)
+        return sparse.csc_array(sparse.diags_array(1 / self.sd) @ errors)
+
+    def solve(self, right: Array) -> Array:
+        return self.whitener.T @ (self.whitener @ right)
+
+    def whiten(self, rows: Array) -> Array:
+        return (rows - weighted_sums(self.neighbours.earlier, self.weights, rows.T).T) / self.sd
+
+    def inverse_diagonal(self) -> Array:
+        return self.whitener.power(2).sum(axis=0)
+
+    def inverse_block(self, rows: slice | Array) -> Array:
+        columns = self.whitener[:, rows]
+        return (columns.T @ columns).toarray()
+
+    def draw(self, draws: int, random: np.random.Generator) -> Array:
+        """Values with the covariance V, with a column for each draw."""
+        from spatialreg_env.gp.vecchia.compiled_systems import accumulate
+
+        values = random.standard_normal((len(self.sd), draws))
+        values *= self.sd[:, None]
+        accumulate(self._order, self.neighbours.earlier, self.weights, values)
+        return values
+
+    @cached_property
+    def _order(self) -> Array:
+        return np.argsort(self.neighbours.ranks)
