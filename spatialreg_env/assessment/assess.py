@@ -23,7 +23,7 @@ from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, warn
 from spatialreg_env.space.crs import CRSLike
 
-ASSESSMENT = Preset(limit_argument="limit", fewest_places=15, is_strict=True, most_samples=100_000)
+ASSESSMENT = Preset(limit_argument="limit", fewest_places=15, is_strict=True)
 
 
 def assess(

@@ -5,10 +5,11 @@ and, unless it goes by its function's name, a title in `Candidate.label`.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from geopandas import GeoDataFrame
 
 from spatialreg_env._common import Array
@@ -18,13 +19,14 @@ from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.formula.syntax import Name
-from spatialreg_env.geostat.bayes.checks import MOST_SAMPLES
 from spatialreg_env.geostat.bayes.kriging import bayes_krige
 from spatialreg_env.geostat.kriging import krige, krige_residuals
+from spatialreg_env.gp.vecchia.neighbours import USUAL_NEIGHBOURS
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.regression.models import gam, gamm, glm, glmm, lm
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.space.crs import degrees_per_unit
+from spatialreg_env.space.sites import place_codes
 
 # The kinds that users choose from. The kind "mean" is always tried, as the yardstick.
 KINDS = ("bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged", "field", "kriging")
@@ -41,9 +43,18 @@ _FUNCTIONS: Mapping[str, Callable[..., Predictor]] = {
 # Beyond so many samples, kriging uses only the nearest.
 _MOST_SAMPLES_KRIGED_AT_ONCE = 1000
 _NEIGHBOURS = 32
-# Cross-validation fits a field many times, and with so many sites that takes about a minute.
-_MOST_SITES_OF_LINEAR_FIELD = 1500
-_MOST_SITES_OF_OTHER_FIELD = 500
+# Cross-validation fits a field many times, so it takes neighbours sooner than a single fit would.
+_MOST_EXACT_IF_LINEAR, _MOST_EXACT_OTHERWISE = 1000, 300
+# Beyond so many sites, only these rivals of the default model are worth their time.
+_MOST_SITES_FOR_ALL_RIVALS = 20_000
+_RIVALS_AT_ANY_SIZE = {
+    ("mean", "normal"),
+    ("mean", "lognormal"),
+    ("mean", "gamma"),
+    ("field", "lognormal"),
+}
+# With a greater share of non-detects, a model that takes them at their limits is never mapped.
+MOST_TAKEN_AT_LIMITS = 0.05
 
 
 @dataclass(frozen=True)
@@ -149,8 +160,8 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
     samples = survey.samples(name)
     values = numbers_in(samples, name)
     shift = shift_for(values)
-    site_count = len(samples.geometry.drop_duplicates())
-    is_censored = bool(non_detects(samples, name).any())
+    site_count = int(place_codes(shapely.get_coordinates(samples.geometry.array)).max()) + 1
+    non_detect_share = float(non_detects(samples, name).mean())
     is_large = len(samples) > _MOST_SAMPLES_KRIGED_AT_ONCE
 
     candidates = [_default(survey, samples, name)] if "bayes" in kinds else []
@@ -164,17 +175,22 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
             families = [] if blueprint.function == "glm" else ["normal"]
         for family in families:
             response = f"log({Name(name)})" if family == "lognormal" else str(Name(name))
-            is_linear = family in ("normal", "lognormal") and not is_censored
+            terms = blueprint.terms
+            if blueprint.kind == "field":
+                is_linear = family in ("normal", "lognormal") and non_detect_share == 0
+                terms = [*terms, _field_term(site_count, is_linear)]
             candidate = Candidate(
                 kind=blueprint.kind,
                 family=family,
                 function=blueprint.function,
-                formula=f"{response} ~ {' + '.join(blueprint.terms) or '1'}",
+                formula=f"{response} ~ {' + '.join(terms) or '1'}",
                 shift=0.0 if family == "normal" else shift,
                 neighbors=_NEIGHBOURS if is_large and blueprint.kind in _KRIGING_KINDS else None,
-                skipped=_reason_to_skip(blueprint, site_count, is_linear),
             )
-            candidates.append(candidate)
+            skipped = _lacks_groups(blueprint)
+            if is_large and "bayes" in kinds:
+                skipped = skipped or _is_not_worth_trying(candidate, site_count, non_detect_share)
+            candidates.append(replace(candidate, skipped=skipped))
     return candidates
 
 
@@ -182,24 +198,38 @@ def _default(survey: Survey, samples: GeoDataFrame, name: str) -> Candidate:
     """Bayesian kriging, which needs no family and no shift."""
     terms = [str(Name(column)) for column in _varying(survey.numbers, samples)]
     terms += [f"C({Name(column)})" for column in _varying(survey.classes, samples)]
-    skipped = None
-    if len(samples) > MOST_SAMPLES:
-        skipped = Phrase("It is too slow beyond {most} samples.", most=MOST_SAMPLES)
     formula = f"{Name(name)} ~ {' + '.join(terms) or '1'}"
-    return Candidate("bayes", "learnt", "bayes_krige", formula, skipped=skipped)
+    return Candidate("bayes", "learnt", "bayes_krige", formula)
 
 
 def _varying(columns: Sequence[str], samples: GeoDataFrame) -> list[str]:
     return [column for column in columns if samples[column].nunique() > 1]
 
 
-def _reason_to_skip(blueprint: _Blueprint, site_count: int, is_linear: bool) -> Phrase | None:
+def _field_term(site_count: int, is_linear: bool) -> str:
+    if site_count <= (_MOST_EXACT_IF_LINEAR if is_linear else _MOST_EXACT_OTHERWISE):
+        return "field('exponential')"
+    return f"field('exponential', neighbors={USUAL_NEIGHBOURS})"
+
+
+def _lacks_groups(blueprint: _Blueprint) -> Phrase | None:
     has_groups = any(term.startswith("(1 |") for term in blueprint.terms)
     if blueprint.kind in ("glmm", "gamm") and not has_groups:
         return Phrase("It needs a group, or a covariate of classes.")
-    most_sites = _MOST_SITES_OF_LINEAR_FIELD if is_linear else _MOST_SITES_OF_OTHER_FIELD
-    if blueprint.kind == "field" and site_count > most_sites:
-        return Phrase("It is too slow beyond {most} sites.", most=most_sites)
+    return None
+
+
+def _is_not_worth_trying(
+    rival: Candidate, site_count: int, non_detect_share: float
+) -> Phrase | None:
+    """The reason, if there is one, to spare a large survey this rival of the default model."""
+    if rival.takes_non_detects_as_measured and non_detect_share > MOST_TAKEN_AT_LIMITS:
+        return Phrase("It would take the non-detects at their limits.")
+    if (
+        site_count > _MOST_SITES_FOR_ALL_RIVALS
+        and (rival.kind, rival.family) not in _RIVALS_AT_ANY_SIZE
+    ):
+        return Phrase("It is too slow beyond {most} sites.", most=_MOST_SITES_FOR_ALL_RIVALS)
     return None
 
 
@@ -234,7 +264,7 @@ def _blueprints(survey: Survey, samples: GeoDataFrame, site_count: int) -> list[
         _Blueprint("gamm", "gamm", skewed, [surface, *curves, *intercepts]),
         _Blueprint("kriged", "gam" if has_curves else "lm", ["lognormal"], kriged_trend),
         _Blueprint("kriged", "gam" if has_curves else "glm", ["gamma"], kriged_trend),
-        _Blueprint("field", "glmm", skewed, [*field_trend, "field('exponential')"]),
+        _Blueprint("field", "glmm", skewed, field_trend),
         _Blueprint("kriging", "krige", gaussian, []),
     ]
 

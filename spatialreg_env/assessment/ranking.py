@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
-from spatialreg_env.assessment.candidates import Candidate
+from spatialreg_env.assessment.candidates import MOST_TAKEN_AT_LIMITS, Candidate
 from spatialreg_env.assessment.hulls import strays
 from spatialreg_env.data.places import require_sites
 from spatialreg_env.errors import FitError, SpatialRegError, SpatialRegWarning
@@ -27,8 +27,6 @@ _LEAST_GAIN = 0.02
 _CRITICAL_Z = 1.645
 # Over a dozen rivals try to beat the default model, so each must pass that test at 0.25 %.
 _CRITICAL_Z_OF_RIVALS = 2.8
-# With a greater share of non-detects, a model that takes them at their limits is never mapped.
-_MOST_TAKEN_AT_LIMITS = 0.05
 _BARRED = "It takes non-detects at their limits, and with so many of them it is never mapped."
 _SCORES = ("crps", "coverage", "me", "mse", "smse", "brier")
 
@@ -136,7 +134,7 @@ class Ranking:
     """
 
     def __init__(self, trials: Sequence[Trial], clumps: Array, non_detect_share: float) -> None:
-        self._is_censored = non_detect_share > _MOST_TAKEN_AT_LIMITS
+        self._is_censored = non_detect_share > MOST_TAKEN_AT_LIMITS
         self._scored = {
             trial.candidate.name: trial for trial in trials if isinstance(trial, ScoredTrial)
         }

@@ -31,7 +31,6 @@ class Preset:
     limit_argument: str
     fewest_places: int
     is_strict: bool
-    most_samples: int | None = None
     maps_convex_hull: bool = False
 
     def object_to(self, error: SpatialRegError) -> None:

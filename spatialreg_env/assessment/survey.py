@@ -34,7 +34,6 @@ from spatialreg_env.errors import (
     DataError,
     DataWarning,
     OptionError,
-    TooLargeError,
     count,
     some,
     warn,
@@ -189,11 +188,6 @@ def read_survey(
         grid = read_places_like(grid, sample_crs, coords=coords)
     request = AreaRequest(boundary=boundary, grid=grid, cell=cell, cell_count=cell_count)
 
-    if preset.most_samples is not None and len(table) > preset.most_samples:
-        raise TooLargeError(
-            f"An assessment takes {preset.most_samples:,} samples, and there are {len(table):,}. "
-            "Split the area, or call krige(…, neighbors=32) and predict_map yourself."
-        )
     contaminants, covariates, group = _read_roles(preset, table, contaminants, covariates, group)
     limits = read_limits(limits, contaminants, table, preset.limit_argument)
 

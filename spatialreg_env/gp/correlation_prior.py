@@ -14,6 +14,7 @@ from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.covariance.spatial import NestedCovariance
 from spatialreg_env.gp.spectral import Spectrum
 from spatialreg_env.space.nearest import typical_spacing
+from spatialreg_env.space.sites import distinct_places
 
 # The nugget's share of the total variance. All are equally likely.
 NOISE_SHARES = np.array([0.005, 0.02, 0.05, 0.1, 0.16, 0.23, 0.31, 0.4, 0.5, 0.6, 0.72, 0.85, 0.97])
@@ -66,7 +67,7 @@ def possible_ranges(places: Array) -> Array:
     """From half the usual spacing, where a field is mere noise, to the side of the survey, where
     an exponential correlation fades over three times that side.
     """
-    distinct = np.unique(places, axis=0)
+    distinct = distinct_places(places)[0]
     side = np.sqrt(6 * distinct.var(axis=0).sum())
     return np.geomspace(min(typical_spacing(distinct), side) / 2, side, _RANGE_COUNT)
 

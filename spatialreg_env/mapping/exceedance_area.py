@@ -25,6 +25,9 @@ from spatialreg_env.space.metric import ground_areas
 # Fewer cells make an interval a little wider.
 _CELLS_PER_SAMPLE = 6
 _SIMULATED_CELLS = (1500, 3500)
+# A model of many samples draws cells cheaply, and needs more of them. It then makes fewer draws.
+_MOST_CELLS_IF_CHEAP = 100_000
+_CELLS_TIMES_DRAWS, _FEWEST_DRAWS = 10_000_000, 400
 # The most cells times draws that a model is asked for at once.
 _VALUES_AT_ONCE = 20_000_000
 _USUAL_DRAWS = 1000
@@ -111,7 +114,7 @@ def area_on_map(
     chances = risk["p_exceed"].to_numpy()[raster.rows, raster.columns]
     cells = _Cells(model.read_targets(grid, for_samples=True), chances, raster, map_crs)
     limit, interval = risk.attrs["limit"], risk.attrs["interval"]
-    return _simulate_area(model, cells, limit, interval, _USUAL_DRAWS, seeded(seed))
+    return _simulate_area(model, cells, limit, interval, None, seeded(seed))
 
 
 class _Cells(NamedTuple):
@@ -128,7 +131,7 @@ def _simulate_area(
     cells: _Cells,
     limit: float,
     interval: float,
-    draws: int,
+    draws: int | None,
     random: np.random.Generator,
 ) -> ExceedanceArea:
     targets, chances, raster, map_crs = cells
@@ -141,7 +144,10 @@ def _simulate_area(
     total = float(cell_areas.sum())
     expected_share = np.average(chances, weights=cell_areas)
 
-    subset = evenly(xy, int(np.clip(_CELLS_PER_SAMPLE * model.observed.count(), *_SIMULATED_CELLS)))
+    fewest, most = _SIMULATED_CELLS
+    most = _MOST_CELLS_IF_CHEAP if model.has_many_samples else most
+    subset = evenly(xy, int(np.clip(_CELLS_PER_SAMPLE * model.observed.count(), fewest, most)))
+    draws = draws or int(np.clip(_CELLS_TIMES_DRAWS // len(subset), _FEWEST_DRAWS, _USUAL_DRAWS))
     simulated = targets.take(predicted[subset])
     shares = _draw_shares(
         model, simulated, cell_areas[subset], len(predicted), limit, draws, random
@@ -185,7 +191,8 @@ def _draw_shares(
     size = len(targets)
     weights = cell_areas / cell_areas.sum()
     means, variances = [], []
-    for part in chunks(draws, size, _VALUES_AT_ONCE):
+    # A model of many samples holds only some of its draws at a time by itself.
+    for part in chunks(draws, 1 if model.has_many_samples else size, _VALUES_AT_ONCE):
         for batch in model.area_draws(targets, part.stop - part.start, random):
             chances = batch.exceedance(limit).reshape(-1, size)
             means.append(chances @ weights)

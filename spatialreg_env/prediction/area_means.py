@@ -23,6 +23,9 @@ from spatialreg_env.prediction.targets import Targets
 _MOST_IN_COVARIANCE = 1200
 _MOST_DRAWN = 500
 _DRAWS = 2000
+# A model of many samples draws points cheaply, and needs more of them. It then makes fewer draws.
+_MOST_DRAWN_IF_CHEAP = 50_000
+_POINTS_TIMES_DRAWS, _FEWEST_DRAWS = 2_000_000, 400
 
 
 def predict_areas(
@@ -129,7 +132,9 @@ class _AreaMean:
     def se(self) -> float:
         """Under the fitted correlation, if the model has just one."""
         model, distribution = self.predictions.model, self.predictions.distribution
-        if not (isinstance(model, NormalErrorsModel) and isinstance(distribution, Predictive)):
+        if model.has_many_samples or not (
+            isinstance(model, NormalErrorsModel) and isinstance(distribution, Predictive)
+        ):
             return float(self._draws.std(ddof=1))
         subset = self._subset(_MOST_IN_COVARIANCE)
         correlation = as_correlation(model.error_covariance(self.predictions.targets.take(subset)))
@@ -169,10 +174,13 @@ class _AreaMean:
 
     @cached_property
     def _draws(self) -> Array:
-        predictions, subset = self.predictions, self._subset(_MOST_DRAWN)
+        predictions = self.predictions
+        is_cheap = predictions.model.has_many_samples
+        subset = self._subset(_MOST_DRAWN_IF_CHEAP if is_cheap else _MOST_DRAWN)
+        draw_count = int(np.clip(_POINTS_TIMES_DRAWS // len(subset), _FEWEST_DRAWS, _DRAWS))
         # `predict` takes no seed, and gives the same answer each time.
         batches = predictions.model.area_draws(
-            predictions.targets.take(subset), _DRAWS, np.random.default_rng(0)
+            predictions.targets.take(subset), draw_count, np.random.default_rng(0)
         )
         weights = predictions.points.weight[subset] / predictions.points.weight[subset].sum()
         levels = (batch.moments(link_scale=predictions.link_scale).mean for batch in batches)

@@ -16,12 +16,14 @@ from spatialreg_env.space.geometry import has_geometry, is_points, joined
 from spatialreg_env.space.meridian import unbroken
 from spatialreg_env.space.metric import ground_areas
 from spatialreg_env.space.nearest import typical_spacing
-from spatialreg_env.space.sites import Sites
+from spatialreg_env.space.sites import Sites, distinct_places
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
 _POINTS_PER_POLYGON = 400
+# With fewer points than samples in a polygon, the points would miss detail that the map has.
+_POINTS_PER_SAMPLE, _MOST_POINTS = 3, 1_000_000
 
 
 class ZonePoints(NamedTuple):
@@ -68,7 +70,13 @@ def fill_zones(zones: pd.DataFrame, samples: Sites | None) -> ZonePoints:
         zones = zones.set_crs(samples.crs)
     as_given = shapes_of(zones)
     shapes, true_crs = in_true_lengths(as_given, zones.crs)
-    by_zone = [points_in(shape) for shape in shapes]
+    sizes = np.full(len(shapes), _POINTS_PER_POLYGON)
+    if samples is not None and _POINTS_PER_SAMPLE * len(samples.xy) > _POINTS_PER_POLYGON:
+        places = distinct_places(reproject(samples.xy, samples.crs, true_crs))[0]
+        holder = shapely.STRtree(shapely.points(places)).query(shapes, "contains")[0]
+        held = np.bincount(holder, minlength=len(shapes))
+        sizes = np.clip(_POINTS_PER_SAMPLE * held, sizes, _MOST_POINTS)
+    by_zone = [points_in(shape, size) for shape, size in zip(shapes, sizes, strict=True)]
     zone = np.repeat(np.arange(len(zones)), [len(points) for points in by_zone])
     true_xy = np.vstack(by_zone)
     west, _, east, _ = shapely.total_bounds(as_given)
@@ -84,13 +92,13 @@ def fill_zones(zones: pd.DataFrame, samples: Sites | None) -> ZonePoints:
     return ZonePoints(table, zone, true_xy, np.ones(len(zone)))
 
 
-def points_in(shape: "Geometry | None") -> Array:
-    """A few hundred points that fill a shape evenly."""
+def points_in(shape: "Geometry | None", size: int = _POINTS_PER_POLYGON) -> Array:
+    """About so many points that fill a shape evenly."""
     import shapely
 
     if shape is None or shape.area == 0:
         return np.empty((0, 2))
-    spacing = np.sqrt(shape.area / _POINTS_PER_POLYGON)
+    spacing = np.sqrt(shape.area / size)
     by_part = []
     # A repaired shape may be a collection that holds a multipolygon.
     for part in shapely.get_parts(shapely.get_parts(shape)):
@@ -99,7 +107,7 @@ def points_in(shape: "Geometry | None") -> Array:
         xy = _lattice_over(part, spacing)
         xy = xy[shapely.contains_xy(part, *xy.T)]
         # A small part gets no more points than its area is worth.
-        fair_share = _POINTS_PER_POLYGON * part.area / shape.area
+        fair_share = size * part.area / shape.area
         by_part.append(xy[evenly(xy, round(fair_share))] if len(xy) > 1.15 * fair_share else xy)
     xy = np.vstack(by_part)
     return xy if len(xy) else shapely.get_coordinates(shape.point_on_surface())

@@ -10,7 +10,7 @@ from scipy import special
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from spatialreg_env._common import Array
-from spatialreg_env.space.sites import place_codes
+from spatialreg_env.space.visits import Visits
 
 # Each test is one-sided, at 1 %.
 _CRITICAL_Z = 2.326
@@ -41,12 +41,11 @@ def are_clustered(plane: Array) -> bool:
 
 def are_autocorrelated(residuals: Array, places: Array) -> bool:
     """Whether the mean residuals of nearby places are clearly alike."""
-    codes = place_codes(places)
-    visits = np.bincount(codes)
-    if len(visits) < _FEWEST_PLACES:
+    visits = Visits.at(places)
+    if len(visits.counts) < _FEWEST_PLACES:
         return False
-    distinct = places[np.unique(codes, return_index=True)[1]]
-    scores = _standardised(pd.Series(np.bincount(codes, residuals) / visits).rank().to_numpy())
+    distinct = places[visits.first_rows]
+    scores = _standardised(pd.Series(visits.averaging @ residuals).rank().to_numpy())
     neighbours = KDTree(distinct).query(distinct, np.arange(2, 2 + _NEIGHBOURS))[1]
     correlation = (scores[:, None] * scores[neighbours]).mean()
     # Nearly every pair of neighbours is counted from both of its ends.

@@ -21,6 +21,7 @@ from spatialreg_env.prediction.interface import (
 # It stands in for infinity in a search, and leaves room for arithmetic.
 _HUGE = 1e150
 _ROWS_PER_SEARCH = 5000
+_FULL_CURVES = 8
 
 
 class Mixture(PredictiveDistribution):
@@ -223,13 +224,22 @@ def _pooled_curves(mixture: Mixture, link_scale: bool) -> Array:
     """The quantile curves of valid rows."""
     levels = special.ndtr(CURVE_SCORES)
     slivers = np.diff(np.concatenate([[0], (levels[1:] + levels[:-1]) / 2, [1]]))
-    by_component = np.array(
-        [component.quantile_curves(link_scale=link_scale) for component in mixture.components]
+    # Many components need only a share of the points each, if they take them in turn.
+    stride = max(len(mixture.components) // _FULL_CURVES, 1)
+    points = [slice(turn % stride, None, stride) for turn in range(len(mixture.components))]
+    pooled = np.hstack(
+        [
+            component.quantile_curves(link_scale=link_scale)[:, its_points]
+            for component, its_points in zip(mixture.components, points, strict=True)
+        ]
     )
+    owner = np.repeat(np.arange(len(points)), [len(slivers[taken]) for taken in points])
+    slivers = np.concatenate([slivers[taken] / slivers[taken].sum() for taken in points])
     curves = np.empty((len(mixture), len(levels)))
     for row, weights in enumerate(mixture.weights.T):
-        values = by_component[weights > 0, row].ravel()
+        has_weight = weights[owner] > 0
+        values, masses = pooled[row, has_weight], (weights[owner] * slivers)[has_weight]
         order = np.argsort(values)
-        masses = np.outer(weights[weights > 0], slivers).ravel()[order]
+        masses = masses[order]
         curves[row] = np.interp(levels, np.cumsum(masses) - masses / 2, values[order])
     return curves

@@ -7,13 +7,15 @@ so that doubt about the corrections enters every interval. Arrays have a column 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 from scipy.spatial.distance import cdist
 
-from spatialreg_env._common import Array, chunks
+from spatialreg_env._common import Array
+from spatialreg_env.geostat.bayes.smoothing import Kernel, KernelMeans, Smoother
 from spatialreg_env.prediction.warped import SHAPE_SCORES, ErrorShape, along
 
 # Each correction is shrunk as if so many more places had shown that none is needed.
@@ -24,6 +26,8 @@ _PRIOR_PLACES_FOR_SHAPE = 60
 # Predicted levels are compared by their normal scores, with a kernel of this standard deviation.
 _LEVEL_BANDWIDTH = 0.5
 _LEVEL_KNOTS = 25
+# Places are compared with the √(2n) nearest of n samples. More samples than these are pooled first.
+_MOST_POOLS, _LEAST_RANK = 1000, 6
 _MOST_DISAGREEMENT = 0.1
 _RESIDUAL_GRID = np.sinh(np.linspace(-3.2, 3.2, 65))
 # The variance of a place's weight in the bootstrap. It is 1 in Rubin's, which is known to be too
@@ -46,27 +50,21 @@ class LeftOutResiduals(NamedTuple):
 class Calibration:
     """A residual is bias + scale·(a draw from the component's shape).
 
-    `bias` and `level_scale` are tables over `levels`. `squares` are what is left of the squared
-    residuals at `places` after those two, and `weights` are those of the bootstrap.
+    `bias` and `level_scale` are tables over `levels`. `by_place` holds what is left of the squared
+    residuals after those two.
     """
 
     levels: Array
     bias: Array
     level_scale: Array
-    places: Array
-    squares: Array
-    weights: Array
+    by_place: KernelMeans
     shapes: tuple[ErrorShape, ...]
 
     def at(self, places: Array, levels: Array) -> tuple[Array, Array]:
         """The bias and the scale at some targets, whose predicted levels are given."""
         bias = _interpolated(levels, self.levels, self.bias)
         scale = _interpolated(levels, self.levels, self.level_scale)
-        for part in chunks(len(places), len(self.places), 200_000):
-            kernel = _place_kernel(places[part], self.places)
-            variance = _smoothed(kernel, self.squares, self.weights, _PRIOR_PLACES_FOR_PLACE)
-            scale[part] *= np.sqrt(variance)
-        return bias, scale
+        return bias, scale * np.sqrt(self.by_place.at(places))
 
 
 def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) -> Calibration:
@@ -75,27 +73,22 @@ def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) 
     places, groups, levels, residuals = (array[is_known] for array in left_out)
     groups = np.unique(groups, return_inverse=True)[1]
     visits = np.bincount(groups)
-    by_place = _bootstrap_weights(len(visits), residuals.shape[1], random)
-    weights = (by_place / by_place.mean(axis=0) / visits[:, None])[groups]
-    is_elsewhere = groups[:, None] != groups
+    bootstrap = _bootstrap_weights(len(visits), residuals.shape[1], random)
+    weights = (bootstrap / bootstrap.mean(axis=0) / visits[:, None])[groups]
 
-    scores = special.ndtri((stats.rankdata(levels.round(9)) - 0.5) / len(levels))
-    knots = np.linspace(scores.min(), scores.max(), _LEVEL_KNOTS)
-    at_knots = _level_kernel(knots, scores)
-    at_samples = _level_kernel(scores, scores) * is_elsewhere
+    scores = special.ndtri((stats.rankdata(levels.round(9)) - 0.5) / len(levels))[:, None]
+    knots = np.linspace(scores.min(), scores.max(), _LEVEL_KNOTS)[:, None]
+    of_levels = Smoother.of(scores, groups, weights, _level_kernel, _MOST_POOLS)
+    of_places = Smoother.of(places, groups, weights, _kernel_for(len(places)), _MOST_POOLS)
 
-    bias = _smoothed(at_knots, residuals, weights, _PRIOR_PLACES_FOR_BIAS, prior=0)
-    residuals = residuals - _smoothed(
-        at_samples, residuals, weights, _PRIOR_PLACES_FOR_BIAS, prior=0
-    )
+    means, at_samples = of_levels.smooth(residuals, _PRIOR_PLACES_FOR_BIAS, prior=0)
+    bias, residuals = means.at(knots), residuals - at_samples
 
-    squares = _relative_squares(residuals)
-    level_scale = np.sqrt(_smoothed(at_knots, squares, weights, _PRIOR_PLACES_FOR_LEVEL))
-    residuals /= np.sqrt(_smoothed(at_samples, squares, weights, _PRIOR_PLACES_FOR_LEVEL))
+    means, at_samples = of_levels.smooth(_relative_squares(residuals), _PRIOR_PLACES_FOR_LEVEL)
+    level_scale, residuals = np.sqrt(means.at(knots)), residuals / np.sqrt(at_samples)
 
-    squares = _relative_squares(residuals)
-    nearby = _place_kernel(places, places) * is_elsewhere
-    residuals /= np.sqrt(_smoothed(nearby, squares, weights, _PRIOR_PLACES_FOR_PLACE))
+    by_place, at_samples = of_places.smooth(_relative_squares(residuals), _PRIOR_PLACES_FOR_PLACE)
+    residuals /= np.sqrt(at_samples)
 
     # The shapes keep a mean of 0 and the spread of Student's t. What they would add to either goes
     # into the bias and the scale, which can then be faded out where the samples tell little.
@@ -108,10 +101,8 @@ def calibrate(left_out: LeftOutResiduals, df: int, random: np.random.Generator) 
     # The mixture adds the components' disagreement to variances that already allow for it.
     disagreement = np.var(residuals - mean, axis=1).mean() / (residuals**2).mean()
     spread *= np.sqrt(1 - min(disagreement, _MOST_DISAGREEMENT))
-    knot_levels = np.interp(knots, np.sort(scores), np.sort(levels))
-    return Calibration(
-        knot_levels, bias + mean, level_scale * spread, places, squares, weights, shapes
-    )
+    knot_levels = np.interp(knots[:, 0], np.sort(scores[:, 0]), np.sort(levels))
+    return Calibration(knot_levels, bias + mean, level_scale * spread, by_place, shapes)
 
 
 def _bootstrap_weights(places: int, components: int, random: np.random.Generator) -> Array:
@@ -122,32 +113,39 @@ def _bootstrap_weights(places: int, components: int, random: np.random.Generator
     return random.permuted(np.tile(quantiles, (places, 1)), axis=1)
 
 
-def _smoothed(
-    kernel: Array, values: Array, weights: Array, prior_places: float, prior: float = 1.0
-) -> Array:
-    """Weighted means of the values under each row of the kernel, shrunk towards `prior`."""
-    return (kernel @ (weights * values) + prior_places * prior) / (kernel @ weights + prior_places)
-
-
 def _relative_squares(residuals: Array) -> Array:
     squares = residuals**2 + 1e-12
     return squares / squares.mean(axis=0)
 
 
 def _level_kernel(scores: Array, sample_scores: Array) -> Array:
-    return np.exp(-(((scores[:, None] - sample_scores) / _LEVEL_BANDWIDTH) ** 2) / 2)
+    return np.exp(-(((scores - sample_scores.T) / _LEVEL_BANDWIDTH) ** 2) / 2)
 
 
-def _place_kernel(targets: Array, samples: Array) -> Array:
-    """Weights that fade at the distance of a target's √(2n)-th nearest of the n samples."""
+def _kernel_for(samples: int) -> Kernel:
+    rank = int(np.sqrt(2 * samples))
+    if samples > _MOST_POOLS:
+        rank = max(rank * _MOST_POOLS // samples, _LEAST_RANK)
+    return partial(_place_kernel, rank=rank)
+
+
+def _place_kernel(targets: Array, samples: Array, rank: int) -> Array:
+    """Weights that fade at the distance of a target's `rank`-th nearest sample."""
     squares = cdist(targets, samples, "sqeuclidean")
-    rank = min(int(np.sqrt(2 * len(samples))), len(samples) - 1)
+    rank = min(rank, len(samples) - 1)
     bandwidths = np.partition(squares, rank, axis=1)[:, [rank]]
     return np.exp(-np.minimum(squares / np.maximum(bandwidths, 1e-100), 50))
 
 
 def _interpolated(levels: Array, knots: Array, table: Array) -> Array:
     return np.column_stack([np.interp(levels, knots, column) for column in table.T])
+
+
+def _binned(residuals: Array, shares: Array) -> tuple[Array, Array]:
+    """The same distribution, on steps that are far finer than any kernel."""
+    steps = np.rint(np.arcsinh(residuals) / 0.005).astype(int)
+    totals = np.bincount(steps - steps.min(), shares)
+    return np.sinh(0.005 * (steps.min() + np.arange(len(totals)))), totals
 
 
 def _quantiles(residuals: Array, weights: Array, df: int) -> Array:
@@ -160,6 +158,8 @@ def _quantiles(residuals: Array, weights: Array, df: int) -> Array:
     widened = grid[:, None] * np.hypot(1, bandwidth)
     columns = []
     for values, shares in zip(residuals.T, weights.T / place_count, strict=True):
+        if len(values) > _MOST_POOLS:
+            values, shares = _binned(values, shares)
         below = share * special.ndtr((widened - values) / bandwidth) @ shares
         below += (1 - share) * special.stdtr(df, grid)
         is_inside = (below > 1e-12) & (below < 1 - 1e-12)

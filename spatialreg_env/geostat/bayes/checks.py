@@ -6,13 +6,12 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
-from spatialreg_env.errors import DataError, TooLargeError, count
-from spatialreg_env.geostat.bayes.posterior import rests_on_non_detects
+from spatialreg_env.errors import DataError, count
+from spatialreg_env.geostat.bayes.non_detects import rests_on_non_detects
 from spatialreg_env.geostat.bayes.warps import StandardLogs
 from spatialreg_env.regression.response import Response
 from spatialreg_env.space.sites import place_codes
 
-MOST_SAMPLES = 2000
 # Samples and places that are needed. A fold of the smallest survey has fewer, and is let through.
 _FEWEST = (8, 4)
 _FEWEST_IN_REFIT = (6, 3)
@@ -20,15 +19,6 @@ _FEWEST_IN_REFIT = (6, 3)
 _FEWEST_SPARE = 5
 _OUTLIER_RATIO = 10
 _TIED_SHARE = 0.25
-
-
-def refuse_too_many(samples: int) -> None:
-    """Stop before decomposing dozens of large matrices."""
-    if samples > MOST_SAMPLES:
-        raise TooLargeError(
-            f"bayes_krige() takes up to {MOST_SAMPLES:,} samples, and there are {samples:,}. "
-            "Split the area, or use krige(…, neighbors=32)."
-        )
 
 
 def refuse_too_few(response: Response, places: Array, coefficients: int, *, is_refit: bool) -> None:

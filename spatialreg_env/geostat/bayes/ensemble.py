@@ -1,21 +1,29 @@
 """The Gaussian processes that were drawn from the posterior, and their joint prediction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from spatialreg_env._common import Array, chunks
-from spatialreg_env._parallel import in_threads
+from spatialreg_env._common import Array
+from spatialreg_env._progress import with_progress
 from spatialreg_env.covariance.spatial import NestedCovariance
 from spatialreg_env.geostat.bayes.calibration import Calibration, LeftOutResiduals, calibrate
-from spatialreg_env.geostat.bayes.posterior import PosteriorDraws
-from spatialreg_env.geostat.bayes.warps import LogScale, Warp
-from spatialreg_env.gp.correlation_prior import NOISE_SHARES
-from spatialreg_env.gp.dense import DenseProcess
-from spatialreg_env.gp.process import Observations
+from spatialreg_env.geostat.bayes.posterior import (
+    COVARIANCE_DRAWS,
+    WARPS_PER_COVARIANCE,
+    PosteriorDraws,
+)
+from spatialreg_env.geostat.bayes.samples import Process, Samples
+from spatialreg_env.geostat.bayes.warps import Warp
+from spatialreg_env.gp.vecchia.process import VecchiaProcess
 from spatialreg_env.prediction.areas import evenly
-from spatialreg_env.prediction.joint import as_correlation, standard_draws
+from spatialreg_env.prediction.joint import (
+    MOST_USUALLY_DENSE,
+    as_correlation,
+    sampled_scores,
+    standard_draws,
+)
 from spatialreg_env.prediction.warped import Warped
 from spatialreg_env.space.sites import place_codes
 
@@ -23,55 +31,39 @@ from spatialreg_env.space.sites import place_codes
 _TESTED_QUANTILE = 0.5
 # Up to so many targets each member is drawn with its own correlation, and beyond that fewer are.
 _FEW_TARGETS = 400
-_FEWEST_FACTORS = 3
+_FEWEST_RUNS = 3
 
 
 @dataclass(frozen=True)
 class Component:
-    """The process of the samples under one warp. Its covariance has a sill of 1, and is to be
-    multiplied by `variance`.
-    """
+    """The samples under one warp. The member's covariance is to be multiplied by `variance`."""
 
     warp: Warp
-    process: DenseProcess
     variance: float
 
 
 @dataclass(frozen=True)
 class Member:
-    """The components that share one covariance, and so their kriging variances.
+    """The components that share one covariance with a sill of 1, and so their kriging variances.
 
-    Left-out samples were predicted with variances up to about `tested_variance`.
+    The process has a column of values for each. Left-out samples were predicted with variances up
+    to about `tested_variance`.
     """
 
     noise_share: float
+    process: Process
     components: tuple[Component, ...]
     tested_variance: float
 
-    @property
-    def process(self) -> DenseProcess:
-        """A process with this covariance."""
-        return self.components[0].process
-
     def krige(self, places: Array, trend: Array) -> tuple[Array, Array]:
         """Each component's means, in columns; and their variance, without a sample's noise."""
-        process = self.process
-        coefficients = np.column_stack([part.process.coefficients for part in self.components])
-        duals = np.column_stack([part.process.dual for part in self.components])
-        means, variance = trend @ coefficients, np.empty(len(places))
-        samples = len(process.points)
-        for part in chunks(len(places), samples, max(100_000, 250 * samples)):
-            towards = process.towards(places[part])
-            means[part] += towards @ duals
-            sill = np.full(len(towards), 1 - self.noise_share)
-            kriged = process.predict_from(towards, sill, trend[part])
-            variance[part] = kriged.field_variance + kriged.trend_variance
-        return means, variance
+        kriged = self.process.predict(places, trend)
+        return kriged.mean, kriged.field_variance + kriged.trend_variance
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Equally likely members, and the corrections of their components in the same order."""
+    """The members, whose components are all equally likely, and those components' corrections."""
 
     members: tuple[Member, ...]
     calibration: Calibration
@@ -83,7 +75,7 @@ class Ensemble:
 
     def distributions(self, places: Array, trend: Array) -> list[Warped]:
         """What each component predicts at some targets."""
-        kriged = list(in_threads(lambda member: member.krige(places, trend), self.members))
+        kriged = [member.krige(places, trend) for member in self.members]
         means = np.hstack([means for means, _ in kriged])
         bias, scale = self.calibration.at(places, _level(self.components, means))
         distributions: list[Warped] = []
@@ -108,32 +100,59 @@ class Ensemble:
     def standard_errors(
         self, places: Array, trend: Array, draws_of: Array, random: np.random.Generator
     ) -> Iterator[tuple[int, Array]]:
-        """Each component's position, and its `draws_of` the errors as standard normal values.
+        """Components' positions, each with a row for some of its `draws_of` the errors. Those are
+        standard normal values.
+        """
+        member_of = np.repeat(np.arange(len(self.members)), self._sizes)
+        for run in self._runs(places, trend):
+            positions = np.flatnonzero(np.isin(member_of, run))
+            owners = np.repeat(positions, draws_of[positions])
+            if len(owners) == 0:
+                continue
+            # The member in the middle of the run, by weight, stands for all.
+            member = self.members[np.repeat(run, self._sizes[run])[len(positions) // 2]]
+            for scores in self._scores(member, places, trend, len(owners), random):
+                these, owners = np.split(owners, [scores.shape[1]])
+                for position in np.unique(these):
+                    yield position, scores.T[these == position]
 
-        Among many targets a correlation matrix is slow to factor. Members whose errors are about
-        equally correlated then share that of the middle one; their spreads stay as they are.
+    @property
+    def is_approximate(self) -> bool:
+        """Whether the processes are by Vecchia's approximation."""
+        return isinstance(self.members[0].process, VecchiaProcess)
+
+    @property
+    def _sizes(self) -> Array:
+        return np.array([len(member.components) for member in self.members])
+
+    def _runs(self, places: Array, trend: Array) -> list[Array]:
+        """Among many targets the errors' correlation is slow to set up. Members whose errors are
+        about equally correlated then share one; their spreads stay as they are.
         """
         members = self.members
-        affordable = round(len(members) * (_FEW_TARGETS / len(places)) ** 1.5)
-        runs = np.arange(len(members))[:, None].tolist()
-        if affordable < len(members):
-            probes = evenly(places, _FEW_TARGETS // 3)
-            alike = [
-                as_correlation(
-                    member.process.error_covariance(places[probes], trend[probes])
-                ).mean()
-                for member in members
-            ]
-            runs = np.array_split(np.argsort(alike), max(affordable, _FEWEST_FACTORS))
-        by_member = np.arange(len(draws_of)).reshape(len(members), -1)
-        for run in runs:
-            positions = by_member[run].ravel()
-            draws = draws_of[positions]
-            if not draws.any():
-                continue
-            covariance = members[run[len(run) // 2]].process.error_covariance(places, trend)
-            scores = standard_draws(covariance, draws.sum(), random).T
-            yield from zip(positions, np.split(scores, np.cumsum(draws)[:-1]), strict=True)
+        affordable = max(
+            round(COVARIANCE_DRAWS * (_FEW_TARGETS / len(places)) ** 1.5), _FEWEST_RUNS
+        )
+        if self.is_approximate:
+            # So many samples leave little doubt about the correlation.
+            order = np.argsort([member.noise_share for member in members], kind="stable")
+            return np.array_split(order, min(len(members), _FEWEST_RUNS))
+        if affordable >= len(members):
+            return list(np.arange(len(members))[:, None])
+        probes = evenly(places, _FEW_TARGETS // 3)
+        alike = [
+            as_correlation(member.process.error_covariance(places[probes], trend[probes])).mean()
+            for member in members
+        ]
+        return np.array_split(np.argsort(alike), affordable)
+
+    def _scores(
+        self, member: Member, places: Array, trend: Array, draws: int, random: np.random.Generator
+    ) -> Iterable[Array]:
+        if len(places) <= MOST_USUALLY_DENSE and not self.is_approximate:
+            return [standard_draws(member.process.error_covariance(places, trend), draws, random)]
+        sd = np.sqrt(member.krige(places, trend)[1])
+        return sampled_scores(member.process.error_sampler(places, trend), sd, draws, random)
 
 
 def _level(components: list[Component], means: Array) -> Array:
@@ -143,35 +162,31 @@ def _level(components: list[Component], means: Array) -> Array:
 
 
 def build_ensemble(
-    posterior: PosteriorDraws,
-    scale: LogScale,
-    places: Array,
-    trend: Array,
-    random: np.random.Generator,
+    posterior: PosteriorDraws, samples: Samples, random: np.random.Generator
 ) -> Ensemble:
-    """Set up a process for each drawn state, and learn the corrections from all of them."""
-    groups, df = place_codes(places), len(places) - trend.shape[1]
+    """Set up a process for each drawn covariance, and learn the corrections from all of them."""
+    groups, df = place_codes(samples.places), len(samples) - samples.trend.shape[1]
     members, predictions, residuals = [], [], []
-    for correlation, noise, warps, filled in zip(*posterior.drawn, posterior.filled, strict=True):
-        noise_share = float(NOISE_SHARES[noise])
-        covariance = NestedCovariance.of(
-            posterior.correlations[correlation].models, 1 - noise_share
+    for correlation, noise_share, rows in with_progress(list(posterior.by_covariance()), "Kriging"):
+        warps = [Warp.numbered(samples.logs.scale, k) for k in posterior.drawn.warp[rows].ravel()]
+        chains = np.repeat(rows, WARPS_PER_COVARIANCE)
+        warped = np.column_stack(
+            [warp.bend(posterior.filled[chain]) for warp, chain in zip(warps, chains, strict=True)]
         )
-        observations = Observations(places, filled, np.full(len(places), noise_share), trend)
-        shared = DenseProcess.of(covariance, observations)
-        components = []
-        for number in warps:
-            warp = Warp.numbered(scale, number)
-            warped = warp.bend(filled)
-            process = shared.with_values(warped)
-            variance = max(warped @ process.dual / df, 1e-12)
-            left_out = process.left_out(groups)
-            components.append(Component(warp, process, variance))
-            predictions.append(warped - left_out.error)
-            residuals.append(left_out.standardised / np.sqrt(variance))
+        covariance = NestedCovariance.of(correlation.models, 1 - noise_share)
+        process = samples.process(covariance, noise_share, warped)
+        if isinstance(process, VecchiaProcess):
+            squares = process.sum_of_squares
+        else:
+            squares = (warped * process.dual).sum(axis=0)
+        variances = np.maximum(squares / df, 1e-12)
+        left_out = process.left_out(groups)
+        predictions.append(warped - left_out.error)
+        residuals.append(left_out.error / np.sqrt(np.outer(left_out.variance, variances)))
         tested_variance = float(np.nanquantile(left_out.variance, _TESTED_QUANTILE))
-        members.append(Member(noise_share, tuple(components), tested_variance))
+        components = tuple(map(Component, warps, variances))
+        members.append(Member(noise_share, process, components, tested_variance))
     every_component = [component for member in members for component in member.components]
-    levels = _level(every_component, np.column_stack(predictions))
-    left_out_residuals = LeftOutResiduals(places, groups, levels, np.column_stack(residuals))
+    levels = _level(every_component, np.hstack(predictions))
+    left_out_residuals = LeftOutResiduals(samples.places, groups, levels, np.hstack(residuals))
     return Ensemble(tuple(members), calibrate(left_out_residuals, df, random))

@@ -7,7 +7,7 @@ import pandas as pd
 from spatialreg_env.errors import FormulaError, whole_number
 from spatialreg_env.formula.algebra import Formula
 from spatialreg_env.formula.response import read_response
-from spatialreg_env.geostat.bayes.model import BayesKrigingModel, fit_bayes_kriging
+from spatialreg_env.geostat.bayes.model import BayesKrigingModel, Options, fit_bayes_kriging
 from spatialreg_env.geostat.bayes.summary import summary
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.regression.specification import specify
@@ -29,6 +29,7 @@ def bayes_krige(
     formula: str,
     data: pd.DataFrame,
     *,
+    neighbors: int | None = None,
     seed: int | None = 0,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
@@ -44,8 +45,11 @@ def bayes_krige(
         The measured column and any covariates, as in "zinc ~ 1" or "zinc ~ dist + C(ffreq)".
         The transform is learnt, so "log(zinc) ~ 1" gives the same model as "zinc ~ 1".
     data
-        From 8 to 2,000 samples. They may include non-detects, zeros, negative values and repeated
+        Eight or more samples. They may include non-detects, zeros, negative values and repeated
         visits to a place.
+    neighbors
+        Relate each place to only so many others (Vecchia's approximation). Beyond 1,000 samples
+        that is done unasked, with 30.
     seed
         For drawing the models that are averaged. The same seed gives the same result.
     coords, crs
@@ -63,7 +67,8 @@ def bayes_krige(
     spec = specify("gamm", formula, coords=coords, crs=crs)
     _check_formula(spec.formula)
     seed = None if seed is None else whole_number("seed", seed, least=0)
-    return BayesKriging(fit_bayes_kriging(spec, data, seed))
+    neighbors = None if neighbors is None else whole_number("neighbors", neighbors, least=1)
+    return BayesKriging(fit_bayes_kriging(spec, data, Options(seed, neighbors)))
 
 
 def _check_formula(formula: Formula) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,12 @@ from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.geostat.bayes import checks
 from spatialreg_env.geostat.bayes.ensemble import Ensemble, build_ensemble
 from spatialreg_env.geostat.bayes.posterior import PosteriorDraws, draw_posterior
+from spatialreg_env.geostat.bayes.samples import Samples
 from spatialreg_env.geostat.bayes.warps import StandardLogs
 from spatialreg_env.gp.correlation_prior import Correlation, all_correlations
+from spatialreg_env.gp.vecchia.neighbours import neighbours_to_use
 from spatialreg_env.prediction.interface import PredictiveDistribution
-from spatialreg_env.prediction.joint import VALUES_PER_BATCH, refuse_too_many_places
+from spatialreg_env.prediction.joint import VALUES_PER_BATCH
 from spatialreg_env.prediction.mixture import Mixture
 from spatialreg_env.prediction.model import Model, Quantity, Residuals
 from spatialreg_env.prediction.targets import Targets
@@ -29,20 +32,29 @@ from spatialreg_env.space.sites import Sites, place_codes
 
 # With few samples a fit is quick, and one fold has a say in which correlations are drawn.
 _MOST_REFITTED_IN_FULL = 100
+# An exact fit decomposes a dozen matrices over all pairs of samples.
+_MOST_EXACT = 1000
+
+
+class Options(NamedTuple):
+    """The arguments of `bayes_krige` that are its own."""
+
+    seed: int | None
+    neighbors: int | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BayesKrigingModel(Model):
-    """The arrays of `logs`, `posterior` and `ensemble` hold the samples in an order of their own,
+    """The arrays of `samples`, `posterior` and `ensemble` hold the rows in an order of their own,
     so that the table's has no bearing on the random draws. `positions` has each used row's.
     """
 
     spec: Specification
     sample: Sample
     design: Design
-    seed: int | None
+    options: Options
     positions: Array
-    logs: StandardLogs
+    samples: Samples
     posterior: PosteriorDraws
     ensemble: Ensemble
     notes: tuple[str, ...]
@@ -66,11 +78,14 @@ class BayesKrigingModel(Model):
     def observed(self) -> pd.Series:
         return self.sample.rows.series(self.sample.response.measured, self.quantity.name)
 
+    @property
+    def has_many_samples(self) -> bool:
+        return self.ensemble.is_approximate
+
     def spatial_residuals(self) -> Residuals:
         members = self.ensemble.members
         typical = sorted(members, key=lambda member: member.noise_share)[len(members) // 2]
-        component = typical.components[0]
-        innovations = component.process.innovations() / np.sqrt(component.variance)
+        innovations = typical.process.innovations()[:, 0] / np.sqrt(typical.components[0].variance)
         return Residuals(self.sample.rows.series(innovations[self.positions], "residual"))
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
@@ -86,7 +101,6 @@ class BayesKrigingModel(Model):
     def joint_draws(
         self, targets: Targets, draws: int, random: np.random.Generator
     ) -> Iterator[PredictiveDistribution]:
-        refuse_too_many_places(len(targets.usable))
         distribution = self.distribution_at(targets)
         if len(targets.usable) == 0:
             yield distribution.repeated(draws)
@@ -107,8 +121,10 @@ class BayesKrigingModel(Model):
         if keep:
             drawn = np.unique(self.posterior.drawn.correlation)
             correlations = [replace(self.posterior.correlations[k], weight=1.0) for k in drawn]
+        # A fold is fitted as the whole was, even if it is small enough to be fitted exactly.
+        options = self.options._replace(neighbors=self.samples.neighbours or self.options.neighbors)
         return fit_bayes_kriging(
-            self.spec, self.data.iloc[rows], self.seed, correlations, is_refit=True
+            self.spec, self.data.iloc[rows], options, correlations, is_refit=True
         )
 
     def warm_refitter(self) -> Callable[[Array], "BayesKrigingModel"]:
@@ -126,7 +142,7 @@ class BayesKrigingModel(Model):
 def fit_bayes_kriging(
     spec: Specification,
     data: pd.DataFrame,
-    seed: int | None,
+    options: Options,
     correlations: Sequence[Correlation] | None = None,
     *,
     is_refit: bool = False,
@@ -136,24 +152,23 @@ def fit_bayes_kriging(
     if sample.sites is None:
         raise DataError(f"bayes_krige() needs the samples' places. {NO_PLACES}")
     sample.sites.warn_of_doubts()
-    checks.refuse_too_many(len(sample.table))
     design, matrix, _ = learn_design(spec.formula, sample.table)
     response = sample.response
     order, positions = _arrange(sample.sites.metric, matrix.dense, response)
     places, trend = sample.sites.metric[order], matrix.dense[order]
     checks.refuse_too_few(response[order], places, design.free_size, is_refit=is_refit)
 
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(options.seed)
     logs = StandardLogs.of(response.measured[order], ~response.detected[order], random)
     notes = tuple(checks.doubts(response, len(order), logs, trend))
     if notes:
         warn(" ".join(notes), DataWarning)
-    posterior = draw_posterior(
-        correlations or all_correlations(places), places, trend, logs, random
-    )
-    ensemble = build_ensemble(posterior, logs.scale, places, trend, random)
+    neighbours = neighbours_to_use(options.neighbors, len(places), _MOST_EXACT)
+    samples = Samples(places, trend, logs, neighbours)
+    posterior = draw_posterior(correlations or all_correlations(places), samples, random)
+    ensemble = build_ensemble(posterior, samples, random)
     return BayesKrigingModel(
-        spec, sample, design, seed, positions, logs, posterior, ensemble, notes
+        spec, sample, design, options, positions, samples, posterior, ensemble, notes
     )
 
 

@@ -5,18 +5,19 @@ Oliveira et al. 1997; Diggle and Ribeiro 2007, chapter 7).
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, special
-from scipy.spatial import KDTree
+from scipy import special
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import in_threads
-from spatialreg_env.geostat.bayes.warps import WARP_WEIGHTS, StandardLogs, Warp, normal_below
+from spatialreg_env._progress import with_progress
+from spatialreg_env.geostat.bayes.non_detects import NonDetects
+from spatialreg_env.geostat.bayes.samples import Likelihoods, Samples
+from spatialreg_env.geostat.bayes.warps import WARP_WEIGHTS, StandardLogs, Warp
 from spatialreg_env.gp.correlation_prior import NOISE_SHARES, Correlation
-from spatialreg_env.gp.spectral import Spectrum
 from spatialreg_env.numerics.choices import at_random, evenly_by_weight
 
 # So many covariances are drawn, and for each of them so many warps.
@@ -27,11 +28,18 @@ WARPS_PER_COVARIANCE = 2
 _TEMPERING = 0.5
 # Draws that only describe the posterior in the summary.
 _DESCRIBING_DRAWS = 400
-_GIBBS_ROUNDS = 16
-_SWEEPS_PER_ROUND = 3
+# Rounds of the Gibbs sampler, and sweeps over the non-detects in each. By Vecchia's approximation
+# a sweep is the cheaper part.
+_EXACT_SCHEDULE, _VECCHIA_SCHEDULE = (16, 3), (8, 6)
+# Non-detects that had no part in those rounds start far from their neighbours, and get more.
+_SWEEPS_FROM_START = 40
 # With more samples, a part of them of this size first rules out all but a few correlations.
 _SCREENING_SAMPLES = 450
+_VECCHIA_SCREENING_SAMPLES, _SCREENING_NEIGHBOURS = 1500, 10
 _SHORTLIST = 12
+# So many samples tell the models apart as finely as these are spaced, so no more are weighed.
+WEIGHED_SAMPLES = 4000
+_FEWEST_DETECTED = 200
 
 
 class States(NamedTuple):
@@ -54,20 +62,33 @@ class PosteriorDraws:
     filled: Array
     describing: States
 
+    def by_covariance(self) -> Iterator[tuple[Correlation, float, Array]]:
+        """Each distinct correlation and share of noise that was drawn, and its rows of draws."""
+        covariances = np.column_stack([self.drawn.correlation, self.drawn.noise])
+        for correlation, noise in np.unique(covariances, axis=0):
+            rows = np.flatnonzero((covariances == (correlation, noise)).all(axis=1))
+            yield self.correlations[correlation], float(NOISE_SHARES[noise]), rows
+
 
 def draw_posterior(
-    correlations: Sequence[Correlation],
-    places: Array,
-    trend: Array,
-    logs: StandardLogs,
-    random: np.random.Generator,
+    correlations: Sequence[Correlation], samples: Samples, random: np.random.Generator
 ) -> PosteriorDraws:
     """Draw from the whole table of probabilities, or with non-detects by Gibbs sampling."""
-    correlations = _shortlist(correlations, places, trend, logs)
+    correlations = _shortlist(correlations, samples)
+    if samples.neighbours is not None and len(samples) > 1.25 * WEIGHED_SAMPLES:
+        weighed = _informative_part(samples, WEIGHED_SAMPLES, patch_size=20)
+        return _filled_for_all(_weigh(correlations, weighed, random), samples, random)
+    return _weigh(correlations, samples, random)
+
+
+def _weigh(
+    correlations: Sequence[Correlation], samples: Samples, random: np.random.Generator
+) -> PosteriorDraws:
+    logs = samples.logs
     if logs.censored.any():
-        return _Chains(correlations, places, trend, logs, random).run()
-    spectra = _spectra(correlations, places, trend)
-    table = special.softmax(_log_posterior(correlations, spectra, logs, logs.values))
+        return _Chains(correlations, samples, random).run()
+    likelihoods = samples.likelihoods(correlations)
+    table = special.softmax(_log_posterior(correlations, likelihoods, logs, logs.values))
     of_covariances = table.sum(axis=2)
     chosen = evenly_by_weight(of_covariances.ravel(), COVARIANCE_DRAWS, random)
     correlation, noise = np.unravel_index(chosen, of_covariances.shape)
@@ -77,33 +98,64 @@ def draw_posterior(
     return PosteriorDraws(correlations, drawn, filled, States(*np.unravel_index(many, table.shape)))
 
 
-def _spectra(
-    correlations: Sequence[Correlation], places: Array, trend: Array
-) -> Iterator[Spectrum]:
-    return in_threads(lambda correlation: correlation.spectrum(places, trend), correlations)
+def _filled_for_all(
+    posterior: PosteriorDraws, samples: Samples, random: np.random.Generator
+) -> PosteriorDraws:
+    """The states that a part of the samples gave, with the non-detects of all drawn under them."""
+    logs = samples.logs
+    filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
+    if logs.censored.any():
+        non_detects = NonDetects.of(logs, samples.trend)
+        covariances = list(posterior.by_covariance())
+        for correlation, noise_share, rows in with_progress(covariances, "Drawing non-detects"):
+            whiteners = [samples.noise_table(correlation).whitener(noise_share)] * len(rows)
+            warps, chains = Warp.numbered(logs.scale, posterior.drawn.warp[rows, :1]), filled[rows]
+            non_detects.draw_by_vecchia(chains, warps, whiteners, _SWEEPS_FROM_START, random)
+            filled[rows] = chains
+    return replace(posterior, filled=filled)
 
 
-def _over_noise_and_warps(spectrum: Spectrum, logs: StandardLogs, values: Array) -> Array:
-    """The log posterior of each share of noise and each warp, given one correlation."""
-    warps = Warp.numbered(logs.scale, slice(None))
-    column = values[:, None]
-    # The coefficients take up some of the samples, and so some of the Jacobian (Box and Cox 1964).
-    jacobians = warps.log_slope(column).mean(axis=0) * spectrum.df
-    likelihoods = spectrum.log_likelihoods(warps.bend(column), NOISE_SHARES) + jacobians
-    return _TEMPERING * likelihoods + np.log(WARP_WEIGHTS)
+def _informative_part(samples: Samples, size: int, patch_size: int) -> Samples:
+    """About so many samples; or more, if too few of those would have been detected."""
+    while 2 * size < len(samples):
+        part = samples.in_patches(size, patch_size)
+        if (~part.logs.censored).sum() >= _FEWEST_DETECTED + part.trend.shape[1]:
+            return part
+        size *= 2
+    return samples.in_patches(size, patch_size)
+
+
+class _Warped(NamedTuple):
+    """The samples under each warp, in columns, and the mean log of each warp's slope."""
+
+    values: Array
+    log_slopes: Array
+
+    @classmethod
+    def of(cls, logs: StandardLogs, values: Array) -> "_Warped":
+        warps, column = Warp.numbered(logs.scale, slice(None)), values[:, None]
+        return cls(warps.bend(column), warps.log_slope(column).mean(axis=0))
+
+    def log_posterior(self, likelihoods: Likelihoods, noise_shares: Array) -> Array:
+        """That of each share of noise and each warp, given one correlation."""
+        # The coefficients take up some of the samples, and so of the Jacobian (Box and Cox 1964).
+        jacobians = self.log_slopes * likelihoods.df
+        table = likelihoods.log_likelihoods(self.values, noise_shares) + jacobians
+        return _TEMPERING * table + np.log(WARP_WEIGHTS)
 
 
 def _log_posterior(
     correlations: Sequence[Correlation],
-    spectra: Iterable[Spectrum],
+    likelihoods: Iterable[Likelihoods],
     logs: StandardLogs,
     values: Array,
 ) -> Array:
     """A table over correlations, shares of noise and warps."""
+    warped = _Warped.of(logs, values)
     return np.array(
         [
-            _over_noise_and_warps(spectrum, logs, values) + np.log(correlation.weight)
-            for correlation, spectrum in zip(correlations, spectra, strict=True)
+            warped.log_posterior(its_likelihoods, NOISE_SHARES) + np.log(correlation.weight)
+            for correlation, its_likelihoods in zip(correlations, likelihoods, strict=True)
         ]
     )
 
@@ -116,27 +168,18 @@ def _draw_warps(weights: Array, random: np.random.Generator) -> Array:
     return (cumulative[:, None, :] < levels).sum(axis=2)
 
 
-def _shortlist(
-    correlations: Sequence[Correlation], places: Array, trend: Array, logs: StandardLogs
-) -> Sequence[Correlation]:
-    """The correlations that are worth decomposing among all samples."""
-    if len(places) <= _SCREENING_SAMPLES or len(correlations) <= COVARIANCE_DRAWS:
+def _shortlist(correlations: Sequence[Correlation], samples: Samples) -> Sequence[Correlation]:
+    """The correlations that are worth trying on all samples."""
+    if len(samples) <= _SCREENING_SAMPLES or len(correlations) <= COVARIANCE_DRAWS:
         return correlations
-    # A tree's leaves are patches of neighbours, so both short and long distances are kept.
-    patches = np.array_split(KDTree(places).indices, len(places) // 5)
-    kept = np.linspace(0, len(patches) - 1, _SCREENING_SAMPLES // 5).astype(int)
-    rows = np.concatenate([patches[patch] for patch in kept])
-    trend_basis = linalg.orth(trend[rows])
-    spectra = _spectra(correlations, places[rows], trend_basis)
-    table = _log_posterior(correlations, spectra, logs, logs.start[rows])
+    if samples.neighbours is None:
+        part = samples.in_patches(_SCREENING_SAMPLES, patch_size=5)
+    else:
+        part = _informative_part(samples, _VECCHIA_SCREENING_SAMPLES, patch_size=20)
+        part = replace(part, neighbours=_SCREENING_NEIGHBOURS)
+    table = _log_posterior(correlations, part.likelihoods(correlations), part.logs, part.logs.start)
     best = np.argsort(-special.logsumexp(table, axis=(1, 2)))[:_SHORTLIST]
     return [correlations[position] for position in np.sort(best)]
-
-
-def rests_on_non_detects(trend: Array, censored: Array) -> Array:
-    """The rows whose trend has a part that no detected sample tells of."""
-    untold = linalg.null_space(trend[~censored], rcond=1e-9)
-    return np.linalg.norm(trend @ untold, axis=1) > 1e-6
 
 
 class _Chains:
@@ -147,88 +190,74 @@ class _Chains:
     """
 
     def __init__(
-        self,
-        correlations: Sequence[Correlation],
-        places: Array,
-        trend: Array,
-        logs: StandardLogs,
-        random: np.random.Generator,
+        self, correlations: Sequence[Correlation], samples: Samples, random: np.random.Generator
     ) -> None:
-        self.correlations, self.logs, self.random = correlations, logs, random
-        self.spectra = list(_spectra(correlations, places, trend))
-        self.is_unbounded = rests_on_non_detects(trend, logs.censored)[logs.censored]
+        self.correlations, self.logs, self.random = correlations, samples.logs, random
+        self.is_exact = samples.neighbours is None
+        self.rounds, self.sweeps = _EXACT_SCHEDULE if self.is_exact else _VECCHIA_SCHEDULE
+        self.likelihoods = list(samples.likelihoods(correlations))
+        self.non_detects, logs = NonDetects.of(samples.logs, samples.trend), samples.logs
         self.filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
-        table = special.softmax(_log_posterior(correlations, self.spectra, logs, logs.start))
+        table = special.softmax(_log_posterior(correlations, self.likelihoods, logs, logs.start))
         first = evenly_by_weight(table.ravel(), COVARIANCE_DRAWS, random)
         self.states = States(*np.unravel_index(first, table.shape))
 
     def run(self) -> PosteriorDraws:
         """The last state of each chain. The later half of the rounds describes the posterior."""
         history = []
-        for _ in range(_GIBBS_ROUNDS):
+        for _ in with_progress(range(self.rounds), "Weighing models"):
             self._draw_non_detects()
             self.states = self.states._replace(warp=at_random(self._warp_weights(), self.random))
             self._draw_covariances()
             history.append(self.states)
         drawn = self.states._replace(warp=_draw_warps(self._warp_weights(), self.random))
-        describing = States(*np.concatenate(history[_GIBBS_ROUNDS // 2 :], axis=1))
+        describing = States(*np.concatenate(history[self.rounds // 2 :], axis=1))
         return PosteriorDraws(self.correlations, drawn, self.filled, describing)
 
     @property
     def _warps(self) -> Warp:
         return Warp.numbered(self.logs.scale, self.states.warp[:, None])
 
+    def _covariances(self) -> list[tuple[Any, float]]:
+        """Each chain's likelihoods, all of one kind, and its share of noise."""
+        pairs = zip(self.states.correlation, self.states.noise, strict=True)
+        return [
+            (self.likelihoods[correlation], NOISE_SHARES[noise]) for correlation, noise in pairs
+        ]
+
     def _draw_non_detects(self) -> None:
-        censored, random = np.flatnonzero(self.logs.censored), self.random
-        warped = self._warps.bend(self.filled)
-        limits = self._warps.bend(self.logs.values[censored])
-        # Of the precision P, a sweep needs the block of the non-detects, their part of P·w, and
-        # the sum of squares wᵀP·w. The last two are brought up to date after each step.
-        blocks = np.empty((len(censored), COVARIANCE_DRAWS, len(censored)))
-        duals, squares = np.empty(limits.shape), np.empty(COVARIANCE_DRAWS)
-        for chain, (correlation, noise, _) in enumerate(zip(*self.states, strict=True)):
-            root = self.spectra[correlation].precision_root(NOISE_SHARES[noise])
-            whitened, rows = warped[chain] @ root, root[censored]
-            blocks[:, chain] = rows @ rows.T
-            duals[chain] = rows @ whitened
-            squares[chain] = whitened @ whitened
-        hidden = warped[:, censored]
-        # Nothing would keep a class of non-detects from sinking for ever. It gets a wide prior
-        # about the samples in general.
-        usual = self._warps.bend(self.logs.start)
-        prior_mean = usual.mean(axis=1)
-        prior_precision = 1 / (2 * usual.var(axis=1) * max(self.is_unbounded.sum(), 1))
-        for _ in range(_SWEEPS_PER_ROUND):
-            variance = squares / random.chisquare(self.spectra[0].df, COVARIANCE_DRAWS)
-            levels = 1 - random.uniform(size=hidden.shape)
-            for i, precisions in enumerate(blocks):
-                extra = prior_precision if self.is_unbounded[i] else 0.0
-                precision = precisions[:, i] / variance + extra
-                pull = extra * (prior_mean - hidden[:, i]) - duals[:, i] / variance
-                mean = hidden[:, i] + pull / precision
-                drawn = normal_below(mean, precision**-0.5, limits[:, i], levels[:, i])
-                step = drawn - hidden[:, i]
-                squares += step * (2 * duals[:, i] + step * precisions[:, i])
-                duals += step[:, None] * precisions
-                hidden[:, i] = drawn
-        self.filled[:, censored] = self._warps.unbend(hidden)
+        chains, covariances = (self.filled, self._warps), self._covariances()
+        if self.is_exact:
+            self.non_detects.draw_exactly(*chains, covariances, self.sweeps, self.random)
+            return
+        whiteners = [table.whitener(noise_share) for table, noise_share in covariances]
+        self.non_detects.draw_by_vecchia(*chains, whiteners, self.sweeps, self.random)
 
     def _warp_weights(self) -> Array:
-        tables = [
-            _over_noise_and_warps(self.spectra[correlation], self.logs, values)[noise]
-            for correlation, noise, _, values in zip(*self.states, self.filled, strict=True)
-        ]
+        censored, logs = self.logs.censored, self.logs
+        detected = _Warped.of(logs, logs.values[~censored])
+        tables, warped = [], np.empty((len(censored), len(WARP_WEIGHTS)))
+        warped[~censored] = detected.values
+        for (likelihoods, noise_share), values in zip(
+            self._covariances(), self.filled, strict=True
+        ):
+            hidden = _Warped.of(logs, values[censored])
+            warped[censored] = hidden.values
+            log_slopes = detected.log_slopes + censored.mean() * (
+                hidden.log_slopes - detected.log_slopes
+            )
+            tables.append(
+                _Warped(warped, log_slopes).log_posterior(likelihoods, np.array([noise_share]))[0]
+            )
         return special.softmax(tables, axis=1)
 
     def _draw_covariances(self) -> None:
-        warped = self._warps.bend(self.filled).T
-        table = np.array(
-            [
-                _TEMPERING * spectrum.log_likelihoods(warped, NOISE_SHARES)
-                + np.log(correlation.weight)
-                for correlation, spectrum in zip(self.correlations, self.spectra, strict=True)
-            ]
+        warped = np.ascontiguousarray(self._warps.bend(self.filled).T)
+        tables = in_threads(
+            lambda each: each.log_likelihoods(warped, NOISE_SHARES), self.likelihoods
         )
+        table = _TEMPERING * np.array(list(tables))
+        table += np.log([correlation.weight for correlation in self.correlations])[:, None, None]
         weights = special.softmax(table.reshape(-1, COVARIANCE_DRAWS).T, axis=1)
         correlation, noise = np.unravel_index(at_random(weights, self.random), table.shape[:2])
         self.states = States(correlation, noise, self.states.warp)

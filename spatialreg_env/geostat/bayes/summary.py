@@ -1,6 +1,7 @@
 """What Bayesian kriging has learnt, in words."""
 
 import textwrap
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
@@ -58,9 +59,12 @@ def _range(model: BayesKrigingModel) -> str:
     ranges = [_practical_range(correlation) for correlation in _plausible_correlations(model)]
     typical, low, high = map(_rounded, np.quantile(ranges, _LEVELS))
     unit = model.sites.distance_unit or "units of the coordinates"
-    return (
-        f"Range: samples are alike up to about {typical} {unit} apart (probably {low} to {high})."
-    )
+    return f"Range: samples are alike up to about {typical} {unit} apart{_probably(low, high)}."
+
+
+def _probably(low: str, high: str, unit: str = "") -> str:
+    """Many samples single out one of the values that were tried, which is no interval."""
+    return "" if low == high else f" (probably {low} to {high}{unit})"
 
 
 def _direction(model: BayesKrigingModel) -> str:
@@ -82,12 +86,12 @@ def _noise(model: BayesKrigingModel) -> str:
     typical, low, high = 100 * np.quantile(NOISE_SHARES[model.posterior.describing.noise], _LEVELS)
     return (
         f"Noise: about {_rounded(typical)} % of the variation is between samples at one place, "
-        f"which no map can show (probably {_rounded(low)} to {_rounded(high)} %)."
+        f"which no map can show{_probably(_rounded(low), _rounded(high), ' %')}."
     )
 
 
 def _shape(model: BayesKrigingModel) -> str:
-    scale, warps = model.logs.scale, model.posterior.describing.warp
+    scale, warps = model.samples.logs.scale, model.posterior.describing.warp
     plain = IS_PLAIN_LOG[warps].mean()
     if scale.linear_within is not None:
         return "Shape: some values are negative, so the transform is built on asinh, not the log."
@@ -128,19 +132,25 @@ def _covariates(model: BayesKrigingModel) -> str:
 def _chances_of_rising(model: BayesKrigingModel) -> Array:
     """The probability that each coefficient of the trend is positive."""
     to_parametric, chances = model.design.whitening, []
-    for component in model.ensemble.components:
-        process = component.process
-        errors = np.linalg.norm(to_parametric @ process.trend_root.T, axis=1)
-        t = to_parametric @ process.coefficients / errors / np.sqrt(component.variance)
-        chances.append(special.stdtr(len(process.points) - len(t), t))
-    return np.mean(chances, axis=0)
+    df = len(model.samples) - len(to_parametric)
+    for member in model.ensemble.members:
+        errors = np.linalg.norm(to_parametric @ member.process.trend_root.T, axis=1)
+        sd = np.sqrt([component.variance for component in member.components])
+        t = to_parametric @ member.process.coefficients / np.outer(errors, sd)
+        chances.append(special.stdtr(df, t))
+    return np.hstack(chances).mean(axis=1)
 
 
-def _notes(model: BayesKrigingModel) -> list[str]:
-    floor = model.logs.scale.zero_below
-    if not floor:
-        return []
-    return [
-        f"Values of 0 were taken to lie below {floor:.3g}, half the smallest positive value, and "
-        "whatever is predicted below that is given as 0."
-    ]
+def _notes(model: BayesKrigingModel) -> Iterator[str]:
+    if floor := model.samples.logs.scale.zero_below:
+        yield (
+            f"Values of 0 were taken to lie below {floor:.3g}, half the smallest positive value, "
+            "and whatever is predicted below that is given as 0."
+        )
+    if neighbours := model.samples.neighbours:
+        text = (
+            f"The fit is by Vecchia's approximation, with {neighbours} neighbours for each place."
+        )
+        if model.options.neighbors is None:
+            text += " That was chosen because an exact fit of so many samples is slow."
+        yield text

@@ -89,6 +89,9 @@ class StandardLogs:
     censored: Array
     start: Array
 
+    def __getitem__(self, rows: Array) -> "StandardLogs":
+        return StandardLogs(self.scale, self.values[rows], self.censored[rows], self.start[rows])
+
     @classmethod
     def of(cls, measured: Array, non_detects: Array, random: np.random.Generator) -> "StandardLogs":
         """A sample of 0 counts as one below half the smallest positive value."""

@@ -149,24 +149,39 @@ def weighted_sums(rows: Array, weights: Array, columns: Array) -> Array:
     """For each target the weighted sum of its neighbours' rows of `columns`."""
     sums = np.zeros((len(rows), columns.shape[1]))
     for target in range(len(rows)):
-        for slot in range(rows.shape[1]):
-            row, weight = rows[target, slot], weights[target, slot]
-            if row >= 0:
-                for column in range(columns.shape[1]):
-                    sums[target, column] += weight * columns[row, column]
+        _add_neighbours(rows, weights, columns, target, sums, target)
     return sums
+
+
+@compiled
+def _add_neighbours(
+    rows: Array, weights: Array, columns: Array, target: int, sums: Array, into: int
+) -> None:
+    """Three neighbours at a time spare most of the loading and storing."""
+    slot, width = 0, rows.shape[1]
+    while slot + 2 < width and rows[target, slot + 2] >= 0:
+        a, b, c = rows[target, slot], rows[target, slot + 1], rows[target, slot + 2]
+        of_a, of_b, of_c = (
+            weights[target, slot],
+            weights[target, slot + 1],
+            weights[target, slot + 2],
+        )
+        for k in range(columns.shape[1]):
+            sums[into, k] += of_a * columns[a, k] + of_b * columns[b, k] + of_c * columns[c, k]
+        slot += 3
+    while slot < width and rows[target, slot] >= 0:
+        a, of_a = rows[target, slot], weights[target, slot]
+        for k in range(columns.shape[1]):
+            sums[into, k] += of_a * columns[a, k]
+        slot += 1
 
 
 @compiled
 def accumulate(order: Array, rows: Array, weights: Array, columns: Array) -> None:
     """Add to each row of `columns`, in this `order`, the weighted sum of its neighbours' rows."""
-    total = np.zeros(columns.shape[1])
+    total = np.zeros((1, columns.shape[1]))
     for target in order:
-        for slot in range(rows.shape[1]):
-            row, weight = rows[target, slot], weights[target, slot]
-            if row >= 0:
-                for column in range(columns.shape[1]):
-                    total[column] += weight * columns[row, column]
-        for column in range(columns.shape[1]):
-            columns[target, column] += total[column]
-            total[column] = 0
+        _add_neighbours(rows, weights, columns, target, total, 0)
+        for k in range(columns.shape[1]):
+            columns[target, k] += total[0, k]
+            total[0, k] = 0

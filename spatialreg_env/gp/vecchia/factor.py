@@ -41,7 +41,10 @@ class VecchiaFactor(CovarianceFactor):
         return self.whitener.T @ (self.whitener @ right)
 
     def whiten(self, rows: Array) -> Array:
-        return (rows - weighted_sums(self.neighbours.earlier, self.weights, rows.T).T) / self.sd
+        errors = weighted_sums(self.neighbours.earlier, self.weights, rows.T).T
+        np.subtract(rows, errors, out=errors)
+        errors /= self.sd
+        return errors
 
     def inverse_diagonal(self) -> Array:
         return self.whitener.power(2).sum(axis=0)

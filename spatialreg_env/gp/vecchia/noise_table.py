@@ -10,6 +10,9 @@ from spatialreg_env.gp.vecchia.conditionals import NoisyField
 from spatialreg_env.gp.vecchia.factor import VecchiaFactor
 from spatialreg_env.gp.vecchia.neighbours import SampleLayout
 
+# The likelihood falls ever faster away from its peak, so the next share is lower by twice this.
+_DEEP_FALL = 8.0
+
 
 class Whitener:
     """Makes the samples independent, under V = (1 − ν)·R + ν·I for a `noise_share` ν.
@@ -27,6 +30,7 @@ class Whitener:
         self.factor = VecchiaFactor.of(
             NoisyField(correlation, neighbours.points, noise), neighbours
         )
+        self._repeated_rows = np.flatnonzero(layout.visits.counts[layout.place] > 1)
         self.trend_basis, self.trend_triangle = np.linalg.qr(self.whiten(trend))
 
     @property
@@ -37,13 +41,14 @@ class Whitener:
         return of_means + of_repeats + 2 * np.log(np.abs(self.trend_triangle.diagonal())).sum()
 
     def whiten(self, columns: Array) -> Array:
-        """A row for each place; and if some have several samples, a row for each sample."""
+        """A row for each place; and then one for each sample that shares its place."""
         visits = self.layout.visits
         means = visits.averaging @ columns
-        between = self.factor.whiten(means.T).T / np.sqrt(1 - self.noise_share)
-        if not visits.repeats:
-            return between
-        return np.vstack([between, (columns - means[visits.place]) / np.sqrt(self.noise_share)])
+        between = self.factor.whiten(means.T).T
+        between /= np.sqrt(1 - self.noise_share)
+        rows = self._repeated_rows
+        within = (columns[rows] - means[visits.place[rows]]) / np.sqrt(self.noise_share)
+        return np.vstack([between, within])
 
 
 @dataclass(frozen=True)
@@ -68,12 +73,25 @@ class NoiseTable:
         return self.whiteners[noise_share]
 
     def log_likelihoods(self, values: Array, noise_shares: Array) -> Array:
-        """As `Spectrum.log_likelihoods`."""
-        rows = []
-        for whitener in map(self.whitener, noise_shares):
-            whitened = whitener.whiten(values)
-            total = np.einsum("ij,ij->j", whitened, whitened)
-            explained = ((whitener.trend_basis.T @ whitened) ** 2).sum(axis=0)
-            squares = np.maximum(total - explained, 1e-14 * total)
-            rows.append(-(whitener.log_determinant + self.df * np.log(squares)) / 2)
-        return np.array(rows)
+        """As `Spectrum.log_likelihoods`, for rising shares.
+
+        Each share costs a factor. So they are tried outwards from the middle of those that were
+        tried before, and the ones beyond a deep fall in every column count as impossible.
+        """
+        table = np.full((len(noise_shares), values.shape[1]), -np.inf)
+        usual = np.median(list(self.whiteners) or noise_shares)
+        first = int(np.abs(noise_shares - usual).argmin())
+        for direction in (range(first, len(table)), range(first - 1, -1, -1)):
+            for row in direction:
+                table[row] = self._log_likelihoods(values, noise_shares[row])
+                if (table[row] < table.max(axis=0) - _DEEP_FALL).all():
+                    break
+        return table
+
+    def _log_likelihoods(self, values: Array, noise_share: float) -> Array:
+        whitener = self.whitener(noise_share)
+        whitened = whitener.whiten(values)
+        total = np.einsum("ij,ij->j", whitened, whitened)
+        explained = ((whitener.trend_basis.T @ whitened) ** 2).sum(axis=0)
+        squares = np.maximum(total - explained, 1e-14 * total)
+        return -(whitener.log_determinant + self.df * np.log(squares)) / 2
