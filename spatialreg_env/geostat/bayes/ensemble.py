@@ -16,6 +16,7 @@ from spatialreg_env.geostat.bayes.posterior import (
 )
 from spatialreg_env.geostat.bayes.samples import Process, Samples
 from spatialreg_env.geostat.bayes.warps import Warp
+from spatialreg_env.gp.plausible import MOST_WEIGHED
 from spatialreg_env.gp.vecchia.process import VecchiaProcess
 from spatialreg_env.prediction.areas import evenly
 from spatialreg_env.prediction.joint import (
@@ -67,6 +68,7 @@ class Ensemble:
 
     members: tuple[Member, ...]
     calibration: Calibration
+    sample_count: int
 
     @property
     def components(self) -> list[Component]:
@@ -98,10 +100,15 @@ class Ensemble:
         return distributions
 
     def standard_errors(
-        self, places: Array, trend: Array, draws_of: Array, random: np.random.Generator
+        self,
+        places: Array,
+        trend: Array,
+        predicted: list[Warped],
+        draws_of: Array,
+        random: np.random.Generator,
     ) -> Iterator[tuple[int, Array]]:
         """Components' positions, each with a row for some of its `draws_of` the errors. Those are
-        standard normal values.
+        standard normal values. `predicted` are the components' distributions at these places.
         """
         member_of = np.repeat(np.arange(len(self.members)), self._sizes)
         for run in self._runs(places, trend):
@@ -110,8 +117,17 @@ class Ensemble:
             if len(owners) == 0:
                 continue
             # The member in the middle of the run, by weight, stands for all.
-            member = self.members[np.repeat(run, self._sizes[run])[len(positions) // 2]]
-            for scores in self._scores(member, places, trend, len(owners), random):
+            middle = np.repeat(run, self._sizes[run])[len(positions) // 2]
+            member = self.members[middle]
+            if len(places) <= MOST_USUALLY_DENSE and not self.is_approximate:
+                covariance = member.process.error_covariance(places, trend)
+                batches: Iterable[Array] = [standard_draws(covariance, len(owners), random)]
+            else:
+                share = predicted[member_of.searchsorted(middle)].latent_share
+                sd = np.sqrt(member.noise_share * share / (1 - share))
+                sampler = member.process.error_sampler(places, trend)
+                batches = sampled_scores(sampler, sd, len(owners), random)
+            for scores in batches:
                 these, owners = np.split(owners, [scores.shape[1]])
                 for position in np.unique(these):
                     yield position, scores.T[these == position]
@@ -134,9 +150,9 @@ class Ensemble:
             round(COVARIANCE_DRAWS * (_FEW_TARGETS / len(places)) ** 1.5), _FEWEST_RUNS
         )
         if self.is_approximate:
-            # So many samples leave little doubt about the correlation.
             order = np.argsort([member.noise_share for member in members], kind="stable")
-            return np.array_split(order, min(len(members), _FEWEST_RUNS))
+            is_in_doubt = self.sample_count <= MOST_WEIGHED
+            return np.array_split(order, min(len(members), affordable) if is_in_doubt else 1)
         if affordable >= len(members):
             return list(np.arange(len(members))[:, None])
         probes = evenly(places, _FEW_TARGETS // 3)
@@ -145,14 +161,6 @@ class Ensemble:
             for member in members
         ]
         return np.array_split(np.argsort(alike), affordable)
-
-    def _scores(
-        self, member: Member, places: Array, trend: Array, draws: int, random: np.random.Generator
-    ) -> Iterable[Array]:
-        if len(places) <= MOST_USUALLY_DENSE and not self.is_approximate:
-            return [standard_draws(member.process.error_covariance(places, trend), draws, random)]
-        sd = np.sqrt(member.krige(places, trend)[1])
-        return sampled_scores(member.process.error_sampler(places, trend), sd, draws, random)
 
 
 def _level(components: list[Component], means: Array) -> Array:
@@ -189,4 +197,4 @@ def build_ensemble(
     every_component = [component for member in members for component in member.components]
     levels = _level(every_component, np.hstack(predictions))
     left_out_residuals = LeftOutResiduals(samples.places, groups, levels, np.hstack(residuals))
-    return Ensemble(tuple(members), calibrate(left_out_residuals, df, random))
+    return Ensemble(tuple(members), calibrate(left_out_residuals, df, random), len(samples))

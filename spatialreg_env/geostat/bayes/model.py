@@ -24,6 +24,7 @@ from spatialreg_env.prediction.joint import VALUES_PER_BATCH
 from spatialreg_env.prediction.mixture import Mixture
 from spatialreg_env.prediction.model import Model, Quantity, Residuals
 from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.prediction.warped import Warped
 from spatialreg_env.regression.response import Response
 from spatialreg_env.regression.sample import Sample, read_sample
 from spatialreg_env.regression.specification import Specification
@@ -94,21 +95,21 @@ class BayesKrigingModel(Model):
         )
 
     def distribution_at(self, targets: Targets) -> Mixture:
-        usable = self.ensemble.distributions(*self._places_and_trend(targets))
-        components = [component.spread_over(targets.is_usable) for component in usable]
-        return Mixture(components, np.ones(len(components)))
+        return _mixture(self.ensemble.distributions(*self._places_and_trend(targets)), targets)
 
     def joint_draws(
         self, targets: Targets, draws: int, random: np.random.Generator
     ) -> Iterator[PredictiveDistribution]:
-        distribution = self.distribution_at(targets)
+        places, trend = self._places_and_trend(targets)
+        usable = self.ensemble.distributions(places, trend)
+        distribution = _mixture(usable, targets)
         if len(targets.usable) == 0:
             yield distribution.repeated(draws)
             return
         components = distribution.components
         turns = random.permutation(len(components))[np.arange(draws) % len(components)]
         draws_of = np.bincount(turns, minlength=len(components))
-        errors = self.ensemble.standard_errors(*self._places_and_trend(targets), draws_of, random)
+        errors = self.ensemble.standard_errors(places, trend, usable, draws_of, random)
         for position, of_usable in errors:
             scores = np.zeros((len(of_usable), len(targets)))
             scores[:, targets.usable] = of_usable
@@ -137,6 +138,12 @@ class BayesKrigingModel(Model):
             return targets.places[usable], np.empty((0, self.design.free_size))
         evaluator = self.design.evaluator(targets.table[usable])
         return targets.places[usable], self.design.matrix(evaluator).dense
+
+
+def _mixture(usable: list[Warped], targets: Targets) -> Mixture:
+    """From the components' distributions at the usable targets."""
+    components = [component.spread_over(targets.is_usable) for component in usable]
+    return Mixture(components, np.ones(len(components)))
 
 
 def fit_bayes_kriging(
