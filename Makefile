@@ -24,6 +24,7 @@ docs: $(VENV)/.development
 bench: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed --busy
 
 clean:
 	rm -rf $(VENV) build *.egg-info

@@ -102,7 +102,9 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         value = import_module(f"{__name__}.{_MODULES[name]}")
     elif name in _HOMES:
-        value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        from spatialreg_env._blas import exported
+
+        value = exported(getattr(import_module(f"{__name__}.{_HOMES[name]}"), name), __name__)
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value

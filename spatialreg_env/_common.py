@@ -8,6 +8,8 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from numpy.typing import NDArray
 
+from spatialreg_env._blas import make_doors
+
 Array: TypeAlias = NDArray[Any]
 # One number for a single problem, or an array with one for each problem of a stack.
 Scalars: TypeAlias = Any
@@ -49,6 +51,10 @@ class Facade(Generic[Inner]):
     """
 
     _inner: Inner
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        make_doors(cls)
 
     def __init__(self, inner: Inner) -> None:
         object.__setattr__(self, "_inner", inner)

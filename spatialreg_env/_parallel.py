@@ -5,39 +5,37 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
-from functools import cache
+from contextlib import contextmanager
 from itertools import chain, islice
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from spatialreg_env._blas import one_thread as one_thread
+from spatialreg_env._blas import scipy_threads_only as scipy_threads_only
+from spatialreg_env._blas import small_matrices
 from spatialreg_env.errors import OptionError, SpatialRegWarning, whole_number
-
-if TYPE_CHECKING:
-    from threadpoolctl import ThreadpoolController
 
 # The text and the class of each warning.
 Warned: TypeAlias = list[tuple[str, type[Warning]]]
 Result = TypeVar("Result")
 Part = TypeVar("Part")
 
-# Warning filters and BLAS limits belong to a whole process, so its jobs take turns.
+# Warning filters belong to a whole process, so its jobs take turns.
 _TURN = threading.RLock()
-_LIMITING = threading.Lock()
 _HERE = threading.local()
 
 
 def workers(n_jobs: int | None) -> int:
     """How many jobs would run at once."""
-    from joblib import effective_n_jobs
+    from joblib.parallel import effective_n_jobs, get_active_backend
 
     if n_jobs is not None and whole_number("n_jobs", n_jobs, least=-64) == 0:
         raise OptionError(
             "n_jobs=0 leaves no process to do the work. Give 1 or more, or -1 for all cores."
         )
-    if getattr(_HERE, "in_job", False):
+    # On joblib's threads the jobs would only take turns, and catch one another's warnings.
+    if getattr(_HERE, "in_job", False) or getattr(get_active_backend()[0], "uses_threads", False):
         return 1
     return int(effective_n_jobs(None if n_jobs is None else int(n_jobs)))
 
@@ -46,78 +44,52 @@ def run_jobs(
     work: Callable[..., Result], jobs: Iterable[tuple[object, ...]], n_jobs: int | None
 ) -> Iterator[Result]:
     """`work(*job)` for each job, in order. Warnings are given here, wherever the job ran."""
-    from joblib import Parallel, delayed
-
     if workers(n_jobs) == 1:
         yield from (work(*job) for job in jobs)
         return
-    parallel = Parallel(None if n_jobs is None else int(n_jobs), return_as="generator")
-    for result, warned in parallel(delayed(_on_worker)(work, job) for job in jobs):
+    for result, warned in _from_workers(work, jobs, None if n_jobs is None else int(n_jobs)):
         for message, category in warned:
             warnings.warn(message, category, stacklevel=2)
         yield result
 
 
-@cache
-def _thread_pools() -> "ThreadpoolController":
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
+def _from_workers(
+    work: Callable[..., Result], jobs: Iterable[tuple[object, ...]], n_jobs: int | None
+) -> Iterator[tuple[Result, Warned]]:
+    from joblib.parallel import Parallel, delayed, get_active_backend
 
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """A context in which BLAS does not crowd other workers, and rounds alike in any process."""
-    return _thread_pools().limit(limits=1)
-
-
-@contextmanager
-def scipy_threads_only() -> Iterator[None]:
-    """A context for work in SciPy's LAPACK. NumPy brings a second BLAS, whose idle threads spin
-    and halve the speed.
-    """
-    pools = _thread_pools()
-    libraries = [pool["filepath"] for pool in pools.info()]
-    files = [library for library in libraries if "numpy" in Path(library).parent.name]
-    with _limiting() as is_ours, pools.select(filepath=files if is_ours else []).limit(limits=1):
-        yield
-
-
-@contextmanager
-def _limiting() -> Iterator[bool]:
-    """Whether no other call is changing BLAS's threads. Two would restore them out of order."""
-    is_ours = _LIMITING.acquire(blocking=False)
-    try:
-        yield is_ours
-    finally:
-        if is_ours:
-            _LIMITING.release()
+    calls = (delayed(_on_worker)(work, job) for job in jobs)
+    if get_active_backend()[0].supports_return_generator:
+        yield from Parallel(n_jobs, return_as="generator")(calls)
+        return
+    # This back end answers only when all is done, so batches keep progress and checkpoints going.
+    batch_size = 4 * workers(n_jobs)
+    with Parallel(n_jobs) as parallel:
+        while batch := list(islice(calls, batch_size)):
+            yield from parallel(batch)
 
 
 def in_threads(work: Callable[[Part], Result], parts: Iterable[Part]) -> Iterator[Result]:
-    """`work` on each part, in order, on as many threads as BLAS may use; it then gets only one.
+    """`work` on each part, in order, on as many threads as the user allows BLAS, which gets one.
 
     For NumPy or compiled work that gives no warnings.
     """
     parts = iter(parts)
     first = list(islice(parts, 3))
-    parts = chain(first, parts)
-    pools = _thread_pools().select(user_api="blas").info() if len(first) > 2 else []
-    threads = min([pool["num_threads"] for pool in pools], default=1)
-    if threads < 2:
-        yield from map(work, parts)
+    if len(first) < 3:
+        yield from map(work, first)
         return
-    errors = np.geterr()
+    parts, errors = chain(first, parts), np.geterr()
 
     def as_here(part: Part) -> Result:
-        with np.errstate(**errors):
+        with one_thread(), np.errstate(**errors):
             return work(part)
 
-    with _limiting() as is_ours:
-        if not is_ours:
+    with small_matrices() as threads:
+        if threads < 2:
             yield from map(work, parts)
             return
-        with one_thread(), ThreadPoolExecutor(min(threads, 8)) as pool:
+        with ThreadPoolExecutor(min(threads, 8)) as pool:
             ahead: deque[Future[Result]] = deque()
             for part in parts:
                 ahead.append(pool.submit(as_here, part))

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from spatialreg_env._blas import door
 from spatialreg_env.commands.advice import with_flags
 from spatialreg_env.commands.arguments import parser
 from spatialreg_env.errors import SpatialRegError
@@ -21,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         import matplotlib
 
         matplotlib.use("agg")
-        import_module(f"spatialreg_env.commands.{arguments.command}").run(arguments)
+        door(import_module(f"spatialreg_env.commands.{arguments.command}").run)(arguments)
     except KeyboardInterrupt:
         is_resumable = getattr(arguments, "checkpoint", None) is not None
         advice = " Run the same command to go on." if is_resumable else ""

@@ -1,6 +1,7 @@
 """python -m benchmarks.speed [WORKLOAD …] prints the table of docs/performance.md. Linux only."""
 
 import argparse
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -9,6 +10,10 @@ import numpy as np
 
 from benchmarks.speed.harness import Timing, measure
 from benchmarks.speed.workloads import WORKLOADS
+
+# With a core taken, a workload may take so many times as long.
+MOST_SLOWDOWN = 2.5
+BUSY_WORKLOADS = ["gamm", "gamm_large", "glmm", "kriging_1000", "sar", "field"]
 
 
 def _timed(name: str, scale: float, sides: list[str]) -> list[Timing]:
@@ -76,12 +81,33 @@ def growth(names: list[str], scale: float) -> None:
         )
 
 
+def beside_a_busy_core(names: list[str]) -> bool:
+    """Ours alone, and while another process holds a core. Whether none slows down too much."""
+    _row("Workload", "Quiet", "Busy", "Ratio", "At most")
+    _row(*["---"] * 5)
+    ratios = []
+    for name in names:
+        quiet = _timed(name, 1, ["ours"])[0].warm
+        with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as rival:
+            try:
+                busy = _timed(name, 1, ["ours"])[0].warm
+            finally:
+                rival.kill()
+        ratios.append(busy / quiet)
+        times = _seconds(quiet), _seconds(busy)
+        _row(WORKLOADS[name].title, *times, f"**{ratios[-1]:.1f}×**", f"{MOST_SLOWDOWN}×")
+    return max(ratios) <= MOST_SLOWDOWN
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="WORKLOAD", help=", ".join(WORKLOADS))
     parser.add_argument("--scale", type=float, help="time ours alone at this multiple of each size")
+    parser.add_argument("--busy", action="store_true", help="time ours while a core is taken")
     arguments = parser.parse_args()
-    if arguments.scale:
+    if arguments.busy:
+        sys.exit(not beside_a_busy_core(arguments.names or BUSY_WORKLOADS))
+    elif arguments.scale:
         scalable = [name for name in WORKLOADS if name not in ("study", "assess")]
         growth(arguments.names or scalable, arguments.scale)
     else:

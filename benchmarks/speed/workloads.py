@@ -146,7 +146,7 @@ WORKLOADS = {
         "mgcv bam, discrete",
         peers.GAMM.format(call="bam", options="discrete = TRUE"),
         2e-2,
-        1,
+        3,
     ),
     "glmm": Workload(
         "Gamma GLMM, 100,000 rows, 5,000 groups",
@@ -203,7 +203,7 @@ WORKLOADS = {
         "GPBoost, exact",
         peers.gpboost,
         1e-5,
-        2,
+        3,
     ),
     "hours": Workload(
         "Kriging 87,672 hours at 47 stations to 300 points",

@@ -1,5 +1,6 @@
 """Block maxima, GEV regressions, and max-stable processes (Muñiz 2013)."""
 
+from spatialreg_env._blas import export_doors
 from spatialreg_env.extremes.blocks import block_maxima
 from spatialreg_env.extremes.coefficients import extremal_coefficient
 from spatialreg_env.extremes.gev_regression import gev
@@ -18,3 +19,4 @@ __all__ = [
     "simulate",
     "trend",
 ]
+export_doors(globals())

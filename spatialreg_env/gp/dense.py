@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import Array, chunks
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.covariance.base import Covariance
@@ -109,7 +110,7 @@ class DenseProcess(GaussianProcess):
     def _parts(self, targets: int) -> Iterator[slice]:
         """A part is small enough for the cache, yet has enough rows for a quick matrix product."""
         samples = len(self.points)
-        return chunks(targets, samples, max(100_000, 250 * samples))
+        return chunks(targets, samples, max(100_000, 256 * samples))
 
     def predict_from(self, towards: Array, variances: Array, trend: Array) -> Kriged:
         """`predict` for targets that are given by their covariances, such as means over areas.
@@ -133,11 +134,11 @@ class DenseProcess(GaussianProcess):
         return self.factor.solve(towards.T) + through_trend
 
     def error_covariance(self, points: Array, trend: Array) -> Array:
-        towards = self.towards(points)
-        explained, trend_errors = self.factor.whiten(towards), self._trend_errors(towards, trend)
-        covariance = self.covariance.among(points)
+        towards, covariance = self.towards(points), self.covariance.among(points)
         covariance += self.offset
-        covariance -= np.hstack([explained, trend_errors]) @ np.hstack([explained, -trend_errors]).T
+        with threads_for(max(towards.shape)):
+            explained, errors = self.factor.whiten(towards), self._trend_errors(towards, trend)
+            covariance -= np.hstack([explained, errors]) @ np.hstack([explained, -errors]).T
         return covariance
 
     def error_sampler(self, points: Array, trend: Array) -> Sampler:
@@ -216,7 +217,8 @@ class DenseProcess(GaussianProcess):
 
         Leave-one-out errors are not independent: those of neighbours have opposite signs.
         """
-        values, vectors = np.linalg.eigh(self.precision())
+        with threads_for(len(self.points)):
+            values, vectors = np.linalg.eigh(self.precision())
         # P is singular along the trend, where `dual`, which is P·z, has nothing either.
         roots = np.sqrt(np.where(values > 1e-15 * values[-1], values, np.inf))
         return (vectors / roots) @ (vectors.T @ self.dual)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import Array
 
 
@@ -9,11 +10,12 @@ def correlation_root(correlation: Array) -> Array:
     """A matrix R for which R·Rᵀ is the correlation, whose diagonal is overwritten."""
     # Targets at one place are perfectly correlated. The addition lets the quick factor take them.
     np.fill_diagonal(correlation, 1 + 1e-10)
-    try:
-        return np.linalg.cholesky(correlation)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(correlation)
-        return vectors * np.sqrt(np.maximum(values, 0))
+    with threads_for(len(correlation)):
+        try:
+            return np.linalg.cholesky(correlation)
+        except np.linalg.LinAlgError:
+            values, vectors = np.linalg.eigh(correlation)
+            return vectors * np.sqrt(np.maximum(values, 0))
 
 
 def covariance_root(covariance: Array) -> Array:
@@ -26,4 +28,5 @@ def covariance_root(covariance: Array) -> Array:
 
 def correlated_normals(covariance: Array, draws: int, random: np.random.Generator) -> Array:
     """Draws with mean 0 and this covariance, with a column for each draw."""
-    return covariance_root(covariance) @ random.standard_normal((draws, len(covariance))).T
+    with threads_for(len(covariance)):
+        return covariance_root(covariance) @ random.standard_normal((draws, len(covariance))).T

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
+from spatialreg_env._blas import scipy_threads_only, threads_for
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.errors import TooLargeError
 from spatialreg_env.numerics.dense_cholesky import inverse_factor
@@ -62,19 +63,20 @@ class InverseFactor(CovarianceFactor):
         return self.whitener.T @ (self.whitener @ right)
 
     def whiten(self, rows: Array) -> Array:
-        whitened = np.empty(rows.shape)
+        whitened = np.empty(rows.shape[::-1])
         # L⁻¹ is triangular, so a block of its rows needs only the columns up to there.
         for part in chunks(len(self.whitener), 1, 64 if len(self.whitener) < 512 else 128):
             block = self.whitener[part, : part.stop]
-            np.matmul(rows[:, : part.stop], block.T, out=whitened[:, part])
-        return whitened
+            np.matmul(block, rows[:, : part.stop].T, out=whitened[part])
+        return whitened.T
 
     def inverse_diagonal(self) -> Array:
         return self._inverse_diagonal
 
     def inverse_block(self, rows: slice | Array) -> Array:
         columns = self.whitener[:, rows]
-        return columns.T @ columns
+        with threads_for(columns.shape[1]):
+            return columns.T @ columns
 
 
 class WeightedFactor(CovarianceFactor):
@@ -124,7 +126,8 @@ class WeightedFactor(CovarianceFactor):
         """V⁻¹."""
         if self.positives < len(self.order):
             return self.solve(np.eye(len(self.order)))
-        inverse = lapack.dpotri(self.lower, lower=1)[0].T
+        with scipy_threads_only(len(self.order)):
+            inverse = lapack.dlauum(_inverted(self.lower), lower=1, overwrite_c=1)[0].T
         # LAPACK fills one triangle. Mirroring it in blocks needs no second matrix.
         for part in chunks(len(inverse), 1, 128):
             inverse[part, : part.start] = inverse[: part.start, part].T
@@ -139,7 +142,26 @@ class WeightedFactor(CovarianceFactor):
 
 
 def _cholesky_in_place(matrix: Array) -> Array:
-    return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    with scipy_threads_only(len(matrix)):
+        return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+
+
+def _inverted(lower: Array) -> Array:
+    """L⁻¹ by halves, which is quicker than LAPACK's own way, and stays within SciPy's BLAS."""
+    inverse = np.zeros(lower.shape, order="F")
+
+    def fill(source: Array, target: Array) -> None:
+        if len(source) <= 100:
+            target[:] = lapack.dtrtri(source, lower=1)[0]
+            return
+        head, tail = slice(len(source) // 2), slice(len(source) // 2, None)
+        fill(source[head, head], target[head, head])
+        fill(source[tail, tail], target[tail, tail])
+        side = blas.dtrmm(-1.0, target[head, head], source[tail, head], side=1, lower=1)
+        target[tail, head] = blas.dtrmm(1.0, target[tail, tail], side, lower=1, overwrite_b=1)
+
+    fill(lower, inverse)
+    return inverse
 
 
 def definite_offset(matrix: Array) -> float:
@@ -149,7 +171,8 @@ def definite_offset(matrix: Array) -> float:
     """
     if len(matrix) == 1:
         return 1.0
-    least = -1 / np.linalg.solve(matrix, np.ones(len(matrix))).sum()
+    with threads_for(len(matrix)):
+        least = -1 / np.linalg.solve(matrix, np.ones(len(matrix))).sum()
     return float(2 * max(least, 0) + np.abs(matrix).max())
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import Array
 
 
@@ -22,7 +23,8 @@ class Spectrum:
     @classmethod
     def of(cls, correlation: Array, trend: Array) -> "Spectrum":
         """Decompose the correlations among the samples."""
-        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+        with threads_for(len(correlation)):
+            eigenvalues, eigenvectors = np.linalg.eigh(correlation)
         return cls(np.maximum(eigenvalues, 0), eigenvectors, eigenvectors.T @ trend)
 
     @property

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env._parallel import scipy_threads_only
 from spatialreg_env.data.rows import Rows
 from spatialreg_env.errors import DataError, FitWarning, warn
 from spatialreg_env.formula.design import Design
@@ -272,11 +271,10 @@ def fit_lattice(
         )
     matrix, offset = linear.model_matrix()
     process = LatticeProcess(kind, weights, sample.response.y, matrix.dense, offset)
-    with scipy_threads_only():
-        if held is None:
-            best = estimate(process)
-        else:
-            best = estimate_trend(process, held / weights.common_scale)
+    if held is None:
+        best = estimate(process)
+    else:
+        best = estimate_trend(process, held / weights.common_scale)
     beta, scale = best.concentrated.beta, best.concentrated.scale
     signal, signal_slopes = process.signal(beta, best.params)
     statistics = Statistics(

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import Array, Scalars
 from spatialreg_env.numerics.stacks import diagonal_of
 
@@ -16,11 +17,12 @@ def inverse_factor(matrix: Array) -> tuple[Array, Scalars]:
     """
     if matrix.shape[-1] == 0:
         return matrix, 0.0
-    factor = np.linalg.cholesky(matrix)
-    logdet = 2 * np.log(diagonal_of(factor)).sum(axis=-1)
-    if not np.isfinite(logdet).all():
-        raise np.linalg.LinAlgError("not finite")
-    return (_invert_lower if factor.ndim == 2 else _invert_stack)(factor), logdet
+    with threads_for(matrix.shape[-1]):
+        factor = np.linalg.cholesky(matrix)
+        logdet = 2 * np.log(diagonal_of(factor)).sum(axis=-1)
+        if not np.isfinite(logdet).all():
+            raise np.linalg.LinAlgError("not finite")
+        return (_invert_lower if factor.ndim == 2 else _invert_stack)(factor), logdet
 
 
 def _invert_lower(factor: Array) -> Array:

@@ -1,5 +1,6 @@
 """Monitoring networks step by step, and kriging in space and time together."""
 
+from spatialreg_env._blas import export_doors
 from spatialreg_env.spacetime.comparison import compare_methods
 from spatialreg_env.spacetime.holdout import holdout
 from spatialreg_env.spacetime.interpolation import interpolate
@@ -21,3 +22,4 @@ __all__ = [
     "regional_risk",
     "variogram",
 ]
+export_doors(globals())
