@@ -14,6 +14,7 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env.extremes.mills import upper_mills
 
+_ROOT_2PI = np.sqrt(2 * np.pi)
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 # Given a site and a number of draws, the shapes of storms that are 1 at that site: draws × sites.
@@ -38,22 +39,46 @@ class HuslerReiss:
         # bracket Φ(w)/z₁ · Φ(v)/φ(v) + 1/a. The arrays are large, so some are updated in place.
         log_ratio, inverse_z1, constant = prepared
         inverse_a = 1 / a
-        w = log_ratio * inverse_a + a / 2
+        w = log_ratio * inverse_a
+        w += a / 2
         v = a - w
-        half_square = w * w / 2
         # Φ(v) enters through Mills' ratio, so nothing underflows however far apart the two are.
-        mills = upper_mills(np.abs(v))
-        mills = np.where(v > 0, np.exp(np.maximum(v, 0) ** 2 / 2 + _LOG_ROOT_2PI) - mills, mills)
-        normal_density = np.exp(-half_square - _LOG_ROOT_2PI)
-        first_term = 1 - normal_density * upper_mills(w)
-        first_term *= inverse_z1
-        bracket = first_term * mills + inverse_a
+        # Above 0 it is 1 less the upper tail, and 1/φ(v) is added only there.
+        mills = np.copysign(upper_mills(np.abs(v)), -v)
+        above = np.maximum(v, 0)
+        above *= above
+        above *= 0.5
+        np.exp(above, out=above)
+        above *= ~np.signbit(v)
+        above *= _ROOT_2PI
+        mills += above
+        log_density = w * w
+        log_density *= -0.5
         # V is the sum of the two terms, and its derivative in a is φ(w)/z₁.
-        exponent_slope = np.multiply(normal_density, inverse_z1, out=normal_density)
+        exponent_slope = np.exp(log_density)
+        exponent_slope *= inverse_z1
+        exponent_slope *= 1 / _ROOT_2PI
+        first_term = upper_mills(w)
+        first_term *= exponent_slope
+        np.subtract(inverse_z1, first_term, out=first_term)
+        bracket = first_term * mills
+        bracket += inverse_a
         second_term = np.multiply(mills, exponent_slope, out=mills)
-        numerator = v * second_term + w * first_term - (w * v + 1) * inverse_a
-        slope = numerator * inverse_a / bracket - exponent_slope
-        return constant - first_term - second_term - half_square + np.log(bracket), slope
+        log_density += constant
+        log_density -= first_term
+        log_density -= second_term
+        # The slope is (v·second + w·first − (w·v + 1)/a) / (a·bracket) − φ(w)/z₁.
+        slope = np.multiply(second_term, v, out=second_term)
+        v *= inverse_a
+        first_term -= v
+        first_term *= w
+        slope += first_term
+        slope -= inverse_a
+        slope *= inverse_a
+        slope /= bracket
+        slope -= exponent_slope
+        log_density += np.log(bracket, out=bracket)
+        return log_density, slope
 
     @staticmethod
     def theta(a: Array) -> tuple[Array, Array]:

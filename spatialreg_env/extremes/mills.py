@@ -16,15 +16,17 @@ def upper_mills(x: Array) -> Array:
     """(1 − Φ(x)) / φ(x), for x ≥ 0."""
     t = _MIDDLE / (x + _MIDDLE)
     within = t * _PIECES
+    floor = np.floor(within)
+    within -= floor
     with np.errstate(invalid="ignore"):
-        piece = within.astype(np.intp)
-    within -= piece
+        piece = floor.astype(np.intp)
     leading, *others = _cubics()
     total = leading.take(piece, mode="clip")
     for coefficient in others:
         total *= within
         total += coefficient.take(piece, mode="clip")
-    return total * t
+    total *= t
+    return total
 
 
 @cache

@@ -42,7 +42,7 @@ class PairwiseLikelihood:
         self._last: tuple[Array, PairSum] | None = None
         self._parts = []
         for part, first, second in pairs.values(maxima.gumbel):
-            prepared = family.prepare(np.nan_to_num(first), np.nan_to_num(second))
+            prepared = family.prepare(_without_gaps(first), _without_gaps(second))
             gaps = np.isnan(first)
             self._parts.append((part, prepared, gaps if gaps.any() else None))
 
@@ -92,6 +92,10 @@ class ThetaLeastSquares:
         return (self.weights[part] * theta_slope)[:, None] * influence
 
 
+def _without_gaps(values: Array) -> Array:
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
 def block_scores(criterion: PairCriterion, links: Array, jacobian: Array) -> tuple[Array, Array]:
     """Each block's gradient with the margins held, as blocks × parameters; and the derivatives of
     the whole gradient in each Gumbel value, as blocks × stations × parameters.
@@ -105,7 +109,7 @@ def block_scores(criterion: PairCriterion, links: Array, jacobian: Array) -> tup
     nudge = 1e-6
     for part, first, second in pairs.values(maxima.gumbel):
         scores = criterion.scores(links, part, first, second)
-        gradients += np.nan_to_num(scores).T @ jacobian[part]
+        gradients += _without_gaps(scores).T @ jacobian[part]
         if maxima.margins == "frechet":
             continue
         for stations, nudged_scores in (
@@ -119,6 +123,6 @@ def block_scores(criterion: PairCriterion, links: Array, jacobian: Array) -> tup
                 (jacobian[part].ravel(), rows, column_starts),
                 shape=(len(value_slopes), len(stations)),
             )
-            value_slopes += to_stations @ (np.nan_to_num(nudged_scores - scores) / nudge)
+            value_slopes += to_stations @ _without_gaps(nudged_scores - scores) / nudge
     value_slopes = value_slopes.reshape(station_count, parameter_count, block_count)
     return gradients, value_slopes.transpose(2, 0, 1)
