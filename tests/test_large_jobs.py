@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import special
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatialreg_env as sre
 from spatialreg_env._parallel import in_threads, run_jobs
 from spatialreg_env.errors import DataError, OptionError, PredictionWarning
-from spatialreg_env.formula.terms import thin_plate
+from spatialreg_env.formula.terms import radial, thin_plate
 from spatialreg_env.geostat import binning
 from spatialreg_env.gp import neighbourhood
 from spatialreg_env.mapping import tiles
@@ -45,8 +46,34 @@ def test_running_sums_give_the_cubic_radial_functions():
     knots, weights = np.sort(random.normal(size=(400, 1)), axis=0), random.normal(size=(400, 3))
     x = np.vstack([3 * random.normal(size=(50, 1)), knots[[0, 7, -1]]])
     np.testing.assert_allclose(
-        thin_plate.cubic_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
+        radial.cubic_sums(knots, weights)(x), np.abs(x - knots.T) ** 3 @ weights
     )
+
+
+@pytest.mark.parametrize("layout", ["even", "clustered", "line", "one place"])
+def test_series_give_the_radial_functions_of_the_plane(layout, monkeypatch):
+    random = np.random.default_rng(0)
+    knots, weights = 2 * random.normal(size=(300, 2)), random.normal(size=(300, 3))
+    x = {
+        "even": np.vstack([knots, random.uniform(-9, 9, (1500, 2))]),
+        "clustered": np.repeat(knots[:6], 200, axis=0) + 1e-4 * random.normal(size=(1200, 2)),
+        "line": np.linspace([-5, 1], [500, 1], 1000),
+        "one place": np.tile(knots[0], (100, 1)),
+    }[layout]
+    monkeypatch.setattr(radial, "_MOST_IN_CELL", 60)
+    sums = np.full((len(x), 3), np.nan)
+    for rows in radial.cells(x):
+        sums[rows] = radial.cell_sums(x[rows], knots, weights)
+    squares = ((x[:, None] - knots) ** 2).sum(axis=2)
+    terms = special.xlogy(squares, squares)
+    assert (np.abs(sums - terms @ weights) < 1e-14 * (np.abs(terms) @ np.abs(weights))).all()
+
+
+def test_a_surface_at_many_places_is_that_at_a_few():
+    x = np.random.default_rng(0).uniform(size=(20_000, 2))
+    basis = thin_plate.ThinPlate.learn(x[:900], 20)
+    assert radial.series_pay(len(x), len(basis.knots))
+    np.testing.assert_allclose(basis(x)[::100], basis(x[::100]), rtol=1e-10, atol=1e-10)
 
 
 @pytest.mark.parametrize(

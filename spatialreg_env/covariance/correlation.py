@@ -75,13 +75,21 @@ def _matern(t: Array, smoothness: float) -> Array:
     return np.where(t == 0, 1.0, values)
 
 
+def _times_log(correlation: Array, factor: float) -> Array:
+    """factor·r·log r, in one array, since r may be a large matrix."""
+    result = np.log(correlation)
+    result *= correlation
+    result *= factor
+    return result
+
+
 KERNELS = {
     "exponential": Kernel(
-        lambda t, _: np.exp(-t), negligible_from=90, range_slope=lambda r: -r * np.log(r)
+        lambda t, _: np.exp(-t), negligible_from=90, range_slope=lambda r: _times_log(r, -1)
     ),
     "spherical": Kernel(_spherical),
     "gaussian": Kernel(
-        lambda t, _: np.exp(-t * t), negligible_from=9, range_slope=lambda r: -2 * r * np.log(r)
+        lambda t, _: np.exp(-t * t), negligible_from=9, range_slope=lambda r: _times_log(r, -2)
     ),
     "matern": Kernel(_matern, shapes=Shapes(0.5, 20, (0.2, 5)), negligible_from=90),
     "power_exponential": Kernel(

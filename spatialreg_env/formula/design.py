@@ -10,7 +10,7 @@ from spatialreg_env.data.table import Table
 from spatialreg_env.errors import DataError, FormulaError, TooLargeError, count, some
 from spatialreg_env.formula.algebra import Formula
 from spatialreg_env.formula.evaluate import Evaluator, LearntTransforms
-from spatialreg_env.formula.matrix import ModelMatrix, to_dense
+from spatialreg_env.formula.matrix import ModelMatrix, side_by_side, to_dense
 from spatialreg_env.formula.parametric import Parametric
 from spatialreg_env.formula.syntax import Node
 from spatialreg_env.formula.terms.base import Term, TermColumns
@@ -86,7 +86,7 @@ class Design:
         dense = [to_dense(part.penalised) for placed, part in pairs if not placed.is_sparse]
         large = [part.penalised for placed, part in pairs if placed.is_sparse]
         return ModelMatrix(
-            np.hstack([free @ self.whitening, *dense]),
+            side_by_side([free @ self.whitening, *dense]),
             sparse.hstack(large, format="csr") if large else None,
         )
 

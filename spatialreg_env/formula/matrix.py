@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from spatialreg_env._common import Array, Matrix
+from spatialreg_env._common import Array, Matrix, chunks
+from spatialreg_env._parallel import in_threads
+
+# A product with a vector is bound by memory, so only parts this large are worth a thread.
+_PART = 1_400_000
 
 
 @dataclass(frozen=True)
@@ -25,20 +29,37 @@ class ModelMatrix:
 
     def dot(self, coef: Array) -> Array:
         """C·coef."""
-        if self.sparse is None:
-            return self.dense @ coef
         cut = self.dense.shape[1]
-        return self.dense @ coef[:cut] + self.sparse @ coef[cut:]
+        if self.dense.size <= 2 * _PART:
+            total = self.dense @ coef[:cut]
+        else:
+            parts = chunks(*self.dense.shape, _PART)
+            total = np.concatenate([*in_threads(lambda rows: self.dense[rows] @ coef[:cut], parts)])
+        return total if self.sparse is None else total + self.sparse @ coef[cut:]
 
     def transpose_dot(self, values: Array) -> Array:
         """Cᵀ·values."""
-        if self.sparse is None:
-            return self.dense.T @ values
-        return np.concatenate([self.dense.T @ values, self.sparse.T @ values])
+        if self.dense.size <= 2 * _PART:
+            total = self.dense.T @ values
+        else:
+            parts = chunks(*self.dense.shape, _PART)
+            total = np.sum([*in_threads(lambda rows: self.dense[rows].T @ values[rows], parts)], 0)
+        return total if self.sparse is None else np.concatenate([total, self.sparse.T @ values])
 
     def toarray(self) -> Array:
         """All columns as one dense array."""
         return self.dense if self.sparse is None else np.hstack([self.dense, self.sparse.toarray()])
+
+
+def side_by_side(blocks: list[Array]) -> Array:
+    """np.hstack, with many rows shared among threads."""
+    result = np.empty((len(blocks[0]), sum(block.shape[1] for block in blocks)))
+
+    def fill(rows: slice) -> None:
+        np.concatenate([block[rows] for block in blocks], axis=1, out=result[rows])
+
+    list(in_threads(fill, chunks(*result.shape, 200_000)))
+    return result
 
 
 def to_dense(block: Matrix) -> Array:

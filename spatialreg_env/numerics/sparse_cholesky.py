@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import CHUNK_ELEMENTS, Array, chunks
 from spatialreg_env.errors import TooLargeError
 from spatialreg_env.numerics.dense_cholesky import inverse_factor
@@ -78,6 +79,11 @@ class Plan:
             start = stop
         self.keys = np.sort(np.concatenate([np.empty(0, dtype=np.int64), *keys]))
 
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether no two unknowns are linked, as with one random intercept."""
+        return len(self.rounds) == 1 and self.cut == len(self.order)
+
     def slots(self, low: Array, high: Array) -> Array:
         """Where the entries (`low`, `high`) of the eliminated rows are stored."""
         return np.searchsorted(self.keys, low.astype(np.int64) * len(self.order) + high)
@@ -88,6 +94,13 @@ class SparseFactor:
 
     def __init__(self, matrix: sparse.csr_array, plan: Plan) -> None:
         self.plan = plan
+        if plan.is_diagonal:
+            self.pivots = matrix.diagonal()[plan.order]
+            if not (self.pivots > 0).all():
+                raise np.linalg.LinAlgError("not positive definite")
+            self.multipliers = [plan.rounds[0].with_values(np.empty(0))]
+            self.remainder, self.logdet = np.empty((0, 0)), float(np.log(self.pivots).sum())
+            return
         rest = sparse.csr_array(matrix)[plan.order][:, plan.order]
         self.pivots = np.empty(plan.cut)
         self.multipliers = []
@@ -106,6 +119,8 @@ class SparseFactor:
 
     def solve(self, values: Array) -> Array:
         """A⁻¹·values, for a vector or a matrix."""
+        if self.plan.is_diagonal:
+            return (values.T / self.pivots[self.plan.place]).T
         plan, x = self.plan, values[self.plan.order]
         steps = list(zip(plan.rounds, self.multipliers, strict=True))
         for step, multipliers in steps:
@@ -136,6 +151,8 @@ class SparseFactor:
 
     def inverse_at(self, rows: Array, columns: Array) -> Array:
         """Entries of A⁻¹ within the planned pattern."""
+        if self.plan.is_diagonal:
+            return (rows == columns) / self.pivots[self.plan.place[rows]]
         return self._look_up(
             *self._selected_inverse, self.plan.place[rows], self.plan.place[columns]
         )
@@ -151,7 +168,8 @@ class SparseFactor:
     @cached_property
     def _selected_inverse(self) -> tuple[Array, Array]:
         plan = self.plan
-        head, tail = np.zeros(len(plan.keys)), self.remainder.T @ self.remainder
+        with threads_for(len(self.remainder)):
+            head, tail = np.zeros(len(plan.keys)), self.remainder.T @ self.remainder
         for step, multipliers in zip(plan.rounds[::-1], self.multipliers[::-1], strict=True):
 
             def later(i: Array, j: Array, first: int = step.stop) -> Array:

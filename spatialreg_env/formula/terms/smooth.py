@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg
 
-from spatialreg_env._common import Array
+from spatialreg_env._common import Array, chunks
+from spatialreg_env._parallel import in_threads
 from spatialreg_env.data.table import Labels
 from spatialreg_env.errors import DataError, FitWarning, TooLargeError, count, warn, which_rows
 from spatialreg_env.formula.evaluate import Evaluator
@@ -74,7 +75,7 @@ class Smooth:
 
     def at(self, x: Array) -> Array:
         """All columns at the arguments `x`, before `by`."""
-        return _raw_columns(self.bases, x) @ self.rotation
+        return _rotated(_raw_columns(self.bases, x), self.rotation)
 
     def columns(self, evaluator: Evaluator) -> TermColumns:
         return self.split(self.at(self.arguments(evaluator)), evaluator)
@@ -117,8 +118,21 @@ def learn_smooths(call: Call, evaluator: Evaluator) -> list[tuple[Smooth, TermCo
             replace(smooths[0], label=f"{label}[{level}]", by_levels=levels, by_code=code)
             for code, level in enumerate(levels)
         ]
-    columns = raw @ rotation
+    columns = _rotated(raw, rotation)
     return [(smooth, smooth.split(columns, evaluator)) for smooth in smooths]
+
+
+def _rotated(raw: Array, rotation: Array) -> Array:
+    """raw @ rotation. Many rows take the place of `raw`, which spares a second large matrix."""
+    if raw.size < 1_000_000:
+        return raw @ rotation
+    columns = raw[:, : rotation.shape[1]]
+
+    def fill(rows: slice) -> None:
+        columns[rows] = raw[rows] @ rotation
+
+    list(in_threads(fill, chunks(*raw.shape, 200_000)))
+    return columns
 
 
 def _raw_columns(bases: tuple[Basis, ...], x: Array) -> Array:

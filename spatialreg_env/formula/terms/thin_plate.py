@@ -1,6 +1,5 @@
 """Thin plate regression splines in one or two dimensions (Wood 2003)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,10 +7,10 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, eigsh
-from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env._parallel import in_threads
+from spatialreg_env.formula.terms.radial import cell_sums, cells, cubic_sums, radial, series_pay
 
 MOST_KNOTS = 2000
 # In two dimensions the truncated basis depends on the unit of length, since r²·log r does. Places
@@ -74,6 +73,13 @@ class ThinPlate:
         x = (x - self.origin) / self.unit
         columns = np.ones((len(x), len(self.penalty)))
         columns[:, 1 - self.null_size :] = x
+        if x.shape[1] == 2 and series_pay(len(x), len(self.knots)):
+
+            def fill_cell(rows: Array) -> None:
+                columns[rows, : -self.null_size] = cell_sums(x[rows], self.knots, self.weights)
+
+            list(in_threads(fill_cell, cells(x)))
+            return columns
         sums = cubic_sums(self.knots, self.weights) if self.by_sums else self._direct
 
         def fill(rows: slice) -> None:
@@ -84,7 +90,7 @@ class ThinPlate:
         return columns
 
     def _direct(self, x: Array) -> Array:
-        return _radial(x, self.knots) @ self.weights
+        return radial(x, self.knots) @ self.weights
 
 
 def distinct_rows(x: Array) -> tuple[Array, Array]:
@@ -97,33 +103,16 @@ def distinct_rows(x: Array) -> tuple[Array, Array]:
     return np.column_stack([values.real, values.imag]), positions
 
 
-def _radial(x: Array, knots: Array) -> Array:
-    """|r|³ on a line and r²·log r in the plane, up to constants."""
-    if x.shape[1] == 1:
-        distance = np.abs(x - knots.T)
-        return distance * distance * distance
-    squared = cdist(x, knots, "sqeuclidean")
-    squared += 1e-300
-    squared *= np.log(squared)
-    return squared
-
-
-def cubic_sums(knots: Array, weights: Array) -> Callable[[Array], Array]:
-    """The function x ↦ `_radial`(x, knots) @ weights, on a line."""
-    # Between two knots the sum is one cubic, whose coefficients are running sums over the knots.
-    powers = knots ** np.arange(4) * [1, -3, 3, -1]
-    left = np.cumsum(powers[:, :, None] * weights[:, None], axis=0)
-    cubics = 2 * np.insert(left, 0, 0, axis=0) - left[-1]
-
-    def on_line(x: Array) -> Array:
-        cubic = cubics[np.searchsorted(knots[:, 0], x[:, 0])]
-        return ((cubic[:, 0] * x + cubic[:, 1]) * x + cubic[:, 2]) * x + cubic[:, 3]
-
-    return on_line
-
-
 def _radial_times_vector(knots: Array, vector: Array) -> Array:
     return cubic_sums(knots, vector.reshape(-1, 1))(knots)
+
+
+def _lower_radial(knots: Array) -> Array:
+    """`radial` among the knots, of which only the lower triangle is to be read."""
+    matrix = np.zeros((len(knots), len(knots)))
+    for part in chunks(len(knots), len(knots), 100_000):
+        matrix[part, : part.stop] = radial(knots[part], knots[: part.stop])
+    return matrix
 
 
 def _is_large(knots: int, k: int) -> bool:
@@ -137,10 +126,10 @@ def _leading_eigenpairs(knots: Array, k: int, by_sums: bool) -> tuple[Array, Arr
         if by_sums:
             multiply = partial(_radial_times_vector, knots)
         else:
-            multiply = partial(blas.dsymv, 1.0, _radial(knots, knots).T)
+            multiply = partial(blas.dsymv, 1.0, _lower_radial(knots).T, lower=0)
         start = np.random.RandomState(0).standard_normal(size)
         return eigsh(LinearOperator((size, size), multiply, dtype=float), k, which="LM", v0=start)
-    matrix = _radial(knots, knots)
+    matrix = radial(knots, knots)
     values, vectors = np.linalg.eigh(matrix)
     leading = np.argsort(-np.abs(values))[:k]
     return values[leading], vectors[:, leading]

@@ -59,7 +59,11 @@ class Criterion(ABC):
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         """Value and gradient, starting from the mode of `near`; None where there is no fit."""
 
-    def value(self, params: Array, near: Point) -> float:
+    def unless_above(self, ceiling: float, params: Array, near: Point) -> Point | None:
+        """The same, but it may be None if the value is above the ceiling, to spare the gradient."""
+        return self(params, near)
+
+    def value(self, params: Array, near: Point | None) -> float:
         """The value alone; infinite where there is no sound fit."""
         point = self(params, near)
         return point.value if point is not None and point.mode.converged else np.inf
@@ -99,7 +103,15 @@ class Marginal(Criterion):
         mode = self._mode(params, near)
         return None if mode is None else self.at_mode(params, mode)
 
-    def value(self, params: Array, near: Point) -> float:
+    def unless_above(self, ceiling: float, params: Array, near: Point) -> Point | None:
+        if type(self) is not Marginal or not self.penalties.has_field:
+            return self(params, near)
+        mode = self._mode(params, near)
+        if mode is None or self._value(mode)[0] > ceiling:
+            return None
+        return self.at_mode(params, mode)
+
+    def value(self, params: Array, near: Point | None) -> float:
         if self.extra:
             return super().value(params, near)
         mode = self._mode(params, near)

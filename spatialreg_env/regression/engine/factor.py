@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import Array, Matrix, Scalars, chunks
 from spatialreg_env._parallel import in_threads
 from spatialreg_env.formula.matrix import ModelMatrix, to_dense
@@ -49,7 +50,8 @@ class Factor:
     @cached_property
     def dense_inverse(self) -> Array:
         """The block of H⁻¹ for the dense coefficients."""
-        return transposed(self.half_inverse) @ self.half_inverse
+        with threads_for(self.half_inverse.shape[-1]):
+            return transposed(self.half_inverse) @ self.half_inverse
 
     def solve(self, vector: Array) -> Array:
         """H⁻¹·vector."""
@@ -90,16 +92,20 @@ class Factor:
 
     def row_quadratics(self, matrix: ModelMatrix, *, training: bool = False) -> Array:
         """cᵀH⁻¹c for each row c. Rows that H was built from are quicker."""
-        total = np.zeros(len(matrix.dense))
+        total, held = np.zeros(len(matrix.dense)), len(self.schur) - len(self.half_inverse)
 
         def fill(part: slice) -> None:
             rows = matrix.dense[part]
             if self.sparse is not None:
                 rows = rows - matrix.sparse[part] @ self.coupling
-            rows = rows @ self.half_inverse.T
-            total[part] = np.einsum("ij,ij->i", rows, rows)
+            # The factor is triangular, so a block of its rows needs only the columns up to there.
+            for block in chunks(len(self.half_inverse), 1, 40 if len(rows) > 500 else 512):
+                used = held + block.stop
+                whitened = rows[:, :used] @ self.half_inverse[block, :used].T
+                total[part] += np.einsum("ij,ij->i", whitened, whitened)
 
-        list(in_threads(fill, chunks(len(total), len(self.schur), 400_000)))
+        width = len(self.schur)
+        list(in_threads(fill, chunks(len(total), width, max(120_000, 500 * width))))
         if self.sparse is None:
             return total
         if training:

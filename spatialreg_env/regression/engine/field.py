@@ -89,7 +89,7 @@ class FieldPenalties(Penalties):
         return self.field.size >= MANY_SITES and self.field.has_one_peak
 
     def threads(self) -> AbstractContextManager[None]:
-        return scipy_threads_only()
+        return scipy_threads_only(self.field.size)
 
     def at(self, params: Array) -> Prior:
         return FieldPrior(self, params)
@@ -113,6 +113,7 @@ class FieldPrior(Prior):
         super().__init__(penalties, params)
         self.field_block, value = self.parts[-1]
         self.covariance = value.covariance
+        self._last: tuple[list[Array], Factor] | None = None
 
     def pair(self, u: Array, gradient: Array) -> float:
         field = self.field_block
@@ -132,7 +133,11 @@ class FieldPrior(Prior):
     def factor(self, gram: Gram, held: int = 0) -> Factor:
         gram = self.gram(gram)
         system = Gram(gram.dense + self.dense_precision, gram.cross, gram.sparse)
-        return FieldFactor(system, self.covariance, held)
+        # A linear model's posterior asks again for the factor that its search ended with.
+        key, last = [system.dense, system.cross, system.diagonal(), np.array(held)], self._last
+        if last is None or not all(map(np.array_equal, last[0], key)):
+            last = self._last = key, FieldFactor(system, self.covariance, held)
+        return last[1]
 
     def _edf(self, factor: Factor, block: slice, value: PenaltyValue) -> float:
         if block == self.field_block:

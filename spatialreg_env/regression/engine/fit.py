@@ -16,7 +16,7 @@ from spatialreg_env.regression.engine.criteria import (
     Marginal,
     PredictionError,
 )
-from spatialreg_env.regression.engine.inner import find_mode, follow_mode
+from spatialreg_env.regression.engine.inner import approach_mode, find_mode
 from spatialreg_env.regression.engine.layout import ParameterLayout
 from spatialreg_env.regression.engine.loss import Deviance, Loss
 from spatialreg_env.regression.engine.outer import Optimum, hessian, minimise, resume, search
@@ -158,21 +158,24 @@ def _fixed_covariance(matrix: Array, layout: ParameterLayout, fixed_root: Array)
 
 
 def _head_start(criterion: Criterion, deviance: Deviance) -> tuple[Criterion, Array]:
-    """Most of the way on the working model, whose trials do not go through the rows."""
-    penalties, params = criterion.penalties, criterion.penalties.start
-    mode = find_mode(deviance, penalties.at(params), criterion.start)
-    if mode is None or not mode.converged:
-        return criterion, params
-    try:
-        point = minimise(replace(criterion, loss=mode.expansion), params, penalties.bounds).point
-    except FitError:
-        return criterion, params
-    # Back from the plateaus, where the exact criterion would show no slope.
-    params = np.clip(point.params, params - 12, params + 12)
-    mode = follow_mode(deviance, penalties.at(params), mode, mode.u)
-    if mode is None:
-        return criterion, penalties.start
-    return replace(criterion, start=mode.u), params
+    """Most of the way on working models, whose trials do not go through the rows.
+
+    The first has the expected information at the start. The second has the observed information
+    near the mode that the first leads to.
+    """
+    penalties, u = criterion.penalties, criterion.start
+    params = first = penalties.start
+    for expected in (True, False):
+        working = deviance.expand(penalties.at(params).coefficients(u), expected=expected)
+        try:
+            best = minimise(replace(criterion, loss=working, start=u), params, penalties.bounds)
+        except FitError:
+            break
+        # Back from the plateaus, where the exact criterion would show no slope.
+        reach = 7 if expected else 12
+        params = np.clip(best.point.params, first - 12, first + reach)
+        u = approach_mode(deviance, penalties.at(params), u, working, roughly=expected)
+    return replace(criterion, start=u), params
 
 
 def fit_pql(deviance: Deviance, penalties: Penalties, *, unit_scale: bool) -> Solution:

@@ -24,12 +24,39 @@ def suits(criterion: Criterion, point: Point) -> bool:
     )
 
 
-def average_information(point: Point, before: tuple[Array, Array] | None) -> Array | None:
-    """The curvature with the scale profiled out; None where it is no safe guide.
-
-    After a short step from the parameters and gradient `before`, the curvature that was met along
-    it is put in.
+class Guide:
+    """The curvature along one descent: the average information, and a correction that is learnt
+    from the latest run of short steps by symmetric rank-one updates (Nocedal and Wright 2006,
+    section 6.2).
     """
+
+    def __init__(self) -> None:
+        # The parameters, the gradient and the average information when it was last asked.
+        self.before: tuple[Array, Array, Array] | None = None
+        self.correction: Array | float = 0.0
+
+    def curvature(self, point: Point) -> Array | None:
+        """At the descent's next point; None where the average information is no safe guide."""
+        matrix, before, correction = average_information(point), self.before, self.correction
+        self.before = None if matrix is None else (point.params, point.gradient, matrix)
+        self.correction = 0.0
+        if matrix is None or before is None:
+            return matrix
+        params, gradient, earlier = before
+        step, change = point.params - params, point.gradient - gradient
+        if np.abs(step).max() >= _SHORT_STEP:
+            return matrix
+        missed = change - ((matrix + earlier) / 2 + correction) @ step
+        if abs(missed @ step) > 0.05 * np.linalg.norm(missed) * np.linalg.norm(step):
+            correction = correction + np.outer(missed, missed) / (missed @ step)
+        if np.linalg.eigvalsh(matrix + correction)[0] < 0.2 * np.linalg.eigvalsh(matrix)[0]:
+            return secant_update(matrix, step, change)
+        self.correction = correction
+        return matrix + correction
+
+
+def average_information(point: Point) -> Array | None:
+    """The curvature with the scale profiled out; None where it is no safe guide."""
     mode = point.mode
     prior, u, gram = mode.prior, mode.u, mode.expansion.gram
     # For each parameter: Gilmour's working variate, as coefficients; and the deviance's slope.
@@ -46,8 +73,4 @@ def average_information(point: Point, before: tuple[Array, Array] | None) -> Arr
     matrix = scores @ np.subtract(variates, absorbed).T
     matrix -= np.outer(deviance_slopes, deviance_slopes) / max(mode.penalised_deviance, 1e-300)
     matrix = (matrix + matrix.T) / (4 * point.scale)
-    if not np.linalg.eigvalsh(matrix)[0] > _LEAST_CURVATURE:
-        return None
-    if before is not None and np.abs(point.params - before[0]).max() < _SHORT_STEP:
-        return secant_update(matrix, point.params - before[0], point.gradient - before[1])
-    return matrix
+    return matrix if np.linalg.eigvalsh(matrix)[0] > _LEAST_CURVATURE else None

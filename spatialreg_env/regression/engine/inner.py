@@ -54,8 +54,33 @@ def follow_mode(loss: Loss, prior: Prior, near: Mode, start: Array, held: int = 
         mode = None if stepped is None else find_mode(loss, prior, stepped.u, held)
         return mode or find_mode(loss, prior, prior.portable(start), held)
     if isinstance(loss, Deviance) and loss.is_large:
-        start = _PenalisedDeviance(loss, prior, held).approach(start, near.expansion)
+        start = approach_mode(loss, prior, start, near.expansion, held)
     return find_mode(loss, prior, start, held)
+
+
+def approach_mode(
+    loss: Deviance, prior: Prior, u: Array, old: Quadratic, held: int = 0, *, roughly: bool = False
+) -> Array:
+    """Steps with the old information, which cost far less than new CᵀWC, while they pay."""
+    objective = _PenalisedDeviance(loss, prior, held).value
+    value, previous_gain = objective(u), np.inf
+    # Far from the mode Newton's steps, too, close in slowly.
+    least_gain, least_speed = (1e-4, 2) if roughly else (1e-20, 30)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        factor = prior.factor(old.gram, held)
+        while np.isfinite(value):
+            coef = prior.coefficients(u)
+            score = old.score if np.array_equal(coef, old.centre) else loss.score(coef)
+            gradient = prior.pull_back(score) - prior.dot(u)
+            step = factor.solve(gradient)
+            gain = prior.pair(step, gradient)
+            if not least_gain * value < gain < previous_gain / least_speed:
+                break
+            lower = objective(u + step)
+            if not lower <= value * (1 + 1e-12):
+                break
+            u, value, previous_gain = u + step, lower, gain
+    return u
 
 
 @dataclass
@@ -93,20 +118,3 @@ class _PenalisedDeviance:
         return Mode(
             u, self.prior, expansion, self.factor, self.is_observed or bool(search.is_exact)
         )
-
-    def approach(self, u: Array, old: Quadratic) -> Array:
-        """Steps with the old information, which cost far less than new CᵀWC, while they pay."""
-        prior, value, previous_gain = self.prior, self.value(u), np.inf
-        with contextlib.suppress(np.linalg.LinAlgError):
-            factor = prior.factor(old.gram, self.held)
-            while np.isfinite(value):
-                gradient = prior.pull_back(self.loss.score(prior.coefficients(u))) - prior.dot(u)
-                step = factor.solve(gradient)
-                gain = prior.pair(step, gradient)
-                if not 1e-20 * value < gain < previous_gain / 30:
-                    break
-                lower = self.value(u + step)
-                if not lower <= value * (1 + 1e-12):
-                    break
-                u, value, previous_gain = u + step, lower, gain
-        return u

@@ -75,24 +75,42 @@ class Deviance:
         """Minus half the gradient."""
         with np.errstate(all="ignore"):
             working = self.family.working(self.y, self.eta(coef), self.weights, expected=True)
-        return self.matrix.transpose_dot(working.score)
+        return self._summed(working.score)
+
+    def _summed(self, scores: Array) -> Array:
+        """Cᵀ·scores. An expansion often follows a score at the same place, so the last is kept."""
+        if not self.is_large:
+            return self.matrix.transpose_dot(scores)
+        last = self.__dict__.get("_last_score")
+        if last is None or not np.array_equal(last[0], scores):
+            last = self.__dict__["_last_score"] = scores, self.matrix.transpose_dot(scores)
+        return last[1].copy()
 
     def expand(self, coef: Array, *, expected: bool) -> Quadratic:
         """The second-order expansion, with expected or with observed information."""
         eta = self.eta(coef)
         with np.errstate(all="ignore"):
             score, weights = self.family.working(self.y, eta, self.weights, expected=expected)
-            gram = Gram.of(self.matrix, weights)
+            gram = self._expected_gram(weights) if expected else Gram.of(self.matrix, weights)
         value = self.family.deviance(self.y, eta, self.weights)
-        return Quadratic(coef, value, self.matrix.transpose_dot(score), gram)
+        return Quadratic(coef, value, self._summed(score), gram)
 
     def working_model(self, eta: Array, coef: Array) -> tuple[Quadratic, Array]:
         """Weighted least squares on the working response at `eta`, and its weights."""
         score, weights = self.family.working(self.y, eta, self.weights, expected=True)
         residuals = score / weights + eta - self.eta(coef)
         score = self.matrix.transpose_dot(weights * residuals)
-        gram = Gram.of(self.matrix, weights)
+        gram = self._expected_gram(weights)
         return Quadratic(coef, float(weights @ residuals**2), score, gram), weights
+
+    def _expected_gram(self, weights: Array) -> Gram:
+        """Under some links, as the Gamma's log, these weights never change, so the last is kept."""
+        if not self.is_large:
+            return Gram.of(self.matrix, weights)
+        last = self.__dict__.get("_last_gram")
+        if last is None or not np.allclose(last[0], weights, rtol=1e-15, atol=0):
+            last = self.__dict__["_last_gram"] = weights.copy(), Gram.of(self.matrix, weights)
+        return last[1]
 
     def weight_gradient(self, coef: Array, leverage: Array, *, expected: bool) -> Array:
         """The gradient of Σ wᵢ(ηᵢ)·`leverage`ᵢ with respect to the coefficients."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -101,8 +102,13 @@ def search(
     """
     if len(starts) == 1:
         return minimise(criterion, starts[0], bounds)
-    descents = _Descents(criterion, bounds, starts[0])
-    valued = sorted(descents.with_values(starts), key=lambda start: start[0])
+    if isinstance(criterion.loss, Quadratic):
+        # No inner fit needs a mode to start from, so only the best start needs its gradient.
+        valued = sorted(((criterion.value(at, None), at) for at in starts), key=itemgetter(0))
+        descents = _Descents(criterion, bounds, valued[0][1])
+    else:
+        descents = _Descents(criterion, bounds, starts[0])
+        valued = sorted(descents.with_values(starts), key=itemgetter(0))
     best = descents.descend_from(valued[0][1])
     is_clear = np.median([value for value, _ in valued]) > best.value + _CLEAR_PEAK
     params, mode = best.point.params, best.point.mode
@@ -136,8 +142,7 @@ class _Descents:
             )
         self.criterion, self.bounds, self.point = criterion, bounds, point
         self.trial: Point | None = None
-        # The parameters and the gradient before the last step.
-        self.before: tuple[Array, Array] | None = None
+        self.guide = information.Guide()
 
     def with_values(self, starts: Sequence[Array]) -> list[tuple[float, Array]]:
         """Each start, after the criterion's value there."""
@@ -153,7 +158,7 @@ class _Descents:
         """Where a descent ends. If the start has no fit, it begins from the last point."""
         if not self._is_at(start):
             self.point = self.criterion(start, self.point) or self.point
-        self.before = None
+        self.guide = information.Guide()
         converged, steps, _ = descend(self, _as_iterates(self.point), self.bounds)
         self.trial = None
         return Optimum(self.point, bool(converged[0]), int(steps[0]))
@@ -179,19 +184,19 @@ class _Descents:
         return isinstance(self.criterion.loss, Quadratic) and not is_averaged
 
     def at(self, problems: Array, params: Array) -> Iterates:
-        self.trial = None
-        self.trial = self.criterion(params[0], self.point)
+        self.trial, ceiling = None, self.point.value + 1e-9 * (abs(self.point.value) + 100)
+        self.trial = self.criterion.unless_above(ceiling, params[0], self.point)
         if self.trial is None:
             return _as_iterates(self.point)._replace(value=np.array([np.nan]))
         return _as_iterates(self.trial)
 
     def accept(self) -> None:
         assert self.trial is not None
-        self.before, self.point = (self.point.params, self.point.gradient), self.trial
+        self.point = self.trial
 
     def curvature(self, problems: Array, current: Iterates, exact: Array) -> Array:
         if not exact[0] and information.suits(self.criterion, self.point):
-            matrix = information.average_information(self.point, self.before)
+            matrix = self.guide.curvature(self.point)
             if matrix is not None:
                 return matrix[None]
         return hessian(self.criterion, self.point, exact=bool(exact[0]))[None]

@@ -255,7 +255,7 @@ class Prior:
     def sparse_precision(self) -> Matrix:
         """The block of S for the sparse coefficients."""
         blocks = [_as_sparse(value.precision) for _, value in self._parts_that(are_sparse=True)]
-        return sparse.block_diag(blocks, format="csr")
+        return blocks[0].tocsr() if len(blocks) == 1 else sparse.block_diag(blocks, format="csr")
 
     def _parts_that(self, *, are_sparse: bool) -> list[tuple[slice, PenaltyValue]]:
         size = self.penalties.dense_size
