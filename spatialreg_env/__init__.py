@@ -99,6 +99,7 @@ __all__ = sorted(_MODULES | _HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    value: object
     if name in _MODULES:
         value = import_module(f"{__name__}.{_MODULES[name]}")
     elif name in _HOMES:

@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import lapack
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spatialreg_env as sre
@@ -23,13 +24,13 @@ def blas_threads():
 @pytest.fixture
 def threads_met(monkeypatch):
     """BLAS's threads at each Cholesky factorisation, when the user allows two."""
-    met, cholesky = set(), np.linalg.cholesky
+    met, cholesky = set(), lapack.dpotrf
 
-    def watched(matrix):
+    def watched(matrix, **options):
         met.add(blas_threads())
-        return cholesky(matrix)
+        return cholesky(matrix, **options)
 
-    monkeypatch.setattr(np.linalg, "cholesky", watched)
+    monkeypatch.setattr(lapack, "dpotrf", watched)
     with threadpool_limits(2):
         yield met
 

@@ -33,7 +33,7 @@ class ModelMatrix:
         if self.dense.size <= 2 * _PART:
             total = self.dense @ coef[:cut]
         else:
-            parts = chunks(*self.dense.shape, _PART)
+            parts = chunks(len(self.dense), cut, _PART)
             total = np.concatenate([*in_threads(lambda rows: self.dense[rows] @ coef[:cut], parts)])
         return total if self.sparse is None else total + self.sparse @ coef[cut:]
 
@@ -42,7 +42,7 @@ class ModelMatrix:
         if self.dense.size <= 2 * _PART:
             total = self.dense.T @ values
         else:
-            parts = chunks(*self.dense.shape, _PART)
+            parts = chunks(len(self.dense), self.dense.shape[1], _PART)
             total = np.sum([*in_threads(lambda rows: self.dense[rows].T @ values[rows], parts)], 0)
         return total if self.sparse is None else np.concatenate([total, self.sparse.T @ values])
 
@@ -58,7 +58,7 @@ def side_by_side(blocks: list[Array]) -> Array:
     def fill(rows: slice) -> None:
         np.concatenate([block[rows] for block in blocks], axis=1, out=result[rows])
 
-    list(in_threads(fill, chunks(*result.shape, 200_000)))
+    list(in_threads(fill, chunks(len(result), result.shape[1], 200_000)))
     return result
 
 

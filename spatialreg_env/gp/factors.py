@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from spatialreg_env._blas import scipy_threads_only, threads_for
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.errors import TooLargeError
-from spatialreg_env.numerics.dense_cholesky import inverse_factor
+from spatialreg_env.numerics.dense_cholesky import inverse_factor, invert_lower
 
 MOST_SAMPLES = 8000
 # Beyond this condition number, rounding in the data shows up as swings in the map.
@@ -127,7 +127,7 @@ class WeightedFactor(CovarianceFactor):
         if self.positives < len(self.order):
             return self.solve(np.eye(len(self.order)))
         with scipy_threads_only(len(self.order)):
-            inverse = lapack.dlauum(_inverted(self.lower), lower=1, overwrite_c=1)[0].T
+            inverse = lapack.dlauum(invert_lower(self.lower), lower=1, overwrite_c=1)[0].T
         # LAPACK fills one triangle. Mirroring it in blocks needs no second matrix.
         for part in chunks(len(inverse), 1, 128):
             inverse[part, : part.start] = inverse[: part.start, part].T
@@ -144,24 +144,6 @@ class WeightedFactor(CovarianceFactor):
 def _cholesky_in_place(matrix: Array) -> Array:
     with scipy_threads_only(len(matrix)):
         return linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-
-
-def _inverted(lower: Array) -> Array:
-    """L⁻¹ by halves, which is quicker than LAPACK's own way, and stays within SciPy's BLAS."""
-    inverse = np.zeros(lower.shape, order="F")
-
-    def fill(source: Array, target: Array) -> None:
-        if len(source) <= 100:
-            target[:] = lapack.dtrtri(source, lower=1)[0]
-            return
-        head, tail = slice(len(source) // 2), slice(len(source) // 2, None)
-        fill(source[head, head], target[head, head])
-        fill(source[tail, tail], target[tail, tail])
-        side = blas.dtrmm(-1.0, target[head, head], source[tail, head], side=1, lower=1)
-        target[tail, head] = blas.dtrmm(1.0, target[tail, tail], side, lower=1, overwrite_b=1)
-
-    fill(lower, inverse)
-    return inverse
 
 
 def definite_offset(matrix: Array) -> float:

@@ -1,9 +1,9 @@
 """The inverse Cholesky factor, through which every solve becomes a matrix product."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from spatialreg_env._blas import threads_for
+from spatialreg_env._blas import scipy_threads_only
 from spatialreg_env._common import Array, Scalars
 from spatialreg_env.numerics.stacks import diagonal_of
 
@@ -17,25 +17,35 @@ def inverse_factor(matrix: Array) -> tuple[Array, Scalars]:
     """
     if matrix.shape[-1] == 0:
         return matrix, 0.0
-    with threads_for(matrix.shape[-1]):
-        factor = np.linalg.cholesky(matrix)
+    with scipy_threads_only(matrix.shape[-1]):
+        if matrix.ndim == 2:
+            factor, failure = lapack.dpotrf(matrix, lower=1)
+        else:
+            factor, failure = np.linalg.cholesky(matrix), 0
+        if failure:
+            raise np.linalg.LinAlgError("not positive definite")
         logdet = 2 * np.log(diagonal_of(factor)).sum(axis=-1)
         if not np.isfinite(logdet).all():
             raise np.linalg.LinAlgError("not finite")
-        return (_invert_lower if factor.ndim == 2 else _invert_stack)(factor), logdet
+        return (invert_lower if factor.ndim == 2 else _invert_stack)(factor), logdet
 
 
-def _invert_lower(factor: Array) -> Array:
-    # NumPy and SciPy each bring a BLAS with its own threads, which stall one another when calls
-    # alternate. So SciPy gets only blocks too small for threads, and NumPy does the rest.
-    if len(factor) <= _SMALL:
-        return lapack.dtrtri(factor, lower=1)[0]
-    half = len(factor) // 2
-    inverse = np.zeros_like(factor)
-    first = inverse[:half, :half] = _invert_lower(factor[:half, :half])
-    second = inverse[half:, half:] = _invert_lower(factor[half:, half:])
-    inverse[half:, :half] = -second @ (factor[half:, :half] @ first)
+def invert_lower(factor: Array) -> Array:
+    """L⁻¹ by halves, which is quicker than LAPACK's own way, and stays within SciPy's BLAS."""
+    inverse = np.zeros(factor.shape, order="F")
+    _fill_inverse(factor, inverse)
     return inverse
+
+
+def _fill_inverse(factor: Array, inverse: Array) -> None:
+    if len(factor) <= _SMALL:
+        inverse[:] = lapack.dtrtri(factor, lower=1)[0]
+        return
+    head, tail = slice(len(factor) // 2), slice(len(factor) // 2, None)
+    _fill_inverse(factor[head, head], inverse[head, head])
+    _fill_inverse(factor[tail, tail], inverse[tail, tail])
+    side = blas.dtrmm(-1.0, inverse[head, head], factor[tail, head], side=1, lower=1)
+    inverse[tail, head] = blas.dtrmm(1.0, inverse[tail, tail], side, lower=1, overwrite_b=1)
 
 
 def _invert_stack(factors: Array) -> Array:

@@ -131,7 +131,7 @@ def _rotated(raw: Array, rotation: Array) -> Array:
     def fill(rows: slice) -> None:
         columns[rows] = raw[rows] @ rotation
 
-    list(in_threads(fill, chunks(*raw.shape, 200_000)))
+    list(in_threads(fill, chunks(len(raw), len(rotation), 200_000)))
     return columns
 
 
