@@ -1,4 +1,7 @@
-"""Time and memory of field() on synthetic data: python -m benchmarks.field_size SITES [FAMILY]"""
+"""Time and memory of field() on synthetic data.
+
+python -m benchmarks.field_size SITES [FAMILY [SHARE OF NON-DETECTS]]
+"""
 
 import resource
 import sys
@@ -8,17 +11,18 @@ import numpy as np
 import pandas as pd
 
 import spatialreg_env as sre
-from tests.support import draw
+from tests.support import draw, wave_field
 
 
-def main(sites: int, family: str) -> None:
-    """One fit. The field is a sum of waves with the spectrum of an exponential covariance."""
+def main(sites: str, family: str = "gaussian", non_detects: str = "0") -> None:
+    """One fit, to a field with a variance of 0.36 and a range of 0.1, and a slope of 1."""
     random = np.random.default_rng(0)
-    data = pd.DataFrame(random.uniform(size=(sites, 3)), columns=["x", "y", "a"])
-    waves = random.normal(size=(2, 500)) / np.abs(random.normal(size=500)) / 0.1
-    phases = data[["x", "y"]].to_numpy() @ waves + random.uniform(0, 2 * np.pi, 500)
-    eta = data.a + 0.6 * np.cos(phases).sum(axis=1) / np.sqrt(250)
+    data = pd.DataFrame(random.uniform(size=(int(sites), 3)), columns=["x", "y", "a"])
+    eta = data.a + wave_field(random, data[["x", "y"]], 0.36, 0.1)
     data["z"] = draw(random, family, eta if family == "gaussian" else np.exp(eta), 0.16)
+    if float(non_detects):
+        limit = data.z.quantile(float(non_detects))
+        data = data.assign(z=data.z.clip(limit), z_censored=data.z < limit)
     start = time.perf_counter()
     fit = sre.glmm("z ~ a + field()", data, family=family, coords=("x", "y"))
     seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -26,4 +30,4 @@ def main(sites: int, family: str) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), sys.argv[2] if len(sys.argv) > 2 else "gaussian")
+    main(*sys.argv[1:])

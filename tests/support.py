@@ -208,3 +208,12 @@ def error_covariance(fit, new):
     """The covariance of a fit's errors on the link scale, between the rows of a table."""
     model = unwrap(fit)
     return model.error_covariance(model.read_targets(new, for_samples=False))
+
+
+def wave_field(random, xy, sill, extent, waves=400):
+    """A synthetic field with about an exponential covariance, at any number of places."""
+    directions = random.normal(size=(xy.shape[1], waves)) / np.abs(random.normal(size=waves))
+    phases = random.uniform(0, 2 * np.pi, waves)
+    parts = np.array_split(np.asarray(xy), 1 + len(xy) // 5000)
+    sums = [np.cos(part @ directions / extent + phases).sum(axis=1) for part in parts]
+    return np.concatenate(sums) * np.sqrt(2 * sill / waves)

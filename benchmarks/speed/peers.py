@@ -89,6 +89,28 @@ def gpboost(tables: Tables) -> Callable[[], ArrayLike]:
     return run
 
 
+def gpboost_vecchia(tables: Tables) -> Callable[[], ArrayLike]:
+    """The same with 30 neighbours, and the root mean squared error of its predictions."""
+    from gpboost import GPModel
+
+    d, g = tables["d"], tables["g"]
+
+    def run() -> ArrayLike:
+        model = GPModel(
+            gp_coords=d[["x", "y"]].to_numpy(),
+            cov_function="exponential",
+            gp_approx="vecchia",
+            num_neighbors=30,
+        )
+        model.fit(d["z"].to_numpy(), np.ones((len(d), 1)))
+        predicted = model.predict(
+            gp_coords_pred=g[["x", "y"]].to_numpy(), X_pred=np.ones((len(g), 1)), predict_var=True
+        )
+        return [np.sqrt(np.mean((predicted["mu"] - g["z"]) ** 2))]
+
+    return run
+
+
 def plain_brown_resnick(tables: Tables) -> Callable[[], ArrayLike]:
     """The textbook pairwise likelihood, with SciPy's numerical gradients."""
     from scipy import optimize, special

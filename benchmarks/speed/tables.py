@@ -63,6 +63,12 @@ def field_survey(samples: int, targets: int = 1) -> Tables:
     return {"d": d, "g": pd.DataFrame({"x": x, "y": y}).add(0.5) * 1000 / side}
 
 
+def held_out_survey(samples: int) -> Tables:
+    """The same, with 10,000 further samples in place of the grid."""
+    d = field_survey(samples + 10_000)["d"]
+    return {"d": d[:samples], "g": d[samples:]}
+
+
 def houses(scale: float) -> Tables:
     """spData's 25,357 house sales and their neighbours; at a larger size, copies of them."""
     with tempfile.TemporaryDirectory() as folder:

@@ -81,6 +81,14 @@ def _field(data: Tables) -> Call:
     return lambda: [-sre.glmm("z ~ field('exponential')", data["d"], method="ml", **XY).llf]
 
 
+def _large_field(data: Tables) -> Call:
+    def run() -> ArrayLike:
+        fit = sre.glmm("z ~ field('exponential', neighbors=30)", data["d"], method="ml", **XY)
+        return [np.sqrt(np.mean((fit.predict(data["g"])["mean"] - data["g"]["z"]) ** 2))]
+
+    return run
+
+
 def _hours(data: Tables) -> Call:
     wide, stations = data["wide"].to_numpy(), data["stations"]
     hour, station = np.indices(wide.shape).reshape(2, -1)
@@ -204,6 +212,15 @@ WORKLOADS = {
         peers.gpboost,
         1e-5,
         3,
+    ),
+    "field_large": Workload(
+        "The same with 30 neighbours, 100,000 sites, to 10,000 points",
+        lambda s: tables.held_out_survey(int(100_000 * s)),
+        _large_field,
+        "GPBoost, Vecchia",
+        peers.gpboost_vecchia,
+        5e-3,
+        15,
     ),
     "hours": Workload(
         "Kriging 87,672 hours at 47 stations to 300 points",

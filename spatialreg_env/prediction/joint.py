@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy import linalg
 
+from spatialreg_env._blas import threads_for
 from spatialreg_env._common import Array, chunks
 from spatialreg_env._progress import with_progress
 from spatialreg_env.errors import TooLargeError
@@ -103,9 +104,9 @@ def standard_draws(covariance: Array, draws: int, random: np.random.Generator) -
     correlation = as_correlation(covariance)
     # Rows at one place get the very same error, rather than one that differs by rounding.
     first_alike = (correlation > 1 - 1e-13).argmax(axis=1)
-    return (correlation_root(correlation) @ random.standard_normal((len(correlation), draws)))[
-        first_alike
-    ]
+    root, sources = correlation_root(correlation), random.standard_normal((len(correlation), draws))
+    with threads_for(len(correlation)):
+        return (root @ sources)[first_alike]
 
 
 def as_correlation(covariance: Array) -> Array:

@@ -72,6 +72,6 @@ def in_patches(points: Array, size: int, patch_size: int) -> Array:
 
     So a part of a survey shows both its short distances and its long ones.
     """
-    order = KDTree(points, compact_nodes=False).indices
-    starts = np.linspace(0, len(points) - patch_size, size // patch_size).astype(int)
-    return np.unique(order[starts[:, None] + np.arange(patch_size)])
+    patches = np.array_split(KDTree(points).indices, len(points) // patch_size)
+    kept = np.linspace(0, len(patches) - 1, size // patch_size).astype(int)
+    return np.concatenate([patches[patch] for patch in kept])

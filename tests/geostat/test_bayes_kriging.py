@@ -15,7 +15,6 @@ from spatialreg_env.errors import (
     FormulaError,
     OptionError,
     PredictionWarning,
-    TooLargeError,
 )
 from spatialreg_env.geostat.bayes import posterior
 from spatialreg_env.geostat.bayes.warps import LogScale, Warp
@@ -246,7 +245,6 @@ def test_it_serves_wherever_a_predictor_does(fit):
         ("z ~ 1", OLD.assign(x=0, y=np.arange(80) % 3), DataError, "from 3 places"),
         ("z ~ a + w + x + y", OLD[:9], DataError, "too few for 5 coefficients"),
         ("z ~ 1", OLD.assign(z=np.arange(80) % 2), DataError, "of which 1 differ"),
-        ("z ~ 1", pd.concat([OLD] * 26), TooLargeError, "neighbors=32"),
         ("z ~ s(a)", OLD, FormulaError, "poly"),
         ("z ~ a - 1", OLD, FormulaError, "intercept"),
         ("abs(z) ~ 1", OLD, FormulaError, "finds the transform itself"),

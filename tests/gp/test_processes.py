@@ -13,6 +13,8 @@ from spatialreg_env.gp.factors import InverseFactor, WeightedFactor
 from spatialreg_env.gp.neighbourhood import NeighbourhoodProcess
 from spatialreg_env.gp.neighbours import NearestSamples, Neighbourhood
 from spatialreg_env.gp.process import Observations
+from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.process import VecchiaProcess
 
 RANDOM = np.random.default_rng(0)
 POINTS, TARGETS = RANDOM.uniform(size=(30, 3)), RANDOM.uniform(size=(6, 3))
@@ -28,6 +30,9 @@ def process_of(back_end, name, samples=SAMPLES):
     covariance = SpatialCovariance(sre.VariogramModel(name, psill=2, range=0.4))
     if back_end == "dense":
         return DenseProcess.of(covariance, samples)
+    if back_end == "vecchia":
+        layout = SampleLayout.of(samples.points, 30, covariance.positions)
+        return VecchiaProcess.of(covariance, samples, layout)
     search = NearestSamples(Neighbourhood(30), KDTree(samples.points), samples.values)
     return NeighbourhoodProcess(covariance, samples, search)
 
@@ -95,11 +100,11 @@ def test_both_factors_answer_alike():
         np.testing.assert_allclose(factor.inverse_block(rows), inverse[np.ix_(rows, rows)])
 
 
-def test_joint_draws_have_the_covariance_of_the_errors():
-    draws = process_of("dense", "exponential").draw_errors(
-        TARGETS, TARGET_TREND, 40_000, np.random.default_rng(1)
-    )
+@pytest.mark.parametrize("back_end", ["dense", "local", "vecchia"])
+def test_joint_draws_have_the_covariance_of_the_errors(back_end):
+    sampler = process_of(back_end, "exponential").error_sampler(TARGETS, TARGET_TREND)
     covariance = kriged_by_hand("exponential", TREND, TARGET_TREND)[1]
+    draws = sampler(30_000, np.random.default_rng(1))
     np.testing.assert_allclose(np.cov(draws), covariance, atol=0.03 * covariance.max())
 
 

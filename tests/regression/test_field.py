@@ -16,7 +16,6 @@ from spatialreg_env.errors import (
     FormulaError,
     OptionError,
     PredictionWarning,
-    TooLargeError,
 )
 from spatialreg_env.gp.factors import WeightedFactor
 from spatialreg_env.regression.engine.censored import CensoredMarginal
@@ -246,13 +245,6 @@ def test_doubtful_targets():
         predicted = fit.predict(far, scale="link")
     assert "Far from all samples" in " ".join(str(w.message) for w in caught)
     assert predicted["mean"].tolist() == pytest.approx([fit.params.item(), np.nan], nan_ok=True)
-
-
-@pytest.mark.parametrize(("family", "sites"), [("gaussian", 6001), ("gamma", 2501)])
-def test_too_many_sites_are_refused(family, sites):
-    data = pd.DataFrame(np.random.default_rng(0).uniform(size=(sites, 3)), columns=[*XY, "z"])
-    with pytest.raises(TooLargeError, match=rf"up to {sites - 1:,}.*neighbors=32"):
-        sre.glmm("z ~ field()", data, family=family, coords=XY)
 
 
 @pytest.mark.parametrize(
