@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialreg_env.data.rows import unit_of
 from spatialreg_env.errors import DataError, DataWarning, OptionError, count, number, some, warn
-from spatialreg_env.reading.cells import Kind, read_cell
+from spatialreg_env.reading.cells import NO_VALUE, Kind, read_cell
 from spatialreg_env.reading.names import same_unit, tidy
 from spatialreg_env.reading.roles import listed
 from spatialreg_env.reading.sheet import find_column
@@ -63,8 +63,27 @@ def _in_unit_of_samples(limit: object, name: str, data: pd.DataFrame, argument: 
     return _converted(cell.point, cell.unit, name, data, argument)
 
 
+def checked_unit(data: pd.DataFrame, name: str) -> str | None:
+    """The unit of all of a column's values, if it is known. Units that disagree are an error.
+
+    They may after tables are stacked, or after a conversion that corrects only one record of them.
+    """
+    recorded = unit_of(data.drop(columns=f"{name}_unit", errors="ignore"), name)
+    if f"{name}_unit" not in data.columns:
+        return recorded
+    cells = data[f"{name}_unit"][data[name].notna().to_numpy()]
+    stated = [str(cell) for cell in cells.dropna().unique() if cell not in NO_VALUE]
+    units = list(dict.fromkeys(filter(None, [recorded, *stated])))
+    if any(conversion_factor(unit, units[0]) != 1 for unit in units):
+        raise DataError(
+            f"{name} is said to be in several units ({some(units)}). Convert its values to one, "
+            f"and state that in {name}_unit and in any attrs['units']."
+        )
+    return units[0] if units and (recorded or cells.notna().all()) else None
+
+
 def _converted(limit: float, unit: str, name: str, data: pd.DataFrame, argument: str) -> float:
-    sample_unit = unit_of(data, name)
+    sample_unit = checked_unit(data, name)
     factor = None
     if sample_unit is not None:
         # Limits for soil and sediment are by dry weight, whether or not they say so.

@@ -15,7 +15,7 @@ from spatialreg_env._common import Array
 from spatialreg_env._language import Phrase
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.area import Area, AreaRequest, read_area
-from spatialreg_env.assessment.limits import Limits, column_named, read_limits
+from spatialreg_env.assessment.limits import Limits, checked_unit, column_named, read_limits
 from spatialreg_env.assessment.screening import Preset, Screening, beyond_samples
 from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.data.non_detects import non_detects
@@ -193,6 +193,7 @@ def read_survey(
 
     screening = Screening(preset)
     rows, axes = _with_points(table, _locate(table, coords, crs, request, screening))
+    rows.attrs |= _recorded_units(preset, table, contaminants)
     for name in contaminants:
         screening.check_codes(rows, name)
     screening.check_repeats(rows)
@@ -248,6 +249,21 @@ def _read_roles(
             )
         )
     return responses, predictors, groups[0] if groups else None
+
+
+def _recorded_units(
+    preset: Preset, table: pd.DataFrame, contaminants: list[str]
+) -> dict[str, dict[str, str]]:
+    """The entry of `attrs` for the units, with those that only a column `<name>_unit` states."""
+    stated = table.attrs.get("units")
+    units = dict(stated) if isinstance(stated, Mapping) else {}
+    for name in contaminants:
+        try:
+            if unit := checked_unit(table, name):
+                units[name] = unit
+        except DataError as error:
+            preset.object_to(error)
+    return {"units": units} if units else {}
 
 
 def _locate(

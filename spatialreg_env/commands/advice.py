@@ -18,10 +18,15 @@ def with_flags(message: str) -> str:
     >>> with_flags("Give detection_limits={'Cd': 0.5}, over_range='limit' or crs=.")
     'Give --detection-limits Cd=0.5, --over-range limit or --crs.'
     """
+    return " ".join(spelt_as_flags(message).split())
+
+
+def spelt_as_flags(message: str) -> str:
+    """Do what `with_flags` does, but keep the lines and the spacing of a text with tables."""
     # The command has no flag for these ways out.
     message = message.replace("; or leave the column out with columns=", "")
     message = message.replace(", or give each a column with wide=True", "")
-    return " ".join(_ARGUMENT.sub(_as_flag, message).split())
+    return _ARGUMENT.sub(_as_flag, message)
 
 
 def _as_flag(argument: re.Match[str]) -> str:

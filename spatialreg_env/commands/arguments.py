@@ -79,21 +79,7 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     add("--lang", choices=["en", "es"], default="en", help="of the report (default: %(default)s)")
     add("--force", action="store_true", help="replace the files of an earlier report")
     add("--quiet", action="store_true", help="show no progress")
-    add = assess.add_argument_group("reading the file").add_argument
-    add("--coords", nargs=2, metavar=("X", "Y"), help="if the columns' names do not tell")
-    add("--crs", help="an EPSG code; 4326, longitude and latitude, if the columns are so named")
-    add("--sheet", help="the name of the sheet or layer, if there are several")
-    add(
-        "--where", metavar="COLUMN=VALUE", help="only such rows, as of one depth or analyte", **many
-    )
-    add("--locations", metavar="FILE", help="a file or a sheet with the places, if listed apart")
-    add("--location-key", metavar="COLUMN", help="that joins them, or its two names", **many)
-    add("--negative", choices=["keep", "non_detect"], help="for -0.5 (default: keep)")
-    add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
-    add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
-    add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="if 1,234 leaves it in doubt")
-    add("--encoding", help="if not Unicode or Windows-1252")
+    _add_reading_flags(assess)
     add = assess.add_argument_group("the analysis").add_argument
     add("--boundary", type=Path, metavar="FILE", help="the area (default: a hull of the samples)")
     add("--grid", type=Path, metavar="FILE", help="regular points to map, with the covariates")
@@ -114,18 +100,27 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
 
 
 def _add_inspect_flags(inspect: argparse.ArgumentParser) -> None:
+    inspect.add_argument("file", type=Path, help="any file that assess takes, or a time series")
+    _add_reading_flags(inspect)
+
+
+def _add_reading_flags(command: argparse.ArgumentParser) -> None:
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    inspect.add_argument("file", type=Path, help="any file that assess takes")
-    add = inspect.add_argument_group("reading the file, as in assess").add_argument
-    add("--coords", nargs=2, metavar=("X", "Y"))
-    add("--crs")
-    add("--sheet")
-    add("--where", metavar="COLUMN=VALUE", **many)
-    add("--missing", metavar="CODE", **many)
-    add("--detection-limits", metavar="COLUMN=LIMIT", **many)
-    add("--over-range", choices=["error", "missing", "limit"])
-    add("--decimal", choices=[".", ","], metavar="MARK")
-    add("--encoding")
+    add = command.add_argument_group("reading the file").add_argument
+    add("--coords", nargs=2, metavar=("X", "Y"), help="if the columns' names do not tell")
+    add("--crs", help="an EPSG code; 4326, longitude and latitude, if the columns are so named")
+    add("--sheet", help="the name of the sheet or layer, if there are several")
+    add(
+        "--where", metavar="COLUMN=VALUE", help="only such rows, as of one depth or analyte", **many
+    )
+    add("--locations", metavar="FILE", help="a file or a sheet with the places, if listed apart")
+    add("--location-key", metavar="COLUMN", help="that joins them, or its two names", **many)
+    add("--negative", choices=["keep", "non_detect"], help="for -0.5 (default: keep)")
+    add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
+    add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
+    add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="if 1,234 leaves it in doubt")
+    add("--encoding", help="if not Unicode or Windows-1252")
 
 
 def _add_demo_flags(demo: argparse.ArgumentParser) -> None:

@@ -4,24 +4,23 @@ import argparse
 import re
 import shlex
 import textwrap
-from typing import Any
 
 import pandas as pd
 
 from spatialreg_env._common import WIDTH
+from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.commands.advice import with_flags
-from spatialreg_env.errors import OptionError, count
+from spatialreg_env.commands.reading_flags import READING_FLAGS, given, reading_options
+from spatialreg_env.errors import count
 from spatialreg_env.reading.overview import FileOverview, MeasuredRange, read_overview
+from spatialreg_env.reading.series_extent import SeriesExtent
 
-# The flags that go, under the same names, to the reader and to `assess`.
-_PLAIN_FLAGS = ("coords", "crs", "sheet", "missing", "over_range", "decimal", "encoding")
-_PAIRED_FLAGS = ("where", "detection_limits")
 _CONCENTRATION = re.compile(r"/|pp[mbt]|%|-[13]")
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Print how a file was understood, and the command that assesses it."""
-    overview = read_overview(arguments.file, **_reading_options(arguments))
+    overview = read_overview(arguments.file, **reading_options(arguments))
     print(f"{overview.name}: {count(overview.rows, 'row')}")
     print(_places(overview))
     print(f"\n{_table(overview)}\n")
@@ -31,30 +30,37 @@ def run(arguments: argparse.Namespace) -> None:
         print(_wrapped(f"Not read: {with_flags(fault)}"))
     for note in overview.notes:
         print(_wrapped(f"Note: {with_flags(note)}"))
-    if overview.geometry is None or not overview.ranges:
-        print("\nThe file can be assessed once its coordinates and a measurement are read.")
+    if overview.series:
+        print(f"\n{_series(arguments, overview.series, overview.geometry is not None)}")
+    if overview.geometry is None:
+        if not (overview.series or arguments.locations):
+            print("\nIf the places are listed in another file or sheet, name it with --locations.")
+    elif not overview.ranges:
+        print("\nThe file can be assessed once a measurement is read.")
     else:
         print("\nNext, with your own choice of contaminant, and --limit if it has one:")
         print(f"  {_assess_command(arguments, overview)}")
 
 
-def _reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {flag: getattr(arguments, flag) for flag in _PLAIN_FLAGS}
-    options["where"] = _pairs("--where", arguments.where, "Analyte=Cd")
-    limits = _pairs("--detection-limits", arguments.detection_limits, "Cd=0.5")
-    # A comma before three digits may mark decimals or thousands.
-    if not all(re.fullmatch(r"\d*\.?\d+|0,\d+|\d+,\d\d?", text) for text in limits.values()):
-        raise OptionError("--detection-limits takes plain numbers, as in Cd=0.5.")
-    options["detection_limits"] = {
-        name: float(text.replace(",", ".")) for name, text in limits.items()
-    }
-    return {flag: value for flag, value in options.items() if value is not None}
-
-
-def _pairs(flag: str, entries: list[str] | None, example: str) -> dict[str, str]:
-    if not all("=" in entry for entry in entries or ()):
-        raise OptionError(f"{flag} takes pairs such as {example}.")
-    return dict(entry.split("=", 1) for entry in entries or ())
+def _series(arguments: argparse.Namespace, series: SeriesExtent, has_places: bool) -> str:
+    period = " from {:%Y-%m-%d} to {:%Y-%m-%d}".format(*series.period) if series.period else ""
+    text = (
+        f"This looks like a time series: {count(series.readings, 'reading')} of "
+        f"{count(series.stations, 'station')} at {count(series.times, 'time')}{period}. assess "
+        "maps one survey, and does not model time. Read a series in Python"
+    )
+    options = reading_options(arguments)
+    stations = options.pop("locations", None if has_places else "stations.csv")
+    options = {name: options[name] for name in options if name not in ("location_key", "negative")}
+    if stations:
+        options = {"stations": stations} | options
+    if not has_places:
+        text += ", with your own file of the stations' places"
+    if series.period is None:
+        text += ", and say with dayfirst whether 01/02 is in February"
+        options["dayfirst"] = True
+    call = f"sre.read_series({str(arguments.file)!r}{keywords(options)})"
+    return f"{_wrapped(f'{text}:')}\n  series = {call}"
 
 
 def _wrapped(text: str) -> str:
@@ -109,7 +115,6 @@ def _suitability(entry: MeasuredRange) -> tuple[bool, bool]:
 
 def _assess_command(arguments: argparse.Namespace, overview: FileOverview) -> str:
     example = max(overview.ranges, key=_suitability)
-    given = {flag: getattr(arguments, flag) for flag in (*_PLAIN_FLAGS, *_PAIRED_FLAGS)}
     parts = [
         "spatialreg-env",
         "assess",
@@ -117,12 +122,8 @@ def _assess_command(arguments: argparse.Namespace, overview: FileOverview) -> st
         "--value",
         example.analyte or example.column,
     ]
-    for flag, value in given.items():
-        if value is not None:
-            parts += [
-                f"--{flag.replace('_', '-')}",
-                *([value] if isinstance(value, str) else value),
-            ]
+    for flag, value in given(arguments, READING_FLAGS).items():
+        parts += [f"--{flag.replace('_', '-')}", *([value] if isinstance(value, str) else value)]
     return " ".join(map(_quoted, parts))
 
 

@@ -36,6 +36,15 @@ _FOREIGN_WORD = re.compile(
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
 # Other scripts put most of their high bytes in such words. Western text puts hardly any there.
 _LEAST_SHARE = 0.25
+# What Windows-1252 makes of the letters of other Latin code pages, where no Western word has it.
+_CENTRAL_EUROPEAN = re.compile(
+    r"[a-ln-zA-LN-Zóê][³¹][a-zóêæ¹]|[a-z]{3}(?<!m)[³¹]|£[a-zóê¹]{2}|[a-zóê][¿¾Ÿ][a-zó]|[œŒ][clmnrw]"
+    r"|[A-Za-z][ìù][a-zø]|ø[íáì]|[a-z]{2}(?<!n)º[a-z]|ã[b-df-hj-np-rt-z]|[A-Za-z]õ[b-df-hj-np-tv-z]"
+    r"|\bÈ[a-z]{2}|[šžŠŽ][a-z]*[èæø]|[èæø][a-z]*[šž]|è[aeiouí]|[a-z]{2}iæ\b"
+)
+_TURKISH = re.compile(r"[A-Za-zçöü](?:[þð]|ý(?!ch)[a-zþðç])|[ÝÞ][A-Za-z]|[A-Z][ÝÐÞ]")
+# Icelandic and Faroese do have ð, þ and ý, but among these, which Turkish lacks.
+_NOT_TURKISH = re.compile("[áíóúæ]")
 
 
 def refuse_other_scripts(raw: bytes, name: str) -> None:
@@ -62,6 +71,36 @@ def refuse_other_scripts(raw: bytes, name: str) -> None:
         f"garbled. One of them is {'; '.join(readings)}. Give the encoding that makes sense of it, "
         "or encoding='cp1252' if the file is Western after all; or save it as UTF-8."
     )
+
+
+def latin_code_page_doubts(raw: bytes, name: str) -> tuple[str, ...]:
+    """Give a note if bytes that are read as Windows-1252 look Central European or Turkish.
+
+    Those code pages change only a few letters and no number, so reading can go on.
+    """
+    first = _HIGH_BYTE.search(raw)
+    if first is None:
+        return ()
+    searched = raw[max(first.start() - 50, 0) :][:_SEARCHED_BYTES]
+    is_unicode = b"\0" in searched or _is_mostly_utf8(searched)
+    text = "" if is_unicode else searched.decode("cp1252", "replace")
+    if match := _CENTRAL_EUROPEAN.search(text):
+        code_page, region = "cp1250", "Central European"
+    elif (match := _TURKISH.search(text)) and not _NOT_TURKISH.search(text):
+        code_page, region = "cp1254", "Turkish"
+    else:
+        return ()
+    before = re.split(rb"[\0-\x40]", searched[: match.start()][-20:])[-1]
+    word = before + re.split(rb"[\0-\x40]", searched[match.start() :][:20])[0]
+    return (
+        f"{name} was read as Windows-1252, but has words such as "
+        f"{word.decode('cp1252', 'replace')!r}. If it is {region}, give encoding={code_page!r}.",
+    )
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw.decode("utf-8", "replace")
+    return text.count("\ufffd") < len(re.findall("[^\0-\x7f]", text)) / 2
 
 
 def _has_letters(word: bytes) -> bool:

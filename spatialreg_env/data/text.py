@@ -45,7 +45,10 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
             raise OptionError(
                 f"encoding={candidate!r} is not known. Try 'utf-8' or 'cp1252'."
             ) from None
-    raise DataError(f"{name} is not a text file in a known encoding. Save it as UTF-8.")
+    raise DataError(
+        f"{name} is not a text file in a known encoding. Save it as UTF-8, or name its own, as in "
+        "encoding='cp1250' for Central Europe."
+    )
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -15,6 +15,7 @@ from spatialreg_env.reading.companions import is_result
 from spatialreg_env.reading.names import key, split_unit, tidy
 from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.sheet import RawTable
+from spatialreg_env.reading.substances import synonym
 
 # Columns that make two quantities of one analyte, such as total and dissolved cadmium.
 _FORM = re.compile(
@@ -127,6 +128,8 @@ def _analyte_named(
         raise DataError(f"{table.name} has {typed} in several forms. Name one: {some(forms, 12)}.")
     if {name, typed, split_unit(typed)[0]} & {*table.columns, *joined}:
         return None
+    if other_name := synonym(typed, [*plain.dropna().unique(), *table.columns], table.name):
+        return _analyte_named(table, other_name, plain, labels, joined)
     raise DataError(
         f"{table.name} has no column or analyte {typed!r}."
         f"{suggestion(typed, [*analytes, *table.columns])} Its analytes are: {some(analytes, 40)}."

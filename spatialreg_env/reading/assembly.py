@@ -1,6 +1,6 @@
 """Putting the columns that were read, and their places, together as a table of samples."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import geopandas
 import pandas as pd
@@ -12,6 +12,7 @@ from spatialreg_env.reading.locations import JoinedPlaces
 from spatialreg_env.reading.measurements import MARKS, MeasurementReader
 from spatialreg_env.reading.names import tidy
 from spatialreg_env.reading.sheet import find_column
+from spatialreg_env.reading.substances import synonym
 from spatialreg_env.reading.wide import SampleRows
 
 
@@ -31,7 +32,12 @@ def assemble(
     wanted = set(offered)
     if names is not None:
         analytes = set(table.columns[analyte]) if analyte else set()
-        others = [name for name in names if tidy(str(name)) not in analytes]
+        others = [
+            name
+            for name in names
+            if tidy(str(name)) not in analytes
+            and (name in offered or not synonym(name, analytes, table.name))
+        ]
         wanted = {find_column(name, offered, table.name) for name in others}
         wanted |= {*measurements.roles.coordinates, *places.coordinates, "synthetic"}
     rows: Array | slice = slice(None)
@@ -68,6 +74,25 @@ def assemble(
         if layers := separating(geometry, cells):
             samples.attrs["repeated_by"] = layers
     return samples, table.lines[rows]
+
+
+def with_unit_columns(
+    samples: geopandas.GeoDataFrame, by_row: Mapping[str, pd.Series], coordinates: Collection[str]
+) -> geopandas.GeoDataFrame:
+    """Repeat the units in columns `<name>_unit`, since a merge or a save loses `attrs`.
+
+    A column in `by_row` gets a unit only in the rows for which the file states one.
+    """
+    units = {
+        f"{name}_unit": by_row.get(name, unit)
+        for name, unit in samples.attrs["units"].items()
+        if name not in coordinates
+    }
+    others = samples.drop(columns=[*units, "geometry"], errors="ignore")
+    columns = pd.concat([others, pd.DataFrame(units, index=samples.index)], axis=1)
+    with_units = geopandas.GeoDataFrame(columns, geometry=samples.geometry)
+    with_units.attrs = samples.attrs
+    return with_units
 
 
 def _at(column: Array | pd.Series, rows: Array | slice) -> pd.Series:

@@ -69,6 +69,7 @@ def table_of_frame(frame: pd.DataFrame, file: str) -> RawTable:
             column = pd.Series(tidied(column.to_numpy(dtype=object, na_value=None)), dtype=object)
         table.columns[name] = column
     table.units |= frame.attrs.get("units", {})
+    table.notes += frame.attrs.get("doubts", ())
     return table
 
 
@@ -85,6 +86,7 @@ def _table_of_sheet(sheet: Sheet, is_header: HeaderTest) -> RawTable:
         header_row = _first_full_row(filled_counts)
     headers, header_row = read_headers(cells, header_row)
     table = RawTable(sheet.name, columns={}, lines=sheet.lines, delimiter=sheet.delimiter)
+    table.notes += sheet.notes
     sheet = with_merged_filled(sheet, headers, header_row)
     sheet, headers = joined_tables(sheet, headers, header_row, is_header, table.notes)
     cells = sheet.cells

@@ -17,6 +17,7 @@ from spatialreg_env.reading.companions import (
 from spatialreg_env.reading.headers import ANY_LIMIT_LABEL, LIMIT_LABELS
 from spatialreg_env.reading.names import key
 from spatialreg_env.reading.roles import named_as
+from spatialreg_env.reading.substances import synonym
 from spatialreg_env.reading.units import Conversion, factors_between, scaled, stated_units
 
 _LIMIT_UNITS_LABEL = rf"(?:{ANY_LIMIT_LABEL})(?:measure)*(?:{UNITS_LABEL})"
@@ -55,6 +56,9 @@ class LimitReader:
         """Record the caller's limit for a column, or for the rows of an analyte."""
         unknown = np.full(len(self.table.lines), np.nan)
         analyte = named_as(self.table.columns, "analyte")
+        if analyte and self.roles.results and name not in self.table.columns:
+            labels = set(self.table.columns[analyte].dropna())
+            name = name if name in labels else synonym(name, labels, self.table.name) or name
         if analyte and self.roles.results and (rows := self.table.columns[analyte] == name).any():
             for result in self.roles.results:
                 self.given[result] = np.where(rows, limit, self.given.get(result, unknown))

@@ -101,6 +101,22 @@ class LocationList:
             return False
         return not count_results(np.array(names, dtype=object))
 
+    def select_results(self, results: RawTable, name: str, wanted: object) -> None:
+        """Keep only the results whose place has the `wanted` cell in a column of this list."""
+        match = self._best_match(results)
+        # The key is now settled, and fewer results must not lead to another.
+        self.key_names = [match.in_results, match.in_list]
+        name = self.table.find(name)
+        cells = self._detail(name, match.in_list).reindex(match.rows).reset_index(drop=True)
+        if (unknown := cells.isna().to_numpy()).any():
+            results.notes.append(
+                f"Left out {count(int(unknown.sum()), 'result')} whose {name} {self.table.name} "
+                f"does not tell ({which_rows(results.lines[unknown])})."
+            )
+        results.columns[name] = cells
+        results.select_rows({name: wanted})
+        del results.columns[name]
+
     def join(self, results: RawTable) -> JoinedPlaces:
         """Give each result its place, and note those that get none."""
         results.notes += [f"In {self.table.name}: {note}" for note in self.table.notes]

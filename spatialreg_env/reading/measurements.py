@@ -66,7 +66,6 @@ class MeasurementReader:
         self.flags = FlagReader(self.limits)
         self.finished: dict[str, Array | pd.Series] = dict(coordinates)
         self.units = UnitReader(self.limits, self.finished)
-        self.units_by_row: dict[str, pd.Series] = {}
 
     def add(self, name: str, *, is_measured: bool = False) -> None:
         """Read one column, as numbers if it looks like a measurement or is known to be one."""
@@ -85,7 +84,6 @@ class MeasurementReader:
             written = np.where(below, -written, written)
             flags = np.where(below, np.maximum(flags, Meaning.UNDETECTED), flags)
         values = scaled(written, conversion.factors)
-        self.units_by_row[name] = conversion.targets
         values, censored = self._with_limits(name, values, flags, conversion)
         values = self._without_rejected(name, values, flags == Meaning.REJECTED)
         above = (flags == Meaning.ABOVE) | parsed.rows(Kind.ABOVE)

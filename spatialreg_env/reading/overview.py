@@ -1,9 +1,8 @@
 """How a file of samples is understood, in figures that a user can check against it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas
 import numpy as np
@@ -12,17 +11,19 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError
+from spatialreg_env.reading.analytes import select_analytes
 from spatialreg_env.reading.codes import holds_codes
-from spatialreg_env.reading.columns import ColumnReader, MissingCodes
-from spatialreg_env.reading.companions import ERROR_LABEL
-from spatialreg_env.reading.coordinates import has_places, read_places
-from spatialreg_env.reading.layout import pick_table
+from spatialreg_env.reading.columns import ColumnReader
+from spatialreg_env.reading.companions import ERROR_LABEL, is_result
+from spatialreg_env.reading.coordinates import read_places
 from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.readable import read_readable
+from spatialreg_env.reading.results import open_results
 from spatialreg_env.reading.role_words import worded_as
 from spatialreg_env.reading.roles import named_as
-from spatialreg_env.reading.sources import FilePath, open_file
-from spatialreg_env.space.crs import CRSLike
+from spatialreg_env.reading.series_extent import SeriesExtent, series_extent
+from spatialreg_env.reading.sources import FilePath
+from spatialreg_env.reading.units import SEVERAL_ANALYTES
 
 
 class MeasuredRange(NamedTuple):
@@ -50,34 +51,43 @@ class FileOverview:
     other_columns: list[str]
     faults: list[str]
     notes: list[str]
+    series: SeriesExtent | None
 
 
 def read_overview(
     path: FilePath,
     *,
-    coords: Sequence[str] | None = None,
-    crs: "CRSLike | None" = None,
-    sheet: str | None = None,
-    where: Mapping[str, object] | None = None,
-    missing: MissingCodes = (),
     detection_limits: Mapping[str, float] | None = None,
     over_range: str = "error",
-    decimal: str | None = None,
-    encoding: str | None = None,
+    negative: str = "keep",
+    **options: Any,
 ) -> FileOverview:
-    """Read a file as `read_samples` does, but go on past faulty columns and missing places."""
-    sources = open_file(path, sheet=sheet, encoding=encoding)
-    table = pick_table(sources, lambda names: has_places(names, coords), Path(path).name)
-    table.select_rows(where)
+    """Read a file as the command does, but go on past faulty columns and missing places.
+
+    The `options` are those of `open_results`.
+    """
+    table, places = open_results(path, **options)
+    missing, decimal = options.get("missing", ()), options.get("decimal")
+    if named_as(table.columns, "analyte") and any(map(is_result, table.columns)):
+        select_analytes(table, None, ())
     reader = ColumnReader(table, missing, decimal)
     faults = []
+    geometry = None
+    coordinates: dict[str, Array] = {}
     try:
-        geometry, coordinates = read_places(reader, coords, crs)
+        if places:
+            geometry = places.join(table).geometry
+        else:
+            geometry, coordinates = read_places(reader, options.get("coords"), options.get("crs"))
     except DataError as error:
-        geometry, coordinates = None, {}
         faults.append(str(error))
+    series = series_extent(table, coordinates, missing, decimal)
     measurements = MeasurementReader(
-        reader, coordinates, detection_limits=detection_limits, over_range=over_range
+        reader,
+        coordinates,
+        detection_limits=detection_limits,
+        over_range=over_range,
+        negative=negative,
     )
     frame, column_faults = read_readable(measurements)
     measured = [name for name in _measured_columns(measurements) if name not in column_faults]
@@ -85,26 +95,28 @@ def read_overview(
     ranges = [
         measured_range
         for name in measured
-        for measured_range in _ranges(frame, name, measurements.units_by_row[name], analyte_column)
+        for measured_range in _ranges(frame, name, measurements.units.by_row[name], analyte_column)
     ]
     listed = {*coordinates, *column_faults, *(entry.column for entry in ranges), analyte_column}
     return FileOverview(
         name=table.name,
         rows=len(table.lines),
-        coordinates=list(coordinates),
+        coordinates=list(places.coordinates if places else coordinates),
         geometry=geometry,
         analyte_column=analyte_column,
         ranges=ranges,
         other_columns=[name for name in table.columns if name not in listed],
         faults=[*faults, *dict.fromkeys(map(str, column_faults.values()))],
-        notes=table.notes,
+        # The command reads one analyte at a time, so their units may differ.
+        notes=[note for note in table.notes if SEVERAL_ANALYTES not in note],
+        series=series,
     )
 
 
 def _measured_columns(measurements: MeasurementReader) -> list[str]:
     """List the columns of amounts, without codes, limits and errors."""
     roles = measurements.roles
-    numeric = list(measurements.units_by_row)
+    numeric = list(measurements.units.by_row)
     if roles.results and _analyte_column(measurements):
         return [name for name in roles.results if name in numeric]
     companions = {

@@ -1,7 +1,6 @@
 """The door to files of samples, and of boundaries."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import geopandas
@@ -9,15 +8,14 @@ import geopandas
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, DataWarning, OptionError, warn
 from spatialreg_env.reading.analytes import select_analytes
-from spatialreg_env.reading.assembly import assemble
+from spatialreg_env.reading.assembly import assemble, with_unit_columns
 from spatialreg_env.reading.columns import ColumnReader, MissingCodes
-from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
-from spatialreg_env.reading.layout import pick_table
-from spatialreg_env.reading.locations import JoinedPlaces, LocationList, Locations, open_locations
+from spatialreg_env.reading.coordinates import read_places
+from spatialreg_env.reading.locations import JoinedPlaces, Locations
 from spatialreg_env.reading.measurements import MeasurementReader
-from spatialreg_env.reading.quality_control import leave_out_quality_control
+from spatialreg_env.reading.results import open_results
 from spatialreg_env.reading.roles import ColumnNames, listed
-from spatialreg_env.reading.sources import FilePath, open_file
+from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.space.crs import CRSLike
 
 
@@ -44,7 +42,8 @@ def read_samples(
     The file may be in a zip.
 
     A non-detect such as `<0.5` becomes its limit, with True in a column `<name>_censored`. Units
-    move from the header to `attrs["units"]`. Whatever was left out or assumed is given as a
+    move from the header to `attrs["units"]`; with `wide` or `locations` also to a column
+    `<name>_unit`, which survives a merge and a save. Whatever was left out or assumed is given as a
     warning, and kept in `attrs["notes"]`.
 
     Parameters
@@ -57,7 +56,7 @@ def read_samples(
         The sheet, layer or file in a zip, by name or from 0, if several hold samples.
     columns, where
         Read only these columns, besides the coordinates; and only the rows with these cells, as in
-        {"Analyte": "Cd", "Depth": "0-10"}.
+        {"Analyte": "Cd", "Depth": "0-10"}. Those of `locations` can be named too.
     missing
         Codes for no value, such as [-99, "n.r."]. `NA`, `N.S.` and the like are known.
     detection_limits
@@ -116,23 +115,22 @@ def read_numbered(
     negative: str = "keep",
 ) -> tuple[geopandas.GeoDataFrame, Array]:
     """Do what `read_samples` does, and also give the number of each sample's row in the file."""
-    check_coords(coords)
     names = None if columns is None else listed(columns)
-    sources = open_file(path, sheet=sheet, encoding=encoding)
-    places = None
-    if locations is not None:
-        listing = open_locations(locations, path, coords, encoding)
-        places = LocationList(
-            listing, location_key, coords=coords, crs=crs, missing=missing, decimal=decimal
-        )
-    elif location_key is not None:
-        raise OptionError("location_key= names the key to a table of places. Give locations= too.")
-    is_header = places.heads_results if places else lambda row: has_places(row, coords)
-    table = pick_table(sources, is_header, Path(path).name)
-    table.select_rows(where)
+    table, places = open_results(
+        path,
+        coords=coords,
+        crs=crs,
+        sheet=sheet,
+        where=where,
+        missing=missing,
+        decimal=decimal,
+        encoding=encoding,
+        locations=locations,
+        location_key=location_key,
+        keeps_quality_control=not wide,
+    )
     analyte = None
     if wide:
-        leave_out_quality_control(table, [table.find(name) for name in where or ()])
         analyte = select_analytes(table, names, places.table.columns if places else ())
     reader = ColumnReader(table, missing, decimal)
     if places:
@@ -149,6 +147,9 @@ def read_numbered(
         negative=negative,
     )
     samples, lines = assemble(measurements, joined, names, analyte)
+    if wide or places:
+        by_row = {} if analyte else measurements.units.by_row
+        samples = with_unit_columns(samples, by_row, {*coordinates, *joined.coordinates})
     for note in table.notes:
         warn(note, DataWarning)
     return samples, lines

@@ -1,6 +1,6 @@
 """The door to files of readings over time."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import geopandas
@@ -15,9 +15,9 @@ from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, c
 from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
 from spatialreg_env.reading.layout import pick_table
-from spatialreg_env.reading.names import same_unit
 from spatialreg_env.reading.roles import ColumnNames, has_times, listed
 from spatialreg_env.reading.series_table import SeriesOptions, SeriesReader
+from spatialreg_env.reading.series_units import convert_readings, with_units_filled
 from spatialreg_env.reading.sheet import find_column
 from spatialreg_env.reading.sources import FilePath, open_file
 from spatialreg_env.reading.stations import first_spellings, match_stations, read_stations
@@ -77,7 +77,8 @@ def read_series(
         For several readings of a station at one time: "mean", "first", "last" or "error". By
         default the mean, unless a fifth of all readings have a repeat that differs.
     unit
-        Of the values, if the file states none.
+        Of the values, if a file states none. Several units of one dimension are converted to the
+        most frequent, with a warning.
     missing, where, detection_limits, over_range, coords, crs, sheet, decimal, encoding
         As in `read_samples`. Here −99, −999 and the like are missing unasked, with a warning.
     """
@@ -102,23 +103,29 @@ def read_series(
     )
     parts = []
     notes: list[str] = []
-    units: dict[Hashable, str] = {}
+    companions: set[str] = set()
+    unit_columns: set[str] = set()
     for file in paths:
         sources = open_file(file, sheet=sheet, encoding=encoding)
         table = pick_table(sources, lambda names: has_times(names, time), Path(file).name)
         table.select_rows(where)
         reader = ColumnReader(table, missing, decimal)
-        part, file_units = _read_file(reader, options, coords, crs, needs_places=stations is None)
-        for label, file_unit in file_units.items():
-            if not same_unit(units.setdefault(label, file_unit), file_unit):
-                raise DataError(
-                    f"{table.name} is in {file_unit}, and another file in {units[label]}. Convert "
-                    "one."
-                )
-        parts.append(part)
+        part, series_reader = _read_file(
+            reader, options, coords, crs, needs_places=stations is None
+        )
+        parts.append(with_units_filled(part, unit))
+        companions |= series_reader.companions
+        unit_columns |= series_reader.unit_columns
         prefix = f"{table.name}: " if len(paths) > 1 else ""
         notes += [prefix + note for note in table.notes]
     readings = pd.concat(parts, ignore_index=True)
+    units = convert_readings(
+        readings,
+        notes,
+        companions=companions,
+        unit_columns=unit_columns,
+        has_given_limits=bool(detection_limits),
+    )
     if stations is None:
         readings = _tidy(readings, repeated, notes)
     else:
@@ -126,7 +133,9 @@ def read_series(
         readings = _with_one_spelling(readings, station_list, station_key, notes)
         readings = _tidy(readings, repeated, notes)
         readings = _with_places(readings, station_list, station_key, keep, notes)
-    readings.attrs = {"units": _units(readings, units, unit), "notes": notes}
+    if units and "variable" not in readings:
+        units = {"value": next(iter(units.values()))}
+    readings.attrs = {"units": units, "notes": notes}
     for note in notes:
         warn(note, DataWarning)
     return readings
@@ -139,8 +148,8 @@ def _read_file(
     crs: "CRSLike | None",
     *,
     needs_places: bool,
-) -> tuple[pd.DataFrame, dict[Hashable, str]]:
-    """Give the readings in one file, and the units that it states."""
+) -> tuple[pd.DataFrame, SeriesReader]:
+    """Give the readings in one file, and the reader that knows its other columns."""
     table = reader.table
     geometry = None
     coordinates: dict[str, Array] = {}
@@ -156,7 +165,7 @@ def _read_file(
         rows = np.searchsorted(table.lines, readings["line"])
         readings = readings.assign(**{name: axis[rows] for name, axis in coordinates.items()})
         readings = geopandas.GeoDataFrame(readings, geometry=geometry.array[rows])
-    return readings.drop(columns="line"), series_reader.units
+    return readings.drop(columns="line"), series_reader
 
 
 def _tidy(readings: pd.DataFrame, repeated: str | None, notes: list[str]) -> pd.DataFrame:
@@ -287,22 +296,3 @@ def _with_places(
     by_reading = by_station.iloc[codes].set_axis(readings.index)
     geometry = station_list.geometry.array.take(rows, allow_fill=True)[codes]
     return geopandas.GeoDataFrame(readings.assign(**by_reading), geometry=geometry)
-
-
-def _units(
-    readings: pd.DataFrame, stated: dict[Hashable, str], given: str | None
-) -> dict[str, str]:
-    """Give the units by variable, or under "value" if there is only one variable."""
-    if "variable" in readings:
-        default = given or stated.get("value")
-        variables = readings["variable"].unique()
-        units = {label_of(variable): stated.get(variable, default) for variable in variables}
-        return {variable: unit for variable, unit in units.items() if unit}
-    distinct = set(stated.values())
-    if len(distinct) > 1:
-        raise DataError(
-            f"The stations' columns are in several units ({some(sorted(distinct))}). Convert them "
-            "to one."
-        )
-    unit = distinct.pop() if distinct else given
-    return {"value": unit} if unit else {}

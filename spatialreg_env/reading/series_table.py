@@ -5,7 +5,7 @@ A *long* table has a row per reading. A *wide* one has a row per time and a colu
 """
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -16,14 +16,17 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, which_rows
+from spatialreg_env.reading.cells import NO_VALUE
 from spatialreg_env.reading.codes import holds_codes
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.companions import UNITS_LABEL, companions
+from spatialreg_env.reading.companions import ERROR_LABEL, UNITS_LABEL, companions
 from spatialreg_env.reading.measurements import MeasurementReader
-from spatialreg_env.reading.names import key, same_unit
+from spatialreg_env.reading.names import key
 from spatialreg_env.reading.role_words import is_code, worded_as
 from spatialreg_env.reading.roles import ColumnNames, listed, named_as
 from spatialreg_env.reading.series_times import read_times, time_columns
+from spatialreg_env.reading.series_units import STATED_UNIT
+from spatialreg_env.reading.units import factors_between
 
 # The readings in one column of a file, as columns of the result. A text fills a whole column.
 _Block: TypeAlias = dict[str, Array | pd.Series | str]
@@ -39,23 +42,23 @@ _INVALID = {"n", "i", "0", "-1", "-99", "false", "falso", "invalid", "invalido",
 class SeriesOptions:
     """The arguments of `read_series` that concern one file."""
 
-    station: ColumnNames | None
-    time: ColumnNames | None
-    value: ColumnNames | None
-    variable: str | None
-    flag: str | None
-    valid: object
-    dayfirst: bool | None
-    first_hour: int | None
-    detection_limits: Mapping[str, float] | None
-    over_range: str
+    station: ColumnNames | None = None
+    time: ColumnNames | None = None
+    value: ColumnNames | None = None
+    variable: str | None = None
+    flag: str | None = None
+    valid: object = None
+    dayfirst: bool | None = None
+    first_hour: int | None = None
+    detection_limits: Mapping[str, float] | None = None
+    over_range: str = "error"
 
 
 class SeriesReader:
     """Takes the columns one by one from `unassigned`, as their roles become known.
 
-    `units` holds the unit of each variable or, in a wide table, of each station. A file that does
-    not name its variable has its unit under "value".
+    Of the columns that are carried along, `companions` are in the readings' unit, as limits are,
+    and `unit_columns` state it.
     """
 
     def __init__(
@@ -72,7 +75,9 @@ class SeriesReader:
             over_range=options.over_range,
             note_codes=False,
         )
-        self.units: dict[Hashable, str] = {}
+        self.row_units: pd.Series | None = None
+        self.companions: set[str] = set()
+        self.unit_columns: set[str] = set()
         self.has_flags = False
         self.void_count = 0
 
@@ -99,7 +104,7 @@ class SeriesReader:
             labels["station"] = _hyphenated(labels["station"], self._labels(part))
         # In a long table without a column of variables, units go with their column of values.
         if is_daily or station is None:
-            self._take_units(labels.get("variable", np.full(len(table.lines), "value")))
+            self._take_units()
         if is_daily:
             blocks = self._daily_blocks(times, hours)
         elif station is None:
@@ -153,12 +158,13 @@ class SeriesReader:
             return np.array(list(map(int, labels)))[codes]
         return np.array([*labels, None], dtype=object)[codes]
 
-    def _take_units(self, variables: Array, value: str | None = None) -> None:
-        """Take any column of units. Unless it is that of `value`, record its units at once."""
+    def _take_units(self, value: str | None = None) -> None:
+        """Take any column of units. Unless it is that of `value`, keep it as `row_units`."""
         names = [name for name in self.unassigned if re.fullmatch(UNITS_LABEL, key(name))]
         if not names:
             return
         name = names[0]
+        self.unit_columns.add(name)
         # A table in the usual words needs no such column beside its readings. Others keep theirs.
         is_usual = self.table.variable_column not in self.unassigned
         if value is None or (is_usual and re.fullmatch(r"units?|unidad(es)?", key(name))):
@@ -166,21 +172,11 @@ class SeriesReader:
         is_converted = value is not None and value not in self.table.units
         if value and is_converted and name in self.measurements.roles.about(value, UNITS_LABEL)[:1]:
             return
-        self._record_units(variables, self.table.columns[name])
+        cells = self.table.columns[name].astype(object)
+        self.row_units = cells.where(~cells.isin(NO_VALUE)).map(label_of, na_action="ignore")
         self.measurements.finished[name] = self.reader.text(name)
         # Otherwise the column of values would be refused for mixing the variables' units.
-        self.table.columns[name] = pd.Series([None] * len(variables), dtype=object)
-
-    def _record_units(self, variables: Array, units_by_row: pd.Series) -> None:
-        for variable, cells in units_by_row.groupby(variables).unique().items():
-            units = [label_of(cell) for cell in cells if not pd.isna(cell)]
-            if not all(same_unit(unit, units[0]) for unit in units):
-                raise DataError(
-                    f"{self.table.name} has {variable} in several units ({some(units)}). Convert "
-                    "them to one, or read the rows of one unit with where=."
-                )
-            if units:
-                self.units.setdefault(variable, units[0])
+        self.table.columns[name] = pd.Series([None] * len(cells), dtype=object)
 
     def _daily_blocks(self, days: Array, hours: dict[str, int]) -> list[_Block]:
         others = [name for name in self.unassigned if name not in hours]
@@ -192,7 +188,7 @@ class SeriesReader:
         return [
             {
                 "time": days + np.timedelta64(hour - first_hour, "h"),
-                **self._values(name, unit_key="value", flag=flags.get(hour)),
+                **self._values(name, flag=flags.get(hour)),
             }
             for name, hour in hours.items()
         ]
@@ -209,8 +205,7 @@ class SeriesReader:
                 "station=, or remove the others."
             )
         return [
-            {"station": station, "time": times, **self._values(station, unit_key=station)}
-            for station in stations
+            {"station": station, "time": times, **self._values(station)} for station in stations
         ]
 
     def _long_blocks(self, times: Array, stations: Array, variables: Array | None) -> list[_Block]:
@@ -235,23 +230,31 @@ class SeriesReader:
                 "with value=."
             )
         if variables is not None:
-            self._take_units(variables, value_names[0])
+            self._take_units(value_names[0])
         # A column's name says what it holds, which matters beside other files too.
         is_unnamed = has_variables or (len(value_names) == 1 and named_as(value_names, "value"))
         blocks = []
         for name in value_names:
             variable = "value" if is_unnamed else name
-            values = self._values(name, unit_key=variable, flag=flags[name] or shared_flag)
+            values = self._values(name, flag=flags[name] or shared_flag)
             block: _Block = {"time": times, **values}
             if variable != "value":
                 block["variable"] = variable
             blocks.append(block)
-        if variables is not None:
-            self._record_units(variables, self.measurements.units_by_row[value_names[0]])
+        for name in value_names:
+            self._record_companions(name)
         # These come last, since converting the readings converts their limits too.
         carried = [name for name in remaining if name in self.unassigned]
         extras = {name: self._extra_column(name) for name in carried if name not in value_names}
         return [{**extras, **block} for block in blocks]
+
+    def _record_companions(self, name: str) -> None:
+        roles, limits = self.measurements.roles, self.measurements.limits
+        self.unit_columns.update(roles.about(name, UNITS_LABEL)[:1])
+        for column in (*limits.columns_of(name), *roles.about(name, ERROR_LABEL)):
+            has_own_unit = set(roles.about(column, UNITS_LABEL)) - self.unit_columns
+            if column not in self.table.units and not has_own_unit:
+                self.companions.add(column)
 
     def _without_bookkeeping(self, names: list[str]) -> list[str]:
         """Leave out the columns that count the rows or mark non-detects."""
@@ -281,8 +284,8 @@ class SeriesReader:
             return self.reader.text(name)
         return self.measurements.finished[name]
 
-    def _values(self, name: str, *, unit_key: str, flag: str | None = None) -> dict[str, Array]:
-        """Read one column of readings, and record its unit."""
+    def _values(self, name: str, *, flag: str | None = None) -> _Block:
+        """Read one column of readings, with their units."""
         if flag is not None:
             self.has_flags = True
             void = ~self._is_valid(flag)
@@ -290,11 +293,28 @@ class SeriesReader:
             # What a void reading holds need not even be a number.
             self.reader.blank(name, void)
         self.measurements.add(name, is_measured=True)
-        if name in self.table.units:
-            self.units[unit_key] = self.table.units[name]
         finished = self.measurements.finished
         censored = finished.get(f"{name}_censored", np.zeros(len(self.table.lines), dtype=bool))
-        return {"value": np.asarray(finished[name], dtype=float), "value_censored": censored}
+        return {
+            "value": np.asarray(finished[name], dtype=float),
+            "value_censored": censored,
+            STATED_UNIT: self._units_of(name),
+        }
+
+    def _units_of(self, name: str) -> pd.Series:
+        """Give each reading's unit. A column of units overrules a header for all variables."""
+        units = self.measurements.units.by_row[name]
+        if self.row_units is None:
+            return units
+        if (
+            self.table.variable_column is None
+            and (factors_between(units, self.row_units) != 1).any()
+        ):
+            raise DataError(
+                f"{self.table.name} has {name} in several units: its column of units disagrees "
+                "with its header or its cells. Correct one of them."
+            )
+        return self.row_units.astype(object).where(self.row_units.notna(), units)
 
     def _is_valid(self, flag: str) -> Array:
         codes, distinct = pd.factorize(self.table.columns[flag].astype(object))

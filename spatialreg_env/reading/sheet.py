@@ -12,6 +12,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, count, some, suggestion
 from spatialreg_env.reading.names import key, split_unit, tidy
+from spatialreg_env.reading.substances import synonym
 
 MOST_BYTES = 1_000_000_000
 MOST_CELLS = 50_000_000
@@ -64,6 +65,7 @@ class Sheet:
 
     `lines` are the rows' numbers in the file. A text file also has a `delimiter`, and `lengths`
     that say how many cells each row had. A workbook may have `merged` and `failed` cells.
+    `notes` are the doubts that arose in opening the file.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Sheet:
     lengths: Array | None = None
     merged: tuple[MergedCells, ...] = ()
     failed: tuple[FailedCell, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass
@@ -98,6 +101,14 @@ class RawTable:
     def find(self, name: object) -> str:
         """Find the column that the user means, who may have named it with or without its unit."""
         return find_column(name, self.columns, self.name)
+
+    def has(self, name: object) -> bool:
+        """Say whether `find` would find a column."""
+        try:
+            self.find(name)
+        except DataError:
+            return False
+        return True
 
     def keep_rows(self, rows: Array) -> None:
         """Drop all rows but those that a mask marks."""
@@ -151,6 +162,8 @@ def find_column(name: object, columns: Collection[str], source: str) -> str:
     for spelling in (typed, tidy(typed), split_unit(tidy(typed))[0]):
         if spelling in columns:
             return spelling
+    if other_name := synonym(typed, columns, source):
+        return other_name
     alike = [column for column in columns if key(column) == key(name)]
     hint = suggestion(typed, alike or columns) or f" Its columns are: {some(columns, 20)}."
     raise DataError(f"{source} has no column {typed!r}.{hint}")

@@ -56,6 +56,12 @@ def joined_tables(
             )
         if link := _link(body, headers, starts[0], start, stop):
             links.append(link)
+        elif _stands_apart(body[:, starts[0] : start], body[:, start:stop]):
+            notes.append(
+                f"The columns from {headers[start] or 'the gap'} on may be a table of their own, "
+                "but share no labels with those to their left, so each row was read as one "
+                f"sample. If that is wrong: {_WAY_OUT.lower()}"
+            )
     if not links:
         return sheet, headers
     if len(links) > 1:
@@ -135,6 +141,21 @@ def _link(
             return None
         return _Side(slice(0, start), left, on_left), _Side(slice(start, None), right, on_right)
     return None
+
+
+def _stands_apart(left: Array, right: Array) -> bool:
+    """Say whether a block beyond an empty column has a length, or names for rows, of its own."""
+    in_left, in_right = (pd.notna(block).sum(axis=1) > 1 for block in (left, right))
+    if pd.notna(left[:, -1]).any() or in_right.sum() < 2:
+        return False
+    labels = pd.Series(right[in_right, 0], dtype=object)
+    if labels.isna().any():
+        return False
+    are_names = labels.is_unique and all(read_cell(label).kind == Kind.TEXT for label in labels)
+    if are_names:
+        return set(labels).isdisjoint(left.ravel())
+    has_no_gaps = in_right[: in_right.sum()].all()
+    return bool(has_no_gaps and in_left.sum() != in_right.sum())
 
 
 def _labels_all_rows(labels: pd.Series, block: Array) -> bool:

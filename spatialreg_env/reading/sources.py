@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
@@ -16,12 +17,13 @@ import numpy as np
 import pandas as pd
 import shapely.geometry
 
-from spatialreg_env.data.code_pages import refuse_other_scripts
+from spatialreg_env.data.code_pages import latin_code_page_doubts, refuse_other_scripts
 from spatialreg_env.data.text import decode
 from spatialreg_env.errors import DataError, OptionError, SpatialRegError, some, suggestion
 from spatialreg_env.reading.delimited import read_delimited
 from spatialreg_env.reading.formats import apply_formats, column_number
 from spatialreg_env.reading.geo_eas import read_geo_eas
+from spatialreg_env.reading.old_excel import failed_in_xls
 from spatialreg_env.reading.placemarks import declared_encoding, is_kml_or_gpx, read_kml_or_gpx
 from spatialreg_env.reading.sheet import FailedCell, MergedCells, Sheet, refuse_large, tidied
 from spatialreg_env.reading.workbook_marks import failed_in_xlsx, marks_in_ods
@@ -43,6 +45,9 @@ _TABLE_SUFFIXES = (*_LAYERED_SUFFIXES, ".shp", ".geojson", ".csv", ".tsv", ".txt
 _DBF_WITHOUT_CODE_PAGE = (0, 0x57)
 _REQUIRED_SHAPEFILE_PARTS = ("shp", "shx", "dbf")
 _SHAPEFILE_PARTS = (*_REQUIRED_SHAPEFILE_PARTS, "prj", "cpg")
+_UNSEEN_ERRORS = (
+    "In this workbook a cell such as #DIV/0! cannot be told from an empty one. Save it as xlsx."
+)
 
 
 def open_file(
@@ -102,7 +107,8 @@ def _open_by_content(
         raise DataError(f"{name} is empty. Check that it was saved.")
     if re.match(r"%PDF|<[?!a-z]", start, re.IGNORECASE):
         raise DataError(f"{name} is a PDF, HTML or XML file. Save its table as CSV or as xlsx.")
-    return {name: read_delimited(name, text)}
+    doubts = () if encoding else latin_code_page_doubts(content, name)
+    return {name: replace(read_delimited(name, text), notes=doubts)}
 
 
 def _open_kml_or_gpx(name: str, text: str, sheet: str | int | None) -> dict[str, Source]:
@@ -154,10 +160,12 @@ def _open_workbook(
             merged = [
                 MergedCells(*first, *last) for first, last in worksheet.merged_cell_ranges or ()
             ]
-            failed: list[FailedCell] = []
-            if archive is not None and "content.xml" in archive.namelist():
+            failed: list[FailedCell] | None
+            if archive is None:
+                failed = failed_in_xls(content, book.sheet_names.index(title))
+            elif "content.xml" in archive.namelist():
                 merged, failed = marks_in_ods(archive, title)
-            elif archive is not None:
+            else:
                 apply_formats(archive, title, cells)
                 failed = failed_in_xlsx(archive, title)
             height, width = cells.shape
@@ -168,7 +176,10 @@ def _open_workbook(
                 merged=tuple(
                     block for block in merged if block.top < height and block.left < width
                 ),
-                failed=tuple(cell for cell in failed if cell.row < height and cell.column < width),
+                failed=tuple(
+                    cell for cell in failed or () if cell.row < height and cell.column < width
+                ),
+                notes=(_UNSEEN_ERRORS,) if failed is None else (),
             )
     if not sheets:
         raise DataError(f"{name} is empty. Check that it was saved.")
@@ -263,30 +274,36 @@ def _open_shapefile(name: str, parts: dict[str, bytes], encoding: str | None) ->
         raise DataError(
             f"{name} is a shapefile without its {' and '.join(lacking)}. Keep its files together."
         )
+    doubts: tuple[str, ...] = ()
     if encoding is None and "cpg" not in parts:
-        encoding = _undeclared_encoding(name, parts["dbf"])
+        encoding, doubts = _undeclared_encoding(name, parts["dbf"])
     # GDAL takes a shapefile from memory only as a zip.
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for suffix in set(parts) & set(_SHAPEFILE_PARTS):
             archive.writestr(f"layer.{suffix}", parts[suffix])
-    return {name: _read_with_gdal(name, packed.getvalue(), encoding=encoding)}
+    frame = _read_with_gdal(name, packed.getvalue(), encoding=encoding)
+    frame.attrs["doubts"] = doubts
+    return {name: frame}
 
 
-def _undeclared_encoding(name: str, dbf: bytes) -> str | None:
-    """Check the text of a shapefile's table, which GDAL takes as Latin-1 unless it is told."""
+def _undeclared_encoding(name: str, dbf: bytes) -> tuple[str | None, tuple[str, ...]]:
+    """Check the text of a shapefile's table, which GDAL takes as Latin-1 unless it is told.
+
+    Give its encoding, if that is known, and any doubts.
+    """
     if len(dbf) < 32 or dbf[29] not in _DBF_WITHOUT_CODE_PAGE:
-        return None
+        return None, ()
     header_size = int.from_bytes(dbf[8:10], "little")
     names = [dbf[start : start + 11].split(b"\0")[0] for start in range(32, header_size - 1, 32)]
     text = b" ".join([*names, dbf[header_size:]])
     if text.isascii():
-        return None
+        return None, ()
     as_utf8 = text.decode("utf-8", "replace")
     if "\ufffd" not in as_utf8:
-        return "utf-8"
+        return "utf-8", ()
     refuse_other_scripts(text, name)
-    return None
+    return None, latin_code_page_doubts(text, name)
 
 
 def _open_geopackage(name: str, file: str | bytes, sheet: str | int | None) -> dict[str, Source]:

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
@@ -16,19 +17,20 @@ Fault: TypeAlias = Callable[[Array, str], Exception]
 # Raises that error if a mask marks any of a column's distinct cells.
 _Refuse: TypeAlias = Callable[[Array, str], None]
 
+# How each month begins in English, Spanish, Portuguese, French and German, without accents.
 _MONTHS = [
-    "jan|ene",
-    "feb",
-    "mar",
-    "apr|abr",
-    "may",
-    "jun",
-    "jul",
-    "aug|ago",
+    "jan|ene|jaen",
+    "feb|fev",
+    "mar|maer|mrz",
+    "apr|abr|avr",
+    "may|mai",
+    "jun|juin",
+    "jul|juil",
+    "aug|ago|aou",
     "sep|set",
-    "oct",
+    "oct|out|okt",
     "nov",
-    "dec|dic",
+    "dec|dic|dez",
 ]
 _CLOCK = (
     r"(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
@@ -123,7 +125,9 @@ def _offsets(zones: pd.Series) -> Array:
 
 def _as_text(cell: object) -> str:
     text = cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else label_of(cell)
-    return text.strip().lower()
+    if not text.isascii():
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+    return text.strip().lower().replace("1er ", "1 ")
 
 
 def _with_separators(compact: re.Match[str]) -> str:
@@ -151,7 +155,7 @@ def as_duration(seconds: Array) -> Array:
 
 
 def read_date_part(column: pd.Series) -> Array:
-    """Read whole numbers, and the names of months in English or Spanish. Anything else is NaN."""
+    """Read whole numbers, and the names of months. Anything else is NaN."""
     codes, distinct = pd.factorize(column.astype(object))
     numbers = [_number_or_month(_as_text(cell)) for cell in distinct]
     return np.array([*numbers, np.nan])[codes]

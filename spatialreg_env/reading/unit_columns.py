@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import some
+from spatialreg_env.errors import some, which_rows
 from spatialreg_env.reading.companions import ERROR_LABEL, UNITS_LABEL, is_only_labelled
 from spatialreg_env.reading.limits import LimitReader
 from spatialreg_env.reading.names import is_unit
@@ -34,6 +34,9 @@ class UnitReader:
     def settle(self, name: str, has_result: Array) -> Conversion:
         """Bring a measurement to one unit, along with the columns that share its units."""
         unit_column = next(iter(self.roles.about(name, UNITS_LABEL)), None)
+        # Only its spelling tells the column for Co from that for CO.
+        if f"{name}_unit" in self.table.columns:
+            unit_column = f"{name}_unit"
         units = stated_units(self.reader, name, unit_column)
         if unit_column is None and name not in self.table.units:
             self._note_unused_units(name)
@@ -49,6 +52,8 @@ class UnitReader:
             # A non-detect without a result often has no unit but its limit's.
             for of_limit in limit_units.values():
                 units = units.where(units.notna(), of_limit)
+        if unit_column == f"{name}_unit":
+            self._note_blank_units(name, units, filled)
         conversion = convert_to_one_unit(self.reader, name, units, has_result, unit_column)
         self.by_row[name] = conversion.targets.where(units.notna())
         if unit_column is not None and (converted := conversion.factors != 1).any():
@@ -67,6 +72,15 @@ class UnitReader:
                 factors = np.where(of_limit.isna(), conversion.factors, 1)
                 self.finished[column] = scaled(self.reader.numbers(column), factors)
         return conversion
+
+    def _note_blank_units(self, name: str, units: pd.Series, filled: Array) -> None:
+        """Warn of values without a unit among others with one, as in tables that were stacked."""
+        is_blank = filled & units.isna().to_numpy()
+        if is_blank.any() and units.nunique() == 1 and name not in self.roles.results:
+            self.table.notes.append(
+                f"{name} has no unit in {which_rows(self.table.lines[is_blank])}, and was taken "
+                f"to be in {units.dropna().iloc[0]} there too."
+            )
 
     def _has_no_unit(self, name: str, unit_column: str) -> bool:
         """Say whether a column states no unit, apart from another's column of units."""

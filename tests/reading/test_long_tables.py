@@ -187,3 +187,82 @@ def test_casco_bay_in_one_command(tmp_path, capsys):
     assert main(["assess", *files, *flags]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "The limit for Mercury, 150 ug/kg, was converted to 0.15 µg/g dry" in printed
+
+
+TWO_METALS = "Site,Analyte,Result,Units|A,Cadmium,<0.5,mg/l|B,Cadmium,2,mg/l|A,Blei,30,ug/l"
+
+
+@pytest.mark.parametrize("suffix", ["csv", "gpkg"])
+def test_units_survive_a_merge_and_a_save(read, tmp_path, suffix):
+    text = f"{TWO_METALS}|A,Co,1,ug/l|A,CO,2,mg/l"
+    # The names of a GeoPackage's columns must differ in more than case.
+    samples = read(text if suffix == "csv" else TWO_METALS, locations=SITES, wide=True, crs=28992)
+    merged = samples.merge(pd.DataFrame({"Site": ["A", "B"], "pH": [6.5, 7]}))
+    path = tmp_path / f"saved.{suffix}"
+    merged.to_csv(path, index=False) if suffix == "csv" else merged.to_file(path)
+    saved = sre.read_samples(path)
+    assert saved.attrs["units"] == samples.attrs["units"]
+    for table in (merged, saved):
+        limits = read_limits(["50 ug/l"] * 2, ["Cadmium", "Blei"], table, "limit")
+        assert limits == {"Cadmium": 0.05, "Blei": 50}
+        assert list(table["Cadmium_censored"]) == [True, False]
+
+
+def test_a_lost_or_doubtful_unit_converts_no_limit(read):
+    plain = read("x,y,Cd (mg/l)|1,2,0.5")
+    assert list(plain) == ["x", "y", "Cd", "geometry"]
+    in_mg = read("x,y,Cd (mg/l)|1,2,0.5", wide=True)
+    in_ug = read("x,y,Cd (ug/l)|3,4,70", wide=True)
+    for table, problem in [
+        (plain.merge(pd.DataFrame({"x": [1]})), "no stated unit"),
+        (pd.concat([in_mg, read("x,y,Cd|3,4,70")]), "no stated unit"),
+        (pd.concat([in_mg, in_ug]), "several units"),
+        (in_mg.assign(Cd=500, Cd_unit="ug/l"), "several units"),
+    ]:
+        with pytest.raises(DataError, match=problem):
+            read_limits("50 ug/l", ["Cd"], table, "limit")
+    with pytest.raises(DataError, match="several units"):
+        sre.assess(pd.concat([in_mg, in_ug]), "Cd", limit=0.05)
+
+
+def test_a_blank_unit_is_not_filled_in_silence(read):
+    assert "Cd has no unit in row 3" in notes(read("x,y,Cd,Cd_unit|1,2,0.5,mg/l|3,4,70,"))
+    samples = read("Site,Analyte,Result,Units|A,Cd,1,mg/l|A,pH,7,", locations=SITES)
+    assert samples["Result_unit"].fillna("").tolist() == ["mg/l", ""]
+
+
+def test_an_element_is_found_by_its_other_names(read):
+    samples = read(TWO_METALS, locations=SITES, wide=True, columns=["Cd", "chumbo"])
+    assert samples.loc[0, ["Cadmium", "Blei"]].tolist() == [0.5, 30]
+    assert list(read("x,y,Hg,Pb|1,2,3,4", columns=["Mercúrio"])) == ["x", "y", "Hg", "geometry"]
+    text = "x,y,Analyte,Result|1,2,Cadmium,ND|3,4,Cadmium,2"
+    assert list(read(text, wide=True, detection_limits={"Cd": 0.1})["Cadmium"]) == [0.1, 2]
+    with pytest.raises(DataError, match="could be any of Lead, Plomo"):
+        read("x,y,Lead,Plomo|1,2,3,4", columns=["Pb"])
+    with pytest.raises(DataError, match="no column 'Cobalt'"):
+        read("x,y,CO|1,2,3", columns=["Cobalt"])
+    text = "x,y,Analyte,Fraction,Result|1,2,Lead,Total,3|1,2,Lead,Dissolved,2"
+    with pytest.raises(DataError, match="several forms"):
+        read(text, wide=True, columns=["Pb"])
+
+
+def test_where_selects_by_a_column_of_the_locations(read):
+    sites = SITES.assign(Use=["crop", "town", "crop"])
+    samples = read("Site,Cd|A,1|B,2|C,3|D,4", locations=sites, where={"Use": "crop"}, wide=True)
+    assert samples[["Cd", "x", "Use"]].to_numpy().tolist() == [[1, 1, "crop"], [3, 3, "crop"]]
+    assert "Left out 1 result whose Use" in notes(samples)
+
+
+def test_the_command_takes_a_symbol_and_its_notes_name_flags(tmp_path, capsys):
+    soil = sre.datasets.meuse().iloc[::4]
+    sites = pd.DataFrame({"Code": [f"S{i}" for i in soil.index], "x": soil["x"], "y": soil["y"]})
+    sites.to_csv(tmp_path / "sites.csv", index=False)
+    results = {"Site": sites["Code"], "Analyte": "Zink", "Result": soil["zinc"], "Units": "mg/kg"}
+    pd.DataFrame(results).to_csv(tmp_path / "lab.csv", index=False)
+    files = [tmp_path / "lab.csv", "--locations", tmp_path / "sites.csv", "--out", tmp_path / "out"]
+    flags = "--value Zn --limit Zn=0.05% --crs 28992 --models lm --cell 300 --next-sites 2 --quiet"
+    assert main(["assess", *map(str, files), *flags.split()]) == 0
+    output = " ".join(capsys.readouterr().out.split())
+    assert "converted to 500 mg/kg" in output
+    assert "give --location-key." in output
+    assert list((tmp_path / "out").glob("Zink*"))
