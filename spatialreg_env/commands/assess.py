@@ -10,7 +10,7 @@ from pyproj import CRS
 from spatialreg_env._common import notes_section, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.assess import assess
-from spatialreg_env.assessment.limits import column_named, read_limits
+from spatialreg_env.assessment.limits import read_limits
 from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.assessment.report.files import planned_files, write_report
 from spatialreg_env.commands.advice import spelt_as_flags, with_flags
@@ -20,6 +20,7 @@ from spatialreg_env.errors import DataError, OptionError
 from spatialreg_env.reading.names import split_unit
 from spatialreg_env.reading.outlines import read_outline
 from spatialreg_env.reading.samples import read_numbered, read_places_like
+from spatialreg_env.reading.sheet import find_column_or_element
 
 # The flags that go, under the same names, to `assess`.
 _ASSESSING = ("covariates", "group", "cell", "models", "folds", "precision", "next_sites", "seed")
@@ -40,7 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
         # Messages and tables then cite the rows of the file.
         samples.index = line_numbers
         # The report's files are named as the file names the contaminants: Cadmium, for Cd.
-        names = list(dict.fromkeys(column_named(samples, name) for name in names))
+        names = list(dict.fromkeys(_as_in_file(name, samples) for name in names))
+        limits = {_as_in_file(name, samples): limit for name, limit in limits.items()}
         _check_folder(arguments, names)
         boundary = read_outline(arguments.boundary, samples.crs) if arguments.boundary else None
         grid = _read_grid(arguments, samples.crs) if arguments.grid else None
@@ -78,6 +80,10 @@ def _check_folder(arguments: argparse.Namespace, names: list[str]) -> None:
         if path is not None and path.resolve() in resolved:
             raise OptionError(f"The report would replace its input {path}. Choose another --out.")
     refuse_to_replace([] if arguments.force else outputs, "--force", folder=arguments.out)
+
+
+def _as_in_file(name: str, samples: GeoDataFrame) -> str:
+    return find_column_or_element(name, list(samples.columns), "The table")
 
 
 def _in_unit_of_samples(

@@ -11,7 +11,7 @@ from spatialreg_env.reading.analytes import choose_results
 from spatialreg_env.reading.locations import JoinedPlaces
 from spatialreg_env.reading.measurements import MARKS, MeasurementReader
 from spatialreg_env.reading.names import tidy
-from spatialreg_env.reading.sheet import find_column
+from spatialreg_env.reading.sheet import find_column_or_element
 from spatialreg_env.reading.substances import synonym
 from spatialreg_env.reading.wide import SampleRows
 
@@ -38,7 +38,7 @@ def assemble(
             if tidy(str(name)) not in analytes
             and (name in offered or not synonym(name, analytes, table.name))
         ]
-        wanted = {find_column(name, offered, table.name) for name in others}
+        wanted = {find_column_or_element(name, offered, table.name) for name in others}
         wanted |= {*measurements.roles.coordinates, *places.coordinates, "synthetic"}
     rows: Array | slice = slice(None)
     carried = list(table.columns)

@@ -100,7 +100,7 @@ class RawTable:
 
     def find(self, name: object) -> str:
         """Find the column that the user means, who may have named it with or without its unit."""
-        return find_column(name, self.columns, self.name)
+        return find_column_or_element(name, self.columns, self.name)
 
     def has(self, name: object) -> bool:
         """Say whether `find` would find a column."""
@@ -156,14 +156,22 @@ class RawTable:
         )
 
 
+def find_column_or_element(name: object, columns: Collection[str], source: str) -> str:
+    """Do what `find_column` does, and failing that take Cd for Cadmium or the reverse."""
+    try:
+        return find_column(name, columns, source)
+    except DataError:
+        if other_name := synonym(name, columns, source):
+            return other_name
+        raise
+
+
 def find_column(name: object, columns: Collection[str], source: str) -> str:
     """Find the one of `columns` that the user means. `source` names the table in an error."""
     typed = str(name)
     for spelling in (typed, tidy(typed), split_unit(tidy(typed))[0]):
         if spelling in columns:
             return spelling
-    if other_name := synonym(typed, columns, source):
-        return other_name
     alike = [column for column in columns if key(column) == key(name)]
     hint = suggestion(typed, alike or columns) or f" Its columns are: {some(columns, 20)}."
     raise DataError(f"{source} has no column {typed!r}.{hint}")
