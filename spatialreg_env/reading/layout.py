@@ -12,12 +12,12 @@ from spatialreg_env.errors import DataError, count, some, which_rows
 from spatialreg_env.reading.cells import count_results
 from spatialreg_env.reading.headers import name_columns, read_headers
 from spatialreg_env.reading.labelled_rows import RowSorter, units_in_row
+from spatialreg_env.reading.layers import Source
 from spatialreg_env.reading.marked_cells import notes_on_marked_cells, with_merged_filled
 from spatialreg_env.reading.names import is_unit, tidy
 from spatialreg_env.reading.sheet import RawTable, Sheet, tidied
 from spatialreg_env.reading.short_names import restore_cut_names
 from spatialreg_env.reading.side_by_side import joined_tables
-from spatialreg_env.reading.sources import Source
 from spatialreg_env.reading.split_remarks import with_whole_remarks
 from spatialreg_env.space.geometry import has_geometry
 

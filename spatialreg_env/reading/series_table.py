@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
-from spatialreg_env.errors import DataError, count, some, which_rows
+from spatialreg_env.errors import DataError, some
 from spatialreg_env.reading.cells import NO_VALUE
 from spatialreg_env.reading.codes import holds_codes
 from spatialreg_env.reading.columns import ColumnReader
@@ -26,6 +25,7 @@ from spatialreg_env.reading.role_words import is_code, worded_as
 from spatialreg_env.reading.roles import ColumnNames, listed, named_as
 from spatialreg_env.reading.series_times import read_times, time_columns
 from spatialreg_env.reading.series_units import STATED_UNIT
+from spatialreg_env.reading.series_validity import Validity, without_codes, without_unlabelled
 from spatialreg_env.reading.units import factors_between
 
 # The readings in one column of a file, as columns of the result. A text fills a whole column.
@@ -34,8 +34,6 @@ _Block: TypeAlias = dict[str, Array | pd.Series | str]
 _HOUR_COLUMN = re.compile(r"(?:h|hora|hour|hr)?(\d\d?)(?:00)?h?")
 _HOURLY_FLAG_COLUMN = re.compile(r"[a-z]+?(\d\d?)")
 _VALIDITY_LABEL = r"valid(?:ity|ez|o)?|qc|status"
-_VALID = {"v", "1", "true", "valid", "valido", "válido", "yes", "y", "si", "sí", "ok", "verdadero"}
-_INVALID = {"n", "i", "0", "-1", "-99", "false", "falso", "invalid", "invalido", "inválido", "no"}
 
 
 @dataclass(frozen=True)
@@ -78,8 +76,7 @@ class SeriesReader:
         self.row_units: pd.Series | None = None
         self.companions: set[str] = set()
         self.unit_columns: set[str] = set()
-        self.has_flags = False
-        self.void_count = 0
+        self.validity = Validity(reader, options.flag, options.valid)
 
     def readings(self) -> pd.DataFrame:
         """Give a row per reading, with the `line` that it came from and its `offset` from UTC."""
@@ -116,8 +113,8 @@ class SeriesReader:
             for block in blocks
         ]
         readings = pd.concat(frames, ignore_index=True)
-        self._check_flags(readings)
-        return self._without_codes(self._without_unlabelled(readings))
+        self.validity.check(readings)
+        return without_codes(table, without_unlabelled(table, readings))
 
     def _take(self, role: str, given: str | None) -> str | None:
         """Assign a role to the column that the user gave, or else to one that is named for it."""
@@ -287,11 +284,7 @@ class SeriesReader:
     def _values(self, name: str, *, flag: str | None = None) -> _Block:
         """Read one column of readings, with their units."""
         if flag is not None:
-            self.has_flags = True
-            void = ~self._is_valid(flag)
-            self.void_count += int((void & self.table.columns[name].notna()).sum())
-            # What a void reading holds need not even be a number.
-            self.reader.blank(name, void)
+            self.validity.blank_void(name, flag)
         self.measurements.add(name, is_measured=True)
         finished = self.measurements.finished
         censored = finished.get(f"{name}_censored", np.zeros(len(self.table.lines), dtype=bool))
@@ -315,65 +308,6 @@ class SeriesReader:
                 "with its header or its cells. Correct one of them."
             )
         return self.row_units.astype(object).where(self.row_units.notna(), units)
-
-    def _is_valid(self, flag: str) -> Array:
-        codes, distinct = pd.factorize(self.table.columns[flag].astype(object))
-        marks = [label_of(cell).casefold() for cell in distinct]
-        if self.options.valid is not None:
-            valid = {label_of(mark).casefold() for mark in listed(self.options.valid)}
-            empty_is_valid = "" in valid
-        else:
-            unknown = [mark not in _VALID | _INVALID for mark in marks]
-            if any(unknown):
-                raise self.table.error(
-                    flag,
-                    np.array([*unknown, False])[codes],
-                    "is a flag of unknown meaning. List the flags of valid readings, as in "
-                    "valid=['V', ''].",
-                )
-            valid = _VALID
-            # An empty flag is valid where only faults are flagged.
-            empty_is_valid = _VALID.isdisjoint(marks)
-        return np.array([*(mark in valid for mark in marks), empty_is_valid])[codes]
-
-    def _check_flags(self, readings: pd.DataFrame) -> None:
-        options, name = self.options, self.table.name
-        if not self.has_flags and (options.flag is not None or options.valid is not None):
-            raise DataError(
-                f"{name} has no flag for each reading, so valid= and flag= would do nothing. For a "
-                "row per reading, name the column with flag=."
-            )
-        if options.valid is None and self.void_count > readings["value"].count():
-            raise DataError(
-                f"{name}: with 1, V and Y taken as valid, most readings would be void. List the "
-                "flags of valid readings, as in valid=[0] or valid=['']."
-            )
-        if self.void_count:
-            self.table.notes.append(
-                f"Set to missing: {count(self.void_count, 'reading')} not flagged as valid."
-            )
-
-    def _without_unlabelled(self, readings: pd.DataFrame) -> pd.DataFrame:
-        """Drop the rows without a time or a station, provided that they have no value either."""
-        unlabelled = readings["time"].isna() | readings["station"].isna()
-        if (lost := unlabelled & readings["value"].notna()).any():
-            raise DataError(
-                f"{self.table.name} has readings without a valid time or a station, in "
-                f"{which_rows(readings['line'][lost].unique())}. Complete or delete those rows."
-            )
-        return readings[~unlabelled]
-
-    def _without_codes(self, readings: pd.DataFrame) -> pd.DataFrame:
-        values = readings["value"].to_numpy()
-        codes = suspect_codes(values)
-        if len(codes) == 0:
-            return readings
-        are_codes = np.isin(values, codes)
-        self.table.notes.append(
-            f"Set to missing: {count(int(are_codes.sum()), 'reading')} of "
-            f"{some(map(label_of, codes))}, taken as a code for none."
-        )
-        return readings.assign(value=np.where(are_codes, np.nan, values))
 
 
 def _numbered(names: list[str], pattern: re.Pattern[str]) -> dict[str, int]:
