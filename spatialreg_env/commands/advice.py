@@ -6,7 +6,7 @@ import re
 _FLAGS = (
     "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models|"
     "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint|"
-    "locations|location_key|negative"
+    "locations|location_key|negative|rename|non_detect_codes"
 )
 # Such an argument, perhaps with a value: a text, a dictionary, a tuple or a number.
 _ARGUMENT = re.compile(rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?(?!\w)")
@@ -26,6 +26,7 @@ def spelt_as_flags(message: str) -> str:
     # The command has no flag for these ways out.
     message = message.replace("; or leave the column out with columns=", "")
     message = message.replace(", or give each a column with wide=True", "")
+    message = message.replace("that you do with columns=", "that you do with --value")
     return _ARGUMENT.sub(_as_flag, message)
 
 

@@ -116,6 +116,8 @@ def _add_reading_flags(command: argparse.ArgumentParser) -> None:
     add("--locations", metavar="FILE", help="a file or a sheet with the places, if listed apart")
     add("--location-key", metavar="COLUMN", help="that joins them, or its two names", **many)
     add("--negative", choices=["keep", "non_detect"], help="for -0.5 (default: keep)")
+    add("--rename", metavar="OLD=NEW", help="for columns not understood: Stof=Analyte", **many)
+    add("--non-detect-codes", metavar="CODE", help="the laboratory's own, such as K", **many)
     add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
     add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
     add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")

@@ -14,6 +14,7 @@ from spatialreg_env.commands.reading_flags import READING_FLAGS, given, reading_
 from spatialreg_env.errors import count
 from spatialreg_env.reading.overview import FileOverview, MeasuredRange, read_overview
 from spatialreg_env.reading.series_extent import SeriesExtent
+from spatialreg_env.reading.substances import element_in
 
 _CONCENTRATION = re.compile(r"/|pp[mbt]|%|-[13]")
 
@@ -51,7 +52,8 @@ def _series(arguments: argparse.Namespace, series: SeriesExtent, has_places: boo
     )
     options = reading_options(arguments)
     stations = options.pop("locations", None if has_places else "stations.csv")
-    options = {name: options[name] for name in options if name not in ("location_key", "negative")}
+    of_samples = ("location_key", "negative", "rename", "non_detect_codes")
+    options = {name: options[name] for name in options if name not in of_samples}
     if stations:
         options = {"stations": stations} | options
     if not has_places:
@@ -107,10 +109,11 @@ def _table(overview: FileOverview) -> str:
     return text
 
 
-def _suitability(entry: MeasuredRange) -> tuple[bool, bool]:
+def _suitability(entry: MeasuredRange) -> tuple[bool, bool, bool]:
     """Prefer, as an example, a concentration that varies and is mostly detected."""
     can_be_mapped = entry.lowest < entry.highest and entry.non_detects < entry.results / 2
-    return can_be_mapped, bool(_CONCENTRATION.search(entry.unit or ""))
+    is_element = element_in(entry.analyte or entry.column) is not None
+    return can_be_mapped, bool(_CONCENTRATION.search(entry.unit or "")), is_element
 
 
 def _assess_command(arguments: argparse.Namespace, overview: FileOverview) -> str:

@@ -22,6 +22,8 @@ READING_FLAGS = (
     "negative",
     "detection_limits",
     "where",
+    "rename",
+    "non_detect_codes",
 )
 
 
@@ -38,10 +40,11 @@ def reading_options(arguments: argparse.Namespace, names: Sequence[str] = ()) ->
         options["detection_limits"] = numbers_by_name(
             "--detection-limits", arguments.detection_limits, names, arguments.decimal
         )
-    if arguments.where:
-        if not all("=" in entry for entry in arguments.where):
-            raise OptionError("--where takes pairs such as Analyte=Cd.")
-        options["where"] = dict(entry.split("=", 1) for entry in arguments.where)
+    for flag, example in (("where", "Analyte=Cd"), ("rename", "Stof=Analyte")):
+        if entries := options.get(flag):
+            if not all("=" in entry for entry in entries):
+                raise OptionError(f"--{flag} takes pairs such as {example}.")
+            options[flag] = dict(entry.split("=", 1) for entry in entries)
     return options
 
 

@@ -9,18 +9,18 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, count, some, suggestion, which_rows
-from spatialreg_env.reading.cells import Kind
+from spatialreg_env.reading.cells import Kind, read_cell
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.companions import is_result
+from spatialreg_env.reading.long_columns import distinct_cells, result_columns
 from spatialreg_env.reading.names import key, split_unit, tidy
-from spatialreg_env.reading.roles import named_as
+from spatialreg_env.reading.role_words import fits_role, worded_as
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.reading.substances import synonym
 
-# Columns that make two quantities of one analyte, such as total and dissolved cadmium.
-_FORM = re.compile(
-    r"(?:result|sample|method)*(?:fraction|fraccion|fracao|fraktion|speciation|(?:weight)?basis"
-    r"|totalor(?:filtered|dissolved))(?:text|name|code)?"
+# Cells that make two quantities of one analyte, whatever their column is called.
+_FORM_CELL = re.compile(
+    r"total(?:recoverable)?|dissolved|(?:un)?filtered|suspended|disuelto|dissolvido|dissous|gesamt"
+    r"|geloe?st"
 )
 # Case tells symbols such as Co and CO apart, and longer names only by a slip.
 _LONGEST_SYMBOL = 3
@@ -34,14 +34,17 @@ def select_analytes(
     That column gets one spelling for each. None means that the table is to stay as it is: it is
     not long, or all that is wanted are columns already, in it or among those to be `joined`.
     """
-    column = named_as(table.columns, "analyte")
+    column = table.analytes_in
+    if column is None and not result_columns(table):
+        column = next(iter(worded_as(table.columns, "variable")), None)
     if column is None:
         return None
-    if not _result_columns(table):
-        if wanted is None:
+    if not result_columns(table):
+        if wanted is None or table.columns[column].nunique() > 1:
             table.notes.append(
                 f"{table.name} has a column {column} but none named like results, so it was not "
-                "given a column per analyte. If it is a long table, name its results Result."
+                "given a column per analyte. If it is a long table, name its results Result, as "
+                "with rename={'Amount': 'Result'}."
             )
         return None
     plain = _one_spelling(table.columns[column])
@@ -60,7 +63,42 @@ def select_analytes(
         )
     table.columns[column] = labels
     table.keep_rows(is_kept if wanted is None else is_kept & labels.isin(chosen).to_numpy())
+    if wanted is None:
+        _leave_out_descriptions(table, column)
+    _note_matrices(table, column)
     return column
+
+
+def _leave_out_descriptions(table: RawTable, column: str) -> None:
+    """Drop the analytes whose results are all words, as those of colour are."""
+    reader = ColumnReader(table)
+    has_result = np.zeros(len(table.lines), dtype=bool)
+    has_words = has_result.copy()
+    for name in result_columns(table):
+        is_text = reader.parsed(name).rows(Kind.TEXT)
+        has_words |= is_text
+        has_result |= reader.parsed(name).filled & ~is_text
+    if not (has_words.any() and has_result.any()):
+        return
+    labels = table.columns[column]
+    described = set(labels[has_words]) - set(labels[has_result])
+    if (rows := labels.isin(described).to_numpy()).any():
+        table.notes.append(
+            f"Left out {some(sorted(described), 12)}, whose results are words and never numbers "
+            f"({which_rows(table.lines[rows])})."
+        )
+        table.keep_rows(~rows)
+
+
+def _note_matrices(table: RawTable, column: str) -> None:
+    for name in worded_as(table.columns, "matrix"):
+        matrices = _one_spelling(table.columns[name])
+        if (matrices.groupby(table.columns[column]).nunique() > 1).any():
+            found = matrices.dropna().unique()
+            table.notes.append(
+                f"An analyte has results of several matrices in one column ({name} is "
+                f"{some(found)}). Select one, as with where={{{name!r}: {found[0]!r}}}."
+            )
 
 
 def choose_results(reader: ColumnReader) -> str:
@@ -74,7 +112,7 @@ def choose_results(reader: ColumnReader) -> str:
             key(name).startswith(("report", "final")),
         )
 
-    names = _result_columns(reader.table)
+    names = result_columns(reader.table)
     best = max(names, key=merit)
     if others := [name for name in names if name != best and merit(name)[0]]:
         reader.table.notes.append(f"The results were read from {best}, and not {some(others)}.")
@@ -83,17 +121,12 @@ def choose_results(reader: ColumnReader) -> str:
 
 def refuse_lost_results(reader: ColumnReader, result: str, values: Array) -> None:
     """Stop if a row that was read as empty has a result or a non-detect in another column."""
-    for name in _result_columns(reader.table):
+    for name in result_columns(reader.table):
         parsed = reader.parsed(name)
         is_lost = np.isnan(values) & ~reader.parsed(result).filled
         if (is_lost := is_lost & parsed.filled & ~parsed.rows(Kind.TEXT)).any():
             problem = f"is a result that {result} lacks. Put all results in one column."
             raise reader.table.error(name, is_lost, problem)
-
-
-def _result_columns(table: RawTable) -> list[str]:
-    by_role = named_as(table.columns, "value")
-    return list(filter(is_result, table.columns)) or ([by_role] if by_role else [])
 
 
 def _one_spelling(cells: pd.Series) -> pd.Series:
@@ -106,9 +139,16 @@ def _one_spelling(cells: pd.Series) -> pd.Series:
     return pd.Series(np.array([*labels, None], dtype=object)[codes], dtype=object)
 
 
+def _holds_forms(table: RawTable, name: str) -> bool:
+    cells = distinct_cells(table, name)
+    if fits_role(name, "form"):
+        return not any(read_cell(cell).point % 1 > 0 for cell in cells)
+    return len(cells) > 1 and all(_FORM_CELL.fullmatch(key(cell)) for cell in cells)
+
+
 def _with_forms(table: RawTable, labels: pd.Series) -> pd.Series:
     """Add the form to the name of an analyte that has several, as in 'Cadmium (Dissolved)'."""
-    for name in filter(lambda name: _FORM.fullmatch(key(name)), table.columns):
+    for name in filter(lambda name: _holds_forms(table, name), table.columns):
         forms = _one_spelling(table.columns[name]).fillna("not stated")
         has_several = forms.groupby(labels).transform("nunique") > 1
         labels = labels.copy()

@@ -129,7 +129,8 @@ def _other_words(name: str, axis: str, vocabulary: _AxisWords) -> list[str] | No
     if any(map(_NOT_AN_AXIS.fullmatch, others)):
         return None
     is_bare_letter = len(axis_word) == 1 and not others
-    is_in_doubt = is_bare_letter or not all(map(_GRID_WORDS.fullmatch, others))
+    says_coordinate = any(re.fullmatch(r"[ck]oord\w*", word) for word in others)
+    is_in_doubt = is_bare_letter or not (says_coordinate or all(map(_GRID_WORDS.fullmatch, others)))
     return None if vocabulary.have_other_meanings and is_in_doubt else others
 
 

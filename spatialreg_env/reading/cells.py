@@ -55,7 +55,7 @@ _NO_NUMBER = re.compile(
 _DIGITS = r"[-+]?(?:\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:e[-+]?\d+)?"
 _UNDETECTED = (
     rf"n[./]? ?d\.?|b\.?d\.?l?\.?|(?:<=?|below|bajo|b) ?(?:{DETECTION}|l\.d\.?|d\.l\.?)"
-    r"|not? detect(?:ed|ado|able)|\*?non[- ]?detect(?:ed)?|u|< ?nw?g"
+    r"|not? detect(?:ed|ado|able)|\*?non[- ]?detect(?:ed)?|u|< ?nw?g|n\. ?n\.?"
 )
 _UNQUANTIFIED = rf"(?:<=?|below|bajo|b) ?(?:{QUANTIFICATION}|l\.[qc]\.?)|blq|bql|< ?bg"
 # A non-detect in words, with or without its limit: 'ND', 'ND (0.5)', '<LOQ'.
@@ -90,6 +90,16 @@ def read_cell(cell: object) -> Cell:
         value = float(cell)
         return Cell(Kind.NUMBER if math.isfinite(value) else Kind.TEXT, value, value)
     return Cell(Kind.MISSING if cell is None else Kind.TEXT)
+
+
+def declared_non_detect(cell: object) -> Cell:
+    """Classify a cell that the caller declares a non-detect."""
+    return Cell(Kind.UNQUANTIFIED if has_two_meanings(cell) else Kind.UNDETECTED)
+
+
+def has_two_meanings(cell: object) -> bool:
+    """Say whether a cell is the German n.b., for either not determined or not quantifiable."""
+    return re.fullmatch(r"n\.? ?b\.?", str(cell).casefold()) is not None
 
 
 def count_results(row: Iterable[object]) -> int:

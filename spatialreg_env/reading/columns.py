@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -13,8 +13,9 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import OptionError, choose
-from spatialreg_env.reading.cells import NO_VALUE, Cell, Kind, read_cell
+from spatialreg_env.reading.cells import NO_VALUE, Cell, Kind, declared_non_detect, read_cell
 from spatialreg_env.reading.names import key, tidy
+from spatialreg_env.reading.role_words import names_labels
 from spatialreg_env.reading.roles import listed
 from spatialreg_env.reading.sheet import RawTable
 
@@ -49,6 +50,11 @@ class ParsedColumn:
         """A mask of the rows that are not missing."""
         return self.kinds != Kind.MISSING
 
+    @property
+    def smaller(self) -> Array:
+        """Numbers to compare, for which the decimal mark of the column need not be settled."""
+        return np.fmin(self.point, self.comma)
+
     def rows(self, *kinds: Kind) -> Array:
         """Give a mask of the rows of these kinds."""
         return np.isin(self.kinds, kinds)
@@ -77,12 +83,22 @@ class ColumnReader:
         self.decimal = None if decimal is None else choose("decimal", decimal, (".", ","))
         self.missing_numbers, self.missing_words = _read_missing_codes(missing)
         self._parsed: dict[str, ParsedColumn] = {}
+        self._labels: set[str] = set()
 
     def parsed(self, name: str) -> ParsedColumn:
         """Classify every cell of a column."""
         if name not in self._parsed:
-            self._parsed[name] = self._parse(self.table.columns[name])
+            parsed = self._parse(self.table.columns[name])
+            if _are_labels(name, self.table.columns[name], parsed):
+                self._labels.add(name)
+                parsed = replace(parsed, kinds=np.where(parsed.filled, Kind.TEXT, Kind.MISSING))
+            self._parsed[name] = parsed
         return self._parsed[name]
+
+    def holds_labels(self, name: str) -> bool:
+        """Say whether a column's cells, such as U1, only look like non-detects."""
+        self.parsed(name)
+        return name in self._labels
 
     def blank(self, name: str, rows: Array) -> None:
         """Empty the cells of a column in the rows that a mask marks."""
@@ -103,6 +119,13 @@ class ColumnReader:
             else read_cell(cell)
             for cell in distinct
         ]
+        if declared := self.table.non_detect_codes:
+            cells = [
+                declared_non_detect(text)
+                if cell.kind != Kind.NUMBER and str(text).casefold() in declared
+                else cell
+                for text, cell in zip(distinct, cells, strict=True)
+            ]
         # An empty cell has the code −1, which picks the last entry.
         cell_kinds, points, commas, units = zip(*cells, empty, strict=True)
         return ParsedColumn(
@@ -216,6 +239,18 @@ class ColumnReader:
     @cached_property
     def _no_value_cells(self) -> set[object]:
         return {*NO_VALUE, *self.missing_numbers, *map(label_of, self.missing_numbers)}
+
+
+def _are_labels(name: str, column: pd.Series, parsed: ParsedColumn) -> bool:
+    """Say whether cells such as U1 and 2U are the labels of sites, and not non-detects."""
+    is_below = parsed.rows(Kind.BELOW)
+    if not is_below.any():
+        return False
+    cells = pd.Series(column[is_below].unique()).astype(str)
+    if names_labels(name):
+        return not cells.str.contains("[<≤]").any()
+    is_numbered = cells.str.fullmatch(r"[A-Za-z]+\d+").all() and len(cells) > 1
+    return bool(is_numbered and not parsed.rows(Kind.NUMBER).any())
 
 
 def _read_missing_codes(missing: MissingCodes) -> tuple[list[float], set[str]]:

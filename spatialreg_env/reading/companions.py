@@ -9,28 +9,34 @@ from difflib import SequenceMatcher
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.headers import ANY_LIMIT_LABEL
-from spatialreg_env.reading.names import key, words
+from spatialreg_env.reading.names import is_unit, key, words
+from spatialreg_env.reading.role_words import is_serial_number
 
-UNITS_LABEL = r"unit[sab]?|unidad(?:es?)?|unites?|einheit|uom"
+UNITS_LABEL = r"unit[sab]?|unidad(?:es?)?|unitunite|unites?|einheit|eenheid|uom"
 ERROR_LABEL = r"(?:[123]s(?:igma)?)?(?:err(?:or)?|sigma|sd|uncertainty|unc)(?:[123]s?(?:igma)?)?"
 
-_RESULT = (
+RESULT_WORD = (
     r"results?|resultados?|resultat|values?|valor|valeur|concentra[tc]ion|conc"
-    r"|messwert|wert|ergebnis"
+    r"|messwert|wert|ergebnis|(?:meet)?waarde|valore|risultato"
 )
 # Words that agencies add to a name without changing what the column is for.
 _FILLER = (
-    rf"{_RESULT}|lab|laboratory|measure(?:[ab]|ment)?|report(?:ed)?|final|data|code|text|name|numeric"
+    rf"{RESULT_WORD}|lab|laboratory|measure(?:[ab]|ment)?|report(?:ed)?|final|data|code|text|name|numeric"
     r"|interpreted|validator|adjusted|observed|quality|procedure|notation|label|of|is"
 )
-_RESULT_NAME = re.compile(rf"(?:lab|report(?:ed)?|final|numeric)?(?:{_RESULT})(?:{_FILLER}|va)*")
+_RESULT_NAME = re.compile(
+    r"(?:lab|report(?:ed)?|final|numeric|numerieke|measured|observed|analy(?:tical|sis|sen?))?"
+    rf"(?:{RESULT_WORD})(?:{_FILLER}|va|(?:del|d[aeo])?(?:analyse|analisis|analise|mesure))*"
+    r"|samplemeasurement|rsana|parval"
+)
 _NOT_A_RESULT = re.compile(r".*(?:code|name|label|quality)")
 # Words that may follow an analyte's name in its own column, and be left out in its companions'.
-_AFTER_ANALYTE = re.compile(rf"(?:{_RESULT}|pp[mb]|[mun]g(?:kg|l|g)?|kg|l|g)")
+_AFTER_ANALYTE = re.compile(rf"(?:{RESULT_WORD}|pp[mb]|[mun]g(?:kg|l|g)?|kg|l|g)")
 # Names of numbers that describe a sample, as patterns for their words.
 _BOOKKEEPING = re.compile(
     r"(?:.* )?(?:id|code|codigo|number|depth|profundidad|elevation|year|month|day|date|time|fecha"
@@ -38,6 +44,9 @@ _BOOKKEEPING = re.compile(
 )
 # A column such as `Units` or `LOD` belongs to a measurement at most this far to its left.
 _MOST_COLUMNS_APART = 4
+_MOST_UNITS = 100
+# A column of units with one of these in its name is not that of the results.
+_OF_OTHER_NUMBERS = re.compile(rf"limit|level|standard|criteri|(?:^| )(?:{ANY_LIMIT_LABEL})(?: |$)")
 
 
 @cache
@@ -92,6 +101,19 @@ def companions(names: Collection[str], measurement: str, label: str) -> list[str
     return sorted(named, key=lambda name: -SequenceMatcher(a=key(name), b=key(measurement)).ratio())
 
 
+def _is_bookkeeping(name: str) -> bool:
+    return bool(_BOOKKEEPING.fullmatch(" ".join(words(name)))) or is_serial_number(name)
+
+
+def _holds_units(column: pd.Series) -> bool:
+    if column.dtype.kind in "iuf" or column[:1000].nunique() > _MOST_UNITS:
+        return False
+    cells = column.value_counts()
+    units = [cell for cell in cells.index if is_unit(cell)]
+    has_concentration = any(re.search(r"/|pp[mb]|%|-[13]", unit) for unit in units)
+    return has_concentration and bool(3 * cells[units].sum() >= cells.sum())
+
+
 class ColumnRoles:
     """Tells a table's measurements from the columns that only accompany them."""
 
@@ -111,12 +133,39 @@ class ColumnRoles:
         if name in self.coordinates:
             return False
         parsed = self.reader.parsed(name)
-        return parsed.is_numeric and bool(parsed.filled.any() or is_result(name))
+        if is_result(name):
+            # All the results that are left may be words such as ND.
+            return parsed.is_numeric or not parsed.rows(Kind.TEXT).any()
+        return parsed.is_numeric and bool(parsed.filled.any())
 
     @cached_property
     def results(self) -> list[str]:
         """The columns of a long table's results. A wide table has none."""
-        return [name for name in self.names if is_result(name) and self.holds_results(name)]
+        found = self.reader.table.result_column
+        named = [name for name in self.names if is_result(name) or name == found]
+        return list(filter(self.holds_results, named))
+
+    @cached_property
+    def unit_columns(self) -> list[str]:
+        """The columns of any name whose cells are mostly units, some of them of concentration."""
+        columns = self.reader.table.columns
+        return [name for name in self.names if _holds_units(columns[name])]
+
+    def displays(self, name: str) -> list[str]:
+        """Find the columns that repeat a long table's results, but write <0.5 for a non-detect."""
+        if name not in self.results:
+            return []
+        results = self.reader.parsed(name)
+        found = []
+        for other in self.names:
+            if other in self.results or other in self.coordinates:
+                continue
+            shown = self.reader.parsed(other)
+            rows = shown.rows(Kind.NUMBER)
+            agrees = (shown.point == results.point) | (shown.comma == results.comma)
+            if shown.rows(Kind.BELOW).any() and rows.any() and agrees[rows].all():
+                found.append(other)
+        return found
 
     @cached_property
     def measurements(self) -> list[str]:
@@ -128,7 +177,7 @@ class ColumnRoles:
         amounts = [
             name
             for name in numeric
-            if not _BOOKKEEPING.fullmatch(" ".join(words(name)))
+            if not _is_bookkeeping(name)
             and not is_only_labelled(name, label)
             and not any(is_named_after(name, other, label) for other in numeric)
         ]
@@ -161,6 +210,11 @@ class ColumnRoles:
     def _find(self, measurement: str, label: str) -> list[str]:
         if named := companions(self.names, measurement, label):
             return named
+        if label == UNITS_LABEL:
+            if by_cells := self._units_by_cells(measurement):
+                return by_cells
+            if is_serial_number(measurement) or {"replicate", "code", "id"} & {*words(measurement)}:
+                return []
         if self.results and measurement not in self.results and not self.holds_results(measurement):
             return []
         for following in self.names[self.names.index(measurement) + 1 :][:_MOST_COLUMNS_APART]:
@@ -170,6 +224,23 @@ class ColumnRoles:
             if not is_limit and self.reader.parsed(following).rows(Kind.NUMBER).any():
                 break
         return []
+
+    def _units_by_cells(self, measurement: str) -> list[str]:
+        """Give a table's only measurement the only column of units that no other can claim."""
+        if measurement in self.reader.table.units or not self.unit_columns:
+            return []
+        if measurement not in self.results and self.measurements != [measurement]:
+            return []
+        free = [
+            name
+            for name in self.unit_columns
+            if not _OF_OTHER_NUMBERS.search(" ".join(words(name)))
+            and not any(
+                is_named_after(name, other, UNITS_LABEL) and self.holds_results(other)
+                for other in self.names
+            )
+        ]
+        return free if len(free) == 1 else []
 
     def limits_of(self, measurement: str, label: str) -> list[str]:
         """Find columns of limits. Those of a table's only measurement may stand anywhere."""

@@ -24,6 +24,7 @@ from spatialreg_env.reading.axes import (
 )
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.columns import ColumnReader
+from spatialreg_env.reading.datums import crs_of_grid, datum_of_degrees, note_stray_places
 from spatialreg_env.reading.names import key
 from spatialreg_env.reading.sheet import RawTable
 from spatialreg_env.space.crs import CRSLike, read_crs, settle_crs
@@ -93,9 +94,12 @@ def _read_points(
     not_longitudes, not_latitudes = np.abs(x) > 360, np.abs(y) > 90
     if not (x_has_angles or y_has_angles or are_degrees):
         _refuse_several_zones(table)
-    elif crs is None:
-        crs = read_crs(4326)
-    elif not crs.is_geographic and not (not_longitudes | not_latitudes).any():
+        crs = crs_of_grid(
+            table, x_name, crs, fit_degrees=not (not_longitudes | not_latitudes).any()
+        )
+    elif crs is None or crs.is_geographic:
+        crs = datum_of_degrees(table, x_name, crs)
+    elif not (not_longitudes | not_latitudes).any():
         raise OptionError(
             f"In {table.name}, {x_name} and {y_name} are degrees, but crs= names {crs.name}, "
             "which is not. Give the CRS that the file is in, such as 4326."
@@ -103,6 +107,7 @@ def _read_points(
     if crs is not None and crs.is_geographic:
         _refuse_as_degrees(table, x_name, not_longitudes, "longitude")
         _refuse_as_degrees(table, y_name, not_latitudes, "latitude")
+        note_stray_places(table, x, y)
     points = np.where(np.isnan(x) | np.isnan(y), None, shapely.points(x, y))
     return geopandas.GeoSeries(points, crs=crs), {x_name: x, y_name: y}
 
@@ -142,6 +147,13 @@ def _find_columns(table: RawTable, crs: CRS | None) -> list[str]:
     if is_projected and usual[1]:
         in_order.insert(1, worded[0])
     for candidates in filter(None, in_order):
+        standardised = [pair for pair in candidates if re.search("standardi[sz]ed", key(pair[0]))]
+        if len(standardised) == 1 and all(
+            table.columns[standardised[0][0]].count() >= table.columns[pair[0]].count()
+            for pair in candidates
+        ):
+            candidates = standardised
+            table.notes.append(f"Took {' and '.join(standardised[0])} as the coordinates.")
         if len(candidates) > 1:
             rivals = dict.fromkeys(name for pair in candidates for name in pair)
             raise DataError(

@@ -5,25 +5,36 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.companions import ColumnRoles, is_named_after, is_only_labelled
 from spatialreg_env.reading.names import key, words
-from spatialreg_env.reading.qualifiers import ANSWERS, Meaning, meanings_of
+from spatialreg_env.reading.qualifiers import (
+    ANSWERS,
+    REMARK_CODES,
+    Meaning,
+    meanings_of,
+    meanings_of_flags,
+)
 
+_REMARK_LABEL = r"(?:cd|mnemo|nom|libelle)?(?:rqana|remarque(?:analyse)?)"
 _QUALIFIER_LABEL = (
     r"flags?|q|(?:res)?qual|qualifiers?|calificador|remarks?(?:cd)?|rmk|prefix|signo?|opera[td]or"
-    r"|detectioncondition"
+    rf"|detectioncondition|modifier|vorzeichen|(?:flag)?marqueur|parvq|{_REMARK_LABEL}"
 )
 # Labels that ask a question, by the answer that means a non-detect. The stumps of "censored" are
 # here because shapefiles cut names at ten letters.
 _QUESTIONS = {
     Meaning.YES: (
         r"(?:(?:left)?cens?(?:o|or|ore|ored|oring|urado)?|nd|bdl|lt|lessthan|(?:not?|non|un)"
-        r"detect(?:ed|ado)?|below(?:lod|m?dl|loq|rl|detection(?:limit)?))(?:flag|ind|yn)?"
+        r"detect(?:ed|ado)?|below(?:lod|m?dl|loq|rl|detection(?:limit)?)"
+        r"|(?:unter|kleiner)(?:bg|nw?g)|(?:inf|inferieur|menor|bajo)l[dqc])(?:flag|ind|yn)?"
     ),
-    Meaning.NO: r"d|det(?:ect(?:ed|ado|ion)?)?(?:flag|ind|yn)?",
+    Meaning.NO: (
+        r"d|(?:det(?:ect(?:ed?|ado|ion)?)?|[cq]uantifi(?:e|ed|cado)|nachgewiesen)(?:flag|ind|yn)?"
+    ),
 }
 _ANY_LABEL = "|".join([_QUALIFIER_LABEL, *_QUESTIONS.values()])
 _FLAG_WORD = re.compile(
@@ -33,8 +44,10 @@ _FLAG_WORD = re.compile(
 _OTHER_SUBJECTS = {
     *("sampled", "analysed", "analyzed", "measured", "tested", "collected", "missing", "dry"),
     *("valid", "validity", "qa", "qc", "reportable", "rejected", "duplicate", "replicate"),
-    "synthetic",
+    *("synthetic", "composite", "state", "country", "filtered", "fraction"),
 }
+# In these columns R is a rejected result. In others it may be a replicate, or rural.
+_VERDICT_NAME = re.compile(r"(?:qa|qc|qaqc)(?:code|flag)|valid\w*")
 # `Lab flag` and `Sample qualifier` are not about the columns `Lab` and `Sample`.
 _NO_MEASUREMENTS = {"lab", "laboratory", "sample", "site", "station", "id", "code", "data"}
 # A column with more distinct cells than this holds no flags, unless its name says so.
@@ -47,7 +60,7 @@ class Flag(NamedTuple):
 
     `owners` are the measurements that its name tells. It `is_certain` if its name, or a cell such
     as '<', shows it to be a flag. Where its name asks a question, `opposite` marks the rows that
-    answer "detected".
+    answer "detected". It `is_named` if its name shows it.
     """
 
     name: str
@@ -55,6 +68,7 @@ class Flag(NamedTuple):
     owners: tuple[str, ...] = ()
     is_certain: bool = False
     opposite: Array | None = None
+    is_named: bool = False
 
     def rows(self, *meanings: Meaning) -> Array:
         """Give a mask of the rows with these meanings."""
@@ -80,20 +94,42 @@ class Flag(NamedTuple):
 
 def possible_flags(roles: ColumnRoles) -> Iterator[Flag]:
     """Give each column that is a flag, or whose cells could be flags."""
-    columns = roles.reader.table.columns
-    for name, column in columns.items():
-        if name in roles.coordinates:
+    table = roles.reader.table
+    for result in roles.results:
+        for name in roles.displays(result):
+            below = roles.reader.parsed(name).rows(Kind.BELOW)
+            yield Flag(name, np.where(below, Meaning.UNDETECTED, Meaning.EMPTY), (result,), True)
+    for name, column in table.columns.items():
+        if name in roles.coordinates or name == table.analytes_in:
             continue
         owners = _named_owners(roles, name)
         if owners or _is_bare_label(roles, name):
             # A column with decimals holds amounts, whatever its name suggests.
             if not (_digits(roles, name) % 1 > 0).any():
-                yield _with_answers(Flag(name, meanings_of(column), owners, is_certain=True))
+                meanings = meanings_of_flags(column, _known_codes(roles, name))
+                yield _with_answers(Flag(name, meanings, owners, is_certain=True, is_named=True))
         elif _may_hold_flags(roles, name):
             meanings = meanings_of(column)
             has_signs = bool(column.astype(object).isin(["<", ">", "≤", "<="]).any())
             if has_signs or (meanings > Meaning.PLAIN).any():
                 yield Flag(name, meanings, roles.mentioned_in(name), is_certain=has_signs)
+
+
+def rejected_rows(flag: Flag, cells: pd.Series) -> Array:
+    """Mark the results that a column of any name plainly rejects."""
+    if "rejected" in words(flag.name):
+        return flag.rows(Meaning.YES, Meaning.REJECTED)
+    rows = flag.rows(Meaning.REJECTED)
+    if rows.any() and not _VERDICT_NAME.fullmatch(key(flag.name)):
+        return rows & cells.isin([c for c in cells[rows].unique() if len(key(c)) > 2]).to_numpy()
+    return rows
+
+
+def _known_codes(roles: ColumnRoles, name: str) -> dict[str, Meaning]:
+    """Give the caller's codes, and those of a standard that the column's name points to."""
+    declared = dict.fromkeys(roles.reader.table.non_detect_codes, Meaning.UNDETECTED)
+    is_remark = is_only_labelled(name, _REMARK_LABEL)
+    return (REMARK_CODES if is_remark else {}) | declared
 
 
 def _named_owners(roles: ColumnRoles, name: str) -> tuple[str, ...]:
@@ -130,6 +166,8 @@ def _with_answers(flag: Flag) -> Flag:
 def _may_hold_flags(roles: ColumnRoles, name: str) -> bool:
     table = roles.reader.table
     if name in table.units or table.columns[name][:1000].nunique() > _MOST_CODES:
+        return False
+    if roles.reader.holds_labels(name):
         return False
     parsed = roles.reader.parsed(name)
     has_results = parsed.rows(Kind.BELOW, Kind.ABOVE, Kind.UNDETECTED, Kind.UNQUANTIFIED).any()

@@ -1,6 +1,7 @@
 """Whether the results bear out a column whose name does not say that it marks non-detects."""
 
 import numpy as np
+import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.reading.limits import LimitReader
@@ -34,6 +35,24 @@ class Evidence:
         others_vary = len(np.unique(outside)) > len(limits)
         return bool(are_repeated and others_vary and np.isin(outside, limits).mean() < 0.1)
 
+    def contradicts(self, name: str, marked: Array) -> bool:
+        """Say whether the marked results are unlike limits: varied, and no lower than the rest."""
+        table = self.reader.table
+        values = pd.Series(self._values(name))
+        analytes = np.zeros(len(values))
+        if table.analytes_in:
+            analytes = pd.factorize(table.columns[table.analytes_in])[0]
+        usual = values.where(~marked).groupby(analytes).transform("median")
+        varies = values.where(marked).groupby(analytes).transform("nunique") > 1
+        is_high = varies & (values > usual) & ~self._placeholders_of(name)
+        return bool(is_high[marked].mean() >= 0.5)
+
+    def codes_at_limit(self, name: str, cells: pd.Series, rows: Array) -> Array:
+        """Mark those `rows` whose code stands only beside results at or under their limit."""
+        _, is_at, is_under = self.limits.compare(name)
+        elsewhere = cells[rows & ~(is_at | is_under)].unique()
+        return rows & ~cells.isin(elsewhere).to_numpy()
+
     def _placeholders_of(self, name: str) -> Array:
         if name not in self._placeholders:
             values = self._values(name)
@@ -46,6 +65,4 @@ class Evidence:
         return self._placeholders[name]
 
     def _values(self, name: str) -> Array:
-        """Give numbers to compare, without settling the decimal mark of a column nobody reads."""
-        parsed = self.reader.parsed(name)
-        return np.fmin(parsed.point, parsed.comma)
+        return self.reader.parsed(name).smaller

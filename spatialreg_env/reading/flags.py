@@ -9,10 +9,10 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, count, some, which_rows
 from spatialreg_env.reading.cells import Kind
-from spatialreg_env.reading.flag_columns import Flag, possible_flags
+from spatialreg_env.reading.flag_columns import Flag, possible_flags, rejected_rows
 from spatialreg_env.reading.flag_evidence import Evidence
 from spatialreg_env.reading.limits import LimitReader
-from spatialreg_env.reading.names import key
+from spatialreg_env.reading.names import key, words
 from spatialreg_env.reading.qualifiers import ANSWERS, NON_DETECTS, Meaning
 
 _UNCLEAR = (Meaning.UNKNOWN, *ANSWERS)
@@ -44,7 +44,6 @@ class FlagReader:
     def meanings(self, measurement: str) -> Array:
         """Give each row's `Meaning`, from all the flags of one measurement."""
         self._assign_all()
-        self.table.notes += self._notes.pop(measurement, [])
         combined = np.zeros(len(self.table.lines), dtype=np.int8)
         for flag in self._flags[measurement]:
             combined = np.maximum(combined, flag.meanings)
@@ -53,11 +52,20 @@ class FlagReader:
             if flag.name == f"{measurement}_censored" and unknown.any():
                 problem = "is not TRUE or FALSE. Write one of those."
                 raise self.table.error(flag.name, unknown, problem)
-            if (unknown := unknown & (combined <= Meaning.UNKNOWN)).any():
+            unknown &= combined <= Meaning.UNKNOWN
+            if (coded := unknown & flag.rows(Meaning.UNKNOWN)).any():
+                cells = self.table.columns[flag.name]
+                if (at_limit := self.evidence.codes_at_limit(measurement, cells, coded)).any():
+                    combined = np.where(at_limit, Meaning.UNDETECTED, combined)
+                    self._note_inferred(flag, at_limit, measurement)
+                    unknown &= ~at_limit
+            if unknown.any():
                 self.table.notes.append(
                     f"{flag.name} has flags of unknown meaning ({self._quote(flag, unknown)}). "
-                    f"{measurement} was taken as measured there."
+                    f"{measurement} was taken as measured there. List any that mean a non-detect "
+                    "in non_detect_codes=."
                 )
+        self.table.notes += self._notes.pop(measurement, [])
         return combined
 
     def _assign_all(self) -> None:
@@ -72,6 +80,8 @@ class FlagReader:
         # The surest go first, since they make a guess from the others needless.
         flags.sort(key=lambda flag: (not flag.rows(*NON_DETECTS).any(), not flag.is_certain))
         for flag in flags:
+            if not flag.is_certain and flag.name not in self.validity_columns:
+                flag = self._take_rejections(flag)
             if flag.rows(Meaning.EMPTY, *ANSWERS).all() and self._judge_answers(flag):
                 continue
             if flag.is_certain:
@@ -81,6 +91,22 @@ class FlagReader:
             elif flag.has_flag_word and not flag.has_other_subject:
                 self._note_unused(flag, flag.meanings > Meaning.PLAIN)
         self._are_assigned = True
+
+    def _take_rejections(self, flag: Flag) -> Flag:
+        """Use the rejections in a column such as `Status`, and give the rest of it."""
+        rows = rejected_rows(flag, self.table.columns[flag.name])
+        if not rows.any():
+            return flag
+        owners = self._candidates(flag)
+        if flag.owners or self.roles.results or len(owners) == 1:
+            for owner in owners:
+                self._flags[owner].append(Flag(flag.name, np.where(rows, Meaning.REJECTED, 0)))
+        else:
+            self.table.notes.append(
+                f"{flag.name} rejects some rows ({self._quote(flag, rows)}), but does not say "
+                "which measurement, so they were kept. Select the others with where=."
+            )
+        return flag._replace(meanings=np.where(rows, Meaning.EMPTY, flag.meanings))
 
     def _neighbours(self, flags: list[Flag]) -> dict[str, str]:
         """Pair flags with measurements, if all stand after theirs or all before."""
@@ -98,8 +124,17 @@ class FlagReader:
             owners = self._one_among_several(flag, neighbours)
         for owner in owners:
             self._flags[owner].append(flag)
-            if self._is_doubtful_question(flag, owner):
+            if self._is_doubtful_question(flag, owner) or self._is_doubtful_sign(flag, owner):
                 self._note_inferred(flag, flag.rows(*NON_DETECTS), owner)
+
+    def _is_doubtful_sign(self, flag: Flag, owner: str) -> bool:
+        """Say whether < may compare the results with something else, such as a standard."""
+        marked = flag.rows(*NON_DETECTS)
+        if flag.is_named or not marked.any() or self.evidence.bears_out(owner, marked):
+            return False
+        return not self.evidence.suggests(owner, marked) and bool(
+            marked.mean() > 0.5 or self.evidence.contradicts(owner, marked)
+        )
 
     def _is_doubtful_question(self, flag: Flag, owner: str) -> bool:
         """Say whether a column such as `D` or `Detected` may be about something else after all."""
@@ -141,15 +176,21 @@ class FlagReader:
         # U and R, with nothing else, may well be urban and rural.
         has_unflagged = flag.rows(Meaning.EMPTY, Meaning.PLAIN).any()
         has_other_words = flag.rows(*_UNCLEAR).any()
-        looks_like_flag = flag.has_flag_word or (has_unflagged and not has_other_words)
+        cells = self.table.columns[flag.name][marked].unique()
+        are_phrases = all(len(words(cell)) > 2 for cell in cells)
+        looks_like_flag = (
+            flag.has_flag_word or are_phrases or (has_unflagged and not has_other_words)
+        )
         owners, suggested = self._borne_out(flag, marked), self._suggested(flag, marked)
         if looks_like_flag and not owners:
             is_told = flag.owners or self.roles.results
             owners = self._candidates(flag) if is_told else suggested
+            if not flag.has_flag_word:
+                owners = [name for name in owners if not self._speaks_against(flag, name, marked)]
         if owners and (self.roles.results or len(owners) == 1):
             self._adopt(flag, marked, owners)
             return
-        is_spelt_out = any(len(str(cell)) > 2 for cell in self.table.columns[flag.name][marked])
+        is_spelt_out = any(len(str(cell)) > 2 for cell in cells)
         is_mostly_flags = flag.rows(*_UNCLEAR).mean() < 0.5 and has_unflagged
         if (
             owners
@@ -160,6 +201,9 @@ class FlagReader:
             or marked.all()
         ):
             self._note_unused(flag, marked)
+
+    def _speaks_against(self, flag: Flag, name: str, marked: Array) -> bool:
+        return flag.has_other_subject or self.evidence.contradicts(name, marked)
 
     def _judge_answers(self, flag: Flag) -> bool:
         """Judge a column of yes and no that does not say what it asks. Say if that settled it.
@@ -231,7 +275,8 @@ class FlagReader:
             self.table.notes.append(
                 f"{flag.name} looks like a flag, but marked nothing ({self._quote(flag, rows)}). "
                 "If it is one, name it after its measurement: Cd_flag for codes such as < and ND, "
-                "Cd_censored if yes means a non-detect, or Cd_detected if no does."
+                "Cd_censored if yes means a non-detect, or Cd_detected if no does. You can do "
+                "that with rename=."
             )
 
     def _quote(self, flag: Flag, rows: Array) -> str:

@@ -15,14 +15,16 @@ _EITHER_LIMIT = r"detectionquanti(fic|t)ationlimit"
 LIMIT_LABELS = {
     "detection": (
         rf"{DETECTION}|(method|instrument)?det(ection)?limits?|limitofdetection|nachweisgrenze"
-        rf"|limites?de?dete(ccion|ction|ccao)|{_EITHER_LIMIT}"
+        rf"|(limites?|seuil)(de?)?dete(ccion|ction|ccao)|ldana|mdlldm|sdllde|{_EITHER_LIMIT}"
     ),
     "quantification": (
         rf"{QUANTIFICATION}|(method|practical)?(reporting(detection)?|quanti(fic|t)ation)limits?"
-        r"|limitof(reporting|quanti(fic|t)ation)|limites?de?[cq]uantifica(cion|tion|cao)"
-        rf"|bestimmungsgrenze|{_EITHER_LIMIT}"
+        r"|limitof(reporting|quanti(fic|t)ation)|(limites?|seuil)(de?)?[cq]uantifica(cion|tion|cao)"
+        rf"|bestimmungsgrenze|lqana|repdl|rptlevva|{_EITHER_LIMIT}"
     ),
 }
+# These count only as columns of a long table. Elsewhere BG is as often a background.
+SHORT_LIMIT_LABELS = {"detection": r"nw?g", "quantification": r"bg"}
 ANY_LIMIT_LABEL = "|".join(LIMIT_LABELS.values())
 _LIMIT_IN_HEADER = re.compile(
     rf"[,;]? ?[(\[]? ?\b(?P<label>{DETECTION}|{QUANTIFICATION}) ?[=:]? ?<?(?P<limit>\d*[.,]?\d+)\b",

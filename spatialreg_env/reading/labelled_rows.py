@@ -17,6 +17,8 @@ from spatialreg_env.reading.names import is_unit, key, split_unit, without_brack
 from spatialreg_env.reading.sheet import RawTable, Sheet
 
 _UNIT_LABEL = re.compile(r"units?|unidad(es)?|unitsymbol")
+# The RDB format has a row such as 5s 15s 10d under its header.
+_WIDTH_AND_TYPE = re.compile(r"\d+[sdn]")
 _SUMMARY_LABEL = re.compile(
     r"mean|average|median|min(imum|imo)?|max(imum|imo)?|sum|suma|totals?|count|promedio|media"
     r"|mediana|std(ev)?|standarddeviation|desviacion\w*|(analysis)?method|metodo|cas(no|rn|number)?"
@@ -91,6 +93,8 @@ class RowSorter:
         cells = self.sheet.cells[row]
         label = self.labels[row]
         if not samples_began and _count_missing(cells) == len(cells):
+            return True
+        if is_first and all(_WIDTH_AND_TYPE.fullmatch(str(cell)) for cell in cells):
             return True
         stands_apart = self._stands_apart(row)
         if stands_apart and isinstance(label, str) and (kind := limit_kind(label)):

@@ -8,15 +8,15 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError, OptionError, count, number, some, which_rows
+from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.companions import (
     UNITS_LABEL,
     ColumnRoles,
     companions,
     is_only_labelled,
 )
-from spatialreg_env.reading.headers import ANY_LIMIT_LABEL, LIMIT_LABELS
+from spatialreg_env.reading.headers import ANY_LIMIT_LABEL, LIMIT_LABELS, SHORT_LIMIT_LABELS
 from spatialreg_env.reading.names import key
-from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.substances import synonym
 from spatialreg_env.reading.units import Conversion, factors_between, scaled, stated_units
 
@@ -55,7 +55,7 @@ class LimitReader:
     def _give(self, name: str, limit: float) -> None:
         """Record the caller's limit for a column, or for the rows of an analyte."""
         unknown = np.full(len(self.table.lines), np.nan)
-        analyte = named_as(self.table.columns, "analyte")
+        analyte = self.table.analytes_in
         if analyte and self.roles.results and name not in self.table.columns:
             labels = set(self.table.columns[analyte].dropna())
             name = name if name in labels else synonym(name, labels, self.table.name) or name
@@ -69,8 +69,34 @@ class LimitReader:
 
     def columns_of(self, name: str) -> list[str]:
         """Give a measurement's columns of limits, of either kind."""
-        by_kind = (self.roles.limits_of(name, label) for label in LIMIT_LABELS.values())
+        by_kind = (self._columns(name, kind) for kind in LIMIT_LABELS)
         return list(dict.fromkeys(column for columns in by_kind for column in columns))
+
+    def _columns(self, name: str, kind: str) -> list[str]:
+        columns = self.roles.limits_of(name, LIMIT_LABELS[kind])
+        if not columns and name in self.roles.results:
+            return self.roles.limits_of(name, SHORT_LIMIT_LABELS[kind])
+        return columns
+
+    def compare(self, name: str) -> tuple[Array, Array, Array]:
+        """Mark the rows with a column of limits, the results at one, and those under detection.
+
+        The numbers are compared as they are written, after any difference in their units.
+        """
+        has_limit, is_at, is_under = np.zeros((3, len(self.table.lines)), dtype=bool)
+        values = self.reader.parsed(name).smaller
+        unit_column = next(iter(self.roles.about(name, UNITS_LABEL)), None)
+        for column in self.columns_of(name):
+            limits, units = self.reader.parsed(column).smaller, self.units_of(name, column)
+            if units.notna().any():
+                limits = limits * factors_between(
+                    units, stated_units(self.reader, name, unit_column)
+                )
+            has_limit |= limits > 0
+            is_at |= (limits > 0) & np.isclose(values, limits, rtol=1e-9, atol=0)
+            floor = limits if column in self._columns(name, "detection") else 0
+            is_under |= (limits > 0) & ((values < floor) | (values == 0))
+        return has_limit, is_at, is_under & ~is_at
 
     def are_stated(self, name: str) -> bool:
         """Say whether a measurement has a limit anywhere."""
@@ -137,7 +163,7 @@ class LimitReader:
         self, name: str, conversion: Conversion, rows: Array, unquantified: Array
     ) -> Array:
         """Give rows without a limit the largest that other rows state for their analyte, or NaN."""
-        analyte = self.table.variable_column or named_as(self.table.columns, "analyte")
+        analyte = self.table.analytes_in
         limits = np.full(len(rows), np.nan)
         if self.roles.results and analyte is None:
             return limits
@@ -177,8 +203,12 @@ class LimitReader:
                 self.units_of(name, column),
                 follows_result=True,
             )
-            for column in self.roles.limits_of(name, LIMIT_LABELS[kind])
+            for column in self._columns(name, kind)
         ]
+        for column in self.roles.displays(name):
+            is_below = self.reader.parsed(column).rows(Kind.BELOW)
+            shown = np.where(is_below, self.reader.numbers(column), np.nan)
+            sources.insert(0, _Source(column, shown, self.units_of(name, column), True))
         if name in self.given:
             sources.append(self._constant("detection_limits=", self.given[name], None))
         elif (cell := self.table.limits.get(kind, {}).get(name)) is not None:

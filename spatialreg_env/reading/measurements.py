@@ -10,10 +10,9 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, choose, count, some, which_rows
-from spatialreg_env.reading.cells import Kind
+from spatialreg_env.reading.cells import Kind, has_two_meanings
 from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.companions import (
-    ERROR_LABEL,
     ColumnRoles,
 )
 from spatialreg_env.reading.flags import FlagReader
@@ -25,6 +24,11 @@ from spatialreg_env.reading.unit_columns import UnitReader
 from spatialreg_env.reading.units import (
     Conversion,
     scaled,
+)
+from spatialreg_env.reading.unmarked import (
+    note_dropped_non_detects,
+    note_unmarked,
+    note_zeros_with_errors,
 )
 
 # The endings of the columns of truth values that may follow a measurement.
@@ -88,8 +92,9 @@ class MeasurementReader:
         values = self._without_rejected(name, values, flags == Meaning.REJECTED)
         above = (flags == Meaning.ABOVE) | parsed.rows(Kind.ABOVE)
         values = self._without_over_range(name, values, above)
-        self._note_zeros_with_errors(name, values)
-        self._note_dropped_non_detects(name, values)
+        note_unmarked(self.limits, name, flags, censored)
+        note_zeros_with_errors(self.roles, name, values)
+        note_dropped_non_detects(self.roles, name, values)
         if self.note_codes:
             self._note_suspect_codes(name, values)
         are_integers = (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()
@@ -151,7 +156,11 @@ class MeasurementReader:
         not_numbers = self.reader.parsed(name).rows(Kind.TEXT)
         if not_numbers.any():
             advice = "Write a non-detect with its limit, as in <0.5"
-            if not any(map(may_be_non_detect, self.table.columns[name][not_numbers].unique())):
+            cells = self.table.columns[name][not_numbers].unique()
+            advice += ", or list its code in non_detect_codes="
+            if has_two_meanings(cells[0]):
+                advice = f"It may mean not determined, or too low to quantify. {advice}"
+            if not any(map(may_be_non_detect, cells)):
                 advice += "; correct a slip; or, if nothing was measured, list it in missing="
             if can_be_left_out:
                 advice += "; or leave the column out with columns="
@@ -218,31 +227,6 @@ class MeasurementReader:
         self.limits.note_choice(name, titles[lacks_limit | too_low])
         values = np.where(lacks_limit | too_low, limits, values)
         return values, (marked | carries_limit) & ~np.isnan(values)
-
-    def _note_zeros_with_errors(self, name: str, values: Array) -> None:
-        """Warn of the zeros that an instrument such as a portable XRF writes for non-detects."""
-        if not (values == 0).any():
-            return
-        for column in self.roles.about(name, ERROR_LABEL):
-            errors = self.reader.parsed(column)
-            if (zeros := (values == 0) & (np.fmin(errors.point, errors.comma) > 0)).any():
-                self.table.notes.append(
-                    f"{name} is 0 with an error in {column} "
-                    f"({which_rows(self.table.lines[zeros])}). Instruments write non-detects that "
-                    "way, but these were kept as zeros. Write each with its limit, as in <0.5: "
-                    "that is often three standard errors."
-                )
-
-    def _note_dropped_non_detects(self, name: str, values: Array) -> None:
-        if not self.reader.missing_words:
-            return
-        cells = self.table.columns[name][np.isnan(values)].dropna().astype(str).unique()
-        listed = [cell for cell in cells if cell.casefold() in self.reader.missing_words]
-        if dropped := list(filter(may_be_non_detect, listed)):
-            self.table.notes.append(
-                f"missing= dropped {some(dropped, 3)} from {name}. If those are non-detects, that "
-                "overstates concentrations: give detection_limits= instead."
-            )
 
     def _without_over_range(self, name: str, values: Array, above: Array) -> Array:
         if not above.any():

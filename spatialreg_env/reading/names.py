@@ -15,11 +15,11 @@ _ALONE = (
 )
 _BASIS = r"d\.?[wm]\.?|m\.?s\.?|b\.?s\.?|w/w|dry(?: \w+)?|(?:peso |base )?sec[oa]|as \w+"
 _RATIO = rf"(?:{_AMOUNT})(?: \w+)? ?(?:/ ?(?:{_PER})|[ ·.*] ?(?:{_PER}) ?\^?[-−⁻][123¹²³])"
-_UNIT = re.compile(rf"(?:{_RATIO}|{_ALONE})(?:,? \(?(?:{_BASIS})\)?)?", re.IGNORECASE)
+_UNIT = re.compile(rf"(?:{_RATIO}|{_ALONE})(?:(?:,? |-)\(?(?:{_BASIS})\)?)?", re.IGNORECASE)
 _NAME_AND_BRACKETS = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^\[\]]+)\])")
 _METHOD = r"(?:icp|xrf|aas)[a-z]*|ms|[oa]es|ar|total|diss(?:olved)?|dw"
 _UNIT_AS_SUFFIX = re.compile(
-    rf".+_(?:(pp[mb]|%)|([muµn]g)_?(kg|l|g|m3))(?:_(?:{_METHOD}))*", re.IGNORECASE
+    rf".+_(?:(pp[mb]|%)|([muµn]g)_?(kg|l|g|m3))(?: ?_(?:{_METHOD}))*", re.IGNORECASE
 )
 
 _WORD_BREAK = re.compile(

@@ -8,7 +8,6 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.errors import count, which_rows
 from spatialreg_env.reading.names import words
-from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.sheet import RawTable
 
 # The words and the units of quantities that can truly be below zero.
@@ -27,7 +26,7 @@ def negative_non_detects(table: RawTable, name: str, written: Array, units: pd.S
     if not is_negative.any():
         return is_negative
     is_signed = units.isin([u for u in units.dropna().unique() if _SIGNED_UNIT.fullmatch(u)])
-    if analyte := named_as(table.columns, "analyte"):
+    if analyte := table.analytes_in:
         cells = table.columns[analyte]
         is_signed |= cells.isin(list(filter(_is_signed, cells.dropna().unique())))
     below = is_negative & ~is_signed.to_numpy() & (not _is_signed(name))

@@ -12,15 +12,17 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError
 from spatialreg_env.reading.analytes import select_analytes
+from spatialreg_env.reading.axes import worded_pairs
 from spatialreg_env.reading.codes import holds_codes
 from spatialreg_env.reading.columns import ColumnReader
-from spatialreg_env.reading.companions import ERROR_LABEL, is_result
+from spatialreg_env.reading.companions import ERROR_LABEL
 from spatialreg_env.reading.coordinates import read_places
+from spatialreg_env.reading.long_columns import result_columns
 from spatialreg_env.reading.measurements import MeasurementReader
+from spatialreg_env.reading.pooling import check_pooling
 from spatialreg_env.reading.readable import read_readable
 from spatialreg_env.reading.results import open_results
-from spatialreg_env.reading.role_words import worded_as
-from spatialreg_env.reading.roles import named_as
+from spatialreg_env.reading.role_words import fits_role
 from spatialreg_env.reading.series_extent import SeriesExtent, series_extent
 from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.reading.units import SEVERAL_ANALYTES
@@ -68,8 +70,7 @@ def read_overview(
     """
     table, places = open_results(path, **options)
     missing, decimal = options.get("missing", ()), options.get("decimal")
-    if named_as(table.columns, "analyte") and any(map(is_result, table.columns)):
-        select_analytes(table, None, ())
+    analyte_column = select_analytes(table, None, ())
     reader = ColumnReader(table, missing, decimal)
     faults = []
     geometry = None
@@ -90,8 +91,10 @@ def read_overview(
         negative=negative,
     )
     frame, column_faults = read_readable(measurements)
-    measured = [name for name in _measured_columns(measurements) if name not in column_faults]
-    analyte_column = _analyte_column(measurements)
+    if geometry is not None and analyte_column is None:
+        check_pooling(measurements.roles, geometry, None, wide=True)
+    measured = _measured_columns(measurements, is_long=analyte_column is not None)
+    measured = [name for name in measured if name not in column_faults]
     ranges = [
         measured_range
         for name in measured
@@ -113,12 +116,13 @@ def read_overview(
     )
 
 
-def _measured_columns(measurements: MeasurementReader) -> list[str]:
-    """List the columns of amounts, without codes, limits and errors."""
+def _measured_columns(measurements: MeasurementReader, *, is_long: bool) -> list[str]:
+    """List the columns of amounts, without codes, dates, spare coordinates, limits and errors."""
     roles = measurements.roles
     numeric = list(measurements.units.by_row)
-    if roles.results and _analyte_column(measurements):
-        return [name for name in roles.results if name in numeric]
+    if is_long:
+        return [name for name in result_columns(measurements.table) if name in numeric]
+    spare = {name for pair in worded_pairs(roles.names, in_degrees=True) for name in pair}
     companions = {
         companion
         for name in numeric
@@ -127,17 +131,10 @@ def _measured_columns(measurements: MeasurementReader) -> list[str]:
     return [
         name
         for name in numeric
-        if name not in companions
+        if name not in companions | spare
+        and not fits_role(name, "stamp")
         and not (holds_codes(measurements.reader, name) or measurements.flags.is_flag(name))
     ]
-
-
-def _analyte_column(measurements: MeasurementReader) -> str | None:
-    """Find the column that says what each row of a long table measures."""
-    names = measurements.roles.names
-    name = named_as(names, "analyte") or next(iter(worded_as(names, "variable")), None)
-    is_long = measurements.roles.results or (name and not measurements.roles.holds_results(name))
-    return name if is_long else None
 
 
 def _ranges(

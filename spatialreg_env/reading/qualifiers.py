@@ -1,6 +1,7 @@
 """What a laboratory's flag, such as '<', 'U' or 'Not Detected', says about a result."""
 
 import re
+from collections.abc import Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -45,15 +46,35 @@ _PHRASES = {
     Meaning.TRACE: r"dnq|pnq|traces?|trazas?|(?:detected|present) (?:but )?not quantifi\w+",
     Meaning.UNQUANTIFIED: (
         rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_QUANTIFICATION}(?: \w+){{0,2}}|brl"
+        r"|traces less than seuil de quantification.*|(?:non|not|nao|no) [cq]uantifi\w+"
     ),
     Meaning.UNDETECTED: (
         rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_DETECTION}(?: \w+){{0,2}}"
-        r"|(?:analyte )?(?:not?|non|nao|un) ?detect\w*(?: (?:at|above) .*)?|not present"
+        r"|(?:(?:the )?(?:analyte|compound|substance|parameter) (?:was |is )?)?"
+        r"(?:not?|non|nao|un) ?detect\w*(?: (?:at|above|in) .*)?|not present|kleiner(?: als)?"
         r"|nicht nach\w+|[bj]?u[jb]*|lt|less than|menor(?: que)?|(?:left )?censored"
     ),
-    Meaning.ABOVE: rf"gt|greater than|mayor(?: que)?|(?:present )?above {_QUANTIFICATION} limit",
-    Meaning.REJECTED: r"r|ur|rejected|rechazado",
-    Meaning.PLAIN: r"[jbdev][jbd]*|ok|eq|detect(?:ed|ado)?|detected and quantified|estimated",
+    Meaning.ABOVE: (
+        rf"gt|greater than|mayor(?: que)?|(?:present )?above {_QUANTIFICATION} limit|groe?sser"
+        r"|resultat (?:superieur )?(?:au )?seuil de saturation"
+    ),
+    Meaning.REJECTED: r"r|ur|rej|rejected|rechazad[oa]|rejeitad[oa]|rejetee?|verworfen",
+    Meaning.PLAIN: (
+        r"[jbdev][jbd]*|ok|eq|detect(?:ed|ado)?|detected and quantified|estimated"
+        r"|domaine de validite|resultat .* (?:less than|inferieur) au seuil de saturation.*"
+    ),
+}
+# In a column that is named as a flag, U with other letters is undetected with other remarks.
+_U_WITH_REMARKS = re.compile(r"u(?!nk)[a-qs-z]{0,2}\d?")
+# The remark codes of SANDRE, the French standard for water data. 7 is a trace, under the limit of
+# quantification.
+REMARK_CODES = {
+    "1": Meaning.PLAIN,
+    "2": Meaning.UNDETECTED,
+    "3": Meaning.ABOVE,
+    "7": Meaning.UNQUANTIFIED,
+    "8": Meaning.ABOVE,
+    "10": Meaning.UNQUANTIFIED,
 }
 _KINDS = {
     Kind.BELOW: Meaning.UNDETECTED,
@@ -100,6 +121,20 @@ def meanings_of(column: pd.Series) -> Array:
     """Give the `Meaning` of each cell in a column."""
     codes, distinct = pd.factorize(column.astype(object))
     return np.array([*map(meaning_of, distinct), Meaning.EMPTY], dtype=np.int8)[codes]
+
+
+def meanings_of_flags(column: pd.Series, known: Mapping[str, Meaning]) -> Array:
+    """Do the same for a column that is surely flags. The `known` codes, without case, go first."""
+
+    def meaning(cell: object) -> Meaning:
+        usual = known.get(label_of(cell).casefold(), meaning_of(cell))
+        is_undetected = usual == Meaning.UNKNOWN and any(
+            map(_U_WITH_REMARKS.fullmatch, re.split(r"[,;] ?", label_of(cell).casefold()))
+        )
+        return Meaning.UNDETECTED if is_undetected else usual
+
+    codes, distinct = pd.factorize(column.astype(object))
+    return np.array([*map(meaning, distinct), Meaning.EMPTY], dtype=np.int8)[codes]
 
 
 def may_be_non_detect(cell: object) -> bool:

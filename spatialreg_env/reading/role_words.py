@@ -48,6 +48,21 @@ _ANALYTE = (
     r"|determinand|elemento?|substance|su[b]?stancia|compound|contaminante?|pol+u(?:t|ent|)(?:ant)?e?"
     r"|(?:schad)?stoff|komponente|messgro(?:e)?sse"
 )
+_MORE_ANALYTE = r"parm|parlabel|determinant|kenngro(?:e)?sse|stof|grootheid|sostanza|analita"
+# With one of these words, a name is about the analyte or its result, and does not name it.
+_ABOUT_ANALYTE = re.compile(
+    r"uni(?:t[se]?|dade?)|uom|einheit|eenheid|method\w*|metodo|group\w*|grup\w*|type|tipo|class\w*"
+    r"|categor\w*|famil\w*|suite|set|list|values?|valor|valeur|conc\w*|flag|qual\w*|limit\w*"
+    r"|fraction|speciation|status|comments?|notes?|order|count|date|of|concern"
+)
+_FORM = (
+    r"fraction|fraccion|fracao|fraktion|fractie|hoedanigheid|speciation"
+    r"|(?:weight)?basis|totalor(?:filtered|dissolved)|filtered|filtration"
+)
+_OF_FORM = (
+    rf"{_NAME}|{_IDENTIFIER}|result|sample|method|weight|text|analy[sz]\w*|total|or|field|lab|flag"
+    r"|type|lb|measure(?:ment)?"
+)
 # The rules of each role, with the most telling first.
 _RULES = {
     "station": [
@@ -60,6 +75,17 @@ _RULES = {
         _Rule((r"utc|gmt|zeitpunkt|zeitstempel|horodatage",), f"{_SAMPLING}|{_CLOCK}"),
     ],
     "hour": [_Rule((_CLOCK,), _SAMPLING)],
+    "form": [
+        _Rule((_FORM,), _OF_FORM),
+        _Rule(("total|tot", "dissolved|diss"), "or"),
+        _Rule(("wet", "dry"), "or|weight"),
+    ],
+    "matrix": [
+        _Rule(
+            (r"matri[xz]|matrice|media|medium|support|compartiment",),
+            rf"{_NAME}|{_IDENTIFIER}|cd|lb|sample|activity|type|procedure|analy[sz]ed",
+        )
+    ],
     "variable": [
         _Rule((_ANALYTE,), rf"{_NAME}|original|reported|air|long"),
         _Rule((_ANALYTE, f"{_IDENTIFIER}|cd"), "air"),
@@ -81,12 +107,41 @@ def worded_as(names: Iterable[str], role: str) -> list[str]:
     return []
 
 
+def fits_role(name: str, role: str) -> bool:
+    """Say whether the words of one name fit a role."""
+    return bool(worded_as([name], role))
+
+
+def mentioning_analyte(names: Iterable[str]) -> list[str]:
+    """Find the names with a word for analyte, whatever an agency adds. Labels come before codes."""
+
+    def has(name: str, pattern: str) -> bool:
+        return any(re.fullmatch(pattern, word) for word in inner_words(name))
+
+    fitting = [
+        name
+        for name in names
+        if has(name, f"{_ANALYTE}|{_MORE_ANALYTE}") and not has(name, _ABOUT_ANALYTE.pattern)
+    ]
+    code = f"{_IDENTIFIER}|{_NUMBER}|cd|notation|cas"
+    return sorted(fitting, key=lambda name: (has(name, code), not has(name, f"{_NAME}|lb")))
+
+
 def is_code(name: str) -> bool:
     """Say whether a column's numbers only label something, as `Method Code` and `Lab No` do."""
     parts = inner_words(name.replace("#", " number "))
-    # Alone, NO is nitric oxide, and a number may be one of particles.
-    is_serial_number = _Rule((_NUMBERED, _NUMBER), _OF_A_PLACE).fits(parts)
     # COD is also chemical oxygen demand, so a Spanish code must say of what.
     is_of_something = len(parts) > 1 and parts[0] == "cod" and "COD" not in name
     telling = [word for word in parts if word != "cod"]
-    return is_serial_number or is_of_something or any(map(_CODE.fullmatch, telling))
+    return is_serial_number(name) or is_of_something or any(map(_CODE.fullmatch, telling))
+
+
+def is_serial_number(name: str) -> bool:
+    """Say whether a column numbers something. Alone, NO is nitric oxide."""
+    return _Rule((_NUMBERED, _NUMBER), _OF_A_PLACE).fits(inner_words(name.replace("#", " number ")))
+
+
+def names_labels(name: str) -> bool:
+    """Say whether a column is named as the labels of places or of samples."""
+    sample = _Rule(("sample|muestra|amostra|echantillon|probe|plot|id|name|label",), _IDENTIFIER)
+    return fits_role(name, "station") or is_serial_number(name) or sample.fits(inner_words(name))

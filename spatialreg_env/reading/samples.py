@@ -13,6 +13,7 @@ from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import read_places
 from spatialreg_env.reading.locations import JoinedPlaces, Locations
 from spatialreg_env.reading.measurements import MeasurementReader
+from spatialreg_env.reading.pooling import check_pooling
 from spatialreg_env.reading.results import open_results
 from spatialreg_env.reading.roles import ColumnNames, listed
 from spatialreg_env.reading.sources import FilePath
@@ -36,6 +37,8 @@ def read_samples(
     location_key: ColumnNames | None = None,
     wide: bool = False,
     negative: str = "keep",
+    rename: Mapping[str, str] | None = None,
+    non_detect_codes: str | Sequence[str] = (),
 ) -> geopandas.GeoDataFrame:
     """Read CSV, TSV, Excel, GeoPackage, GeoJSON, a shapefile, Parquet, KML, GPX or Geo-EAS.
 
@@ -75,6 +78,11 @@ def read_samples(
         quality-control rows. `columns` may then name analytes.
     negative
         "keep", or "non_detect" if the file writes -0.5 for <0.5.
+    rename
+        New names for columns whose role is not understood, as in {"Stof": "Analyte"}. `Result`,
+        `Unit`, `Qualifier`, `MDL` and `RL` are understood too. Other arguments use the new names.
+    non_detect_codes
+        The laboratory's own codes for a non-detect, such as ["K"], as flags or in place of results.
     """
     samples, _ = read_numbered(
         path,
@@ -92,6 +100,8 @@ def read_samples(
         location_key=location_key,
         wide=wide,
         negative=negative,
+        rename=rename,
+        non_detect_codes=non_detect_codes,
     )
     return samples
 
@@ -113,6 +123,8 @@ def read_numbered(
     location_key: ColumnNames | None = None,
     wide: bool = False,
     negative: str = "keep",
+    rename: Mapping[str, str] | None = None,
+    non_detect_codes: str | Sequence[str] = (),
 ) -> tuple[geopandas.GeoDataFrame, Array]:
     """Do what `read_samples` does, and also give the number of each sample's row in the file."""
     names = None if columns is None else listed(columns)
@@ -127,6 +139,8 @@ def read_numbered(
         encoding=encoding,
         locations=locations,
         location_key=location_key,
+        rename=rename,
+        non_detect_codes=non_detect_codes,
         keeps_quality_control=not wide,
     )
     analyte = None
@@ -146,6 +160,8 @@ def read_numbered(
         over_range=over_range,
         negative=negative,
     )
+    if analyte is None:
+        check_pooling(measurements.roles, joined.geometry, names, wide=wide)
     samples, lines = assemble(measurements, joined, names, analyte)
     if wide or places:
         by_row = {} if analyte else measurements.units.by_row

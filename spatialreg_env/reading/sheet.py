@@ -12,6 +12,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, count, some, suggestion
 from spatialreg_env.reading.names import key, split_unit, tidy
+from spatialreg_env.reading.roles import named_as
 from spatialreg_env.reading.substances import synonym
 
 MOST_BYTES = 1_000_000_000
@@ -85,7 +86,8 @@ class RawTable:
     `lines` are the rows' numbers in the file, which messages cite. `limits["detection"]` and
     `limits["quantification"]` hold the cells that state a limit for a whole column. Each stage of
     reading adds to `notes` what it left out or assumed. In a series, `variable_column` says what
-    each row measures.
+    each row measures. In a long table of samples `analyte_column` does, and `result_column` holds
+    the results if no name is a usual one. `non_detect_codes` are the caller's, without case.
     """
 
     name: str
@@ -97,6 +99,25 @@ class RawTable:
     geometry: geopandas.GeoSeries | None = None
     notes: list[str] = field(default_factory=list)
     variable_column: str | None = None
+    analyte_column: str | None = None
+    result_column: str | None = None
+    non_detect_codes: frozenset[str] = frozenset()
+
+    @property
+    def analytes_in(self) -> str | None:
+        """The column that says what each row measures, if there is one."""
+        return self.variable_column or self.analyte_column or named_as(self.columns, "analyte")
+
+    def rename(self, new_names: Mapping[str, str]) -> None:
+        """Give columns other names, which then hold for all that follows."""
+        new = {self.find(old): str(name) for old, name in new_names.items()}
+        columns = {new.get(name, name): column for name, column in self.columns.items()}
+        if len(columns) < len(self.columns):
+            raise OptionError(f"rename= gives two columns of {self.name} one name. Rename both.")
+        self.columns = columns
+        self.units = {new.get(name, name): unit for name, unit in self.units.items()}
+        for kind, limits in self.limits.items():
+            self.limits[kind] = {new.get(name, name): cell for name, cell in limits.items()}
 
     def find(self, name: object) -> str:
         """Find the column that the user means, who may have named it with or without its unit."""

@@ -1,9 +1,10 @@
 """The names of the elements that laboratories report, so that Cd finds Cadmium."""
 
+import re
 from collections.abc import Collection
 
 from spatialreg_env.errors import DataError, some
-from spatialreg_env.reading.names import key, split_unit, tidy
+from spatialreg_env.reading.names import key, split_unit, tidy, words
 
 # In English, Spanish, Portuguese, French and German, without accents. Symbols that more often head
 # something else, such as N, S, W and Y, are left out.
@@ -43,6 +44,11 @@ _NAMES = {
     "Zn": "zinc cinc zinco zink",
 }
 _SYMBOLS = {name: symbol for symbol, names in _NAMES.items() for name in names.split()}
+_SPECIES = re.compile(r"\b(?:i{2,3}|iv|vi|\d|hexavalent\w*|trivalent\w*|(?:in)?organic|methyl)\b")
+_BESIDE = re.compile(
+    rf"{_SPECIES.pattern}|tot(?:al)?|gesamt|recoverable|dis(?:s|solved|uelto|solvido|sous)?|geloe?st"
+    r"|pp[mb]|[mu]g(?:kg|l)?|kg|l|(?:icp|xrf)\w*"
+)
 
 
 def synonym(name: object, candidates: Collection[str], source: str) -> str | None:
@@ -53,9 +59,25 @@ def synonym(name: object, candidates: Collection[str], source: str) -> str | Non
     """
     symbol = _symbol_of(split_unit(tidy(str(name)))[0])
     alike = [other for other in candidates if symbol and _symbol_of(str(other)) == symbol]
+    if symbol and not alike:
+        alike = [other for other in candidates if element_in(str(other)) == symbol]
+        # A species, such as chromium (VI), is a rival and never the element itself.
+        if len(alike) == 1 and _SPECIES.search(" ".join(words(alike[0]))):
+            return None
     if len(alike) > 1:
         raise DataError(f"In {source}, {name} could be any of {some(alike)}. Name one of those.")
     return alike[0] if alike else None
+
+
+def element_in(name: str) -> str | None:
+    """Give the symbol of the element in a name that adds at most its form or its unit.
+
+    >>> element_in("Chromium (total)"), element_in("Cadmium - Cd"), element_in("Cr_LOD")
+    ('Cr', 'Cd', None)
+    """
+    parts = [part for part in re.findall(r"[^\W_]+", name) if not _BESIDE.fullmatch(key(part))]
+    symbols = set(map(_symbol_of, parts))
+    return symbols.pop() if len(symbols) == 1 else None
 
 
 def _symbol_of(name: str) -> str | None:

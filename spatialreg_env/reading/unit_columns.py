@@ -90,7 +90,7 @@ class UnitReader:
     def _note_unused_units(self, name: str) -> None:
         """Warn of a column of mixed units that stands beside no numbers, and so converts none."""
         for column in self.roles.names:
-            if not is_only_labelled(column, UNITS_LABEL):
+            if not (is_only_labelled(column, UNITS_LABEL) or column in self.roles.unit_columns):
                 continue
             units = [cell for cell in self.table.columns[column].dropna().unique() if is_unit(cell)]
             if all(conversion_factor(unit, units[0]) == 1 for unit in units):
@@ -100,7 +100,8 @@ class UnitReader:
             if not is_used and name in self.roles.measurements:
                 self.table.notes.append(
                     f"{column} mixes units ({some(units)}), and {name} was not converted. If they "
-                    f"are its units, name the column {name}_unit."
+                    f"are its units, name the column {name}_unit, as with "
+                    f"rename={{{column!r}: '{name}_unit'}}."
                 )
 
     def _shares_units(self, name: str, unit_column: str) -> bool:

@@ -11,15 +11,18 @@ from spatialreg_env.errors import count, some
 from spatialreg_env.reading.cells import NO_VALUE, read_cell
 from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.names import same_unit
-from spatialreg_env.reading.roles import named_as
 
 SEVERAL_ANALYTES = "since it holds several analytes"
 # Each size is a power of ten.
 _PREFIXES = {"": 0, "k": 3, "d": -1, "c": -2, "m": -3, "u": -6, "n": -9, "p": -12}
 _PARTS = {"%": -2, "percent": -2, "ppm": -6, "ppb": -9}
+_BASES = {
+    "dry": r"dry(?:w(?:eigh)?t|matter|mass|basis)?|d[wm]t?|ms|t[sm]|bs|(?:peso|base)?sec[oa]?",
+    "wet": r"wet(?:w(?:eigh)?t|basis)?|[wf]wt|fw|fresh(?:weight)?",
+}
 _CONCENTRATION = re.compile(
     r"(?:(?P<parts>%|percent|pp[mb])|(?P<prefix>[kcmunp]?)(?P<amount>g|mol|eq|bq|s) ?/ ?"
-    r"(?:(?P<per_prefix>[kdcm]?)(?P<per>g|l|m)|(?P<cubic_metre>m3)))(?P<basis>[ ,(].*)?"
+    r"(?:(?P<per_prefix>[kdcm]?)(?P<per>g|l|m)|(?P<cubic_metre>m3)))(?P<basis>[- ,(].*)?"
 )
 
 
@@ -42,6 +45,7 @@ def _dimension_and_size(unit: str) -> tuple[tuple[str, str, str], int] | None:
     if parts is None:
         return None
     basis = re.sub(r"\W", "", parts["basis"] or "")
+    basis = next((name for name, pattern in _BASES.items() if re.fullmatch(pattern, basis)), basis)
     if parts["parts"]:
         return ("g", "g", basis), _PARTS[parts["parts"]]
     per_size = 3 if parts["cubic_metre"] else _PREFIXES[parts["per_prefix"]]
@@ -105,7 +109,7 @@ def convert_to_one_unit(
         differs = units.notna() & ~units.isin([u for u in distinct if same_unit(u, header_unit)])
         problem = f"{mixes}, since the header says {header_unit}. Correct one of them."
         raise table.error(unit_column, differs.to_numpy(), problem)
-    analyte = None if header_unit else table.variable_column or named_as(table.columns, "analyte")
+    analyte = None if header_unit else table.analytes_in
     groups = pd.factorize(table.columns[analyte])[0] if analyte else np.zeros(len(units))
     by_group = {
         group: header_unit or members.value_counts().index[0]
@@ -114,7 +118,10 @@ def convert_to_one_unit(
     targets = pd.Series(groups).map(by_group).astype(object)
     factors = factors_between(units, targets)
     if np.isnan(factors).any():
-        problem = f"{mixes}, and does not convert. Read the rows of one unit with where=."
+        problem = (
+            f"{mixes}, and does not convert. If they are one quantity, give them one unit in the "
+            "file. If they are not, read each by itself with where=."
+        )
         raise table.error(unit_column or name, np.isnan(factors), problem)
     is_doubtful = np.isin(groups, groups[factors != 1]) & units.isna().to_numpy()
     if (is_doubtful := is_doubtful & rows).any():

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import count, some, which_rows
+from spatialreg_env.errors import DataError, count, some, which_rows
 from spatialreg_env.reading.analytes import refuse_lost_results
 from spatialreg_env.reading.companions import ERROR_LABEL, UNITS_LABEL, is_only_labelled, is_result
-from spatialreg_env.reading.headers import ANY_LIMIT_LABEL
+from spatialreg_env.reading.headers import ANY_LIMIT_LABEL, SHORT_LIMIT_LABELS
 from spatialreg_env.reading.measurements import MARKS, MeasurementReader
 from spatialreg_env.reading.names import key
+from spatialreg_env.reading.role_words import worded_as
 from spatialreg_env.reading.sheet import RawTable, refuse_large
 from spatialreg_env.reading.units import SEVERAL_ANALYTES
 
@@ -50,10 +51,12 @@ class SampleRows:
     ) -> None:
         self.table = table
         self.analyte_codes, self.analytes = pd.factorize(table.columns[analyte])
+        # The analytes' names say what these columns do.
+        used = worded_as(table.columns, "form")
         cells = {
             name: pd.factorize(column)[0]
             for name, column in table.columns.items()
-            if name not in (analyte, result) and (name in settled or not _is_about_result(name))
+            if name not in (analyte, result) and (name in settled or not is_about_result(name))
         }
         groups = self._groups(geometry, cells, settled)
         repeats = self._repeat_numbers(groups)
@@ -63,7 +66,7 @@ class SampleRows:
         self.columns = [
             name for name, codes in cells.items() if (codes == codes[self.first][self.codes]).all()
         ]
-        self.varying = [name for name in cells if name not in self.columns]
+        self.varying = [name for name in cells if name not in (*self.columns, *used)]
         if repeats.any():
             table.notes.append(
                 f"A sample has the same analyte again in {count(int((repeats > 0).sum()), 'row')} "
@@ -79,7 +82,7 @@ class SampleRows:
             groups = _combined(groups, pd.factorize(corner)[0])
         others = []
         for name, codes in cells.items():
-            if name in settled or _OF_SAMPLE.fullmatch(key(name)):
+            if name in settled or describes_sample(name):
                 groups = _combined(groups, codes)
             else:
                 others.append(name)
@@ -105,7 +108,13 @@ class SampleRows:
         self, measurements: MeasurementReader, result: str
     ) -> tuple[dict[str, Array], dict[str, str]]:
         """Give a column for each analyte, followed by any marks that it needs, and their units."""
-        measurements.add(result, is_measured=True)
+        try:
+            measurements.add(result, is_measured=True)
+        except DataError as error:
+            if len(self.analytes) == 1:
+                raise
+            advice = "If you do not need that row's analyte, name those that you do with columns=."
+            raise DataError(f"{error} {advice}") from None
         self.table.notes[:] = [note for note in self.table.notes if SEVERAL_ANALYTES not in note]
         values = np.asarray(measurements.finished[result], dtype=float)
         refuse_lost_results(measurements.reader, result, values)
@@ -133,9 +142,16 @@ class SampleRows:
             )
 
 
-def _is_about_result(name: str) -> bool:
+def describes_sample(name: str) -> bool:
+    """Say whether a column is named as one that tells samples apart."""
+    return _OF_SAMPLE.fullmatch(key(name)) is not None
+
+
+def is_about_result(name: str) -> bool:
+    """Say whether a column is named as a single result, or as its flag, unit, limit or error."""
     label = f"{UNITS_LABEL}|{ERROR_LABEL}|(?:{ANY_LIMIT_LABEL})(?:measure)*(?:{UNITS_LABEL})?"
-    if _OF_SAMPLE.fullmatch(key(name)):
+    label += "".join(f"|{short}" for short in SHORT_LIMIT_LABELS.values())
+    if describes_sample(name):
         return False
     return is_result(name) or is_only_labelled(name, label) or bool(_OF_RESULT.fullmatch(key(name)))
 
