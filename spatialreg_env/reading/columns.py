@@ -129,7 +129,7 @@ class ColumnReader:
         # An empty cell has the code −1, which picks the last entry.
         cell_kinds, points, commas, units = zip(*cells, empty, strict=True)
         return ParsedColumn(
-            kinds=np.array(cell_kinds)[codes],
+            kinds=np.array(cell_kinds, dtype=np.int8)[codes],
             point=np.array(points)[codes],
             comma=np.array(commas)[codes],
             units=tuple(unit for unit in dict.fromkeys(units) if unit),

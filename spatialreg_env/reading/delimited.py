@@ -43,17 +43,19 @@ def read_delimited(name: str, text: str) -> Sheet:
     return Sheet(name, tidied(cells), np.array(lines), delimiter, lengths)
 
 
-def _split_rows(name: str, text: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+def _split_rows(name: str, text: str, delimiter: str) -> tuple[list[tuple[str, ...]], list[int]]:
     """Give the rows, and the line on which each begins. A quoted cell may take several lines."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     rows = []
     lines = []
     line = 1
+    # A long table repeats most of its cells. One copy of each takes a fraction of the memory.
+    copies: dict[str, str] = {}
     try:
         for row in reader:
             if reader.line_num > line and _has_swallowed_rows(row, delimiter):
                 raise csv.Error
-            rows.append(row)
+            rows.append(tuple(map(copies.setdefault, row, row)))
             lines.append(line)
             line = reader.line_num + 1
     except csv.Error:

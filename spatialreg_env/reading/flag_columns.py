@@ -10,6 +10,7 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env.reading.cells import Kind
 from spatialreg_env.reading.companions import ColumnRoles, is_named_after, is_only_labelled
+from spatialreg_env.reading.long_columns import distinct_cells
 from spatialreg_env.reading.names import key, words
 from spatialreg_env.reading.qualifiers import (
     ANSWERS,
@@ -52,6 +53,8 @@ _VERDICT_NAME = re.compile(r"(?:qa|qc|qaqc)(?:code|flag)|valid\w*")
 _NO_MEASUREMENTS = {"lab", "laboratory", "sample", "site", "station", "id", "code", "data"}
 # A column with more distinct cells than this holds no flags, unless its name says so.
 _MOST_CODES = 300
+# The labels of a long table come in runs, so its first rows do not show how many they are.
+_MOST_LABELS = 5000
 _LONGEST_CODE = 8
 
 
@@ -165,7 +168,8 @@ def _with_answers(flag: Flag) -> Flag:
 
 def _may_hold_flags(roles: ColumnRoles, name: str) -> bool:
     table = roles.reader.table
-    if name in table.units or table.columns[name][:1000].nunique() > _MOST_CODES:
+    is_many = table.columns[name][:1000].nunique() > _MOST_CODES
+    if name in table.units or is_many or len(distinct_cells(table, name)) > _MOST_LABELS:
         return False
     if roles.reader.holds_labels(name):
         return False

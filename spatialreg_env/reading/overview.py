@@ -122,7 +122,8 @@ def _measured_columns(measurements: MeasurementReader, *, is_long: bool) -> list
     numeric = list(measurements.units.by_row)
     if is_long:
         return [name for name in result_columns(measurements.table) if name in numeric]
-    spare = {name for pair in worded_pairs(roles.names, in_degrees=True) for name in pair}
+    pairs = (worded_pairs(roles.names, in_degrees=kind) for kind in (True, False))
+    spare = {name for of_kind in pairs for pair in of_kind for name in pair}
     companions = {
         companion
         for name in numeric

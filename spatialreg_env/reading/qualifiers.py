@@ -45,11 +45,11 @@ _PHRASES = {
     Meaning.EMPTY: r"na|n a|nan|null|none|not reported",
     Meaning.TRACE: r"dnq|pnq|traces?|trazas?|(?:detected|present) (?:but )?not quantifi\w+",
     Meaning.UNQUANTIFIED: (
-        rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_QUANTIFICATION}(?: \w+){{0,2}}|brl"
+        rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_QUANTIFICATION}(?: \w+){{0,4}}|brl"
         r"|traces less than seuil de quantification.*|(?:non|not|nao|no) [cq]uantifi\w+"
     ),
     Meaning.UNDETECTED: (
-        rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_DETECTION}(?: \w+){{0,2}}"
+        rf"(?:\w+ ){{0,2}}{_BELOW} (?:\w+ ){{0,4}}{_DETECTION}(?: \w+){{0,4}}"
         r"|(?:(?:the )?(?:analyte|compound|substance|parameter) (?:was |is )?)?"
         r"(?:not?|non|nao|un) ?detect\w*(?: (?:at|above|in) .*)?|not present|kleiner(?: als)?"
         r"|nicht nach\w+|[bj]?u[jb]*|lt|less than|menor(?: que)?|(?:left )?censored"

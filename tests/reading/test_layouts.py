@@ -64,6 +64,10 @@ def shown(samples, name="Cd"):
         ("Analyte,Result,unter_BG|Cd,.1,ja|Cd,2,nein", "<.1 2"),
         ("Analyte,Result,Quantifie|Cd,.1,non|Cd,2,oui", "<.1 2"),
         ("Analyte,Result,MDL,Comment|Cd,,.1,Analyte was not detected in it|Cd,2,.1,", "<.1 2"),
+        (
+            "Analyte,Result,Note|Cd,.1,Result is below the detection limit; MDL reported|Cd,2,",
+            "<.1 2",
+        ),
         ("Analyte,Result,Display|Cd,.05,<0.1|Cd,1.5,1.5", "<.1 1.5"),
         ("Analyte,Result,Qualifier|Cd,.1,UJK|Cd,.1,UJ1|Cd,.1,UH|Cd,2,UNK", "<.1 <.1 <.1 2"),
         ("VARIABLE,VALUE_VALEUR,FLAG_MARQUEUR,MDL_LDM|Cd,.01,L,.01|Cd,.3,,.01", "<.01 .3"),
