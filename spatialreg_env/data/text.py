@@ -57,7 +57,8 @@ def _wide_encoding(raw: bytes) -> str | None:
         if raw.startswith(mark):
             return encoding
     start = raw[:200]
-    if b"\0" not in start:
+    # A lone zero byte is damage, since every separator and digit of UTF-16 has one.
+    if start.count(0) < 2:
         return None
     return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
 

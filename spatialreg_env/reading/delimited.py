@@ -22,7 +22,10 @@ def read_delimited(name: str, text: str) -> Sheet:
     """Split a text into cells."""
     text = text.rstrip("\0")
     if "\0" in text:
-        raise DataError(f"{name} is not a table of text. Save it as CSV or as an Excel workbook.")
+        raise DataError(
+            f"{name} is not a table of text: it has a zero byte. Save it as CSV "
+            "or as an Excel workbook."
+        )
     # Excel's way of declaring the delimiter. The line stays, empty, so that row numbers hold.
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
         delimiter = declared[1]

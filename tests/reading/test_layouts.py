@@ -232,3 +232,8 @@ def test_inspect_lists_no_dates_and_proposes_an_element(write, capsys):
     out = capsys.readouterr().out
     assert "Not taken as measurements: Date." in out
     assert '--value "Ca_% _ICPar"' in out
+
+
+def test_a_stray_zero_byte_is_named(read):
+    with pytest.raises(DataError, match="zero byte"):
+        read("Cd|1\0|2")
