@@ -225,7 +225,7 @@ def _is_not_worth_trying(
     """The reason, if there is one, to spare a large survey this rival of the default model."""
     if rival.takes_non_detects_as_measured and non_detect_share > MOST_TAKEN_AT_LIMITS:
         return Phrase("It would take the non-detects at their limits.")
-    if (rival.kind, rival.family) == ("field", "gamma") and non_detect_share > 0:
+    if rival.kind in ("gam", "gamm", "field") and rival.family == "gamma" and non_detect_share > 0:
         return Phrase("With non-detects it is too slow for so many samples.")
     if (
         site_count > _MOST_SITES_FOR_ALL_RIVALS

@@ -112,7 +112,10 @@ class NestedCovariance(Covariance):
         return reduce(np.add, (part.among(points) for part in self.parts))
 
     def within(self, sets: Array, *, compiled: bool = False) -> Array:
-        return reduce(np.add, (part.within(sets, compiled=compiled) for part in self.parts))
+        if any(part.model.ratio < 1 for part in self.parts):
+            return reduce(np.add, (part.within(sets, compiled=compiled) for part in self.parts))
+        distances = pair_distances(sets, compiled=compiled)
+        return reduce(np.add, (part.at_ranges(distances / part.model.range) for part in self.parts))
 
     def variances(self, points: Array) -> Array:
         return reduce(np.add, (part.variances(points) for part in self.parts))

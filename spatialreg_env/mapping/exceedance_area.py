@@ -27,7 +27,7 @@ _CELLS_PER_SAMPLE = 6
 _SIMULATED_CELLS = (1500, 3500)
 # A model of many samples draws cells cheaply, and needs more of them. It then makes fewer draws.
 _MOST_CELLS_IF_CHEAP = 100_000
-_CELLS_TIMES_DRAWS, _FEWEST_DRAWS = 10_000_000, 400
+_CELLS_TIMES_DRAWS, _FEWEST_DRAWS = 5_000_000, 400
 # The most cells times draws that a model is asked for at once.
 _VALUES_AT_ONCE = 20_000_000
 _USUAL_DRAWS = 1000
@@ -145,8 +145,10 @@ def _simulate_area(
     expected_share = np.average(chances, weights=cell_areas)
 
     fewest, most = _SIMULATED_CELLS
-    most = _MOST_CELLS_IF_CHEAP if model.has_many_samples else most
-    subset = evenly(xy, int(np.clip(_CELLS_PER_SAMPLE * model.observed.count(), fewest, most)))
+    samples = model.observed.count()
+    if model.has_many_samples:
+        most = int(np.clip(_CELLS_PER_SAMPLE * samples // 2, most, _MOST_CELLS_IF_CHEAP))
+    subset = evenly(xy, int(np.clip(_CELLS_PER_SAMPLE * samples, fewest, most)))
     draws = draws or int(np.clip(_CELLS_TIMES_DRAWS // len(subset), _FEWEST_DRAWS, _USUAL_DRAWS))
     simulated = targets.take(predicted[subset])
     shares = _draw_shares(

@@ -35,6 +35,8 @@ from spatialreg_env.space.sites import Sites, place_codes
 _MOST_REFITTED_IN_FULL = 100
 # An exact fit decomposes a dozen matrices over all pairs of samples.
 _MOST_EXACT = 1000
+# A fold of more samples than that weighs only so many of the whole fit's correlations.
+_KEPT_IF_LARGE = 4
 
 
 class Options(NamedTuple):
@@ -120,7 +122,9 @@ class BayesKrigingModel(Model):
         """With `keep`, only the correlations that were drawn are weighed again."""
         correlations = None
         if keep:
-            drawn = np.unique(self.posterior.drawn.correlation)
+            drawn, counts = np.unique(self.posterior.drawn.correlation, return_counts=True)
+            if len(self.samples) > _MOST_EXACT:
+                drawn = drawn[np.argsort(-counts, kind="stable")[:_KEPT_IF_LARGE]]
             correlations = [replace(self.posterior.correlations[k], weight=1.0) for k in drawn]
         # A fold is fitted as the whole was, even if it is small enough to be fitted exactly.
         options = self.options._replace(neighbors=self.samples.neighbours or self.options.neighbors)

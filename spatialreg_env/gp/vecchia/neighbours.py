@@ -60,7 +60,7 @@ class Neighbours:
     @property
     def prediction_count(self) -> int:
         """A prediction is made only once, and can afford more neighbours than a search."""
-        return min(2 * self.count, max(self.count, 100), len(self))
+        return min(self.count + min((self.count + 1) // 2, 30), len(self))
 
     @cached_property
     def ranks(self) -> Array:
