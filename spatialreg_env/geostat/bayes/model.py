@@ -1,9 +1,9 @@
 """The model behind `bayes_krige`, and how it is fitted."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,14 @@ from spatialreg_env.errors import DataError, DataWarning, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.geostat.bayes import checks
 from spatialreg_env.geostat.bayes.ensemble import Ensemble, build_ensemble
-from spatialreg_env.geostat.bayes.posterior import PosteriorDraws, draw_posterior
+from spatialreg_env.geostat.bayes.posterior import (
+    PosteriorDraws,
+    draw_posterior,
+    with_non_detects_drawn,
+)
 from spatialreg_env.geostat.bayes.samples import Samples
 from spatialreg_env.geostat.bayes.warps import StandardLogs
-from spatialreg_env.gp.correlation_prior import Correlation, all_correlations
+from spatialreg_env.gp.correlation_prior import all_correlations
 from spatialreg_env.gp.vecchia.neighbours import neighbours_to_use
 from spatialreg_env.prediction.interface import PredictiveDistribution
 from spatialreg_env.prediction.joint import VALUES_PER_BATCH
@@ -35,8 +39,8 @@ from spatialreg_env.space.sites import Sites, place_codes
 _MOST_REFITTED_IN_FULL = 100
 # An exact fit decomposes a dozen matrices over all pairs of samples.
 _MOST_EXACT = 1000
-# A fold of more samples than that weighs only so many of the whole fit's correlations.
-_KEPT_IF_LARGE = 4
+
+Weigh: TypeAlias = Callable[[Samples, np.random.Generator], PosteriorDraws]
 
 
 class Options(NamedTuple):
@@ -119,18 +123,19 @@ class BayesKrigingModel(Model):
                 yield components[position].given_errors(scores[batch], random)
 
     def refit(self, rows: Array, *, keep: bool = False) -> "BayesKrigingModel":
-        """With `keep`, only the correlations that were drawn are weighed again."""
-        correlations = None
-        if keep:
-            drawn, counts = np.unique(self.posterior.drawn.correlation, return_counts=True)
-            if len(self.samples) > _MOST_EXACT:
-                drawn = drawn[np.argsort(-counts, kind="stable")[:_KEPT_IF_LARGE]]
+        """With `keep`, only the correlations that were drawn are weighed again. Among many samples
+        a part would weigh the models as the whole did, so the draws stay as they are.
+        """
+        weigh: Weigh = _among_all_correlations
+        if keep and len(self.samples) > _MOST_EXACT and self.samples.neighbours is not None:
+            weigh = partial(with_non_detects_drawn, self.posterior)
+        elif keep:
+            drawn = np.unique(self.posterior.drawn.correlation)
             correlations = [replace(self.posterior.correlations[k], weight=1.0) for k in drawn]
+            weigh = partial(draw_posterior, correlations)
         # A fold is fitted as the whole was, even if it is small enough to be fitted exactly.
         options = self.options._replace(neighbors=self.samples.neighbours or self.options.neighbors)
-        return fit_bayes_kriging(
-            self.spec, self.data.iloc[rows], options, correlations, is_refit=True
-        )
+        return fit_bayes_kriging(self.spec, self.data.iloc[rows], options, weigh, is_refit=True)
 
     def warm_refitter(self) -> Callable[[Array], "BayesKrigingModel"]:
         return partial(self.refit, keep=len(self.positions) > _MOST_REFITTED_IN_FULL)
@@ -150,11 +155,15 @@ def _mixture(usable: list[Warped], targets: Targets) -> Mixture:
     return Mixture(components, np.ones(len(components)))
 
 
+def _among_all_correlations(samples: Samples, random: np.random.Generator) -> PosteriorDraws:
+    return draw_posterior(all_correlations(samples.places), samples, random)
+
+
 def fit_bayes_kriging(
     spec: Specification,
     data: pd.DataFrame,
     options: Options,
-    correlations: Sequence[Correlation] | None = None,
+    weigh: Weigh = _among_all_correlations,
     *,
     is_refit: bool = False,
 ) -> BayesKrigingModel:
@@ -176,7 +185,7 @@ def fit_bayes_kriging(
         warn(" ".join(notes), DataWarning)
     neighbours = neighbours_to_use(options.neighbors, len(places), _MOST_EXACT)
     samples = Samples(places, trend, logs, neighbours)
-    posterior = draw_posterior(correlations or all_correlations(places), samples, random)
+    posterior = weigh(samples, random)
     ensemble = build_ensemble(posterior, samples, random)
     return BayesKrigingModel(
         spec, sample, design, options, positions, samples, posterior, ensemble, notes

@@ -32,7 +32,7 @@ _DESCRIBING_DRAWS = 400
 # a sweep is the cheaper part.
 _EXACT_SCHEDULE, _VECCHIA_SCHEDULE = (16, 3), (8, 6)
 # Non-detects that had no part in those rounds start far from their neighbours, and get more.
-_SWEEPS_FROM_START = 40
+_SWEEPS_FROM_START = 30
 # With more samples, a part of them of this size first rules out all but a few correlations.
 _SCREENING_SAMPLES = 450
 _VECCHIA_SCREENING_SAMPLES, _SCREENING_NEIGHBOURS = 1500, 10
@@ -77,7 +77,7 @@ def draw_posterior(
     correlations = _shortlist(correlations, samples)
     if samples.neighbours is not None and len(samples) > 1.25 * WEIGHED_SAMPLES:
         weighed = _informative_part(samples, WEIGHED_SAMPLES, patch_size=20)
-        return _filled_for_all(_weigh(correlations, weighed, random), samples, random)
+        return with_non_detects_drawn(_weigh(correlations, weighed, random), samples, random)
     return _weigh(correlations, samples, random)
 
 
@@ -98,10 +98,10 @@ def _weigh(
     return PosteriorDraws(correlations, drawn, filled, States(*np.unravel_index(many, table.shape)))
 
 
-def _filled_for_all(
+def with_non_detects_drawn(
     posterior: PosteriorDraws, samples: Samples, random: np.random.Generator
 ) -> PosteriorDraws:
-    """The states that a part of the samples gave, with the non-detects of all drawn under them."""
+    """The states that other samples gave, with the non-detects of these drawn under them."""
     logs = samples.logs
     filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
     if logs.censored.any():
