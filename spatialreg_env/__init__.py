@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from spatialreg_env.lattice.models import sar as sar
     from spatialreg_env.lattice.weights import spatial_weights as spatial_weights
     from spatialreg_env.mapping.exceedance_area import exceedance_area as exceedance_area
+    from spatialreg_env.mapping.exceedance_volume import exceedance_volume as exceedance_volume
     from spatialreg_env.mapping.grids import grid as grid
     from spatialreg_env.mapping.maps import predict_map as predict_map
     from spatialreg_env.reading.samples import read_samples as read_samples
@@ -90,6 +91,7 @@ _HOMES = {
     "cross_validate": "validation.cross_validation",
     "compare": "validation.comparison",
     "exceedance_area": "mapping.exceedance_area",
+    "exceedance_volume": "mapping.exceedance_volume",
     "contaminant_study": "assessment.contaminants",
     "grid": "mapping.grids",
     "predict_map": "mapping.maps",

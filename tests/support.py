@@ -217,3 +217,30 @@ def wave_field(random, xy, sill, extent, waves=400):
     parts = np.array_split(np.asarray(xy), 1 + len(xy) // 5000)
     sums = [np.cos(part @ directions / extent + phases).sum(axis=1) for part in parts]
     return np.concatenate(sums) * np.sqrt(2 * sill / waves)
+
+
+def cored_site(random, cores=30, edges=(0, 0.25, 0.5, 1, 1.5, 2), cell=5.0, vertical_range=0.7):
+    """A synthetic site of 100 by 100 m whose lead falls with depth: its cores, and a grid with the
+    same layers in which `lead` is what a sample would give.
+    """
+    import geopandas
+    import shapely
+
+    import spatialreg_env as sre
+
+    cells = sre.grid(shapely.box(0, 0, 100, 100), cell=cell, depths=edges, crs=32630)
+    xy = np.repeat(random.uniform(0, 100, (cores, 2)), len(edges) - 1, axis=0)
+    top, bottom = np.tile(edges[:-1], cores), np.tile(edges[1:], cores)
+    samples = geopandas.GeoDataFrame(
+        {"x": xy[:, 0], "y": xy[:, 1], "top": top, "bottom": bottom, "synthetic": True},
+        geometry=shapely.points(xy),
+        crs=32630,
+    )
+    places = np.vstack([xy, cells[["x", "y"]]])
+    top, bottom = np.append(top, cells.layer_top), np.append(bottom, cells.layer_bottom)
+    depths = top[:, None] + (bottom - top)[:, None] * (np.arange(5) + 0.5) / 5
+    points = np.column_stack([np.repeat(places / 25, 5, axis=0), depths.ravel() / vertical_range])
+    logs = wave_field(random, points, 0.8, 1.0).reshape(depths.shape) + 5.5 - 1.2 * depths
+    lead = np.exp(logs.mean(axis=1) + random.normal(0, 0.3, len(top)))
+    samples = samples.assign(lead=lead[: len(xy)], lead_unit="mg/kg")
+    return samples, cells.assign(lead=lead[len(xy) :])

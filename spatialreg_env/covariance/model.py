@@ -17,8 +17,8 @@ class VariogramModel(Printable):
 
     `range` is gstat's: the exponential model is exp(−h / range). The linear and power models are
     nugget + psill·(h / range)^shape, with a range of 1 unless one is given. `range` holds along
-    `angle`, in degrees clockwise from north, and `ratio` times that across it. `notes` is what a
-    fit has to say about itself.
+    `angle`, in degrees clockwise from north, and `ratio` times that across it. For samples with
+    depths, `vertical_range` holds downwards. `notes` is what a fit has to say about itself.
 
     >>> model = VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
     >>> round(model.practical_range), model(450).round(3).item()
@@ -33,6 +33,7 @@ class VariogramModel(Printable):
     shape: Any = None
     angle: float = 0.0
     ratio: float = 1.0
+    vertical_range: Any = None
     notes: tuple[str, ...] = field(default=(), compare=False)
     _df: float = field(default=np.inf, compare=False)
 
@@ -43,6 +44,8 @@ class VariogramModel(Printable):
             raise OptionError(f"The {name} model needs range=.")
         settled: dict[str, Any] = {"name": name, "angle": number("angle", self.angle) % 180}
         settled["range"] = 1.0 if self.range is None else number("range", self.range, above=0)
+        if self.vertical_range is not None:
+            settled["vertical_range"] = number("vertical_range", self.vertical_range, above=0)
         if min(number("psill", self.psill), number("nugget", self.nugget)) < 0:
             raise OptionError("psill and nugget are variances. Give 0 or more for each.")
         if number("ratio", self.ratio, above=0) > 1:
@@ -155,6 +158,8 @@ def _geometry_text(model: VariogramModel) -> str:
         parts.append(f"range {_length(model.range)} (practical range {practical})")
     elif model.range != 1:
         parts.append(f"per {model.range:.4g} of distance")
+    if model.vertical_range is not None:
+        parts.append(f"vertical range {_length(model.vertical_range)}")
     if model.shape is not None:
         parts.append(f"shape {model.shape:.3g}")
     if model.ratio < 1:

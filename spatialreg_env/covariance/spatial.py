@@ -1,8 +1,6 @@
 """The covariance between places that a variogram model describes."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,6 +9,7 @@ from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.base import Covariance
 from spatialreg_env.covariance.correlation import KERNELS
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.errors import OptionError
 
 
 @dataclass(frozen=True)
@@ -18,6 +17,13 @@ class SpatialCovariance(Covariance):
     """Points are places. The model's nugget is each sample's own noise, and is left out."""
 
     model: VariogramModel
+
+    def __post_init__(self) -> None:
+        if self.model.vertical_range is not None:
+            raise OptionError(
+                "The model has a vertical_range, and these samples have no depths. Leave it out, "
+                "or use krige() with depth=."
+            )
 
     @property
     def is_bounded(self) -> bool:
@@ -88,37 +94,3 @@ def pair_distances(sets: Array, *, compiled: bool = False) -> Array:
         start = row * (row - 1) // 2
         np.einsum("aim,aim->im", steps, steps, out=squares[start : start + row])
     return np.sqrt(squares, out=squares)
-
-
-@dataclass(frozen=True)
-class NestedCovariance(Covariance):
-    """The sum of independent fields, such as one of short range and one of long."""
-
-    parts: tuple[SpatialCovariance, ...]
-
-    @classmethod
-    def of(cls, models: Iterable[VariogramModel], factor: float = 1.0) -> "NestedCovariance":
-        """The sum of models with sills, each of which is multiplied by `factor`."""
-        scaled = (replace(model, psill=factor * model.psill) for model in models)
-        return cls(tuple(SpatialCovariance(model) for model in scaled))
-
-    def paired(self, first: Array, second: Array) -> Array:
-        return reduce(np.add, (part.paired(first, second) for part in self.parts))
-
-    def between(self, first: Array, second: Array) -> Array:
-        return reduce(np.add, (part.between(first, second) for part in self.parts))
-
-    def among(self, points: Array) -> Array:
-        return reduce(np.add, (part.among(points) for part in self.parts))
-
-    def within(self, sets: Array, *, compiled: bool = False) -> Array:
-        if any(part.model.ratio < 1 for part in self.parts):
-            return reduce(np.add, (part.within(sets, compiled=compiled) for part in self.parts))
-        distances = pair_distances(sets, compiled=compiled)
-        return reduce(np.add, (part.at_ranges(distances / part.model.range) for part in self.parts))
-
-    def variances(self, points: Array) -> Array:
-        return reduce(np.add, (part.variances(points) for part in self.parts))
-
-    def positions(self, points: Array) -> Array:
-        return self.parts[0].positions(points)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.depths import DepthLike, depths_like, ignored_depths, read_depths
 from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import DataError, OptionError, which_rows
@@ -27,29 +28,30 @@ def find_sites(
     coords: Sequence[str] | None,
     crs: "CRSLike | None",
     *,
-    depth: str | None = None,
+    depth: DepthLike | None = None,
 ) -> Sites | None:
     """The places of the rows of `data`, or None if it has neither geometry nor `coords`.
 
-    `depth` names a column of depths, positive downwards and in the horizontal unit.
+    `depth` names a column of depths, or the two of an interval.
     """
     if coords is not None:
         xy, names, settled_crs = _from_columns(data, coords, crs)
     elif has_geometry(data):
         xy, names, settled_crs = _from_geometry(data, crs)
-    elif crs is not None:
-        raise OptionError(f"crs= was given, but the data have no coordinates. {NO_PLACES}")
+    elif crs is not None or depth is not None:
+        given = "crs=" if depth is None else "depth="
+        raise OptionError(f"{given} was given, but the data have no coordinates. {NO_PLACES}")
     else:
         return None
     _check_coordinates(xy, settled_crs, data.index)
     return replace(
-        Sites.of(xy, settled_crs, None if depth is None else numbers_in(data, depth)),
-        depth_name=depth,
+        Sites.of(xy, settled_crs, None if depth is None else read_depths(data, depth, settled_crs)),
         names=names,
         from_columns=coords is not None,
         are_areas=has_geometry(data) and not is_points(data),
         are_synthetic=is_synthetic(data),
         ignores_z=depth is None and coords is None and has_varying_z(data),
+        ignored_depths=ignored_depths(data, xy) if depth is None else (),
     )
 
 
@@ -58,7 +60,7 @@ def require_sites(
     coords: Sequence[str] | None,
     crs: "CRSLike | None",
     *,
-    depth: str | None = None,
+    depth: DepthLike | None = None,
 ) -> Sites:
     """The places of the rows of `data`, for a job that measures distances."""
     sites = find_sites(data, coords, crs, depth=depth)
@@ -79,13 +81,10 @@ def reads_geometry_of(sites: Sites, new: pd.DataFrame) -> bool:
     return not has_columns or (sites.crs is not None and new.crs is not None)
 
 
-def locate(
-    sites: Sites, new: pd.DataFrame, *, centroids: bool = False, depth: str | None = None
-) -> Sites:
+def locate(sites: Sites, new: pd.DataFrame, *, centroids: bool = False) -> Sites:
     """The places of `new`, written and measured as the samples' `sites` are.
 
-    Polygons are refused unless their `centroids` will do. If the samples have depths, those of
-    the targets are in the column `depth`, or else in the column of the same name.
+    Polygons are refused unless their `centroids` will do.
     """
     crs = None
     if reads_geometry_of(sites, new):
@@ -96,7 +95,7 @@ def locate(
                 "or pass the centroids if those are what you want."
             )
         xy, crs = geometry_xy(new), new.crs
-        if sites.depth is None and not sites.ignores_z and has_varying_z(new):
+        if sites.depths is None and not sites.ignores_z and has_varying_z(new):
             warn_of_ignored_z("targets")
     elif sites.names is not None:
         xy = _column_xy(new, sites.names)
@@ -107,7 +106,7 @@ def locate(
         )
     if sites.crs is not None:
         _check_coordinates(xy, crs or sites.crs, new.index)
-    return sites.at(xy, crs, _target_depths(sites, new, depth))
+    return sites.at(xy, crs, sites.depths and depths_like(new, sites.depths.source))
 
 
 def with_coordinates(data: pd.DataFrame, sites: Sites) -> pd.DataFrame:
@@ -200,20 +199,6 @@ def _from_geometry(
 
 def _column_xy(data: pd.DataFrame, names: tuple[str, str]) -> Array:
     return np.column_stack([numbers_in(data, name) for name in names])
-
-
-def _target_depths(sites: Sites, new: pd.DataFrame, column: str | None) -> Array | None:
-    if sites.depth is None:
-        if column is not None:
-            raise OptionError("The samples have no depths, so the targets can have none.")
-        return None
-    column = column or sites.depth_name
-    if column is None or column not in new.columns:
-        raise DataError(
-            f"The samples have depths, and the targets have no column {column or 'of depths'}. "
-            "Add the depth at which to predict."
-        )
-    return numbers_in(new, column)
 
 
 def _check_coordinates(xy: Array, crs: "CRS | None", index: pd.Index) -> None:

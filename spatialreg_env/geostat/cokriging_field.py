@@ -138,7 +138,9 @@ class CokrigingField:
         ]
         least_noise = max(np.linalg.eigvalsh(covariance.nugget)[0], 0)
         noise = np.full(len(stack.members[0]), least_noise)
-        jitter = needed_jitter(covariance.correlation, searches[0].tree, noise)
+        jitter = needed_jitter(
+            covariance.correlation, searches[0].tree, searches[0].tree.data, noise
+        )
         has_copies = np.linalg.eigvalsh(covariance.psill + covariance.nugget)[0] < 1e-9
         if has_copies:
             jitter = max(jitter, 1e-6)

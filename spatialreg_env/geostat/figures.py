@@ -1,12 +1,14 @@
 """Sample variograms and their models, prepared for drawing."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.coregionalised import shared_structure
-from spatialreg_env.covariance.model import Coregionalization
+from spatialreg_env.covariance.model import Coregionalization, VariogramModel
+from spatialreg_env.errors import OptionError
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins
 from spatialreg_env.geostat.coregionalisation_fit import BinnedCrossVariogram
@@ -35,6 +37,38 @@ def variogram_panel(
             )
         )
     return VariogramPanel(series, distances, distance_unit)
+
+
+def panels_with_depth(
+    bins: Bins, binning: Binning, distance_unit: str | None, model: VariogramModel | None
+) -> list[VariogramPanel]:
+    """The horizontal bins and the vertical ones. A curve is for pairs like those of its bins."""
+    assert bins.depth is not None
+    depth, panels = bins.depth, []
+    if model is not None and model.vertical_range is None:
+        raise OptionError("The samples have depths, so the model needs a vertical_range.")
+    for is_vertical in (False, True):
+        on_axis = bins.is_vertical == is_vertical
+        cutoff = 1.05 * bins.lag[on_axis].max() if is_vertical else binning.cutoff
+        # Samples of one core do not overlap, so they are at least their thickness apart.
+        nearest = min(depth.thickness, bins.lag[on_axis].min()) if is_vertical else 0
+        lags, series = np.linspace(max(nearest, 1e-9 * cutoff), cutoff, 300), []
+        across = (bins.distance if is_vertical else depth.step_down)[on_axis]
+        across = np.full(len(lags), across.mean() if len(across) else 0.0)
+        distance, step_down = (across, lags) if is_vertical else (lags, across)
+        for direction in [None] if is_vertical else binning.directions or [None]:
+            shown = on_axis if direction is None else on_axis & (bins.direction == direction)
+            along = replace(
+                bins,
+                distance=distance,
+                direction=np.full(len(lags), direction or 0.0),
+                depth=depth._replace(step_down=step_down),
+            )
+            modelled = None if model is None else along.curve(model)
+            values = bins.lag[shown], bins.gamma[shown], bins.pairs[shown]
+            series.append(VariogramSeries(direction, *values, modelled))
+        panels.append(VariogramPanel(series, lags, distance_unit))
+    return panels
 
 
 def cross_variogram_panels(

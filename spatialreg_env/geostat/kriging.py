@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialreg_env._common import notes_section, paragraphs, unwrap
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import OptionError, number
 from spatialreg_env.geostat.interpolator import Interpolator
 from spatialreg_env.geostat.kriging_model import KrigingModel, KrigingOptions, fit_kriging
@@ -89,6 +90,7 @@ def krige(
     cutoff: float | None = None,
     width: float | None = None,
     shift: float = 0.0,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Kriging:
@@ -107,6 +109,9 @@ def krige(
         Also fit the direction and the ratio of the ranges.
     cutoff, width
         Of the sample variogram, as in `variogram`.
+    depth
+        A column of depths, or the two columns of each sample's top and bottom. The variogram then
+        has a `vertical_range`. For a trend in depth, write "~ depth".
     shift, coords, crs
         As in `lm`.
 
@@ -114,7 +119,7 @@ def krige(
     >>> round(sre.krige("log(zinc) ~ 1", sre.datasets.meuse(), model="spherical").model.range)
     897
     """
-    fit = fit_trend(formula, data, shift, coords, crs)
+    fit = fit_trend(formula, data, shift, coords, crs, depth)
     mean = None if mean is None else _checked_mean(mean, fit)
     neighbourhood = Neighbourhood.of(neighbors, radius)
     options = KrigingOptions(model, neighbourhood, mean, cutoff, width, anisotropy)

@@ -1,7 +1,7 @@
 """What is to be kriged: a regression's residuals, and how much of its trend is estimated again."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +17,7 @@ from spatialreg_env.gp.neighbours import NearestSamples, Neighbourhood
 from spatialreg_env.gp.plausible import plausible_variograms
 from spatialreg_env.gp.process import Observations
 from spatialreg_env.regression.model import RegressionModel
+from spatialreg_env.space.depths import has_depth, horizontal_part, stretched
 from spatialreg_env.space.sites import place_codes
 
 # A family cannot have a scale of 0: its noise is kept at this share of the residuals', or more.
@@ -33,13 +34,18 @@ class SampleLayout:
 
     @cached_property
     def tree(self) -> KDTree:
-        """For finding nearby samples."""
-        return KDTree(self.places)
+        """For finding the samples that are nearby over the ground."""
+        return KDTree(horizontal_part(self.places))
 
     @cached_property
     def groups(self) -> Array:
-        """A number for each sample, which is the same for samples at one place."""
-        return place_codes(self.places)
+        """A number for each sample, which is the same for all of one place or of one core."""
+        return place_codes(horizontal_part(self.places))
+
+    @property
+    def replicates(self) -> Array:
+        """The same, but only for samples that also share their depth."""
+        return place_codes(self.places) if has_depth(self.places) else self.groups
 
     def binning(
         self,
@@ -48,12 +54,13 @@ class SampleLayout:
         directions: tuple[float, ...] | None = None,
     ) -> Binning:
         """The bins of a variogram to krige with. By default they end where kriging does."""
-        binning = Binning.of(self.places, cutoff, width, directions)
+        places = horizontal_part(self.places)
+        binning = Binning.of(places, cutoff, width, directions)
         if cutoff is None and len(self.places) > _MANY_SAMPLES:
-            probes = self.places[np.argsort(self.groups)[:: len(self.places) // 100]]
+            probes = places[np.argsort(self.groups)[:: len(self.places) // 100]]
             reach = float(np.median(self.tree.query(probes, [_VARIOGRAM_NEIGHBOURS])[0]))
             if 0 < reach < binning.cutoff:
-                binning = Binning.of(self.places, reach, width, directions)
+                binning = Binning.of(places, reach, width, directions)
         return binning
 
 
@@ -78,13 +85,16 @@ class KrigingProblem:
     ) -> "KrigingProblem":
         """Take the residuals of a fit whose samples have places."""
         residuals = link_residuals(fit)
-        layout = SampleLayout(residuals.sites.metric)
+        layout = SampleLayout(residuals.sites.points)
         return cls(fit, residuals, layout, *fit.model_matrix(), neighbourhood, mean)
 
-    @property
-    def search(self) -> NearestSamples:
-        """Finds the samples in a target's neighbourhood."""
-        return NearestSamples(self.neighbourhood, self.layout.tree, self.residuals.values)
+    def search(self, model: VariogramModel) -> NearestSamples:
+        """Finds a target's neighbours. A step down counts for as much as the model says."""
+        if model.vertical_range is None:
+            return NearestSamples(self.neighbourhood, self.layout.tree, self.residuals.values)
+        positions = partial(stretched, model.range / model.vertical_range)
+        tree = KDTree(positions(self.layout.places))
+        return NearestSamples(self.neighbourhood, tree, self.residuals.values, positions)
 
     @property
     def is_global(self) -> bool:
@@ -155,7 +165,12 @@ class KrigingProblem:
         """
         residuals = self.residuals
         like = VariogramModel(
-            "exponential", psill=1, range=1, angle=fitted.angle, ratio=fitted.ratio
+            "exponential",
+            psill=1,
+            range=1,
+            angle=fitted.angle,
+            ratio=fitted.ratio,
+            vertical_range=fitted.vertical_range,
         )
         trend = self.matrix.dense[:, : self.fit.design.free_size if self.mean is None else 0]
         noise = residuals.noise / residuals.typical_noise

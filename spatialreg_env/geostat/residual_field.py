@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.geostat.problem import KrigingProblem
@@ -21,6 +21,7 @@ from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import GaussianProcess, Kriged, Observations
 from spatialreg_env.gp.weighted_sums import weight_matrix, weighted_error_covariance
 from spatialreg_env.regression.targets import Block
+from spatialreg_env.space.depths import has_depth
 
 # Up to this many samples, residuals are whitened with all of them, whatever the neighbourhood.
 MOST_WHITENED = 3000
@@ -37,7 +38,7 @@ class ResidualField(ABC):
 
     def __init__(self, problem: KrigingProblem, model: VariogramModel) -> None:
         self.problem, self.model = problem, model
-        self.covariance = SpatialCovariance(model)
+        self.covariance = covariance_of(model)
         self.scale, self.micro_variance = problem.split_nugget(model)
         self.noise = self.scale * problem.residuals.noise + self.micro_variance
 
@@ -142,10 +143,9 @@ class LocalField(ResidualField):
         observations = Observations(
             problem.layout.places, self._about_trend(), self.noise, self._columns(problem.matrix)
         )
-        jitter = needed_jitter(self.covariance, problem.layout.tree, self.noise)
-        self.of_residuals = NeighbourhoodProcess(
-            self.covariance, observations, problem.search, jitter
-        )
+        search = problem.search(model)
+        jitter = needed_jitter(self.covariance, search.tree, observations.points, self.noise)
+        self.of_residuals = NeighbourhoodProcess(self.covariance, observations, search, jitter)
 
     @property
     def process(self) -> NeighbourhoodProcess:
@@ -214,14 +214,19 @@ class LocalField(ResidualField):
 
 def make_field(problem: KrigingProblem, model: VariogramModel) -> ResidualField:
     """The field for a problem, after refusing what has no solution."""
+    if has_depth(problem.layout.places) != (model.vertical_range is not None):
+        raise OptionError(
+            "depth= and a model's vertical_range go together. Give both or neither, or give the "
+            "model's name to have it fitted."
+        )
     if model.psill + model.nugget == 0:
         raise OptionError("The model has neither psill nor nugget. Give it some variance.")
-    if not (SpatialCovariance(model).is_bounded or problem.allows_unbounded):
+    if not (covariance_of(model).is_bounded or problem.allows_unbounded):
         raise OptionError(
             f"The {model.name} model has no sill, so it needs a mean that kriging estimates. Use a "
             "model with a sill, such as the exponential."
         )
-    groups = problem.layout.groups
+    groups = problem.layout.replicates
     is_replicated = np.bincount(groups)[groups] > 1
     if model.nugget == 0 and is_replicated.any() and not problem.residuals.is_noise_known:
         labels = problem.fit.sample.table.index[is_replicated]

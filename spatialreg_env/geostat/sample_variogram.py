@@ -1,6 +1,7 @@
 """The sample variogram of one variable."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +13,10 @@ from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.errors import FitWarning, warn
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins
+from spatialreg_env.geostat.depth_bins import Summing, bins_with_depth
 from spatialreg_env.geostat.link_residuals import LinkResiduals
 from spatialreg_env.geostat.variogram_fit import fit_variogram, held_parameters
+from spatialreg_env.space.depths import refuse_without_depths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +61,7 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
     @property
     def table(self) -> pd.DataFrame:
         """A row for each bin that holds a pair: `pairs`, their mean `distance`, `gamma`, and the
-        `direction` if there is one.
+        `direction` if there is one. With depth, `axis` is "horizontal" or "vertical".
         """
         directional = bool(self._inner.binning.directions)
         return pd.DataFrame(self._inner.bins.columns(directional=directional), copy=True)
@@ -73,13 +76,20 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
         shape: float | None = None,
         angle: float | None = None,
         ratio: float | None = None,
+        vertical_range: float | None = None,
     ) -> VariogramModel:
         """Fit a model by name. It needs no starting values, and holds any parameter that is given.
 
         `angle` and `ratio` are fitted if the variogram has three or more directions.
         """
         held = held_parameters(
-            nugget=nugget, psill=psill, range=range, shape=shape, angle=angle, ratio=ratio
+            nugget=nugget,
+            psill=psill,
+            range=range,
+            shape=shape,
+            angle=angle,
+            ratio=ratio,
+            vertical_range=vertical_range,
         )
         model = fit_variogram(kernel_name(name), self._inner.bins, held)
         if model.psill > 0 and not self._inner.bins.support(model):
@@ -90,14 +100,17 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
 
     def plot(self, model: VariogramModel | str | None = None) -> "Figure":
         """Draw the bins, and through them a model, or one fitted by name."""
-        from spatialreg_env.geostat.figures import variogram_panel
+        from spatialreg_env.geostat.figures import panels_with_depth, variogram_panel
         from spatialreg_env.plot.variograms import plot_variogram
 
         if not (model is None or isinstance(model, VariogramModel)):
             model = self.fit(model)
         sample = self._inner
-        panel = variogram_panel(sample.bins, sample.binning, sample.distance_unit, model)
-        return plot_variogram(panel, sample.label, model, is_synthetic=sample.is_synthetic)
+        if sample.bins.depth is None:
+            panels = [variogram_panel(sample.bins, sample.binning, sample.distance_unit, model)]
+        else:
+            panels = panels_with_depth(sample.bins, sample.binning, sample.distance_unit, model)
+        return plot_variogram(panels, sample.label, model, is_synthetic=sample.is_synthetic)
 
     def __str__(self) -> str:
         return f"Sample variogram of {self.label}\n{self.table.to_string(index=False)}"
@@ -115,29 +128,33 @@ def of_residuals(
         estimate = _of_counts
     else:
         estimate = _matheron
+    sites = residuals.sites
     with np.errstate(invalid="ignore", divide="ignore"):
-        sums, gamma = estimate(residuals, binning)
-    sites, bins = residuals.sites, Bins.of(binning, sums, gamma)
+        if sites.depths is None:
+            bins = Bins.of(binning, *estimate(residuals, partial(binning.sums, sites.horizontal)))
+        else:
+            refuse_without_depths(sites.points)
+            bins = bins_with_depth(sites.points, binning, partial(estimate, residuals))
     return BinnedVariogram(residuals.label, sites.distance_unit, binning, bins, sites.are_synthetic)
 
 
-def _matheron(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+def _matheron(residuals: LinkResiduals, summing: Summing) -> tuple[Array, Array]:
     """The classical estimator (Matheron 1963). Each of these gives the bins' sums, and γ."""
     z = residuals.values
-    sums = binning.sums(residuals.sites.metric, lambda i, j: [(z[i] - z[j]) ** 2])
+    sums = summing(lambda i, j: [(z[i] - z[j]) ** 2])
     pairs, _, squares = sums
     return sums, squares / pairs / 2
 
 
-def _cressie_hawkins(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+def _cressie_hawkins(residuals: LinkResiduals, summing: Summing) -> tuple[Array, Array]:
     """The estimator that resists outliers, from roots of differences (Cressie and Hawkins 1980)."""
     z = residuals.values
-    sums = binning.sums(residuals.sites.metric, lambda i, j: [np.sqrt(np.abs(z[i] - z[j]))])
+    sums = summing(lambda i, j: [np.sqrt(np.abs(z[i] - z[j]))])
     pairs, _, roots = sums
     return sums, (roots / pairs) ** 4 / (0.457 + 0.494 / pairs) / 2
 
 
-def _of_binary_outcomes(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+def _of_binary_outcomes(residuals: LinkResiduals, summing: Summing) -> tuple[Array, Array]:
     """One unlikely outcome would swamp squared differences, but not these bounded products.
 
     They give the covariance, and the sill is put where the nugget is the typical noise.
@@ -148,12 +165,12 @@ def _of_binary_outcomes(residuals: LinkResiduals, binning: Binning) -> tuple[Arr
         weights = 1 / (noise[i] * noise[j])
         return [weights * z[i] * z[j], weights]
 
-    sums = binning.sums(residuals.sites.metric, terms)
+    sums = summing(terms)
     covariance = sums[2] / sums[3]
     return sums, residuals.typical_noise + np.nan_to_num(covariance).max(initial=0) - covariance
 
 
-def _of_counts(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array]:
+def _of_counts(residuals: LinkResiduals, summing: Summing) -> tuple[Array, Array]:
     """Counts differ hugely in precision. Pairs are weighted by it, and their own noise is exchanged
     for the typical one (after Monestiez et al. 2006).
     """
@@ -163,5 +180,5 @@ def _of_counts(residuals: LinkResiduals, binning: Binning) -> tuple[Array, Array
         weights = 1 / (noise[i] * noise[j])
         return [weights * ((z[i] - z[j]) ** 2 - noise[i] - noise[j]), weights]
 
-    sums = binning.sums(residuals.sites.metric, terms)
+    sums = summing(terms)
     return sums, sums[2] / sums[3] / 2 + residuals.typical_noise

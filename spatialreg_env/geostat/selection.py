@@ -96,7 +96,7 @@ def misfit_notes(field: ResidualField) -> list[str]:
             "model a nugget, since without one it is ill-conditioned; and see that the model is "
             "for the response as written."
         ]
-    spacing = np.median(layout.tree.query(layout.places[scored], [2])[0])
+    spacing = np.median(layout.tree.query(layout.tree.data[scored], [2])[0])
     if model.psill > 0 and not model.notes and 10 * model.practical_range < spacing:
         return [
             f"The range, {model.range:.3g}, is far below the spacing of the samples. Is it in "
@@ -109,10 +109,14 @@ def _parameters(model: VariogramModel) -> dict[str, float]:
     """A candidate's columns in the table; NaN for what it does not have."""
     has_range = model.psill > 0 and KERNELS[model.name].bounded
     has_shape = model.psill > 0 and model.shape is not None
+    vertical = {}
+    if model.vertical_range is not None:
+        vertical["vertical_range"] = model.vertical_range if has_range else np.nan
     return {
         "nugget": model.nugget,
         "psill": model.psill,
         "range": model.range if has_range else np.nan,
+        **vertical,
         "shape": model.shape if has_shape else np.nan,
     }
 
@@ -124,7 +128,8 @@ def _charge(model: VariogramModel) -> int:
     sill_and_range = 2 if KERNELS[model.name].bounded else 1
     shape = 0 if model.shape is None else 1
     anisotropy = 2 if model.ratio < 1 else 0
-    return _SEARCH_CHARGE + sill_and_range + shape + anisotropy
+    vertical = 0 if model.vertical_range is None else 1
+    return _SEARCH_CHARGE + sill_and_range + shape + anisotropy + vertical
 
 
 def _scored_rows(problem: KrigingProblem) -> Array:
@@ -162,6 +167,7 @@ def _candidates(
         "exponential",
         psill=0.0,
         range=sample.binning.cutoff,
+        vertical_range=fitted[0].vertical_range,
         nugget=float(np.average(problem.centred**2, weights=weights)),
         notes=(_NO_GAIN,) if structured else fitted[0].notes,
     )
@@ -171,7 +177,7 @@ def _candidates(
 def _allow_for_replicates(model: VariogramModel, problem: KrigingProblem) -> VariogramModel:
     """Samples at one place measure the nugget directly; a fitted curve may not pass below them."""
     residuals = problem.residuals
-    within_places = replicate_variance(problem.layout.groups, residuals.values)
+    within_places = replicate_variance(problem.layout.replicates, residuals.values)
     if within_places is None or residuals.is_noise_known:
         return model
     least = max(within_places, 1e-6 * float(residuals.values.var()))

@@ -9,6 +9,7 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.correlation import KERNELS, practical_multiple
 from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.errors import OptionError
 from spatialreg_env.geostat.bins import Bins, Geometry
 from spatialreg_env.numerics.newton import Bounds, Pace
 from spatialreg_env.numerics.search import least_squares
@@ -36,7 +37,11 @@ class GeometrySpace:
             grid_sizes["range"] = 40
         if self.kernel.shapes is not None:
             grid_sizes["shape"] = 4
-        if len(np.unique(bins.direction)) >= 3:
+        if bins.depth is not None:
+            grid_sizes["vertical_range"] = 5
+            steps = bins.lag[bins.is_vertical]
+            self.shortest_step, self.longest_step = steps.min(), steps.max()
+        if len(np.unique(bins.direction[~bins.is_vertical])) >= 3:
             grid_sizes |= {"angle": 6, "ratio": 2}
         self.grid_sizes = {key: size for key, size in grid_sizes.items() if key not in held}
         if len(self.grid_sizes) > 1 and "range" in self.grid_sizes:
@@ -76,7 +81,17 @@ class GeometrySpace:
             # A practical range below the first bin's distance could not be told from a nugget.
             practical = self.nearest * (10 * self.farthest / self.nearest) ** shares["range"]
             values["range"] = practical / practical_multiple(self.name, values["shape"])
+        if "vertical_range" in shares:
+            values["vertical_range"] = self._vertical_range(shares["vertical_range"], values)
         return Geometry(**values)
+
+    def _vertical_range(self, share: float, values: Mapping[str, float]) -> float:
+        """From where the shortest step down is noise, to where the longest hardly matters."""
+        practical = self.shortest_step * (60 * self.longest_step / self.shortest_step) ** share
+        if self.kernel.bounded:
+            return practical / practical_multiple(self.name, values["shape"])
+        # Without a sill only the ratio of the two ranges has a meaning.
+        return practical / self.farthest * values.get("range", 1.0)
 
     def model(self, position: Array, psill: float, nugget: float) -> VariogramModel:
         """The model at a position, with a note if its range is at the upper bound."""
@@ -89,6 +104,7 @@ class GeometrySpace:
             shape=None if self.kernel.shapes is None else geometry.shape,
             angle=geometry.angle,
             ratio=geometry.ratio,
+            vertical_range=geometry.vertical_range,
             notes=(_NO_SILL,) if self.share_of_ranges(position) > 1 - 1e-3 else (),
         )
 
@@ -109,9 +125,12 @@ def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None
     level = float(np.average(bins.gamma, weights=bins.pairs)) if len(bins.pairs) else 0.0
     farthest = float(bins.distance.max(initial=0)) or 1.0
     # This checks the held values, and serves if nothing can be fitted.
-    pure_nugget = model_with(
-        name, {"psill": 0.0, "range": farthest, "nugget": max(level, 0)} | held
-    )
+    flat = {"psill": 0.0, "range": farthest, "nugget": max(level, 0)}
+    if bins.depth is not None:
+        flat["vertical_range"] = float(bins.depth.step_down.max(initial=0)) or 1.0
+    elif "vertical_range" in held:
+        raise OptionError("vertical_range= needs a variogram of samples with depth=.")
+    pure_nugget = model_with(name, flat | held)
     if bins.are_too_few:
         note = (
             f"There are too few pairs ({bins.pairs.sum()} in {len(bins.pairs)} bins) to fit a "
@@ -142,7 +161,9 @@ def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None
     ).params
     nugget, psill = np.where(is_free, level * solve(position)[1], held_variances).tolist()
     rise = psill * bins.rise(name, space.geometry(position)).max()
-    if is_free.all() and (rise < 1e-6 * level or space.share_of_ranges(position) < 1e-3):
+    # Even if no core resembles another, the samples of one core may.
+    is_too_short = space.share_of_ranges(position) < 1e-3 and bins.depth is None
+    if is_free.all() and (rise < 1e-6 * level or is_too_short):
         return replace(pure_nugget, notes=(NO_STRUCTURE,))
     return space.model(position, psill, nugget)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import unwrap
+from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
@@ -27,6 +28,7 @@ def variogram(
     estimator: str = "matheron",
     direction: float | Sequence[float] | None = None,
     tolerance: float | None = None,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Any:
@@ -45,6 +47,9 @@ def variogram(
     direction, tolerance
         One or more directions in degrees clockwise from north, and the angle either side of
         each: by default 22.5, or what shares the half circle among them.
+    depth
+        A column of depths, or the two columns of each sample's top and bottom. There is then a
+        horizontal variogram and a vertical one, and a model is fitted to both.
 
     >>> import spatialreg_env as sre
     >>> sre.variogram("log(zinc) ~ 1", sre.datasets.meuse()).fit("spherical")
@@ -52,9 +57,9 @@ def variogram(
     """
     choose("estimator", estimator, ("matheron", "cressie"))
     if isinstance(formula, RegressionFit):
-        if not (data is None and coords is None and crs is None):
+        if not (data is None and coords is None and crs is None and depth is None):
             raise OptionError(
-                "A fit brings its own data and places. Pass it without data or coords."
+                "A fit brings its own data and places. Pass it without data, depth or coords."
             )
         fits = [unwrap(formula)]
     elif hasattr(type(formula), "variogram"):
@@ -62,11 +67,13 @@ def variogram(
     elif isinstance(formula, list | tuple):
         if estimator == "cressie":
             raise OptionError("The Cressie–Hawkins estimator has no cross form. Use 'matheron'.")
+        if depth is not None:
+            raise OptionError("Cross-variograms take no depth=. Use one layer at a time.")
         fits = fit_variables(formula, data, coords, crs)
     else:
-        fits = [fit_trend(formula, data, 0.0, coords, crs)]  # type: ignore[arg-type]
+        fits = [fit_trend(formula, data, 0.0, coords, crs, depth)]  # type: ignore[arg-type]
     variables = list(map(link_residuals, fits))
-    places = np.vstack([variable.sites.metric for variable in variables])
+    places = np.vstack([variable.sites.horizontal for variable in variables])
     binning = Binning.of(places, cutoff, width, direction, tolerance)
     result: SampleVariogram | CrossVariogram
     if len(variables) == 1:

@@ -15,7 +15,7 @@ from spatialreg_env._parallel import in_threads
 from spatialreg_env.covariance.base import Covariance
 from spatialreg_env.gp.vecchia.conditionals import NoisyField
 from spatialreg_env.gp.vecchia.factor import VecchiaFactor
-from spatialreg_env.gp.vecchia.neighbours import USUAL_NEIGHBOURS, SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import USUAL_NEIGHBOURS, VecchiaLayout
 
 # Takes a number of draws, and gives a row for each target and a column for each draw.
 Sampler: TypeAlias = Callable[[int, np.random.Generator], Array]
@@ -33,7 +33,7 @@ def kriging_errors(
     krige: Callable[[Array], Array],
 ) -> Sampler:
     """The errors of `krige`, which takes columns of values at the samples to the targets."""
-    layout = SampleLayout.of(np.vstack([samples, targets]), USUAL_NEIGHBOURS, covariance.positions)
+    layout = VecchiaLayout.of(np.vstack([samples, targets]), USUAL_NEIGHBOURS, covariance.positions)
     points = layout.neighbours.points
     field = NoisyField(covariance, points, _JITTER * covariance.variances(points))
     factor = VecchiaFactor.of(field, layout.neighbours)

@@ -139,10 +139,10 @@ class NeighbourhoodProcess(GaussianProcess):
         return LeftOut(samples.values - kriged.mean, variance, kriged.trend_variance)
 
 
-def needed_jitter(covariance: Covariance, tree: KDTree, noise: Array) -> float:
-    """The jitter for small systems, found where the samples in the tree are densest."""
+def needed_jitter(covariance: Covariance, tree: KDTree, points: Array, noise: Array) -> float:
+    """The jitter for small systems, found where the samples' tree is densest."""
     size, step = min(tree.n, 60), 1 + tree.n // 2000
     spacing = tree.query(tree.data[::step], [min(4, size)])[0]
     rows = tree.query(tree.data[step * spacing.argmin()], np.arange(1, size + 1))[1]
-    matrix = covariance.between(tree.data[rows], tree.data[rows]) + np.diag(noise[rows])
+    matrix = covariance.between(points[rows], points[rows]) + np.diag(noise[rows])
     return InverseFactor(matrix + (0 if covariance.is_bounded else definite_offset(matrix))).jitter

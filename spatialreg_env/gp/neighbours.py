@@ -1,5 +1,6 @@
 """Which samples a target is predicted from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -62,17 +63,23 @@ class Neighbourhood:
 
 @dataclass(frozen=True)
 class NearestSamples:
-    """A search by plain distance. The samples' `values` decide between replicates."""
+    """A search by plain distance. The samples' `values` decide between replicates.
+
+    `positions` takes points to the coordinates of the tree.
+    """
 
     neighbourhood: Neighbourhood
     tree: KDTree
     values: Array
+    positions: Callable[[Array], Array] = np.asarray
 
     def width(self, points: Array) -> int:
         neighbors, radius = self.neighbourhood.neighbors, self.neighbourhood.radius
         most = min(neighbors or self.tree.n, self.tree.n)
         if neighbors is None and radius is not None:
-            counts = self.tree.query_ball_point(points, radius * _EDGE, return_length=True)
+            counts = self.tree.query_ball_point(
+                self.positions(points), radius * _EDGE, return_length=True
+            )
             most = int(np.max(counts, initial=1))
         if most > _MOST_NEIGHBOURS:
             raise TooLargeError(
@@ -82,7 +89,7 @@ class NearestSamples:
         return most
 
     def find(self, points: Array, exclusion: Exclusion | None = None) -> Array:
-        width = self.width(points)
+        width, points = self.width(points), self.positions(points)
         spare = 0 if exclusion is None else int(np.bincount(exclusion.of_samples).max())
         fetched = min(width + spare, self.tree.n)
         rows = nearest_rows(self.tree, points, fetched, last=self._replicate_order)

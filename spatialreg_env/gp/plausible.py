@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
+from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.covariance.spatial import SpatialCovariance
-from spatialreg_env.gp.correlation_prior import NOISE_SHARES, possible_ranges
+from spatialreg_env.gp.correlation_prior import (
+    NOISE_SHARES,
+    possible_ranges,
+    possible_vertical_ranges,
+)
 from spatialreg_env.gp.process import Observations
 from spatialreg_env.gp.spectral import Spectrum
 from spatialreg_env.numerics.choices import evenly_by_weight
@@ -35,8 +39,13 @@ def plausible_variograms(samples: Observations, like: VariogramModel) -> list[Va
     # An exponential correlation fades at three times its range.
     factor = 3 / unit.practical_range / np.sqrt(unit.ratio)
     models = [replace(unit, range=factor * reach) for reach in possible_ranges(samples.points)]
+    if like.vertical_range is not None:
+        verticals = possible_vertical_ranges(samples.points)[::2] * 3 / unit.practical_range
+        models = [
+            replace(model, vertical_range=reach) for model in models[::2] for reach in verticals
+        ]
     spectra = [
-        Spectrum.of(SpatialCovariance(model).among(samples.points) * np.outer(roots, roots), trend)
+        Spectrum.of(covariance_of(model).among(samples.points) * np.outer(roots, roots), trend)
         for model in models
     ]
     table = np.array(

@@ -10,7 +10,8 @@ import xarray as xr
 from pyproj import CRS
 
 from spatialreg_env._common import Array, Printable, chunks
-from spatialreg_env.errors import DataError, number, probability, whole_number
+from spatialreg_env.errors import DataError, OptionError, number, probability, whole_number
+from spatialreg_env.mapping.cell_draws import USUAL_DRAWS, VALUES_AT_ONCE, with_rivals_gap
 from spatialreg_env.mapping.maps import cell_centres, locate_grid, model_to_map
 from spatialreg_env.mapping.raster import Raster
 from spatialreg_env.prediction.areas import evenly
@@ -28,9 +29,6 @@ _SIMULATED_CELLS = (1500, 3500)
 # A model of many samples draws cells cheaply, and needs more of them. It then makes fewer draws.
 _MOST_CELLS_IF_CHEAP = 100_000
 _CELLS_TIMES_DRAWS, _FEWEST_DRAWS = 5_000_000, 400
-# The most cells times draws that a model is asked for at once.
-_VALUES_AT_ONCE = 20_000_000
-_USUAL_DRAWS = 1000
 _SQUARE_METRES_PER_HECTARE = 1e4
 
 
@@ -79,7 +77,7 @@ def exceedance_area(
     *,
     limit: float,
     interval: float = 0.9,
-    draws: int = _USUAL_DRAWS,
+    draws: int = USUAL_DRAWS,
     seed: int | None = 0,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
@@ -97,6 +95,11 @@ def exceedance_area(
     random = seeded(seed)
     model = model_to_map(fit)
     grid, raster, map_crs = locate_grid(model, grid, coords, crs)
+    if raster.layers is not None and len(raster.layers.top) > 1:
+        raise OptionError(
+            "The grid has several layers, so what exceeds is a volume. Use exceedance_volume(), or "
+            "pass the cells of one layer."
+        )
     model.check_request(limit, link_scale=False)
     model.warn_of_area_errors()
     targets = model.read_targets(grid, for_samples=True)
@@ -111,7 +114,7 @@ def area_on_map(
 ) -> ExceedanceArea:
     """`exceedance_area` over the cells that have a value in the model's map of this grid."""
     grid, raster, map_crs = locate_grid(model, grid, coords=None, crs=None)
-    chances = risk["p_exceed"].to_numpy()[raster.rows, raster.columns]
+    chances = risk["p_exceed"].to_numpy()[raster.cells]
     cells = _Cells(model.read_targets(grid, for_samples=True), chances, raster, map_crs)
     limit, interval = risk.attrs["limit"], risk.attrs["interval"]
     return _simulate_area(model, cells, limit, interval, None, seeded(seed))
@@ -149,17 +152,14 @@ def _simulate_area(
     if model.has_many_samples:
         most = int(np.clip(_CELLS_PER_SAMPLE * samples // 2, most, _MOST_CELLS_IF_CHEAP))
     subset = evenly(xy, int(np.clip(_CELLS_PER_SAMPLE * samples, fewest, most)))
-    draws = draws or int(np.clip(_CELLS_TIMES_DRAWS // len(subset), _FEWEST_DRAWS, _USUAL_DRAWS))
+    draws = draws or int(np.clip(_CELLS_TIMES_DRAWS // len(subset), _FEWEST_DRAWS, USUAL_DRAWS))
     simulated = targets.take(predicted[subset])
     shares = _draw_shares(
         model, simulated, cell_areas[subset], len(predicted), limit, draws, random
     )
     # The subset gives the spread, and all cells the expected value.
     shares += expected_share - np.average(chances[subset], weights=cell_areas[subset])
-    if model.rivals:
-        # Other correlations expect another share. The fitted one's is reported, so that difference
-        # is one more error.
-        shares += (shares.mean() - expected_share) * (random.standard_normal(draws) - 1)
+    shares = with_rivals_gap(model, shares, expected_share, random.standard_normal(draws))
     areas = total * np.clip(shares, 0, 1)
     lower, upper = np.quantile(areas, [0.5 - interval / 2, 0.5 + interval / 2])
     return ExceedanceArea(
@@ -193,8 +193,7 @@ def _draw_shares(
     size = len(targets)
     weights = cell_areas / cell_areas.sum()
     means, variances = [], []
-    # A model of many samples holds only some of its draws at a time by itself.
-    for part in chunks(draws, 1 if model.has_many_samples else size, _VALUES_AT_ONCE):
+    for part in chunks(draws, 1 if model.has_many_samples else size, VALUES_AT_ONCE):
         for batch in model.area_draws(targets, part.stop - part.start, random):
             chances = batch.exceedance(limit).reshape(-1, size)
             means.append(chances @ weights)

@@ -8,7 +8,8 @@ import shapely
 
 from spatialreg_env._common import chunks
 from spatialreg_env.data.boundary import BoundaryLike, read_boundary
-from spatialreg_env.errors import DataError, TooLargeError, number
+from spatialreg_env.data.depths import layer_columns
+from spatialreg_env.errors import DataError, OptionError, TooLargeError, number
 from spatialreg_env.reading.outlines import opened_boundary
 from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.space.crs import CRSLike, linear_unit
@@ -20,6 +21,7 @@ def grid(
     boundary: BoundaryLike | FilePath,
     *,
     cell: float,
+    depths: Sequence[float] | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
@@ -34,6 +36,9 @@ def grid(
         A cell's side on the ground, in the unit of the boundary's CRS, or in metres if that is
         longitude and latitude. Such a boundary, or one in a projection that distorts it, as Web
         Mercator does, is first put in a projection that is true there, and the grid is in that.
+    depths
+        The edges of layers, counted downwards in the same unit. [0, 0.5, 1] gives each cell two
+        rows, with the columns `layer_top`, `layer_bottom` and `depth`, which is the middle.
 
     Add any covariates as columns before passing the grid to `predict_map`.
 
@@ -65,4 +70,22 @@ def grid(
     x, y = eastings[column], northings[row]
     points = geopandas.GeoDataFrame({"x": x, "y": y}, geometry=shapely.points(x, y), crs=area.crs)
     points.attrs.update(boundary=area.shape.wkt, cell=cell)
-    return points
+    return points if depths is None else in_layers(points, depths)
+
+
+def in_layers(cells: geopandas.GeoDataFrame, depths: Sequence[float]) -> geopandas.GeoDataFrame:
+    """All the cells for the first layer, then all for the second, and so on."""
+    edges = np.array([number("depths", depth) for depth in np.atleast_1d(depths).tolist()])
+    if len(edges) < 2 or edges[0] < 0 or (np.diff(edges) <= 0).any():
+        raise OptionError(
+            f"depths={depths!r} makes no layers. Give their edges, counted downwards from the "
+            "surface, as in depths=[0, 0.5, 1]."
+        )
+    if (rows := len(cells) * (len(edges) - 1)) > MOST_CELLS:
+        raise TooLargeError(
+            f"These layers make {rows:,} cells, and {MOST_CELLS:,} is the most. Use a larger cell, "
+            "or fewer layers."
+        )
+    layer, cell = np.divmod(np.arange(rows), len(cells))
+    columns = layer_columns(edges[layer], edges[layer + 1], cells.crs)
+    return cells.iloc[cell].reset_index(drop=True).assign(**columns)

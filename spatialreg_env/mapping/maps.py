@@ -12,10 +12,11 @@ from pyproj import CRS
 
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import workers
+from spatialreg_env.data.depths import depths_like, has_layers
 from spatialreg_env.data.places import NO_PLACES, find_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
-from spatialreg_env.mapping.raster import Raster, find_raster
+from spatialreg_env.mapping.raster import Layers, Raster, find_raster
 from spatialreg_env.mapping.tiles import predict_tiles
 from spatialreg_env.prediction.model import Model, Quantity
 from spatialreg_env.prediction.points import Request, is_far_above_samples
@@ -25,7 +26,7 @@ from spatialreg_env.space.crs import CRSLike, reproject
 from spatialreg_env.space.geometry import has_geometry, is_points
 from spatialreg_env.space.meridian import unbroken
 from spatialreg_env.space.metric import ground_areas
-from spatialreg_env.space.sites import Sites
+from spatialreg_env.space.sites import Sites, place_codes
 
 
 def predict_map(
@@ -59,8 +60,9 @@ def predict_map(
 
     Returns
     -------
-    A Dataset over `y` and `x` with the columns of `predict`, NaN outside the grid. Write a
-    layer with `.rio.to_raster("name.tif")`, and draw it with `plot.map`. With a limit, the
+    A Dataset over `y` and `x` with the columns of `predict`, NaN outside the grid. A grid with
+    layers adds the dimension `depth`, and a GeoTIFF then has a band for each. Write a
+    column with `.rio.to_raster("name.tif")`, and draw it with `plot.map`. With a limit, the
     attribute `share_mean_exceeds` is the share of cells whose mean is over it, and `share_exceed`
     the expected share of the area that is.
 
@@ -75,7 +77,7 @@ def predict_map(
     workers(n_jobs)  # This refuses a bad number, also where one tile needs no workers.
     draw_request = None
     if draws is not None:
-        cells = len(raster.y) * len(raster.x)
+        cells = int(np.prod(raster.shape))
         draw_request = DrawRequest.checked(model, draws, noise=True, seed=seed, rows=cells)
     targets = model.read_targets(grid, for_samples=request.is_for_samples or draws is not None)
     # Draws come first, so that a grid that is too large for them is refused at once.
@@ -87,7 +89,7 @@ def predict_map(
         return dataset
     maps = np.stack([raster.fill(values) for values in drawn.values])
     attributes = _layer_attributes("draws", model.quantity, request)
-    dataset["draws"] = ("draw", "y", "x"), maps, attributes
+    dataset["draws"] = ("draw", *raster.dims), maps, attributes
     return georeferenced(dataset.assign_coords(draw=np.arange(len(maps))), raster, map_crs)
 
 
@@ -105,7 +107,7 @@ def trusted_map(model: Model, grid: pd.DataFrame, request: Request) -> xr.Datase
     if not is_untrusted.any():
         return dataset
     marks = (raster.fill(is_untrusted) == 1).astype(np.int8)
-    return dataset.assign_coords(untrusted=(("y", "x"), marks))
+    return dataset.assign_coords(untrusted=(raster.dims, marks))
 
 
 def _lay_out(
@@ -128,6 +130,10 @@ def _lay_out(
     }
     if limit is not None:
         cell_areas = ground_areas(cell_centres(raster), map_crs)
+        if raster.layers is not None and (raster.layers.bottom > raster.layers.top).all():
+            cell_areas = (
+                cell_areas * (raster.layers.bottom - raster.layers.top)[raster.layers.position]
+            )
         mean = table["mean"].to_numpy()
         attrs["share_mean_exceeds"] = _share(np.heaviside(mean - limit, 0), cell_areas)
         attrs["share_exceed"] = _share(table["p_exceed"].to_numpy(), cell_areas)
@@ -168,11 +174,16 @@ def as_dataset(
 ) -> xr.Dataset:
     """Columns as layers with these attributes, together with the fit's samples."""
     variables = {
-        name: (("y", "x"), raster.fill(table[name].to_numpy()), layers[name]) for name in layers
+        name: (raster.dims, raster.fill(table[name].to_numpy()), layers[name]) for name in layers
     }
     stored = {key: value for key, value in attrs.items() if value is not None}
     stored |= _samples_and_boundary(model, grid, raster, crs)
     dataset = xr.Dataset(variables, {"y": raster.y, "x": raster.x}, stored)
+    if raster.layers is not None:
+        dataset = dataset.assign_coords(raster.layers.coordinates)
+        dataset["depth"].attrs["positive"] = "down"
+        if model.sites is not None and model.sites.distance_unit:
+            dataset["depth"].attrs["units"] = model.sites.distance_unit
     return georeferenced(dataset, raster, crs)
 
 
@@ -197,7 +208,25 @@ def locate_grid(
             "The grid holds polygons. Use grid(polygons, cell=…), or fit.predict(polygons)."
         )
     grid, cells = located(model.sites, grid, coords, crs)
-    return grid, *_raster_of(cells, model.sites, grid.attrs.get("cell"))
+    layers = _layers_of(model.sites, grid, cells)
+    return grid, *_raster_of(cells, model.sites, grid.attrs.get("cell"), layers)
+
+
+def _layers_of(samples: Sites | None, grid: pd.DataFrame, cells: Sites) -> Layers | None:
+    """Those of `grid(depths=)`, or the depths of a grid that has several for each cell."""
+    if samples is None or samples.depths is None:
+        if has_layers(grid):
+            raise OptionError(
+                "The grid has layers, and the model knows no depth. Fit it with depth=, or make "
+                "the grid without depths=."
+            )
+        return None
+    depths = depths_like(grid, samples.depths.source)
+    if np.isnan(depths.middle).any():
+        lacking = which_rows(grid.index[np.isnan(depths.middle)])
+        raise DataError(f"The grid lacks a depth in {lacking}. Drop those.")
+    is_one_surface = place_codes(cells.xy).max() + 1 == len(grid)
+    return None if is_one_surface and not has_layers(grid) else Layers.of(depths)
 
 
 def located(
@@ -230,15 +259,15 @@ def located(
 
 
 def _raster_of(
-    cells: Sites, samples: Sites | None, cell: float | None
+    cells: Sites, samples: Sites | None, cell: float | None, layers: Layers | None
 ) -> tuple[Raster, CRS | None]:
-    raster = find_raster(cells.xy, cell)
+    raster = find_raster(cells.xy, cell, layers)
     if raster is not None:
         return raster, cells.crs
     if samples is not None and samples.crs is not None and cells.crs != samples.crs:
         # A grid that was reprojected is still regular where it came from.
         xy = samples.at(cells.xy, cells.crs).xy
-        if not np.isnan(xy).any() and (raster := find_raster(xy, cell)) is not None:
+        if not np.isnan(xy).any() and (raster := find_raster(xy, cell, layers)) is not None:
             return raster, samples.crs
     raise DataError(
         "The points are not a regular grid with one point per cell, so they make no raster. Make "
@@ -282,6 +311,9 @@ def _samples_and_boundary(
         attrs["sample_x"] = xy[:, 0].copy()
         attrs["sample_y"] = xy[:, 1].copy()
         attrs["sample_value"] = model.observed.dropna().to_numpy()[shown]
+        if samples.depths is not None:
+            attrs["sample_top"] = samples.depths.top[shown]
+            attrs["sample_bottom"] = samples.depths.bottom[shown]
         if model.non_detects.any():
             attrs["sample_censored"] = model.non_detects[shown].astype(np.int8)
     outline = grid.attrs.get("boundary")

@@ -8,6 +8,29 @@ from rasterio import Affine
 
 from spatialreg_env._common import Array
 from spatialreg_env.mapping.grids import MOST_CELLS
+from spatialreg_env.space.depths import Depths
+
+
+class Layers(NamedTuple):
+    """The `top` and `bottom` of each layer from the surface down, and each point's `position`."""
+
+    top: Array
+    bottom: Array
+    position: Array
+
+    @classmethod
+    def of(cls, depths: Depths) -> "Layers":
+        """The distinct intervals among these."""
+        ends, position = np.unique(
+            np.round(depths.top + 1j * depths.bottom, 9), return_inverse=True
+        )
+        return cls(ends.real, ends.imag, position)
+
+    @property
+    def coordinates(self) -> dict[str, tuple[str, Array]]:
+        """Those of a Dataset's dimension `depth`, which holds the middles."""
+        ends = {"depth": (self.top + self.bottom) / 2, "top": self.top, "bottom": self.bottom}
+        return {name: ("depth", values) for name, values in ends.items()}
 
 
 @dataclass(frozen=True)
@@ -20,6 +43,24 @@ class Raster:
     height: float
     rows: Array
     columns: Array
+    layers: Layers | None = None
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """The names of the axes of `fill`."""
+        return ("y", "x") if self.layers is None else ("depth", "y", "x")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Their lengths."""
+        size = len(self.y), len(self.x)
+        return size if self.layers is None else (len(self.layers.top), *size)
+
+    @property
+    def cells(self) -> tuple[Array, ...]:
+        """Each point's position along them."""
+        place = self.rows, self.columns
+        return place if self.layers is None else (self.layers.position, *place)
 
     @property
     def transform(self) -> Affine:
@@ -29,12 +70,12 @@ class Raster:
 
     def fill(self, values: Array) -> Array:
         """The points' values in their cells, and NaN elsewhere."""
-        cells = np.full((len(self.y), len(self.x)), np.nan)
-        cells[self.rows, self.columns] = values
+        cells = np.full(self.shape, np.nan)
+        cells[self.cells] = values
         return cells
 
 
-def find_raster(xy: Array, cell: float | None) -> Raster | None:
+def find_raster(xy: Array, cell: float | None, layers: Layers | None = None) -> Raster | None:
     """The raster in which each point has a cell to itself, or None if there is none.
 
     `cell` is a spacing to try where the points leave it in doubt.
@@ -50,11 +91,16 @@ def find_raster(xy: Array, cell: float | None) -> Raster | None:
     # Scattered points with whole-number coordinates also lie on a grid, but an all but empty one.
     if n_rows * n_columns > min(MOST_CELLS, max(2000 * len(xy), 100_000)):
         return None
-    if np.bincount(rows * n_columns + columns).max() > 1:
+    places = rows * n_columns + columns
+    if layers is not None:
+        if len(layers.top) * n_rows * n_columns > MOST_CELLS:
+            return None
+        places = places + layers.position * n_rows * n_columns
+    if np.bincount(places).max() > 1:
         return None
     x = eastward.first + width * np.arange(n_columns)
     y = -southward.first - height * np.arange(n_rows)
-    return Raster(x, y, width, height, rows, columns)
+    return Raster(x, y, width, height, rows, columns, layers)
 
 
 class _RegularAxis(NamedTuple):

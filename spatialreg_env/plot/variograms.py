@@ -67,16 +67,28 @@ def draw_bins(ax: Axes, panel: VariogramPanel) -> None:
 
 
 def plot_variogram(
-    panel: VariogramPanel, label: str, model: VariogramModel | None, *, is_synthetic: bool
+    by_axis: Sequence[VariogramPanel],
+    label: str,
+    model: VariogramModel | None,
+    *,
+    is_synthetic: bool,
 ) -> Figure:
-    """The variogram of one variable."""
-    figure, (ax,) = panels(1, size=(6.4, 4.2))
-    draw_bins(ax, panel)
+    """The variogram of one variable: horizontal, and vertical if there is a second panel."""
+    figure, axes = panels(len(by_axis), size=(6.4, 4.2) if len(by_axis) == 1 else (4.6, 4.0))
+    for ax, panel in zip(axes, by_axis, strict=True):
+        draw_bins(ax, panel)
+        ax.legend(frameon=False, loc="lower right", fontsize=9, ncols=min(len(panel.series), 4))
     figure.suptitle(plain(f"Variogram of {label}"))
+    parameters = ""
     if model is not None:
         parameters = str(model).splitlines()[0].replace(" variogram", "").replace("_", " ")
-        ax.set_title(parameters.capitalize(), fontsize=9, wrap=True)
-    ax.legend(frameon=False, loc="lower right", fontsize=9, ncols=min(len(panel.series), 4))
+    if len(axes) == 1:
+        axes[0].set_title(parameters.capitalize(), fontsize=9, wrap=True)
+        return stamped(figure, is_synthetic)
+    highest = max(ax.get_ylim()[1] for ax in axes)
+    for ax, title in zip(axes, (say("Horizontal"), say("Vertical")), strict=True):
+        ax.set(title=title, ylim=(0, highest))
+    figure.supxlabel(parameters.capitalize(), fontsize=9, wrap=True)
     return stamped(figure, is_synthetic)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.depths import depths_like
 from spatialreg_env.errors import DataError, PredictionWarning, count, warn, which_rows
 from spatialreg_env.space.crs import reproject
 from spatialreg_env.space.geometry import has_geometry, is_points, joined
@@ -37,13 +38,21 @@ class ZonePoints(NamedTuple):
     weight: Array
 
 
-def evenly(xy: Array, most: int) -> Array:
-    """The positions of at most so many points, which are spread as all of them are."""
+def evenly(xy: Array, most: int, offset: float = 0.5) -> Array:
+    """The positions of at most so many points, which are spread as all of them are.
+
+    Another `offset`, from 0 to 1, gives other points.
+    """
     if len(xy) <= most:
         return np.arange(len(xy))
     # A tree's leaves run through space in compact patches.
     order = KDTree(xy, leafsize=2).indices
-    return order[((np.arange(most) + 0.5) * len(xy) / most).astype(int)]
+    is_new_cell = np.append(True, np.diff(xy[order], axis=0).any(axis=1))
+    if not is_new_cell.all():
+        # Equal steps might meet the same layer of every cell, so a cell's rows are shuffled.
+        shuffled = np.random.default_rng(0).uniform(size=len(xy))
+        order = order[np.argsort(np.cumsum(is_new_cell) + shuffled)]
+    return order[((np.arange(most) + offset) * len(xy) / most).astype(int)]
 
 
 def shapes_of(zones: pd.DataFrame) -> Array:
@@ -155,7 +164,14 @@ def cells_in_zones(zones: pd.DataFrame, grid: pd.DataFrame, samples: Sites | Non
         weight = np.ones(len(rows))
         shapes, true_crs = in_true_lengths(shapes, crs)
         xy = reproject(xy, crs, true_crs)
-    cell_area = typical_spacing(xy[~np.isnan(xy[:, 0])]) ** 2
+    places = xy[~np.isnan(xy[:, 0])]
+    layers = 1.0
+    if samples is not None and samples.depths is not None:
+        thickness = depths_like(grid, samples.depths.source).thickness[rows]
+        weight = weight * thickness if (thickness > 0).all() else weight
+        places, every_row = distinct_places(places)
+        layers = len(every_row) / len(places)
+    cell_area = typical_spacing(places) ** 2 / layers
     _warn_if_partly_covered(zones.index, zone, shapely.area(shapes), cell_area)
     return ZonePoints(grid.iloc[rows], zone, xy[rows], weight)
 

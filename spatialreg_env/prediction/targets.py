@@ -44,9 +44,9 @@ class Targets:
 
     @property
     def places(self) -> Array:
-        """The coordinates in which distances are measured, for a model that asked for places."""
+        """The targets as points of a covariance, for a model that asked for places."""
         assert self.sites is not None
-        return self.sites.metric
+        return self.sites.points
 
     def take(self, rows: slice | Array) -> Self:
         """Some of the rows, such as one tile of a map. They need no further check."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.depths import MIDDLE
 from spatialreg_env.data.rows import any_missing
 from spatialreg_env.data.table import Labels
 from spatialreg_env.errors import PredictionWarning, count, some, warn
@@ -39,17 +40,23 @@ def check_extrapolation(
     """
     size = len(evaluator.table)
     columns, variables = _covariates(nodes, training, evaluator)
+    sampled, asked = (sites and sites.depths for sites in (sample_sites, target_sites))
+    if sampled and asked:
+        # A layer's middle may lie beyond that of every sample, and yet in sampled ground.
+        for name in (*sampled.source.names, MIDDLE):
+            columns.pop(name, None)
+            variables.pop(name, None)
+        columns[MIDDLE] = _Pair(np.append(sampled.top, sampled.bottom), asked.middle)
     causes = {
         f"{name} outside {pair.samples.min():.6g} to {pair.samples.max():.6g}": is_beyond_range(
             *pair, margin=1e-6
         )
         for name, pair in columns.items()
     }
-    is_counted, _ = any_missing(causes, size)
-    depths = [sites.depth for sites in (sample_sites, target_sites) if sites is not None]
-    if len(depths) == 2 and depths[0] is not None and depths[1] is not None:
-        variables["depth"] = _Pair(depths[0], depths[1])
     is_far, is_outside = np.zeros((2, size), dtype=bool)
+    if sampled and asked:
+        is_outside |= is_beyond_range(*columns[MIDDLE], margin=_TRUSTED_MARGIN)
+    is_counted, _ = any_missing(causes, size)
     for pair in variables.values():
         is_outside |= is_beyond_range(*pair, margin=_TRUSTED_MARGIN)
     blur, advice = [0.0] * len(variables), "If that is most of them, check the units."

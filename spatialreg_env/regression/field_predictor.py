@@ -77,7 +77,7 @@ class FieldPredictor(LinearPredictor):
         told = weights > 1e-6 * weights.max()
         values = self.field_at_samples()[told] + score[told] / weights[told]
         trend = deviance.matrix.dense[told, : self.design.free_size]
-        samples = Observations(self.sample.sites.metric[told], values, 1 / weights[told], trend)
+        samples = Observations(self.sample.sites.points[told], values, 1 / weights[told], trend)
         is_exact = self.spec.family.is_linear and self.sample.response.censored is None
         penalties, rivals = solution.prior.penalties, []
         of_field = penalties.param_slices[-1]

@@ -8,10 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.formula.matrix import ModelMatrix
-from spatialreg_env.formula.terms.field import ANISOTROPY, LOG_RANGE, LOG_VARIANCE, FieldPenalty
+from spatialreg_env.formula.terms.field import (
+    ANISOTROPY,
+    LOG_RANGE,
+    LOG_VARIANCE,
+    LOG_VERTICAL_RANGE,
+    FieldPenalty,
+)
 from spatialreg_env.gp.dense import DenseProcess
 from spatialreg_env.gp.error_draws import Sampler, added, loaded
 from spatialreg_env.gp.process import Kriged
@@ -67,7 +73,13 @@ class FittedField(ABC):
                 "The field reaches well beyond the survey, so only the ratio of its variance to "
                 "its range is well determined. That suffices for maps; a trend may be missing."
             )
-        if (np.abs(params[ANISOTROPY]) > high[ANISOTROPY] - 0.01).any():
+        if (
+            self.penalty.vertical_extent
+            and params[LOG_VERTICAL_RANGE] < low[LOG_VERTICAL_RANGE] + 0.01
+        ):
+            yield "The vertical range is as short as a step down a core, so layers are unrelated."
+        is_stretched = (np.abs(params[ANISOTROPY]) > high[ANISOTROPY] - 0.01).any()
+        if self.penalty.options.anisotropy and is_stretched:
             yield "The anisotropy is at the end of the range searched, so it is poorly determined."
 
     @abstractmethod
@@ -116,7 +128,7 @@ class _DenseField(FittedField):
         factor = self.factor
         coefficients, dual = np.split(self.posterior.solution.u, [len(factor.schur)])
         return DenseProcess(
-            SpatialCovariance(self.penalty.variogram(self.params)),
+            covariance_of(self.penalty.variogram(self.params)),
             self.penalty.sites,
             1 / factor.weights,
             factor.sites,

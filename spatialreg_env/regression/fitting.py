@@ -10,6 +10,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
+from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -74,9 +75,10 @@ def fit_trend(
     shift: float,
     coords: Sequence[str] | None,
     crs: "CRSLike | None",
+    depth: DepthLike | None = None,
 ) -> RegressionModel:
     """Least squares, for a method that builds on it and must take non-detects at their limits."""
-    spec = specify("lm", formula, shift=shift, coords=coords, crs=crs, censors=False)
+    spec = specify("lm", formula, shift=shift, coords=coords, crs=crs, censors=False, depth=depth)
     return fit_model(spec, data)
 
 

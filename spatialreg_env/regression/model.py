@@ -211,7 +211,7 @@ class RegressionModel(LikelihoodModel):
             doubts.append(honesty.SURFACE_ON_CLUSTERS)
         if self.sites is not None and self.field is None:
             residuals = self.residual_values("quantile")
-            if honesty.are_autocorrelated(residuals, self.sites.metric):
+            if honesty.are_autocorrelated(residuals, self.sites.horizontal):
                 doubts.append(honesty.AUTOCORRELATED)
         return doubts
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.regression.fitting import fit_model
 from spatialreg_env.regression.result import RegressionFit
 from spatialreg_env.regression.specification import specify
@@ -20,6 +21,7 @@ def lm(
     method: str | None = None,
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> RegressionFit:
@@ -29,7 +31,7 @@ def lm(
     >>> sre.lm("log(zinc) ~ sqrt(dist)", sre.datasets.meuse()).params.round(3).tolist()
     [6.994, -2.549]
     """
-    spec = specify("lm", formula, family, link, method, weights, shift, coords, crs)
+    spec = specify("lm", formula, family, link, method, weights, shift, coords, crs, depth=depth)
     return RegressionFit(fit_model(spec, data))
 
 
@@ -42,6 +44,7 @@ def glm(
     method: str | None = None,
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> RegressionFit:
@@ -51,7 +54,7 @@ def glm(
     >>> round(sre.glm("copper ~ x + y + elev", sre.datasets.meuse(), family="gamma").aic, 1)
     1235.9
     """
-    spec = specify("glm", formula, family, link, method, weights, shift, coords, crs)
+    spec = specify("glm", formula, family, link, method, weights, shift, coords, crs, depth=depth)
     return RegressionFit(fit_model(spec, data))
 
 
@@ -64,6 +67,7 @@ def glmm(
     method: str | None = None,
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
     w: object = None,
@@ -72,7 +76,9 @@ def glmm(
 
     `method` defaults to "reml" for the Gaussian family, and to "ml" for the others.
     """
-    spec = specify("glmm", formula, family, link, method, weights, shift, coords, crs, w=w)
+    spec = specify(
+        "glmm", formula, family, link, method, weights, shift, coords, crs, w=w, depth=depth
+    )
     return RegressionFit(fit_model(spec, data))
 
 
@@ -85,6 +91,7 @@ def gam(
     method: str | None = None,
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
     engine: str = "native",
@@ -98,7 +105,9 @@ def gam(
     >>> round(sre.gam("log(zinc) ~ s(dist)", sre.datasets.meuse()).edf, 2)
     5.06
     """
-    spec = specify("gam", formula, family, link, method, weights, shift, coords, crs, engine)
+    spec = specify(
+        "gam", formula, family, link, method, weights, shift, coords, crs, engine, depth=depth
+    )
     return RegressionFit(fit_model(spec, data))
 
 
@@ -111,6 +120,7 @@ def gamm(
     method: str | None = None,
     weights: str | ArrayLike | None = None,
     shift: float = 0.0,
+    depth: DepthLike | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
     w: object = None,
@@ -134,11 +144,16 @@ def gamm(
         its weight. For a binomial proportion they are the numbers of trials.
     shift
         A constant added to the measurement before any transform, and taken off in predictions.
+    depth
+        A column of depths, or the two columns of each sample's top and bottom. A `field()` then
+        has a vertical range too, and the formula may call the middle of a sample `depth`.
     coords, crs
         For a table without geometry: its two coordinate columns, and their reference system.
         Kriging the residuals needs places; the fit itself does not.
     w
         For a `car(unit)` term: weights from `spatial_weights`, whose index holds the units.
     """
-    spec = specify("gamm", formula, family, link, method, weights, shift, coords, crs, w=w)
+    spec = specify(
+        "gamm", formula, family, link, method, weights, shift, coords, crs, w=w, depth=depth
+    )
     return RegressionFit(fit_model(spec, data))

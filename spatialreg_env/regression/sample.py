@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.depths import with_depth_covariates
 from spatialreg_env.data.places import NO_PLACES, find_sites, with_covariate_coordinates
 from spatialreg_env.data.rows import (
     Rows,
@@ -80,14 +81,16 @@ def read_sample(
     """
     data = require_frame(data).copy()
     formula = spec.formula
-    sites = find_sites(data, spec.coords, spec.crs) if sites is None else sites
+    sites = find_sites(data, spec.coords, spec.crs, depth=spec.depth) if sites is None else sites
     if formula.field and sites is None:
         raise DataError(f"field() needs the samples' places. {NO_PLACES}")
     names = [*columns_in(formula.response), *formula.covariates, *formula.groups, *also]
     table = _read_columns(data, sites, names)
+    if sites is not None and set(sites.ignored_depths) & set(names):
+        sites = replace(sites, ignored_depths=())
     missing = table.missing()
     if sites is not None:
-        missing["coordinates"] = sites.missing
+        missing["coordinates" if sites.depths is None else "coordinates or depth"] = sites.missing
     weights = _read_weights(spec, data)
     if weights is not None:
         missing["weights"] = np.isnan(weights)
@@ -98,7 +101,7 @@ def read_sample(
     censored, notes = read_censoring(spec, form, data, rows.used)
     if formula.field and sites is not None:
         sites[rows.used].warn_of_doubts()
-        table = replace(table, places=sites.metric)
+        table = replace(table, places=sites.points)
     response = read_values(spec, form, table[rows.used], prior_weights[rows.used], censored)
     empty = response.weights == 0
     rows = _without(rows, rows.spread(empty) == 1, "no trials")
@@ -129,6 +132,8 @@ def _read_columns(data: pd.DataFrame, sites: Sites | None, names: list[str]) -> 
     names = [name for name in dict.fromkeys(names) if name in data.columns or name not in NUMBERS]
     if sites is not None:
         data = with_covariate_coordinates(data, sites, names)
+    if sites is not None and sites.depths is not None:
+        data = with_depth_covariates(data, sites.depths.source, names)
     return read_table(data, names)
 
 

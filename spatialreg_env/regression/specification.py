@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import FormulaError, OptionError, choose, number
 from spatialreg_env.families.family import Family
 from spatialreg_env.formula.algebra import Formula, read_formula
@@ -30,6 +31,7 @@ class Specification:
     car_graph: CarGraph | None = None
     # Whether non-detects are censored. Methods built on an LM that cannot do so turn this off.
     censors: bool = False
+    depth: DepthLike | None = None
 
     @property
     def kind(self) -> str:
@@ -80,6 +82,7 @@ def specify(
     w: object = None,
     *,
     censors: bool = True,
+    depth: DepthLike | None = None,
 ) -> Specification:
     """Check the arguments of lm, glm, glmm, gam or gamm, which `door` names."""
     parsed = read_formula(formula)
@@ -118,6 +121,7 @@ def specify(
         engine=engine,
         car_graph=_car_graph(parsed, w),
         censors=censors and chosen.has_scale and engine == "native",
+        depth=tuple(depth) if isinstance(depth, list) else depth,
     )
 
 

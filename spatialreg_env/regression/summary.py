@@ -135,6 +135,8 @@ def _field_line(fit: RegressionModel) -> str:
     name = model.name + ("" if model.shape is None else f" of smoothness {model.shape:g}")
     line = f"Field: {name}, range {model.range:.4g}{unit}"
     line += f" (practical range {model.practical_range:.4g}{unit})"
+    if model.vertical_range is not None:
+        line += f",\n  and a vertical range of {model.vertical_range:.4g}{unit}"
     if model.ratio < 1:
         line += f",\n  along {model.angle:.0f}° from north and {model.ratio:.2f} times that across"
     return line

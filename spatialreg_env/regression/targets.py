@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env.data.depths import with_depth_covariates
 from spatialreg_env.data.places import (
     find_sites,
     locate,
@@ -174,7 +175,10 @@ def _places(
         return None, new
     used = [name for name in known.names or () if name in spec.formula.covariates]
     _refuse_stale_coordinates(spec, known, new)
-    if new is sample.data:
+    is_sample = new is sample.data
+    if known.depths is not None:
+        new = with_depth_covariates(new, known.depths.source, spec.formula.covariates)
+    if is_sample:
         sites = known.spread(sample.rows.used)
         return sites if needed else None, with_covariate_coordinates(new, sites, used)
     has_columns = set(used) <= set(new.columns)

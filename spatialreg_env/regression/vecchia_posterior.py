@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spatialreg_env._common import Array, Matrix
-from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.field import FieldPenalty
 from spatialreg_env.gp.process import Observations
@@ -67,7 +67,7 @@ class VecchiaPosterior(Posterior):
         )
         places, values = layout.neighbours.points[layout.place], values - deviance.offset
         samples = Observations(places, values, 1 / weights, columns, prior.dense_precision)
-        covariance = SpatialCovariance(penalty.variogram(params))
+        covariance = covariance_of(penalty.variogram(params))
         process = VecchiaProcess.of(covariance, samples, layout).holding(values, u)
 
         field, coupling, site_variances = process.krige_field(penalty.sites)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env.space.depths import has_depth, horizontal_part
 
 
 def nearest_rows(
@@ -72,6 +73,11 @@ def in_patches(points: Array, size: int, patch_size: int) -> Array:
 
     So a part of a survey shows both its short distances and its long ones.
     """
+    if has_depth(points):
+        # A patch holds whole cores, and several of them.
+        per_core = len(points) // len(np.unique(horizontal_part(points), axis=0))
+        patch_size = min(patch_size * per_core, max(size // 10, patch_size))
+        points = horizontal_part(points)
     patches = np.array_split(KDTree(points).indices, len(points) // patch_size)
     kept = np.linspace(0, len(patches) - 1, size // patch_size).astype(int)
     return np.concatenate([patches[patch] for patch in kept])

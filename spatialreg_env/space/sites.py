@@ -8,8 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataWarning, PredictionWarning, count, warn
+from spatialreg_env.errors import DataWarning, PredictionWarning, count, some, warn
 from spatialreg_env.space.crs import linear_unit, reproject
+from spatialreg_env.space.depths import Depths
 from spatialreg_env.space.meridian import full_turn, unbroken
 from spatialreg_env.space.metric import LocalFrame
 
@@ -28,8 +29,8 @@ class Sites:
     xy
         Coordinates in `crs`, NaN where missing. They are the user's, except that longitudes have
         no step: a survey across the meridian runs from 179 to 181.
-    depth, depth_name
-        The third coordinate, positive downwards and in `distance_unit`, and its column.
+    depths
+        How deep each row is, if that was asked for.
     names
         The columns that hold `xy`, if any do. A formula may use those columns, so at prediction
         they are filled from the targets' geometry.
@@ -40,14 +41,15 @@ class Sites:
     from_columns, are_areas, are_synthetic, ignores_z
         Whether the user named the columns with `coords=`; the rows are polygons; the data are made
         up; and the points differ in a Z coordinate that is not used.
+    ignored_depths
+        Columns that seem to hold depths and differ within a place, but are not used.
 
     Subsets and targets keep the `frame` and `middle` of the samples, so all are measured alike.
     """
 
     xy: Array
     crs: "CRS | None" = None
-    depth: Array | None = None
-    depth_name: str | None = None
+    depths: Depths | None = None
     names: tuple[str, str] | None = None
     frame: LocalFrame | None = None
     middle: float | None = None
@@ -55,28 +57,28 @@ class Sites:
     are_areas: bool = False
     are_synthetic: bool = False
     ignores_z: bool = False
+    ignored_depths: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, xy: Array, crs: "CRS | None", depth: Array | None = None) -> "Sites":
+    def of(cls, xy: Array, crs: "CRS | None", depths: Depths | None = None) -> "Sites":
         """Sites at these coordinates, with the metric that is true among them."""
         is_known = ~np.isnan(xy[:, 0] + xy[:, 1])
         if crs is None or not is_known.any():
-            return cls(xy, crs, depth)
+            return cls(xy, crs, depths)
         xy = unbroken(xy, crs)
         known = xy if is_known.all() else xy[is_known]
         middle = None if full_turn(crs) is None else (known[:, 0].min() + known[:, 0].max()) / 2
-        return cls(xy, crs, depth, frame=LocalFrame.around(known, crs), middle=middle)
+        return cls(xy, crs, depths, frame=LocalFrame.around(known, crs), middle=middle)
 
-    def at(self, xy: Array, crs: "CRS | None" = None, depth: Array | None = None) -> "Sites":
+    def at(self, xy: Array, crs: "CRS | None" = None, depths: Depths | None = None) -> "Sites":
         """Other places, given in `crs`, written and measured in the same way as these."""
         xy = reproject(xy, crs, self.crs)
         if self.middle is not None:
             xy = unbroken(xy, self.crs, near=self.middle)
-        return replace(self, xy=xy, depth=depth)
+        return replace(self, xy=xy, depths=depths)
 
     def __getitem__(self, rows: Array | slice) -> "Sites":
-        depth = None if self.depth is None else self.depth[rows]
-        return replace(self, xy=self.xy[rows], depth=depth)
+        return replace(self, xy=self.xy[rows], depths=self.depths and self.depths[rows])
 
     def spread(self, used: Array) -> "Sites":
         """These sites at the rows that `used` marks, and missing ones at the others."""
@@ -86,14 +88,16 @@ class Sites:
             full[used] = values
             return full
 
-        depth = None if self.depth is None else padded(self.depth)
-        return replace(self, xy=padded(self.xy), depth=depth)
+        depths = self.depths and replace(
+            self.depths, middle=padded(self.depths.middle), thickness=padded(self.depths.thickness)
+        )
+        return replace(self, xy=padded(self.xy), depths=depths)
 
     @property
     def missing(self) -> Array:
         """The rows that lack a coordinate."""
         lacks_place = np.isnan(self.xy[:, 0] + self.xy[:, 1])
-        return lacks_place if self.depth is None else lacks_place | np.isnan(self.depth)
+        return lacks_place if self.depths is None else lacks_place | np.isnan(self.depths.middle)
 
     @cached_property
     def horizontal(self) -> Array:
@@ -106,9 +110,16 @@ class Sites:
     @cached_property
     def metric(self) -> Array:
         """The coordinates for measuring distance: `horizontal`, and last the depth, if any."""
-        if self.depth is None:
+        if self.depths is None:
             return self.horizontal
-        return np.column_stack([self.horizontal, self.depth])
+        return np.column_stack([self.horizontal, self.depths.middle])
+
+    @cached_property
+    def points(self) -> Array:
+        """The same for a covariance, to which a sample's thickness matters too."""
+        if self.depths is None:
+            return self.horizontal
+        return np.column_stack([self.metric, self.depths.thickness])
 
     @property
     def plane(self) -> Array:
@@ -132,6 +143,14 @@ class Sites:
         self.warn_if_degrees()
         if self.ignores_z:
             warn_of_ignored_z("points")
+        if self.ignored_depths:
+            warn(
+                f"Some samples share a place but differ in {some(self.ignored_depths)}, which is "
+                "ignored: they count as replicates. If that is their depth, pass "
+                f"depth={_as_argument(self.ignored_depths)} to krige(), bayes_krige() or a model "
+                "with field(), or take one layer at a time.",
+                DataWarning,
+            )
 
     def warn_if_degrees(self) -> None:
         """Without a CRS, warn if the coordinates look like longitude and latitude."""
@@ -171,12 +190,16 @@ def distinct_places(places: Array) -> tuple[Array, Array]:
     return distinct, codes
 
 
+def _as_argument(columns: tuple[str, ...]) -> str:
+    return repr(columns if len(columns) == 2 else columns[0])
+
+
 def warn_of_ignored_z(what: str) -> None:
     """Say that these points or targets are taken to lie at one level."""
     warn(
         f"The {what} have a Z coordinate, which is ignored: distances are horizontal, and points "
-        "above one another count as one place. If Z is depth, take one layer at a time, or put it "
-        "in a column and use it as a covariate.",
+        "above one another count as one place. If Z is depth, pass depth='z' to krige(), "
+        "bayes_krige() or a model with field(), or take one layer at a time.",
         DataWarning,
     )
 

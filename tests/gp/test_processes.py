@@ -13,7 +13,7 @@ from spatialreg_env.gp.factors import InverseFactor, WeightedFactor
 from spatialreg_env.gp.neighbourhood import NeighbourhoodProcess
 from spatialreg_env.gp.neighbours import NearestSamples, Neighbourhood
 from spatialreg_env.gp.process import Observations
-from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 from spatialreg_env.gp.vecchia.process import VecchiaProcess
 
 RANDOM = np.random.default_rng(0)
@@ -31,7 +31,7 @@ def process_of(back_end, name, samples=SAMPLES):
     if back_end == "dense":
         return DenseProcess.of(covariance, samples)
     if back_end == "vecchia":
-        layout = SampleLayout.of(samples.points, 30, covariance.positions)
+        layout = VecchiaLayout.of(samples.points, 30, covariance.positions)
         return VecchiaProcess.of(covariance, samples, layout)
     search = NearestSamples(Neighbourhood(30), KDTree(samples.points), samples.values)
     return NeighbourhoodProcess(covariance, samples, search)

@@ -11,7 +11,7 @@ from spatialreg_env.gp.process import Observations
 from spatialreg_env.gp.spectral import Spectrum
 from spatialreg_env.gp.vecchia.conditionals import NUDGE, NoisyField
 from spatialreg_env.gp.vecchia.likelihood import whitened_products
-from spatialreg_env.gp.vecchia.neighbours import Neighbours, SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import Neighbours, VecchiaLayout
 from spatialreg_env.gp.vecchia.noise_table import NoiseTable
 from spatialreg_env.gp.vecchia.process import VecchiaProcess
 
@@ -59,7 +59,7 @@ def test_neighbours_are_the_nearest_that_are_allowed(name):
 
 def test_with_all_neighbours_it_is_the_dense_process():
     covariance, targets = exponential(), LAYOUTS["scattered"][38:44]
-    process = VecchiaProcess.of(covariance, SAMPLES, SampleLayout.of(POINTS, 40, np.asarray))
+    process = VecchiaProcess.of(covariance, SAMPLES, VecchiaLayout.of(POINTS, 40, np.asarray))
     dense = DenseProcess.of(covariance, SAMPLES)
     at_targets = targets, TREND[:6]
     for ours, exact in zip(process.predict(*at_targets), dense.predict(*at_targets), strict=True):
@@ -78,7 +78,7 @@ def test_with_all_neighbours_it_is_the_dense_process():
 
 def test_the_table_of_likelihoods_is_the_spectrums_but_for_a_constant():
     shares = np.array([0.5, 0.7, 0.9])
-    table = NoiseTable(exponential(), SampleLayout.of(POINTS, 40, np.asarray), TREND)
+    table = NoiseTable(exponential(), VecchiaLayout.of(POINTS, 40, np.asarray), TREND)
     exact = Spectrum.of(exponential().among(POINTS), TREND)
     gaps = table.log_likelihoods(SAMPLES.values, shares)
     gaps -= exact.log_likelihoods(SAMPLES.values, shares)

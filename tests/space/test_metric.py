@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 import spatialreg_env as sre
 from spatialreg_env.data.places import find_sites, locate, require_sites
-from spatialreg_env.errors import DataError, DataWarning, OptionError
+from spatialreg_env.errors import DataError, DataWarning
 from spatialreg_env.space.crs import longitude_latitude, reproject
 from spatialreg_env.space.meridian import without_step
 from spatialreg_env.space.metric import ground_areas
@@ -140,16 +140,13 @@ def test_depth_is_the_last_coordinate_and_follows_its_rows():
     assert sites.missing.tolist() == [False, False, False, True]
     used = sites[~sites.missing]
     np.testing.assert_allclose(pdist(used.metric), [4, 5, 3])
-    np.testing.assert_array_equal(used.spread(~sites.missing).depth, cores["mid"])
+    np.testing.assert_array_equal(used.spread(~sites.missing).depths.middle, cores["mid"])
     assert place_codes(used.horizontal).tolist() == [0, 0, 1]
     assert place_codes(used.metric).tolist() == [0, 1, 2]
     np.testing.assert_array_equal(locate(sites, cores[1:2]).metric, [[0, 0, 5]])
     renamed = cores.rename(columns={"mid": "layer"})
-    np.testing.assert_array_equal(locate(sites, renamed[1:2], depth="layer").metric, [[0, 0, 5]])
     with pytest.raises(DataError, match="no column mid"):
         locate(sites, renamed)
-    with pytest.raises(OptionError, match="no depths"):
-        locate(require_sites(cores, ("x", "y"), None), cores, depth="mid")
 
 
 def test_depth_is_told_from_the_curve_of_the_earth():

@@ -7,7 +7,6 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env._progress import with_progress
-from spatialreg_env.covariance.spatial import NestedCovariance
 from spatialreg_env.geostat.bayes.calibration import Calibration, LeftOutResiduals, calibrate
 from spatialreg_env.geostat.bayes.posterior import (
     COVARIANCE_DRAWS,
@@ -26,6 +25,7 @@ from spatialreg_env.prediction.joint import (
     standard_draws,
 )
 from spatialreg_env.prediction.warped import Warped
+from spatialreg_env.space.depths import horizontal_part
 from spatialreg_env.space.sites import place_codes
 
 # The variance, among those of the left-out samples, up to which their corrections hold in full.
@@ -79,7 +79,7 @@ class Ensemble:
         """What each component predicts at some targets."""
         kriged = [member.krige(places, trend) for member in self.members]
         means = np.hstack([means for means, _ in kriged])
-        bias, scale = self.calibration.at(places, _level(self.components, means))
+        bias, scale = self.calibration.at(horizontal_part(places), _level(self.components, means))
         distributions: list[Warped] = []
         for member, (_, latent) in zip(self.members, kriged, strict=True):
             total = latent + member.noise_share
@@ -173,7 +173,9 @@ def build_ensemble(
     posterior: PosteriorDraws, samples: Samples, random: np.random.Generator
 ) -> Ensemble:
     """Set up a process for each drawn covariance, and learn the corrections from all of them."""
-    groups, df = place_codes(samples.places), len(samples) - samples.trend.shape[1]
+    # A map has no sample above or below a cell, so cores are left out whole.
+    places = horizontal_part(samples.places)
+    groups, df = place_codes(places), len(samples) - samples.trend.shape[1]
     members, predictions, residuals = [], [], []
     for correlation, noise_share, rows in with_progress(list(posterior.by_covariance()), "Kriging"):
         warps = [Warp.numbered(samples.logs.scale, k) for k in posterior.drawn.warp[rows].ravel()]
@@ -181,7 +183,7 @@ def build_ensemble(
         warped = np.column_stack(
             [warp.bend(posterior.filled[chain]) for warp, chain in zip(warps, chains, strict=True)]
         )
-        covariance = NestedCovariance.of(correlation.models, 1 - noise_share)
+        covariance = correlation.covariance(1 - noise_share)
         process = samples.process(covariance, noise_share, warped)
         if isinstance(process, VecchiaProcess):
             squares = process.sum_of_squares
@@ -196,5 +198,5 @@ def build_ensemble(
         members.append(Member(noise_share, process, components, tested_variance))
     every_component = [component for member in members for component in member.components]
     levels = _level(every_component, np.hstack(predictions))
-    left_out_residuals = LeftOutResiduals(samples.places, groups, levels, np.hstack(residuals))
+    left_out_residuals = LeftOutResiduals(places, groups, levels, np.hstack(residuals))
     return Ensemble(tuple(members), calibrate(left_out_residuals, df, random), len(samples))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import FormulaError, whole_number
 from spatialreg_env.formula.algebra import Formula
 from spatialreg_env.formula.response import read_response
@@ -29,6 +30,7 @@ def bayes_krige(
     formula: str,
     data: pd.DataFrame,
     *,
+    depth: DepthLike | None = None,
     neighbors: int | None = None,
     seed: int | None = 0,
     coords: Sequence[str] | None = None,
@@ -47,6 +49,9 @@ def bayes_krige(
     data
         Eight or more samples. They may include non-detects, zeros, negative values and repeated
         visits to a place.
+    depth
+        A column of depths, or the two columns of each sample's top and bottom. The model then has
+        a vertical range, and a trend in depth unless the formula brings its own.
     neighbors
         Relate each place to only so many others (Vecchia's approximation). Beyond 1,000 samples
         that is done unasked, with 30.
@@ -64,7 +69,7 @@ def bayes_krige(
     >>> fit.predict(sre.datasets.meuse_grid()[:2], limit=500)["p_exceed"].round(1).tolist()
     [1.0, 1.0]
     """
-    spec = specify("gamm", formula, coords=coords, crs=crs)
+    spec = specify("gamm", formula, coords=coords, crs=crs, depth=depth)
     _check_formula(spec.formula)
     seed = None if seed is None else whole_number("seed", seed, least=0)
     neighbors = None if neighbors is None else whole_number("neighbors", neighbors, least=1)

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env.data.depths import MIDDLE
 from spatialreg_env.data.places import NO_PLACES
 from spatialreg_env.errors import DataError, DataWarning, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.geostat.bayes import checks
+from spatialreg_env.geostat.bayes.depth_trend import DepthTrend
 from spatialreg_env.geostat.bayes.ensemble import Ensemble, build_ensemble
 from spatialreg_env.geostat.bayes.posterior import (
     PosteriorDraws,
@@ -33,6 +35,7 @@ from spatialreg_env.regression.response import Response
 from spatialreg_env.regression.sample import Sample, read_sample
 from spatialreg_env.regression.specification import Specification
 from spatialreg_env.regression.targets import read_targets
+from spatialreg_env.space.depths import horizontal_part, refuse_without_depths
 from spatialreg_env.space.sites import Sites, place_codes
 
 # With few samples a fit is quick, and one fold has a say in which correlations are drawn.
@@ -59,6 +62,7 @@ class BayesKrigingModel(Model):
     spec: Specification
     sample: Sample
     design: Design
+    depth_trend: DepthTrend | None
     options: Options
     positions: Array
     samples: Samples
@@ -144,9 +148,12 @@ class BayesKrigingModel(Model):
         """Those of the usable targets."""
         usable = targets.usable
         if len(usable) == 0:
-            return targets.places[usable], np.empty((0, self.design.free_size))
+            return targets.places[usable], self.samples.trend[:0]
         evaluator = self.design.evaluator(targets.table[usable])
-        return targets.places[usable], self.design.matrix(evaluator).dense
+        places, trend = targets.places[usable], self.design.matrix(evaluator).dense
+        if self.depth_trend is not None:
+            trend = np.hstack([trend, self.depth_trend.columns(places)])
+        return places, trend
 
 
 def _mixture(usable: list[Warped], targets: Targets) -> Mixture:
@@ -174,9 +181,16 @@ def fit_bayes_kriging(
     sample.sites.warn_of_doubts()
     design, matrix, _ = learn_design(spec.formula, sample.table)
     response = sample.response
-    order, positions = _arrange(sample.sites.metric, matrix.dense, response)
-    places, trend = sample.sites.metric[order], matrix.dense[order]
-    checks.refuse_too_few(response[order], places, design.free_size, is_refit=is_refit)
+    order, positions = _arrange(sample.sites.points, matrix.dense, response)
+    places, trend = sample.sites.points[order], matrix.dense[order]
+    depth_trend = None
+    if (depths := sample.sites.depths) is not None:
+        refuse_without_depths(places)
+        if not {*depths.source.names, MIDDLE} & set(spec.formula.covariates):
+            depth_trend = DepthTrend.of(places, trend)
+            trend = np.hstack([trend, depth_trend.columns(places)])
+    cores = horizontal_part(places)
+    checks.refuse_too_few(response[order], cores, trend.shape[1], is_refit=is_refit)
 
     random = np.random.default_rng(options.seed)
     logs = StandardLogs.of(response.measured[order], ~response.detected[order], random)
@@ -188,7 +202,7 @@ def fit_bayes_kriging(
     posterior = weigh(samples, random)
     ensemble = build_ensemble(posterior, samples, random)
     return BayesKrigingModel(
-        spec, sample, design, options, positions, samples, posterior, ensemble, notes
+        spec, sample, design, depth_trend, options, positions, samples, posterior, ensemble, notes
     )
 
 

@@ -11,6 +11,7 @@ from spatialreg_env.errors import count
 from spatialreg_env.geostat.bayes.model import BayesKrigingModel
 from spatialreg_env.geostat.bayes.warps import IS_PLAIN_LOG, Warp
 from spatialreg_env.gp.correlation_prior import NOISE_SHARES, Correlation
+from spatialreg_env.space.depths import depth_span
 
 _DIRECTIONS = {
     0: "north to south",
@@ -30,7 +31,14 @@ def summary(model: BayesKrigingModel) -> str:
     samples = count(len(response.measured), "sample")
     if non_detects := int((~response.detected).sum()):
         samples += f", of which {non_detects:,} are non-detects"
-    findings = [_range(model), _direction(model), _noise(model), _shape(model), _covariates(model)]
+    findings = [
+        _range(model),
+        _depth(model),
+        _direction(model),
+        _noise(model),
+        _shape(model),
+        _covariates(model),
+    ]
     return paragraphs(
         f"Bayesian kriging: {model.spec.formula.text}\n{samples}",
         "\n".join(textwrap.fill(text, WIDTH, subsequent_indent="  ") for text in findings if text),
@@ -60,6 +68,22 @@ def _range(model: BayesKrigingModel) -> str:
     typical, low, high = map(_rounded, np.quantile(ranges, _LEVELS))
     unit = model.sites.distance_unit or "units of the coordinates"
     return f"Range: samples are alike up to about {typical} {unit} apart{_probably(low, high)}."
+
+
+def _depth(model: BayesKrigingModel) -> str:
+    if model.sites.depths is None:
+        return ""
+    correlations = _plausible_correlations(model)
+    # The vertical correlation is exponential, and so has faded at three times its range.
+    ranges = [3 * correlation.models[-1].vertical_range for correlation in correlations]
+    typical, low, high = np.quantile(ranges, _LEVELS)
+    reach = "over the whole of its length"
+    if typical < depth_span(model.samples.places):
+        unit = model.sites.distance_unit or "units of the coordinates"
+        reach = f"up to about {_rounded(typical)} {unit} apart"
+        reach += _probably(_rounded(low), _rounded(high))
+    trend = "The formula's trend" if model.depth_trend is None else "A trend in depth"
+    return f"Depth: the samples of a core are alike {reach}. {trend} gives the usual profile."
 
 
 def _probably(low: str, high: str, unit: str = "") -> str:
@@ -132,11 +156,11 @@ def _covariates(model: BayesKrigingModel) -> str:
 def _chances_of_rising(model: BayesKrigingModel) -> Array:
     """The probability that each coefficient of the trend is positive."""
     to_parametric, chances = model.design.whitening, []
-    df = len(model.samples) - len(to_parametric)
+    df, size = len(model.samples) - model.samples.trend.shape[1], len(to_parametric)
     for member in model.ensemble.members:
-        errors = np.linalg.norm(to_parametric @ member.process.trend_root.T, axis=1)
+        errors = np.linalg.norm(to_parametric @ member.process.trend_root.T[:size], axis=1)
         sd = np.sqrt([component.variance for component in member.components])
-        t = to_parametric @ member.process.coefficients / np.outer(errors, sd)
+        t = to_parametric @ member.process.coefficients[:size] / np.outer(errors, sd)
         chances.append(special.stdtr(df, t))
     return np.hstack(chances).mean(axis=1)
 

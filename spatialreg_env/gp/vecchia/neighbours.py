@@ -113,14 +113,14 @@ class Neighbours:
 
 
 @dataclass(frozen=True)
-class SampleLayout:
+class VecchiaLayout:
     """The samples as `visits` to the points of the `neighbours`."""
 
     visits: Visits
     neighbours: Neighbours
 
     @classmethod
-    def of(cls, points: Array, count: int, positions: Callable[[Array], Array]) -> "SampleLayout":
+    def of(cls, points: Array, count: int, positions: Callable[[Array], Array]) -> "VecchiaLayout":
         """The places are sorted, so the order of the samples has no bearing on theirs."""
         distinct, place = distinct_places(points)
         return cls(Visits(place), Neighbours(distinct, count, positions))

@@ -8,7 +8,7 @@ from spatialreg_env._common import Array
 from spatialreg_env.covariance.base import Covariance
 from spatialreg_env.gp.vecchia.conditionals import NoisyField
 from spatialreg_env.gp.vecchia.factor import VecchiaFactor
-from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 
 # The likelihood falls ever faster away from its peak, so the next share is lower by twice this.
 _DEEP_FALL = 8.0
@@ -22,7 +22,7 @@ class Whitener:
     """
 
     def __init__(
-        self, correlation: Covariance, noise_share: float, layout: SampleLayout, trend: Array
+        self, correlation: Covariance, noise_share: float, layout: VecchiaLayout, trend: Array
     ) -> None:
         self.layout, self.noise_share = layout, noise_share
         noise = noise_share / (1 - noise_share) / layout.visits.counts
@@ -56,7 +56,7 @@ class NoiseTable:
     """It keeps the whitener of each share of noise that has been asked for."""
 
     correlation: Covariance
-    layout: SampleLayout
+    layout: VecchiaLayout
     trend: Array
     whiteners: dict[float, Whitener] = field(default_factory=dict)
 

@@ -13,7 +13,7 @@ from spatialreg_env.gp.process import GaussianProcess, Kriged, LeftOut, Observat
 from spatialreg_env.gp.vecchia.conditionals import NoisyField
 from spatialreg_env.gp.vecchia.factor import VecchiaFactor
 from spatialreg_env.gp.vecchia.likelihood import Pooled, whitened_products
-from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 from spatialreg_env.gp.weighted_sums import weight_matrix, weighted_error_covariance
 from spatialreg_env.numerics.dense_cholesky import inverse_factor
 
@@ -31,14 +31,14 @@ class VecchiaProcess(GaussianProcess):
 
     covariance: Covariance
     observations: Observations
-    layout: SampleLayout
+    layout: VecchiaLayout
     products: Array
     trend_root: Array
     coefficients: Array
 
     @classmethod
     def of(
-        cls, covariance: Covariance, observations: Observations, layout: SampleLayout
+        cls, covariance: Covariance, observations: Observations, layout: VecchiaLayout
     ) -> "VecchiaProcess":
         """Estimate the trend by generalised least squares. Raises LinAlgError if it is singular."""
         size = observations.trend.shape[1]

@@ -13,7 +13,7 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.families.saturated import Saturated
 from spatialreg_env.formula.terms.field import LOG_VARIANCE
-from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 from spatialreg_env.regression.engine.field import VecchiaPenalties
 from spatialreg_env.regression.engine.fit import PERFECT
 from spatialreg_env.regression.engine.layout import ParameterLayout
@@ -51,7 +51,7 @@ class VecchiaCriterion(ABC):
 
     deviance: Deviance
     penalties: VecchiaPenalties
-    layout: SampleLayout
+    layout: VecchiaLayout
     method: str
 
     # Whether the gradient is that of the value to within rounding, and not only nearly so.

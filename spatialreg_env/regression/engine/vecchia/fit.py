@@ -9,9 +9,9 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env._progress import progress
-from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.formula.matrix import ModelMatrix
-from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 from spatialreg_env.numerics.newton import Pace
 from spatialreg_env.numerics.search import Expansion, minimise
 from spatialreg_env.regression.engine.field import VecchiaPenalties
@@ -44,7 +44,7 @@ class VecchiaSolution(NamedTuple):
     """The estimates, in which u holds no field; the sites; and the rows' η unless it is linear."""
 
     solution: Solution
-    layout: SampleLayout
+    layout: VecchiaLayout
     eta: Array | None
 
 
@@ -87,9 +87,9 @@ class VecchiaProblem:
     def criterion(self, theta: Array, unit: float) -> VecchiaCriterion:
         """With the neighbours that are nearest under this θ. φ counts from `unit`, if it must."""
         field = self.penalties.field
-        covariance = SpatialCovariance(field.variogram(theta[self.penalties.param_slices[-1]]))
+        covariance = covariance_of(field.variogram(theta[self.penalties.param_slices[-1]]))
         assert field.neighbours is not None
-        layout = SampleLayout.of(self.places, field.neighbours, covariance.positions)
+        layout = VecchiaLayout.of(self.places, field.neighbours, covariance.positions)
         parts = self.deviance, self.penalties, layout, self.method
         if self.censored is not None:
             return PropagatedCriterion(*parts, self.censored, unit)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.gp.vecchia.conditionals import NUDGE, NoisyField
 from spatialreg_env.gp.vecchia.likelihood import Pooled, Products, whitened_products
-from spatialreg_env.gp.vecchia.neighbours import SampleLayout
+from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.field import VecchiaPenalties
 from spatialreg_env.regression.engine.gram import Gram
@@ -27,14 +27,14 @@ class WorkingRows:
     is 0. In `pooled` the rows are averaged at each site.
     """
 
-    layout: SampleLayout
+    layout: VecchiaLayout
     weights: Array
     columns: Array
     pooled: Pooled
 
     @classmethod
     def of(
-        cls, layout: SampleLayout, dense: Array, weights: Array, z: Array, t: Array | float = 0.0
+        cls, layout: VecchiaLayout, dense: Array, weights: Array, z: Array, t: Array | float = 0.0
     ) -> "WorkingRows":
         """`dense` holds the columns of all terms but the field."""
         columns = np.column_stack([dense, z, np.broadcast_to(t, len(z))])
@@ -73,7 +73,7 @@ class WorkingFit:
         params = theta[penalties.param_slices[-1]]
         steps = list(NUDGE * np.eye(len(params))[1:]) if with_slopes else []
         covariance, *nudged = (
-            SpatialCovariance(penalties.field.variogram(params + step)) for step in [0, *steps]
+            covariance_of(penalties.field.variogram(params + step)) for step in [0, *steps]
         )
         neighbours = rows.layout.neighbours
         field = NoisyField(covariance, neighbours.points, rows.pooled.noise, nudged)
