@@ -97,6 +97,9 @@ class FieldPredictor(LinearPredictor):
         return added(added(relative, factor=self.prediction_scale), *self.novel_samplers(targets))
 
     def left_out(self, folds: Array) -> EtaMoments | None:
+        if self.is_latent and folds.max() + 1 == len(folds):
+            cavity, zeros = self._from_other_rows, np.zeros(len(folds))
+            return EtaMoments(cavity.eta, zeros, cavity.latent_variance, zeros)
         # A fold may hold much of a group, whose effect would then have seen it.
         kriged = None if self.spec.formula.bars else self.field.left_out(folds)
         if kriged is None:
@@ -109,6 +112,12 @@ class FieldPredictor(LinearPredictor):
     def is_approximate(self) -> bool:
         """Whether the field is by Vecchia's approximation."""
         return self.field.penalty.neighbours is not None
+
+    @property
+    def is_latent(self) -> bool:
+        """Whether that approximation is of the field's own values, as beyond a linear model."""
+        is_linear = self.spec.family.is_linear and self.sample.response.censored is None
+        return self.is_approximate and not is_linear
 
     @property
     def _working_width(self) -> int:

@@ -21,6 +21,7 @@ from spatialreg_env.formula.terms.field import (
 from spatialreg_env.gp.dense import DenseProcess
 from spatialreg_env.gp.error_draws import Sampler, added, loaded
 from spatialreg_env.gp.process import Kriged
+from spatialreg_env.gp.vecchia.latent_process import LatentProcess
 from spatialreg_env.gp.vecchia.process import VecchiaProcess
 from spatialreg_env.regression.engine.field import FieldFactor
 from spatialreg_env.regression.engine.loss import Deviance
@@ -47,7 +48,7 @@ class FittedField(ABC):
         penalty, params = posterior.solution.by_term()[-1]
         assert isinstance(penalty, FieldPenalty)
         if isinstance(posterior, VecchiaPosterior):
-            return _VecchiaField(posterior, penalty, params, posterior.process)
+            return _VecchiaField(posterior, penalty, params)
         assert isinstance(posterior.factor, FieldFactor)
         return _DenseField(posterior, penalty, params, posterior.factor)
 
@@ -179,9 +180,11 @@ class _DenseField(FittedField):
 
 @dataclass(frozen=True)
 class _VecchiaField(FittedField):
-    """The process has two columns of values: for the posterior's mode, and for its mean."""
+    posterior: VecchiaPosterior
 
-    process: VecchiaProcess
+    @property
+    def process(self) -> VecchiaProcess | LatentProcess:
+        return self.posterior.process
 
     def notes(self, has_scale: bool) -> Iterator[str]:
         yield from super().notes(has_scale)
@@ -195,7 +198,7 @@ class _VecchiaField(FittedField):
 
     def krige(self, dense: Array, places: Array) -> tuple[Array, Array, Array, Array]:
         kriged = self.process.predict(places, self._trend(dense))
-        mode, mean = kriged.mean.T
+        mode, mean = kriged.mean[:, 0], kriged.mean[:, -1]
         mean_minus_mode = (mean - mode) / self.posterior.solution.scale
         return mode, kriged.trend_variance, kriged.field_variance, mean_minus_mode
 
@@ -206,9 +209,15 @@ class _VecchiaField(FittedField):
         return self.process.error_sampler(places, self._trend(dense))
 
     def whitened_residuals(self, deviance: Deviance) -> Array:
-        return self.process.innovations()[:, 0]
+        process, posterior = self.process, self.posterior
+        if isinstance(process, LatentProcess):
+            covariance = process.posterior.prior.field.covariance
+            process = VecchiaProcess.of(covariance, posterior.working, posterior.layout)
+        return process.innovations()[:, 0]
 
     def left_out(self, folds: Array) -> Kriged | None:
+        if not isinstance(self.process, VecchiaProcess):
+            return None
         samples, layout = self.process.observations, self.process.layout
         splits_places = (folds != folds[layout.visits.first_rows][layout.place]).any()
         # The trend is not estimated again without a whole fold, so each must be a small part.

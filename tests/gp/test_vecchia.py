@@ -10,6 +10,8 @@ from spatialreg_env.gp.dense import DenseProcess
 from spatialreg_env.gp.process import Observations
 from spatialreg_env.gp.spectral import Spectrum
 from spatialreg_env.gp.vecchia.conditionals import NUDGE, NoisyField
+from spatialreg_env.gp.vecchia.latent import LatentPosterior, LatentPrior
+from spatialreg_env.gp.vecchia.latent_process import LatentProcess
 from spatialreg_env.gp.vecchia.likelihood import whitened_products
 from spatialreg_env.gp.vecchia.neighbours import Neighbours, VecchiaLayout
 from spatialreg_env.gp.vecchia.noise_table import NoiseTable
@@ -122,3 +124,25 @@ def test_many_draws_have_the_kriging_variance_and_its_correlation(name, nugget):
     exact = process.error_covariance(targets, trend)
     np.testing.assert_allclose(draws.std(axis=1), np.sqrt(exact.diagonal()), rtol=0.1)
     assert draws.mean(axis=0).std() == pytest.approx(np.sqrt(exact.mean()), rel=0.06)
+
+
+@pytest.mark.parametrize(("name", "tolerance"), [("exponential", 0.04), ("matern", 0.08)])
+def test_the_latent_posterior_is_the_dense_one_where_half_the_samples_tell_little(name, tolerance):
+    shape = 1.5 if name == "matern" else None
+    covariance = SpatialCovariance(sre.VariogramModel(name, psill=1, range=0.15, shape=shape))
+    points, targets = LAYOUTS["scattered"], np.random.default_rng(1).uniform(-0.1, 1.1, (60, 2))
+    noise, values = np.where(points[:, 0] > 0.5, 1e3, 0.1), np.sin(9 * points[:, [1]])
+    dense = DenseProcess.of(covariance, Observations(points, values, noise, values[:, :0]))
+    neighbours = Neighbours(points, 30, np.asarray)
+    posterior = LatentPosterior(
+        LatentPrior.of(covariance, neighbours, is_smooth=bool(shape)), noise
+    )
+    field, no_trend = posterior.smooth(values), np.empty((60, 0))
+    process = LatentProcess(posterior, field, values[:, :0], np.empty((0, 1)), np.empty((0, 0)))
+    ours, exact = (each.predict(targets, no_trend) for each in (process, dense))
+    np.testing.assert_allclose(ours.mean, exact.mean, atol=0.02)
+    np.testing.assert_allclose(ours.field_variance, exact.field_variance, rtol=tolerance)
+    errors = dense.error_covariance(targets, no_trend)
+    np.testing.assert_allclose(process.error_covariance(targets, no_trend), errors, atol=0.03)
+    draws = process.error_sampler(targets, no_trend)(8000, np.random.default_rng(0))
+    np.testing.assert_allclose(np.cov(draws), errors, atol=0.06)

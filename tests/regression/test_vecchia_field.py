@@ -90,6 +90,20 @@ def test_a_large_survey_takes_neighbours_unasked_and_finds_the_truth(family, siz
     assert ((predicted["mean"] - new.eta) / predicted["se"]).std() == pytest.approx(1, abs=0.1)
 
 
+def test_wide_ground_without_a_detect_does_not_drag_the_level_down():
+    data = survey("gaussian", 4000, extent=0.3)
+    data["measured"] = data.eta - data.a + (data.z - data.eta) / 4
+    limit = data.measured.median()
+    data = data.assign(z=data.measured.clip(limit), z_censored=data.measured < limit)
+    censored, complete = (sre.glmm(f"{name} ~ field()", data, **XY) for name in ("z", "measured"))
+    assert (
+        abs(censored.params["Intercept"] - complete.params["Intercept"]) < complete.bse["Intercept"]
+    )
+    predicted = censored.predict(scale="link")[data.z_censored]
+    scores = (predicted["mean"] - data.measured[data.z_censored]) / predicted["sd"]
+    assert abs(scores.mean()) < 0.6 and scores.std() < 1.3
+
+
 @pytest.fixture(scope="module")
 def data():
     return survey("gaussian", 700, repeats=50, extent=0.08)

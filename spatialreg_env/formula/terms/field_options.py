@@ -20,6 +20,11 @@ class FieldOptions:
     anisotropy: bool
     neighbors: int | None = None
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the field is smoother than an exponential or a spherical one."""
+        return self.name == "gaussian" or (self.name == "matern" and self.shape > 0.5)
+
 
 def read_field(call: Call) -> FieldOptions:
     """What a call of field() asks for."""

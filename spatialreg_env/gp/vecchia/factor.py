@@ -38,7 +38,23 @@ class VecchiaFactor(CovarianceFactor):
         return sparse.csc_array(sparse.diags_array(1 / self.sd) @ errors)
 
     def solve(self, right: Array) -> Array:
-        return self.whitener.T @ (self.whitener @ right)
+        from spatialreg_env.gp.vecchia.compiled_latent import hand_back
+
+        scaled = self.whiten(right.reshape(len(right), -1).T).T / self.sd[:, None]
+        handed = np.zeros(scaled.shape)
+        hand_back(np.arange(len(right)), self.neighbours.earlier, self.weights, scaled, handed)
+        return (scaled - handed).reshape(right.shape)
+
+    def times(self, columns: Array) -> Array:
+        """V·columns."""
+        from spatialreg_env.gp.vecchia.compiled_latent import hand_back
+        from spatialreg_env.gp.vecchia.compiled_systems import accumulate
+
+        order, rows, product = self.neighbours.order, self.neighbours.earlier, columns.copy("C")
+        hand_back(order[::-1].copy(), rows, self.weights, product, product)
+        product *= self.sd[:, None] ** 2
+        accumulate(order, rows, self.weights, product)
+        return product
 
     def whiten(self, rows: Array) -> Array:
         errors = weighted_sums(self.neighbours.earlier, self.weights, rows.T).T
@@ -59,9 +75,5 @@ class VecchiaFactor(CovarianceFactor):
 
         values = random.standard_normal((len(self.sd), draws))
         values *= self.sd[:, None]
-        accumulate(self._order, self.neighbours.earlier, self.weights, values)
+        accumulate(self.neighbours.order, self.neighbours.earlier, self.weights, values)
         return values
-
-    @cached_property
-    def _order(self) -> Array:
-        return np.argsort(self.neighbours.ranks)

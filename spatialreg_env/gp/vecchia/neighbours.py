@@ -82,18 +82,22 @@ class Neighbours:
         return self._search(self.points, self.count, self.ranks, barred)
 
     @cached_property
-    def others(self) -> Array:
-        """The same for the nearest others, whether they come before it or after."""
-        return self.outside(np.arange(len(self)), self.count)
+    def order(self) -> Array:
+        """The rows from the first in rank to the last."""
+        return np.argsort(self.ranks)
 
     def outside(self, groups: Array, count: int) -> Array:
-        """The same for the nearest that are not in its own group."""
+        """For each point the rows of the nearest that are not in its own group."""
         return self._search(self.points, count, groups, np.column_stack([groups, groups]))
 
-    def around(self, targets: Array) -> Array:
-        """For each target the rows of the points that it is predicted from."""
+    def around(self, targets: Array, *, usual: bool = False) -> Array:
+        """For each target the rows of the points that it is predicted from.
+
+        Values without noise screen those behind them, so the `usual` count is enough of them.
+        """
+        count = min(self.count + 1, len(self)) if usual else self.prediction_count
         labels, barred = np.zeros(len(self), dtype=int), np.ones((len(targets), 2), dtype=int)
-        return self._search(targets, self.prediction_count, labels, barred)
+        return self._search(targets, count, labels, barred)
 
     def _coordinates(self, points: Array) -> Array:
         return np.ascontiguousarray(self.positions(points), dtype=float)

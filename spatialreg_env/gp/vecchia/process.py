@@ -1,6 +1,6 @@
 """The Vecchia back end: one trend for all samples, and a field kriged from the nearest places."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -68,11 +68,6 @@ class VecchiaProcess(GaussianProcess):
         size = len(self.trend_root)
         explained = ((self.trend_root @ self.products[:size, size:]) ** 2).sum(axis=0)
         return self.products.diagonal()[size:] - explained
-
-    def holding(self, values: Array, coefficients: Array) -> "VecchiaProcess":
-        """The same process with these values, and β fixed. The doubt about β stays as it was."""
-        observations = replace(self.observations, values=values)
-        return replace(self, observations=observations, coefficients=coefficients)
 
     @cached_property
     def places(self) -> Pooled:

@@ -20,7 +20,7 @@ from spatialreg_env.regression.engine.layout import ParameterLayout
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.propagation import Propagation, Quadratics, settle
 from spatialreg_env.regression.engine.start import first_eta
-from spatialreg_env.regression.engine.vecchia.working_model import Smoothed, WorkingFit, WorkingRows
+from spatialreg_env.regression.engine.vecchia.working_model import FieldAt, WorkingFit, WorkingRows
 
 # The rows have settled when none moves by more than this share of its standard deviation.
 SETTLED = 1e-3
@@ -73,7 +73,7 @@ class VecchiaCriterion(ABC):
     def value_at_same_rows(self, params: Array, point: Settled) -> float:
         """A quick guide to other parameters, in which the working rows stay those of `point`."""
         try:
-            return self._working_value(self._fit(point.fit.rows, params), point)
+            return self._working_value(self._fit(point.fit.rows, self._field(params)), point)
         except np.linalg.LinAlgError:
             return np.inf
 
@@ -103,9 +103,12 @@ class VecchiaCriterion(ABC):
         shared = np.outer(with_scale, with_scale) / (len(self.deviance.y) / 2)
         return fit.products.information - shared
 
-    def _fit(self, rows: WorkingRows, params: Array, *, with_slopes: bool = False) -> WorkingFit:
+    def _field(self, params: Array, *, with_slopes: bool = False) -> FieldAt:
         theta = params[self.parameters.theta]
-        return WorkingFit.of(rows, self.penalties, self.method, theta, with_slopes=with_slopes)
+        return FieldAt.of(self.penalties, theta, self.layout, with_slopes=with_slopes)
+
+    def _fit(self, rows: WorkingRows, field: FieldAt) -> WorkingFit:
+        return WorkingFit.of_latent(rows, field, self.method)
 
     @cached_property
     def _saturated(self) -> Saturated:
@@ -145,24 +148,27 @@ class LinearCriterion(VecchiaCriterion):
         return WorkingRows.of(self.layout, deviance.matrix.dense, deviance.weights, z)
 
     def settle(self, params: Array, near: Settled | None, *, with_slopes: bool) -> Settled:
-        fit = self._fit(self._rows, params, with_slopes=with_slopes)
+        fit = self._fit(self._rows, self._field(params, with_slopes=with_slopes))
         return Settled(params, fit, self._best_scale(fit, 0.0))
+
+    def _fit(self, rows: WorkingRows, field: FieldAt) -> WorkingFit:
+        return WorkingFit.of_linear(rows, field, self.method)
 
 
 class LaplaceCriterion(VecchiaCriterion):
     """The working rows are those of iteratively reweighted least squares at the mode."""
 
     def settle(self, params: Array, near: Settled | None, *, with_slopes: bool) -> Settled:
-        deviance = self.deviance
+        deviance, field = self.deviance, self._field(params, with_slopes=with_slopes)
         eta, spread = first_eta(deviance), np.zeros(len(deviance.y))
         if near is not None:
             assert near.eta is not None
-            eta, spread = near.eta, near.scale * near.fit.smoothed().leverage
+            eta, spread = near.eta, near.scale * near.fit.smoothed.leverage
         share, largest_before = 1.0, np.inf
         for _ in range(_MOST_SWEEPS):
             rows, deviance_gap = self._working_rows(eta, spread)
-            fit = self._fit(rows, params)
-            scale, smoothed = self._best_scale(fit, deviance_gap), fit.smoothed()
+            fit = self._fit(rows, field)
+            scale, smoothed = self._best_scale(fit, deviance_gap), fit.smoothed
             step, spread = deviance.offset + smoothed.eta - eta, scale * smoothed.leverage
             largest = np.abs(step / np.sqrt(spread + scale / (len(eta) * rows.weights))).max()
             if largest > largest_before:
@@ -171,7 +177,7 @@ class LaplaceCriterion(VecchiaCriterion):
             if largest < SETTLED:
                 break
         rows, deviance_gap = self._working_rows(eta, spread)
-        fit = self._fit(rows, params, with_slopes=with_slopes)
+        fit = self._fit(rows, field).with_slopes(field)
         scale = self._best_scale(fit, deviance_gap)
         return Settled(params, fit, scale, bool(largest < SETTLED), deviance_gap, eta)
 
@@ -197,6 +203,12 @@ class LaplaceCriterion(VecchiaCriterion):
         return np.clip(eta + step, (eta + low) / 2, (eta + high) / 2)
 
 
+class _PropagatedFit(NamedTuple):
+    eta: Array
+    leverage: Array
+    working: WorkingFit
+
+
 @dataclass(frozen=True)
 class PropagatedCriterion(VecchiaCriterion):
     """The working rows are those of expectation propagation. log(φ / `unit`) comes before θ."""
@@ -210,27 +222,26 @@ class PropagatedCriterion(VecchiaCriterion):
 
     def settle(self, params: Array, near: Settled | None, *, with_slopes: bool) -> Settled:
         deviance, scale = self.deviance, self.unit * float(np.exp(params[0]))
+        field = self._field(params, with_slopes=with_slopes)
 
-        def fit_of(quadratics: Quadratics, *, with_slopes: bool = False) -> WorkingFit:
+        def fit_of(quadratics: Quadratics) -> _PropagatedFit:
             z = quadratics.centre - deviance.offset + quadratics.score / quadratics.weights
             rows = WorkingRows.of(self.layout, deviance.matrix.dense, quadratics.weights, z)
-            return self._fit(rows, params, with_slopes=with_slopes)
-
-        def smoothed(quadratics: Quadratics) -> Smoothed:
-            eta, leverage = fit_of(quadratics).smoothed()
-            return Smoothed(deviance.offset + eta, leverage)
+            fit = self._fit(rows, field)
+            return _PropagatedFit(deviance.offset + fit.smoothed.eta, fit.smoothed.leverage, fit)
 
         start = None if near is None or near.propagation is None else near.propagation.quadratics
         with np.errstate(all="ignore"):
             propagation = settle(
-                deviance, self.censored, scale, smoothed, start, SETTLED, stays_positive=True
+                deviance, self.censored, scale, fit_of, start, SETTLED, stays_positive=True
             )
         if propagation is None:
             raise np.linalg.LinAlgError("expectation propagation found no proper distribution")
         quadratics = propagation.quadratics
+        assert isinstance(propagation.fit, _PropagatedFit)
         return Settled(
             params,
-            fit_of(quadratics, with_slopes=with_slopes),
+            propagation.fit.working.with_slopes(field),
             scale,
             propagation.converged,
             deviance_gap=-float(quadratics.score @ (quadratics.score / quadratics.weights)),

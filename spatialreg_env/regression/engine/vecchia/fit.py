@@ -11,6 +11,7 @@ from spatialreg_env._common import Array
 from spatialreg_env._progress import progress
 from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.formula.matrix import ModelMatrix
+from spatialreg_env.gp.vecchia.latent import LatentPrior
 from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
 from spatialreg_env.numerics.newton import Pace
 from spatialreg_env.numerics.search import Expansion, minimise
@@ -41,11 +42,14 @@ LEAST_GAIN, _LEAST_GAIN_PER_ROW = 2e-3, 2e-7
 
 
 class VecchiaSolution(NamedTuple):
-    """The estimates, in which u holds no field; the sites; and the rows' η unless it is linear."""
+    """The estimates, in which u holds no field; the sites; and unless the model is linear, the
+    rows' η and the field's prior.
+    """
 
     solution: Solution
     layout: VecchiaLayout
     eta: Array | None
+    latent: LatentPrior | None
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,8 @@ class VecchiaProblem:
             steps,
             quadratics=None if propagation is None else propagation.quadratics,
         )
-        return VecchiaSolution(solution, criterion.layout, point.eta)
+        latent = None if fit.posterior is None else fit.posterior.prior.without_slopes()
+        return VecchiaSolution(solution, criterion.layout, point.eta, latent)
 
 
 def fit_vecchia(

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.base import Covariance
 from spatialreg_env.covariance.in_depth import covariance_of
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.gp.vecchia.conditionals import NUDGE, NoisyField
+from spatialreg_env.gp.vecchia.latent import LatentPosterior, LatentPrior
 from spatialreg_env.gp.vecchia.likelihood import Pooled, Products, whitened_products
-from spatialreg_env.gp.vecchia.neighbours import VecchiaLayout
+from spatialreg_env.gp.vecchia.neighbours import Neighbours, VecchiaLayout
 from spatialreg_env.regression.engine.factor import Factor
 from spatialreg_env.regression.engine.field import VecchiaPenalties
 from spatialreg_env.regression.engine.gram import Gram
@@ -49,37 +51,85 @@ class Smoothed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class WorkingFit:
-    """The fit of some working rows at θ. `method` is as in `criterion_for`."""
+class FieldAt:
+    """The field at some θ. Its `nudged` covariances are there only if slopes will be wanted."""
 
-    rows: WorkingRows
     penalties: VecchiaPenalties
-    method: str
     theta: Array
-    field: NoisyField
-    products: Products
+    neighbours: Neighbours
+    covariance: Covariance
+    nudged: list[Covariance]
 
     @classmethod
     def of(
-        cls,
-        rows: WorkingRows,
-        penalties: VecchiaPenalties,
-        method: str,
-        theta: Array,
-        *,
-        with_slopes: bool = False,
-    ) -> "WorkingFit":
-        """One pass through the sites. Raises LinAlgError where there is no fit."""
+        cls, penalties: VecchiaPenalties, theta: Array, layout: VecchiaLayout, *, with_slopes: bool
+    ) -> "FieldAt":
+        """At the sites of a layout."""
         params = theta[penalties.param_slices[-1]]
         steps = list(NUDGE * np.eye(len(params))[1:]) if with_slopes else []
         covariance, *nudged = (
             covariance_of(penalties.field.variogram(params + step)) for step in [0, *steps]
         )
-        neighbours = rows.layout.neighbours
-        field = NoisyField(covariance, neighbours.points, rows.pooled.noise, nudged)
-        products = whitened_products(field, neighbours, rows.pooled.columns)
-        products = products._replace(matrix=products.matrix + rows.pooled.within)
-        return cls(rows, penalties, method, theta, replace(field, nudged=()), products)
+        return cls(penalties, theta, layout.neighbours, covariance, nudged)
+
+    def with_noise(self, pooled: Pooled) -> Products:
+        """The products by Vecchia's approximation of the noisy values."""
+        field = NoisyField(self.covariance, self.neighbours.points, pooled.noise, self.nudged)
+        return whitened_products(field, self.neighbours, pooled.columns)
+
+    @cached_property
+    def latent(self) -> LatentPrior:
+        """The approximation of the field's own values, which serves any working rows."""
+        is_smooth = self.penalties.field.options.is_smooth
+        return LatentPrior.of(self.covariance, self.neighbours, self.nudged, is_smooth=is_smooth)
+
+
+@dataclass(frozen=True)
+class WorkingFit:
+    """The fit of some working rows at θ. `method` is as in `criterion_for`.
+
+    Unless the rows are a linear model's own, there is a `posterior` of the field, and in
+    `site_means` its mean for each of the columns.
+    """
+
+    rows: WorkingRows
+    penalties: VecchiaPenalties
+    method: str
+    theta: Array
+    between_sites: Products
+    posterior: LatentPosterior | None = None
+    site_means: Array | None = None
+
+    @classmethod
+    def of_linear(cls, rows: WorkingRows, field: FieldAt, method: str) -> "WorkingFit":
+        """One pass through the sites. Raises LinAlgError where there is no fit."""
+        return cls(rows, field.penalties, method, field.theta, field.with_noise(rows.pooled))
+
+    @classmethod
+    def of_latent(cls, rows: WorkingRows, field: FieldAt, method: str) -> "WorkingFit":
+        """The same for rows whose weights depend on their values. It has no slopes yet."""
+        posterior, columns = LatentPosterior(field.latent, rows.pooled.noise), rows.pooled.columns
+        means = posterior.smooth(columns)
+        products = posterior.products(columns, means, with_slopes=False)
+        return cls(rows, field.penalties, method, field.theta, products, posterior, means)
+
+    def with_slopes(self, field: FieldAt) -> "WorkingFit":
+        """A fit `of_latent`, with slopes if the field has them."""
+        assert self.posterior is not None and self.site_means is not None
+        if not field.nudged:
+            return self
+        pooled = self.rows.pooled
+        products = self.posterior.products(pooled.columns, self.site_means, with_slopes=True)
+        # The other approximation is good enough for a curvature, which only guides the search.
+        information = field.with_noise(replace(pooled, columns=pooled.columns[:, :0])).information
+        return replace(self, between_sites=products._replace(information=information))
+
+    @cached_property
+    def products(self) -> Products:
+        """Those of all rows."""
+        return self.between_sites._replace(
+            matrix=self.between_sites.matrix + self.rows.pooled.within
+        )
 
     @cached_property
     def prior(self) -> Prior:
@@ -134,7 +184,7 @@ class WorkingFit:
     @property
     def log_determinant(self) -> float:
         """log|H| − log|S|."""
-        of_field = self.products.log_determinant - np.log(self.field.noise).sum()
+        of_field = self.products.log_determinant - np.log(self.rows.pooled.noise).sum()
         return float(of_field + self.factor.logdet - self.prior.logdet)
 
     def gradient(self, scale: float) -> Array:
@@ -156,16 +206,12 @@ class WorkingFit:
             slopes.append(adjoint @ change @ self._residual + trace + d_logdet)
         return np.array(slopes) / 2
 
+    @cached_property
     def smoothed(self) -> Smoothed:
-        """The field at each site is kriged from the nearest others, and then meets its own rows."""
-        rows, field, coefficients = self.rows, self.field, -self._residual[:-2]
-        means = rows.pooled.columns[:, :-2]
-        own = np.column_stack([means, rows.pooled.columns @ self._residual])
-        kriged, variance = field.krige(field.points, rows.layout.neighbours.others, own)
-        own_share = variance / (variance + field.noise)
-        at_rows = (kriged + own_share[:, None] * (own - kriged))[rows.layout.place]
-        dense = rows.columns[:, :-2]
-        net_of_field = self.prior.matrix(ModelMatrix(dense - at_rows[:, :-1]))
-        of_field = (own_share * field.noise)[rows.layout.place]
-        leverage = self.factor.row_quadratics(net_of_field) + of_field
-        return Smoothed(dense @ coefficients + at_rows[:, -1], leverage)
+        """That of a fit `of_latent`."""
+        assert self.posterior is not None and self.site_means is not None
+        place, dense = self.rows.layout.place, self.rows.columns[:, :-2]
+        net_of_field = self.prior.matrix(ModelMatrix(dense - self.site_means[place, :-2]))
+        leverage = self.factor.row_quadratics(net_of_field) + self.posterior.variances[place]
+        field = (self.site_means @ self._residual)[place]
+        return Smoothed(dense @ self.prior.coefficients(self.u) + field, leverage)
