@@ -24,6 +24,9 @@ def run(arguments: argparse.Namespace) -> None:
     overview = read_overview(arguments.file, **reading_options(arguments))
     print(f"{overview.name}: {count(overview.rows, 'row')}")
     print(_places(overview))
+    if depths := overview.depths:
+        cores = f"{count(depths.cores, 'place')} with several" if depths.cores else "one at a place"
+        print(_wrapped(f"Depths: {depths.description()}; {cores}"))
     print(f"\n{_table(overview)}\n")
     if overview.other_columns:
         print(_wrapped(f"Not taken as measurements: {', '.join(overview.other_columns)}."))
@@ -125,6 +128,8 @@ def _assess_command(arguments: argparse.Namespace, overview: FileOverview) -> st
         "--value",
         example.analyte or example.column,
     ]
+    if overview.depths and overview.depths.cores:
+        parts += ["--depth", *overview.depths.names]
     for flag, value in given(arguments, READING_FLAGS).items():
         parts += [f"--{flag.replace('_', '-')}", *([value] if isinstance(value, str) else value)]
     return " ".join(map(_quoted, parts))

@@ -46,7 +46,7 @@ def assemble(
     spread_units: dict[str, str] = {}
     if analyte is not None:
         result = choose_results(measurements.reader)
-        settled = {places.key_column or "", *(() if names is None else wanted)}
+        settled = {places.key_column or "", *table.depth_columns, *(wanted if names else ())}
         sample_rows = SampleRows(table, analyte, result, places.geometry, settled)
         spread, spread_units = sample_rows.spread(measurements, result)
         rows, carried = sample_rows.first, sample_rows.columns

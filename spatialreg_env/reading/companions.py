@@ -178,6 +178,7 @@ class ColumnRoles:
             name
             for name in numeric
             if not _is_bookkeeping(name)
+            and name not in self.reader.table.depth_columns
             and not is_only_labelled(name, label)
             and not any(is_named_after(name, other, label) for other in numeric)
         ]

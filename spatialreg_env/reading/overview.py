@@ -17,12 +17,15 @@ from spatialreg_env.reading.codes import holds_codes
 from spatialreg_env.reading.columns import ColumnReader
 from spatialreg_env.reading.companions import ERROR_LABEL
 from spatialreg_env.reading.coordinates import read_places
+from spatialreg_env.reading.depth_words import is_depth
+from spatialreg_env.reading.locations import JoinedPlaces
 from spatialreg_env.reading.long_columns import result_columns
 from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.pooling import check_pooling
 from spatialreg_env.reading.readable import read_readable
 from spatialreg_env.reading.results import open_results
 from spatialreg_env.reading.role_words import fits_role
+from spatialreg_env.reading.sample_depths import SampleDepths, read_sample_depths
 from spatialreg_env.reading.series_extent import SeriesExtent, series_extent
 from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.reading.units import SEVERAL_ANALYTES
@@ -54,6 +57,7 @@ class FileOverview:
     faults: list[str]
     notes: list[str]
     series: SeriesExtent | None
+    depths: SampleDepths | None
 
 
 def read_overview(
@@ -75,14 +79,19 @@ def read_overview(
     faults = []
     geometry = None
     coordinates: dict[str, Array] = {}
+    nowhere = geopandas.GeoSeries([None] * len(table.lines))
+    joined = JoinedPlaces(nowhere, coordinates={}, details={}, units={}, key_column=None)
     try:
         if places:
-            geometry = places.join(table).geometry
+            joined = places.join(table)
+            geometry = joined.geometry
         else:
             geometry, coordinates = read_places(reader, options.get("coords"), options.get("crs"))
+            joined = joined._replace(geometry=geometry)
     except DataError as error:
         faults.append(str(error))
     series = series_extent(table, coordinates, missing, decimal)
+    depths = read_sample_depths(reader, joined)
     measurements = MeasurementReader(
         reader,
         coordinates,
@@ -90,6 +99,9 @@ def read_overview(
         over_range=over_range,
         negative=negative,
     )
+    if depths:
+        measurements.finished.update(depths.rewritten)
+        table.notes += depths.doubts
     frame, column_faults = read_readable(measurements)
     if geometry is not None and analyte_column is None:
         check_pooling(measurements.roles, geometry, None, wide=True)
@@ -101,6 +113,7 @@ def read_overview(
         for measured_range in _ranges(frame, name, measurements.units.by_row[name], analyte_column)
     ]
     listed = {*coordinates, *column_faults, *(entry.column for entry in ranges), analyte_column}
+    listed |= set(table.depth_columns)
     return FileOverview(
         name=table.name,
         rows=len(table.lines),
@@ -113,6 +126,7 @@ def read_overview(
         # The command reads one analyte at a time, so their units may differ.
         notes=[note for note in table.notes if SEVERAL_ANALYTES not in note],
         series=series,
+        depths=depths,
     )
 
 
@@ -133,6 +147,8 @@ def _measured_columns(measurements: MeasurementReader, *, is_long: bool) -> list
         name
         for name in numeric
         if name not in companions | spare
+        and name not in measurements.table.depth_columns
+        and not is_depth(name)
         and not fits_role(name, "stamp")
         and not (holds_codes(measurements.reader, name) or measurements.flags.is_flag(name))
     ]

@@ -16,6 +16,7 @@ from spatialreg_env.reading.measurements import MeasurementReader
 from spatialreg_env.reading.pooling import check_pooling
 from spatialreg_env.reading.results import open_results
 from spatialreg_env.reading.roles import ColumnNames, listed
+from spatialreg_env.reading.sample_depths import INTERVAL_ENDS, read_sample_depths
 from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.space.crs import CRSLike
 
@@ -48,6 +49,9 @@ def read_samples(
     move from the header to `attrs["units"]`; with `wide` or `locations` also to a column
     `<name>_unit`, which survives a merge and a save. Whatever was left out or assumed is given as a
     warning, and kept in `attrs["notes"]`.
+
+    If the file has depths, `attrs["depth"]` is what to pass as `depth=` to a model. With `wide` or
+    `locations`, intervals such as `0-15 cm` also give the columns `depth_top` and `depth_bottom`.
 
     Parameters
     ----------
@@ -145,7 +149,9 @@ def read_numbered(
     )
     analyte = None
     if wide:
-        analyte = select_analytes(table, names, places.table.columns if places else ())
+        analyte = select_analytes(
+            table, names, [*INTERVAL_ENDS, *(places.table.columns if places else ())]
+        )
     reader = ColumnReader(table, missing, decimal)
     if places:
         joined = places.join(table)
@@ -153,6 +159,7 @@ def read_numbered(
     else:
         geometry, coordinates = read_places(reader, coords, crs)
         joined = JoinedPlaces(geometry, coordinates={}, details={}, units={}, key_column=None)
+    depths = read_sample_depths(reader, joined)
     measurements = MeasurementReader(
         reader,
         coordinates,
@@ -162,12 +169,21 @@ def read_numbered(
     )
     if analyte is None:
         check_pooling(measurements.roles, joined.geometry, names, wide=wide)
+    may_add_columns = wide or places or set(INTERVAL_ENDS) & set(names or ())
+    if depths and (may_add_columns or not depths.are_text):
+        measurements.finished.update(depths.rewritten)
+        joined = joined._replace(details=joined.details | depths.rewritten)
+        if names and depths.are_text and depths.sources[0] in names:
+            names += depths.names
     samples, lines = assemble(measurements, joined, names, analyte)
+    remarks = depths.record(samples, table.notes) if depths else []
     if wide or places:
         by_row = {} if analyte else measurements.units.by_row
+        by_row = {name: by_row[name] for name in by_row if name not in table.depth_columns}
         samples = with_unit_columns(samples, by_row, {*coordinates, *joined.coordinates})
     for note in table.notes:
         warn(note, DataWarning)
+    samples.attrs["notes"] = [*table.notes, *remarks]
     return samples, lines
 
 

@@ -88,6 +88,7 @@ class RawTable:
     reading adds to `notes` what it left out or assumed. In a series, `variable_column` says what
     each row measures. In a long table of samples `analyte_column` does, and `result_column` holds
     the results if no name is a usual one. `non_detect_codes` are the caller's, without case.
+    The `depth_columns` tell samples apart, and are no measurements.
     """
 
     name: str
@@ -102,6 +103,7 @@ class RawTable:
     analyte_column: str | None = None
     result_column: str | None = None
     non_detect_codes: frozenset[str] = frozenset()
+    depth_columns: tuple[str, ...] = ()
 
     @property
     def analytes_in(self) -> str | None:

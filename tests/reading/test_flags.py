@@ -108,7 +108,7 @@ def test_any_layout_order_and_name_gives_the_same_samples(read, layout, beside, 
     np.testing.assert_array_equal(samples[f"{result}_censored"], censored)
     assert samples.attrs["units"][result] == "mg/kg"
     assert [name for name in samples if name.endswith("_censored")] == [f"{result}_censored"]
-    assert new_name or not notes(samples)
+    assert new_name or all("depths are in Depth" in note for note in samples.attrs["notes"])
 
 
 @seeded
