@@ -113,7 +113,7 @@ def _unnamed_intervals(reader: ColumnReader, places: Array) -> Iterator[DepthCol
     for name, cells in reader.table.columns.items():
         if cells.dtype.kind != "O" or names_other_length(name):
             continue
-        first = read_intervals(cells[:_SEARCHED_ROWS].dropna()[:5])
+        first = read_intervals(cells[:_SEARCHED_ROWS].dropna()[:5].astype(str))
         if len(first) and (first["top_unit"].notna() & (first["top"] != first["bottom"])).all():
             depths = _intervals(reader, name)
             if has_several_depths(places, [end.values for end in depths.ends]).any():

@@ -66,7 +66,8 @@ def read(tmp_path_factory):
 
 
 def notes(samples):
-    return " ".join(samples.attrs["notes"])
+    """The doubts, without the remark that names the column of depths."""
+    return " ".join(note for note in samples.attrs["notes"] if "depths are in" not in note)
 
 
 def synthetic_table(layout, beside, seed):
@@ -108,7 +109,7 @@ def test_any_layout_order_and_name_gives_the_same_samples(read, layout, beside, 
     np.testing.assert_array_equal(samples[f"{result}_censored"], censored)
     assert samples.attrs["units"][result] == "mg/kg"
     assert [name for name in samples if name.endswith("_censored")] == [f"{result}_censored"]
-    assert new_name or all("depths are in Depth" in note for note in samples.attrs["notes"])
+    assert new_name or not notes(samples)
 
 
 @seeded
