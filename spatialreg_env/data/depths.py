@@ -116,11 +116,13 @@ def with_depth_covariates(
 
 
 def ignored_depths(data: pd.DataFrame, xy: Array) -> tuple[str, ...]:
-    """The columns that are named as depths are, and that differ among the rows of some place."""
+    """The columns that were read as depths, or are named so, and that differ among the rows of some place."""
+    recorded = np.atleast_1d(data.attrs.get("depth", []))
     names = [
         name
         for name in data.columns[~data.columns.duplicated(keep=False)]
-        if isinstance(name, str) and _NAME_OF_DEPTH.fullmatch(name.lower())
+        if isinstance(name, str)
+        and (name in recorded.tolist() or _NAME_OF_DEPTH.fullmatch(name.lower()))
     ]
     if not names or has_layers(data):
         return ()
