@@ -116,7 +116,7 @@ def with_depth_covariates(
 
 
 def ignored_depths(data: pd.DataFrame, xy: Array) -> tuple[str, ...]:
-    """The columns that were read as depths, or are named so, and that differ among the rows of some place."""
+    """The columns that were read as depths or are named so, and differ within some place."""
     recorded = np.atleast_1d(data.attrs.get("depth", []))
     names = [
         name
