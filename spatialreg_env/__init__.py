@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from spatialreg_env.mapping.exceedance_volume import exceedance_volume as exceedance_volume
     from spatialreg_env.mapping.grids import grid as grid
     from spatialreg_env.mapping.maps import predict_map as predict_map
+    from spatialreg_env.mapping.raster_covariates import sample_rasters as sample_rasters
     from spatialreg_env.reading.samples import read_samples as read_samples
     from spatialreg_env.reading.series import read_series as read_series
     from spatialreg_env.regression.models import gam as gam
@@ -94,6 +95,7 @@ _HOMES = {
     "exceedance_volume": "mapping.exceedance_volume",
     "contaminant_study": "assessment.contaminants",
     "grid": "mapping.grids",
+    "sample_rasters": "mapping.raster_covariates",
     "predict_map": "mapping.maps",
     "effective_sample_size": "sampling.effective_size",
 }

@@ -10,7 +10,9 @@ from spatialreg_env._common import chunks
 from spatialreg_env.data.boundary import BoundaryLike, read_boundary
 from spatialreg_env.data.depths import layer_columns
 from spatialreg_env.errors import DataError, OptionError, TooLargeError, number
+from spatialreg_env.mapping.raster_covariates import ClassesLike, with_rasters
 from spatialreg_env.reading.outlines import opened_boundary
+from spatialreg_env.reading.rasters.naming import RastersLike
 from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.space.crs import CRSLike, linear_unit
 
@@ -22,6 +24,8 @@ def grid(
     *,
     cell: float,
     depths: Sequence[float] | None = None,
+    rasters: RastersLike | None = None,
+    classes: ClassesLike = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
@@ -39,8 +43,10 @@ def grid(
     depths
         The edges of layers, counted downwards in the same unit. [0, 0.5, 1] gives each cell two
         rows, with the columns `layer_top`, `layer_bottom` and `depth`, which is the middle.
+    rasters, classes
+        As in `sample_rasters`. Each raster becomes a column, with its value at the cell's centre.
 
-    Add any covariates as columns before passing the grid to `predict_map`.
+    Add any other covariates as columns before passing the grid to `predict_map`.
 
     >>> import spatialreg_env as sre
     >>> len(sre.grid(sre.datasets.meuse_area(), cell=40))
@@ -70,6 +76,11 @@ def grid(
     x, y = eastings[column], northings[row]
     points = geopandas.GeoDataFrame({"x": x, "y": y}, geometry=shapely.points(x, y), crs=area.crs)
     points.attrs.update(boundary=area.shape.wkt, cell=cell)
+    if rasters is not None:
+        reserved = [] if depths is None else list(in_layers(points[:1], depths).columns)
+        points = with_rasters(points, rasters, classes=classes, noun="cell", reserved=reserved)
+    elif classes is not None:
+        raise OptionError("classes= says which rasters hold classes. Give rasters= too.")
     return points if depths is None else in_layers(points, depths)
 
 

@@ -1,6 +1,9 @@
 """Any predictor on a grid, as a georeferenced xarray Dataset."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
 
 import geopandas
 import numpy as np
@@ -17,21 +20,25 @@ from spatialreg_env.data.places import NO_PLACES, find_sites
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.mapping.raster import Layers, Raster, find_raster
+from spatialreg_env.mapping.raster_grids import raster_cells
 from spatialreg_env.mapping.tiles import predict_tiles
 from spatialreg_env.prediction.model import Model, Quantity
 from spatialreg_env.prediction.points import Request, is_far_above_samples
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.prediction.simulation import DrawRequest, simulate_points
+from spatialreg_env.reading.rasters.naming import RasterGrid
 from spatialreg_env.space.crs import CRSLike, reproject
 from spatialreg_env.space.geometry import has_geometry, is_points
 from spatialreg_env.space.meridian import unbroken
 from spatialreg_env.space.metric import ground_areas
 from spatialreg_env.space.sites import Sites, place_codes
 
+GridLike: TypeAlias = pd.DataFrame | RasterGrid
+
 
 def predict_map(
     fit: Predictor,
-    grid: pd.DataFrame,
+    grid: GridLike,
     *,
     limit: float | None = None,
     interval: float | None = None,
@@ -50,7 +57,8 @@ def predict_map(
     grid
         From `grid`, or any regularly spaced points, with the model's covariates. A table
         without geometry is taken to have the samples' coordinate columns and CRS, unless
-        `coords` and `crs` say otherwise.
+        `coords` and `crs` say otherwise. A Dataset, a DataArray or the path of a GeoTIFF serves
+        too: its variables or named bands are the covariates, and the map has its cells.
     limit, interval
         As in `predict`.
     draws, seed
@@ -200,9 +208,15 @@ def georeferenced(dataset: xr.Dataset, raster: Raster, crs: CRS | None) -> xr.Da
 
 
 def locate_grid(
-    model: Model, grid: pd.DataFrame, coords: Sequence[str] | None, crs: "CRSLike | None"
+    model: Model, grid: GridLike, coords: Sequence[str] | None, crs: "CRSLike | None"
 ) -> tuple[pd.DataFrame, Raster, CRS | None]:
     """The grid as the model reads it, the raster that it forms, and that raster's CRS."""
+    if isinstance(grid, str | os.PathLike | xr.Dataset | xr.DataArray):
+        if coords is not None:
+            raise OptionError("coords= names a table's columns. Leave it out for a raster.")
+        table, raster = raster_cells(grid)
+        table, cells = located(model.sites, table, None, crs)
+        return table, replace(raster, layers=_layers_of(model.sites, table, cells)), cells.crs
     if has_geometry(require_frame(grid, "grid")) and not is_points(grid):
         raise DataError(
             "The grid holds polygons. Use grid(polygons, cell=…), or fit.predict(polygons)."

@@ -26,6 +26,7 @@ from spatialreg_env.reading.gis_files import (
 )
 from spatialreg_env.reading.layers import Source, chosen_titles, matching_titles
 from spatialreg_env.reading.placemarks import declared_encoding, is_kml_or_gpx, read_kml_or_gpx
+from spatialreg_env.reading.rasters.signatures import raster_driver
 from spatialreg_env.reading.sheet import refuse_large
 from spatialreg_env.reading.workbooks import open_workbook, refuse_wide_sheets
 
@@ -52,6 +53,11 @@ def open_file(
         hint = suggestion(path.name, os.listdir(path.parent)) if path.parent.is_dir() else ""
         problem = "is a folder" if path.is_dir() else "does not exist"
         raise DataError(f"{path} {problem}.{hint} Give the path of a file on this computer.")
+    if raster_driver(path) is not None:
+        raise DataError(
+            f"{path.name} is a raster, and a table or polygons are needed here. Read its values "
+            "with sample_rasters(points, rasters) or grid(boundary, cell=…, rasters=…)."
+        )
     refuse_large(path.name, size=path.stat().st_size)
     with _failures_as_data_errors(path.name):
         if path.suffix.lower() == ".shp":

@@ -1,0 +1,1 @@
+"""Rasters of covariates, from files or from xarray, read a window at a time."""
