@@ -91,7 +91,7 @@ def _is_code(stored: Array, codes: tuple[float, ...]) -> Array:
 def _isolated_codes(band: Band, distinct: Array) -> tuple[float, ...]:
     # A mask of 0 and 255 has two real values.
     has_spare_255 = band.stored_type == np.uint8 and len(distinct) > 2
-    candidates = (*_LIKELY_CODES, 255) if has_spare_255 else _LIKELY_CODES
+    candidates: tuple[float, ...] = (*_LIKELY_CODES, 255) if has_spare_255 else _LIKELY_CODES
     if band.declares_no_data:
         # A positive one may then well be a class, such as "other".
         candidates = tuple(code for code in candidates if code < 0)

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import xarray as xr
 
+from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import DataError, OptionError, some
 from spatialreg_env.reading.rasters.arrays import array_bands, dataset_layers
 from spatialreg_env.reading.rasters.band import Band
@@ -26,12 +27,12 @@ def named_rasters(rasters: RastersLike) -> dict[str, BandLike]:
         return dict(dataset_layers(rasters))
     entries: list[tuple[str, BandLike]]
     if isinstance(rasters, Mapping):
-        entries = list(rasters.items())
+        entries = [(label_of(name), raster) for name, raster in rasters.items()]
     else:
-        listed = rasters if isinstance(rasters, list | tuple) else [rasters]
+        listed: Sequence = rasters if isinstance(rasters, list | tuple) else [rasters]
         entries = [entry for raster in listed for entry in _own_names(raster)]
     names = [name for name, _ in entries]
-    if not names or not all(isinstance(name, str) and name for name in names):
+    if not names or not all(names):
         raise OptionError("rasters= needs rasters with names, as in {'elevation': 'dem.tif'}.")
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise OptionError(
