@@ -12,14 +12,16 @@ nav:
   - Worked examples:
       - vignettes/meuse.md
       - vignettes/cadmium.md
+      - vignettes/cores.md
+      - vignettes/rasters.md
       - vignettes/heavy_metals.md
       - vignettes/air.md
       - vignettes/groundwater.md
       - vignettes/extremes.md
   - In one call: [docs/assess.md, docs/contaminants.md]
-  - Data: [docs/files.md, docs/series.md, docs/data.md, spatialreg_env/data/bundled/README.md]
+  - Data: [docs/files.md, docs/series.md, docs/rasters.md, docs/data.md, spatialreg_env/data/bundled/README.md]
   - Regression: [docs/formulas.md, docs/regression.md, docs/non_detects.md, docs/field.md, docs/shapes.md]
-  - Space: [docs/autocorrelation.md, docs/lattice.md, docs/bayes_kriging.md, docs/variograms.md, docs/kriging.md]
+  - Space: [docs/autocorrelation.md, docs/lattice.md, docs/bayes_kriging.md, docs/variograms.md, docs/kriging.md, docs/depth.md]
   - Decisions: [docs/prediction.md, docs/validation.md, docs/maps.md, docs/zones.md, docs/sampling.md]
   - Time: [docs/networks.md, docs/spacetime.md, docs/gev.md, docs/max_stable.md]
   - Studies: [docs/simulation.md, docs/reproduction.md]
