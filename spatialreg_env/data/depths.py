@@ -35,6 +35,7 @@ METRES_PER_UNIT = {
     "cm": 0.01,
     "mm": 0.001,
 }
+_UNIT_IN_NAME = re.compile(r"[ _.(\[](cm|mm|m|ft)[)\]]?$")
 _NAME_OF_DEPTH = re.compile(
     r".*(depth|profund|profond|tiefe|diepte).*|hzdep[tb].*|[ul]hdicm"
     r"|(layer.?)?(top|bottom|mid|from|to)(.?(c?m|ft))?"
@@ -55,14 +56,16 @@ def read_depths(data: pd.DataFrame, depth: DepthLike, crs: "CRS | None") -> Dept
         # Heights under the surface are negative.
         source = DepthSource(names, (-1.0 if np.nanmax(z) <= 0 else 1.0,), metres, is_z=True)
     else:
-        scales = tuple(_scale(data, name, metres) or 1.0 for name in names)
-        source = DepthSource(names, scales, metres)
+        scales = _scales(data, names, metres)
+        source = DepthSource(names, scales or (1.0,) * len(names), metres, is_stated=bool(scales))
     return depths_like(data, source)
 
 
 def depths_like(data: pd.DataFrame, source: DepthSource) -> Depths:
     """The depths of any rows, read as the samples' were; or those of a grid's layers."""
     names = LAYER_COLUMNS if has_layers(data) else source.names
+    if MIDDLE in data.columns and not source.is_z and not set(names) & set(data.columns):
+        names = (MIDDLE,)
     if source.is_z and names == source.names and (z := _z_named(data, names[0])) is not None:
         ends = [source.scales[0] * z]
     elif not set(names) <= set(data.columns):
@@ -71,11 +74,9 @@ def depths_like(data: pd.DataFrame, source: DepthSource) -> Depths:
             "depth at which to predict, or make layers with grid(…, depths=[0, 0.5, 1])."
         )
     else:
-        usual = source.scales if names == source.names else (1.0, 1.0)
-        ends = [
-            numbers_in(data, name) * (_scale(data, name, source.metres) or scale)
-            for name, scale in zip(names, usual, strict=True)
-        ]
+        usual = source.scales if names == source.names else (1.0,) * len(names)
+        scales = _scales(data, names, source.metres) or usual
+        ends = [numbers_in(data, name) * scale for name, scale in zip(names, scales, strict=True)]
     top, bottom = ends[0], ends[-1]
     _check(top, bottom, names, data.index)
     return Depths((top + bottom) / 2, bottom - top, source)
@@ -98,21 +99,36 @@ def layer_columns(top: Array, bottom: Array, crs: "CRS | None") -> dict[str, obj
 def with_depth_covariates(
     data: pd.DataFrame, source: DepthSource, covariates: Collection[str]
 ) -> pd.DataFrame:
-    """`data` in which the depths among the `covariates` are written as the samples' are."""
+    """`data` in which the depths among the `covariates` are written as the samples' are.
+
+    They always follow from the rows' depths, so that a trend means the same on a grid.
+    """
     wanted = [name for name in covariates if name in source.names or name == MIDDLE]
-    if not has_layers(data):
-        wanted = [name for name in wanted if name not in data.columns]
     if not wanted:
         return data
     depths, data = depths_like(data, source), data.copy(deep=False)
     ends = [depths.middle] if len(source.names) == 1 else [depths.top, depths.bottom]
-    written = {MIDDLE: depths.middle} | {
-        name: end / scale
-        for name, end, scale in zip(source.names, ends, source.scales, strict=True)
-    }
+    written = {MIDDLE: depths.middle}
+    for name, end, scale in zip(source.names, ends, source.scales, strict=True):
+        written[name] = end / scale
     for name in wanted:
-        data[name] = written[name]
+        # Without the rounding a top of 0.3 could come back as another class.
+        data[name] = written[name].round(9)
     return data
+
+
+def refuse_another_middle(data: pd.DataFrame, depths: Depths) -> None:
+    """A formula's `depth` is the middle. The samples' own column must be that too, in any unit."""
+    if MIDDLE not in data.columns or MIDDLE in depths.source.names:
+        return
+    own = pd.to_numeric(data[MIDDLE], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    is_known = (own > 0) & (depths.middle > 0)
+    ratios = own[is_known] / depths.middle[is_known]
+    if len(ratios) and np.ptp(ratios) > 0.05 * ratios.max():
+        raise DataError(
+            f"With depth=, a formula's {MIDDLE} is the middle of each sample, but the column "
+            f"{MIDDLE} holds something else. Give that column another name."
+        )
 
 
 def ignored_depths(data: pd.DataFrame, xy: Array) -> tuple[str, ...]:
@@ -140,6 +156,13 @@ def _z_named(data: pd.DataFrame, name: str) -> Array | None:
     return z if np.isfinite(z).any() else None
 
 
+def _scales(data: pd.DataFrame, names: Sequence[str], metres: float) -> tuple[float, ...] | None:
+    """`_scale` for each column. A unit that one end of an interval states holds for both."""
+    scales = [_scale(data, name, metres) for name in names]
+    stated = next(filter(None, scales), None)
+    return None if stated is None else tuple(scale or stated for scale in scales)
+
+
 def _scale(data: pd.DataFrame, name: str, metres: float) -> float | None:
     """What takes a column to a unit that is so many `metres` long; None if it states no unit."""
     unit = None if name in LAYER_COLUMNS else unit_of(data, name)
@@ -150,6 +173,8 @@ def _scale(data: pd.DataFrame, name: str, metres: float) -> float | None:
                 f"{UNIT_COLUMN} holds several units ({some(units)}). Bring the depths to one."
             )
         unit = str(units[0]) if len(units) else None
+    if unit is None and (in_name := _UNIT_IN_NAME.search(str(name).lower())):
+        unit = in_name[1]
     if unit is None:
         return None
     length = METRES_PER_UNIT.get(unit.strip().lower())

@@ -1,18 +1,14 @@
 """The volume of each cell of a grid with layers."""
 
-import numpy as np
 from pyproj import CRS
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataError, DataWarning, warn
+from spatialreg_env.errors import DataError
 from spatialreg_env.mapping.maps import cell_centres
 from spatialreg_env.mapping.raster import Raster
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.space.crs import linear_unit, metres_per_unit
 from spatialreg_env.space.metric import ground_areas
-
-# Samples of soil are never so many metres long, but often so many centimetres.
-_SUSPECT_THICKNESS = 5
 
 
 def cell_volumes(model: Model, raster: Raster, crs: CRS | None) -> Array:
@@ -25,15 +21,7 @@ def cell_volumes(model: Model, raster: Raster, crs: CRS | None) -> Array:
         )
     if (layers.top[1:] < layers.bottom[:-1] - 1e-9).any():
         raise DataError("The grid's layers overlap, so some soil would count twice. Part them.")
-    source, usual = depths.source, float(np.median(depths.thickness))
-    if usual * source.metres >= _SUSPECT_THICKNESS and set(source.scales) == {1}:
-        warn(
-            f"The samples are about {usual * source.metres:.3g} m long, if their depths are in the "
-            "unit of the coordinates. If they are in cm, add a column depth_unit that says so, and "
-            "give the grid's depths in the unit of the coordinates.",
-            DataWarning,
-        )
-    to_map_unit = 1.0 if crs is None else source.metres / metres_per_unit(crs)
+    to_map_unit = 1.0 if crs is None else depths.source.metres / metres_per_unit(crs)
     thickness = to_map_unit * (layers.bottom - layers.top)[layers.position]
     return raster.width * raster.height * ground_areas(cell_centres(raster), crs) * thickness
 

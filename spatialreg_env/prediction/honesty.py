@@ -19,6 +19,7 @@ _NEIGHBOURS = 4
 
 HEAVY_TAIL = "the highest samples lie further out than the model's family allows"
 AUTOCORRELATED = "nearby residuals are alike, and the model takes them as independent"
+CORES = "the model does not know that samples of one core, and of nearby cores, are alike"
 SURFACE_ON_CLUSTERS = "a smooth surface is too sure of the ground between clusters of samples"
 
 

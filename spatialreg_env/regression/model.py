@@ -28,6 +28,7 @@ from spatialreg_env.regression.random_effects import FittedEffect, fitted_effect
 from spatialreg_env.regression.residuals import compute_residuals
 from spatialreg_env.regression.smooth_tests import smooth_table
 from spatialreg_env.regression.targets import read_targets
+from spatialreg_env.space.visits import Visits
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -199,7 +200,8 @@ class RegressionModel(LikelihoodModel):
         """Whether the highest samples lie further out than the family allows."""
         if honesty.have_heavy_tail(self.residual_values("quantile")):
             return True
-        if self.field is None or not self.spec.family.is_linear:
+        # Non-detects would all stand at about one value, which skews the rest.
+        if self.field is None or not self.spec.family.is_linear or self.non_detects.any():
             return False
         # A field follows hot spots, though a normal one could not have made them.
         about_trend = self.residual_values("response") + self.field.field_at_samples()
@@ -213,6 +215,8 @@ class RegressionModel(LikelihoodModel):
             residuals = self.residual_values("quantile")
             if honesty.are_autocorrelated(residuals, self.sites.horizontal):
                 doubts.append(honesty.AUTOCORRELATED)
+            elif self.sites.depths is not None and Visits.at(self.sites.horizontal).repeats:
+                doubts.append(honesty.CORES)
         return doubts
 
     # At new rows.

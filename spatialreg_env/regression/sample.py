@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.depths import with_depth_covariates
+from spatialreg_env.data.depths import MIDDLE, refuse_another_middle, with_depth_covariates
 from spatialreg_env.data.places import NO_PLACES, find_sites, with_covariate_coordinates
 from spatialreg_env.data.rows import (
     Rows,
@@ -31,6 +31,7 @@ from spatialreg_env.prediction.model import Quantity
 from spatialreg_env.regression.censored_rows import read_censoring
 from spatialreg_env.regression.response import Response, read_values
 from spatialreg_env.regression.specification import Specification
+from spatialreg_env.space.depths import warn_if_centimetres
 from spatialreg_env.space.sites import Sites
 
 _WEIGHTS = "(weights)"
@@ -90,7 +91,9 @@ def read_sample(
         sites = replace(sites, ignored_depths=())
     missing = table.missing()
     if sites is not None:
-        missing["coordinates" if sites.depths is None else "coordinates or depth"] = sites.missing
+        missing["coordinates"] = np.isnan(sites.xy.sum(axis=1))
+    if sites is not None and sites.depths is not None:
+        missing[MIDDLE] = np.isnan(sites.depths.middle)
     weights = _read_weights(spec, data)
     if weights is not None:
         missing["weights"] = np.isnan(weights)
@@ -99,6 +102,8 @@ def read_sample(
     prior_weights = np.ones(len(data)) if weights is None else weights
     rows = _without(rows, prior_weights == 0, "a weight of 0")
     censored, notes = read_censoring(spec, form, data, rows.used)
+    if sites is not None and sites.depths is not None:
+        warn_if_centimetres(sites.points[rows.used], sites.depths.source)
     if formula.field and sites is not None:
         sites[rows.used].warn_of_doubts()
         table = replace(table, places=sites.points)
@@ -133,6 +138,8 @@ def _read_columns(data: pd.DataFrame, sites: Sites | None, names: list[str]) -> 
     if sites is not None:
         data = with_covariate_coordinates(data, sites, names)
     if sites is not None and sites.depths is not None:
+        if MIDDLE in names:
+            refuse_another_middle(data, sites.depths)
         data = with_depth_covariates(data, sites.depths.source, names)
     return read_table(data, names)
 

@@ -177,7 +177,9 @@ def _places(
     _refuse_stale_coordinates(spec, known, new)
     is_sample = new is sample.data
     if known.depths is not None:
-        new = with_depth_covariates(new, known.depths.source, spec.formula.covariates)
+        new = with_depth_covariates(
+            new, known.depths.source, [*spec.formula.covariates, *spec.formula.groups]
+        )
     if is_sample:
         sites = known.spread(sample.rows.used)
         return sites if needed else None, with_covariate_coordinates(new, sites, used)

@@ -11,19 +11,23 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataError
+from spatialreg_env.errors import DataError, DataWarning, warn
+
+_SUSPECT_STEP = 5
 
 
 class DepthSource(NamedTuple):
     """The one or two columns that hold the samples' depths, or else their Z coordinate.
 
-    The `scales` take those to the horizontal unit, which is so many `metres` long.
+    The `scales` take those to the horizontal unit, which is so many `metres` long. Unless the
+    columns' own unit `is_stated`, it is taken to be that one.
     """
 
     names: tuple[str, ...]
     scales: tuple[float, ...]
     metres: float
     is_z: bool = False
+    is_stated: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,21 @@ def vertical_spacing(points: Array) -> float:
     nearest = KDTree(horizontal_part(points)).query(horizontal_part(probes), min(6, len(points)))[1]
     steps = np.abs(points[nearest, -2] - probes[:, [-2]])
     return float(np.quantile(steps[steps > 0], 0.25)) if steps.any() else depth_span(points) / 2
+
+
+def warn_if_centimetres(points: Array, source: DepthSource) -> None:
+    """Cores of soil are never sampled many metres at a time, but often many centimetres."""
+    has_cores = len(np.unique(horizontal_part(points), axis=0)) < len(points) / 2
+    if source.is_stated or source.is_z or not (has_cores or points[:, -1].any()):
+        return
+    step = source.metres * (np.median(points[:, -1]) or vertical_spacing(points))
+    if step >= _SUSPECT_STEP:
+        warn(
+            f"The depths state no unit, so they were taken in that of the coordinates, which makes "
+            f"a sample stand for about {step:.3g} m. If they are in cm, add a column depth_unit "
+            "that says so. If they are right, let it say m.",
+            DataWarning,
+        )
 
 
 def refuse_without_depths(points: Array) -> None:

@@ -191,7 +191,7 @@ def distinct_places(places: Array) -> tuple[Array, Array]:
 
 
 def _as_argument(columns: tuple[str, ...]) -> str:
-    return repr(columns if len(columns) == 2 else columns[0])
+    return {1: repr(columns[0]), 2: repr(columns)}.get(len(columns), "")
 
 
 def warn_of_ignored_z(what: str) -> None:

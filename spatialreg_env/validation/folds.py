@@ -45,7 +45,9 @@ def make_folds(model: Model, folds: Folds, block_size: float | None, seed: int |
     if block_size is not None and not (scheme in _SPATIAL or is_number):
         raise OptionError("block_size= goes with folds='spatial' or a number of folds.")
     if scheme is None and not is_number:
-        return _at_least_two(_from_labels(folds, data, used))
+        given = _at_least_two(_from_labels(folds, data, used))
+        _warn_if_cores_are_split(given, sites)
+        return given
     if scheme == "row":
         return _at_least_two(np.arange(used.sum()))
     if scheme not in (None, "loo", *_SPATIAL):
@@ -68,6 +70,18 @@ def make_folds(model: Model, folds: Folds, block_size: float | None, seed: int |
     if is_number:
         return _dealt(groups, whole_number("folds", folds, least=2), random)
     return _at_least_two(groups)
+
+
+def _warn_if_cores_are_split(folds: Array, sites: Sites | None) -> None:
+    if sites is None or sites.depths is None:
+        return
+    cores = _numbered(sites.xy)
+    if _numbered(np.column_stack([cores, folds])).max() > cores.max():
+        warn(
+            "These folds split cores, so samples are predicted from those above and below them. "
+            "That flatters a map, whose cells have no such samples. Give each core one fold.",
+            DataWarning,
+        )
 
 
 def _numbered(keys: Array) -> Array:

@@ -102,17 +102,36 @@ def test_wells_without_cores_have_a_vertical_variogram_too():
     ).sum() > 3
 
 
-@pytest.mark.parametrize("way", ["column", "attrs"])
+@pytest.mark.parametrize("way", ["column", "attrs", "one end"])
 def test_depths_in_centimetres_give_the_same_map(way, kriged):
     cores = CORES.assign(top=100 * CORES.top, bottom=100 * CORES.bottom)
     if way == "column":
         cores["depth_unit"] = "cm"
+    elif way == "one end":
+        cores["top_unit"] = "cm"
     else:
         cores.attrs["units"] = {"top": "cm", "bottom": "cm"}
     fit = sre.krige("log(lead) ~ I(top + bottom)", cores, model=MODEL, **INTERVALS)
     with quiet():
         np.testing.assert_allclose(fit.predict(CELLS), kriged.predict(CELLS))
     np.testing.assert_allclose(fit.predict(cores[:5]), kriged.predict(CORES[:5]))
+
+
+def test_a_formulas_depth_is_the_middle_whatever_the_table_calls_so(kriged):
+    cores = CORES.assign(top_cm=100 * CORES.top, bottom_cm=100 * CORES.bottom)
+    cores["depth"] = (cores.top_cm + cores.bottom_cm) / 2
+    fit = sre.krige("log(lead) ~ depth", cores, model=MODEL, depth=("top_cm", "bottom_cm"))
+    with quiet():
+        np.testing.assert_allclose(fit.predict(CELLS), kriged.predict(CELLS))
+    with pytest.raises(DataError, match="holds something else"):
+        sre.krige("log(lead) ~ depth", CORES.assign(depth=CORES.top + 1), model=MODEL, **INTERVALS)
+
+
+@pytest.mark.parametrize("term", ["C(top)", "I(top > 0.3)", "(1 | top)"])
+def test_a_grids_layers_are_the_samples_classes(term):
+    cores, cells = cored_site(np.random.default_rng(1), edges=(0, 0.3, 1, 2), cell=100)
+    fit = sre.glmm(f"log(lead) ~ {term}", cores, **INTERVALS)
+    np.testing.assert_allclose(fit.predict(cells)["mean"], fit.predict()["mean"][:3])
 
 
 def test_a_z_under_the_surface_is_a_depth_when_asked():
@@ -133,6 +152,8 @@ def test_depths_are_never_pooled_in_silence():
 def test_cross_validation_leaves_out_whole_cores(kriged):
     table = sre.cross_validate(kriged, folds="loo", refit=False).table
     assert (table.groupby(CORES.x)["fold"].nunique() == 1).all()
+    with pytest.warns(DataWarning, match="split cores"):
+        sre.cross_validate(kriged, folds="top", refit=False)
     is_first = CORES.x == CORES.x[0]
     with quiet():
         expected = kriged.refit(~is_first).predict(CORES[is_first])

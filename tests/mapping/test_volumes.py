@@ -6,7 +6,7 @@ import rasterio
 import shapely
 
 import spatialreg_env as sre
-from spatialreg_env.errors import DataError, DataWarning, OptionError
+from spatialreg_env.errors import DataError, DataWarning, OptionError, PredictionWarning
 from tests.support import cored_site, quiet
 
 CORES, CELLS = cored_site(np.random.default_rng(1), cores=20, cell=10)
@@ -98,10 +98,15 @@ def test_feet_give_the_same_tonnes():
 
 def test_lengths_that_look_like_centimetres_are_warned_of():
     cores = CORES.assign(top=100 * CORES.top, bottom=100 * CORES.bottom)
-    cells = sre.grid(shapely.box(20, 20, 80, 80), cell=20, depths=[0, 50], crs=CORES.crs)
     model = sre.VariogramModel("exponential", psill=0.8, range=25, vertical_range=70, nugget=0.09)
     with pytest.warns(DataWarning, match="If they are in cm"):
-        sre.exceedance_volume(kriged(cores, model), cells, limit=150, draws=20)
+        kriged(cores, model)
+
+
+def test_a_regression_that_takes_cores_as_independent_is_warned_of():
+    fit = sre.lm("log(lead) ~ depth", CORES[:50], depth=("top", "bottom"))
+    with pytest.warns(PredictionWarning, match="too narrow"):
+        sre.exceedance_volume(fit, CELLS, limit=150, draws=20)
 
 
 def test_water_has_no_mass_in_soil():

@@ -209,6 +209,8 @@ def learn_field(options: FieldOptions, evaluator: Evaluator) -> tuple[Field, Ter
     """The term, with its columns at the training rows."""
     assert evaluator.table.places is not None
     sites, site_of_row = distinct_places(evaluator.table.places)
+    if has_depth(sites):
+        refuse_without_depths(sites)
     if len(sites) < _FEWEST_SITES:
         raise DataError(
             f"field() needs {_FEWEST_SITES} or more distinct sites, and there are {len(sites)}. "
@@ -228,7 +230,6 @@ def learn_field(options: FieldOptions, evaluator: Evaluator) -> tuple[Field, Ter
     extent = 2 * float(np.linalg.norm(places - places.mean(axis=0), axis=1).max())
     penalty = FieldPenalty(options, sites, extent, spacing)
     if has_depth(sites):
-        refuse_without_depths(sites)
         penalty = replace(
             penalty, vertical_extent=depth_span(sites), vertical_spacing=vertical_spacing(sites)
         )

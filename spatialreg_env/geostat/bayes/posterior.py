@@ -19,6 +19,7 @@ from spatialreg_env.geostat.bayes.samples import Likelihoods, Samples
 from spatialreg_env.geostat.bayes.warps import WARP_WEIGHTS, StandardLogs, Warp
 from spatialreg_env.gp.correlation_prior import NOISE_SHARES, Correlation
 from spatialreg_env.numerics.choices import at_random, evenly_by_weight
+from spatialreg_env.space.depths import has_depth
 
 # So many covariances are drawn, and for each of them so many warps.
 COVARIANCE_DRAWS = 16
@@ -173,7 +174,9 @@ def _shortlist(correlations: Sequence[Correlation], samples: Samples) -> Sequenc
     if len(samples) <= _SCREENING_SAMPLES or len(correlations) <= COVARIANCE_DRAWS:
         return correlations
     if samples.neighbours is None:
-        part = samples.in_patches(_SCREENING_SAMPLES, patch_size=5)
+        # Depth doubles the number of correlations.
+        size = 2 * _SCREENING_SAMPLES // 3 if has_depth(samples.places) else _SCREENING_SAMPLES
+        part = samples.in_patches(size, patch_size=5)
     else:
         part = _informative_part(samples, _VECCHIA_SCREENING_SAMPLES, patch_size=20)
         part = replace(part, neighbours=_SCREENING_NEIGHBOURS)
