@@ -23,20 +23,21 @@ from spatialreg_env.space.meridian import unbroken
 from spatialreg_env.space.outlines import reproject_shapes
 from spatialreg_env.space.sites import Sites
 
-_USUAL_CELL_COUNT = 20_000
+_USUAL_CELL_COUNT, _USUAL_CELLS_IN_LAYER = 20_000, 5000
 _ROUND_SIDES = np.array([1, 1.5, 2, 2.5, 4, 5, 7.5, 10])
 
 
 @dataclass(frozen=True)
 class AreaRequest:
     """What the user said of the area. Without a `grid`, the cells have the side `cell`, or number
-    about `cell_count`, or else get a round side.
+    about `cell_count`, or else get a round side, which is longer if there will be layers.
     """
 
     boundary: BoundaryLike | None = None
     grid: pd.DataFrame | None = None
     cell: float | None = None
     cell_count: int | None = None
+    has_layers: bool = False
 
     @property
     def crs(self) -> CRS | None:
@@ -120,7 +121,7 @@ def _cell_side(request: AreaRequest, area: float) -> float:
         return number("cell", request.cell, above=0)
     if request.cell_count is not None:
         return float(np.sqrt(area / request.cell_count))
-    side = np.sqrt(area / _USUAL_CELL_COUNT)
+    side = np.sqrt(area / (_USUAL_CELLS_IN_LAYER if request.has_layers else _USUAL_CELL_COUNT))
     round_sides = _ROUND_SIDES * 10 ** np.floor(np.log10(side))
     return float(f"{round_sides[np.abs(round_sides - side).argmin()]:.3g}")
 

@@ -12,6 +12,7 @@ from spatialreg_env._parallel import run_jobs, workers
 from spatialreg_env.assessment.candidates import candidates_for
 from spatialreg_env.assessment.conclusion import conclude, plan_sites
 from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.layering import DepthRequest
 from spatialreg_env.assessment.limits import Limits
 from spatialreg_env.assessment.ranking import clumps_of, deal, try_candidate
 from spatialreg_env.assessment.recipe import Recipe
@@ -20,7 +21,8 @@ from spatialreg_env.assessment.screening import Preset
 from spatialreg_env.assessment.settings import Settings, read_settings
 from spatialreg_env.assessment.survey import File, Survey, read_survey
 from spatialreg_env.data.boundary import BoundaryLike
-from spatialreg_env.errors import DataError, DataWarning, FitWarning, warn
+from spatialreg_env.data.depths import DepthLike
+from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError, warn
 from spatialreg_env.space.crs import CRSLike
 
 ASSESSMENT = Preset(limit_argument="limit", fewest_places=15, is_strict=True)
@@ -36,6 +38,9 @@ def assess(
     boundary: BoundaryLike | File | None = None,
     grid: pd.DataFrame | File | None = None,
     cell: float | None = None,
+    depth: DepthLike | None = None,
+    depths: Sequence[float] | None = None,
+    density: float | str | None = None,
     models: Sequence[str] | None = None,
     folds: int | None = None,
     precision: float = 0.1,
@@ -64,6 +69,11 @@ def assess(
         A column for the mixed models' random intercept. Covariates of classes also serve.
     boundary, cell
         The area to map, by default a buffered hull of the samples; and the side of its cells.
+    depth, depths
+        The samples' column of depths, or the two of their top and bottom; and the edges of the
+        layers to map, in the horizontal unit. By default those are the samples' own, or round ones.
+    density
+        The soil's dry bulk density in t/m³, or the grid's column of it, to give masses too.
     models
         Some of "bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged", "field" and "kriging".
     folds
@@ -76,7 +86,8 @@ def assess(
     Returns
     -------
     An `Assessment`, with `comparison`, `best`, `map`, `area`, `sample_size`, `next_sites` and
-    `save(folder)`. For a list, `Assessments`, which holds one by name.
+    `save(folder)`. With `depth`, `volume` takes the place of `area`. For a list, `Assessments`,
+    which holds one by name.
     """
     workers(n_jobs)
     settings = read_settings(
@@ -92,9 +103,12 @@ def assess(
         boundary=boundary,
         grid=grid,
         cell=cell,
+        in_depth=DepthRequest.of(depth, depths, density),
         coords=coords,
         crs=crs,
     ).without_other_columns()
+    if density is not None and not survey.limits:
+        raise OptionError("density= gives the tonnes over a limit. Give limit= too.")
 
     outcomes = _assess_each(survey, settings, n_jobs, progress)
     conclusions = [outcome for outcome in outcomes.values() if isinstance(outcome, Conclusion)]
@@ -181,5 +195,8 @@ def _recipe(
         "group": survey.group,
         "cell": None if "grid" in frames else cell,
     }
+    if (layering := survey.layering) is not None:
+        edges = layering.edges.tolist()
+        arguments |= {"depth": layering.argument, "depths": edges, "density": layering.density}
     given = {name: argument for name, argument in arguments.items() if argument is not None}
     return Recipe(names[0] if is_single else names, given | settings.changed(), frames)

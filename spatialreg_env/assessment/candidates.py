@@ -16,6 +16,7 @@ from spatialreg_env._common import Array
 from spatialreg_env._language import Phrase, say, speaking
 from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.assessment.survey import Survey
+from spatialreg_env.data.depths import MIDDLE, DepthLike
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.formula.syntax import Name
@@ -71,6 +72,7 @@ class Candidate:
     shift: float = 0.0
     neighbors: int | None = None
     skipped: Phrase | None = None
+    depth: DepthLike | None = None
 
     @property
     def label(self) -> str:
@@ -78,7 +80,7 @@ class Candidate:
         if self.is_default:
             return say("Bayesian kriging")
         titles = {
-            "mean": say("Mean"),
+            "mean": say("Mean") if self.depth is None else say("Mean by depth"),
             "field": say("Spatial field"),
             "kriging": say("Kriging"),
             "kriged": say("{model} + kriged residuals", model=self.function.upper()),
@@ -128,6 +130,8 @@ class Candidate:
             arguments["family"] = self.family
         if self.function == "krige":
             arguments |= self._neighbourhood()
+        if self.depth is not None:
+            arguments["depth"] = self.depth
         return arguments
 
     def _neighbourhood(self) -> dict[str, int]:
@@ -162,10 +166,12 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
     shift = shift_for(values)
     site_count = int(place_codes(shapely.get_coordinates(samples.geometry.array)).max()) + 1
     non_detect_share = float(non_detects(samples, name).mean())
+    # A field has a value for each depth of each place.
+    point_count = site_count if survey.layering is None else len(samples)
     is_large = len(samples) > _MOST_SAMPLES_KRIGED_AT_ONCE
 
     candidates = [_default(survey, samples, name)] if "bayes" in kinds else []
-    for blueprint in _blueprints(survey, samples, site_count):
+    for blueprint in _with_depth(_blueprints(survey, samples, site_count), survey, name):
         if blueprint.kind != "mean" and blueprint.kind not in kinds:
             continue
         if values.min() + shift > 0:
@@ -178,7 +184,7 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
             terms = blueprint.terms
             if blueprint.kind == "field":
                 is_linear = family in ("normal", "lognormal") and non_detect_share == 0
-                terms = [*terms, _field_term(site_count, is_linear)]
+                terms = [*terms, _field_term(point_count, is_linear)]
             candidate = Candidate(
                 kind=blueprint.kind,
                 family=family,
@@ -189,9 +195,12 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
             )
             skipped = _lacks_groups(blueprint)
             if is_large and "bayes" in kinds:
-                skipped = skipped or _is_not_worth_trying(candidate, site_count, non_detect_share)
+                skipped = skipped or _is_not_worth_trying(candidate, point_count, non_detect_share)
+            if survey.layering is not None and set(kinds) == set(KINDS):
+                skipped = skipped or _is_slow_with_depth(candidate, non_detect_share)
             candidates.append(replace(candidate, skipped=skipped))
-    return candidates
+    depth = None if survey.layering is None else survey.layering.argument
+    return [replace(candidate, depth=depth) for candidate in candidates]
 
 
 def _default(survey: Survey, samples: GeoDataFrame, name: str) -> Candidate:
@@ -235,6 +244,16 @@ def _is_not_worth_trying(
     return None
 
 
+def _is_slow_with_depth(rival: Candidate, non_detect_share: float) -> Phrase | None:
+    """Covariances between intervals are dear, so a run of all kinds tries one family of each."""
+    if rival.takes_non_detects_as_measured and non_detect_share > MOST_TAKEN_AT_LIMITS:
+        return Phrase("It would take the non-detects at their limits.")
+    is_slow = rival.family != "lognormal" or (rival.kind == "field" and non_detect_share > 0)
+    if rival.kind in ("field", *_KRIGING_KINDS) and is_slow:
+        return Phrase("With depths it is slow, so it is tried only if models= names its kind.")
+    return None
+
+
 def _blueprints(survey: Survey, samples: GeoDataFrame, site_count: int) -> list[_Blueprint]:
     numbers = _varying(survey.numbers, samples)
     classes = _varying(survey.classes, samples)
@@ -268,6 +287,26 @@ def _blueprints(survey: Survey, samples: GeoDataFrame, site_count: int) -> list[
         _Blueprint("kriged", "gam" if has_curves else "glm", ["gamma"], kriged_trend),
         _Blueprint("field", "glmm", skewed, field_trend),
         _Blueprint("kriging", "krige", gaussian, []),
+    ]
+
+
+def _with_depth(blueprints: list[_Blueprint], survey: Survey, name: str) -> list[_Blueprint]:
+    """Each with a trend in depth, if the survey has depths.
+
+    So has the plain mean: a model that beats it has then found a pattern across the ground.
+    """
+    if survey.layering is None:
+        return blueprints
+    levels = len(np.unique(survey.layering.depths.middle[survey.usable(name)].round(9)))
+    line = [MIDDLE] if levels > 1 else []
+    bent = [MIDDLE, f"I({MIDDLE}**2)"] if levels > 2 else line
+    curve = [f"s({MIDDLE}, k=5)"] if levels >= 10 else bent
+    return [
+        blueprint._replace(
+            terms=[term for term in blueprint.terms if term != "1"]
+            + (curve if blueprint.function in ("gam", "gamm") else bent)
+        )
+        for blueprint in blueprints
     ]
 
 

@@ -44,17 +44,30 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
             yield from _about_exceedances(best.validation)
         yield from _about_unused_rows(survey, name)
     yield from _about_non_detects(samples, name, best.candidate)
-    if name in survey.limits and unwrap(best.fit).area_doubts():
+    is_too_sure = name in survey.limits and unwrap(best.fit).area_doubts()
+    if is_too_sure and survey.layering is not None:
+        yield Phrase(
+            "The mapped model does not suit these samples in every way, so the intervals for the "
+            "totals are probably too narrow. Compare them with those of bayes_krige."
+        )
+    elif is_too_sure:
         yield Phrase(
             "The mapped model does not suit these samples in every way, so the interval for the "
             "area is probably too narrow. Compare it with that of bayes_krige."
         )
-    cell_count, grey_cells = len(survey.area.cells), untrusted_cells(risk)
-    if grey_cells:
+    cell_count, grey_cells = len(survey.cells), untrusted_cells(risk)
+    if grey_cells and survey.layering is not None:
+        yield Phrase(
+            "{share} of the ground is too far from the samples, or too unlike them, for the map to "
+            "be trusted. It is grey on the maps and counts in no total, but it may be "
+            "contaminated.",
+            share=percent(untrusted_share(survey, risk)),
+        )
+    elif grey_cells:
         yield Phrase(
             "{share} of the area is too far from the samples, or too unlike them, for the map to "
             "be trusted. It is grey on the maps and counts in no area, but it may be contaminated.",
-            share=percent(grey_cells / cell_count),
+            share=percent(untrusted_share(survey, risk)),
         )
     blank_share = (cell_count - grey_cells - int(risk["mean"].count())) / cell_count
     if blank_share > 0:
@@ -73,6 +86,14 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
 def untrusted_cells(risk: xr.Dataset) -> int:
     """How many cells of a map are greyed out."""
     return int(risk["untrusted"].sum()) if "untrusted" in risk.coords else 0
+
+
+def untrusted_share(survey: Survey, risk: xr.Dataset) -> float:
+    """The share of the area, or of the volume, that is greyed out."""
+    if survey.layering is None or "untrusted" not in risk.coords:
+        return untrusted_cells(risk) / len(survey.cells)
+    shares = risk["untrusted"].sum(["y", "x"]) / len(survey.area.cells)
+    return float(np.average(shares, weights=np.diff(survey.layering.edges)))
 
 
 def _about_calibration(validation: CrossValidation, sample_count: int) -> Iterator[Phrase]:
@@ -122,7 +143,12 @@ def _about_exceedances(validation: CrossValidation) -> Iterator[Phrase]:
 def _about_unused_rows(survey: Survey, name: str) -> Iterator[Phrase]:
     exceeds = numbers_in(survey.rows, name) > survey.limits[name]
     is_detected = ~non_detects(survey.rows, name)
-    if unused := int((exceeds & is_detected & ~survey.usable(name)).sum()):
+    is_unused = exceeds & is_detected & ~survey.usable(name)
+    if no_depth := int((is_unused & (survey.lacking == "depth")).sum()):
+        yield Phrase(
+            "Samples over the limit that are in no map, for lack of a depth: {n}.", n=no_depth
+        )
+    if unused := int(is_unused.sum()) - no_depth:
         yield Phrase(
             "Samples over the limit that are in no map, for lack of coordinates or a "
             "covariate: {n}.",

@@ -24,12 +24,14 @@ from spatialreg_env.errors import DataError, FitError, SpatialRegError, SpatialR
 from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import spatial_weights
 from spatialreg_env.mapping.exceedance_area import area_on_map
+from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume, exceedance_volume
 from spatialreg_env.mapping.maps import trusted_map
 from spatialreg_env.prediction.points import Request
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.sampling.designs import sampling_design
 from spatialreg_env.sampling.sample_size import recommend_sample_size
 from spatialreg_env.space.crs import reproject
+from spatialreg_env.space.sites import place_codes
 
 
 class _Mapped(NamedTuple):
@@ -53,13 +55,15 @@ def conclude(
     limit = survey.limits.get(name)
     cells = survey.area.cells
 
-    area = None
+    area = volume = None
     # What these warn of, the map has said already, or their own notes say.
     with recorded():
-        if limit is not None:
+        if limit is not None and survey.layering is not None:
+            volume = _volume_on_map(best.fit, survey, risk, limit, settings.seed)
+        elif limit is not None:
             area = area_on_map(unwrap(best.fit), cells, risk, settings.seed)
         sample_size = recommend_sample_size(
-            samples,
+            _core_means(survey, name) if survey.has_cores else samples,
             name,
             precision=settings.precision,
             boundary=survey.area.outline,
@@ -75,6 +79,7 @@ def conclude(
         beats_mean=ranking.beats_mean,
         map=risk,
         area=area,
+        volume=volume,
         hotspots=None if limit is None else hotspots(risk, cells.crs, samples.crs),
         exploration=exploration,
         precision=settings.precision,
@@ -83,6 +88,29 @@ def conclude(
         caveats=tuple(caveats_of(survey, name, ranking, risk)),
         remarks=tuple(dict.fromkeys([*best.notes, *remarks])),
     )
+
+
+def _volume_on_map(
+    fit: Predictor, survey: Survey, risk: xr.Dataset, limit: float, seed: int | None
+) -> ExceedanceVolume:
+    """The volume over the limit, among the cells in which the map can be trusted."""
+    x, y = shapely.get_coordinates(survey.area.cells.geometry.array).T
+    places = {"x": xr.DataArray(x, dims="cell"), "y": xr.DataArray(y, dims="cell")}
+    is_mapped = risk["mean"].sel(places, method="nearest").notnull().transpose("depth", "cell")
+    cells = survey.cells[is_mapped.to_numpy().ravel()]
+    return exceedance_volume(fit, cells, limit=limit, density=survey.density, seed=seed)
+
+
+def _core_means(survey: Survey, name: str) -> GeoDataFrame:
+    """A row for each core, with the mean of its samples by their lengths. A survey buys cores."""
+    assert survey.layering is not None
+    samples = survey.samples(name)
+    lengths = survey.layering.depths.thickness[survey.usable(name)]
+    weights = lengths if lengths.all() else np.ones(len(lengths))
+    core = place_codes(shapely.get_coordinates(samples.geometry.array))
+    means = np.bincount(core, weights * numbers_in(samples, name)) / np.bincount(core, weights)
+    first_rows = np.unique(core, return_index=True)[1]
+    return samples[[name, "geometry"]].iloc[first_rows].assign(**{name: means})
 
 
 def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Array) -> _Mapped:
@@ -102,7 +130,7 @@ def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Ar
 
 def _map_of(fit: Predictor, survey: Survey, name: str) -> tuple[xr.Dataset, list[str]]:
     """The map and its warnings. It must cover nearly every cell that has the covariates."""
-    cells = survey.area.cells
+    cells = survey.cells
     request = Request(survey.limits.get(name), interval=0.9, link_scale=False)
     with recorded() as warned:
         risk = trusted_map(unwrap(fit), cells, request)
@@ -151,6 +179,8 @@ def plan_sites(survey: Survey, maps: Sequence[xr.Dataset], settings: Settings) -
     if risk is not None:
         half_of_the_cells = max(int(risk["p_exceed"].count()) // 2, 1)
         site_count = min(site_count, half_of_the_cells)
+    if survey.has_cores:
+        existing = existing[~existing.geometry.duplicated()]
     with recorded():
         points = sampling_design(
             survey.area.outline,

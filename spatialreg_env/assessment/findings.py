@@ -13,6 +13,7 @@ from spatialreg_env.assessment.ranking import ScoredTrial
 from spatialreg_env.assessment.recipe import Recipe
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.mapping.exceedance_area import ExceedanceArea
+from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume
 from spatialreg_env.sampling.size_result import SampleSize
 
 
@@ -21,8 +22,9 @@ class Conclusion:
     """Everything that was found about the contaminant `name`.
 
     `comparison` has a row for each of the `candidates`, by name. Only the `best`, which was mapped,
-    keeps its fit, since that of a field holds several large matrices. `area` and `hotspots` are
-    None without a limit. `caveats` can be translated; `remarks` are the fit's own messages.
+    keeps its fit, since that of a field holds several large matrices. `hotspots` is None
+    without a limit; with one there is an `area`, or else a `volume` if the survey has depths.
+    `caveats` can be translated; `remarks` are the fit's own messages.
     """
 
     survey: Survey
@@ -33,6 +35,7 @@ class Conclusion:
     beats_mean: bool
     map: xr.Dataset
     area: ExceedanceArea | None
+    volume: ExceedanceVolume | None
     hotspots: pd.DataFrame | None
     exploration: pd.Series
     precision: float
@@ -50,6 +53,14 @@ class Conclusion:
     def cell_side(self) -> float:
         """The width of the map's cells, in the unit of its CRS."""
         return float(self.map.rio.transform().a)
+
+    def mean_of(self, values: str | xr.DataArray) -> float:
+        """The mean of a variable over the mapped ground, in which layers count by thickness."""
+        values = self.map[values] if isinstance(values, str) else values
+        values = values.where(self.map["mean"].notnull())
+        if "depth" not in values.dims:
+            return float(values.mean())
+        return float(values.weighted(values["bottom"] - values["top"]).mean())
 
 
 @dataclass(frozen=True, eq=False)

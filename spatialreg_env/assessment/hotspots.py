@@ -19,16 +19,18 @@ def hotspots(risk: xr.Dataset, map_crs: CRS | None, sample_crs: CRS | None) -> p
 
     Each has its `share` of the mapped area, its highest `p_exceed`, a point `x`, `y` in it (in the
     samples' CRS), and its `side` of the map. If there is none, the one row is the likeliest cell,
-    with a share of 0.
+    with a share of 0. On a map with layers a cell counts by its likeliest layer, and a zone has the
+    `top` and `bottom` of the layers in which it lies.
     """
-    chance = risk["p_exceed"].to_numpy()
+    chances = risk["p_exceed"]
+    chance = (chances.max("depth") if "depth" in chances.dims else chances).to_numpy()
     zone_of_cell, zone_count = ndimage.label(chance > 0.5, structure=np.ones((3, 3)))
     if zone_count == 0:
         zone_of_cell.flat[np.nanargmax(chance)] = 1
     rows, columns = np.nonzero(np.isfinite(chance))
     xy = np.column_stack([risk["x"].to_numpy()[columns], risk["y"].to_numpy()[rows]])
 
-    zones = []
+    zones, depths = [], []
     for zone, cells in pd.Series(rows).groupby(zone_of_cell[rows, columns]).indices.items():
         if zone == 0:
             continue
@@ -37,10 +39,16 @@ def hotspots(risk: xr.Dataset, map_crs: CRS | None, sample_crs: CRS | None) -> p
         x, y = xy[cells][to_centroid.argmin()]
         share = len(cells) / len(rows) if zone_count else 0.0
         zones.append([share, chance[rows[cells], columns[cells]].max(), x, y])
+        if "depth" in chances.dims:
+            by_layer = np.nan_to_num(chances.to_numpy()[:, rows[cells], columns[cells]]).max(axis=1)
+            layers = chances["depth"][(by_layer > 0.5) | (by_layer == by_layer.max())]
+            depths.append([float(layers["top"].min()), float(layers["bottom"].max())])
     table = pd.DataFrame(zones, columns=["share", "p_exceed", "x", "y"])
     points = table[["x", "y"]].to_numpy()
     table["side"] = _sides(points, xy)
     table[["x", "y"]] = reproject(points, map_crs, sample_crs)
+    if depths:
+        table[["top", "bottom"]] = depths
     return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
 
 

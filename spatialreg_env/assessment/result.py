@@ -13,6 +13,7 @@ from spatialreg_env._common import Facade, Printable
 from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.report.answer import summary
 from spatialreg_env.mapping.exceedance_area import ExceedanceArea
+from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.sampling.size_result import SampleSize
 from spatialreg_env.validation.cross_validation import CrossValidation
@@ -94,13 +95,19 @@ class Assessment(Reportable):
 
     @property
     def area(self) -> ExceedanceArea | None:
-        """The best model's result of `exceedance_area`, or None without a limit."""
+        """The best model's result of `exceedance_area`, or None without a limit or with depths."""
         return self._conclusion.area
+
+    @property
+    def volume(self) -> ExceedanceVolume | None:
+        """The best model's result of `exceedance_volume`, or None without a limit and depths."""
+        return self._conclusion.volume
 
     @property
     def hotspots(self) -> pd.DataFrame | None:
         """Connected zones where exceeding is more likely than not, largest first: their `share` of
         the area, highest `p_exceed`, a point `x`, `y` in the samples' CRS, and `side` of the map.
+        With depths, a zone is the area above such cells, which lie from `top` to `bottom`.
         """
         zones = self._conclusion.hotspots
         return None if zones is None else zones[zones["share"] > 0]

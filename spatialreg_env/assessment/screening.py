@@ -10,11 +10,13 @@ from geopandas import GeoDataFrame
 
 from spatialreg_env._language import Phrase, percent
 from spatialreg_env._parallel import recorded
+from spatialreg_env.data.depths import ignored_depths
 from spatialreg_env.data.non_detects import suspect_codes
 from spatialreg_env.data.repeats import separating
 from spatialreg_env.data.table import label_of, numbers_in
 from spatialreg_env.errors import DataError, DataWarning, SpatialRegError, some, warn, which_rows
 from spatialreg_env.reading.names import key
+from spatialreg_env.reading.roles import listed
 from spatialreg_env.space.sites import Sites
 
 _SUBSTANCE = r"anal[iy]t|paramet|element|substan|sustan|contamina|pollutant|variable|chemical|metal"
@@ -72,7 +74,7 @@ class Screening:
             self.caveats.append(
                 Phrase(
                     "The points have a Z coordinate, which was ignored: points above one another "
-                    "count as one place. If Z is depth, assess each layer by itself."
+                    "count as one place. If Z is depth, pass depth='z' to assess."
                 )
             )
 
@@ -89,10 +91,25 @@ class Screening:
                 )
             )
 
-    def check_repeats(self, rows: GeoDataFrame) -> None:
+    def check_repeats(self, rows: GeoDataFrame, sites: Sites) -> None:
         """Rows at one place may be of several substances, depths or dates."""
-        is_repeat = rows.geometry.duplicated() & rows.geometry.notna()
+        used_depths = [] if sites.depths is None else list(sites.depths.source.names)
+        is_repeat = rows[["geometry", *used_depths]].to_wkb().duplicated() & rows.geometry.notna()
+        unused_depths = [] if used_depths or not is_repeat.any() else _depth_columns(rows, sites)
+        advice = "depth="
+        if len(unused_depths) in (1, 2):
+            advice += repr(unused_depths[0] if len(unused_depths) == 1 else tuple(unused_depths))
         if is_repeat.mean() < 0.2:
+            if unused_depths:
+                self.caveats.append(
+                    Phrase(
+                        "Some samples share a place, and were taken as repeats of one measurement "
+                        "whatever their depth ({names}). To tell depths apart, pass {advice} to "
+                        "assess.",
+                        names=some(unused_depths),
+                        advice=advice,
+                    )
+                )
             return
         columns = {
             name: column
@@ -109,10 +126,20 @@ class Screening:
                 )
             )
             return
+        if used_depths:
+            self.caveats.append(
+                Phrase(
+                    "Many samples share a place and a depth, and were taken as repeats of one "
+                    "measurement. If they are of different dates, assess each by itself."
+                )
+            )
+            return
         self.caveats.append(
             Phrase(
                 "Many samples share a place{by}, and were taken as repeats of one measurement. If "
-                "they are of different depths or dates, assess each by itself.",
+                "they are of different depths, pass {advice} to assess. If they are of different "
+                "dates, assess each by itself.",
+                advice=advice,
                 by=f" ({some(separators)})" if separators else "",
             )
         )
@@ -135,6 +162,20 @@ class Screening:
                     levels=some(sorted(unsampled)),
                 )
             )
+
+
+def _depth_columns(rows: GeoDataFrame, sites: Sites) -> list[str]:
+    """The columns that seem to hold depths, unless they are seen to be the same at each place."""
+    recorded_names = listed(rows.attrs.get("depth") or [])
+    if recorded_names and set(recorded_names) <= set(rows.columns):
+        by_place = pd.DataFrame(rows[recorded_names]).groupby(rows.geometry.to_wkb().to_numpy())
+        if (by_place.nunique() <= 1).all(axis=None):
+            return []
+    # The reader names the columns that it left out, if they tell the rows of a place apart.
+    left_out = pd.DataFrame(
+        {name: [0, 1] for name in rows.attrs.get("repeated_by", ())}, index=[0, 1]
+    )
+    return [*(recorded_names or sites.ignored_depths or ignored_depths(left_out, np.zeros((2, 2))))]
 
 
 def _levels(column: pd.Series) -> set[str]:

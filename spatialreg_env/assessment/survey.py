@@ -15,9 +15,17 @@ from spatialreg_env._common import Array
 from spatialreg_env._language import Phrase
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.area import Area, AreaRequest, read_area
+from spatialreg_env.assessment.layering import (
+    DepthRequest,
+    Layering,
+    flat_grid,
+    read_layering,
+    with_depth_columns,
+)
 from spatialreg_env.assessment.limits import Limits, checked_unit, column_named, read_limits
 from spatialreg_env.assessment.screening import Preset, Screening, beyond_samples
 from spatialreg_env.data.boundary import BoundaryLike
+from spatialreg_env.data.depths import MIDDLE
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.places import find_sites, plain_table, require_sites
 from spatialreg_env.data.rows import unit_of
@@ -57,7 +65,8 @@ class Survey:
     """The samples, the roles of their columns, and the area to map.
 
     `rows` are all that were given, as points whose coordinates the columns `axes` repeat.
-    `lacking` says of each whether it lacks "coordinates", a "covariate" or group, or nothing ("").
+    `lacking` says of each whether it lacks "coordinates", a "depth", a "covariate" or group, or
+    nothing (""). `layering` is None unless the samples' depths are used.
     The covariates are the `numbers` and the `classes`. `limits` has the contaminants that have one.
     The `assumptions` are those of the `caveats` that are no sign of a mistake.
     """
@@ -74,6 +83,27 @@ class Survey:
     area: Area
     caveats: tuple[Phrase, ...]
     assumptions: tuple[Phrase, ...]
+    layering: Layering | None = None
+
+    @property
+    def cells(self) -> GeoDataFrame:
+        """What is predicted: the area's cells, in every layer if there are layers."""
+        return self.area.cells if self.layering is None else self.layering.cells
+
+    @property
+    def has_cores(self) -> bool:
+        """Whether depths are used, and places have samples at several."""
+        return self.layering is not None and self.layering.has_cores
+
+    @property
+    def is_aquifer(self) -> bool:
+        """Whether depths are used, and are those of wells."""
+        return self.layering is not None and self.layering.is_aquifer
+
+    @property
+    def density(self) -> float | str | None:
+        """The soil's, or the grid's column of it, if one was given."""
+        return None if self.layering is None else self.layering.density
 
     @property
     def covariates(self) -> list[str]:
@@ -142,9 +172,10 @@ class Survey:
         """Count the rows that no model of a contaminant is fitted to."""
         unused = self.rows.index[~self.usable(name)]
         if len(unused):
+            depth = "" if self.layering is None else "a depth, "
             warn(
-                f"{name}: left out {count(len(unused), 'row')} without a value, coordinates, a "
-                f"covariate or a group ({which_rows(unused)}).",
+                f"{name}: left out {count(len(unused), 'row')} without a value, coordinates, "
+                f"{depth}a covariate or a group ({which_rows(unused)}).",
                 DataWarning,
             )
 
@@ -152,6 +183,7 @@ class Survey:
         """The same survey with only what its models use, which is all that a report may keep."""
         flags = [f"{name}_{mark}" for name in self.contaminants for mark in MARKS]
         wanted = [*self.axes, *self.contaminants, *flags, *self.covariates, self.group, "synthetic"]
+        wanted += [] if self.layering is None else self.layering.columns
         columns = [name for name in dict.fromkeys(wanted) if name is not None and name in self.rows]
         rows = self.rows[[*columns, "geometry"]]
         rows.attrs = {key: rows.attrs[key] for key in ("units", "notes") if key in rows.attrs}
@@ -170,6 +202,7 @@ def read_survey(
     grid: pd.DataFrame | File | None = None,
     cell: float | None = None,
     cell_count: int | None = None,
+    in_depth: DepthRequest | None = None,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Survey:
@@ -186,21 +219,30 @@ def read_survey(
         boundary = read_outline(Path(boundary), sample_crs)
     if isinstance(grid, str | os.PathLike):
         grid = read_places_like(grid, sample_crs, coords=coords)
-    request = AreaRequest(boundary=boundary, grid=grid, cell=cell, cell_count=cell_count)
 
     contaminants, covariates, group = _read_roles(preset, table, contaminants, covariates, group)
     limits = read_limits(limits, contaminants, table, preset.limit_argument)
 
+    depth = None if in_depth is None else in_depth.names_in(table)
+    if depth and (both := set(contaminants) & {*depth, MIDDLE}):
+        raise OptionError(f"{some(both)} names the depth, and so cannot be a contaminant too.")
+    of_cells = [*covariates, group, in_depth and in_depth.density]
+    cells = flat_grid(grid, depth is not None, [str(name) for name in of_cells if name != MIDDLE])
+    request = AreaRequest(boundary, cells, cell, cell_count, has_layers=depth is not None)
+
     screening = Screening(preset)
-    rows, axes = _with_points(table, _locate(table, coords, crs, request, screening))
+    sites = _locate(table, coords, crs, depth, request, screening)
+    rows, axes = _with_points(table, sites)
     rows.attrs |= _recorded_units(preset, table, contaminants)
     for name in contaminants:
         screening.check_codes(rows, name)
-    screening.check_repeats(rows)
+    screening.check_repeats(rows, sites)
 
-    covariates = [name for name in covariates if name not in (*axes, group)]
+    in_every_model = [*axes, *((*depth, MIDDLE) if depth else ())]
+    covariates = [name for name in covariates if name not in (*in_every_model, group)]
     numbers, classes = _read_covariates(rows, covariates, request.grid, screening)
     lacking = _what_rows_lack(rows, [*numbers, *classes, *([] if group is None else [group])])
+    lacking[sites.missing & (lacking == "")] = "depth"
     samples = rows[lacking == ""]
     is_measured = samples[contaminants].notna().any(axis=1).to_numpy()
 
@@ -209,6 +251,19 @@ def read_survey(
     if group is not None:
         area = area.with_groups(group)
         screening.check_group(samples, area.cells, group)
+    layering = None
+    if in_depth is not None:
+        has_values = rows[contaminants].notna().any(axis=1).to_numpy()
+        layering = read_layering(
+            in_depth,
+            rows,
+            sites,
+            has_values & (lacking == ""),
+            units=[unit_of(rows, name) for name in contaminants],
+            cells=area.cells,
+            grid=grid,
+            screening=screening,
+        )
     return Survey(
         preset=preset,
         rows=rows,
@@ -222,6 +277,7 @@ def read_survey(
         area=area,
         caveats=tuple(screening.caveats),
         assumptions=tuple(screening.assumptions),
+        layering=layering,
     )
 
 
@@ -270,15 +326,16 @@ def _locate(
     table: pd.DataFrame,
     coords: Sequence[str] | None,
     crs: "CRSLike | None",
+    depth: tuple[str, ...] | None,
     request: AreaRequest,
     screening: Screening,
 ) -> Sites:
     """The places of the rows. Without a CRS of their own, they are in that of the area."""
     # The doubts that this warns of become caveats, which a report can show and translate.
     with recorded():
-        sites = require_sites(table, coords, crs)
+        sites = require_sites(table, coords, crs, depth=depth)
         if sites.crs is None and request.crs is not None:
-            sites = require_sites(table, coords, request.crs)
+            sites = require_sites(table, coords, request.crs, depth=depth)
             screening.assume(
                 Phrase(
                     "The samples have no reference system, and were taken to be in {crs}.",
@@ -292,12 +349,12 @@ def _locate(
 def _with_points(table: pd.DataFrame, sites: Sites) -> tuple[GeoDataFrame, tuple[str, str]]:
     """The table with points for geometry, and the names of two columns that repeat them."""
     columns, axes = plain_table(table, sites)
-    points = np.where(sites.missing, None, shapely.points(sites.xy))
+    points = np.where(np.isnan(sites.xy).any(axis=1), None, shapely.points(sites.xy))
     rows = GeoDataFrame(
         columns.drop(columns="geometry", errors="ignore"), geometry=points, crs=sites.crs
     )
     rows.attrs = dict(table.attrs)
-    return rows, axes
+    return rows if sites.depths is None else with_depth_columns(rows, sites.depths), axes
 
 
 def _read_covariates(

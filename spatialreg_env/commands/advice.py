@@ -6,10 +6,12 @@ import re
 _FLAGS = (
     "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models|"
     "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint|"
-    "locations|location_key|negative|rename|non_detect_codes"
+    "locations|location_key|negative|rename|non_detect_codes|depths|depth|density"
 )
-# Such an argument, perhaps with a value: a text, a dictionary, a tuple or a number.
-_ARGUMENT = re.compile(rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|-?\d[\w.+-]*(?<!\.))?(?!\w)")
+# Such an argument, perhaps with a value: a text, a dictionary, a tuple, a list or a number.
+_ARGUMENT = re.compile(
+    rf"\b({_FLAGS})=('[^']*'|\{{[^}}]*\}}|\([^)]*\)|\[[\d., -]*\]|-?\d[\w.+-]*(?<!\.))?(?!\w)"
+)
 
 
 def with_flags(message: str) -> str:
@@ -33,5 +35,6 @@ def spelt_as_flags(message: str) -> str:
 def _as_flag(argument: re.Match[str]) -> str:
     name, value = argument.groups(default="")
     pairs = value.replace("': ", "=")
-    without_punctuation = re.sub(r"['{}()]|,(?= )", "", pairs)
-    return f"--{name.replace('_', '-')} {without_punctuation}".rstrip()
+    without_punctuation = re.sub(r"['{}()\[\]]|,(?= )", "", pairs)
+    flag = "layers" if name == "depths" else name.replace("_", "-")
+    return f"--{flag} {without_punctuation}".rstrip()

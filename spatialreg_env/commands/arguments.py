@@ -14,6 +14,7 @@ examples:
   spatialreg-env assess results.csv --locations sites.csv --value Mercury --limit "150 ug/kg"
   spatialreg-env assess soil.csv --value zinc --limit 500 --coords x y --crs 28992 \\
       --covariates dist --grid grid.csv --boundary site.gpkg
+  spatialreg-env assess cores.csv --value Pb --limit 200 --depth top bottom --density 1.5
 """
 
 
@@ -86,6 +87,15 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     add("--covariates", metavar="COLUMN", help="in both the samples and the grid", **many)
     add("--group", metavar="COLUMN", help="for the mixed models, such as a district")
     add("--cell", type=float, help="a cell's side, in metres or in the coordinates' own unit")
+    add("--depth", metavar="COLUMN", help="of depths, or the two of top and bottom", **many)
+    add(
+        "--layers",
+        type=float,
+        metavar="DEPTH",
+        help="their edges, in the unit of --cell (default: the samples' own, or round ones)",
+        **many,
+    )
+    add("--density", type=_number_or_name, help="of dry soil in t/m3, or the grid's column of it")
     add(
         "--models",
         metavar="KIND",
@@ -97,6 +107,13 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     add("--next-sites", type=int, metavar="N", help="how many to propose (default: 20)")
     add("--seed", type=int, help="(default: 0)")
     add("--n-jobs", type=int, metavar="N", help="processes; -1 for one per core (default: 1)")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return text
 
 
 def _add_inspect_flags(inspect: argparse.ArgumentParser) -> None:

@@ -3,11 +3,12 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from spatialreg_env._common import notes_section, unwrap
+from spatialreg_env._common import Array, notes_section, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.assess import assess
 from spatialreg_env.assessment.limits import read_limits
@@ -37,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     reading.update(wide=True, columns=columns)
     # What the steps warn of is in the notes that are printed at the end.
     with recorded():
-        samples, line_numbers = read_numbered(arguments.file, **reading)
+        samples, line_numbers = _read_with_depths(arguments, reading)
         # Messages and tables then cite the rows of the file.
         samples.index = line_numbers
         # The report's files are named as the file names the contaminants: Cadmium, for Cd.
@@ -53,6 +54,9 @@ def run(arguments: argparse.Namespace) -> None:
             limit=_in_unit_of_samples(limits, names, samples) or None,
             boundary=boundary,
             grid=grid,
+            depth=arguments.depth,
+            depths=arguments.layers,
+            density=arguments.density,
             n_jobs=arguments.n_jobs,
             progress=not arguments.quiet,
             **given(arguments, _ASSESSING),
@@ -71,9 +75,27 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nWritten to {page}")
 
 
+def _read_with_depths(
+    arguments: argparse.Namespace, reading: dict[str, Any]
+) -> tuple[GeoDataFrame, Array]:
+    """The samples and their lines. The columns of depths are added to those of `reading`."""
+    others = reading["columns"]
+    reading["columns"] = [*others, *(arguments.depth or ())]
+    try:
+        return read_numbered(arguments.file, **reading)
+    except DataError:
+        if arguments.depth not in (["z"], ["Z"]):
+            raise
+    # The file has no such column, so it is the points' own Z.
+    reading["columns"] = others
+    return read_numbered(arguments.file, **reading)
+
+
 def _check_folder(arguments: argparse.Namespace, names: list[str]) -> None:
     """Stop before the long work if the report cannot be written, or would destroy its input."""
-    outputs = planned_files(arguments.out, [split_unit(name)[0] for name in names])
+    outputs = planned_files(
+        arguments.out, [split_unit(name)[0] for name in names], bool(arguments.depth)
+    )
     resolved = [path.resolve() for path in outputs]
     locations = Path(arguments.locations) if arguments.locations else None
     for path in (arguments.file, locations, arguments.grid, arguments.boundary):

@@ -36,6 +36,30 @@ def north_up(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.rio.write_transform(transform)
 
 
+def layer_name(layer: xr.Dataset | xr.DataArray) -> str:
+    """The depths of a map of one layer, such as "0–0.5 m"."""
+    ends = dict.fromkeys(f"{end:g}" for end in _ends_of(layer))
+    return f"{'–'.join(ends)} {layer['depth'].attrs.get('units', '')}".strip()
+
+
+def samples_in_layer(layer: xr.Dataset) -> Array:
+    """A mask of a map's samples: those that reach into its layer, or all if it is not of one."""
+    if "depth" not in layer.coords or "sample_top" not in layer.attrs:
+        return np.ones(np.size(layer.attrs["sample_x"]), dtype=bool)
+    top, bottom = _ends_of(layer)
+    start, end = (np.atleast_1d(layer.attrs[f"sample_{key}"]).round(9) for key in ("top", "bottom"))
+    if top == bottom:
+        return (start <= top) & (top <= end)
+    # A sample at a point on the edge between two layers counts to the upper one.
+    is_on_edge = (start == end) & ((end == bottom) | ((end == 0) & (top == 0)))
+    return ((start < bottom) & (end > top)) | is_on_edge
+
+
+def _ends_of(layer: xr.Dataset | xr.DataArray) -> tuple[float, float]:
+    top, bottom = (layer.coords.get(key, layer["depth"]).item() for key in ("top", "bottom"))
+    return round(top, 9), round(bottom, 9)
+
+
 def _even_axis(centres: Array, lone_side: float) -> tuple[Array, float]:
     """Ascending, evenly spaced centres that cover the given ones, and the side of a cell."""
     if len(centres) == 1:

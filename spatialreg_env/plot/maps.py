@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import shapely
 import xarray as xr
-from matplotlib import colors, patheffects, pyplot, ticker
+from matplotlib import colors, patheffects, pyplot
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -19,12 +19,12 @@ from pyproj import CRS
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
-from spatialreg_env.data.saved_maps import north_up
-from spatialreg_env.errors import DataError, OptionError, choose
+from spatialreg_env.data.saved_maps import layer_name, north_up, samples_in_layer
+from spatialreg_env.errors import OptionError
+from spatialreg_env.plot.colours import GREY, bar_label, colour_bar, colours_of, scale_of, values_of
 from spatialreg_env.plot.style import (
     ALERT,
     INK,
-    SYNTHETIC,
     panels,
     plain,
     stamped,
@@ -34,8 +34,6 @@ from spatialreg_env.plot.style import (
 from spatialreg_env.plot.targets import bounds_of, draw_targets, path_of
 from spatialreg_env.space.crs import linear_unit, read_crs, reproject
 
-# It is lighter than any grey in the colour scales.
-_GREY = "#dcdfe3"
 _HALO: list[patheffects.AbstractPathEffect] = [
     patheffects.withStroke(linewidth=2.8, foreground="white")
 ]
@@ -56,6 +54,9 @@ def plot_map(
 ) -> Figure:
     """Draw one layer of the result of `predict_map`, with the samples and the limit's contour.
 
+    A map with depths is drawn as a panel for each layer of the ground, on one colour scale and each
+    with its own samples. Select one of them with `.sel(depth=…)` or `.isel(depth=…)`.
+
     Parameters
     ----------
     variable
@@ -68,29 +69,61 @@ def plot_map(
         A logarithmic colour scale, for concentrations that span orders of magnitude.
     """
     dataset = north_up(dataset)
-    values = _layer(dataset, variable)
-    if values.ndim > 1 + ("x" in dataset.dims):
-        raise OptionError(
-            f"The layer has a map for each {dataset[variable].dims[0]}. Select one with .sel() or "
-            ".isel()."
+    values = values_of(dataset, variable)
+    if dataset.sizes.get("depth") == 1:
+        dataset = dataset.isel(depth=0)
+    if "depth" in dataset[variable].dims and ax is None:
+        heading = _heading(dataset, variable, unit) if title is None else title
+        layers = layers_of(dataset.assign_attrs(unit=unit) if unit else dataset)
+        return plot_panels(
+            layers,
+            variable,
+            title=heading,
+            log=log,
+            vmin=vmin,
+            vmax=vmax,
+            cmap=cmap,
+            samples=samples,
         )
+    _refuse_several(dataset, variable)
     if ax is None:
         height = 4.5 * tallness(dataset) + 1.4
         ax = pyplot.figure(figsize=(6.8, height), layout="compressed").add_subplot()
     unit = unit or dataset.attrs.get("unit")
-    norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
+    norm = scale_of(values, variable == "p_exceed", log, vmin, vmax)
     image, handles = _draw(ax, dataset, variable, norm, cmap, unit, samples)
-    _colour_bar(ax, image, values, _bar_label(dataset, variable, unit), log)
+    colour_bar(ax, image, values, bar_label(dataset, variable, unit), log)
+    heading = _heading(dataset, variable, unit) if title is None else title
+    ax.set_title(plain(heading), fontsize=11, wrap=True)
+    if handles:
+        legend_below(ax, handles)
+    return stamped(_figure_of(ax), "synthetic" in dataset.attrs)
+
+
+def _heading(dataset: xr.Dataset, variable: str, unit: str | None) -> str:
     heading = dataset[variable].attrs.get("long_name", variable)
     if "time" in dataset.coords:
         time = dataset["time"].expand_dims("when").to_pandas().iloc[0]
         heading += f", {time}".removesuffix(" 00:00:00")
     if variable == "p_exceed" and "limit" in dataset.attrs and "unit" not in dataset.attrs and unit:
         heading += f" {unit}"
-    ax.set_title(plain(heading if title is None else title), fontsize=11, wrap=True)
-    if handles:
-        legend_below(ax, handles)
-    return stamped(_figure_of(ax), "synthetic" in dataset.attrs)
+    if "depth" in dataset.coords and dataset["depth"].ndim == 0:
+        heading += f", at a depth of {layer_name(dataset)}"
+    return heading
+
+
+def _refuse_several(dataset: xr.Dataset, variable: str) -> None:
+    if dataset[variable].ndim > 1 + ("x" in dataset.dims):
+        raise OptionError(
+            f"The layer has a map for each {dataset[variable].dims[0]}. Select one with .sel() or "
+            ".isel()."
+        )
+
+
+def layers_of(dataset: xr.Dataset) -> dict[str, xr.Dataset]:
+    """A map with depths as a map of each layer, by its name and from the surface down."""
+    layers = [dataset.isel(depth=position) for position in np.argsort(dataset["depth"].to_numpy())]
+    return {layer_name(layer): layer for layer in layers}
 
 
 def plot_panels(
@@ -112,7 +145,35 @@ def plot_panels(
             "Pass a dictionary of maps from predict_map, as in {'GLM': first, 'GAM': second}."
         )
     datasets = {name: north_up(dataset) for name, dataset in datasets.items()}
-    values = np.concatenate([_layer(dataset, variable).ravel() for dataset in datasets.values()])
+    return draw_panels(
+        pyplot.figure,
+        datasets,
+        variable,
+        title=title,
+        log=log,
+        vmin=vmin,
+        vmax=vmax,
+        cmap=cmap,
+        samples=samples,
+    )
+
+
+def draw_panels(
+    new_figure: Callable[..., Figure],
+    datasets: Mapping[str, xr.Dataset],
+    variable: str,
+    *,
+    title: str | None = None,
+    log: bool = False,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    cmap: str | colors.Colormap | None = None,
+    samples: bool = True,
+) -> Figure:
+    """`plot_panels` of maps that are north up, in a figure that `new_figure` makes."""
+    values = np.concatenate([values_of(dataset, variable).ravel() for dataset in datasets.values()])
+    for dataset in datasets.values():
+        _refuse_several(dataset, variable)
     first = next(iter(datasets.values()))
     kinds = {(d.attrs.get("quantity"), d.attrs.get("unit")) for d in datasets.values()}
     if len(kinds) > 1 and variable != "p_exceed":
@@ -120,9 +181,11 @@ def plot_panels(
             "The maps are of different quantities, which cannot share a scale. Draw each with "
             "plot.map."
         )
-    norm = _norm(values, variable == "p_exceed", log, vmin, vmax)
+    norm = scale_of(values, variable == "p_exceed", log, vmin, vmax)
     norm.autoscale_None(values[np.isfinite(values)])
-    figure, axes = panels(len(datasets), size=(3.9, 3.0 * tallness(first) + 0.9))
+    figure, axes = panels(
+        len(datasets), size=(3.9, 3.0 * tallness(first) + 0.9), new_figure=new_figure
+    )
     shared = len(kinds) == 1 and len({d.attrs.get("limit") for d in datasets.values()}) == 1
     entries: dict[object, Artist] = {}
     for ax, (name, dataset) in zip(axes, datasets.items(), strict=True):
@@ -133,7 +196,7 @@ def plot_panels(
         ax.set_title(plain(name), fontsize=10)
         ax.tick_params(labelsize=8)
         ax.locator_params(axis="x", nbins=3)
-    _colour_bar(axes, image, values, _bar_label(first, variable, first.attrs.get("unit")), log)
+    colour_bar(axes, image, values, bar_label(first, variable, first.attrs.get("unit")), log)
     synthetic = any("synthetic" in dataset.attrs for dataset in datasets.values())
     if entries:
         legend = figure.legend(
@@ -141,7 +204,7 @@ def plot_panels(
             loc="outside lower center",
             ncols=3,
             frameon=False,
-            title=SYNTHETIC if synthetic else None,
+            title=say("Synthetic data: not measurements") if synthetic else None,
             title_fontproperties={"weight": "bold"},
         )
         legend.get_title().set_color(ALERT)
@@ -149,32 +212,10 @@ def plot_panels(
     return stamped(figure, synthetic and not entries)
 
 
-def _layer(dataset: xr.Dataset, variable: str) -> Array:
-    if not isinstance(dataset, xr.Dataset):
-        raise OptionError("Pass the whole result of predict_map, as in plot.map(risk, 'p_exceed').")
-    if variable in ("p_exceed", "lower", "upper") and variable not in dataset:
-        needed = "limit=" if variable == "p_exceed" else "interval="
-        raise OptionError(f"The map has no layer {variable!r}. Pass {needed} to predict_map.")
-    values = dataset[
-        choose("variable", variable, [str(name) for name in dataset.data_vars])
-    ].to_numpy()
-    if not np.isfinite(values).any():
-        raise DataError(
-            f"The layer {variable!r} has no value in any cell. See predict_map's warnings."
-        )
-    return values
-
-
 def tallness(dataset: xr.Dataset) -> float:
     """A map's height over its width, within what a page can hold."""
     west, south, east, north = bounds_of(dataset)
     return float(np.clip((north - south) / (east - west), 0.35, 1.5))
-
-
-def _bar_label(dataset: xr.Dataset, variable: str, unit: str | None) -> str:
-    if variable == "p_exceed":
-        return say("Probability")
-    return with_unit(dataset.attrs.get("quantity", variable), unit)
 
 
 def _figure_of(ax: Axes) -> Figure:
@@ -194,14 +235,10 @@ def _draw(
 ) -> tuple[ScalarMappable, list[Artist]]:
     """The coloured layer, and what belongs in the legend."""
     west, south, east, north = bounds_of(dataset)
-    limit = dataset.attrs.get("limit")
-    if limit is None:
-        threshold = None
-    elif names_limit:
-        threshold = f"{limit:g} {unit}" if unit else f"{limit:g}"
-    else:
+    threshold = threshold_of(dataset, unit)
+    if threshold is not None and not names_limit:
         threshold = "limit"
-    cmap = cmap or {"p_exceed": "cividis", "se": "magma", "sd": "magma"}.get(variable, "viridis")
+    cmap = colours_of(variable, cmap)
     if "x" not in dataset.dims:
         layer, handles = draw_targets(ax, dataset, variable, norm, cmap)
         label_axes(ax, read_crs(dataset.attrs.get("crs")))
@@ -223,11 +260,17 @@ def _draw(
     if "untrusted" in dataset.coords:
         handles.append(_grey_out(ax, dataset, image, outline))
     if samples and "sample_x" in dataset.attrs:
-        handles += _samples(ax, dataset.attrs, threshold, to_map)
+        handles += _samples(ax, dataset, threshold, to_map)
     margin = 0.03 * max(east - west, north - south)
     ax.set(xlim=(west - margin, east + margin), ylim=(south - margin, north + margin))
     label_axes(ax, crs)
     return image, handles
+
+
+def threshold_of(dataset: xr.Dataset, unit: str | None) -> str | None:
+    """A map's limit as a legend writes it."""
+    limit = dataset.attrs.get("limit")
+    return None if limit is None else f"{limit:g} {unit or ''}".strip()
 
 
 def _grey_out(ax: Axes, dataset: xr.Dataset, layer: AxesImage, outline: PathPatch | None) -> Patch:
@@ -236,47 +279,12 @@ def _grey_out(ax: Axes, dataset: xr.Dataset, layer: AxesImage, outline: PathPatc
         np.where(dataset["untrusted"], 1, np.nan),
         extent=layer.get_extent(),
         origin=layer.origin,
-        cmap=colors.ListedColormap([_GREY]),
+        cmap=colors.ListedColormap([GREY]),
         interpolation="nearest",
     )
     if outline is not None:
         grey.set_clip_path(outline)
-    return Patch(facecolor=_GREY, label=say("Too far from the samples to tell"))
-
-
-def _norm(
-    values: Array, is_probability: bool, log: bool, vmin: float | None, vmax: float | None
-) -> colors.Normalize:
-    if log:
-        if (values <= 0).any() or (vmin is not None and vmin <= 0):
-            raise OptionError(
-                "The layer or vmin is ≤ 0, which a log scale cannot show. Use log=False."
-            )
-        return colors.LogNorm(vmin, vmax)
-    if is_probability:
-        return colors.Normalize(0 if vmin is None else vmin, 1 if vmax is None else vmax)
-    return colors.Normalize(vmin, vmax)
-
-
-def _colour_bar(
-    ax: Axes | list[Axes], image: ScalarMappable, values: Array, label: str, log: bool
-) -> None:
-    low, high = image.get_clim()
-    if np.nanmin(values) < low:
-        extend = "both" if np.nanmax(values) > high else "min"
-    else:
-        extend = "max" if np.nanmax(values) > high else "neither"
-    if isinstance(ax, list):
-        bar = ax[0].figure.colorbar(image, label=label, extend=extend, ax=ax, shrink=0.6)
-    else:
-        beside = ax.inset_axes((1.04, 0.1, 0.04, 0.8))
-        bar = ax.figure.colorbar(image, label=label, extend=extend, cax=beside)
-    if log:
-        span = high / low
-        steps = (1, 1.5, 2, 3, 5, 7) if span < 40 else (1, 2, 5) if span < 1e3 else (1,)
-        bar.ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
-        bar.ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-        bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    return Patch(facecolor=GREY, label=say("Too far from the samples to tell"))
 
 
 def draw_outline(
@@ -319,13 +327,27 @@ def _contour(
 
 
 def _samples(
-    ax: Axes, attrs: Mapping, threshold: str | None, to_map: Callable[[Array], Array]
+    ax: Axes, dataset: xr.Dataset, threshold: str | None, to_map: Callable[[Array], Array]
 ) -> list[Artist]:
-    x, y, value = (np.atleast_1d(attrs[f"sample_{key}"]) for key in ("x", "y", "value"))
-    x, y = to_map(np.column_stack([x, y])).T
+    x, y = to_map(np.column_stack([dataset.attrs["sample_x"], dataset.attrs["sample_y"]])).T
+    size = float(np.clip(3000 / len(np.unique(x + 1j * y)), 1.5, 16))
+    return mark_samples(ax, x, y, dataset, threshold, samples_in_layer(dataset), size)
+
+
+def mark_samples(
+    ax: Axes,
+    x: Array,
+    y: Array,
+    dataset: xr.Dataset,
+    threshold: str | None,
+    shown: Array,
+    size: float,
+) -> list[Artist]:
+    """Mark those of a map's samples that are `shown`, by how they stand to the limit."""
+    attrs = dataset.attrs
+    value = np.atleast_1d(attrs["sample_value"])
     hidden = np.broadcast_to(attrs.get("sample_censored", 0), len(x)) == 1
     over = ~hidden & (value > attrs.get("limit", np.inf))
-    size = float(np.clip(3000 / len(np.unique(x + 1j * y)), 1.5, 16))
     sample = say("Sample")
     kinds = [
         (hidden, "v", "white", say("Non-detect")),
@@ -334,8 +356,8 @@ def _samples(
     ]
     return [
         ax.scatter(
-            x[rows],
-            y[rows],
+            x[rows & shown],
+            y[rows & shown],
             size * (1.6 if marker in "^v" else 1),
             face,
             marker=marker,
@@ -345,7 +367,7 @@ def _samples(
             zorder=4,
         )
         for rows, marker, face, label in kinds
-        if rows.any()
+        if (rows & shown).any()
     ]
 
 
@@ -363,7 +385,9 @@ def label_axes(ax: Axes, crs: CRS | None) -> None:
     whole_coordinates(ax)
 
 
-def legend_below(ax: Axes, handles: list[Artist]) -> None:
+def legend_below(
+    ax: Axes, handles: list[Artist], title: str | None = None, *, columns: int = 2
+) -> None:
     """Beneath the axis label, where it covers no part of the map."""
     below = offset_copy(ax.transAxes, _figure_of(ax), y=-34, units="points")
     ax.legend(
@@ -371,7 +395,9 @@ def legend_below(ax: Axes, handles: list[Artist]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=min(len(handles), 2),
+        ncols=min(len(handles), columns),
+        title=title,
+        title_fontsize=9,
         frameon=False,
         fontsize=9,
     )

@@ -46,16 +46,21 @@ def plot_sample_size(contaminants: Sequence[ErrorCurves], *, is_synthetic: bool)
     return stamped(figure, is_synthetic)
 
 
-def draw_precision(ax: Axes, curves: ErrorCurves) -> None:
+def draw_precision(ax: Axes, curves: ErrorCurves, *, of_cores: bool = False) -> None:
     """Draw the half-width of the mean's interval, as a percentage of the mean."""
     goals = {"mean_random": (INK, say("At random")), "mean_spread": (ACCENT, say("Evenly spread"))}
-    _draw_curves(ax, curves, goals, factor=100)
+    _draw_curves(ax, curves, goals, factor=100, of_cores=of_cores)
     ax.set_title(plain(f"Mean of {curves.name}"))
     ax.set_ylabel(say("{level} % interval (± % of the mean)", level=f"{100 * curves.confidence:g}"))
 
 
 def _draw_curves(
-    ax: Axes, curves: ErrorCurves, goals: Mapping[str, tuple[str, str]], *, factor: float = 1
+    ax: Axes,
+    curves: ErrorCurves,
+    goals: Mapping[str, tuple[str, str]],
+    *,
+    factor: float = 1,
+    of_cores: bool = False,
 ) -> None:
     """`goals` gives the colour and label of each curve. They share one target."""
     needed = curves.needed.dropna()
@@ -64,12 +69,17 @@ def _draw_curves(
     target = factor * curves.targets[next(iter(goals))]
     for goal, (colour, label) in goals.items():
         if goal in needed:
-            label = say("{label}: {n} samples", label=label, n=number_text(needed[goal], 9))
+            fields = {"label": label, "n": number_text(needed[goal], 9)}
+            label = (
+                say("{label}: {n} cores", **fields)
+                if of_cores
+                else say("{label}: {n} samples", **fields)
+            )
             ax.plot(needed[goal], target, "o", color=colour)
         ax.plot(errors.index, errors[goal], color=colour, label=label)
     if not np.isnan(target):
         ax.axhline(target, color=ALERT, lw=0.9, ls="--", label=say("Target"))
-    ax.set(xscale="log", xlabel=say("Samples"), ylim=(0, None))
+    ax.set(xscale="log", xlabel=say("Cores") if of_cores else say("Samples"), ylim=(0, None))
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.0f}"))
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())

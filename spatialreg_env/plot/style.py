@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib import pyplot, ticker
@@ -27,12 +28,17 @@ def with_unit(name: object, unit: str | None) -> str:
 
 
 def panels(
-    count: int, *, across: int = 3, size: tuple[float, float] = (4.0, 3.3), exact: bool = False
+    count: int,
+    *,
+    across: int = 3,
+    size: tuple[float, float] = (4.0, 3.3),
+    exact: bool = False,
+    new_figure: Callable[..., Figure] = pyplot.figure,
 ) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes in rows of `across`, or of fewer unless `exact`."""
     across = across if exact else 2 if count == 4 else min(count, across)
     down = math.ceil(count / across)
-    figure = pyplot.figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
+    figure = new_figure(figsize=(size[0] * across, size[1] * down), layout="constrained")
     axes = [figure.add_subplot(down, across, i + 1) for i in range(count)]
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)

@@ -63,7 +63,8 @@ def sampling_design(
     existing
         Samples already taken. For "infill" the default is those behind the map.
     risk
-        For "infill": the result of `predict_map` with a limit.
+        For "infill": the result of `predict_map` with a limit. If it has layers, each cell counts
+        by its most doubtful one, whose `top` and `bottom` the points then carry.
     path, overwrite
         Also save the points, as .csv or .gpkg. A file that exists is kept unless `overwrite`.
     coords, crs
@@ -92,9 +93,9 @@ def sampling_design(
     taken = None if existing is None else _existing_places(existing, area, coords, crs)
     shape = _just_inside(area)
     random = np.random.default_rng(seed)
-    extra_columns = {}
+    extra_columns: dict[str, Array] = {}
     if risk is not None:
-        xy, extra_columns["p_exceed"] = _infill(shape, area, risk, n, taken)
+        xy, extra_columns = _infill(shape, area, risk, n, taken)
     elif kind == "coverage":
         xy = layouts.coverage_points(shape, n, np.empty((0, 2)) if taken is None else taken, random)
         # They are numbered from north to south.
@@ -142,15 +143,18 @@ def _placed_in(area: Boundary, xy: Array, crs: "CRSLike | None") -> Array:
 
 def _infill(
     shape: shapely.Geometry, area: Boundary, risk: "xr.Dataset", n: int, taken: Array | None
-) -> tuple[Array, Array]:
-    """The cells of a map that are most worth sampling, and their probabilities of exceedance."""
+) -> tuple[Array, dict[str, Array]]:
+    """The cells of a map that are most worth sampling, and what the map says of them."""
     from spatialreg_env.data.saved_maps import north_up
 
     if "p_exceed" not in getattr(risk, "data_vars", ()):
         raise OptionError("risk= must be the result of predict_map with limit=.")
     risk = north_up(risk)
     map_crs = read_crs(risk.rio.crs.to_wkt()) if risk.rio.crs else area.given_crs
-    layer = risk["p_exceed"].to_numpy()
+    chances = risk["p_exceed"]
+    if "depth" in chances.dims:
+        chances = chances.isel(depth=abs(chances - 0.5).fillna(1).argmin("depth"))
+    layer = chances.to_numpy()
     rows, columns = np.nonzero(np.isfinite(layer))
     cells = reproject(np.column_stack([risk["x"][columns], risk["y"][rows]]), map_crs, area.crs)
     inside = shapely.contains_xy(shape, *cells.T)
@@ -165,7 +169,12 @@ def _infill(
         taken = _placed_in(area, np.column_stack(axes), risk.attrs.get("sample_crs") or map_crs)
     cell_side = typical_spacing(cells)
     chosen = layouts.infill_points(cells, p_exceed, cell_side**2, n, taken)
-    return cells[chosen], p_exceed[chosen]
+    ends = {
+        name: chances[name].broadcast_like(chances).to_numpy()[rows, columns][inside][chosen]
+        for name in ("top", "bottom")
+        if name in chances.coords
+    }
+    return cells[chosen], {"p_exceed": p_exceed[chosen], **ends}
 
 
 def _checked_path(path: Path, overwrite: bool) -> Path:

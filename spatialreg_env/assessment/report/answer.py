@@ -8,12 +8,19 @@ import shapely
 
 from spatialreg_env._common import WIDTH, notes_section
 from spatialreg_env._language import figure, percent, say
-from spatialreg_env.assessment.caveats import untrusted_cells
+from spatialreg_env.assessment.caveats import untrusted_share
 from spatialreg_env.assessment.findings import Conclusion, Findings
-from spatialreg_env.assessment.report.wording import area_of, concentration, place
+from spatialreg_env.assessment.report.depth_answer import (
+    how_deep,
+    masses,
+    volume_certainty,
+    volume_headline,
+)
+from spatialreg_env.assessment.report.wording import area_of, concentration, depth_range, place
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.mapping.exceedance_area import ExceedanceArea
+from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume
 from spatialreg_env.space.crs import reproject
 
 
@@ -35,6 +42,8 @@ def summary(findings: Findings) -> str:
 def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
     """Paragraphs, each with a title; the first, which has none, is the headline."""
     limit, area, zones = conclusion.limit, conclusion.area, conclusion.hotspots
+    if limit is not None and conclusion.volume is not None and zones is not None:
+        return _answer_in_depth(conclusion, limit, conclusion.volume, zones)
     if limit is None or area is None or zones is None:
         return [
             ("", _headline(conclusion, _typical_level(conclusion))),
@@ -57,18 +66,40 @@ def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
     ]
 
 
+def _answer_in_depth(
+    conclusion: Conclusion, limit: float, volume: ExceedanceVolume, zones: pd.DataFrame
+) -> list[tuple[str, str]]:
+    has_masses = conclusion.survey.density is not None
+    certainty = volume_certainty(conclusion, volume)
+    return [
+        ("", _headline(conclusion, volume_headline(conclusion, volume, limit))),
+        (say("Where?"), _where_exceeded(conclusion, zones)),
+        (say("How deep?"), how_deep(conclusion, volume)),
+        *([(say("What mass?"), masses(conclusion, volume))] if has_masses else []),
+        (say("How sure?"), f"{certainty} {_test_results(conclusion)}"),
+        (say("What was measured?"), _measurements(conclusion, limit)),
+    ]
+
+
 def _headline(conclusion: Conclusion, finding: str) -> str:
     """A map without a pattern is the first thing to know, and a part left out the last."""
     sentences = [finding]
-    if not conclusion.beats_mean:
+    if not conclusion.beats_mean and conclusion.survey.layering is not None:
+        no_pattern = say(
+            "The samples show no clear pattern of {name} across the area: the map does not predict "
+            "clearly better than the mean by depth.",
+            name=conclusion.name,
+        )
+        sentences.insert(0, no_pattern)
+    elif not conclusion.beats_mean:
         no_pattern = say(
             "The samples show no clear pattern of {name}: the map does not predict clearly better "
             "than the plain mean.",
             name=conclusion.name,
         )
         sentences.insert(0, no_pattern)
-    if grey_cells := untrusted_cells(conclusion.map):
-        share = percent(grey_cells / len(conclusion.survey.area.cells))
+    if grey_share := untrusted_share(conclusion.survey, conclusion.map):
+        share = percent(grey_share)
         sentences.append(say("That leaves out the {share} which could not be mapped.", share=share))
     return " ".join(sentences)
 
@@ -79,7 +110,7 @@ def _typical_level(conclusion: Conclusion) -> str:
         "{name} is predicted to average {mean} over the area, from {low} to {high}. No limit was "
         "given.",
         name=conclusion.name,
-        mean=concentration(conclusion, float(mean.mean())),
+        mean=concentration(conclusion, conclusion.mean_of("mean")),
         low=figure(float(mean.min())),
         high=concentration(conclusion, float(mean.max())),
     )
@@ -90,10 +121,21 @@ def _where_highest(conclusion: Conclusion) -> str:
         return say("The samples cannot tell.")
     mean = conclusion.map["mean"]
     survey = conclusion.survey
-    row, column = np.unravel_index(np.nanargmax(mean.to_numpy()), mean.shape)
+    *layer, row, column = np.unravel_index(np.nanargmax(mean.to_numpy()), mean.shape)
     on_map = np.array([[float(mean["x"][column]), float(mean["y"][row])]])
     x, y = reproject(on_map, survey.area.cells.crs, survey.rows.crs)[0]
-    return say("It is highest near {place}.", place=place(conclusion, x, y))
+    spot = place(conclusion, x, y)
+    if layer:
+        spot = _at_depth(
+            conclusion, spot, float(mean["top"][layer[0]]), float(mean["bottom"][layer[0]])
+        )
+    return say("It is highest near {place}.", place=spot)
+
+
+def _at_depth(conclusion: Conclusion, spot: str, top: float, bottom: float) -> str:
+    return say(
+        "{place}, at a depth of {depths}", place=spot, depths=depth_range(conclusion, top, bottom)
+    )
 
 
 def _where_exceeded(conclusion: Conclusion, zones: pd.DataFrame) -> str:
@@ -115,6 +157,9 @@ def _where_exceeded(conclusion: Conclusion, zones: pd.DataFrame) -> str:
         say("{side}, around {place}", side=sides[side], place=place(conclusion, x, y))
         for side, x, y in largest[["side", "x", "y"]].itertuples(index=False)
     ]
+    if "top" in zones:
+        ends = zip(spots, largest["top"], largest["bottom"], strict=True)
+        spots = [_at_depth(conclusion, *spot) for spot in ends]
     areas = [area_of(conclusion, share) for share in largest["share"]]
     if zones["share"].iloc[0] == 0:
         return say(
@@ -160,6 +205,12 @@ def _test_results(conclusion: Conclusion) -> str:
     )
     if not conclusion.beats_mean:
         return coverage
+    if conclusion.survey.layering is not None:
+        gain = say(
+            "Its errors were {gain} smaller than those of the mean by depth.",
+            gain=percent(scores["gain"]),
+        )
+        return f"{coverage} {gain}"
     gain = say(
         "Its errors were {gain} smaller than those of the plain mean.", gain=percent(scores["gain"])
     )

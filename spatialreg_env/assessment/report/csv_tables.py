@@ -7,19 +7,29 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.layers_table import layers_table
 from spatialreg_env.space.crs import longitude_latitude
 
 NAMES = ("summary", "comparison", "samples_used", "sample_size", "next_sites")
+# The further table of a survey with depths.
+LAYERS = "layers"
+_VOLUME_COLUMNS = {
+    "volume": "volume_exceed",
+    "lower": "volume_lower",
+    "upper": "volume_upper",
+    "total": "volume_total",
+}
 
 
 def csv_tables(findings: Findings) -> dict[str, pd.DataFrame]:
-    """A table for each of the `NAMES`."""
+    """A table for each of the `NAMES`, and with depths one for `LAYERS`."""
 
     def stacked(table_of: Callable[[Conclusion], pd.DataFrame]) -> pd.DataFrame:
         tables = {conclusion.name: table_of(conclusion) for conclusion in findings.conclusions}
         return pd.concat(tables, names=["contaminant"]).reset_index(level=0).reset_index(drop=True)
 
-    return {
+    by_layer = {} if findings.survey.layering is None else {LAYERS: stacked(_layers)}
+    return by_layer | {
         "summary": stacked(_summary),
         "comparison": stacked(_comparison),
         "samples_used": stacked(_samples_used),
@@ -48,8 +58,31 @@ def _summary(conclusion: Conclusion) -> pd.DataFrame:
             "area_total": area.total,
             "area_unit": area.unit,
         }
+    if conclusion.survey.has_cores:
+        row["cores"] = conclusion.survey.samples(conclusion.name).geometry.nunique()
+    if (volume := conclusion.volume) is not None:
+        row |= {
+            "share_exceed": volume.share,
+            **volume.overall.rename(_VOLUME_COLUMNS),
+            **_units(conclusion),
+        }
     needed = conclusion.sample_size.needed.loc[conclusion.name]
     return pd.DataFrame([row | {"n_star": conclusion.sample_size.n, **needed.add_prefix("n_for_")}])
+
+
+def _layers(conclusion: Conclusion) -> pd.DataFrame:
+    table = layers_table(conclusion).rename(columns=_VOLUME_COLUMNS).reset_index()
+    return table.assign(unit=conclusion.map.attrs.get("unit"), **_units(conclusion))
+
+
+def _units(conclusion: Conclusion) -> dict[str, str | None]:
+    """Those of depths, volumes and masses. Soil is always in tonnes."""
+    units = {"depth_unit": conclusion.map["depth"].attrs.get("units")}
+    if (volume := conclusion.volume) is not None:
+        units["volume_unit"] = volume.unit
+        if volume.mass_unit is not None:
+            units["contaminant_mass_unit"] = volume.mass_unit
+    return units
 
 
 def _comparison(conclusion: Conclusion) -> pd.DataFrame:
@@ -58,10 +91,14 @@ def _comparison(conclusion: Conclusion) -> pd.DataFrame:
 
 def _samples_used(conclusion: Conclusion) -> pd.DataFrame:
     survey, name = conclusion.survey, conclusion.name
+    depths = None if survey.layering is None else survey.layering.depths
     columns = {
         "row": survey.rows.index.to_flat_index(),
         "x": survey.rows.geometry.x,
         "y": survey.rows.geometry.y,
+        **(
+            {} if depths is None else {"top": depths.top.round(9), "bottom": depths.bottom.round(9)}
+        ),
         "value": survey.rows[name],
         "status": survey.statuses(name),
     }

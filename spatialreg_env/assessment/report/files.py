@@ -6,13 +6,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 from geopandas import GeoDataFrame
 
 from spatialreg_env._language import LANGUAGES
 from spatialreg_env.assessment.findings import Findings
-from spatialreg_env.assessment.report.csv_tables import NAMES, csv_tables
+from spatialreg_env.assessment.report.csv_tables import LAYERS, NAMES, csv_tables
 from spatialreg_env.assessment.report.page import render
 from spatialreg_env.data.output import refuse_to_replace, staged_folder, write_table
+from spatialreg_env.data.saved_maps import layer_name
 from spatialreg_env.data.table import label_of
 from spatialreg_env.errors import choose
 
@@ -23,7 +25,8 @@ _LAYERS = ("mean", "se", "sd", "lower", "upper", "p_exceed")
 def write_report(findings: Findings, folder: Path, language: str, force: bool) -> Path:
     """Write every file of a report, or none. Returns the path of its page."""
     choose("lang", language, LANGUAGES)
-    refuse_to_replace([] if force else planned_files(folder, findings.outcomes), "force=True")
+    planned = planned_files(folder, findings.outcomes, findings.survey.layering is not None)
+    refuse_to_replace([] if force else planned, "force=True")
     stale = _maps_of_earlier_report(folder) if force else []
     with staged_folder(folder, replace=force, remove=stale) as scratch:
         write_files(findings, scratch, language)
@@ -36,7 +39,7 @@ def write_files(findings: Findings, folder: Path, language: str, preface: str = 
     for conclusion in findings.conclusions:
         for layer, values in conclusion.map.data_vars.items():
             path = folder / f"{stems[conclusion.name]}_{layer}.tif"
-            values.rio.to_raster(path, compress="deflate")
+            _with_band_names(values).rio.to_raster(path, compress="deflate")
     for name, table in csv_tables(findings).items():
         write_table(table, folder / f"{name}.csv")
     for name, frame in findings.recipe.frames_to_save.items():
@@ -45,9 +48,17 @@ def write_files(findings: Findings, folder: Path, language: str, preface: str = 
     (folder / PAGE).write_text(render(findings, language, files, preface), encoding="utf-8")
 
 
-def planned_files(folder: Path, contaminants: Iterable[str]) -> list[Path]:
+def _with_band_names(values: xr.DataArray) -> xr.DataArray:
+    """A GeoTIFF takes its bands' descriptions from `long_name`. They stay within ASCII's dashes."""
+    if "depth" not in values.dims:
+        return values
+    depths = [layer_name(layer).replace("–", "-") for layer in values]
+    return values.assign_attrs(long_name=tuple(f"{depth}: {values.long_name}" for depth in depths))
+
+
+def planned_files(folder: Path, contaminants: Iterable[str], has_depth: bool = False) -> list[Path]:
     """The files that a report on these contaminants would write."""
-    tables = [f"{name}.csv" for name in NAMES]
+    tables = [f"{name}.csv" for name in ((*NAMES, LAYERS) if has_depth else NAMES)]
     rasters = [f"{stem}_{layer}.tif" for stem in _stems(contaminants).values() for layer in _LAYERS]
     return [folder / name for name in (PAGE, *tables, *rasters)]
 
@@ -87,7 +98,10 @@ def _start_of_page(folder: Path) -> str:
 
 
 def _maps_of_earlier_report(folder: Path) -> list[Path]:
-    """The maps that the report in a folder lists. Left beside a new report, they would mislead."""
+    """The maps and the layers that the report in a folder lists. Left beside a new report, they
+    would mislead.
+    """
     listing = re.search(r'<meta name="files" content="([\w. ]*)">', _start_of_page(folder))
     names = listing[1].split() if listing else []
-    return [folder / name for name in names if name.endswith(".tif") and (folder / name).is_file()]
+    stale = [name for name in names if name.endswith(".tif") or name == f"{LAYERS}.csv"]
+    return [folder / name for name in stale if (folder / name).is_file()]

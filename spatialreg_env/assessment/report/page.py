@@ -10,7 +10,7 @@ import numpy as np
 from spatialreg_env import __version__
 from spatialreg_env._language import figure, percent, say, speaking
 from spatialreg_env.assessment.findings import Conclusion, Findings
-from spatialreg_env.assessment.report import figures, tables
+from spatialreg_env.assessment.report import depth_answer, depth_figures, figures, tables
 from spatialreg_env.assessment.report.answer import answer
 from spatialreg_env.assessment.report.wording import crs_name
 from spatialreg_env.data.rows import is_synthetic
@@ -35,6 +35,8 @@ def render(findings: Findings, language: str, files: Sequence[str], preface: str
             source=findings.recipe.source,
             is_synthetic=is_synthetic(survey.rows),
             caveats=survey.caveats,
+            has_depth=survey.layering is not None,
+            has_cores=survey.has_cores,
             parts=[_part(conclusion) for conclusion in conclusions],
             failed=findings.failures,
             reading=survey.rows.attrs.get("notes", []),
@@ -57,15 +59,16 @@ def _part(conclusion: Conclusion) -> dict[str, object]:
         "answer": answer(conclusion),
         "caveats": conclusion.caveats,
         "has_unit": "unit" in conclusion.map.attrs,
-        "maps": figures.maps(conclusion),
+        "layers": depth_answer.by_layer(conclusion),
+        "maps": [*figures.maps(conclusion), *depth_figures.section(conclusion)],
         "model": best.candidate.label,
         "is_default": best.candidate.is_default,
         "code": best.candidate.code(),
         "folds": best.validation.table["fold"].nunique(),
         "comparison": tables.comparison(conclusion),
         "unscored": tables.unscored(conclusion),
-        "calibration": figures.calibration(conclusion),
-        "diagnostics": figures.diagnostics(conclusion),
+        "calibration": [*figures.calibration(conclusion), *depth_figures.worst_core(conclusion)],
+        "diagnostics": [*figures.diagnostics(conclusion), *depth_figures.profile(conclusion)],
         "exploration": tables.exploration(conclusion),
         "surprises": tables.surprises(conclusion),
         "accounting": tables.accounting(conclusion),
@@ -78,17 +81,29 @@ def _part(conclusion: Conclusion) -> dict[str, object]:
 
 def _sampling_plan(conclusion: Conclusion) -> str:
     needed = conclusion.sample_size.needed.loc[conclusion.name]
+    fields = {
+        "name": conclusion.name,
+        "precision": percent(conclusion.precision),
+        "spread": _sample_count(needed["mean_spread"]),
+        "random": _sample_count(needed["mean_random"]),
+        "effective": _sample_count(conclusion.sample_size.n_equivalent[conclusion.name]),
+    }
+    if conclusion.survey.has_cores:
+        return say(
+            "To know the mean of {name} over the area and the cored depth within ±{precision}, "
+            "with 95 % confidence, a new survey needs {spread} cores spread evenly, or {random} at "
+            "random, each sampled as these were. For that mean, the present {n} cores are worth "
+            "about {effective} taken at random; that number does not promise an equally good map.",
+            n=_sample_count(conclusion.survey.samples(conclusion.name).geometry.nunique()),
+            **fields,
+        )
     return say(
         "To know the area's mean of {name} within ±{precision}, with 95 % confidence, a new survey "
         "needs {spread} samples spread evenly, or {random} at random. For that mean, the present "
         "{n} samples are worth about {effective} taken at random; that number does not promise an "
         "equally good map.",
-        name=conclusion.name,
-        precision=percent(conclusion.precision),
-        spread=_sample_count(needed["mean_spread"]),
-        random=_sample_count(needed["mean_random"]),
         n=_sample_count(conclusion.exploration["samples"]),
-        effective=_sample_count(conclusion.sample_size.n_equivalent[conclusion.name]),
+        **fields,
     )
 
 

@@ -7,7 +7,12 @@ from geopandas import GeoDataFrame
 
 from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.findings import Conclusion
-from spatialreg_env.assessment.report.wording import concentration, coordinates, is_in_degrees
+from spatialreg_env.assessment.report.wording import (
+    concentration,
+    coordinates,
+    depth_range,
+    is_in_degrees,
+)
 from spatialreg_env.errors import some
 
 _MOST_SURPRISES = 8
@@ -56,6 +61,7 @@ def accounting(conclusion: Conclusion) -> PageTable:
         "non-detect": say("Used as non-detects"),
         "no value": say("Left out: no value"),
         "no coordinates": say("Left out: no coordinates"),
+        "no depth": say("Left out: no depth"),
         "no covariate": say("Left out: no covariate or group"),
     }
     lines = [[say("In the table"), "", figure(len(rows), digits=9)]]
@@ -71,6 +77,9 @@ def accounting(conclusion: Conclusion) -> PageTable:
         else:
             which = some(matching.index, 20)
         lines.append([heading, which, figure(len(matching), digits=9)])
+    if conclusion.survey.has_cores:
+        cores = conclusion.survey.samples(conclusion.name).geometry.nunique()
+        lines.append([say("Cores that the used rows are from"), "", figure(cores, digits=9)])
     return PageTable([say("Rows"), say("Which"), say("Number")], lines, text_columns=2)
 
 
@@ -123,4 +132,8 @@ def site_list(conclusion: Conclusion, sites: GeoDataFrame) -> PageTable:
         [str(site.id), *coordinates(conclusion, site.x, site.y)]
         for site in sites[:_MOST_SITES].itertuples()
     ]
-    return PageTable([say("Site"), *axes], rows)
+    if "top" not in sites:
+        return PageTable([say("Site"), *axes], rows)
+    for row, top, bottom in zip(rows, sites["top"], sites["bottom"], strict=False):
+        row.append(depth_range(conclusion, top, bottom))
+    return PageTable([say("Site"), *axes, say("Most doubtful layer")], rows)

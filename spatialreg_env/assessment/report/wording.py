@@ -18,11 +18,21 @@ def concentration(conclusion: Conclusion, value: float, digits: int = 3) -> str:
 
 def area_of(conclusion: Conclusion, share: float) -> str:
     """A share of the mapped area as an area, in a unit that suits the whole."""
-    assert conclusion.area is not None
-    total, unit = _in_usual_unit(conclusion.area.total, conclusion.survey.area.cells.crs)
+    if conclusion.area is None:
+        cells = int(conclusion.map["mean"].notnull().any("depth").sum())
+        total = cells * abs(conclusion.map.rio.transform().determinant)
+    else:
+        total = conclusion.area.total
+    total, unit = _in_usual_unit(total, conclusion.survey.area.cells.crs)
     if 0 < share < _SMALLEST_SHARE:
         return f"<{figure(total * _SMALLEST_SHARE, digits=1)} {unit}"
     return f"{figure(total * share, digits=2 if share < 0.01 else 3)} {unit}"
+
+
+def depth_range(conclusion: Conclusion, top: float, bottom: float) -> str:
+    """A layer, or several together, with the unit of depths."""
+    unit = conclusion.map["depth"].attrs.get("units", "")
+    return f"{figure(top, 6)}–{figure(bottom, 6)} {unit}".strip()
 
 
 def _in_usual_unit(area: float, crs: CRS | None) -> tuple[float, str]:
