@@ -112,6 +112,7 @@ def draw_core(
     # A sample at a point gets some height, so that its interval shows.
     least = max(table["bottom"].max() - table["top"].min(), table["bottom"].max() / 2) / 40
     height = np.maximum(table["bottom"] - table["top"], least or 0.02)
+    ax.use_sticky_edges = False
     band = ax.barh(
         table["middle"],
         table["upper"] - table["lower"],
@@ -130,7 +131,6 @@ def draw_core(
     if limit is not None:
         name = say("Limit, {limit}", limit=number_text(limit, 10))
         handles.append(ax.axvline(limit, color=ALERT, lw=1, ls="--", label=name))
-    ax.use_sticky_edges = False
     if log or (log is None and 0 < 30 * lowest < highest):
         log_axes(ax, "x")
     ax.set(xlabel=label, ylabel=with_unit(say("Depth"), depth_unit))

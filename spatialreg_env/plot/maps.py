@@ -75,7 +75,8 @@ def plot_map(
     if "depth" in dataset[variable].dims and ax is None:
         heading = _heading(dataset, variable, unit) if title is None else title
         layers = layers_of(dataset.assign_attrs(unit=unit) if unit else dataset)
-        return plot_panels(
+        return draw_panels(
+            pyplot.figure,
             layers,
             variable,
             title=heading,
@@ -145,6 +146,8 @@ def plot_panels(
             "Pass a dictionary of maps from predict_map, as in {'GLM': first, 'GAM': second}."
         )
     datasets = {name: north_up(dataset) for name, dataset in datasets.items()}
+    for dataset in datasets.values():
+        values_of(dataset, variable)
     return draw_panels(
         pyplot.figure,
         datasets,
@@ -170,8 +173,10 @@ def draw_panels(
     cmap: str | colors.Colormap | None = None,
     samples: bool = True,
 ) -> Figure:
-    """`plot_panels` of maps that are north up, in a figure that `new_figure` makes."""
-    values = np.concatenate([values_of(dataset, variable).ravel() for dataset in datasets.values()])
+    """`plot_panels` of maps that are north up, in a figure that `new_figure` makes. Some of them
+    may be empty, as a layer beneath all samples is.
+    """
+    values = np.concatenate([dataset[variable].to_numpy().ravel() for dataset in datasets.values()])
     for dataset in datasets.values():
         _refuse_several(dataset, variable)
     first = next(iter(datasets.values()))
@@ -196,6 +201,10 @@ def draw_panels(
         ax.set_title(plain(name), fontsize=10)
         ax.tick_params(labelsize=8)
         ax.locator_params(axis="x", nbins=3)
+    if "depth" in first.coords:
+        # Layers share their axes, and a label between two rows would run into a layer's name.
+        for ax in axes[: -figure.axes[0].get_gridspec().ncols]:  # type: ignore[union-attr]
+            ax.set_xlabel("")
     colour_bar(axes, image, values, bar_label(first, variable, first.attrs.get("unit")), log)
     synthetic = any("synthetic" in dataset.attrs for dataset in datasets.values())
     if entries:
@@ -315,7 +324,7 @@ def _contour(
         }
         level, label = dataset.attrs["limit"], labels[source]
     values = dataset[source].to_numpy() if source in dataset else np.empty((0, 0))
-    if min(values.shape) < 2 or not np.nanmin(values) < level < np.nanmax(values):
+    if min(values.shape) < 2 or not ((values < level).any() and (values > level).any()):
         return []
     lines = ax.contour(
         dataset["x"], dataset["y"], values, [level], colors=INK, linewidths=1.1, linestyles="solid"
