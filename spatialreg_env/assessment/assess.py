@@ -189,7 +189,7 @@ def _recipe(
         frames["grid"] = survey.area.cells
     elif survey.area.boundary is not None:
         frames["boundary"] = GeoDataFrame(geometry=survey.area.outline)
-    arguments = {
+    arguments: dict[str, object] = {
         "limit": limits.get(names[0]) if is_single else limits or None,
         "covariates": survey.covariates or None,
         "group": survey.group,
