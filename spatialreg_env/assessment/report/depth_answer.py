@@ -24,9 +24,14 @@ def volume_headline(conclusion: Conclusion, volume: ExceedanceVolume, limit: flo
         "depths": depth_range(conclusion, overall["top"], overall["bottom"]),
     }
     if conclusion.survey.is_aquifer:
+        # A thick, clean layer beneath most wells would otherwise hide the one that they draw on.
+        table = volume.table
+        worst = table.iloc[int(np.argmax(table["volume"] / table["total"]))]
         return say(
             "{name} in the water is expected to exceed {limit} in {share} of the aquifer's ground "
-            "at a depth of {depths}.",
+            "at a depth of {depths}, and in {most} of its worst layer, at {layer}.",
+            most=percent(worst["volume"] / worst["total"]),
+            layer=depth_range(conclusion, worst["top"], worst["bottom"]),
             **fields,
         )
     headline = say(
