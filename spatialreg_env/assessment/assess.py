@@ -9,17 +9,18 @@ from geopandas import GeoDataFrame
 from tqdm.auto import tqdm
 
 from spatialreg_env._parallel import run_jobs, workers
-from spatialreg_env.assessment.candidates import candidates_for
 from spatialreg_env.assessment.conclusion import conclude, plan_sites
 from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.intake import File, read_survey
 from spatialreg_env.assessment.layering import DepthRequest
 from spatialreg_env.assessment.limits import Limits
+from spatialreg_env.assessment.lineup import candidates_for
 from spatialreg_env.assessment.ranking import clumps_of, deal, try_candidate
 from spatialreg_env.assessment.recipe import Recipe
 from spatialreg_env.assessment.result import Assessment, Assessments
 from spatialreg_env.assessment.screening import Preset
 from spatialreg_env.assessment.settings import Settings, read_settings
-from spatialreg_env.assessment.survey import File, Survey, read_survey
+from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError, warn

@@ -9,12 +9,13 @@ import shapely
 from geopandas import GeoDataFrame
 
 from spatialreg_env._parallel import recorded
+from spatialreg_env.assessment.intake import File, read_survey
 from spatialreg_env.assessment.limits import Limits
 from spatialreg_env.assessment.screening import Preset
 from spatialreg_env.assessment.study import tables
 from spatialreg_env.assessment.study.findings import StudyFindings
 from spatialreg_env.assessment.study.result import ContaminantStudy
-from spatialreg_env.assessment.survey import File, Survey, read_survey
+from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.errors import (
     DataError,

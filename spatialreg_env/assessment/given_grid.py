@@ -12,7 +12,7 @@ from spatialreg_env._language import Phrase
 from spatialreg_env.assessment.screening import Screening
 from spatialreg_env.errors import DataError
 from spatialreg_env.mapping.grids import grid as make_grid
-from spatialreg_env.mapping.maps import located
+from spatialreg_env.mapping.locating import located
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.space.crs import reproject
 from spatialreg_env.space.geometry import has_geometry

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spatialreg_env.assessment.candidates import KINDS
+from spatialreg_env.assessment.lineup import KINDS
 from spatialreg_env.errors import choose, probability, whole_number
 
 

@@ -17,7 +17,8 @@ from spatialreg_env.extremes.maxima import Maxima, read_maxima
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.geostat.kriging import Kriging, krige
 from spatialreg_env.geostat.scores import scores
-from spatialreg_env.mapping.maps import as_dataset, locate_grid
+from spatialreg_env.mapping.locating import locate_grid
+from spatialreg_env.mapping.maps import as_dataset
 from spatialreg_env.prediction.model import Model, Quantity
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites

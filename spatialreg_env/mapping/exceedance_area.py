@@ -12,7 +12,8 @@ from pyproj import CRS
 from spatialreg_env._common import Array, Printable, chunks
 from spatialreg_env.errors import DataError, OptionError, number, probability, whole_number
 from spatialreg_env.mapping.cell_draws import USUAL_DRAWS, VALUES_AT_ONCE, with_rivals_gap
-from spatialreg_env.mapping.maps import GridLike, cell_centres, locate_grid, model_to_map
+from spatialreg_env.mapping.locating import GridLike, cell_centres, locate_grid
+from spatialreg_env.mapping.maps import model_to_map
 from spatialreg_env.mapping.raster import Raster
 from spatialreg_env.prediction.areas import evenly
 from spatialreg_env.prediction.model import Model

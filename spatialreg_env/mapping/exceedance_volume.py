@@ -11,7 +11,8 @@ from pyproj import CRS
 from spatialreg_env._common import Array, Printable, chunks, paragraphs, text_table
 from spatialreg_env.errors import DataError, number, probability, whole_number
 from spatialreg_env.mapping.cell_draws import USUAL_DRAWS, VALUES_AT_ONCE, with_rivals_gap
-from spatialreg_env.mapping.maps import cell_centres, locate_grid, model_to_map
+from spatialreg_env.mapping.locating import cell_centres, locate_grid
+from spatialreg_env.mapping.maps import model_to_map
 from spatialreg_env.mapping.masses import contaminant_scale, densities_of
 from spatialreg_env.mapping.raster import Layers
 from spatialreg_env.mapping.volumes import cell_volumes, volume_unit

@@ -4,7 +4,7 @@ from pyproj import CRS
 
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError
-from spatialreg_env.mapping.maps import cell_centres
+from spatialreg_env.mapping.locating import cell_centres
 from spatialreg_env.mapping.raster import Raster
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.space.crs import linear_unit, metres_per_unit

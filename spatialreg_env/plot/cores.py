@@ -15,7 +15,7 @@ from spatialreg_env._common import Array, Facade, unwrap
 from spatialreg_env._language import figure as number_text
 from spatialreg_env._language import say
 from spatialreg_env.errors import DataError, OptionError, probability
-from spatialreg_env.plot.maps import legend_below
+from spatialreg_env.plot.map_axes import legend_below
 from spatialreg_env.plot.style import ACCENT, ALERT, INK, log_axes, plain, stamped, with_unit
 from spatialreg_env.space.sites import Sites
 

@@ -12,7 +12,7 @@ from spatialreg_env._language import say
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.rows import is_synthetic, unit_of
 from spatialreg_env.data.table import Labels, numbers_in, read_column, series_in
-from spatialreg_env.plot.maps import draw_outline, label_axes
+from spatialreg_env.plot.map_axes import draw_outline, label_axes
 from spatialreg_env.plot.style import (
     ACCENT,
     ALERT,

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from scipy import sparse
 
 from spatialreg_env._common import Array
-from spatialreg_env.plot.maps import label_axes, legend_below
+from spatialreg_env.plot.map_axes import label_axes, legend_below
 from spatialreg_env.plot.style import (
     ACCENT,
     ALERT,

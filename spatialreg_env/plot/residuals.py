@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.plot.maps import label_axes
+from spatialreg_env.plot.map_axes import label_axes
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, dots, panels, plain, stamped
 from spatialreg_env.space.sites import Sites
 

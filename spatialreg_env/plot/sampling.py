@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from spatialreg_env._language import figure as number_text
 from spatialreg_env._language import say
-from spatialreg_env.plot.maps import draw_outline, label_axes, legend_below
+from spatialreg_env.plot.map_axes import draw_outline, label_axes, legend_below
 from spatialreg_env.plot.style import ACCENT, ALERT, FAINT, INK, panels, plain, stamped, with_unit
 from spatialreg_env.space.crs import reproject
 

@@ -18,7 +18,8 @@ from spatialreg_env._language import say
 from spatialreg_env.data.saved_maps import north_up
 from spatialreg_env.errors import DataError, OptionError, number
 from spatialreg_env.plot.colours import GREY, bar_label, colour_bar, colours_of, scale_of, values_of
-from spatialreg_env.plot.maps import legend_below, mark_samples, threshold_of
+from spatialreg_env.plot.map_axes import legend_below
+from spatialreg_env.plot.map_layers import mark_samples, threshold_of
 from spatialreg_env.plot.style import INK, plain, stamped, with_unit
 from spatialreg_env.space.crs import linear_unit, read_crs, reproject
 

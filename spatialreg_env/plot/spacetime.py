@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from spatialreg_env._common import Array
 from spatialreg_env.data.saved_maps import north_up
 from spatialreg_env.errors import OptionError, choose
-from spatialreg_env.plot.maps import draw_outline, tallness
+from spatialreg_env.plot.map_axes import draw_outline, tallness
 from spatialreg_env.plot.style import ACCENT, FAINT, INK, panels, plain, stamped, with_unit
 
 _MOST_PANELS = 48

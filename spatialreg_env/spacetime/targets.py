@@ -16,7 +16,8 @@ from spatialreg_env.covariance.model import VariogramModel
 from spatialreg_env.covariance.spatial import SpatialCovariance
 from spatialreg_env.data.table import require_frame, series_in
 from spatialreg_env.errors import DataError, DataWarning, count, some, warn, which_rows
-from spatialreg_env.mapping.maps import georeferenced, located
+from spatialreg_env.mapping.locating import located
+from spatialreg_env.mapping.maps import georeferenced
 from spatialreg_env.mapping.raster import Raster, find_raster
 from spatialreg_env.prediction.areas import points_in, shapes_of
 from spatialreg_env.space.crs import degrees_per_unit

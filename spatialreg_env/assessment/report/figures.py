@@ -24,7 +24,8 @@ from spatialreg_env.geostat.figures import panels_with_depth, variogram_panel
 from spatialreg_env.geostat.sample_variogram import SampleVariogram
 from spatialreg_env.geostat.variograms import variogram
 from spatialreg_env.plot.exploration import draw_histogram
-from spatialreg_env.plot.maps import draw_panels, layers_of, plot_map, tallness
+from spatialreg_env.plot.map_axes import tallness
+from spatialreg_env.plot.maps import draw_panels, layers_of, plot_map
 from spatialreg_env.plot.sampling import draw_precision, draw_sites
 from spatialreg_env.plot.style import stamped
 from spatialreg_env.plot.validation import draw_exceedance, draw_observed, draw_quantiles
