@@ -10,12 +10,14 @@ from tqdm.auto import tqdm
 
 from spatialreg_env._parallel import run_jobs, workers
 from spatialreg_env.assessment.conclusion import conclude, plan_sites
+from spatialreg_env.assessment.covariates import in_class_of_one_fold
 from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.intake import File, read_survey
 from spatialreg_env.assessment.layering import DepthRequest
 from spatialreg_env.assessment.limits import Limits
 from spatialreg_env.assessment.lineup import candidates_for
 from spatialreg_env.assessment.ranking import clumps_of, deal, try_candidate
+from spatialreg_env.assessment.raster_input import RasterRequest
 from spatialreg_env.assessment.recipe import Recipe
 from spatialreg_env.assessment.result import Assessment, Assessments
 from spatialreg_env.assessment.screening import Preset
@@ -24,6 +26,8 @@ from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError, warn
+from spatialreg_env.mapping.raster_covariates import ClassesLike
+from spatialreg_env.reading.rasters.naming import RasterGrid, RastersLike
 from spatialreg_env.space.crs import CRSLike
 
 ASSESSMENT = Preset(limit_argument="limit", fewest_places=15, is_strict=True)
@@ -37,7 +41,9 @@ def assess(
     covariates: str | Sequence[str] | None = None,
     group: str | None = None,
     boundary: BoundaryLike | File | None = None,
-    grid: pd.DataFrame | File | None = None,
+    grid: pd.DataFrame | RasterGrid | None = None,
+    rasters: RastersLike | None = None,
+    classes: ClassesLike = None,
     cell: float | None = None,
     depth: DepthLike | None = None,
     depths: Sequence[float] | None = None,
@@ -66,6 +72,9 @@ def assess(
     covariates, grid
         Columns that may explain the values, and regular points that have them too. Text and
         categories are classes. A covariate that the grid lacks is left out, with a warning.
+        The grid may also be a GeoTIFF or a Dataset, whose cells are then mapped.
+    rasters, classes
+        As in `sample_rasters`. Each is read at the samples and at the cells, and is a covariate.
     group
         A column for the mixed models' random intercept. Covariates of classes also serve.
     boundary, cell
@@ -103,6 +112,7 @@ def assess(
         group=group,
         boundary=boundary,
         grid=grid,
+        rasters=RasterRequest.of(rasters, classes),
         cell=cell,
         in_depth=DepthRequest.of(depth, depths, density),
         coords=coords,
@@ -143,8 +153,9 @@ def _assess_each(
         fold_count = settings.folds_for(len(samples))
         clumps[name] = clumps_of(samples, fewest=max(2 * fold_count, 20))
         folds = deal(clumps[name], fold_count, settings.seed)
+        untestable = int(in_class_of_one_fold(samples, survey.classes, folds).sum())
         jobs[name] = [
-            (candidate, samples, folds, survey.limits.get(name), unmapped_columns)
+            (candidate, samples, folds, survey.limits.get(name), unmapped_columns, untestable)
             for candidate in candidates_for(survey, name, settings.kinds)
         ]
 
@@ -186,9 +197,11 @@ def _recipe(
     names = list(survey.contaminants)
     limits = {name: survey.limits[name] for name in names if name in survey.limits}
     frames = {"samples": survey.rows}
-    if has_grid or survey.maps_group:
+    if has_grid or survey.maps_group or survey.covariates:
         frames["grid"] = survey.area.cells
-    elif survey.area.boundary is not None:
+    # Cells that were laid out to read rasters need the outline that they were laid out in.
+    has_own_cells = bool(survey.covariates) and not has_grid
+    if has_own_cells or ("grid" not in frames and survey.area.boundary is not None):
         frames["boundary"] = GeoDataFrame(geometry=survey.area.outline)
     arguments: dict[str, object] = {
         "limit": limits.get(names[0]) if is_single else limits or None,

@@ -10,6 +10,7 @@ from scipy import stats
 from spatialreg_env._common import unwrap
 from spatialreg_env._language import Phrase, figure, percent
 from spatialreg_env.assessment.candidates import Candidate
+from spatialreg_env.assessment.covariates import about_classes
 from spatialreg_env.assessment.ranking import Ranking
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects
@@ -69,11 +70,12 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
             "be trusted. It is grey on the maps and counts in no area, but it may be contaminated.",
             share=percent(untrusted_share(survey, risk)),
         )
+    yield from about_classes(samples, survey.area.cells, survey.classes)
     blank_share = (cell_count - grey_cells - int(risk["mean"].count())) / cell_count
     if blank_share > 0:
         yield Phrase(
             "{share} of the grid has no prediction, as where a covariate is missing. It is blank "
-            "on the maps, and counts in no area.",
+            "on the maps, and counts in no total.",
             share=percent(blank_share),
         )
     yield from _about_low_values(samples, name, best.candidate)
@@ -134,7 +136,7 @@ def _about_exceedances(validation: CrossValidation) -> Iterator[Phrase]:
     if abs(observed - expected) > max(2.6 * standard_error, 0.15 * expected, 1.5):
         yield Phrase(
             "Among left-out samples the model expected {expected} over the limit, and {seen} were. "
-            "The area is likely to be off in the same direction.",
+            "The totals are likely to be off in the same direction.",
             expected=figure(expected, digits=3 if expected > 100 else 2),
             seen=round(observed),
         )

@@ -12,6 +12,7 @@ from geopandas import GeoDataFrame
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.caveats import caveats_of, untrusted_cells
+from spatialreg_env.assessment.covariates import within_sampled_classes
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.hotspots import hotspots
 from spatialreg_env.assessment.ranking import Ranking, ScoredTrial, Trial, UnscoredTrial
@@ -53,7 +54,7 @@ def conclude(
     best = ranking.chosen
     samples = survey.samples(name)
     limit = survey.limits.get(name)
-    cells = survey.area.cells
+    cells, _ = within_sampled_classes(samples, survey.area.cells, survey.classes)
 
     area = volume = None
     # What these warn of, the map has said already, or their own notes say.
@@ -114,7 +115,7 @@ def _core_means(survey: Survey, name: str) -> GeoDataFrame:
 
 
 def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Array) -> _Mapped:
-    """A model that cannot be mapped, as for a class that only the grid has, yields to the next."""
+    """A model that cannot be mapped yields to the next."""
     non_detect_share = float(non_detects(survey.samples(name), name).mean())
     while any(isinstance(trial, ScoredTrial) for trial in trials):
         ranking = Ranking(trials, clumps, non_detect_share)
@@ -130,10 +131,10 @@ def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Ar
 
 def _map_of(fit: Predictor, survey: Survey, name: str) -> tuple[xr.Dataset, list[str]]:
     """The map and its warnings. It must cover nearly every cell that has the covariates."""
-    cells = survey.cells
+    cells, is_unsampled = within_sampled_classes(survey.samples(name), survey.cells, survey.classes)
     request = Request(survey.limits.get(name), interval=0.9, link_scale=False)
     with recorded() as warned:
-        risk = trusted_map(unwrap(fit), cells, request)
+        risk = trusted_map(unwrap(fit), cells, request, is_unsampled)
     complete_cells = cells[survey.covariates].notna().all(axis=1).sum()
     mapped_cells = int(risk["mean"].count())
     if mapped_cells == 0 or mapped_cells + untrusted_cells(risk) < 0.99 * complete_cells:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from spatialreg_env._common import Array
 from spatialreg_env._language import Phrase
 from spatialreg_env.assessment.screening import Screening
-from spatialreg_env.errors import DataError
+from spatialreg_env.errors import DataError, TooLargeError
 from spatialreg_env.mapping.grids import grid as make_grid
 from spatialreg_env.mapping.locating import located
 from spatialreg_env.mapping.raster import Raster, find_raster
@@ -59,12 +59,24 @@ def read_grid(
         if len(cells) == 0:
             raise DataError("No cell of the grid is inside the boundary. Check the CRS of both.")
         outline = wanted.intersection(outline).buffer(0)
+        if outline.area > wanted.area / 2 and _fills(cells, wanted, raster.width):
+            outline = wanted
         if outline.area < 0.95 * wanted.area:
             screening.caveats.append(
                 Phrase("The grid covers only part of the boundary. The results are for that part.")
             )
     cells.attrs = {"boundary": outline.wkt, "cell": raster.width}
     return cells, GeoSeries([outline], crs=crs)
+
+
+def _fills(cells: GeoDataFrame, boundary: shapely.Geometry, side: float) -> bool:
+    """Whether the cells are the very ones that `grid` lays out in the boundary."""
+    xy = shapely.get_coordinates(cells.geometry.array)
+    try:
+        own = make_grid(boundary, cell=side)[["x", "y"]].to_numpy()
+    except (DataError, TooLargeError):
+        return False
+    return own.shape == xy.shape and np.allclose(own, xy, rtol=0, atol=1e-6 * side)
 
 
 def _crs_of_true_areas(points: Sites) -> CRS | None:

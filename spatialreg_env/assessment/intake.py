@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -9,11 +10,12 @@ import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
+from pyproj import CRS
 
 from spatialreg_env._language import Phrase
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.area import AreaRequest, read_area
-from spatialreg_env.assessment.covariates import read_covariates, what_rows_lack
+from spatialreg_env.assessment.covariates import in_grid, read_covariates, what_rows_lack
 from spatialreg_env.assessment.layering import (
     DepthRequest,
     flat_grid,
@@ -21,10 +23,11 @@ from spatialreg_env.assessment.layering import (
     with_depth_columns,
 )
 from spatialreg_env.assessment.limits import Limits, checked_unit, column_named, read_limits
+from spatialreg_env.assessment.raster_input import RasterRequest, check_gaps
 from spatialreg_env.assessment.screening import Preset, Screening, beyond_samples
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.boundary import BoundaryLike
-from spatialreg_env.data.depths import MIDDLE
+from spatialreg_env.data.depths import LAYER_COLUMNS, MIDDLE
 from spatialreg_env.data.places import find_sites, plain_table, require_sites
 from spatialreg_env.data.rows import unit_of
 from spatialreg_env.data.table import (
@@ -32,11 +35,16 @@ from spatialreg_env.data.table import (
 )
 from spatialreg_env.errors import (
     DataError,
+    DataWarning,
     OptionError,
     some,
+    warn,
 )
+from spatialreg_env.mapping.raster_grids import is_raster, raster_cells
 from spatialreg_env.reading.outlines import read_outline
+from spatialreg_env.reading.rasters.naming import RasterGrid
 from spatialreg_env.reading.roles import listed
+from spatialreg_env.reading.sample_depths import INTERVAL_ENDS
 from spatialreg_env.reading.samples import read_places_like, read_samples
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites
@@ -53,7 +61,8 @@ def read_survey(
     covariates: str | Sequence[str] | None = None,
     group: str | None = None,
     boundary: BoundaryLike | File | None = None,
-    grid: pd.DataFrame | File | None = None,
+    grid: pd.DataFrame | RasterGrid | None = None,
+    rasters: RasterRequest | None = None,
     cell: float | None = None,
     cell_count: int | None = None,
     in_depth: DepthRequest | None = None,
@@ -65,15 +74,24 @@ def read_survey(
     The arguments are those of `assess`; `cell_count` is as in `AreaRequest`.
     """
     if isinstance(data, str | os.PathLike):
-        data = read_samples(data, coords=coords, crs=crs)
+        data = _read_file(data, in_depth, coords, crs)
         coords = crs = None
     table = require_frame(data)
     sample_crs = crs or getattr(table, "crs", None)
     if isinstance(boundary, str | os.PathLike):
         boundary = read_outline(Path(boundary), sample_crs)
-    if isinstance(grid, str | os.PathLike):
+    of_rasters = [] if rasters is None else list(rasters.sources)
+    if is_raster(grid):
+        # One file may well give both the cells and a covariate.
+        grid = raster_cells(grid)[0].drop(columns=of_rasters, errors="ignore")
+    elif isinstance(grid, str | os.PathLike):
         grid = read_places_like(grid, sample_crs, coords=coords)
 
+    covariates = [
+        name
+        for name in listed(covariates if covariates is not None else [])
+        if name not in of_rasters
+    ]
     contaminants, covariates, group = _read_roles(preset, table, contaminants, covariates, group)
     limits = read_limits(limits, contaminants, table, preset.limit_argument)
 
@@ -85,7 +103,8 @@ def read_survey(
     request = AreaRequest(boundary, cells, cell, cell_count, has_layers=depth is not None)
 
     screening = Screening(preset)
-    sites = _locate(table, coords, crs, depth, request, screening)
+    likely_crs = request.crs or (None if rasters is None else rasters.crs)
+    sites = _locate(table, coords, crs, depth, likely_crs, screening)
     rows, axes = _with_points(table, sites)
     rows.attrs |= _recorded_units(preset, table, contaminants)
     for name in contaminants:
@@ -94,13 +113,21 @@ def read_survey(
 
     in_every_model = [*axes, *((*depth, MIDDLE) if depth else ())]
     covariates = [name for name in covariates if name not in (*in_every_model, group)]
-    numbers, classes = read_covariates(rows, covariates, request.grid, screening)
-    lacking = what_rows_lack(rows, [*numbers, *classes, *([] if group is None else [group])])
+    if rasters is not None:
+        rows = rasters.at_samples(rows, [MIDDLE, *LAYER_COLUMNS] if depth else [], screening)
+    covariates = [*in_grid(covariates, rows, request.grid, screening), *of_rasters]
+    numbers, classes = read_covariates(rows, covariates, screening)
+    of_rasters = [name for name in of_rasters if name in (*numbers, *classes)]
+    needed = [*numbers, *classes, *([] if group is None else [group])]
+    lacking = what_rows_lack(rows, needed, of_rasters)
     lacking[sites.missing & (lacking == "")] = "depth"
     samples = rows[lacking == ""]
     is_measured = samples[contaminants].notna().any(axis=1).to_numpy()
 
     area = read_area(request, samples, _sites_of(samples, preset), is_measured, screening)
+    if rasters is not None:
+        area = replace(area, cells=rasters.at_cells(area.cells))
+        check_gaps(of_rasters, rows, area.cells, screening)
     screening.caveats += beyond_samples(samples, area.cells, numbers)
     if group is not None:
         area = area.with_groups(group)
@@ -133,6 +160,23 @@ def read_survey(
         assumptions=tuple(screening.assumptions),
         layering=layering,
     )
+
+
+def _read_file(
+    path: File, in_depth: DepthRequest | None, coords: Sequence[str] | None, crs: "CRSLike | None"
+) -> GeoDataFrame:
+    """The samples, with the ends of their intervals if those are wanted and written as text."""
+    if in_depth is None:
+        return read_samples(path, coords=coords, crs=crs)
+    with recorded() as warned:
+        samples = read_samples(path, coords=coords, crs=crs)
+    names = listed(in_depth.depth)
+    has_ends = set(INTERVAL_ENDS) <= set(samples.columns)
+    if not has_ends and (tuple(names) == INTERVAL_ENDS or in_depth.is_text_in(samples)):
+        return read_samples(path, coords=coords, crs=crs, wide=True)
+    for message, _ in warned:
+        warn(message, DataWarning)
+    return samples
 
 
 def _read_roles(
@@ -181,19 +225,19 @@ def _locate(
     coords: Sequence[str] | None,
     crs: "CRSLike | None",
     depth: tuple[str, ...] | None,
-    request: AreaRequest,
+    likely_crs: CRS | None,
     screening: Screening,
 ) -> Sites:
-    """The places of the rows. Without a CRS of their own, they are in that of the area."""
+    """The places of the rows. Without a CRS of their own, they are in the `likely_crs`."""
     # The doubts that this warns of become caveats, which a report can show and translate.
     with recorded():
         sites = require_sites(table, coords, crs, depth=depth)
-        if sites.crs is None and request.crs is not None:
-            sites = require_sites(table, coords, request.crs, depth=depth)
+        if sites.crs is None and likely_crs is not None:
+            sites = require_sites(table, coords, likely_crs, depth=depth)
             screening.assume(
                 Phrase(
                     "The samples have no reference system, and were taken to be in {crs}.",
-                    crs=request.crs.name,
+                    crs=likely_crs.name,
                 )
             )
     screening.check_places(sites)

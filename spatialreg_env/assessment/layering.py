@@ -26,6 +26,7 @@ from spatialreg_env.errors import DataError, OptionError, some
 from spatialreg_env.mapping.grids import in_layers
 from spatialreg_env.mapping.masses import densities_of
 from spatialreg_env.reading.roles import listed
+from spatialreg_env.reading.sample_depths import INTERVAL_ENDS
 from spatialreg_env.space.crs import metres_per_unit
 from spatialreg_env.space.depths import Depths, refuse_without_depths
 from spatialreg_env.space.sites import Sites, place_codes
@@ -58,8 +59,24 @@ class DepthRequest:
             )
         return None
 
+    def is_text_in(self, table: pd.DataFrame) -> bool:
+        """Whether one column is named, and the table has text in it."""
+        names = listed(self.depth)
+        if len(names) != 1 or names[0] in ("z", "Z"):
+            return False
+        return pd.api.types.infer_dtype(table[column_named(table, names[0])]) == "string"
+
     def names_in(self, table: pd.DataFrame) -> tuple[str, ...]:
-        """The columns as the table spells them. A "z" may be the points' own."""
+        """The columns as the table spells them. A "z" may be the points' own, and a column of
+        intervals such as 0-15 cm stands for the two that the reader made of it.
+        """
+        if self.is_text_in(table):
+            if tuple(listed(table.attrs.get("depth") or [])) == INTERVAL_ENDS:
+                return INTERVAL_ENDS
+            raise DataError(
+                f"{some(listed(self.depth))} holds text, and no depths. Intervals such as 0-15 cm "
+                "become numbers in read_samples(…, wide=True); any other text must be replaced."
+            )
         return tuple(
             name if name in ("z", "Z") else column_named(table, name) for name in listed(self.depth)
         )

@@ -98,8 +98,12 @@ def try_candidate(
     folds: Array,
     limit: float | None,
     unmapped_columns: list[str],
+    untestable: int,
 ) -> Trial:
-    """Fit a candidate, and cross-validate it without the columns that the map will lack."""
+    """Fit a candidate, and cross-validate it without the columns that the map will lack.
+
+    It is not blamed for the `untestable` samples, whose class no other fold has.
+    """
     if candidate.skipped is not None:
         return UnscoredTrial(candidate, str(candidate.skipped))
     with recorded() as warned:
@@ -108,7 +112,7 @@ def try_candidate(
             if not _has_converged(fit):
                 raise FitError("The fit did not converge.")
             validation = validate(fit, folds, limit=limit, unknown=unmapped_columns, warm=True)
-            if validation.failed > _MOST_UNSCORED * len(samples):
+            if validation.failed > untestable + _MOST_UNSCORED * len(samples):
                 raise FitError(" ".join(validation.notes))
             if not np.isfinite(validation.crps):
                 raise FitError("Some of its predictions are infinite.")

@@ -32,8 +32,8 @@ class Survey:
     """The samples, the roles of their columns, and the area to map.
 
     `rows` are all that were given, as points whose coordinates the columns `axes` repeat.
-    `lacking` says of each whether it lacks "coordinates", a "depth", a "covariate" or group, or
-    nothing (""). `layering` is None unless the samples' depths are used.
+    `lacking` says of each whether it lacks "coordinates", a "depth", a "raster value", another
+    "covariate" or group, or nothing (""). `layering` is None unless the samples' depths are used.
     The covariates are the `numbers` and the `classes`. `limits` has the contaminants that have one.
     The `assumptions` are those of the `caveats` that are no sign of a mistake.
     """

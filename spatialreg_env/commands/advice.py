@@ -6,7 +6,8 @@ import re
 _FLAGS = (
     "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models|"
     "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint|"
-    "locations|location_key|negative|rename|non_detect_codes|depths|depth|density"
+    "locations|location_key|negative|rename|non_detect_codes|depths|depth|density|"
+    "rasters|classes"
 )
 # Such an argument, perhaps with a value: a text, a dictionary, a tuple, a list or a number.
 _ARGUMENT = re.compile(
@@ -29,6 +30,10 @@ def spelt_as_flags(message: str) -> str:
     message = message.replace("; or leave the column out with columns=", "")
     message = message.replace(", or give each a column with wide=True", "")
     message = message.replace("that you do with columns=", "that you do with --value")
+    message = re.sub(
+        r"classes=\{'([^']*)': True\} or False", r"--classes \1 or --amounts \1", message
+    )
+    message = re.sub(r"rasters=\{'([^']*)': \(raster, 1\)\}", r"--rasters \1=FILE:1", message)
     return _ARGUMENT.sub(_as_flag, message)
 
 

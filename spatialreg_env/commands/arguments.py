@@ -15,6 +15,7 @@ examples:
   spatialreg-env assess soil.csv --value zinc --limit 500 --coords x y --crs 28992 \\
       --covariates dist --grid grid.csv --boundary site.gpkg
   spatialreg-env assess cores.csv --value Pb --limit 200 --depth top bottom --density 1.5
+  spatialreg-env assess soil.csv --value Cd --crs 32614 --rasters height=dem.tif soil.tif
 """
 
 
@@ -83,8 +84,11 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     _add_reading_flags(assess)
     add = assess.add_argument_group("the analysis").add_argument
     add("--boundary", type=Path, metavar="FILE", help="the area (default: a hull of the samples)")
-    add("--grid", type=Path, metavar="FILE", help="regular points to map, with the covariates")
+    add("--grid", type=Path, metavar="FILE", help="regular points or a GeoTIFF, with covariates")
     add("--covariates", metavar="COLUMN", help="in both the samples and the grid", **many)
+    add("--rasters", metavar="[NAME=]FILE", help="covariates; FILE:2 is a second band", **many)
+    add("--classes", metavar="NAME", help="the rasters that hold classes, if in doubt", **many)
+    add("--amounts", metavar="NAME", help="those that hold amounts, if in doubt", **many)
     add("--group", metavar="COLUMN", help="for the mixed models, such as a district")
     add("--cell", type=float, help="a cell's side, in metres or in the coordinates' own unit")
     add("--depth", metavar="COLUMN", help="of depths, or the two of top and bottom", **many)
@@ -102,7 +106,7 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
         help="of: bayes lm glm glmm gam gamm kriged field kriging",
         **many,
     )
-    add("--folds", type=int, help="for cross-validation (default: 10; 5 beyond 1,000 samples)")
+    add("--folds", type=int, help="for cross-validation (default: 10; 5 beyond 100 samples)")
     add("--precision", type=float, help="wanted of the area's mean (default: 0.1, or 10 %%)")
     add("--next-sites", type=int, metavar="N", help="how many to propose (default: 20)")
     add("--seed", type=int, help="(default: 0)")

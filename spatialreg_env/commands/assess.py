@@ -15,9 +15,11 @@ from spatialreg_env.assessment.limits import read_limits
 from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.assessment.report.files import planned_files, write_report
 from spatialreg_env.commands.advice import spelt_as_flags, with_flags
+from spatialreg_env.commands.raster_flags import classes_of, rasters_of
 from spatialreg_env.commands.reading_flags import given, numbers_by_name, reading_options
 from spatialreg_env.data.output import refuse_to_replace
 from spatialreg_env.errors import DataError, OptionError
+from spatialreg_env.mapping.raster_grids import is_raster
 from spatialreg_env.reading.names import split_unit
 from spatialreg_env.reading.outlines import read_outline
 from spatialreg_env.reading.samples import read_numbered, read_places_like
@@ -33,7 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
     file_name = arguments.file.name
     _check_folder(arguments, names)
     limits = numbers_by_name("--limit", arguments.limit, names, arguments.decimal)
-    columns = [*names, *(arguments.covariates or ()), *filter(None, [arguments.group])]
+    rasters = rasters_of(arguments)
+    covariates = [name for name in arguments.covariates or () if name not in rasters]
+    columns = [*names, *covariates, *filter(None, [arguments.group])]
     reading = reading_options(arguments, names)
     reading.update(wide=True, columns=columns)
     # What the steps warn of is in the notes that are printed at the end.
@@ -54,6 +58,8 @@ def run(arguments: argparse.Namespace) -> None:
             limit=_in_unit_of_samples(limits, names, samples) or None,
             boundary=boundary,
             grid=grid,
+            rasters=rasters or None,
+            classes=classes_of(arguments),
             depth=arguments.depth,
             depths=arguments.layers,
             density=arguments.density,
@@ -66,7 +72,9 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.locations and Path(arguments.locations).is_file():
             reading["locations"] = Path(arguments.locations).name
         reader = f"samples = sre.read_samples({file_name!r}{keywords(reading)})"
-        recipe = replace(findings.recipe, readers={"samples": reader}, source=file_name)
+        # The file lacks the rasters' values, so with those the samples are saved with the report.
+        readers = {} if rasters else {"samples": reader}
+        recipe = replace(findings.recipe, readers=readers, source=file_name)
         findings = replace(findings, recipe=recipe)
         page = write_report(findings, arguments.out, arguments.lang, arguments.force)
     print(spelt_as_flags(str(result)))
@@ -98,7 +106,9 @@ def _check_folder(arguments: argparse.Namespace, names: list[str]) -> None:
     )
     resolved = [path.resolve() for path in outputs]
     locations = Path(arguments.locations) if arguments.locations else None
-    for path in (arguments.file, locations, arguments.grid, arguments.boundary):
+    bands = rasters_of(arguments).values()
+    rasters = [Path(str(band[0] if isinstance(band, tuple) else band)) for band in bands]
+    for path in (arguments.file, locations, arguments.grid, arguments.boundary, *rasters):
         if path is not None and path.resolve() in resolved:
             raise OptionError(f"The report would replace its input {path}. Choose another --out.")
     refuse_to_replace([] if arguments.force else outputs, "--force", folder=arguments.out)
@@ -123,8 +133,10 @@ def _tell(arguments: argparse.Namespace, message: str) -> None:
         print(message, flush=True)
 
 
-def _read_grid(arguments: argparse.Namespace, crs: CRS | None) -> GeoDataFrame:
+def _read_grid(arguments: argparse.Namespace, crs: CRS | None) -> GeoDataFrame | Path:
     """The grid, by the samples' coordinate columns if it has them, and in their CRS by default."""
+    if is_raster(arguments.grid):
+        return Path(arguments.grid)
     options = given(arguments, ("missing", "decimal", "encoding"))
     try:
         return read_places_like(arguments.grid, crs, coords=arguments.coords, **options)

@@ -89,8 +89,9 @@ def predict_map(
     return georeferenced(dataset.assign_coords(draw=np.arange(len(maps))), raster, map_crs)
 
 
-def trusted_map(model: Model, grid: pd.DataFrame, request: Request) -> xr.Dataset:
-    """A map that is NaN wherever it lies far outside the samples, or its mean far above them.
+def trusted_map(model: Model, grid: pd.DataFrame, request: Request, is_unlike: Array) -> xr.Dataset:
+    """A map that is NaN wherever it lies far outside the samples, `is_unlike` them all, or has its
+    mean far above them.
 
     The coordinate `untrusted` marks those cells with 1, and `plot.map` draws them in grey.
     """
@@ -98,6 +99,7 @@ def trusted_map(model: Model, grid: pd.DataFrame, request: Request) -> xr.Datase
     targets = model.read_targets(grid, for_samples=request.is_for_samples)
     table = predict_tiles(model, targets, request, n_jobs=None)
     is_untrusted = targets.is_extrapolated | is_far_above_samples(model, table["mean"].to_numpy())
+    is_untrusted |= is_unlike
     table.loc[is_untrusted] = np.nan
     dataset = _lay_out(table, request, model, grid, raster, map_crs)
     if not is_untrusted.any():

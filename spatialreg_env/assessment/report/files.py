@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from geopandas import GeoDataFrame
 
@@ -81,12 +82,16 @@ def _stems(contaminants: Iterable[str]) -> dict[str, str]:
 
 
 def _write_parquet(frame: GeoDataFrame, path: Path) -> None:
-    """Parquet has no columns of mixed types, so those go as the labels that the models saw."""
+    """Parquet has no columns of mixed types, so those go as the labels that the models saw. So do
+    categories, which would come back as amounts if they are numbers.
+    """
     frame = frame.copy()
     frame.attrs = {key: frame.attrs[key] for key in ("boundary", "cell") if key in frame.attrs}
     for name, dtype in frame.dtypes.items():
         if dtype == np.dtype(object):
             frame[name] = frame[name].map(label_of, na_action="ignore")
+        elif isinstance(dtype, pd.CategoricalDtype):
+            frame[name] = frame[name].cat.rename_categories(label_of)
     frame.to_parquet(path, index=False)
 
 

@@ -62,6 +62,7 @@ def accounting(conclusion: Conclusion) -> PageTable:
         "no value": say("Left out: no value"),
         "no coordinates": say("Left out: no coordinates"),
         "no depth": say("Left out: no depth"),
+        "no raster value": say("Left out: outside a raster, or on its no-data"),
         "no covariate": say("Left out: no covariate or group"),
     }
     lines = [[say("In the table"), "", figure(len(rows), digits=9)]]
