@@ -62,13 +62,13 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
             "{share} of the ground is too far from the samples, or too unlike them, for the map to "
             "be trusted. It is grey on the maps and counts in no total, but it may be "
             "contaminated.",
-            share=percent(untrusted_share(survey, risk)),
+            share=percent(_untrusted_share(survey, risk)),
         )
     elif grey_cells:
         yield Phrase(
             "{share} of the area is too far from the samples, or too unlike them, for the map to "
             "be trusted. It is grey on the maps and counts in no area, but it may be contaminated.",
-            share=percent(untrusted_share(survey, risk)),
+            share=percent(_untrusted_share(survey, risk)),
         )
     yield from about_classes(samples, survey.area.cells, survey.classes)
     blank_share = (cell_count - grey_cells - int(risk["mean"].count())) / cell_count
@@ -90,11 +90,19 @@ def untrusted_cells(risk: xr.Dataset) -> int:
     return int(risk["untrusted"].sum()) if "untrusted" in risk.coords else 0
 
 
-def untrusted_share(survey: Survey, risk: xr.Dataset) -> float:
+def _untrusted_share(survey: Survey, risk: xr.Dataset) -> float:
     """The share of the area, or of the volume, that is greyed out."""
     if survey.layering is None or "untrusted" not in risk.coords:
         return untrusted_cells(risk) / len(survey.cells)
     shares = risk["untrusted"].sum(["y", "x"]) / len(survey.area.cells)
+    return float(np.average(shares, weights=np.diff(survey.layering.edges)))
+
+
+def unmapped_share(survey: Survey, risk: xr.Dataset) -> float:
+    """The share of the area, or of the volume, that is greyed out or blank."""
+    shares = 1 - risk["mean"].count(["y", "x"]) / len(survey.area.cells)
+    if survey.layering is None:
+        return float(shares)
     return float(np.average(shares, weights=np.diff(survey.layering.edges)))
 
 

@@ -29,6 +29,9 @@ def spelt_as_flags(message: str) -> str:
     # The command has no flag for these ways out.
     message = message.replace("; or leave the column out with columns=", "")
     message = message.replace(", or give each a column with wide=True", "")
+    message = message.replace(
+        "Read it too, or select one depth", "Map the depths with depth=, or select one"
+    )
     message = message.replace("that you do with columns=", "that you do with --value")
     message = re.sub(
         r"classes=\{'([^']*)': True\} or False", r"--classes \1 or --amounts \1", message

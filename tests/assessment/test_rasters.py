@@ -49,6 +49,7 @@ def test_rasters_are_covariates_and_their_gaps_are_said(site):
     assert (np.isnan(mean) == ((stack.soil == 3) | stack.wet.isnull())).all()
     assert (result.map["untrusted"].to_numpy() == (stack.soil == 3)).all()
     assert np.nanmax(np.abs(np.log(mean) - 5 - stack.wet.to_numpy())) < 0.3
+    assert "That leaves out the 5.0 %" in " ".join(str(result).split())
     notes = " ".join(result.notes)
     assert "No sample lies in class 3 of soil" in notes
     assert "Class 4, 5, 6, 7 of soil" in notes

@@ -8,7 +8,7 @@ import shapely
 
 from spatialreg_env._common import WIDTH, notes_section
 from spatialreg_env._language import figure, percent, say
-from spatialreg_env.assessment.caveats import untrusted_share
+from spatialreg_env.assessment.caveats import unmapped_share
 from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.report.depth_answer import (
     how_deep,
@@ -98,8 +98,8 @@ def _headline(conclusion: Conclusion, finding: str) -> str:
             name=conclusion.name,
         )
         sentences.insert(0, no_pattern)
-    if grey_share := untrusted_share(conclusion.survey, conclusion.map):
-        share = percent(grey_share)
+    if left_out := unmapped_share(conclusion.survey, conclusion.map):
+        share = percent(left_out)
         sentences.append(say("That leaves out the {share} which could not be mapped.", share=share))
     return " ".join(sentences)
 
