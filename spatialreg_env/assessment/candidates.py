@@ -1,6 +1,6 @@
 """A model that an assessment tries: its call, and its name in the report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from geopandas import GeoDataFrame
@@ -8,6 +8,7 @@ from geopandas import GeoDataFrame
 from spatialreg_env._language import Phrase, say, speaking
 from spatialreg_env.assessment.recipe import keywords
 from spatialreg_env.data.depths import DepthLike
+from spatialreg_env.formula.syntax import Name
 from spatialreg_env.geostat.bayes.kriging import bayes_krige
 from spatialreg_env.geostat.kriging import krige, krige_residuals
 from spatialreg_env.prediction.predictor import Predictor
@@ -78,6 +79,15 @@ class Candidate:
     def takes_non_detects_as_measured(self) -> bool:
         """Whether the model uses a non-detect's limit as its value."""
         return self.kind in KRIGING_KINDS
+
+    @property
+    def has_random_intercepts(self) -> bool:
+        """Whether it takes classes as random, and so can predict for one that has no sample."""
+        return self.kind in ("glmm", "gamm")
+
+    def factors_among(self, classes: Sequence[str]) -> list[str]:
+        """The covariates for each of whose classes the model needs samples."""
+        return [name for name in classes if f"C({Name(name)})" in self.formula]
 
     def fit(self, samples: GeoDataFrame) -> Predictor:
         """Make the call."""

@@ -70,7 +70,9 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
             "be trusted. It is grey on the maps and counts in no area, but it may be contaminated.",
             share=percent(_untrusted_share(survey, risk)),
         )
-    yield from about_classes(samples, survey.area.cells, survey.classes)
+    yield from about_classes(
+        samples, survey.area.cells, survey.classes, best.candidate.factors_among(survey.classes)
+    )
     blank_share = (cell_count - grey_cells - int(risk["mean"].count())) / cell_count
     if blank_share > 0:
         yield Phrase(

@@ -54,7 +54,8 @@ def conclude(
     best = ranking.chosen
     samples = survey.samples(name)
     limit = survey.limits.get(name)
-    cells, _ = within_sampled_classes(samples, survey.area.cells, survey.classes)
+    factors = best.candidate.factors_among(survey.classes)
+    cells, _ = within_sampled_classes(samples, survey.area.cells, factors)
 
     area = volume = None
     # What these warn of, the map has said already, or their own notes say.
@@ -115,13 +116,22 @@ def _core_means(survey: Survey, name: str) -> GeoDataFrame:
 
 
 def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Array) -> _Mapped:
-    """A model that cannot be mapped yields to the next."""
+    """A model that cannot be mapped yields to the next.
+
+    A class that only the grid has is greyed out, unless a rival of the default model can yield to
+    a mixed model.
+    """
     non_detect_share = float(non_detects(survey.samples(name), name).mean())
     while any(isinstance(trial, ScoredTrial) for trial in trials):
         ranking = Ranking(trials, clumps, non_detect_share)
         best = ranking.chosen
         try:
-            return _Mapped(ranking, *_map_of(best.fit, survey, name))
+            may_grey_classes = best.candidate.is_default or not any(
+                isinstance(trial, ScoredTrial) and trial.candidate.has_random_intercepts
+                for trial in trials
+            )
+            factors = best.candidate.factors_among(survey.classes) if may_grey_classes else []
+            return _Mapped(ranking, *_map_of(best.fit, survey, name, factors))
         except SpatialRegError as error:
             failure = UnscoredTrial(best.candidate, f"It cannot be mapped. {error}")
             trials = [failure if trial is best else trial for trial in trials]
@@ -129,9 +139,14 @@ def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Ar
     raise FitError(f"No model of {name} could be fitted. The first cause: {cause}")
 
 
-def _map_of(fit: Predictor, survey: Survey, name: str) -> tuple[xr.Dataset, list[str]]:
-    """The map and its warnings. It must cover nearly every cell that has the covariates."""
-    cells, is_unsampled = within_sampled_classes(survey.samples(name), survey.cells, survey.classes)
+def _map_of(
+    fit: Predictor, survey: Survey, name: str, factors: Sequence[str]
+) -> tuple[xr.Dataset, list[str]]:
+    """The map and its warnings. It must cover nearly every cell that has the covariates.
+
+    The classes of the `factors` that have no sample are greyed out.
+    """
+    cells, is_unsampled = within_sampled_classes(survey.samples(name), survey.cells, factors)
     request = Request(survey.limits.get(name), interval=0.9, link_scale=False)
     with recorded() as warned:
         risk = trusted_map(unwrap(fit), cells, request, is_unsampled)

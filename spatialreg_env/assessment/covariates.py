@@ -112,18 +112,32 @@ def within_sampled_classes(
 
 
 def about_classes(
-    samples: GeoDataFrame, cells: pd.DataFrame, classes: Sequence[str]
+    samples: GeoDataFrame, cells: pd.DataFrame, classes: Sequence[str], factors: Sequence[str]
 ) -> Iterator[Phrase]:
-    """Caveats for the map's classes that were sampled at few places, or at none."""
+    """Caveats for the map's classes that were sampled at few places, or at none.
+
+    The `factors` are those of the `classes` whose unsampled classes the map greys out.
+    """
     for name in classes:
         places = _places_by_class(samples, cells, name)
-        if (is_new := places == 0).any():
+        is_new = places == 0
+        levels = some(sorted(_labels(cells[name])[is_new].unique()))
+        share = percent(float(is_new.mean()))
+        if is_new.any() and name in factors:
             yield Phrase(
                 "No sample lies in class {levels} of {name}, which covers {share} of the map. "
                 "It is grey and counts in no total. Sample it, or merge it with a similar class.",
-                levels=some(sorted(_labels(cells[name])[is_new].unique())),
+                levels=levels,
                 name=name,
-                share=percent(float(is_new.mean())),
+                share=share,
+            )
+        elif is_new.any():
+            yield Phrase(
+                "No sample lies in class {levels} of {name}, which covers {share} of the map. "
+                "The map there rests on the other classes, and has not been tested.",
+                levels=levels,
+                name=name,
+                share=share,
             )
         if (is_rare := places.between(1, _FEWEST_IN_CLASS - 1)).any():
             yield Phrase(

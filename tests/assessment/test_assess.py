@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 import spatialreg_env as sre
 from spatialreg_env._common import unwrap
-from spatialreg_env.assessment import candidates, ranking
+from spatialreg_env.assessment import candidates, lineup, ranking
 from spatialreg_env.errors import DataError, DataWarning, FitError, FitWarning, OptionError
 from tests.support import quiet, synthetic_site
 
@@ -45,7 +45,7 @@ def test_it_finds_the_plume_and_its_area(result):
 def test_the_ranking_is_that_of_compare(result):
     table = result.comparison
     assert table["kind"].iloc[0] == "bayes"
-    assert set(table["kind"]) == {"mean", *candidates.KINDS}
+    assert set(table["kind"]) == {"mean", *lineup.KINDS}
     assert table["cv_crps"][1:].dropna().round(8).is_monotonic_increasing
     assert set(table.loc[table["status"] == "skipped", "kind"]) == {"glmm", "gamm"}
     fits = {"best": result.best, "LM": sre.lm("log(Cd) ~ x + y", unwrap(result.best).data)}
@@ -100,6 +100,7 @@ def test_covariates_count_where_the_grid_has_them(meuse):
         )
     assert assessment.best.formula.endswith("x + y + dist + (1 | ffreq)")
     assert int(assessment.map["mean"].count()) == 600
+    assert any("No sample lies in class 4 of ffreq" in note for note in assessment.notes)
 
 
 def test_degrees_give_the_answer_of_metres():
