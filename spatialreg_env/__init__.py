@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.data import datasets as datasets
     from spatialreg_env.data.describe import describe as describe
+    from spatialreg_env.decisions.remediation import remediation as remediation
     from spatialreg_env.geostat.bayes.kriging import bayes_krige as bayes_krige
     from spatialreg_env.geostat.cokriging import cokrige as cokrige
     from spatialreg_env.geostat.idw import idw as idw
@@ -91,6 +92,7 @@ _HOMES = {
     "idw": "geostat.idw",
     "cross_validate": "validation.cross_validation",
     "compare": "validation.comparison",
+    "remediation": "decisions.remediation",
     "exceedance_area": "mapping.exceedance_area",
     "exceedance_volume": "mapping.exceedance_volume",
     "contaminant_study": "assessment.contaminants",

@@ -244,3 +244,27 @@ def cored_site(random, cores=30, edges=(0, 0.25, 0.5, 1, 1.5, 2), cell=5.0, vert
     lead = np.exp(logs.mean(axis=1) + random.normal(0, 0.3, len(top)))
     samples = samples.assign(lead=lead[: len(xy)], lead_unit="mg/kg")
     return samples, cells.assign(lead=lead[len(xy) :])
+
+
+def polluted_site(random, size, *, noise, cell=4.0):
+    """A synthetic site of 100 by 100 m whose lead falls eastwards: its samples, and a grid in which
+    `level` is the mean of many samples.
+    """
+    import geopandas
+    import shapely
+
+    import spatialreg_env as sre
+
+    cells = sre.grid(shapely.box(0, 0, 100, 100), cell=cell, crs=32630)
+    xy = np.vstack([random.uniform(0, 100, (size, 2)), cells[["x", "y"]]])
+    level = np.exp(6.2 - xy[:, 0] / 25 + synthetic_field(random, xy, 0.5, 30))
+    lead = level[:size] * np.exp(random.normal(-(noise**2) / 2, noise, size))
+    columns = {"x": xy[:size, 0], "y": xy[:size, 1], "lead": lead, "synthetic": True}
+    samples = geopandas.GeoDataFrame(columns, geometry=shapely.points(xy[:size]), crs=32630)
+    return samples, cells.assign(level=level[size:])
+
+
+def holds(outlines, cells, limit):
+    """Whether every cell of the zones `over` and `clean` has its `level` on that side."""
+    over, _, clean = (cells.level[cells.within(shape)] for shape in outlines.geometry)
+    return bool((over > limit).all() and (clean <= limit).all())
