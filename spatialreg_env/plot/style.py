@@ -13,8 +13,8 @@ from spatialreg_env._language import say
 
 INK, ACCENT, FAINT, ALERT = "#1f2933", "#1f6f9f", "#9aa5b1", "#e4572e"
 # These stay apart for colour-blind readers.
-ZONE_COLOURS = {"over": "#d55e00", "uncertain": "#f0e442", "clean": "#56b4e9"}
 OKABE_ITO = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+ZONE_COLOURS = {"over": "#d55e00", "uncertain": "#f0e442", "clean": "#56b4e9"}
 SYNTHETIC = "Synthetic data: not measurements"
 
 
