@@ -49,10 +49,12 @@ if TYPE_CHECKING:
     from spatialreg_env.regression.models import glm as glm
     from spatialreg_env.regression.models import glmm as glmm
     from spatialreg_env.regression.models import lm as lm
+    from spatialreg_env.sampling.decision_size import decision_sample_size as decision_sample_size
     from spatialreg_env.sampling.designs import sampling_design as sampling_design
     from spatialreg_env.sampling.effective_size import (
         effective_sample_size as effective_sample_size,
     )
+    from spatialreg_env.sampling.hot_spots import hotspot_spacing as hotspot_spacing
     from spatialreg_env.sampling.sample_size import recommend_sample_size as recommend_sample_size
     from spatialreg_env.validation.comparison import compare as compare
     from spatialreg_env.validation.cross_validation import cross_validate as cross_validate
@@ -81,6 +83,8 @@ _HOMES = {
     "sar": "lattice.models",
     "car": "lattice.models",
     "recommend_sample_size": "sampling.sample_size",
+    "decision_sample_size": "sampling.decision_size",
+    "hotspot_spacing": "sampling.hot_spots",
     "sampling_design": "sampling.designs",
     "VariogramModel": "covariance.model",
     "variogram": "geostat.variograms",

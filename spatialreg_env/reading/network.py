@@ -92,7 +92,7 @@ def variables_in(series: pd.DataFrame) -> list[Hashable]:
     return list(series["variable"].dropna().unique()) if "variable" in series else [None]
 
 
-def _of_variable(
+def of_variable(
     series: pd.DataFrame, value: str, variable: object
 ) -> tuple[pd.DataFrame, str, str | None]:
     """Give the readings of one variable, with its name and its unit."""
@@ -127,7 +127,7 @@ def read_network(
 
     A station that moved counts as two. Without a column of stations, each place is one.
     """
-    series, name, unit = _of_variable(require_frame(series, "series"), value, variable)
+    series, name, unit = of_variable(require_frame(series, "series"), value, variable)
     values, times = numbers_in(series, value), times_in(series, time)
     if len(codes := suspect_codes(values)):
         raise DataError(

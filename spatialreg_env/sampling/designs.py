@@ -34,7 +34,7 @@ from spatialreg_env.space.outlines import Boundary
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_POINTS = {"random": 1_000_000, "systematic": 100_000, "coverage": 5000, "infill": 5000}
+_MOST_POINTS = {"random": 1_000_000, "systematic": 100_000, "triangular": 100_000, "coverage": 5000, "infill": 5000}
 
 
 def sampling_design(
@@ -57,9 +57,9 @@ def sampling_design(
     boundary
         As in `grid`. The points come back in its CRS, with columns `id`, `x` and `y`.
     kind
-        "random"; "systematic", a square grid with a random start; "coverage", which spreads
-        the points over the gaps between `existing` samples; or "infill", where a map's
-        exceedance is most in doubt, in order of use.
+        "random"; "systematic", a square grid with a random start; "triangular", a grid of
+        equilateral triangles; "coverage", which spreads the points over the gaps between
+        `existing` samples; or "infill", where a map's exceedance is most in doubt, in order of use.
     existing
         Samples already taken. For "infill" the default is those behind the map.
     risk
@@ -84,7 +84,7 @@ def sampling_design(
         raise OptionError(
             "kind='infill' and risk=, a map from predict_map(…, limit=…), go together."
         )
-    if existing is not None and kind in ("random", "systematic"):
+    if existing is not None and kind in ("random", "systematic", "triangular"):
         raise OptionError(f"A {kind} design takes no account of existing=. Use kind='coverage'.")
     file = None if path is None else _checked_path(Path(path), overwrite)
     boundary = opened_boundary(boundary, crs, coords)
@@ -102,6 +102,8 @@ def sampling_design(
         xy = xy[np.lexsort([xy[:, 0], -xy[:, 1]])]
     elif kind == "systematic":
         xy = layouts.systematic_points(shape, n, random)
+    elif kind == "triangular":
+        xy = layouts.systematic_points(shape, n, random, kind)
     else:
         xy = layouts.random_points(shape, n, random)
     xy = area.as_given(xy)

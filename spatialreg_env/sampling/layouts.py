@@ -13,6 +13,8 @@ _MOST_NODES = 30_000_000
 # A systematic design tries so many starts, and turns the grid after the first few.
 _STARTS = 300
 _STARTS_FACING_NORTH = 12
+# The two steps, one in each row, from a node to its neighbours in a grid of unit spacing.
+GRID_STEPS = {"square": np.eye(2), "triangular": np.array([[1, 0], [0.5, np.sqrt(3) / 2]])}
 
 
 def _prepared_parts(shape: shapely.Geometry) -> Array:
@@ -47,11 +49,12 @@ def random_points(shape: shapely.Geometry, n: int, random: np.random.Generator) 
 
 
 def lattice_points(
-    shape: shapely.Geometry, spacing: float, start: Array, angle: float = 0.0
+    shape: shapely.Geometry, spacing: float, start: Array, angle: float = 0.0, kind: str = "square"
 ) -> Array:
-    """The nodes inside the shape of a square grid that starts a share `start` of a cell in."""
+    """The nodes inside the shape of a grid that starts a share `start` of a cell in."""
     origin = np.array(shape.bounds[:2])
-    axes = spacing * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    axes = spacing * GRID_STEPS[kind] @ turn
     nodes = []
     for part in _prepared_parts(shape):
         in_steps = (shapely.get_coordinates(part.exterior) - origin) @ np.linalg.inv(axes) - start
@@ -64,13 +67,13 @@ def lattice_points(
     return np.vstack(nodes)
 
 
-def systematic_points(shape: shapely.Geometry, n: int, random: np.random.Generator) -> Array:
-    """A square grid with a random start, spaced so that exactly n nodes fall inside.
+def systematic_points(shape: shapely.Geometry, n: int, random: np.random.Generator, kind: str = "square") -> Array:
+    """A grid with a random start, spaced so that exactly n nodes fall inside.
 
-    It runs north and east if it can. In a rectangle such a grid gains whole rows at once and may
+    Its rows run east if they can. In a rectangle such a grid gains whole rows at once and may
     never hold n; it is then turned.
     """
-    nominal_spacing = np.sqrt(shape.area / n)
+    nominal_spacing = np.sqrt(shape.area / n / np.linalg.det(GRID_STEPS[kind]))
     leeway = 1 + 3 / np.sqrt(n)
     for attempt in range(_STARTS):
         start = random.uniform(size=2)
@@ -79,7 +82,7 @@ def systematic_points(shape: shapely.Geometry, n: int, random: np.random.Generat
         too_close, too_wide = nominal_spacing / leeway, nominal_spacing * leeway
         for _ in range(30):
             spacing = np.sqrt(too_close * too_wide)
-            xy = lattice_points(shape, spacing, start, angle)
+            xy = lattice_points(shape, spacing, start, angle, kind)
             if len(xy) == n:
                 return xy
             if len(xy) > n:
@@ -87,7 +90,7 @@ def systematic_points(shape: shapely.Geometry, n: int, random: np.random.Generat
             else:
                 too_wide = spacing
     raise DataError(
-        f"No square grid puts exactly {n} points in this boundary. Use kind='coverage'."
+        f"No {kind} grid puts exactly {n} points in this boundary. Use kind='coverage'."
     )
 
 

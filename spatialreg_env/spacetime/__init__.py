@@ -9,6 +9,7 @@ from spatialreg_env.spacetime.models import Metric, ProductSum, Separable
 from spatialreg_env.spacetime.pooled import pooled_variogram
 from spatialreg_env.spacetime.risk import regional_risk
 from spatialreg_env.spacetime.sample_variogram import variogram
+from spatialreg_env.spacetime.station_trends import trends
 
 __all__ = [
     "Metric",
@@ -20,6 +21,7 @@ __all__ = [
     "krige",
     "pooled_variogram",
     "regional_risk",
+    "trends",
     "variogram",
 ]
 export_doors(globals())
