@@ -4,6 +4,7 @@ python -m benchmarks.trends [SERIES]
 """
 
 import sys
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import spatialreg_env as sre
 from tests.support import quiet
 
 # Each setting's arguments to `synthetic_network`, and to `trends`.
-SETTINGS = {
+SETTINGS: dict[str, tuple[dict, dict]] = {
     "8 readings": ({"n": 8}, {}),
     "40 readings": ({}, {}),
     "40, rounded to whole numbers": ({"rounded": True}, {}),
@@ -32,8 +33,16 @@ SETTINGS = {
 
 
 def synthetic_network(
-    stations, *, n=40, slope=0.0, limits=(), rho=0.0, cycle=0.0, rounded=False, flagged=True
-):
+    stations: int,
+    *,
+    n: int = 40,
+    slope: float = 0.0,
+    limits: Sequence[float] = (),
+    rho: float = 0.0,
+    cycle: float = 0.0,
+    rounded: bool = False,
+    flagged: bool = True,
+) -> pd.DataFrame:
     """Quarterly lognormal readings, of median 3 and log-SD 0.8, plus a line through mid-record.
 
     The detection limits hold in turn, for equal spans of time.
@@ -56,7 +65,7 @@ def synthetic_network(
     return pd.DataFrame(columns)
 
 
-def measure(stations, data, options, slope=-0.3):
+def measure(stations: int, data: dict, options: dict, slope: float = -0.3) -> dict[str, float]:
     """Shares, among the stations that could be tested."""
     with quiet():
         level, sloping = (

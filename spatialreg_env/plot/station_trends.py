@@ -59,7 +59,9 @@ def plot_trends(table: pd.DataFrame, *, title: str | None = None) -> Figure:
         rows = (table["trend"] == verdict).to_numpy()
         if rows.any():
             faces = scale.to_rgba(slopes[rows])
-            ax.scatter(*xy[rows].T, s=size, c=faces, marker=marker, edgecolors=INK, lw=0.5)
+            ax.scatter(
+                xy[rows, 0], xy[rows, 1], s=size, c=faces, marker=marker, edgecolors=INK, lw=0.5
+            )
             entry = Line2D([], [], ls="", marker=marker, ms=size**0.5, mfc="white", mec=INK)
             entry.set_label(f"{label} ({rows.sum():,})")
             handles.insert(0, entry)

@@ -34,7 +34,13 @@ from spatialreg_env.space.outlines import Boundary
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_POINTS = {"random": 1_000_000, "systematic": 100_000, "triangular": 100_000, "coverage": 5000, "infill": 5000}
+_MOST_POINTS = {
+    "random": 1_000_000,
+    "systematic": 100_000,
+    "triangular": 100_000,
+    "coverage": 5000,
+    "infill": 5000,
+}
 
 
 def sampling_design(

@@ -67,7 +67,9 @@ def lattice_points(
     return np.vstack(nodes)
 
 
-def systematic_points(shape: shapely.Geometry, n: int, random: np.random.Generator, kind: str = "square") -> Array:
+def systematic_points(
+    shape: shapely.Geometry, n: int, random: np.random.Generator, kind: str = "square"
+) -> Array:
     """A grid with a random start, spaced so that exactly n nodes fall inside.
 
     Its rows run east if they can. In a rectangle such a grid gains whole rows at once and may

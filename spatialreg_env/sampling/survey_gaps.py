@@ -9,8 +9,8 @@ from scipy.spatial import KDTree, Voronoi
 from spatialreg_env._common import Array
 from spatialreg_env.errors import DataError
 
-# With so many trial centres, a probability of 0.95 has a standard error of 0.0005.
-_TRIAL_CENTRES = 200_000
+# With so many trial centres, a probability of 0.95 has a standard error of 0.001.
+_TRIAL_CENTRES = 50_000
 
 
 class SurveyGaps(NamedTuple):
@@ -40,7 +40,8 @@ def survey_gaps(places: Array, outline: shapely.Geometry, probability: float = 0
     origin = np.reshape(outline.bounds, (2, 2)).mean(axis=0)
     shape = shapely.transform(shapely.multipolygons(parts), lambda xy: xy - origin)
     shapely.prepare(shape)
-    tree = KDTree(np.unique(places - origin, axis=0))
+    # Large leaves keep the search quick from far beside a transect.
+    tree = KDTree(np.unique(places - origin, axis=0), leafsize=64)
     # The farthest place from any sample is a corner of some Voronoi cell, cut to the outline.
     corners = np.vstack([_inner_corners(tree.data, shape), _corners_on_outline(tree, shape)])
     clearance = tree.query(corners)[0]
