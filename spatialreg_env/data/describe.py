@@ -94,17 +94,32 @@ def _evenly_between(low: float, high: float, size: int) -> Array:
     return np.linspace(low, high, size + 2)[1:-1]
 
 
+def in_ascending_order(values: Array, censored: Array) -> tuple[Array, Array]:
+    """Samples sorted along the last axis. A non-detect comes before a value equal to its limit."""
+    order = np.lexsort((~censored, values))
+    return np.take_along_axis(values, order, -1), np.take_along_axis(censored, order, -1)
+
+
+def kaplan_meier_shares(censored: Array) -> Array:
+    """The product-limit estimate of the share at or below each of the samples `in_ascending_order`.
+
+    Whatever lies below all detected values is counted at the first sample.
+    """
+    ranks = np.arange(1, censored.shape[-1] + 1)
+    factors = np.where(censored, 1, 1 - 1 / ranks)
+    shares = np.ones(censored.shape)
+    # Non-detects are censored from the left, so the product runs from the top down.
+    shares[..., :-1] = np.cumprod(factors[..., :0:-1], axis=-1)[..., ::-1]
+    return shares
+
+
 def _kaplan_meier(values: Array, censored: Array, levels: Array) -> list[float]:
     """The mean, standard deviation and quantiles of the product-limit estimate."""
-    detected, ties = np.unique(values[~censored], return_counts=True)
-    at_or_below = np.searchsorted(np.sort(values), detected, side="right")
-    # Non-detects are censored from the left, so the product runs from the top down.
-    share_below = np.cumprod((1 - ties / at_or_below)[::-1])[::-1]
-    support = np.append(values.min(), detected)
-    cumulative = np.append(share_below, 1)
-    mass = np.diff(cumulative, prepend=0)
+    values, censored = in_ascending_order(values, censored)
+    shares = kaplan_meier_shares(censored)
+    mass = np.diff(shares, prepend=0)
     n = len(values)
-    mean = mass @ support
-    sd = np.sqrt(mass @ (support - mean) ** 2 * n / (n - 1))
-    steps = np.searchsorted(cumulative, levels - 1e-12)
-    return [mean, sd, *np.where(steps == 0, np.nan, support[steps])]
+    mean = mass @ values
+    sd = np.sqrt(mass @ (values - mean) ** 2 * n / (n - 1))
+    steps = np.searchsorted(shares, levels - 1e-12)
+    return [mean, sd, *np.where(censored[steps], np.nan, values[steps])]
