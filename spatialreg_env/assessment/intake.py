@@ -22,7 +22,7 @@ from spatialreg_env.assessment.layering import (
     read_layering,
     with_depth_columns,
 )
-from spatialreg_env.assessment.limits import Limits, checked_unit, column_named, read_limits
+from spatialreg_env.assessment.limits import Limits, column_named, read_limits
 from spatialreg_env.assessment.raster_input import RasterRequest, check_gaps
 from spatialreg_env.assessment.screening import Preset, Screening, beyond_samples
 from spatialreg_env.assessment.survey import Survey
@@ -33,6 +33,7 @@ from spatialreg_env.data.rows import unit_of
 from spatialreg_env.data.table import (
     require_frame,
 )
+from spatialreg_env.decisions.limit_units import checked_unit
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
