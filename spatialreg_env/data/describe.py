@@ -122,4 +122,4 @@ def _kaplan_meier(values: Array, censored: Array, levels: Array) -> list[float]:
     mean = mass @ values
     sd = np.sqrt(mass @ (values - mean) ** 2 * n / (n - 1))
     steps = np.searchsorted(shares, levels - 1e-12)
-    return [mean, sd, *np.where(censored[steps], np.nan, values[steps])]
+    return [float(mean), sd, *np.where(censored[steps], np.nan, values[steps])]

@@ -1,0 +1,179 @@
+"""How high natural background goes, and whether a site lies above it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spatialreg_env.data.table import require_frame
+from spatialreg_env.decisions.groups import (
+    By,
+    Group,
+    Key,
+    grouping_columns,
+    read_groups,
+    tabulate,
+    upper_level,
+)
+from spatialreg_env.decisions.limit_units import checked_unit
+from spatialreg_env.decisions.rank_test import peto_peto
+from spatialreg_env.decisions.tolerance import THRESHOLDS, background_limits
+from spatialreg_env.errors import DataError, DataWarning, count, warn
+from spatialreg_env.reading.units import conversion_factor
+from spatialreg_env.space.crs import CRSLike
+
+_FEWEST_TO_RANK = 5
+_LIMITS = (*THRESHOLDS, "nonparametric_confidence", "upl_normal", "upl_lognormal")
+_SITE_COLUMNS = ("site_n", "site_non_detects", "site_over", "statistic", "pvalue")
+
+
+def background(
+    data: pd.DataFrame,
+    value: str,
+    *,
+    by: By = None,
+    site: pd.DataFrame | None = None,
+    coverage: float = 0.95,
+    confidence: float = 0.95,
+    coords: Sequence[str] | None = None,
+    crs: "CRSLike | None" = None,
+) -> pd.DataFrame:
+    """Upper tolerance and prediction limits of background samples, allowing for non-detects.
+
+    A tolerance limit (`utl_`) lies above the share `coverage` of all background, with the given
+    `confidence`. A prediction limit (`upl_`) lies above one more sample with that confidence.
+    `suggested` names the tolerance limit to use, and `threshold` repeats its value.
+
+    Parameters
+    ----------
+    by
+        A column that tells kinds of background apart, such as the soil type, or several.
+    site
+        The site's samples, in a table with the same columns. `site_over` then counts those above
+        the threshold, and a small `pvalue` says that the site's values tend to be higher.
+    coords, crs
+        The places, if `data` has no geometry. They serve only to warn of clustered samples.
+
+    >>> import pandas as pd
+    >>> float(background(pd.DataFrame({"Pb": range(1, 60)}), "Pb").loc["Pb", "threshold"])
+    59.0
+    """
+    coverage, confidence = upper_level("coverage", coverage), upper_level("confidence", confidence)
+    names = grouping_columns(by)
+    groups, remarks = read_groups(require_frame(data), value, names, coords, crs)
+    unit = checked_unit(data, value)
+    site_groups: dict[Key, Group] = {}
+    if site is not None:
+        site_groups, site_remarks = _read_site(require_frame(site, "site"), value, names, unit)
+        remarks += site_remarks
+    rows = []
+    for key, labelled in (groups | site_groups).items():
+        empty = Group(labelled.labels, np.empty(0), np.empty(0, dtype=bool))
+        group = groups.get(key, empty)
+        cells, notes = _limits_of(group, coverage, confidence)
+        if site is not None:
+            compared, doubts = _compare(group, site_groups.get(key, empty), cells["threshold"])
+            cells, notes = cells | compared, notes + doubts
+        rows.append((group, group.counts() | cells | {"unit": unit}, notes))
+    columns = ["n", "non_detects", "missing", *_LIMITS, "suggested", "threshold"]
+    columns += [] if site is None else _SITE_COLUMNS
+    columns += [] if unit is None else ["unit"]
+    table, group_remarks = tabulate(rows, columns, value, names)
+    for remark in (*remarks, *group_remarks):
+        warn(remark, DataWarning)
+    return table
+
+
+def _limits_of(
+    group: Group, coverage: float, confidence: float
+) -> tuple[dict[str, Any], list[str]]:
+    if refusal := group.refusal():
+        return {"suggested": "", "threshold": np.nan}, [refusal]
+    limits, position = background_limits(group.values, group.censored, coverage, confidence)
+    cells: dict[str, Any] = {name: float(limit) for name, limit in limits.items()}
+    cells |= {"suggested": THRESHOLDS[position], "threshold": cells[THRESHOLDS[position]]}
+    notes = list(group.doubts())
+    if group.over_range:
+        notes.append(
+            f"With {count(group.over_range, 'value')} above the method's range, the limits are "
+            "too low. Check that such samples are background."
+        )
+    highest = group.values[~group.censored][-1]
+    if highest > 3 * cells["utl_lognormal"]:
+        notes.append(
+            "The highest value is far above the rest. If it is not background, leave it out; if "
+            "the samples mix kinds of ground, tell them apart with by=."
+        )
+    if cells["threshold"] > 3 * highest > 0:
+        notes.append(
+            "The threshold is over three times the highest detected value, and may pass "
+            "contamination as background. More samples would bring it down."
+        )
+    return cells, notes
+
+
+def _read_site(
+    site: pd.DataFrame, value: str, by: list[str], unit: str | None
+) -> tuple[dict[Key, Group], list[str]]:
+    """The site's groups in the background's `unit`, and remarks on them."""
+    try:
+        groups, left_out = read_groups(site, value, by)
+        site_unit = checked_unit(site, value)
+    except DataError as error:
+        raise DataError(f"In site=: {error}") from None
+    remarks = [f"In site=: {remark}" for remark in left_out]
+    if unit is None or site_unit is None:
+        if stated := unit or site_unit:
+            remarks.append(
+                f"Only one table states the unit of {value}. Both were taken as {stated}."
+            )
+        return groups, remarks
+    factor = conversion_factor(site_unit, unit)
+    if factor is None:
+        raise DataError(
+            f"{value} is in {unit} in the background and in {site_unit} at the site. Convert one "
+            f"of them, and state its unit in {value}_unit."
+        )
+    if factor != 1:
+        remarks.append(f"The site's {value} was converted from {site_unit} to {unit}.")
+        # In decimal arithmetic, equal results stay tied.
+        power = round(np.log10(factor))
+        for key, group in groups.items():
+            values = [float(Decimal(repr(x)).scaleb(power)) for x in group.values.tolist()]
+            groups[key] = replace(group, values=np.array(values))
+    return groups, remarks
+
+
+def _compare(group: Group, site: Group, threshold: float) -> tuple[dict[str, Any], list[str]]:
+    """The site's count above the threshold, and the rank test."""
+    is_over = site.values > threshold
+    cells: dict[str, Any] = {
+        "site_n": len(site.values),
+        "site_non_detects": site.censored.sum(),
+        "site_over": np.nan if np.isnan(threshold) else (is_over & ~site.censored).sum(),
+    }
+    notes = []
+    if undecided := int((is_over & site.censored).sum()):
+        notes.append(
+            f"site_over leaves out {count(undecided, 'non-detect')} with a detection limit above "
+            "the threshold."
+        )
+    if site.over_range:
+        notes.append(
+            f"The site has {count(site.over_range, 'value')} above the method's range, so "
+            "site_over and the test may understate it."
+        )
+    if min(len(group.values), len(site.values)) < _FEWEST_TO_RANK:
+        return cells, [*notes, f"No test: site and background need {_FEWEST_TO_RANK} samples each."]
+    statistic = peto_peto(
+        np.append(group.values, site.values),
+        np.append(group.censored, site.censored),
+        np.repeat([False, True], [len(group.values), len(site.values)]),
+    )
+    if np.isnan(statistic):
+        notes.append("No test: no sample is known to be higher than one of the other table.")
+    return cells | {"statistic": statistic, "pvalue": special.ndtr(-statistic)}, notes
