@@ -21,12 +21,9 @@ if TYPE_CHECKING:
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.data import datasets as datasets
     from spatialreg_env.data.describe import describe as describe
-<<<<<<< HEAD
-    from spatialreg_env.decisions.remediation import remediation as remediation
-=======
     from spatialreg_env.decisions.background import background as background
+    from spatialreg_env.decisions.remediation import remediation as remediation
     from spatialreg_env.decisions.ucl import ucl as ucl
->>>>>>> 895d7ad (Add confidence limits of a mean, and limits of background)
     from spatialreg_env.geostat.bayes.kriging import bayes_krige as bayes_krige
     from spatialreg_env.geostat.cokriging import cokrige as cokrige
     from spatialreg_env.geostat.idw import idw as idw
