@@ -11,7 +11,7 @@ from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import is_synthetic, unit_of
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.errors import DataError, DataWarning, OptionError, count, some, warn
-from spatialreg_env.plot.maps import label_axes, legend_below
+from spatialreg_env.plot.map_axes import label_axes, legend_below
 from spatialreg_env.plot.style import INK, plain, stamped, with_unit
 
 # Each verdict's label, marker and size, in the order of drawing.
