@@ -231,3 +231,22 @@ def test_a_raster_gives_the_area_and_must_not_be_rotated(tmp_path, points):
     assert sre.exceedance_area(fit, path, limit=9, draws=20).total == pytest.approx(40_000, 1e-3)
     with pytest.raises(DataError, match="rotated"):
         sre.predict_map(fit, write(tmp_path / "b.tif", plane_cells(), ROTATED))
+
+
+def test_a_selected_band_keeps_its_own_scale(tmp_path):
+    values = np.full((2, 2, 2), 2450, dtype="int16")
+    path = write(tmp_path / "a.tif", values, notes={"scales": [0.1, 2], "offsets": [0, 1]})
+    array, point = rioxarray.open_rasterio(path), at([10], [10])
+    for raster in (array.sel(band=2), array.sel(band=[2]), (array.sel(band=[2, 1]), 1)):
+        assert sre.sample_rasters(point, {"a": raster})["a"][0] == pytest.approx(4901)
+    with pytest.raises(DataError, match="no longer says which band"):
+        sre.sample_rasters(point, {"a": array.sel(band=2, drop=True)})
+
+
+def test_small_patches_of_codes_stored_as_floats_are_not_interpolated(tmp_path):
+    codes = np.random.default_rng(0).choice([1, 2, 9], (40, 40)).astype("float32")
+    with pytest.warns(DataWarning, match="classes"):
+        sampled = sre.sample_rasters(
+            at([12, 108], [18, 57]), {"a": write(tmp_path / "a.tif", codes)}
+        )
+    assert sampled["a"].isin([1, 2, 9]).all()

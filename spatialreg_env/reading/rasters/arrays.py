@@ -51,7 +51,7 @@ def array_bands(array: xr.DataArray, title: str) -> list[Band]:
     names = array.attrs.get("long_name")
     if not isinstance(names, tuple | list) or len(names) != len(array):
         names = [label if isinstance(label, str) else None for label in array["band"].values]
-    return [_band(array[i], name, title, position=i) for i, name in enumerate(names)]
+    return [_band(array[i], name, title, (i, len(array))) for i, name in enumerate(names)]
 
 
 def _axes(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
@@ -60,7 +60,11 @@ def _axes(array: xr.DataArray) -> tuple[Hashable, Hashable] | None:
     return None if y is None or x is None else (y, x)
 
 
-def _band(layer: xr.DataArray, name: str | None, title: str, position: int = 0) -> Band:
+def _band(
+    layer: xr.DataArray, name: str | None, title: str, place: tuple[int, int] = (0, 1)
+) -> Band:
+    """`place` is the layer's position in its array, and the number of layers there."""
+    position = _position_in_file(layer, title, *place)
     attrs, encoding = layer.attrs, layer.encoding
     transform, crs = _transform(layer, title), layer.rio.crs
     labels = None
@@ -95,6 +99,23 @@ def _band(layer: xr.DataArray, name: str | None, title: str, position: int = 0) 
         unpacked_by=_packing(encoding, position),
         unit=unit if isinstance(unit, str) else None,
         labels=labels,
+    )
+
+
+def _position_in_file(layer: xr.DataArray, title: str, position: int, layers: int) -> int:
+    """Where the lists of scales and offsets hold this band's. A selection keeps them whole."""
+    notes = layer.encoding | layer.attrs
+    lists = [notes[key] for key in ("scales", "offsets") if key in notes]
+    if all(len(set(values)) == 1 for values in lists):
+        return 0
+    is_numbered = "band" in layer.coords and layer["band"].dtype.kind in "iu"
+    if is_numbered and 1 <= int(layer["band"]) <= len(lists[0]):
+        return int(layer["band"]) - 1
+    if layers == len(lists[0]):
+        return position
+    raise DataError(
+        f"The raster {title} lists a scale for each band of its file, and no longer says which "
+        "band it is. Keep its coordinate `band`, or give the file's path and the band's number."
     )
 
 

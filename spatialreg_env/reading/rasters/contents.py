@@ -112,5 +112,10 @@ def _kind(band: Band, pairs: Array) -> Kind:
     is_gradual = len(distinct) > 8 and (changes == 1).sum() > 0.95 * len(changes)
     if band.stored_type.kind in "iu" and len(distinct) <= _MOST_CLASSES:
         return "doubtful" if is_gradual else "classes"
+    if len(distinct) <= min(_MOST_CLASSES, len(steps) / 10):
+        # Amounts mostly change to the next value, and classes in small patches to any other.
+        ranks = np.searchsorted(distinct, pairs[:, ~np.isnan(pairs).any(axis=0)])
+        if (np.abs(ranks[0] - ranks[1]) > 1).sum() > 0.2 * len(changes):
+            return "doubtful"
     is_patchy = len(changes) < 0.5 * len(steps)
     return "doubtful" if len(distinct) > 1 and is_patchy and not is_gradual else "amounts"
