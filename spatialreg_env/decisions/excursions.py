@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
+from spatialreg_env.errors import PredictionWarning, warn
 from spatialreg_env.mapping.cell_draws import VALUES_AT_ONCE
 from spatialreg_env.prediction.interface import Moments
 from spatialreg_env.prediction.model import Model
@@ -17,6 +18,7 @@ from spatialreg_env.prediction.targets import Targets
 
 ZONES = ("over", "uncertain", "clean")
 OVER, UNCERTAIN, CLEAN = range(3)
+_MOST_CHANCE_IN_CLEAN = 0.1
 
 
 def zones_of(
@@ -44,7 +46,26 @@ def zones_of(
     far_enough = np.sort(worst)[min(int(np.ceil(confidence * (draws + 1))), draws) - 1]
     is_sure = np.abs(scores) > far_enough
     zones[candidates[is_sure]] = np.where(scores[is_sure] > 0, OVER, CLEAN)
+    if (zones == CLEAN).any():
+        _warn_of_hidden_patches(model, distribution.exceedance(limit)[zones == CLEAN].mean())
     return zones
+
+
+def _warn_of_hidden_patches(model: Model, sample_chance: float) -> None:
+    """Samples cannot tell noise from patches that are smaller than the distance between them."""
+    if not model.has_spatial_residual:
+        warn(
+            "The zone `clean` is too large if the ground is patchy: this model takes all scatter "
+            "about its trend for noise. Draw outlines from bayes_krige().",
+            PredictionWarning,
+        )
+    elif sample_chance > _MOST_CHANCE_IN_CLEAN:
+        warn(
+            f"Even in the zone `clean`, about {sample_chance * 100:.0f} % of single samples would "
+            "exceed the limit. The model takes that for noise, but it may be small patches. Pairs "
+            "of samples close together would tell.",
+            PredictionWarning,
+        )
 
 
 def _scores(moments: Moments, limit: float) -> Array:

@@ -13,8 +13,9 @@ from rasterio import features
 
 from spatialreg_env._common import Array
 from spatialreg_env.decisions.excursions import ZONES, zones_of
+from spatialreg_env.decisions.limit_units import in_unit_of_samples
 from spatialreg_env.decisions.outline_files import checked_path, write_outlines
-from spatialreg_env.errors import OptionError, number, probability, whole_number
+from spatialreg_env.errors import OptionError, probability, whole_number
 from spatialreg_env.mapping.maps import GridLike, cell_centres, locate_grid, model_to_map
 from spatialreg_env.mapping.raster import Raster
 from spatialreg_env.mapping.volumes import cell_volumes
@@ -42,7 +43,7 @@ def remediation(
     fit: Predictor,
     grid: GridLike,
     *,
-    limit: float,
+    limit: float | str,
     confidence: float = 0.9,
     draws: int | None = None,
     seed: int | None = 0,
@@ -61,7 +62,7 @@ def remediation(
     fit, grid, coords, crs
         As in `predict_map`. A grid with layers gives the zones of each layer.
     limit
-        In the samples' unit.
+        A number in the samples' unit, or a text such as "500 mg/kg".
     confidence
         The probability that no cell of `clean` or of `over` is on the wrong side of the limit.
     draws, seed
@@ -86,8 +87,9 @@ def remediation(
     draws = (
         max(USUAL_DRAWS, fewest) if draws is None else whole_number("draws", draws, least=fewest)
     )
-    request = OutlineRequest(number("limit", limit), confidence, draws, seeded(seed))
     model = model_to_map(fit)
+    limit = in_unit_of_samples(limit, model.quantity.name, model.data, "limit")
+    request = OutlineRequest(limit, confidence, draws, seeded(seed))
     model.check_request(request.limit, link_scale=False)
     cells, raster, map_crs = locate_grid(model, grid, coords, crs)
     file = None if path is None else checked_path(path, overwrite, map_crs)

@@ -110,6 +110,11 @@ class Model(ABC):
         """
         return False
 
+    @property
+    def has_spatial_residual(self) -> bool:
+        """Whether the underlying level varies about the trend. If not, all the rest is noise."""
+        return True
+
     @abstractmethod
     def spatial_residuals(self) -> Residuals:
         """What the model leaves unexplained."""

@@ -207,6 +207,10 @@ class RegressionModel(LikelihoodModel):
         about_trend = self.residual_values("response") + self.field.field_at_samples()
         return honesty.have_heavy_tail(about_trend)
 
+    @property
+    def has_spatial_residual(self) -> bool:
+        return self.field is not None
+
     def area_doubts(self) -> list[str]:
         doubts = [honesty.HEAVY_TAIL] if self.has_heavy_tail else []
         if self.has_surface_on_clusters:

@@ -9,7 +9,7 @@ import shapely
 from scipy import stats
 
 import spatialreg_env as sre
-from spatialreg_env.errors import OptionError
+from spatialreg_env.errors import OptionError, PredictionWarning
 from tests.support import cored_site, holds, polluted_site, quiet
 
 MODEL = sre.VariogramModel("exponential", psill=0.5, range=30, nugget=0.09)
@@ -113,3 +113,19 @@ def test_a_file_reads_back_in_its_place(ending, tmp_path):
 def test_bad_input(options, text):
     with pytest.raises(OptionError, match=text):
         outlines_of(**options)
+
+
+def test_ground_is_not_called_clean_in_silence_where_scatter_is_taken_for_noise():
+    scattered = SAMPLES.assign(lead=np.random.default_rng(1).lognormal(3, 0.8, len(SAMPLES)))
+    noisy = sre.VariogramModel("exponential", psill=0.005, range=30, nugget=0.6)
+    for fit, reason in [
+        (sre.lm("log(lead) ~ 1", scattered), "all scatter about its trend"),
+        (sre.krige("log(lead) ~ 1", scattered, model=noisy), "% of single samples"),
+    ]:
+        with pytest.warns(PredictionWarning, match=reason):
+            assert sre.remediation(fit, CELLS, limit=40, draws=100)["share"].iloc[2] > 0.9
+
+
+def test_a_limit_may_state_its_unit():
+    fit = sre.krige("log(lead) ~ x", SAMPLES.assign(lead_unit="mg/kg"), model=MODEL)
+    assert outlines_of(fit, limit="100000 ug/kg")["area"].equals(outlines_of()["area"])
