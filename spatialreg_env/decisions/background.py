@@ -11,6 +11,8 @@ from scipy import special
 
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.decisions.groups import (
+    FEWEST_DETECTS,
+    NO_LOGS,
     By,
     Group,
     Key,
@@ -28,6 +30,7 @@ from spatialreg_env.space.crs import CRSLike
 
 _FEWEST_TO_RANK = 5
 _LIMITS = (*THRESHOLDS, "nonparametric_confidence", "upl_normal", "upl_lognormal")
+_NEED_POSITIVE_VALUES = ("utl_lognormal", "utl_gamma", "upl_lognormal")
 _SITE_COLUMNS = ("site_n", "site_non_detects", "site_over", "statistic", "pvalue")
 
 
@@ -68,7 +71,9 @@ def background(
     unit = checked_unit(data, value)
     site_groups: dict[Key, Group] = {}
     if site is not None:
-        site_groups, site_remarks = _read_site(require_frame(site, "site"), value, names, unit)
+        site_groups, site_remarks = _read_site(
+            require_frame(site, "site"), value, names, unit, coords, crs
+        )
         remarks += site_remarks
     rows = []
     for key, labelled in (groups | site_groups).items():
@@ -94,9 +99,20 @@ def _limits_of(
     if refusal := group.refusal():
         return {"suggested": "", "threshold": np.nan}, [refusal]
     limits, position = background_limits(group.values, group.censored, coverage, confidence)
+    notes = list(group.doubts())
+    if (positive := _with_zeros_as_non_detects(group)) is not None:
+        skewed, position = background_limits(
+            positive.values, positive.censored, coverage, confidence
+        )
+        limits |= {name: skewed[name] for name in _NEED_POSITIVE_VALUES}
+        notes.append(
+            "For the lognormal and Gamma limits, zero or negative values were taken as non-detects "
+            "under the lowest positive value. If they have detection limits, give and flag those."
+        )
+    elif group.values[0] <= 0:
+        notes.append(f"{NO_LOGS} The normal limits are too low if the values are skewed.")
     cells: dict[str, Any] = {name: float(limit) for name, limit in limits.items()}
     cells |= {"suggested": THRESHOLDS[position], "threshold": cells[THRESHOLDS[position]]}
-    notes = list(group.doubts())
     if group.over_range:
         notes.append(
             f"With {count(group.over_range, 'value')} above the method's range, the limits are "
@@ -116,12 +132,33 @@ def _limits_of(
     return cells, notes
 
 
+def _with_zeros_as_non_detects(group: Group) -> Group | None:
+    """The group with all values positive, if those that are not look like failed detections.
+
+    Without this, one zero would leave only the normal limit, which is too low for skewed values.
+    """
+    is_positive = group.values > 0
+    is_signed_quantity = (group.values < 0).mean() > 1 / 3
+    detected = np.unique(group.values[is_positive & ~group.censored])
+    if is_positive.all() or is_signed_quantity or len(detected) < FEWEST_DETECTS:
+        return None
+    values = np.maximum(group.values, group.values[is_positive][0])
+    return replace(group, values=values, censored=group.censored | ~is_positive)
+
+
 def _read_site(
-    site: pd.DataFrame, value: str, by: list[str], unit: str | None
+    site: pd.DataFrame,
+    value: str,
+    by: list[str],
+    unit: str | None,
+    coords: Sequence[str] | None,
+    crs: "CRSLike | None",
 ) -> tuple[dict[Key, Group], list[str]]:
     """The site's groups in the background's `unit`, and remarks on them."""
+    if coords is None or not set(coords) <= set(site.columns):
+        coords = crs = None
     try:
-        groups, left_out = read_groups(site, value, by)
+        groups, left_out = read_groups(site, value, by, coords, crs)
         site_unit = checked_unit(site, value)
     except DataError as error:
         raise DataError(f"In site=: {error}") from None
@@ -156,7 +193,9 @@ def _compare(group: Group, site: Group, threshold: float) -> tuple[dict[str, Any
         "site_non_detects": site.censored.sum(),
         "site_over": np.nan if np.isnan(threshold) else (is_over & ~site.censored).sum(),
     }
-    notes = []
+    notes = [f"At the site, {doubt}" for doubt in site.code_doubts()]
+    if site.shares_places:
+        notes.append("Some of the site's samples share a place, so the p-value is too sure.")
     if undecided := int((is_over & site.censored).sum()):
         notes.append(
             f"site_over leaves out {count(undecided, 'non-detect')} with a detection limit above "

@@ -22,6 +22,12 @@ Key: TypeAlias = tuple[str, ...]
 FEWEST_SAMPLES, FEWEST_DETECTS = 8, 3
 # Coverage was measured up to this share of non-detects, which chance may exceed a little.
 _MOST_CENSORED = 0.7
+# The share of samples that may be non-detects above every detected value without a remark.
+MOST_UNINFORMATIVE = 0.25
+NO_LOGS = (
+    "Zero or negative values have no logs, so the lognormal and Gamma limits are missing. If they "
+    "are non-detects, give their detection limits and flag them."
+)
 
 
 class Remarked(NamedTuple):
@@ -66,26 +72,49 @@ class Group:
             return "No limit: all detected values are equal, so their spread is unknown."
         return None
 
-    def doubts(self) -> Iterator[str]:
-        """What makes any limit of these samples less sure than it says."""
+    @property
+    def uninformative_limits(self) -> Array:
+        """The detection limits above every detected value, which say nothing of their samples."""
+        return self.values[self.values > self.values[~self.censored].max(initial=-np.inf)]
+
+    def code_doubts(self) -> Iterator[str]:
+        """A value that looks like a code for no value, if there is one."""
         if len(codes := suspect_codes(self.values)):
             yield f"{codes[0]:g} was taken as measured. If it is a code for no value, make it NaN."
-        if self.values[0] <= 0:
+
+    @property
+    def shares_places(self) -> bool:
+        """Whether several samples are known to be from one place."""
+        return self.sites is not None and len(np.unique(self.sites.xy, axis=0)) < len(self.sites.xy)
+
+    def doubts(self) -> Iterator[str]:
+        """What makes any limit of these samples less sure than it says."""
+        yield from self.code_doubts()
+        if len(self.uninformative_limits) > MOST_UNINFORMATIVE * len(self.values):
             yield (
-                "Zero or negative values have no logs, so the lognormal and Gamma limits are "
-                "missing. If they are non-detects, give their detection limits and flag them."
+                f"The detection limits of {count(len(self.uninformative_limits), 'non-detect')} "
+                "lie above every detected value, so the limits take those samples to be like the "
+                "others. If they were diluted for being dirty, have them measured again."
             )
         if self.censored.mean() > _MOST_CENSORED:
             yield (
                 f"{self.censored.mean() * 100:.0f} % are non-detects, so the limits rest on the "
                 "detection limits and on few measurements."
             )
-        if self.sites is not None and (pattern := _pattern(self.sites)):
+        if pattern := self._pattern():
             yield (
                 f"{pattern}, and these limits assume independent samples that represent the area "
                 "evenly. For an area's mean, fit a spatial model such as bayes_krige() and take "
                 "the upper end of fit.predict(polygon, interval=0.9)."
             )
+
+    def _pattern(self) -> str | None:
+        """The way in which the places are not independent, if there is one."""
+        if self.shares_places:
+            return "Some samples share a place"
+        if self.sites is not None and len(self.sites.xy) and are_clustered(self.sites.plane):
+            return "The places are clustered"
+        return None
 
 
 def grouping_columns(by: By) -> list[str]:
@@ -194,10 +223,3 @@ def _over_range(data: pd.DataFrame, value: str) -> Array:
 def _rows_by_labels(columns: list[pd.Series], size: int) -> Iterator[tuple[tuple[Any, ...], Array]]:
     for labels, rows in pd.Series(np.arange(size)).groupby(columns, observed=True):
         yield labels, rows.to_numpy()
-
-
-def _pattern(sites: Sites) -> str | None:
-    """The way in which the places are not independent, if there is one."""
-    if len(np.unique(sites.xy, axis=0)) < len(sites.xy):
-        return "Some samples share a place"
-    return "The places are clustered" if len(sites.xy) and are_clustered(sites.plane) else None

@@ -126,10 +126,10 @@ def suggested_limit(moments: Moments, limits: dict[str, Array]) -> Array:
     # Non-detects hide some of the spread.
     level = moments.mean * (1 - moments.censored_share)
     is_spread = moments.sd > _LITTLE_SPREAD * level
-    lacks_logs = (moments.censored_share > 0) | np.isnan(moments.log_sd)
-    is_doubtful = lacks_logs & (moments.sd > _MUCH_SPREAD * level) & (moments.n < _SMALL_SURVEY)
     # A few very low values drive Land's limit up, though they say nothing of the upper tail.
     has_low_tail = moments.log_skewness < _LEFT_SKEW_Z * np.sqrt(6 / moments.n)
+    lacks_logs = (moments.censored_share > 0) | np.isnan(moments.log_sd) | has_low_tail
+    is_doubtful = lacks_logs & (moments.sd > _MUCH_SPREAD * level) & (moments.n < _SMALL_SURVEY)
     suits = {"chebyshev": is_spread, "chebyshev_strict": is_doubtful, "land": ~has_low_tail}
     candidates = [np.where(suits.get(name, True), limits[name], np.nan) for name in FORMULAS]
     return np.nanargmax(candidates, axis=0)

@@ -9,6 +9,8 @@ from scipy import special
 
 from spatialreg_env.data.table import require_frame
 from spatialreg_env.decisions.groups import (
+    MOST_UNINFORMATIVE,
+    NO_LOGS,
     By,
     Group,
     Remarked,
@@ -132,6 +134,8 @@ def _limits_of(
 
 
 def _doubts(group: Group, moments: Moments, suggested: float) -> Iterator[str]:
+    if group.values[0] <= 0:
+        yield NO_LOGS
     if moments.n < _ENOUGH_SAMPLES:
         yield (
             f"With fewer than {_ENOUGH_SAMPLES} samples the limit holds less often than it says "
@@ -151,7 +155,8 @@ def _verdict(group: Group, cells: dict[str, Any], limit: float, confidence: floa
     if group.refusal():
         return "uncertain"
     if cells.get("ucl", np.inf) <= limit:
-        return "under"
+        unknown_share = (group.uninformative_limits > limit).sum() / len(group.values)
+        return "under" if unknown_share <= MOST_UNINFORMATIVE else "uncertain"
     # Student's lower limit errs on the low side for values with a long upper tail. So do
     # non-detects taken as zero, and values above the range taken at their bound.
     least = np.where(group.censored, 0, group.values)

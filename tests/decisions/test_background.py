@@ -101,12 +101,30 @@ def test_doubtful_thresholds_are_pointed_out():
         sre.background(pd.DataFrame({"Pb": [*range(21, 81), 5000]}), "Pb")
 
 
-def test_a_zero_leaves_the_normal_limit():
+def test_a_signed_quantity_has_only_the_normal_limit():
     with pytest.warns(DataWarning, match="no logs"):
-        row = sre.background(pd.DataFrame({"Pb": np.arange(10)}), "Pb").iloc[0]
+        row = sre.background(pd.DataFrame({"Eh": np.arange(10) - 5}), "Eh").iloc[0]
     # The tabulated factor for ten samples is 2.911.
-    assert row["threshold"] == pytest.approx(4.5 + 2.911 * np.arange(10).std(ddof=1), rel=1e-4)
+    assert row["threshold"] == pytest.approx(2.911 * np.arange(10).std(ddof=1) - 0.5, rel=1e-4)
     assert row[["utl_lognormal", "utl_gamma", "upl_lognormal"]].isna().all()
+
+
+def test_a_zero_among_skewed_values_does_not_bring_the_threshold_down():
+    values = np.sort(np.random.default_rng(0).lognormal(size=(300, 30)))
+    values[:, 0] = 0
+    surveys = pd.DataFrame({"Pb": values.ravel(), "survey": np.repeat(np.arange(300), 30)})
+    with pytest.warns(DataWarning):
+        table = sre.background(surveys, "Pb", by="survey")
+    assert table["note"].str.contains("taken as non-detects").all()
+    assert (table["threshold"] > stats.lognorm.ppf(0.95, 1)).mean() >= 0.9
+
+
+def test_codes_and_shared_places_at_the_site_are_pointed_out():
+    site = pd.DataFrame({"Cd": [3, 4, 5, 6, 7, -9999], "x": 1.0, "y": 2.0})
+    clean = CLEAN.assign(x=np.arange(12.0) % 4, y=np.arange(12.0) // 4)
+    with pytest.warns(DataWarning):
+        note = sre.background(clean, "Cd", site=site, coords=("x", "y"))["note"].iloc[0]
+    assert "At the site, -9999 was taken" in note and "site's samples share a place" in note
 
 
 @pytest.mark.parametrize("censoring", ["0", "60, three limits"])

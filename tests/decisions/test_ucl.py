@@ -207,3 +207,17 @@ def test_bad_input_is_named(soil):
         sre.ucl(soil.assign(Pb_unit=["mg/kg", "ug/kg"] * 15), "Pb")
     with pytest.raises(DataError, match="detection limits"):
         sre.ucl(soil.assign(Pb=0.0, Pb_censored=True), "Pb")
+
+
+def test_non_detects_far_above_the_limit_do_not_show_a_mean_under_it():
+    soil = pd.DataFrame({"Cd": [*np.linspace(1, 1.5, 8), *[100] * 12]})
+    with pytest.warns(DataWarning, match="12 non-detects lie above every detected value"):
+        table = sre.ucl(soil.assign(Cd_censored=soil["Cd"] == 100), "Cd", limit=2)
+    assert table["verdict"].iloc[0] == "uncertain"
+
+
+def test_a_stand_in_for_zero_leaves_the_limit_its_confidence():
+    values = np.sort(np.random.default_rng(0).lognormal(0, 1.5, (3000, 15)))
+    values[:, 0] = 1e-4
+    limits = benchmark.limits_of_mean(values, np.zeros(values.shape, dtype=bool))
+    assert (limits["ucl"] >= np.exp(1.5**2 / 2)).mean() >= 0.92
