@@ -1,6 +1,7 @@
 """From samples to an answer, in one call."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -9,7 +10,7 @@ from geopandas import GeoDataFrame
 from tqdm.auto import tqdm
 
 from spatialreg_env._parallel import run_jobs, workers
-from spatialreg_env.assessment.conclusion import conclude, plan_sites
+from spatialreg_env.assessment.conclusion import conclude
 from spatialreg_env.assessment.covariates import in_class_of_one_fold
 from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.intake import File, read_survey
@@ -23,6 +24,7 @@ from spatialreg_env.assessment.result import Assessment, Assessments
 from spatialreg_env.assessment.screening import Preset
 from spatialreg_env.assessment.settings import Settings, read_settings
 from spatialreg_env.assessment.survey import Survey
+from spatialreg_env.assessment.zones import ZonesLike, read_zones
 from spatialreg_env.data.boundary import BoundaryLike
 from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError, warn
@@ -41,6 +43,8 @@ def assess(
     covariates: str | Sequence[str] | None = None,
     group: str | None = None,
     boundary: BoundaryLike | File | None = None,
+    zones: ZonesLike | None = None,
+    zone_name: str | None = None,
     grid: pd.DataFrame | RasterGrid | None = None,
     rasters: RastersLike | None = None,
     classes: ClassesLike = None,
@@ -79,6 +83,9 @@ def assess(
         A column for the mixed models' random intercept. Covariates of classes also serve.
     boundary, cell
         The area to map, by default a buffered hull of the samples; and the side of its cells.
+    zones, zone_name
+        Polygons, or their file, each of which gets a mean and a verdict; and the column of their
+        names, by default one such as `name` or `zone`, or else the index.
     depth, depths
         The samples' column of depths, or the two of their top and bottom; and the edges of the
         layers to map, in the horizontal unit. By default those are the samples' own, or round ones.
@@ -95,9 +102,9 @@ def assess(
 
     Returns
     -------
-    An `Assessment`, with `comparison`, `best`, `map`, `area`, `sample_size`, `next_sites` and
-    `save(folder)`. With `depth`, `volume` takes the place of `area`. For a list, `Assessments`,
-    which holds one by name.
+    An `Assessment`, with `comparison`, `best`, `map`, `area`, `means`, `outlines`, `gaps`,
+    `sample_size`, `next_sites` and `save(folder)`. With `depth`, `volume` takes the place of
+    `area`. For a list, `Assessments`, which holds one by name.
     """
     workers(n_jobs)
     settings = read_settings(
@@ -118,21 +125,19 @@ def assess(
         coords=coords,
         crs=crs,
     ).without_other_columns()
+    survey = replace(survey, zones=read_zones(zones, zone_name, survey.area, survey.rows.crs))
     if density is not None and not survey.limits:
         raise OptionError("density= gives the tonnes over a limit. Give limit= too.")
 
     outcomes = _assess_each(survey, settings, n_jobs, progress)
-    conclusions = [outcome for outcome in outcomes.values() if isinstance(outcome, Conclusion)]
-    if not conclusions:
+    if not any(isinstance(outcome, Conclusion) for outcome in outcomes.values()):
         raise DataError(" ".join(map(str, outcomes.values())))
     _warn(survey, outcomes)
 
     is_single = isinstance(value, str)
     recipe = _recipe(survey, settings, is_single, has_grid=grid is not None, cell=cell)
-    if is_single:
-        return Assessment(Findings(survey, recipe, outcomes, conclusions[0].next_sites))
-    sites = plan_sites(survey, [conclusion.map for conclusion in conclusions], settings)
-    return Assessments(Findings(survey, recipe, outcomes, sites))
+    findings = Findings(survey, recipe, outcomes, settings)
+    return Assessment(findings) if is_single else Assessments(findings)
 
 
 def _assess_each(
@@ -203,6 +208,8 @@ def _recipe(
     has_own_cells = bool(survey.covariates) and not has_grid
     if has_own_cells or ("grid" not in frames and survey.area.boundary is not None):
         frames["boundary"] = GeoDataFrame(geometry=survey.area.outline)
+    if survey.zones is not None:
+        frames["zones"] = GeoDataFrame(geometry=survey.zones).reset_index(names="name")
     arguments: dict[str, object] = {
         "limit": limits.get(names[0]) if is_single else limits or None,
         "covariates": survey.covariates or None,

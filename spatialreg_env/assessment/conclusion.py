@@ -1,4 +1,4 @@
-"""From a contaminant's trials to its map, its area and its next survey."""
+"""From a contaminant's trials to its map, its area and the size of a new survey."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from spatialreg_env.assessment.caveats import caveats_of, untrusted_cells
 from spatialreg_env.assessment.covariates import within_sampled_classes
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.hotspots import hotspots
+from spatialreg_env.assessment.mapped_cells import is_mapped
 from spatialreg_env.assessment.ranking import Ranking, ScoredTrial, Trial, UnscoredTrial
 from spatialreg_env.assessment.settings import Settings
 from spatialreg_env.assessment.survey import Survey
@@ -29,9 +30,7 @@ from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume, exceedanc
 from spatialreg_env.mapping.maps import trusted_map
 from spatialreg_env.prediction.points import Request
 from spatialreg_env.prediction.predictor import Predictor
-from spatialreg_env.sampling.designs import sampling_design
 from spatialreg_env.sampling.sample_size import recommend_sample_size
-from spatialreg_env.space.crs import reproject
 from spatialreg_env.space.sites import place_codes
 
 
@@ -86,7 +85,7 @@ def conclude(
         exploration=exploration,
         precision=settings.precision,
         sample_size=sample_size,
-        next_sites=plan_sites(survey, [risk], settings),
+        seed=settings.seed,
         caveats=tuple(caveats_of(survey, name, ranking, risk)),
         remarks=tuple(dict.fromkeys([*best.notes, *remarks])),
     )
@@ -96,10 +95,7 @@ def _volume_on_map(
     fit: Predictor, survey: Survey, risk: xr.Dataset, limit: float, seed: int | None
 ) -> ExceedanceVolume:
     """The volume over the limit, among the cells in which the map can be trusted."""
-    x, y = shapely.get_coordinates(survey.area.cells.geometry.array).T
-    places = {"x": xr.DataArray(x, dims="cell"), "y": xr.DataArray(y, dims="cell")}
-    is_mapped = risk["mean"].sel(places, method="nearest").notnull().transpose("depth", "cell")
-    cells = survey.cells[is_mapped.to_numpy().ravel()]
+    cells = survey.cells[is_mapped(survey, risk)]
     return exceedance_volume(fit, cells, limit=limit, density=survey.density, seed=seed)
 
 
@@ -185,44 +181,3 @@ def _explore(samples: GeoDataFrame, name: str, fit: Predictor) -> pd.Series:
         except DataError:
             figures[label] = figures[f"{label}_p"] = np.nan
     return figures
-
-
-def plan_sites(survey: Survey, maps: Sequence[xr.Dataset], settings: Settings) -> GeoDataFrame:
-    """Where to sample next, in the samples' CRS: where limits are in doubt, or else in the gaps."""
-    existing = survey.complete_rows
-    risk = _most_doubtful([_chances_to_plan_by(layers) for layers in maps if "p_exceed" in layers])
-    site_count = settings.next_sites
-    if risk is not None:
-        half_of_the_cells = max(int(risk["p_exceed"].count()) // 2, 1)
-        site_count = min(site_count, half_of_the_cells)
-    if survey.has_cores:
-        existing = existing[~existing.geometry.duplicated()]
-    with recorded():
-        points = sampling_design(
-            survey.area.outline,
-            site_count,
-            kind="coverage" if risk is None else "infill",
-            existing=existing,
-            risk=risk,
-            seed=settings.seed,
-        )
-    x, y = reproject(points[["x", "y"]].to_numpy(), points.crs, existing.crs).T
-    table = points.drop(columns="geometry").assign(x=x, y=y)
-    return GeoDataFrame(table, geometry=shapely.points(x, y), crs=existing.crs or points.crs)
-
-
-def _chances_to_plan_by(risk: xr.Dataset) -> xr.DataArray:
-    """Where the map cannot be trusted, exceeding is wholly in doubt."""
-    chances = risk["p_exceed"]
-    if "untrusted" not in risk.coords:
-        return chances
-    return chances.copy(data=np.where(risk["untrusted"], 0.5, chances))
-
-
-def _most_doubtful(chances: Sequence[xr.DataArray]) -> xr.Dataset | None:
-    """A map that has, in each cell, the chance of exceeding that is nearest to one half."""
-    if not chances:
-        return None
-    stack = np.stack(chances)
-    nearest = np.nan_to_num(np.abs(stack - 0.5), nan=1).argmin(axis=0, keepdims=True)
-    return chances[0].copy(data=np.take_along_axis(stack, nearest, axis=0)[0]).to_dataset()

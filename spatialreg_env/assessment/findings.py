@@ -2,15 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 import xarray as xr
 from geopandas import GeoDataFrame
 
+from spatialreg_env._blas import one_thread
 from spatialreg_env._language import Phrase
 from spatialreg_env.assessment.candidates import Candidate
+from spatialreg_env.assessment.means import Means, means_of
+from spatialreg_env.assessment.next_sites import SitePlan, plan_sites
+from spatialreg_env.assessment.outlines import gaps_of, outlines_on_map
 from spatialreg_env.assessment.ranking import ScoredTrial
 from spatialreg_env.assessment.recipe import Recipe
+from spatialreg_env.assessment.settings import Settings
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.mapping.exceedance_area import ExceedanceArea
 from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume
@@ -24,7 +30,8 @@ class Conclusion:
     `comparison` has a row for each of the `candidates`, by name. Only the `best`, which was mapped,
     keeps its fit, since that of a field holds several large matrices. `hotspots` is None
     without a limit; with one there is an `area`, or else a `volume` if the survey has depths.
-    `caveats` can be translated; `remarks` are the fit's own messages.
+    `caveats` can be translated; `remarks` are the fit's own messages. What only a decision
+    needs is computed when it is first asked for.
     """
 
     survey: Survey
@@ -40,7 +47,7 @@ class Conclusion:
     exploration: pd.Series
     precision: float
     sample_size: SampleSize
-    next_sites: GeoDataFrame
+    seed: int | None
     caveats: tuple[Phrase, ...]
     remarks: tuple[str, ...]
 
@@ -53,6 +60,25 @@ class Conclusion:
     def cell_side(self) -> float:
         """The width of the map's cells, in the unit of its CRS."""
         return float(self.map.rio.transform().a)
+
+    @cached_property
+    def means(self) -> Means:
+        """Those of the site and of its zones."""
+        with one_thread():
+            return means_of(self.survey, self.name, self.best.fit, self.map)
+
+    @cached_property
+    def outlines(self) -> GeoDataFrame | None:
+        """What is over the limit, uncertain and clean, if there is a limit."""
+        if self.limit is None:
+            return None
+        with one_thread():
+            return outlines_on_map(self.survey, self.name, self.best, self.limit, self.seed)
+
+    @cached_property
+    def gaps(self) -> pd.Series:
+        """The hot spots that the samples could have missed."""
+        return gaps_of(self.survey, self.name)
 
     def mean_of(self, values: str | xr.DataArray) -> float:
         """The mean of a variable over the mapped ground, in which layers count by thickness."""
@@ -72,7 +98,15 @@ class Findings:
     survey: Survey
     recipe: Recipe
     outcomes: Mapping[str, Conclusion | str]
-    next_sites: GeoDataFrame
+    settings: Settings
+
+    @cached_property
+    def plan(self) -> SitePlan:
+        """The next sites, for all contaminants together."""
+        limited = [conclusion for conclusion in self.conclusions if conclusion.limit is not None]
+        maps = [conclusion.map for conclusion in limited]
+        outlines = [conclusion.outlines for conclusion in limited]
+        return plan_sites(self.survey, maps, outlines, self.settings)
 
     @property
     def conclusions(self) -> list[Conclusion]:
@@ -86,5 +120,4 @@ class Findings:
 
     def narrowed_to(self, conclusion: Conclusion) -> "Findings":
         """The findings about one of the contaminants."""
-        outcomes = {conclusion.name: conclusion}
-        return replace(self, outcomes=outcomes, next_sites=conclusion.next_sites)
+        return replace(self, outcomes={conclusion.name: conclusion})

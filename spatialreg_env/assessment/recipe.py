@@ -9,7 +9,7 @@ from geopandas import GeoDataFrame
 
 @dataclass(frozen=True)
 class Recipe:
-    """A call of `assess` on the `frames`: the samples, and perhaps a boundary or a grid.
+    """A call of `assess` on the `frames`: the samples, and perhaps a boundary, a grid or zones.
 
     A frame that came from a user's file has, in `readers`, the line that reads it again. The others
     are saved beside the report. `source` names the file of samples.

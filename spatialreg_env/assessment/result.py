@@ -24,15 +24,15 @@ class Reportable(Facade[Findings], Printable):
 
     @property
     def next_sites(self) -> GeoDataFrame:
-        """Points to sample next: where the limit is most in doubt, most useful first; or, without
-        a limit, in the gaps between the samples.
+        """Points to sample next: spread over what the outlines leave uncertain, the widest gap
+        first; or, without a limit, in the gaps between the samples.
         """
-        return self._inner.next_sites
+        return self._inner.plan.sites
 
     def save(
         self, folder: str | os.PathLike[str], *, lang: str = "en", force: bool = False
     ) -> Path:
-        """Write `report.html`, GeoTIFFs and CSV tables, all or none. Returns the report's path.
+        """Write `report.html`, GeoTIFFs, outlines and tables, all or none. Returns the page's path.
 
         `lang` is "en" or "es". No file is replaced unless `force`.
         """
@@ -113,6 +113,27 @@ class Assessment(Reportable):
         return None if zones is None else zones[zones["share"] > 0]
 
     @property
+    def means(self) -> pd.DataFrame:
+        """A row for the "whole site" and one for each of the `zones`: the mean and its one-sided
+        95 % upper limit by the model and classically, each with a verdict if there is a limit.
+        `unmapped` is the share that the model's figures leave out, and `note` has any doubt.
+        """
+        return self._conclusion.means.noted()
+
+    @property
+    def outlines(self) -> GeoDataFrame | None:
+        """The best model's result of `remediation` at 90 % confidence, or None without a limit."""
+        outlines = self._conclusion.outlines
+        return None if outlines is None else outlines.copy()
+
+    @property
+    def gaps(self) -> pd.Series:
+        """The `largest_radius` of a round hot spot that no sample would have hit, and its centre
+        `x`, `y`; the `hit_radius` of one that is hit with 95 % probability; and the radii's `unit`.
+        """
+        return self._conclusion.gaps.copy()
+
+    @property
     def exploration(self) -> pd.Series:
         """The figures of `describe`, and Moran's I of the values and of the best's residuals."""
         return self._conclusion.exploration.copy()
@@ -159,6 +180,12 @@ class Assessments(Reportable, Mapping[str, Assessment]):
     def comparison(self) -> pd.DataFrame:
         """Every comparison, by contaminant and model."""
         tables = {name: result.comparison for name, result in self.items()}
+        return pd.concat(tables, names=["contaminant"])
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """Every table of means, by contaminant and zone."""
+        tables = {name: result.means for name, result in self.items()}
         return pd.concat(tables, names=["contaminant"])
 
     @property

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from geopandas import GeoDataFrame
+from geopandas import GeoDataFrame, GeoSeries
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import Phrase
@@ -35,7 +35,8 @@ class Survey:
     `lacking` says of each whether it lacks "coordinates", a "depth", a "raster value", another
     "covariate" or group, or nothing (""). `layering` is None unless the samples' depths are used.
     The covariates are the `numbers` and the `classes`. `limits` has the contaminants that have one.
-    The `assumptions` are those of the `caveats` that are no sign of a mistake.
+    The `assumptions` are those of the `caveats` that are no sign of a mistake. `zones` are the
+    polygons that get a mean of their own, by name and in the CRS of the map.
     """
 
     preset: Preset
@@ -51,6 +52,7 @@ class Survey:
     caveats: tuple[Phrase, ...]
     assumptions: tuple[Phrase, ...]
     layering: Layering | None = None
+    zones: GeoSeries | None = None
 
     @property
     def cells(self) -> GeoDataFrame:

@@ -7,7 +7,7 @@ _FLAGS = (
     "coords|crs|sheet|missing|decimal|encoding|boundary|grid|cell|limit|covariates|group|models|"
     "where|folds|precision|next_sites|seed|n_jobs|over_range|detection_limits|replicates|checkpoint|"
     "locations|location_key|negative|rename|non_detect_codes|depths|depth|density|"
-    "rasters|classes"
+    "rasters|classes|zones|zone_name"
 )
 # Such an argument, perhaps with a value: a text, a dictionary, a tuple, a list or a number.
 _ARGUMENT = re.compile(

@@ -14,6 +14,7 @@ examples:
   spatialreg-env assess results.csv --locations sites.csv --value Mercury --limit "150 ug/kg"
   spatialreg-env assess soil.csv --value zinc --limit 500 --coords x y --crs 28992 \\
       --covariates dist --grid grid.csv --boundary site.gpkg
+  spatialreg-env assess soil.csv --value Pb --limit 200 --crs 32614 --zones plots.gpkg
   spatialreg-env assess cores.csv --value Pb --limit 200 --depth top bottom --density 1.5
   spatialreg-env assess soil.csv --value Cd --crs 32614 --rasters height=dem.tif soil.tif
 """
@@ -84,6 +85,8 @@ def _add_assess_flags(assess: argparse.ArgumentParser) -> None:
     _add_reading_flags(assess)
     add = assess.add_argument_group("the analysis").add_argument
     add("--boundary", type=Path, metavar="FILE", help="the area (default: a hull of the samples)")
+    add("--zones", type=Path, metavar="FILE", help="polygons that each get a mean and a verdict")
+    add("--zone-name", metavar="COLUMN", help="of their names (default: one such as 'name')")
     add("--grid", type=Path, metavar="FILE", help="regular points or a GeoTIFF, with covariates")
     add("--covariates", metavar="COLUMN", help="in both the samples and the grid", **many)
     add("--rasters", metavar="[NAME=]FILE", help="covariates; FILE:2 is a second band", **many)

@@ -57,6 +57,8 @@ def run(arguments: argparse.Namespace) -> None:
             names[0] if len(names) == 1 else names,
             limit=_in_unit_of_samples(limits, names, samples) or None,
             boundary=boundary,
+            zones=arguments.zones,
+            zone_name=arguments.zone_name,
             grid=grid,
             rasters=rasters or None,
             classes=classes_of(arguments),
@@ -108,7 +110,8 @@ def _check_folder(arguments: argparse.Namespace, names: list[str]) -> None:
     locations = Path(arguments.locations) if arguments.locations else None
     bands = rasters_of(arguments).values()
     rasters = [Path(str(band[0] if isinstance(band, tuple) else band)) for band in bands]
-    for path in (arguments.file, locations, arguments.grid, arguments.boundary, *rasters):
+    areas = (arguments.grid, arguments.boundary, arguments.zones)
+    for path in (arguments.file, locations, *areas, *rasters):
         if path is not None and path.resolve() in resolved:
             raise OptionError(f"The report would replace its input {path}. Choose another --out.")
     refuse_to_replace([] if arguments.force else outputs, "--force", folder=arguments.out)

@@ -60,7 +60,8 @@ def test_the_command_writes_a_report_that_its_own_lines_reproduce(lab, monkeypat
     assert "Cd is expected to exceed 0.8 mg/kg" in capsys.readouterr().out
     page = (lab.parent / "report/report.html").read_text("utf-8")
     assert re.findall('<section id="(.*)"', page) == [
-        "answer", "maps", "comparison", "calibration", "diagnostics", "data", "plan", "reproduce",
+        "answer", "maps", "decision", "comparison", "calibration", "diagnostics", "data", "plan",
+        "reproduce",
     ]  # fmt: skip
     for part in (
         'lang="es"',
@@ -84,7 +85,9 @@ def test_the_command_writes_a_report_that_its_own_lines_reproduce(lab, monkeypat
     # Without a limit there is no such map, and the earlier one must not stay behind.
     (lab.parent / "report/mine.tif").write_text("mine")
     assert main(["assess", str(lab), "--value", "Cd", "--force", *FLAGS]) == 0
-    assert {"mine.tif", "Cd_p_exceed.tif"} & set(os.listdir("report")) == {"mine.tif"}
+    assert {"mine.tif", "Cd_p_exceed.tif", "Cd_outlines.kml"} & set(os.listdir("report")) == {
+        "mine.tif"
+    }
 
 
 @pytest.mark.parametrize(

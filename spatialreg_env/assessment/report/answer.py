@@ -10,6 +10,7 @@ from spatialreg_env._common import WIDTH, notes_section
 from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.caveats import unmapped_share
 from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.report.decision import mean_answer
 from spatialreg_env.assessment.report.depth_answer import (
     how_deep,
     masses,
@@ -61,6 +62,7 @@ def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
     return [
         ("", _headline(conclusion, headline)),
         (say("Where?"), _where_exceeded(conclusion, zones)),
+        mean_answer(conclusion),
         (say("How sure?"), f"{_certainty(conclusion, area)} {_test_results(conclusion)}"),
         (say("What was measured?"), _measurements(conclusion, limit)),
     ]
@@ -76,6 +78,7 @@ def _answer_in_depth(
         (say("Where?"), _where_exceeded(conclusion, zones)),
         (say("How deep?"), how_deep(conclusion, volume)),
         *([(say("What mass?"), masses(conclusion, volume))] if has_masses else []),
+        mean_answer(conclusion),
         (say("How sure?"), f"{certainty} {_test_results(conclusion)}"),
         (say("What was measured?"), _measurements(conclusion, limit)),
     ]

@@ -10,7 +10,7 @@ from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.layers_table import layers_table
 from spatialreg_env.space.crs import longitude_latitude
 
-NAMES = ("summary", "comparison", "samples_used", "sample_size", "next_sites")
+NAMES = ("summary", "means", "comparison", "samples_used", "sample_size", "next_sites")
 # The further table of a survey with depths.
 LAYERS = "layers"
 _VOLUME_COLUMNS = {
@@ -31,10 +31,11 @@ def csv_tables(findings: Findings) -> dict[str, pd.DataFrame]:
     by_layer = {} if findings.survey.layering is None else {LAYERS: stacked(_layers)}
     return by_layer | {
         "summary": stacked(_summary),
+        "means": stacked(_means),
         "comparison": stacked(_comparison),
         "samples_used": stacked(_samples_used),
         "sample_size": stacked(_sample_size),
-        "next_sites": _next_sites(findings.next_sites),
+        "next_sites": _next_sites(findings.plan.sites),
     }
 
 
@@ -66,8 +67,16 @@ def _summary(conclusion: Conclusion) -> pd.DataFrame:
             **volume.overall.rename(_VOLUME_COLUMNS),
             **_units(conclusion),
         }
+    row |= conclusion.gaps.add_prefix("gap_").to_dict()
     needed = conclusion.sample_size.needed.loc[conclusion.name]
     return pd.DataFrame([row | {"n_star": conclusion.sample_size.n, **needed.add_prefix("n_for_")}])
+
+
+def _means(conclusion: Conclusion) -> pd.DataFrame:
+    table = conclusion.means.noted().reset_index()
+    if (layering := conclusion.survey.layering) is not None:
+        table = table.assign(top=layering.edges[0], bottom=layering.edges[-1])
+    return table.assign(limit=conclusion.limit, unit=conclusion.map.attrs.get("unit"))
 
 
 def _layers(conclusion: Conclusion) -> pd.DataFrame:

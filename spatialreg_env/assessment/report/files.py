@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -17,10 +18,12 @@ from spatialreg_env.assessment.report.page import render
 from spatialreg_env.data.output import refuse_to_replace, staged_folder, write_table
 from spatialreg_env.data.saved_maps import layer_name
 from spatialreg_env.data.table import label_of
+from spatialreg_env.decisions.outline_files import is_on_the_globe, write_outlines
 from spatialreg_env.errors import choose
 
 PAGE = "report.html"
 _LAYERS = ("mean", "se", "sd", "lower", "upper", "p_exceed")
+_GEOPACKAGE, _KML = "_outlines.gpkg", "_outlines.kml"
 
 
 def write_report(findings: Findings, folder: Path, language: str, force: bool) -> Path:
@@ -41,12 +44,23 @@ def write_files(findings: Findings, folder: Path, language: str, preface: str = 
         for layer, values in conclusion.map.data_vars.items():
             path = folder / f"{stems[conclusion.name]}_{layer}.tif"
             _with_band_names(values).rio.to_raster(path, compress="deflate")
+        if (outlines := conclusion.outlines) is not None:
+            _write_outlines(outlines, folder, stems[conclusion.name])
     for name, table in csv_tables(findings).items():
         write_table(table, folder / f"{name}.csv")
     for name, frame in findings.recipe.frames_to_save.items():
         _write_parquet(frame, folder / name)
     files = sorted(file.name for file in folder.iterdir())
     (folder / PAGE).write_text(render(findings, language, files, preface), encoding="utf-8")
+
+
+def _write_outlines(outlines: GeoDataFrame, folder: Path, stem: str) -> None:
+    with warnings.catch_warnings():
+        # The report says so itself if the places have no CRS.
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        write_outlines(outlines, folder / f"{stem}{_GEOPACKAGE}")
+    if is_on_the_globe(outlines.crs):
+        write_outlines(outlines, folder / f"{stem}{_KML}")
 
 
 def _with_band_names(values: xr.DataArray) -> xr.DataArray:
@@ -60,8 +74,9 @@ def _with_band_names(values: xr.DataArray) -> xr.DataArray:
 def planned_files(folder: Path, contaminants: Iterable[str], has_depth: bool = False) -> list[Path]:
     """The files that a report on these contaminants would write."""
     tables = [f"{name}.csv" for name in ((*NAMES, LAYERS) if has_depth else NAMES)]
-    rasters = [f"{stem}_{layer}.tif" for stem in _stems(contaminants).values() for layer in _LAYERS]
-    return [folder / name for name in (PAGE, *tables, *rasters)]
+    endings = [*(f"_{layer}.tif" for layer in _LAYERS), _GEOPACKAGE, _KML]
+    maps = [stem + ending for stem in _stems(contaminants).values() for ending in endings]
+    return [folder / name for name in (PAGE, *tables, *maps)]
 
 
 def is_demonstration(folder: Path) -> bool:
@@ -108,5 +123,6 @@ def _maps_of_earlier_report(folder: Path) -> list[Path]:
     """
     listing = re.search(r'<meta name="files" content="([\w. ]*)">', _start_of_page(folder))
     names = listing[1].split() if listing else []
-    stale = [name for name in names if name.endswith(".tif") or name == f"{LAYERS}.csv"]
+    endings = (".tif", _GEOPACKAGE, _KML)
+    stale = [name for name in names if name.endswith(endings) or name == f"{LAYERS}.csv"]
     return [folder / name for name in stale if (folder / name).is_file()]

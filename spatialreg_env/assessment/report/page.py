@@ -10,7 +10,7 @@ import numpy as np
 from spatialreg_env import __version__
 from spatialreg_env._language import figure, percent, say, speaking
 from spatialreg_env.assessment.findings import Conclusion, Findings
-from spatialreg_env.assessment.report import depth_answer, depth_figures, figures, tables
+from spatialreg_env.assessment.report import decision, depth_answer, depth_figures, figures, tables
 from spatialreg_env.assessment.report.answer import answer
 from spatialreg_env.assessment.report.wording import crs_name
 from spatialreg_env.data.rows import is_synthetic
@@ -23,7 +23,7 @@ def render(findings: Findings, language: str, files: Sequence[str], preface: str
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    survey, conclusions, sites = findings.survey, findings.conclusions, findings.next_sites
+    survey, conclusions, sites = findings.survey, findings.conclusions, findings.plan.sites
     with speaking(language):
         return environment.from_string(template).render(
             say=say,
@@ -43,6 +43,7 @@ def render(findings: Findings, language: str, files: Sequence[str], preface: str
             frame=_map_frame(conclusions[0]),
             site_map=figures.next_sites(conclusions[0], sites),
             site_list=tables.site_list(conclusions[0], sites),
+            site_rule=findings.plan.rule,
             site_count=len(sites),
             has_limit=any(conclusion.limit is not None for conclusion in conclusions),
             site_crs=crs_name(sites.crs),
@@ -61,6 +62,7 @@ def _part(conclusion: Conclusion) -> dict[str, object]:
         "has_unit": "unit" in conclusion.map.attrs,
         "layers": depth_answer.by_layer(conclusion),
         "maps": [*figures.maps(conclusion), *depth_figures.section(conclusion)],
+        "decision": decision.section(conclusion),
         "model": best.candidate.label,
         "is_default": best.candidate.is_default,
         "code": best.candidate.code(),

@@ -23,6 +23,12 @@ def area_of(conclusion: Conclusion, share: float) -> str:
         total = cells * abs(conclusion.map.rio.transform().determinant)
     else:
         total = conclusion.area.total
+    return ground_area(conclusion, share * total, total)
+
+
+def ground_area(conclusion: Conclusion, area: float, total: float) -> str:
+    """An area in the square of the map's unit, written in a unit that suits the `total`."""
+    share = area / total
     total, unit = _in_usual_unit(total, conclusion.survey.area.cells.crs)
     if 0 < share < _SMALLEST_SHARE:
         return f"<{figure(total * _SMALLEST_SHARE, digits=1)} {unit}"

@@ -1,0 +1,109 @@
+"""The classical mean and upper limit of the samples in a polygon, which use no map."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from spatialreg_env._language import Phrase
+from spatialreg_env.assessment.survey import Survey
+from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.table import numbers_in
+from spatialreg_env.decisions.groups import FEWEST_SAMPLES
+from spatialreg_env.decisions.ucl import ucl_with_remarks
+from spatialreg_env.prediction.honesty import are_clustered
+from spatialreg_env.space.sites import place_codes
+
+
+class SampleMean(NamedTuple):
+    """Some `columns` of the table of means, `notes` to translate, and the `remark` of `ucl`."""
+
+    columns: dict[str, Any]
+    notes: list[Phrase]
+    remark: str
+    has_over_range: bool
+
+
+def sample_mean(survey: Survey, name: str, shape: shapely.Geometry) -> SampleMean:
+    """`shape` is in the CRS of the map. A sample on its edge counts."""
+    values = _independent_values(survey, name)
+    values = values[shapely.intersects_xy(shape, values["x"], values["y"])]
+    limit, has_over_range = survey.limits.get(name), bool(values["value_over_range"].any())
+    columns: dict[str, Any] = {"samples": len(values), "classical_method": ""}
+    columns |= {"classical_mean": np.nan, "classical_ucl": np.nan}
+    columns |= {} if limit is None else {"classical_verdict": "uncertain"}
+    remark = ""
+    if len(values):
+        row = _ucl(values, limit)
+        columns |= {"classical_mean": row["mean"], "classical_ucl": row["ucl"]}
+        columns["classical_method"] = row["suggested"]
+        remark = "" if np.isnan(row["ucl"]) else row["note"]
+        if limit is not None:
+            columns["classical_verdict"] = _verdict(row["verdict"], values, limit)
+    notes = list(_notes(values, has_limit=not np.isnan(columns["classical_ucl"])))
+    return SampleMean(columns, notes, remark, has_over_range)
+
+
+def _ucl(values: pd.DataFrame, limit: float | None) -> pd.Series:
+    return ucl_with_remarks(values.filter(like="value"), "value", limit=limit).table.iloc[0]
+
+
+def _verdict(verdict: str, values: pd.DataFrame, limit: float) -> str:
+    """A core's mean has its non-detects at their limits, which must not be what puts it over."""
+    if verdict != "over" or values["least"].equals(
+        values["value"].mask(values["value_censored"], 0)
+    ):
+        return verdict
+    least = pd.DataFrame({"value": values["least"]})
+    return "over" if _ucl(least, limit)["verdict"] == "over" else "uncertain"
+
+
+def _independent_values(survey: Survey, name: str) -> pd.DataFrame:
+    """A row for each sample; or, with depths, for each core, with its mean over the mapped depths.
+
+    `least` is the value with non-detects taken as zero.
+    """
+    samples, flag = survey.samples(name), f"{name}_over_range"
+    xy = survey.area.on_map(samples)
+    value, censored = numbers_in(samples, name), non_detects(samples, name)
+    table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": value, "value_censored": censored})
+    table["value_over_range"] = samples[flag].isin([True]).to_numpy() if flag in samples else False
+    table["least"] = np.where(censored, 0.0, value)
+    if survey.layering is None:
+        return table
+    depths, usable = survey.layering.depths, survey.usable(name)
+    top, bottom, edges = depths.top[usable], depths.bottom[usable], survey.layering.edges
+    overlap = (np.minimum(bottom, edges[-1]) - np.maximum(top, edges[0])).round(9)
+    is_within = np.where(bottom > top, overlap > 0, overlap == 0)
+    table["length"] = overlap if (bottom > top).all() else 1.0
+    table[["value", "least"]] = table[["value", "least"]].mul(table["length"], axis=0)
+    ways = {"x": "first", "y": "first", "value_censored": "all", "value_over_range": "any"}
+    ways |= dict.fromkeys(["value", "least", "length"], "sum")
+    cores = table[is_within].groupby(place_codes(xy)[is_within]).agg(ways)
+    return cores.assign(
+        value=cores["value"] / cores["length"], least=cores["least"] / cores["length"]
+    )
+
+
+def _notes(values: pd.DataFrame, has_limit: bool) -> Iterator[Phrase]:
+    places = values[["x", "y"]]
+    if values["value_over_range"].any():
+        yield Phrase(
+            "Some results are over the method's range, so both means are too low. Have them "
+            "diluted and measured again."
+        )
+    if len(values) < FEWEST_SAMPLES:
+        yield Phrase(
+            "Too few samples for a classical limit: {n}, and it needs {fewest}.",
+            n=len(values),
+            fewest=FEWEST_SAMPLES,
+        )
+    elif not has_limit and not values["value_over_range"].any():
+        yield Phrase("Too few detected values that differ for a classical limit.")
+    elif places.duplicated().any() or are_clustered(places.to_numpy()):
+        yield Phrase(
+            "The samples are clustered or share places. The classical figures take them as evenly "
+            "spread, so prefer the model's."
+        )
