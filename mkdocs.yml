@@ -12,6 +12,7 @@ nav:
   - Worked examples:
       - vignettes/meuse.md
       - vignettes/cadmium.md
+      - vignettes/verdict.md
       - vignettes/cores.md
       - vignettes/rasters.md
       - vignettes/heavy_metals.md

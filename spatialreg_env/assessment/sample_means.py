@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from spatialreg_env._language import Phrase
 from spatialreg_env.assessment.survey import Survey
@@ -13,6 +14,7 @@ from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.decisions.groups import FEWEST_SAMPLES
 from spatialreg_env.decisions.ucl import ucl_with_remarks
+from spatialreg_env.prediction.areas import points_in
 from spatialreg_env.prediction.honesty import are_clustered
 from spatialreg_env.space.sites import place_codes
 
@@ -42,7 +44,7 @@ def sample_mean(survey: Survey, name: str, shape: shapely.Geometry) -> SampleMea
         remark = "" if np.isnan(row["ucl"]) else row["note"]
         if limit is not None:
             columns["classical_verdict"] = _verdict(row["verdict"], values, limit)
-    notes = list(_notes(values, has_limit=not np.isnan(columns["classical_ucl"])))
+    notes = list(_notes(values, shape, has_limit=not np.isnan(columns["classical_ucl"])))
     return SampleMean(columns, notes, remark, has_over_range)
 
 
@@ -87,7 +89,7 @@ def _independent_values(survey: Survey, name: str) -> pd.DataFrame:
     )
 
 
-def _notes(values: pd.DataFrame, has_limit: bool) -> Iterator[Phrase]:
+def _notes(values: pd.DataFrame, shape: shapely.Geometry, has_limit: bool) -> Iterator[Phrase]:
     places = values[["x", "y"]]
     if values["value_over_range"].any():
         yield Phrase(
@@ -102,8 +104,20 @@ def _notes(values: pd.DataFrame, has_limit: bool) -> Iterator[Phrase]:
         )
     elif not has_limit and not values["value_over_range"].any():
         yield Phrase("Too few detected values that differ for a classical limit.")
-    elif places.duplicated().any() or are_clustered(places.to_numpy()):
+    elif (
+        places.duplicated().any() or are_clustered(places.to_numpy()) or _is_lopsided(values, shape)
+    ):
         yield Phrase(
             "The samples are clustered or share places. The classical figures take them as evenly "
             "spread, so prefer the model's."
         )
+
+
+def _is_lopsided(values: pd.DataFrame, shape: shapely.Geometry) -> bool:
+    """Whether the mean moves by two standard errors if each sample counts by the ground nearest to
+    it. One cluster on a hot spot does that, in a survey that is otherwise even.
+    """
+    ground = points_in(shape, max(2000, 10 * len(values)))
+    nearest = KDTree(values[["x", "y"]].to_numpy()).query(ground)[1]
+    value = values["value"]
+    return bool(abs(value.iloc[nearest].mean() - value.mean()) > 2 * value.sem())

@@ -62,8 +62,8 @@ def answer(conclusion: Conclusion) -> list[tuple[str, str]]:
     return [
         ("", _headline(conclusion, headline)),
         (say("Where?"), _where_exceeded(conclusion, zones)),
-        mean_answer(conclusion),
         (say("How sure?"), f"{_certainty(conclusion, area)} {_test_results(conclusion)}"),
+        mean_answer(conclusion),
         (say("What was measured?"), _measurements(conclusion, limit)),
     ]
 
@@ -78,8 +78,8 @@ def _answer_in_depth(
         (say("Where?"), _where_exceeded(conclusion, zones)),
         (say("How deep?"), how_deep(conclusion, volume)),
         *([(say("What mass?"), masses(conclusion, volume))] if has_masses else []),
-        mean_answer(conclusion),
         (say("How sure?"), f"{certainty} {_test_results(conclusion)}"),
+        mean_answer(conclusion),
         (say("What was measured?"), _measurements(conclusion, limit)),
     ]
 

@@ -2,6 +2,7 @@
 
 from matplotlib.figure import Figure
 
+from spatialreg_env._common import unwrap
 from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.report.figures import Picture, picture_of
@@ -32,9 +33,9 @@ def mean_answer(conclusion: Conclusion) -> tuple[str, str]:
     """The model's verdict on the site's mean, and what else the section below has to say."""
     table = conclusion.means.table
     site, zones = table.iloc[0], table.iloc[1:]
-    upper = site["model_ucl"]
+    mean, upper = site["model_mean"], site["model_ucl"]
     fields = {
-        "mean": concentration(conclusion, site["model_mean"]),
+        "mean": concentration(conclusion, mean, _digits(mean, conclusion.limit)),
         "upper": concentration(conclusion, upper, _digits(upper, conclusion.limit)),
         "verdict": {
             "under": say("Yes"),
@@ -61,6 +62,10 @@ def mean_answer(conclusion: Conclusion) -> tuple[str, str]:
         sentences.append(say("The classical verdict differs: {verdict}.", verdict=verdict))
     if site["model_verdict"] == "uncertain" and upper <= conclusion.limit:
         sentences.append(say("Unmapped ground, or results over the method's range, may raise it."))
+    if site["model_verdict"] == "under" and unwrap(conclusion.best.fit).area_doubts():
+        sentences.append(
+            say("The mapped model is too sure of means, so its upper limit may be too low.")
+        )
     if len(zones):
         counts = {key: int((zones["model_verdict"] == key).sum()) for key in _verdicts()}
         sentences.append(
