@@ -38,7 +38,7 @@ def test_it_finds_the_plume_and_its_area(result):
     assert result.hotspots["side"].tolist() == ["NE"]
     assert "in the north-east" in " ".join(str(result).split())
     assert result.next_sites.within(SQUARE).all()
-    assert result.next_sites["p_exceed"].between(0.1, 0.9).mean() > 0.8
+    assert result.next_sites.within(result.outlines.set_index("zone").geometry["uncertain"]).all()
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
 
 
