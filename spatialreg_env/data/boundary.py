@@ -27,6 +27,11 @@ def read_boundary(
     shapes, shapes_crs = _shapes_of(boundary, coords, crs)
     given_crs = settle_crs(shapes_crs, crs)
     as_written = shapes[~(shapely.is_missing(shapes) | shapely.is_empty(shapes))]
+    if len(as_written) == 0:
+        raise DataError(
+            "The boundary is empty: it has no polygon. If it was picked from a table, such as the "
+            "zones of remediation, then no row matched or that zone has no area."
+        )
     shapes = joined(as_written, given_crs)
     if not shapely.is_valid(shapes).all():
         warn("The boundary crosses itself, and was repaired. Look at the result.", DataWarning)

@@ -16,7 +16,14 @@ from spatialreg_env.data.output import refuse_to_replace, staged_folder
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import complete_rows
 from spatialreg_env.data.table import require_frame
-from spatialreg_env.errors import DataError, OptionError, TooLargeError, choose, whole_number
+from spatialreg_env.errors import (
+    DataError,
+    OptionError,
+    TooLargeError,
+    choose,
+    number,
+    whole_number,
+)
 from spatialreg_env.reading.outlines import opened_boundary
 from spatialreg_env.reading.sources import FilePath
 from spatialreg_env.sampling import layouts
@@ -37,6 +44,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = {
     "random": 1_000_000,
     "systematic": 100_000,
+    "square": 100_000,
     "triangular": 100_000,
     "coverage": 5000,
     "infill": 5000,
@@ -45,9 +53,10 @@ _MOST_POINTS = {
 
 def sampling_design(
     boundary: BoundaryLike | FilePath,
-    n: int,
+    n: int | None = None,
     *,
     kind: str = "coverage",
+    spacing: float | None = None,
     existing: pd.DataFrame | None = None,
     risk: "xr.Dataset | None" = None,
     seed: int | None = None,
@@ -56,16 +65,19 @@ def sampling_design(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
-    """Place exactly `n` sampling points inside a boundary.
+    """Place exactly `n` sampling points inside a boundary, or a grid with a given spacing.
 
     Parameters
     ----------
     boundary
         As in `grid`. The points come back in its CRS, with columns `id`, `x` and `y`.
     kind
-        "random"; "systematic", a square grid with a random start; "triangular", a grid of
-        equilateral triangles; "coverage", which spreads the points over the gaps between
+        "random"; "systematic" or "square", a grid with a random start; "triangular", a grid
+        of equilateral triangles; "coverage", which spreads the points over the gaps between
         `existing` samples; or "infill", where a map's exceedance is most in doubt, in order of use.
+    spacing
+        For a grid, in place of `n`: the distance between neighbours, as from `hotspot_spacing`, in
+        the unit of `grid`'s cells. The grid has a random start and angle.
     existing
         Samples already taken. For "infill" the default is those behind the map.
     risk
@@ -81,16 +93,12 @@ def sampling_design(
     35
     """
     kind = choose("kind", kind, _MOST_POINTS)
-    n = whole_number("n", n, least=1)
-    if n > _MOST_POINTS[kind]:
-        raise TooLargeError(
-            f"A {kind} design can have {_MOST_POINTS[kind]:,} points. Use fewer, or kind='random'."
-        )
+    n, spacing = _checked_size(n, spacing, kind)
     if (risk is None) == (kind == "infill"):
         raise OptionError(
             "kind='infill' and risk=, a map from predict_map(…, limit=…), go together."
         )
-    if existing is not None and kind in ("random", "systematic", "triangular"):
+    if existing is not None and kind in ("random", *layouts.GRID_STEPS):
         raise OptionError(f"A {kind} design takes no account of existing=. Use kind='coverage'.")
     file = None if path is None else _checked_path(Path(path), overwrite)
     boundary = opened_boundary(boundary, crs, coords)
@@ -100,24 +108,46 @@ def sampling_design(
     shape = _just_inside(area)
     random = np.random.default_rng(seed)
     extra_columns: dict[str, Array] = {}
-    if risk is not None:
+    if spacing is not None:
+        _refuse_too_many(shape.area / spacing / spacing / layouts.area_per_node(1, kind), kind)
+        xy = layouts.spaced_points(shape, spacing, random, kind)
+    elif risk is not None:
         xy, extra_columns = _infill(shape, area, risk, n, taken)
     elif kind == "coverage":
         xy = layouts.coverage_points(shape, n, np.empty((0, 2)) if taken is None else taken, random)
         # They are numbered from north to south.
         xy = xy[np.lexsort([xy[:, 0], -xy[:, 1]])]
-    elif kind == "systematic":
-        xy = layouts.systematic_points(shape, n, random)
-    elif kind == "triangular":
+    elif kind in layouts.GRID_STEPS:
         xy = layouts.systematic_points(shape, n, random, kind)
     else:
         xy = layouts.random_points(shape, n, random)
     xy = area.as_given(xy)
-    columns = {"id": np.arange(1, n + 1), "x": xy[:, 0], "y": xy[:, 1], **extra_columns}
+    columns = {"id": np.arange(1, len(xy) + 1), "x": xy[:, 0], "y": xy[:, 1], **extra_columns}
     points = geopandas.GeoDataFrame(columns, geometry=shapely.points(xy), crs=area.given_crs)
     if file is not None:
         _save(points, file)
     return points
+
+
+def _checked_size(n: object, spacing: object, kind: str) -> tuple[int, float | None]:
+    """The number of points, which is 0 if the spacing decides it; and the spacing."""
+    if (n is None) == (spacing is None):
+        raise OptionError("Give either n, the number of points, or spacing= for a grid.")
+    if spacing is None:
+        size = whole_number("n", n, least=1)
+        _refuse_too_many(size, kind)
+        return size, None
+    if kind not in layouts.GRID_STEPS:
+        raise OptionError("spacing= is for a grid. Give kind='systematic' or kind='triangular'.")
+    return 0, number("spacing", spacing, above=0)
+
+
+def _refuse_too_many(points: float, kind: str) -> None:
+    if points > _MOST_POINTS[kind]:
+        raise TooLargeError(
+            f"A {kind} design can have {_MOST_POINTS[kind]:,} points, not {points:,.0f}. Use "
+            "fewer, or kind='random'."
+        )
 
 
 def _just_inside(area: Boundary) -> shapely.Geometry:

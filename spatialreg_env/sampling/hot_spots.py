@@ -19,14 +19,14 @@ def hotspot_spacing(
     """The widest spacing of a grid that puts a sample in a hot spot with this probability.
 
     The hot spot may lie anywhere, and at any angle. The spacing is the distance between
-    neighbouring samples, in the unit of `radius`.
+    neighbouring samples, in the unit of `radius`. Give it to `sampling_design` as `spacing`.
 
     Parameters
     ----------
     radius
         The radius of a circle, or the longer half-axis of an ellipse.
     kind
-        "square" or "triangular".
+        "square", which `sampling_design` calls "systematic", or "triangular".
     ratio
         The ellipse's shorter axis over its longer one, from 0.01 to 1.
 

@@ -1,4 +1,4 @@
-"""Ways to place exactly n points inside a shape."""
+"""Ways to place points inside a shape."""
 
 from typing import NamedTuple
 
@@ -7,14 +7,20 @@ import shapely
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataError, TooLargeError
+from spatialreg_env.errors import DataError, DataWarning, TooLargeError, warn
 
 _MOST_NODES = 30_000_000
 # A systematic design tries so many starts, and turns the grid after the first few.
 _STARTS = 300
 _STARTS_FACING_NORTH = 12
+# The factor by which its spacing may differ from that at which n cells fill the shape.
+_MOST_STRETCH = 1.05
 # The two steps, one in each row, from a node to its neighbours in a grid of unit spacing.
-GRID_STEPS = {"square": np.eye(2), "triangular": np.array([[1, 0], [0.5, np.sqrt(3) / 2]])}
+GRID_STEPS = {
+    "square": np.eye(2),
+    "systematic": np.eye(2),
+    "triangular": np.array([[1, 0], [0.5, np.sqrt(3) / 2]]),
+}
 
 
 def _prepared_parts(shape: shapely.Geometry) -> Array:
@@ -67,16 +73,38 @@ def lattice_points(
     return np.vstack(nodes)
 
 
+def area_per_node(spacing: float, kind: str) -> float:
+    """The area that each node of a grid stands for."""
+    return spacing * spacing * float(np.linalg.det(GRID_STEPS[kind]))
+
+
+def spaced_points(
+    shape: shapely.Geometry, spacing: float, random: np.random.Generator, kind: str
+) -> Array:
+    """A grid of this spacing, with a random start and angle.
+
+    So any hot spot inside has the same chance of a hit, however it and the shape lie.
+    """
+    xy = lattice_points(shape, spacing, random.uniform(size=2), random.uniform(0, np.pi), kind)
+    if len(xy) == 0:
+        raise DataError(
+            f"No point of a grid with spacing={spacing:g} fell inside the boundary, which has an "
+            f"area of {shape.area:.3g}. Give a smaller spacing, and see that its unit is right."
+        )
+    return xy
+
+
 def systematic_points(
-    shape: shapely.Geometry, n: int, random: np.random.Generator, kind: str = "square"
+    shape: shapely.Geometry, n: int, random: np.random.Generator, kind: str
 ) -> Array:
     """A grid with a random start, spaced so that exactly n nodes fall inside.
 
     Its rows run east if they can. In a rectangle such a grid gains whole rows at once and may
-    never hold n; it is then turned.
+    never hold n, or only with a spacing that leaves strips bare; it is then turned.
     """
-    nominal_spacing = np.sqrt(shape.area / n / np.linalg.det(GRID_STEPS[kind]))
+    nominal_spacing = np.sqrt(shape.area / n / area_per_node(1, kind))
     leeway = 1 + 3 / np.sqrt(n)
+    stretched = []
     for attempt in range(_STARTS):
         start = random.uniform(size=2)
         turned = random.uniform(0, np.pi / 2)
@@ -86,14 +114,26 @@ def systematic_points(
             spacing = np.sqrt(too_close * too_wide)
             xy = lattice_points(shape, spacing, start, angle, kind)
             if len(xy) == n:
-                return xy
+                stretch = max(spacing / nominal_spacing, nominal_spacing / spacing)
+                if stretch <= _MOST_STRETCH:
+                    return xy
+                stretched.append((stretch, spacing, xy))
+                break
             if len(xy) > n:
                 too_close = spacing
             else:
                 too_wide = spacing
-    raise DataError(
-        f"No {kind} grid puts exactly {n} points in this boundary. Use kind='coverage'."
+    if not stretched:
+        raise DataError(
+            f"No {kind} grid puts exactly {n} points in this boundary. Use kind='coverage'."
+        )
+    _, spacing, xy = min(stretched, key=lambda grid: grid[0])
+    warn(
+        f"To hold exactly {n} points the grid has a spacing of {spacing:.3g}, where the area "
+        f"suggests {nominal_spacing:.3g}. To find hot spots, give spacing= in place of n.",
+        DataWarning,
     )
+    return xy
 
 
 class _Clustering(NamedTuple):

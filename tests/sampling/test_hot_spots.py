@@ -1,12 +1,13 @@
 """Grids and the hot spots that they hit, against geometry and simulation."""
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
 from scipy.spatial import KDTree
 
 import spatialreg_env as sre
-from spatialreg_env.errors import DataError, OptionError
+from spatialreg_env.errors import DataError, DataWarning, OptionError, TooLargeError
 from spatialreg_env.sampling.survey_gaps import survey_gaps
 
 
@@ -55,6 +56,67 @@ def test_a_triangular_design_is_equilateral(n):
     # Squared distances in a triangular lattice are a² + ab + b², which is never 2 more than 3k.
     np.testing.assert_allclose(squared, squared.round(), atol=1e-6)
     assert not (squared.round() % 3 == 2).any()
+
+
+def strip_design(n=None, **options):
+    strip = geopandas.GeoSeries([shapely.box(5e5, 5e6, 5e5 + 1000, 5e6 + 25)], crs=32632)
+    return sre.sampling_design(strip, n, **options).get_coordinates().to_numpy() - [5e5, 5e6]
+
+
+@pytest.mark.parametrize("kind", ["square", "systematic", "triangular"])
+@pytest.mark.parametrize("ratio", [1, 0.3])
+def test_a_spacing_keeps_its_promise_for_hot_spots_along_a_narrow_site(kind, ratio):
+    spacing, hits = sre.hotspot_spacing(10, kind=kind, ratio=ratio), []
+    centres = np.random.default_rng(0).uniform([10, 10], [990, 15], (500, 2))
+    for seed in range(60):
+        xy = strip_design(kind=kind, spacing=spacing, seed=seed)
+        assert KDTree(xy).query(xy, 2)[0][:, 1].min() == pytest.approx(spacing)
+        hits.append((KDTree(xy / [1, ratio]).query(centres / [1, ratio])[0] <= 10).mean())
+    assert np.mean(hits) == pytest.approx(0.95, abs=0.025)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_grid_of_n_points_is_not_stretched_to_fit_a_narrow_site(seed):
+    xy = strip_design(78, kind="triangular", seed=seed)
+    assert len(xy) == 78
+    assert KDTree(xy).query(xy, 2)[0][:, 1].min() == pytest.approx(19.24, rel=0.051)
+
+
+def test_a_grid_that_must_be_stretched_says_so(monkeypatch):
+    monkeypatch.setattr("spatialreg_env.sampling.layouts._STARTS", 12)
+    with pytest.warns(DataWarning, match="give spacing="):
+        assert len(strip_design(78, kind="triangular", seed=6)) == 78
+
+
+def test_a_spacing_is_in_metres_on_a_boundary_in_degrees():
+    area = sre.datasets.meuse_area()
+    points = sre.sampling_design(area.to_crs(4326), kind="square", spacing=200, seed=0)
+    xy = points.to_crs(area.crs).get_coordinates()
+    assert np.median(KDTree(xy).query(xy, 2)[0][:, 1]) == pytest.approx(200, rel=0.001)
+    assert list(points["id"]) == list(range(1, len(xy) + 1))
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({}, OptionError, "either n"),
+        ({"n": 5, "spacing": 9}, OptionError, "either n"),
+        ({"spacing": 9, "kind": "coverage"}, OptionError, "for a grid"),
+        ({"spacing": 0}, OptionError, "above 0"),
+        ({"spacing": 1e-200}, TooLargeError, "100,000"),
+        ({"spacing": 1e6}, DataError, "smaller spacing"),
+    ],
+)
+def test_bad_spacings(options, error, message):
+    with pytest.raises(error, match=message):
+        strip_design(**{"kind": "square", "seed": 0, **options})
+
+
+@pytest.mark.parametrize("shapes", [[], [None], [shapely.Polygon()]])
+def test_an_empty_zone_is_called_empty(shapes):
+    zone = geopandas.GeoDataFrame(geometry=shapes, crs=28992)
+    with pytest.raises(DataError, match="boundary is empty"):
+        sre.sampling_design(zone, 20, existing=sre.datasets.meuse())
 
 
 def test_gaps_of_a_grid_are_those_it_was_designed_for():
