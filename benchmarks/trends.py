@@ -16,7 +16,14 @@ from tests.support import quiet
 SETTINGS: dict[str, tuple[dict, dict]] = {
     "8 readings": ({"n": 8}, {}),
     "40 readings": ({}, {}),
-    "40, rounded to whole numbers": ({"rounded": True}, {}),
+    "40, rounded to whole numbers": ({"step": 1}, {}),
+    "40, rounded to fives": ({"step": 5}, {}),
+    "40, rounded to twenties": ({"step": 20}, {}),
+    "40, rounded to whole numbers, falling limit": ({"step": 1, "limits": [5, 3, 1]}, {}),
+    "40, rounded to fives, autocorrelation 0.5, serial": (
+        {"step": 5, "rho": 0.5},
+        {"serial": True},
+    ),
     "40, half under one limit": ({"limits": [3]}, {}),
     "12, falling limit": ({"n": 12, "limits": [5, 3, 1]}, {}),
     "40, falling limit": ({"limits": [5, 3, 1]}, {}),
@@ -40,7 +47,7 @@ def synthetic_network(
     limits: Sequence[float] = (),
     rho: float = 0.0,
     cycle: float = 0.0,
-    rounded: bool = False,
+    step: float = 0.0,
     flagged: bool = True,
 ) -> pd.DataFrame:
     """Quarterly lognormal readings, of median 3 and log-SD 0.8, plus a line through mid-record.
@@ -51,10 +58,10 @@ def synthetic_network(
     times = pd.date_range("1990-01-01", periods=n, freq="QS")
     years = ((times - times.mean()).days / 365.25).to_numpy()
     noise = random.normal(size=(stations, n))
-    for step in range(1, n):
-        noise[:, step] = rho * noise[:, step - 1] + np.sqrt(1 - rho**2) * noise[:, step]
+    for i in range(1, n):
+        noise[:, i] = rho * noise[:, i - 1] + np.sqrt(1 - rho**2) * noise[:, i]
     values = 3 * np.exp(0.8 * noise + cycle * np.sin(np.pi / 2 * np.arange(n))) + slope * years
-    values = values.round() if rounded else values
+    values = step * (values / step).round() if step else values
     limit = np.array(limits)[np.arange(n) * len(limits) // n] if limits else -np.inf
     columns = {
         "station": np.repeat(np.arange(stations), n),
@@ -82,7 +89,31 @@ def measure(stations: int, data: dict, options: dict, slope: float = -0.3) -> di
     }
 
 
+def rounded_network(stations: int, slope: float, sd: float, n: int = 80) -> pd.DataFrame:
+    """Quarterly whole numbers: a line with normal noise, which starts anywhere from 5 to 6."""
+    random = np.random.default_rng(1)
+    years = np.arange(n) / 4
+    values = random.normal(random.uniform(5, 6, (stations, 1)) + slope * years, sd, (stations, n))
+    stations_and_times = {
+        "station": np.repeat(np.arange(stations), n),
+        "time": np.tile(2000 + years, stations),
+    }
+    return pd.DataFrame({**stations_and_times, "value": values.round().ravel()})
+
+
+def rounded_coverage(stations: int, slope: float, sd: float) -> float:
+    with quiet():
+        table = sre.spacetime.trends(rounded_network(stations, slope, sd))
+    return ((table["lower"] <= slope) & (slope <= table["upper"])).mean()
+
+
 if __name__ == "__main__":
     series = int(sys.argv[1]) if len(sys.argv) > 1 else 2000
     rows = {name: measure(series, *setting) for name, setting in SETTINGS.items()}
     print((100 * pd.DataFrame(rows).T).round(1).to_string())
+    coverage = {
+        slope: {sd: rounded_coverage(series // 4, slope, sd) for sd in (0.05, 0.3, 0.6, 1, 2)}
+        for slope in (0.005, 0.03, 0.1)
+    }
+    print("Coverage on whole numbers, by the noise's SD and the slope")
+    print((100 * pd.DataFrame(coverage)).round(1).to_string())

@@ -1,4 +1,7 @@
-"""Non-detects: column `Cd` holds the detection limit where `Cd_censored` is true."""
+"""Non-detects: column `Cd` holds the detection limit where `Cd_censored` is true.
+
+Likewise it holds the top of the method's range where `Cd_over_range` is true.
+"""
 
 import numpy as np
 import pandas as pd
@@ -20,17 +23,7 @@ def non_detects(data: pd.DataFrame, name: str) -> Array:
     flag = f"{name}_censored"
     if flag not in data.columns or name not in data.columns:
         return np.zeros(len(data), dtype=bool)
-    codes, values = pd.factorize(series_in(data, flag))
-    meanings = [_FLAG_MEANINGS.get(label_of(value).strip().lower()) for value in values]
-    if None in meanings:
-        unknown = [
-            repr(value) for value, meant in zip(values, meanings, strict=True) if meant is None
-        ]
-        raise DataError(
-            f"{flag} holds {some(unknown, 3)}. Write True for a non-detect, and False for the rest."
-        )
-    # An empty flag has the code −1, and so takes the last entry.
-    flagged = np.array([*meanings, False], dtype=bool)[codes]
+    flagged = _flagged(data, flag, "a non-detect")
     lacks_limit = flagged & series_in(data, name).isna().to_numpy()
     if lacks_limit.any():
         raise DataError(
@@ -39,6 +32,29 @@ def non_detects(data: pd.DataFrame, name: str) -> Array:
             "them out would overstate concentrations."
         )
     return flagged
+
+
+def over_range(data: pd.DataFrame, name: str) -> Array:
+    """The rows that are flagged as above the method's range. An empty flag means within it."""
+    flag = f"{name}_over_range"
+    if flag not in data.columns:
+        return np.zeros(len(data), dtype=bool)
+    return _flagged(data, flag, "a value above the method's range")
+
+
+def _flagged(data: pd.DataFrame, flag: str, meaning: str) -> Array:
+    """A column of flags, which may be booleans, numbers or text."""
+    codes, values = pd.factorize(series_in(data, flag))
+    meanings = [_FLAG_MEANINGS.get(label_of(value).strip().lower()) for value in values]
+    if None in meanings:
+        unknown = [
+            repr(value) for value, meant in zip(values, meanings, strict=True) if meant is None
+        ]
+        raise DataError(
+            f"{flag} holds {some(unknown, 3)}. Write True for {meaning}, and False for the rest."
+        )
+    # An empty flag has the code −1, and so takes the last entry.
+    return np.array([*meanings, False], dtype=bool)[codes]
 
 
 def suspect_codes(values: Array) -> Array:

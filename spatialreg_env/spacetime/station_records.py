@@ -9,12 +9,14 @@ import pandas as pd
 import shapely
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import non_detects, suspect_codes
+from spatialreg_env.data.non_detects import non_detects, over_range, suspect_codes
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.rows import complete_rows
 from spatialreg_env.data.table import label_of, numbers_in, series_in
+from spatialreg_env.decisions.limit_units import checked_unit
 from spatialreg_env.errors import DataError, DataWarning, OptionError, count, some, warn
 from spatialreg_env.reading.network import times_in
+from spatialreg_env.reading.role_words import fits_role
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites, place_codes
 from spatialreg_env.spacetime.kendall import Record
@@ -44,14 +46,17 @@ def read_stations(
     codes, names = _station_codes(series, station, sites)
     missing = {value: np.isnan(values), time: times.isna(), station or "station": codes < 0}
     used = complete_rows(series.index, missing).used
-    over_range = series.get(f"{value}_over_range", pd.Series(False, series.index))
+    if station is None and "station" not in series:
+        measures = [name for name in series if name == time or str(name).startswith(f"{value}_")]
+        others = series.drop(columns=[value, *measures, *(coords or ())], errors="ignore")
+        _warn_of_pooling(others[used], codes[used], has_places=sites is not None)
     readings = pd.DataFrame(
         {
             "station": codes[used],
             "years": _years(times[used], time),
             "values": values[used],
             "below": non_detects(series, value)[used],
-            "above": over_range.isin([True]).to_numpy(dtype=bool)[used],
+            "above": over_range(series, value)[used],
             "seasons": _season_codes(times[used], seasons, time),
         }
     )
@@ -84,11 +89,8 @@ def _values(series: pd.DataFrame, value: str) -> Array:
             f"{value} has {some(map(label_of, codes))}, far from its other values. If that is a "
             "code for none, set it to NaN."
         )
-    if len(units := series.get(f"{value}_unit", pd.Series()).dropna().unique()) > 1:
-        raise DataError(
-            f"{value} is in several units ({some(units)}), and a change of unit would pass for a "
-            "trend. Convert them to one, as read_series does."
-        )
+    # A change of unit would pass for a trend.
+    checked_unit(series, value)
     return values
 
 
@@ -106,6 +108,29 @@ def _station_codes(
     if station is None and "station" not in series:
         return codes, pd.RangeIndex(len(names), name="station")
     return codes, pd.Index(np.asarray(names), name="station")
+
+
+def _warn_of_pooling(others: pd.DataFrame, codes: Array, has_places: bool) -> None:
+    """Warn of columns, or levels of the index, that may name several stations within one."""
+    index = others.index.to_frame(index=False)
+    suspects = []
+    for name, cells in [*others.items(), *index.items()]:
+        is_named_so = fits_role(str(name), "station")
+        is_text = pd.api.types.infer_dtype(cells) in ("string", "categorical", "mixed-integer")
+        if not (is_named_so or (is_text and not has_places)):
+            continue
+        labels = pd.Series(pd.factorize(cells.map(label_of, na_action="ignore"))[0])
+        distinct = labels.mask(labels < 0).groupby(codes).nunique()
+        if distinct.max() > 1 and (is_named_so or distinct.sum() <= len(cells) / 2):
+            suspects.append(name)
+    if suspects:
+        warn(
+            f"Took {'each place' if has_places else 'the whole table'} as one station, though it "
+            f"has several labels in {some(name or 'the index' for name in suspects)}. A difference "
+            "between stations can pass for a trend, so name their column with station=. If it is "
+            "one station, add a column station that says so.",
+            DataWarning,
+        )
 
 
 def _years(times: pd.Index, column: str) -> Array:

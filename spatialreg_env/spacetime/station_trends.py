@@ -81,13 +81,13 @@ def trends(
     results, notes = zip(
         *(_test(record, confidence, serial) for record in stations.records), strict=True
     )
-    table = pd.DataFrame(list(results), index=stations.names)
+    table = pd.DataFrame(list(results), index=stations.names).drop(columns="step")
     table.insert(0, "n", [len(record.years) for record in stations.records])
     table.insert(1, "non_detects", [int(record.below.sum()) for record in stations.records])
     table = _with_verdicts(table, confidence).assign(note=notes)
     _warn_of_untested(table)
     if not serial:
-        _warn_of_serial_correlation(table[table["pvalue"].notna()])
+        _warn_of_serial_correlation(table[table["autocorrelation"].notna()])
     if is_synthetic(series):
         table["synthetic"] = True
     if stations.places is not None:
@@ -118,11 +118,18 @@ def _test(record: Record, confidence: float, serial: bool) -> tuple[Trend, str]:
     if score.pairs < _LEAST_PAIRS:
         return Trend(), f"Fewer than {_LEAST_PAIRS} pairs of one season in different years"
     trend = kendall_trend(record, score, confidence, serial)
+    notes = []
     if not np.isfinite([trend.lower, trend.upper]).all():
-        return trend, "Too little information to bound the slope"
-    if np.ptp(record.years) < 1:
-        return trend, "Under a year of readings, so a trend may be the season's"
-    return trend, ""
+        notes.append("Too little information to bound the slope")
+    elif np.ptp(record.years) < 1:
+        notes.append("Under a year of readings, so a trend may be the season's")
+    if trend.step:
+        notes.append(
+            f"Values go in steps of {trend.step:.3g}, so go by the interval, not the slope"
+        )
+    if np.isnan(trend.autocorrelation):
+        notes.append("The steps hide whether successive readings are alike")
+    return trend, ". ".join(notes)
 
 
 def _with_verdicts(table: pd.DataFrame, confidence: float) -> pd.DataFrame:

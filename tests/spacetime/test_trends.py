@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import spatialreg_env as sre
-from benchmarks.trends import SETTINGS, measure, synthetic_network
+from benchmarks.trends import SETTINGS, measure, rounded_network, synthetic_network
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError, TooLargeError
 from tests.support import load, quiet
 
@@ -36,12 +36,16 @@ def test_agrees_with_envstats_and_warns_that_days_are_alike():
     assert corrected.pvalue > row.pvalue
 
 
-def test_ties_and_the_interval_agree_with_scipy_in_any_order_of_rows():
-    series = yearly(np.random.default_rng(0).normal(np.arange(60) / 30, 2).round())
+@pytest.mark.parametrize("digits", [0, 1])
+def test_ties_and_the_interval_agree_with_scipy_in_any_order_of_rows(digits):
+    series = yearly(np.random.default_rng(0).normal(np.arange(60) / 30, 2).round(digits))
     row = one_trend(series.sample(frac=1, random_state=0))
     sen = stats.theilslopes(series["value"], series["time"])
     assert row.slope == pytest.approx(sen.slope)
-    assert [row.lower, row.upper] == pytest.approx([sen.low_slope, sen.high_slope], abs=5e-4)
+    if digits:
+        assert [row.lower, row.upper] == pytest.approx([sen.low_slope, sen.high_slope], abs=5e-4)
+    else:
+        assert row.lower <= sen.low_slope < sen.high_slope <= row.upper
     plain = stats.kendalltau(series["time"], series["value"]).pvalue
     # SciPy makes no correction for continuity.
     assert stats.norm.isf(row.pvalue / 2) == pytest.approx(
@@ -116,9 +120,68 @@ def test_poor_stations_are_refused_alone_and_left_out_of_the_adjustment():
 
 
 def test_a_constant_and_an_exact_line():
-    constant, line = (trends(yearly(3 + rise * np.arange(20))).iloc[0] for rise in (0, 0.1))
+    constant, line = (trends(yearly(3 + rise * np.arange(20))).iloc[0] for rise in (0, np.pi))
     assert (constant.s, constant.slope, constant.pvalue) == (0, 0, 1)
-    assert [line.tau, line.lower, line.upper] == pytest.approx([1, 0.1, 0.1])
+    # A line from 2.5 to 3.5 would have given the same readings.
+    assert constant.lower < -1 / 19 < 1 / 19 < constant.upper
+    assert [line.tau, line.lower, line.upper] == pytest.approx([1, np.pi, np.pi])
+
+
+@pytest.mark.parametrize("levels", [(1, 2), (0.5, 1), (0.1, 0.2), (np.log(7), np.log(8))])
+def test_one_step_up_allows_every_line_that_rounds_to_it(levels):
+    row = trends(yearly(np.repeat(levels, [19, 5]))).iloc[0]
+    step = levels[1] - levels[0]
+    # The steepest such line starts half a step under the first level, and climbs one in 18 years.
+    assert (row.trend, row.lower) == ("rising", 0)
+    assert step / 18 < row.upper < 3 * step / 18
+    assert f"steps of {step:.3g}" in row.note
+
+
+@pytest.mark.parametrize(("slope", "sd"), [(0.03, 0.3), (0.03, 0.05), (0.005, 1)])
+def test_intervals_hold_on_whole_numbers_without_a_false_warning(slope, sd):
+    table = trends(rounded_network(60, slope, sd))
+    assert ((table["lower"] <= slope) & (slope <= table["upper"])).mean() >= 0.95
+    assert (table["upper"] - table["lower"]).median() < 0.2
+
+
+def test_rounded_readings_that_are_alike_are_still_warned_of():
+    with pytest.warns(FitWarning, match="serial=True"):
+        trends(synthetic_network(10, rho=0.5, step=2))
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"), [("Station", "ab"), ("well", [1, 2]), ("piezo", "ab"), ("Pozo", [1, "b"])]
+)
+def test_wells_are_not_pooled_in_silence(name, labels):
+    series = yearly([10, 12, 9, 11, 8, 13, 50, 48, 53, 47, 52, 49])
+    series[name] = [label for label in labels for _ in range(6)]
+    for table in (series, series.set_index(name)):
+        with pytest.warns(DataWarning, match=f"labels in {name}.*station="):
+            trends(table, serial=True)
+    assert list(trends(series, station=name, serial=True)["trend"]) == ["unclear"] * 2
+
+
+def test_wells_at_one_place_are_not_pooled_in_silence():
+    series = yearly(np.sin(range(12)), well=["deep", "shallow"] * 6, x=0, y=0)
+    with pytest.warns(DataWarning, match="each place as one station"):
+        trends(series, coords=("x", "y"), serial=True)
+    assert len(trends(series.assign(x=[0, 500] * 6), coords=("x", "y"), serial=True)) == 2
+
+
+def test_one_well_may_have_a_name_sample_ids_and_two_spellings_of_its_unit():
+    series = yearly(np.sin(range(6)), well="a", sample=[*"uvwxyz"], value_unit=["mg/l", "mg/L"] * 3)
+    pd.testing.assert_frame_equal(trends(series), trends(series[["time", "value"]]))
+
+
+@pytest.mark.parametrize(("yes", "no"), [("True", "False"), (" TRUE", None), ("1", "0"), (1, None)])
+def test_over_range_flags_may_be_text(yes, no):
+    values = np.random.default_rng(0).normal(np.arange(24) / 2, 0.3)
+    series = yearly(np.minimum(values, 4), value_over_range=values > 4)
+    row = one_trend(series.assign(value_over_range=[yes if v > 4 else no for v in values]))
+    pd.testing.assert_series_equal(row, one_trend(series))
+    assert row.lower < 0.5 < row.upper
+    with pytest.raises(DataError, match="value_over_range holds 'perhaps'"):
+        trends(series.assign(value_over_range="perhaps"))
 
 
 def test_bad_input():
