@@ -91,6 +91,7 @@ def section(conclusion: Conclusion) -> dict[str, object]:
         "means": _means(conclusion),
         "notes": [(", ".join(zones), *note) for note, zones in zones_by_note.items()],
         "outlines": _outline_sizes(conclusion) if has_limit else None,
+        "lacks_patches": not unwrap(conclusion.best.fit).has_spatial_residual,
         "map": [_outline_map(conclusion)] if has_limit else [],
         "gaps": _gaps(conclusion),
     }
