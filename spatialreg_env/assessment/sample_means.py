@@ -6,15 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import KDTree
 
 from spatialreg_env._language import Phrase
 from spatialreg_env.assessment.survey import Survey
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import non_detects, over_range
 from spatialreg_env.data.table import numbers_in
-from spatialreg_env.decisions.groups import FEWEST_SAMPLES
+from spatialreg_env.decisions.groups import FEWEST_SAMPLES, is_lopsided
 from spatialreg_env.decisions.ucl import ucl_with_remarks
-from spatialreg_env.prediction.areas import points_in
 from spatialreg_env.prediction.honesty import are_clustered
 from spatialreg_env.space.sites import place_codes
 
@@ -67,11 +65,11 @@ def _independent_values(survey: Survey, name: str) -> pd.DataFrame:
 
     `least` is the value with non-detects taken as zero.
     """
-    samples, flag = survey.samples(name), f"{name}_over_range"
+    samples = survey.samples(name)
     xy = survey.area.on_map(samples)
     value, censored = numbers_in(samples, name), non_detects(samples, name)
     table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": value, "value_censored": censored})
-    table["value_over_range"] = samples[flag].isin([True]).to_numpy() if flag in samples else False
+    table["value_over_range"] = over_range(samples, name)
     table["least"] = np.where(censored, 0.0, value)
     if survey.layering is None:
         return table
@@ -105,19 +103,11 @@ def _notes(values: pd.DataFrame, shape: shapely.Geometry, has_limit: bool) -> It
     elif not has_limit and not values["value_over_range"].any():
         yield Phrase("Too few detected values that differ for a classical limit.")
     elif (
-        places.duplicated().any() or are_clustered(places.to_numpy()) or _is_lopsided(values, shape)
+        places.duplicated().any()
+        or are_clustered(places.to_numpy())
+        or is_lopsided(places.to_numpy(), values["value"].to_numpy(), shape)
     ):
         yield Phrase(
             "The samples are clustered or share places. The classical figures take them as evenly "
             "spread, so prefer the model's."
         )
-
-
-def _is_lopsided(values: pd.DataFrame, shape: shapely.Geometry) -> bool:
-    """Whether the mean moves by two standard errors if each sample counts by the ground nearest to
-    it. One cluster on a hot spot does that, in a survey that is otherwise even.
-    """
-    ground = points_in(shape, max(2000, 10 * len(values)))
-    nearest = KDTree(values[["x", "y"]].to_numpy()).query(ground)[1]
-    value = values["value"]
-    return bool(abs(value.iloc[nearest].mean() - value.mean()) > 2 * value.sem())

@@ -13,7 +13,7 @@ from spatialreg_env.assessment.layering import (
     Layering,
 )
 from spatialreg_env.assessment.screening import Preset
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import non_detects, over_range
 from spatialreg_env.data.table import (
     numbers_in,
 )
@@ -110,8 +110,7 @@ class Survey:
 
     def over_range(self, name: str) -> int:
         """How many of a contaminant's results the file gave as over the method's range."""
-        flag = f"{name}_over_range"
-        return int(self.rows[flag].isin([True]).sum()) if flag in self.rows else 0
+        return int(over_range(self.rows, name).sum())
 
     def check_contaminant(self, name: str) -> None:
         """Refuse a contaminant whose samples cannot carry a map."""

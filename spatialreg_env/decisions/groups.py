@@ -6,13 +6,16 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import shapely
+from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.describe import in_ascending_order
-from spatialreg_env.data.non_detects import non_detects, suspect_codes
+from spatialreg_env.data.non_detects import non_detects, over_range, suspect_codes
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import label_of, numbers_in, series_in
 from spatialreg_env.errors import DataError, OptionError, count, probability, some, which_rows
+from spatialreg_env.prediction.areas import points_in
 from spatialreg_env.prediction.honesty import are_clustered
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import Sites
@@ -22,6 +25,7 @@ Key: TypeAlias = tuple[str, ...]
 FEWEST_SAMPLES, FEWEST_DETECTS = 8, 3
 # Coverage was measured up to this share of non-detects, which chance may exceed a little.
 _MOST_CENSORED = 0.7
+_MOST_GROUND_POINTS = 1_000_000
 # The share of samples that may be non-detects above every detected value without a remark.
 MOST_UNINFORMATIVE = 0.25
 NO_LOGS = (
@@ -50,6 +54,7 @@ class Group:
     missing: int = 0
     over_range: int = 0
     sites: Sites | None = None
+    is_lopsided: bool = False
 
     def counts(self) -> dict[str, Any]:
         """The first columns of the group's row."""
@@ -114,7 +119,7 @@ class Group:
             return "Some samples share a place"
         if self.sites is not None and len(self.sites.xy) and are_clustered(self.sites.plane):
             return "The places are clustered"
-        return None
+        return "The places are clustered on high or low values" if self.is_lopsided else None
 
 
 def grouping_columns(by: By) -> list[str]:
@@ -150,7 +155,7 @@ def read_groups(
 ) -> tuple[dict[Key, Group], list[str]]:
     """The groups in sorted order, and a remark on any rows that were left out."""
     values, censored = values_in(data, value), non_detects(data, value)
-    over_range = _over_range(data, value)
+    is_over_range = over_range(data, value)
     if (unbounded := censored & (values <= 0)).any():
         raise DataError(
             f"{value}_censored marks non-detects for which {value} is zero or negative "
@@ -173,12 +178,17 @@ def read_groups(
                 f"The group {some(key)} is written both as text and as a number. Give {some(by)} "
                 "one type, as with .astype(str)."
             )
+        placed = used[:0] if sites is None else used[~sites.missing[used]]
+        places = None if sites is None else sites[placed]
         groups[key] = Group(
             labels,
             *in_ascending_order(values[used], censored[used]),
             missing=len(rows) - len(used),
-            over_range=int(over_range[rows].sum()),
-            sites=None if sites is None else sites[used[~sites.missing[used]]],
+            over_range=int(is_over_range[rows].sum()),
+            sites=places,
+            is_lopsided=places is not None
+            and len(placed) >= FEWEST_SAMPLES
+            and is_lopsided(places.plane, values[placed]),
         )
     if not groups:
         raise DataError(f"No row has a value of {some(by)}. Fill it in, or leave out by=.")
@@ -210,14 +220,20 @@ def tabulate(
     return Remarked(table, tuple(remarks))
 
 
-def _over_range(data: pd.DataFrame, value: str) -> Array:
-    """The rows that are flagged as above the method's range. Any flag but a plain no counts."""
-    flag = f"{value}_over_range"
-    if flag not in data.columns:
-        return np.zeros(len(data), dtype=bool)
-    cells = series_in(data, flag).astype(object)
-    says_no = cells.map(label_of).str.strip().str.lower().isin(["false", "0", "", "no", "n"])
-    return (cells.notna() & ~says_no).to_numpy()
+def is_lopsided(places: Array, values: Array, ground: shapely.Geometry | None = None) -> bool:
+    """Whether the mean moves by two standard errors if each sample counts by the ground nearest to
+    it. One cluster on a hot spot does that, in a survey that is otherwise even.
+
+    The ground is by default the convex hull of the places.
+    """
+    if ground is None:
+        ground = shapely.multipoints(places).convex_hull
+    points = points_in(ground, max(2000, min(10 * len(values), _MOST_GROUND_POINTS)))
+    if len(points) < len(values):
+        return False
+    shift = values[KDTree(places).query(points)[1]].mean() - values.mean()
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    return bool(np.ptp(values) > 0 and abs(shift) > 2 * error)
 
 
 def _rows_by_labels(columns: list[pd.Series], size: int) -> Iterator[tuple[tuple[Any, ...], Array]]:

@@ -221,3 +221,14 @@ def test_a_stand_in_for_zero_leaves_the_limit_its_confidence():
     values[:, 0] = 1e-4
     limits = benchmark.limits_of_mean(values, np.zeros(values.shape, dtype=bool))
     assert (limits["ucl"] >= np.exp(1.5**2 / 2)).mean() >= 0.92
+
+
+def test_one_cluster_on_a_hot_spot_is_warned_of_in_a_survey_that_is_otherwise_even():
+    random = np.random.default_rng(0)
+    on_grid = np.mgrid[0:9, 0:6].reshape(2, -1).T * 33.0
+    x, y = np.vstack([on_grid, random.normal([150, 80], 10, (14, 2))]).T
+    level = 60 + 900 * np.exp(-((x - 150) ** 2 + (y - 80) ** 2) / 1000)
+    soil = pd.DataFrame({"x": x, "y": y, "Pb": level * random.lognormal(0, 0.25, 68)})
+    with pytest.warns(DataWarning, match="clustered on high or low values"):
+        sre.ucl(soil, "Pb", coords=("x", "y"))
+    assert sre.ucl(soil[:54], "Pb", coords=("x", "y"))["note"].iloc[0] == ""
