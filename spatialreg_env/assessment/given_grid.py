@@ -73,10 +73,10 @@ def _fills(cells: GeoDataFrame, boundary: shapely.Geometry, side: float) -> bool
     """Whether the cells are the very ones that `grid` lays out in the boundary."""
     xy = shapely.get_coordinates(cells.geometry.array)
     try:
-        own = make_grid(boundary, cell=side)[["x", "y"]].to_numpy()
+        laid_out = make_grid(boundary, cell=side)[["x", "y"]].to_numpy()
     except (DataError, TooLargeError):
         return False
-    return own.shape == xy.shape and np.allclose(own, xy, rtol=0, atol=1e-6 * side)
+    return laid_out.shape == xy.shape and np.allclose(laid_out, xy, rtol=0, atol=1e-6 * side)
 
 
 def _crs_of_true_areas(points: Sites) -> CRS | None:

@@ -121,9 +121,9 @@ def refuse_another_middle(data: pd.DataFrame, depths: Depths) -> None:
     """A formula's `depth` is the middle. The samples' own column must be that too, in any unit."""
     if MIDDLE not in data.columns or MIDDLE in depths.source.names:
         return
-    own = pd.to_numeric(data[MIDDLE], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    is_known = (own > 0) & (depths.middle > 0)
-    ratios = own[is_known] / depths.middle[is_known]
+    stated = pd.to_numeric(data[MIDDLE], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    is_known = (stated > 0) & (depths.middle > 0)
+    ratios = stated[is_known] / depths.middle[is_known]
     if len(ratios) and np.ptp(ratios) > 0.05 * ratios.max():
         raise DataError(
             f"With depth=, a formula's {MIDDLE} is the middle of each sample, but the column "

@@ -178,17 +178,19 @@ def read_groups(
                 f"The group {some(key)} is written both as text and as a number. Give {some(by)} "
                 "one type, as with .astype(str)."
             )
-        placed = used[:0] if sites is None else used[~sites.missing[used]]
-        places = None if sites is None else sites[placed]
+        places, has_lopsided_mean = None, False
+        if sites is not None:
+            placed = used[~sites.missing[used]]
+            places = sites[placed]
+            if len(placed) >= FEWEST_SAMPLES:
+                has_lopsided_mean = is_lopsided(places.plane, values[placed])
         groups[key] = Group(
             labels,
             *in_ascending_order(values[used], censored[used]),
             missing=len(rows) - len(used),
             over_range=int(is_over_range[rows].sum()),
             sites=places,
-            is_lopsided=places is not None
-            and len(placed) >= FEWEST_SAMPLES
-            and is_lopsided(places.plane, values[placed]),
+            is_lopsided=has_lopsided_mean,
         )
     if not groups:
         raise DataError(f"No row has a value of {some(by)}. Fill it in, or leave out by=.")

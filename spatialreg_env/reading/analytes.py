@@ -94,10 +94,10 @@ def _note_matrices(table: RawTable, column: str) -> None:
     for name in worded_as(table.columns, "matrix"):
         matrices = _one_spelling(table.columns[name])
         if (matrices.groupby(table.columns[column]).nunique() > 1).any():
-            found = matrices.dropna().unique()
+            kinds = matrices.dropna().unique()
             table.notes.append(
                 f"An analyte has results of several matrices in one column ({name} is "
-                f"{some(found)}). Select one, as with where={{{name!r}: {found[0]!r}}}."
+                f"{some(kinds)}). Select one, as with where={{{name!r}: {kinds[0]!r}}}."
             )
 
 

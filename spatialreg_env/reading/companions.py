@@ -141,8 +141,8 @@ class ColumnRoles:
     @cached_property
     def results(self) -> list[str]:
         """The columns of a long table's results. A wide table has none."""
-        found = self.reader.table.result_column
-        named = [name for name in self.names if is_result(name) or name == found]
+        result_column = self.reader.table.result_column
+        named = [name for name in self.names if is_result(name) or name == result_column]
         return list(filter(self.holds_results, named))
 
     @cached_property

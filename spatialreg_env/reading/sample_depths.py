@@ -85,22 +85,22 @@ def read_sample_depths(reader: ColumnReader, places: JoinedPlaces) -> SampleDept
     table = reader.table
     corners = places.geometry.bounds.to_numpy()
     codes = pd.factorize(corners[:, 0] + 1j * corners[:, 1])[0]
-    found = find_depth_columns(reader, codes)
-    if found is None and places.details:
+    depth_columns = find_depth_columns(reader, codes)
+    if depth_columns is None and places.details:
         reader = ColumnReader(RawTable(table.name, places.details, table.lines, places.units))
-        found = find_depth_columns(reader, codes)
-    if found is None:
+        depth_columns = find_depth_columns(reader, codes)
+    if depth_columns is None:
         return None
-    sources = list(dict.fromkeys(end.column for end in found.ends))
-    names = sources if found.dates is None else list(INTERVAL_ENDS)
+    sources = list(dict.fromkeys(end.column for end in depth_columns.ends))
+    names = sources if depth_columns.dates is None else list(INTERVAL_ENDS)
     if names != sources and set(names) & set(table.columns):
         return None
-    doubts = _doubts_of_text(reader, found)
-    unit = _commonest_unit(found.ends)
+    doubts = _doubts_of_text(reader, depth_columns)
+    unit = _commonest_unit(depth_columns.ends)
     ends, units, rewritten = [], {}, {}
-    for name, end in zip(names, found.ends, strict=True):
+    for name, end in zip(names, depth_columns.ends, strict=True):
         # A column of the file that is all in one unit keeps it.
-        stated = _stated(found.ends if end.unit_column or names != sources else [end])
+        stated = _stated(depth_columns.ends if end.unit_column or names != sources else [end])
         values = end.values
         if unit and len(stated) > 1:
             values = _converted(end, unit, table, doubts)

@@ -78,10 +78,10 @@ class Smoother:
         means = KernelMeans(self.kernel, centres, pooling @ terms, of_prior)
 
         def of_own_group(part: slice, weights: Array) -> Array:
-            own = grouping[self.groups[part]]
-            rows = np.repeat(np.arange(len(weights)), np.diff(own.indptr))
-            own.data = weights[rows, self.pool[own.indices]]
-            return own @ terms
+            group_weights = grouping[self.groups[part]]
+            rows = np.repeat(np.arange(len(weights)), np.diff(group_weights.indptr))
+            group_weights.data = weights[rows, self.pool[group_weights.indices]]
+            return group_weights @ terms
 
         return means, means.at(self.points, without=of_own_group)
 

@@ -123,15 +123,15 @@ def covariances_with_sums(
 @compiled
 def hand_back(order: Array, rows: Array, weights: Array, columns: Array, sums: Array) -> None:
     """In this `order`, add each row of `columns` times its weights to its neighbours' `sums`."""
-    own = np.empty(columns.shape[1])
+    site_row = np.empty(columns.shape[1])
     for site in order:
-        for k in range(len(own)):
-            own[k] = columns[site, k]
+        for k in range(len(site_row)):
+            site_row[k] = columns[site, k]
         for slot in range(rows.shape[1]):
             neighbour, weight = rows[site, slot], weights[site, slot]
             if neighbour >= 0:
-                for k in range(len(own)):
-                    sums[neighbour, k] += weight * own[k]
+                for k in range(len(site_row)):
+                    sums[neighbour, k] += weight * site_row[k]
 
 
 @compiled

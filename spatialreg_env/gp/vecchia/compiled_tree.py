@@ -94,15 +94,15 @@ def max_min_ranks(points: Array, spans: Array, boxes: Array, first: int) -> Arra
     chosen = first
     for rank in range(size):
         ranks[chosen], gaps[chosen] = rank, -1.0
-        visited[0], done, found = 1, 0, 1
-        while done < found:
+        visited[0], done, queued = 1, 0, 1
+        while done < queued:
             node, done = visited[done], done + 1
             if node >= leaves:
                 continue
             for child in (2 * node, 2 * node + 1):
                 if _distance_to_box(points, chosen, boxes, child) <= widest_gap[child]:
-                    visited[found], found = child, found + 1
-        for visit in range(found - 1, -1, -1):
+                    visited[queued], queued = child, queued + 1
+        for visit in range(queued - 1, -1, -1):
             node = visited[visit]
             if node < leaves:
                 child = 2 * node + (widest_gap[2 * node + 1] > widest_gap[2 * node])
@@ -147,7 +147,7 @@ def nearest(
     A target may not use a point whose label lies from `barred[target, 0]` to `barred[target, 1]`.
     """
     leaves = len(spans) // 2
-    found = np.full((len(targets), count), -1, dtype=np.int32)
+    nearest_rows = np.full((len(targets), count), -1, dtype=np.int32)
     distances = np.empty(count)
     pending, pending_distances = np.empty(_DEEPEST, dtype=np.int64), np.empty(_DEEPEST)
     for target in range(len(targets)):
@@ -176,7 +176,7 @@ def nearest(
                 slot, filled = min(filled, count - 1), filled + 1
                 while slot > 0 and distances[slot - 1] > distance:
                     distances[slot] = distances[slot - 1]
-                    found[target, slot] = found[target, slot - 1]
+                    nearest_rows[target, slot] = nearest_rows[target, slot - 1]
                     slot -= 1
-                distances[slot], found[target, slot] = distance, point
-    return found
+                distances[slot], nearest_rows[target, slot] = distance, point
+    return nearest_rows

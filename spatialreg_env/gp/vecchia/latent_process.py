@@ -36,9 +36,9 @@ class LatentProcess:
         kriged, variance = np.empty((len(points), self._columns.shape[1])), np.empty(len(points))
         for part in chunks(len(points), 1, 100_000):
             rows = self.posterior.neighbours.around(points[part], usual=True)
-            weights, own = self.posterior.prior.field.weights(points[part], rows)
+            weights, conditional_variance = self.posterior.prior.field.weights(points[part], rows)
             kriged[part] = weighted_sums(rows, weights, self._columns)
-            variance[part] = own + self.posterior.variances_of_sums(rows, weights)
+            variance[part] = conditional_variance + self.posterior.variances_of_sums(rows, weights)
         reproduced, field = np.hsplit(kriged, [len(self.trend_root)])
         return field, reproduced, variance
 

@@ -49,6 +49,6 @@ def _bilinear(contents: Contents, positions: Array) -> Array:
     values = contents.decoded(contents.band.at(*cells.reshape(-1, 2).T)).reshape(4, -1)
     weights = np.where(corners, fraction, 1 - fraction).prod(axis=2) * ~np.isnan(values)
     own_corner = (fraction >= 0.5) @ [2, 1]
-    own = values[own_corner, np.arange(len(positions))]
-    total = np.where(np.isnan(own), np.nan, weights.sum(axis=0))
+    in_own_cell = values[own_corner, np.arange(len(positions))]
+    total = np.where(np.isnan(in_own_cell), np.nan, weights.sum(axis=0))
     return (weights * np.nan_to_num(values)).sum(axis=0) / total

@@ -79,17 +79,17 @@ def _opened_bands(raster: object, title: str) -> Iterator[list[Band]]:
 
 def _own_names(raster: OneRaster) -> list[tuple[str, BandLike]]:
     """A file of one band is named by its stem, and several bands by their descriptions."""
-    own = _own_name(raster)
-    with _opened_bands(raster, own or "given") as bands:
+    own_name = _own_name(raster)
+    with _opened_bands(raster, own_name or "given") as bands:
         names = [band.name for band in bands if band.name]
     if len(bands) == 1:
-        if own is None:
+        if own_name is None:
             raise OptionError("The DataArray has no name. Give it one, as in .rename('elevation').")
-        return [(own, raster)]
+        return [(own_name, raster)]
     if len(set(names)) < len(bands):
         raise DataError(
-            f"The raster {own or 'given'} has {len(bands)} bands, without a name for each. Say "
-            "which is meant, as in rasters={'red': (raster, 1)} for sample_rasters or grid, or "
+            f"The raster {own_name or 'given'} has {len(bands)} bands, without a name for each. "
+            "Say which is meant, as in rasters={'red': (raster, 1)} for sample_rasters or grid, or "
             "give the bands descriptions."
         )
     return [(name, (raster, name)) for name in names]
