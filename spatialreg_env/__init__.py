@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from spatialreg_env.lattice.models import car as car
     from spatialreg_env.lattice.models import sar as sar
     from spatialreg_env.lattice.weights import spatial_weights as spatial_weights
+    from spatialreg_env.loading import load as load
     from spatialreg_env.mapping.exceedance_area import exceedance_area as exceedance_area
     from spatialreg_env.mapping.exceedance_volume import exceedance_volume as exceedance_volume
     from spatialreg_env.mapping.grids import grid as grid
@@ -75,6 +76,7 @@ _HOMES = {
     "background": "decisions.background",
     "read_samples": "reading.samples",
     "read_series": "reading.series",
+    "load": "loading",
     "assess": "assessment.assess",
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
     "spatial_weights": "lattice.weights",

@@ -27,7 +27,7 @@ from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import Kriged, jitter_note
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.model import Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.targets import block_of, blocks_of
@@ -97,7 +97,12 @@ class CokrigingModel(InterpolationModel):
 
     def refit(self, rows: Array, *, keep: bool = False) -> "CokrigingModel":
         options = replace(self.options, model=self.field.model) if keep else self.options
-        return _fit(self.data.iloc[rows], options)
+        return fit_cokriging(self.data.iloc[rows], options)
+
+    def saved(self) -> SavedModel:
+        from spatialreg_env.geostat.saved import SavedCokriging
+
+        return SavedCokriging.of(self)
 
     def distribution_at(self, targets: Targets) -> Predictive:
         places, fit = targets.places, self.trend
@@ -190,10 +195,11 @@ def cokrige(
     """
     neighbourhood = Neighbourhood.of(neighbors, radius)
     options = CokrigingOptions(formulas, model, neighbourhood, cutoff, width, shift, coords, crs)
-    return Cokriging(_fit(data, options))
+    return Cokriging(fit_cokriging(data, options))
 
 
-def _fit(data: pd.DataFrame, options: CokrigingOptions) -> CokrigingModel:
+def fit_cokriging(data: pd.DataFrame, options: CokrigingOptions) -> CokrigingModel:
+    """Fit each trend, take or choose a coregionalisation, and set up the field."""
     fits = fit_variables(options.formulas, data, options.coords, options.crs, options.shift)
     # The caller may change its list of formulas before a refit.
     options = replace(options, formulas=tuple(options.formulas))

@@ -24,7 +24,7 @@ from spatialreg_env.gp.neighbours import Exclusion, NearestSamples, Neighbourhoo
 from spatialreg_env.gp.process import Kriged
 from spatialreg_env.gp.weighted_sums import weight_matrix, weighted_error_covariance
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.model import Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_trend
 from spatialreg_env.space.crs import CRSLike
@@ -108,6 +108,11 @@ class InverseDistanceModel(InterpolationModel):
         fit = self.trend.refit(rows, keep=keep)
         problem = KrigingProblem.of(fit, self.problem.neighbourhood)
         return InverseDistanceModel(fit, self.power, problem, self.error_model if keep else None)
+
+    def saved(self) -> SavedModel:
+        from spatialreg_env.geostat.saved import SavedInverseDistance
+
+        return SavedInverseDistance.of(self)
 
     def distribution_at(self, targets: Targets) -> Predictive:
         columns, usable = np.full((3, len(targets)), np.nan), targets.usable

@@ -23,7 +23,7 @@ from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import Kriged, LeftOut, jitter_note
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.model import Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.targets import block_of, blocks_of
@@ -91,6 +91,11 @@ class KrigingModel(InterpolationModel):
     def refit(self, rows: Array, *, keep: bool = False) -> "KrigingModel":
         options = replace(self.options, model=self.field.model) if keep else self.options
         return fit_kriging(self.trend.refit(rows, keep=keep), options)
+
+    def saved(self) -> SavedModel:
+        from spatialreg_env.geostat.saved import SavedKriging
+
+        return SavedKriging.of(self)
 
     def warm_refitter(self) -> Callable[[Array], "KrigingModel"]:
         if not KernelChooser.suits(self.field.problem, self.contenders):

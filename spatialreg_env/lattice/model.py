@@ -16,7 +16,7 @@ from spatialreg_env.lattice.new_units import KnownUnits, LatticeTargets
 from spatialreg_env.lattice.processes import PARAMETER_NAMES, LatticeProcess
 from spatialreg_env.lattice.weight_matrix import WeightMatrix, positions_among_used
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.model import Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.fitting import fit_sample
 from spatialreg_env.regression.likelihood_model import LikelihoodModel
@@ -185,6 +185,11 @@ class LatticeModel(LikelihoodModel):
         units = replace(self.units, weights=weights, of_data=data_units)
         held = self.estimate.params * self.weights.common_scale if keep else None
         return fit_lattice(self.kind, self.spec, data, units, held)
+
+    def saved(self) -> SavedModel:
+        from spatialreg_env.lattice.saved import SavedLattice
+
+        return SavedLattice.of(self)
 
     def area_doubts(self) -> list[str]:
         return ["a SAR or CAR model does not say how new places vary together"]

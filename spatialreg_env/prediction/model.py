@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,21 @@ class Residuals:
 
     values: pd.Series
     basis: Array | None = None
+
+
+class SavedModel(ABC):
+    """A model as its file holds it: what it was fitted to, and what the fit estimated.
+
+    A subclass is a dataclass, and `records` are the dataclasses that its fields may hold. Their
+    names and fields are the file's format: a new field needs a default, and any other change needs
+    a new version with a migration.
+    """
+
+    records: ClassVar[tuple[type, ...]]
+
+    @abstractmethod
+    def restore(self, *, estimate_again: bool) -> "Model":
+        """The model, from the saved estimates or else from the data alone."""
 
 
 class Model(ABC):
@@ -168,6 +183,10 @@ class Model(ABC):
 
         With `keep`, whatever describes correlation or smoothness stays as it is.
         """
+
+    @abstractmethod
+    def saved(self) -> SavedModel:
+        """What a file must hold to bring this model back."""
 
     def warm_refitter(self) -> Callable[[Array], Self]:
         """`refit` for the predictions of many folds. Its searches may start from this fit."""

@@ -1,5 +1,7 @@
-"""What users hold of any fitted model: `predict`, `simulate` and `refit`."""
+"""What users hold of any fitted model: `predict`, `simulate`, `refit` and `save`."""
 
+import os
+from pathlib import Path
 from typing import Self, TypeVar
 
 import numpy as np
@@ -126,6 +128,41 @@ class Predictor(Facade[WrappedModel], Printable):
         warn_of_gaps(model, targets, drawn)
         columns = pd.RangeIndex(request.draws, name="draw")
         return pd.DataFrame(drawn.values.T, index=targets.index, columns=columns, copy=False)
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write the model to one file, which `load` opens in this and every later release.
+
+        The file is written whole or not at all. It holds the table that the model was fitted to,
+        with all its columns, so share it only with those who may see the samples.
+
+        Parameters
+        ----------
+        path
+            The file to write, such as "zinc.zip". A model that was saved there is replaced.
+        force
+            Also replace a file that is no saved model.
+
+        Returns
+        -------
+        Path
+            The file.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import spatialreg_env as sre
+        >>> fit = sre.lm("log(zinc) ~ sqrt(dist)", sre.datasets.meuse())
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(pathlib.Path(folder, "zinc.zip")).name
+        'zinc.zip'
+        """
+        from spatialreg_env.prediction.saving import save_model
+
+        if not isinstance(path, str | os.PathLike):
+            raise OptionError(f"save() got a {type(path).__name__}. Give the path of a file.")
+        path = Path(path).expanduser()
+        save_model(self._inner, path, force=force)
+        return path
 
     def _means_areas(self, new: pd.DataFrame, grid: pd.DataFrame | None) -> bool:
         """Polygons are areas to average over, unless the samples are polygons too."""

@@ -15,6 +15,7 @@ from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
+from spatialreg_env.prediction.model import SavedModel
 from spatialreg_env.regression import shape_constraints
 from spatialreg_env.regression.check import degeneracies, non_convergence, spans
 from spatialreg_env.regression.engine.censored import censor
@@ -44,6 +45,11 @@ class EstimatedRegression(RegressionModel):
 
     def warm_refitter(self) -> Callable[[Array], "EstimatedRegression"]:
         return partial(_warm_refit, self)
+
+    def saved(self) -> SavedModel:
+        from spatialreg_env.regression.saved import SavedRegression
+
+        return SavedRegression.of(self)
 
     def refit_by_ml(self) -> RegressionModel:
         return _refit(self, np.arange(len(self.data)), False, "ml")

@@ -62,18 +62,20 @@ class VecchiaPosterior(Posterior):
     """u has no part for the field, but `coef` ends with its values at the sites.
 
     `working` are the rows as a linear model. `process` predicts a column for the posterior's mode,
-    and a last one for its mean.
+    and a last one for its mean. The last two fields are those of the `VecchiaSolution`.
     """
 
     working: Observations
     layout: VecchiaLayout
     process: VecchiaProcess | LatentProcess
     total_edf: float
+    neighbour_theta: Array
+    working_eta: Array | None
 
     @classmethod
     def of(cls, fitted: VecchiaSolution, deviance: Deviance) -> "VecchiaPosterior":
         """The fitted values are the predictions at the samples, as with a dense field."""
-        solution, layout, eta, latent = fitted
+        solution, layout, eta, latent, neighbour_theta = fitted
         prior, family = solution.prior, solution.quadratics or deviance.family
         eta = deviance.y if eta is None else eta
         score, weights = family.working(deviance.y, eta, deviance.weights, expected=True)
@@ -106,6 +108,8 @@ class VecchiaPosterior(Posterior):
             layout=layout,
             process=process,
             total_edf=float(weights @ leverage),
+            neighbour_theta=neighbour_theta,
+            working_eta=fitted.eta,
         )
 
     def variance(self, matrix: ModelMatrix) -> Array:

@@ -25,7 +25,7 @@ from spatialreg_env.geostat.kriging_model import folds_are_within
 from spatialreg_env.gp.factors import refuse_too_many
 from spatialreg_env.gp.process import Kriged, jitter_note
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.prediction.model import Residuals
+from spatialreg_env.prediction.model import Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.targets import block_of, blocks_of
 from spatialreg_env.spacetime.field import SpaceTimeField
@@ -145,6 +145,11 @@ class SpaceTimeKrigingModel(InterpolationModel):
         readings = Readings.of(self.trend.formula, data, clock, spec.shift, spec.coords, spec.crs)
         options = replace(self.options, model=self.field.model) if keep else self.options
         return fit_space_time(readings, options, checks=False)
+
+    def saved(self) -> SavedModel:
+        from spatialreg_env.spacetime.saved import SavedSpaceTimeKriging
+
+        return SavedSpaceTimeKriging.of(self)
 
     def _noise(self, rows: int) -> Array:
         return np.full(rows, float(self.field.model.nugget))

@@ -79,6 +79,7 @@ def test_the_command_writes_a_report_that_its_own_lines_reproduce(lab, monkeypat
     with rasterio.open("report/Cd_p_exceed.tif") as file:
         assert file.crs.to_epsg() == 32614
         np.testing.assert_allclose(file.read(1), again.map["p_exceed"])
+    np.testing.assert_allclose(sre.load("report/Cd_model.zip").predict(), again.best.predict())
     assert pd.read_csv("report/summary.csv")["area_exceed"][0] == pytest.approx(again.area.area)
     assert main(command) == 1
     assert "--force" in capsys.readouterr().err

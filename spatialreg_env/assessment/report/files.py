@@ -23,7 +23,7 @@ from spatialreg_env.errors import choose
 
 PAGE = "report.html"
 _LAYERS = ("mean", "se", "sd", "lower", "upper", "p_exceed")
-_GEOPACKAGE, _KML = "_outlines.gpkg", "_outlines.kml"
+_GEOPACKAGE, _KML, _MODEL = "_outlines.gpkg", "_outlines.kml", "_model.zip"
 
 
 def write_report(findings: Findings, folder: Path, language: str, force: bool) -> Path:
@@ -44,6 +44,7 @@ def write_files(findings: Findings, folder: Path, language: str, preface: str = 
         for layer, values in conclusion.map.data_vars.items():
             path = folder / f"{stems[conclusion.name]}_{layer}.tif"
             _with_band_names(values).rio.to_raster(path, compress="deflate")
+        conclusion.best.fit.save(folder / f"{stems[conclusion.name]}{_MODEL}")
         if (outlines := conclusion.outlines) is not None:
             _write_outlines(outlines, folder, stems[conclusion.name])
     for name, table in csv_tables(findings).items():
@@ -74,7 +75,7 @@ def _with_band_names(values: xr.DataArray) -> xr.DataArray:
 def planned_files(folder: Path, contaminants: Iterable[str], has_depth: bool = False) -> list[Path]:
     """The files that a report on these contaminants would write."""
     tables = [f"{name}.csv" for name in ((*NAMES, LAYERS) if has_depth else NAMES)]
-    endings = [*(f"_{layer}.tif" for layer in _LAYERS), _GEOPACKAGE, _KML]
+    endings = [*(f"_{layer}.tif" for layer in _LAYERS), _GEOPACKAGE, _KML, _MODEL]
     maps = [stem + ending for stem in _stems(contaminants).values() for ending in endings]
     return [folder / name for name in (PAGE, *tables, *maps)]
 
@@ -118,11 +119,11 @@ def _start_of_page(folder: Path) -> str:
 
 
 def _maps_of_earlier_report(folder: Path) -> list[Path]:
-    """The maps and the layers that the report in a folder lists. Left beside a new report, they
+    """The maps, layers and models that the report in a folder lists. Left beside a new report, they
     would mislead.
     """
     listing = re.search(r'<meta name="files" content="([\w. ]*)">', _start_of_page(folder))
     names = listing[1].split() if listing else []
-    endings = (".tif", _GEOPACKAGE, _KML)
+    endings = (".tif", _GEOPACKAGE, _KML, _MODEL)
     stale = [name for name in names if name.endswith(endings) or name == f"{LAYERS}.csv"]
     return [folder / name for name in stale if (folder / name).is_file()]

@@ -1,5 +1,6 @@
 """`bayes_krige`, and the result that users hold."""
 
+import secrets
 from collections.abc import Sequence
 
 import pandas as pd
@@ -71,7 +72,10 @@ def bayes_krige(
     """
     spec = specify("gamm", formula, coords=coords, crs=crs, depth=depth)
     _check_formula(spec.formula)
-    seed = None if seed is None else whole_number("seed", seed, least=0)
+    if seed is None:
+        # The model keeps a seed even then, so that a saved one can be restored.
+        seed = secrets.randbits(48)
+    seed = whole_number("seed", seed, least=0)
     neighbors = None if neighbors is None else whole_number("neighbors", neighbors, least=1)
     return BayesKriging(fit_bayes_kriging(spec, data, Options(seed, neighbors)))
 

@@ -1,9 +1,9 @@
 """The model behind `bayes_krige`, and how it is fitted."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ from spatialreg_env.gp.vecchia.neighbours import neighbours_to_use
 from spatialreg_env.prediction.interface import PredictiveDistribution
 from spatialreg_env.prediction.joint import VALUES_PER_BATCH
 from spatialreg_env.prediction.mixture import Mixture
-from spatialreg_env.prediction.model import Model, Quantity, Residuals
+from spatialreg_env.prediction.model import Model, Quantity, Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.prediction.warped import Warped
 from spatialreg_env.regression.response import Response
@@ -57,6 +57,7 @@ class Options(NamedTuple):
 class BayesKrigingModel(Model):
     """The arrays of `samples`, `posterior` and `ensemble` hold the rows in an order of their own,
     so that the table's has no bearing on the random draws. `positions` has each used row's.
+    `random_state` is that of the generator between the posterior and the ensemble.
     """
 
     spec: Specification
@@ -67,6 +68,7 @@ class BayesKrigingModel(Model):
     positions: Array
     samples: Samples
     posterior: PosteriorDraws
+    random_state: Mapping[str, Any]
     ensemble: Ensemble
     notes: tuple[str, ...]
 
@@ -141,6 +143,11 @@ class BayesKrigingModel(Model):
         options = self.options._replace(neighbors=self.samples.neighbours or self.options.neighbors)
         return fit_bayes_kriging(self.spec, self.data.iloc[rows], options, weigh, is_refit=True)
 
+    def saved(self) -> SavedModel:
+        from spatialreg_env.geostat.bayes.saved import SavedBayesKriging
+
+        return SavedBayesKriging.of(self)
+
     def warm_refitter(self) -> Callable[[Array], "BayesKrigingModel"]:
         return partial(self.refit, keep=len(self.positions) > _MOST_REFITTED_IN_FULL)
 
@@ -200,9 +207,20 @@ def fit_bayes_kriging(
     neighbours = neighbours_to_use(options.neighbors, len(places), _MOST_EXACT)
     samples = Samples(places, trend, logs, neighbours)
     posterior = weigh(samples, random)
+    random_state = random.bit_generator.state
     ensemble = build_ensemble(posterior, samples, random)
     return BayesKrigingModel(
-        spec, sample, design, depth_trend, options, positions, samples, posterior, ensemble, notes
+        spec,
+        sample,
+        design,
+        depth_trend,
+        options,
+        positions,
+        samples,
+        posterior,
+        random_state,
+        ensemble,
+        notes,
     )
 
 

@@ -31,6 +31,7 @@ from spatialreg_env.regression.engine.vecchia.criteria import (
     VecchiaCriterion,
 )
 from spatialreg_env.regression.engine.vecchia.fixed_covariance import fixed_covariance
+from spatialreg_env.regression.engine.vecchia.working_model import FieldAt
 from spatialreg_env.space.nearest import in_patches
 
 # With over twice so many rows, the search begins on these few.
@@ -43,13 +44,14 @@ LEAST_GAIN, _LEAST_GAIN_PER_ROW = 2e-3, 2e-7
 
 class VecchiaSolution(NamedTuple):
     """The estimates, in which u holds no field; the sites; and unless the model is linear, the
-    rows' η and the field's prior.
+    rows' η and the field's prior. The neighbours are those that were nearest at `neighbour_theta`.
     """
 
     solution: Solution
     layout: VecchiaLayout
     eta: Array | None
     latent: LatentPrior | None
+    neighbour_theta: Array
 
 
 @dataclass(frozen=True)
@@ -90,18 +92,17 @@ class VecchiaProblem:
 
     def criterion(self, theta: Array, unit: float) -> VecchiaCriterion:
         """With the neighbours that are nearest under this θ. φ counts from `unit`, if it must."""
-        field = self.penalties.field
-        covariance = covariance_of(field.variogram(theta[self.penalties.param_slices[-1]]))
-        assert field.neighbours is not None
-        layout = VecchiaLayout.of(self.places, field.neighbours, covariance.positions)
+        layout = _layout_at(self.penalties, theta, self.places)
         parts = self.deviance, self.penalties, layout, self.method
         if self.censored is not None:
             return PropagatedCriterion(*parts, self.censored, unit)
         kind = LinearCriterion if self.deviance.family.is_linear else LaplaceCriterion
         return kind(*parts)
 
-    def solution(self, criterion: VecchiaCriterion, point: Settled, steps: int) -> VecchiaSolution:
-        """The estimates at a point."""
+    def solution(
+        self, criterion: VecchiaCriterion, point: Settled, steps: int, neighbour_theta: Array
+    ) -> VecchiaSolution:
+        """The estimates at a point, for a criterion that was set up at `neighbour_theta`."""
         fit, propagation = point.fit, point.propagation
         solution = Solution(
             fit.prior,
@@ -114,7 +115,14 @@ class VecchiaProblem:
             quadratics=None if propagation is None else propagation.quadratics,
         )
         latent = None if fit.posterior is None else fit.posterior.prior.without_slopes()
-        return VecchiaSolution(solution, criterion.layout, point.eta, latent)
+        return VecchiaSolution(solution, criterion.layout, point.eta, latent, neighbour_theta)
+
+
+def _layout_at(penalties: VecchiaPenalties, theta: Array, places: Array) -> VecchiaLayout:
+    field = penalties.field
+    covariance = covariance_of(field.variogram(theta[penalties.param_slices[-1]]))
+    assert field.neighbours is not None
+    return VecchiaLayout.of(places, field.neighbours, covariance.positions)
 
 
 def fit_vecchia(
@@ -139,7 +147,7 @@ def fit_vecchia(
                 theta, scale, scans = _off_plateaus(penalties, point.fit.theta), point.scale, False
         search = _Search(problem.criterion(theta, scale), step_done)
         point = search.run(theta, scans=scans)
-        fitted = problem.solution(search.criterion, point, search.steps)
+        fitted = problem.solution(search.criterion, point, search.steps, theta)
         if near is not None or (method != "laplace" and censored is None):
             return fitted
         covariance = fixed_covariance(search.criterion, point, search.curvature)
@@ -155,7 +163,24 @@ def hold_vecchia(
     problem = VecchiaProblem.of(deviance, penalties, method, censored)
     criterion = problem.criterion(earlier.params, earlier.scale)
     point = criterion.settle(criterion.parameters.pack(earlier.params), None, with_slopes=False)
-    return problem.solution(criterion, point._replace(scale=earlier.scale), earlier.steps)
+    return problem.solution(
+        criterion, point._replace(scale=earlier.scale), earlier.steps, earlier.params
+    )
+
+
+def resume_vecchia(
+    deviance: Deviance,
+    penalties: VecchiaPenalties,
+    solution: Solution,
+    neighbour_theta: Array,
+    eta: Array | None,
+) -> VecchiaSolution:
+    """What `fit_vecchia` gave for these same rows, from the parts of it that were saved."""
+    places = penalties.field.sites[deviance.matrix.sparse.indices]
+    layout, latent = _layout_at(penalties, neighbour_theta, places), None
+    if eta is not None:
+        latent = FieldAt.of(penalties, solution.params, layout, with_slopes=False).latent
+    return VecchiaSolution(solution, layout, eta, latent, neighbour_theta)
 
 
 def _first_scale(problem: VecchiaProblem) -> float:
