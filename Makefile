@@ -2,14 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 OUT ?= demo-output
 BIN := $(VENV)/bin
+LOWEST := build/lowest
 
-.PHONY: demo test lint docs bench clean
+.PHONY: demo test test-lowest lint docs bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/spatialreg-env demo --out "$(OUT)"
 
 test: $(VENV)/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# The same tests, with the oldest version of each dependency that pyproject.toml allows.
+test-lowest: $(LOWEST)/.installed
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
@@ -37,4 +42,11 @@ $(VENV)/.package: pyproject.toml
 
 $(VENV)/.development: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[pygam,dask,docs,test,lint]'
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tools/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+		--constraint $(LOWEST)/constraints.txt --editable '.[pygam,dask,test]'
 	touch $@
