@@ -7,7 +7,7 @@ importing the package is instant.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from spatialreg_env._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from spatialreg_env import errors as errors

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from spatialreg_env import __version__
 from spatialreg_env._parallel import recorded
+from spatialreg_env._version import __version__
 from spatialreg_env.errors import FitWarning, OptionError, TooLargeError, warn
 from spatialreg_env.geostat.bayes.kriging import BayesKriging
 from spatialreg_env.geostat.bayes.saved import SavedBayesKriging

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, NoReturn
 
-from spatialreg_env import __version__
+from spatialreg_env._version import __version__
 
 _EXAMPLES = """\
 examples:

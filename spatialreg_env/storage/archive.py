@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
-from spatialreg_env import __version__
 from spatialreg_env._common import Array
+from spatialreg_env._version import __version__
 from spatialreg_env.data.output import staged_folder
 from spatialreg_env.errors import DataError, OptionError, TooLargeError
 

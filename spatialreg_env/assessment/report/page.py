@@ -7,8 +7,8 @@ from importlib import resources
 import jinja2
 import numpy as np
 
-from spatialreg_env import __version__
 from spatialreg_env._language import figure, percent, say, speaking
+from spatialreg_env._version import __version__
 from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.report import decision, depth_answer, depth_figures, figures, tables
 from spatialreg_env.assessment.report.answer import answer
