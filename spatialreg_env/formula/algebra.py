@@ -5,7 +5,13 @@ from functools import lru_cache
 from typing import TypeAlias
 
 from spatialreg_env.errors import FormulaError
-from spatialreg_env.formula.functions import arguments, columns_in, function_of, refuse_unlisted
+from spatialreg_env.formula.functions import (
+    SMOOTHS,
+    arguments,
+    columns_in,
+    function_of,
+    refuse_unlisted,
+)
 from spatialreg_env.formula.syntax import (
     Call,
     Constant,
@@ -147,7 +153,7 @@ def _has_tilde(node: Node) -> bool:
 
 def _is_special(node: Node) -> bool:
     """Say whether a term is no fixed effect. An operation that is left by now is a `|`."""
-    return isinstance(node, Operation) or function_of(node) in ("s", "te", "offset", "car", "field")
+    return isinstance(node, Operation) or function_of(node) in (*SMOOTHS, "offset", "car", "field")
 
 
 @dataclass

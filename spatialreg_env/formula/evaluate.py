@@ -201,8 +201,8 @@ class Evaluator:
             case "poly":
                 return self._poly(call)
         raise FormulaError(
-            f"{call} cannot stand there. s(), te(), car() and offset() are terms of their own, "
-            "joined with +; cbind() is a response; C() needs a column."
+            f"{call} cannot stand there. s(), te(), ti(), car() and offset() are terms of their "
+            "own, joined with +; cbind() is a response; C() needs a column."
         )
 
     def _poly(self, call: Call) -> Array:

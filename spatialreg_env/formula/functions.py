@@ -34,6 +34,7 @@ ELEMENTWISE: dict[str, tuple[Callable[..., Array], int]] = {
     "where": (np.where, 3),
 }
 CONTRASTS = ("Treatment", "Sum", "Helmert", "Poly")
+SMOOTHS = ("s", "te", "ti")
 _OTHERS = (
     "I",
     "C",
@@ -44,8 +45,7 @@ _OTHERS = (
     "boxcox",
     "offset",
     "cbind",
-    "s",
-    "te",
+    *SMOOTHS,
     "car",
     "field",
 )
@@ -73,7 +73,7 @@ def refuse_unlisted(tree: Node) -> None:
     """Stop at the first call of anything that is not listed."""
     for node in walk(tree):
         if isinstance(node, Call) and function_of(node) not in LISTED:
-            is_mgcv_tensor = node.function in ("ti", "t2")
+            is_mgcv_tensor = node.function == "t2"
             hint = " Did you mean 'te'?" if is_mgcv_tensor else suggestion(node.function, LISTED)
             raise FormulaError(
                 f"{node.function}() is not allowed in a formula, which is never run as code."

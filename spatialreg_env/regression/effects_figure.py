@@ -53,7 +53,8 @@ def draw_effects(fit: RegressionModel) -> Figure:
 def _panels(fit: RegressionModel) -> Iterator[EffectPanel]:
     for placed in fit.design.terms:
         if isinstance(placed.term, Smooth):
-            yield _smooth(fit, placed, placed.term)
+            for percentile in _slices(placed.term):
+                yield _smooth(fit, placed, placed.term, percentile)
     for name in _parametric_columns(fit):
         yield _covariate(fit, name)
     if fit.field is not None and fit.sites is not None:
@@ -89,7 +90,14 @@ def _partial_residuals(
     return effect + fit.residual_values("working")[rows]
 
 
-def _smooth(fit: RegressionModel, placed: PlacedTerm, smooth: Smooth) -> EffectPanel:
+def _slices(smooth: Smooth) -> tuple[int, ...]:
+    """The percentiles of a third variable to draw at. A ti() is about zero at its median."""
+    return (10, 90) if smooth.options.has_centred_margins and len(smooth.variables) > 2 else (50,)
+
+
+def _smooth(
+    fit: RegressionModel, placed: PlacedTerm, smooth: Smooth, percentile: int
+) -> EffectPanel:
     coef, covariance = smooth_posterior(fit.design, placed, fit.posterior, fit.scale)
     kept = np.append(placed.kept, np.ones(smooth.penalty.size, dtype=bool))
     evaluator = fit.design.evaluator(fit.sample.table)
@@ -97,12 +105,13 @@ def _smooth(fit: RegressionModel, placed: PlacedTerm, smooth: Smooth) -> EffectP
     sampled = smooth.arguments(evaluator)[by != 0]
     title = f"{smooth.label}, edf {fit.smooths.loc[smooth.label, 'edf']:.1f}"
     if sampled.shape[1] > 1:
-        points, is_far = _surface_points(sampled)
+        points, is_far = _surface_points(sampled, percentile)
+        held = "median" if percentile == 50 else f"{percentile}th percentile"
         # Far from the data the surface is only the penalty's guess.
         effect = np.where(is_far, np.nan, smooth.at(points)[:, kept] @ coef)
         shape = _SURFACE_SIDE, _SURFACE_SIDE
         return SurfacePanel(
-            title=title + "".join(f"\nat the median of {node}" for node in smooth.variables[2:]),
+            title=title + "".join(f"\nat the {held} of {node}" for node in smooth.variables[2:]),
             x_label=_axis_label(fit, smooth.variables[0]),
             y_label=_axis_label(fit, smooth.variables[1]),
             x=points[:, 0].reshape(shape),
@@ -127,14 +136,14 @@ def _smooth(fit: RegressionModel, placed: PlacedTerm, smooth: Smooth) -> EffectP
     )
 
 
-def _surface_points(sampled: Array) -> tuple[Array, Array]:
-    """A grid over two covariates, at the others' medians; and which points lie far from data."""
+def _surface_points(sampled: Array, percentile: int) -> tuple[Array, Array]:
+    """A grid over two covariates, at a percentile of a third; and which points are far from data."""
     low, span = sampled[:, :2].min(axis=0), np.ptp(sampled[:, :2], axis=0)
     steps = np.linspace(0, 1, _SURFACE_SIDE)
     unit_square = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    medians = np.tile(np.median(sampled[:, 2:], axis=0), (len(unit_square), 1))
+    held = np.tile(np.percentile(sampled[:, 2:], percentile, axis=0), (len(unit_square), 1))
     distances, _ = KDTree((sampled[:, :2] - low) / span).query(unit_square)
-    return np.hstack([low + span * unit_square, medians]), distances > 0.1
+    return np.hstack([low + span * unit_square, held]), distances > 0.1
 
 
 def _is_over_plane(fit: RegressionModel, smooth: Smooth) -> bool:

@@ -1,4 +1,4 @@
-"""s() and te(): a basis or a product of bases, centred, and rotated to a diagonal penalty."""
+"""s(), te() and ti(): a basis or a product of bases, centred, and rotated to a diagonal penalty."""
 
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -18,6 +18,9 @@ from spatialreg_env.formula.terms.base import DiagonalPenalty, Penalty, TermColu
 from spatialreg_env.formula.terms.smooth_options import Margin, SmoothOptions, read_options
 from spatialreg_env.formula.terms.splines import CubicBasis, PSplineBasis
 from spatialreg_env.formula.terms.thin_plate import MOST_KNOTS, ThinPlate, distinct_rows
+
+# A margin is not rewritten in its values at points that tell its functions apart no better.
+_WORST_CONDITION = 1e6
 
 
 class Basis(Protocol):
@@ -107,8 +110,14 @@ def learn_smooths(call: Call, evaluator: Evaluator) -> list[tuple[Smooth, TermCo
     raw = _raw_columns(bases, np.hstack(values))
     by = None if options.by is None else evaluator.value(options.by)
     # A smooth times a varying number cannot be confused with the intercept, so it is not centred.
-    centred = by is None or isinstance(by, Labels) or np.ptp(by) == 0
-    free, penalised, diagonals = _rotate(bases, values, raw.mean(axis=0) if centred else None)
+    is_confounded = by is None or isinstance(by, Labels) or np.ptp(by) == 0
+    # Products of centred margins hold neither the constant nor a function of fewer variables.
+    means = raw.mean(axis=0) if is_confounded and not options.has_centred_margins else None
+    margins = [
+        _diagonalise(basis, x, in_tensor=len(bases) > 1, centred=options.has_centred_margins)
+        for basis, x in zip(bases, values, strict=True)
+    ]
+    free, penalised, diagonals = _rotate(bases, margins, means)
     rotation = np.hstack([free, penalised])
     label = options.label if by is None else f"{options.label}:{options.by}"
     smooths = [Smooth(label, options, bases, rotation, free.shape[1], DiagonalPenalty(diagonals))]
@@ -178,31 +187,37 @@ def _supported_k(margin: Margin, distinct: int, call: Call) -> int:
     return distinct
 
 
-def _diagonalise(basis: Basis, x: Array, in_tensor: bool) -> tuple[Array, Array]:
-    """Coefficient vectors in which the penalty is diagonal, and that diagonal."""
-    change = np.eye(len(basis.penalty))
+def _diagonalise(basis: Basis, x: Array, *, in_tensor: bool, centred: bool) -> tuple[Array, Array]:
+    """Coefficient vectors in which the penalty is diagonal, and that diagonal.
+
+    If `centred`, they span only the functions that sum to zero over `x` (Wood 2017, section 5.6.3).
+    """
+    change, null_size = np.eye(len(basis.penalty)), basis.null_size
+    if centred:
+        change, null_size = linalg.null_space(basis(x).mean(axis=0)[None]), null_size - 1
     if in_tensor and not isinstance(basis, CubicBasis):
         # A tensor penalty measures change along one axis only if the coefficients on the other
         # axes are function values (Wood 2006), as those of the cubic bases already are.
-        change = np.linalg.inv(basis(np.linspace(x.min(), x.max(), len(change))[:, None]))
+        at_points = basis(np.linspace(x.min(), x.max(), change.shape[1])[:, None]) @ change
+        # Over symmetric values, a centred function can be zero at every one of the points.
+        if not centred or np.linalg.cond(at_points) < _WORST_CONDITION:
+            change = change @ np.linalg.inv(at_points)
     values, vectors = np.linalg.eigh(change.T @ basis.penalty @ change)
     values = np.maximum(values / values[-1], 1e-15)
-    values[: basis.null_size] = 0
+    values[:null_size] = 0
     return change @ vectors, values
 
 
 def _rotate(
-    bases: tuple[Basis, ...], values: list[Array], means: Array | None
+    bases: tuple[Basis, ...], margins: list[tuple[Array, Array]], means: Array | None
 ) -> tuple[Array, Array, Array]:
     """Coefficient vectors of the unpenalised and the penalised columns, and the penalties."""
-    in_tensor = len(bases) > 1
-    margins = [_diagonalise(basis, x, in_tensor) for basis, x in zip(bases, values, strict=True)]
     vectors = reduce(np.kron, [margin_vectors for margin_vectors, _ in margins])
     # Each margin's penalty is repeated along the other margins.
     grids = np.meshgrid(*(diagonal for _, diagonal in margins), indexing="ij")
     diagonals = np.array([grid.ravel() for grid in grids])
     is_free = ~diagonals.any(axis=0)
-    identity = np.eye(len(vectors))
+    identity = np.eye(vectors.shape[1])
     free, penalised = identity[:, is_free], identity[:, ~is_free]
     if means is not None:
         # Adding unpenalised functions to a column leaves its penalty alone. So columns are

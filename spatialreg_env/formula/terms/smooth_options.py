@@ -1,4 +1,4 @@
-"""The arguments of s() and te(), checked before they meet any data."""
+"""The arguments of s(), te() and ti(), checked before they meet any data."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ SHAPES = {
 
 @dataclass(frozen=True)
 class Margin:
-    """One basis: all of an s(), or one direction of a te()."""
+    """One basis: all of an s(), or one direction of a te() or ti()."""
 
     variables: tuple[Node, ...]
     basis: str
@@ -39,17 +39,18 @@ class Margin:
 
 @dataclass(frozen=True)
 class SmoothOptions:
-    """What a call of s() or te() asks for."""
+    """What a call of s(), te() or ti() asks for. Only ti() `has_centred_margins`."""
 
     label: str
     margins: tuple[Margin, ...]
     by: Node | None
     constraints: tuple[str, ...]
+    has_centred_margins: bool
 
 
 def read_options(call: Call) -> SmoothOptions:
-    """Check a call of s() or te()."""
-    is_tensor = call.function == "te"
+    """Check a call of s(), te() or ti()."""
+    is_tensor = call.function != "s"
     offered = ["k", "bs", "by", "period"]
     given = options(call, offered if is_tensor else [*offered, "constraint"])
     variables = call.args
@@ -57,7 +58,8 @@ def read_options(call: Call) -> SmoothOptions:
         raise FormulaError(f"{call} needs distinct columns, and options by name: s(x, k=10).")
     if not 1 <= len(variables) <= (3 if is_tensor else 2):
         raise FormulaError(
-            f"{call} has {len(variables)} variables. s() takes one or two, and te() up to three."
+            f"{call} has {len(variables)} variables. s() takes one or two, and te() and ti() up "
+            "to three."
         )
     by = given.pop("by", None)
     values = {key: literal(node, call) for key, node in given.items()}
@@ -84,13 +86,13 @@ def read_options(call: Call) -> SmoothOptions:
             raise FormulaError(f"In {call}, k must be {margin.smallest_k} or more for this basis.")
         margins.append(margin)
     label = f"{call.function}({', '.join(map(str, variables))})"
-    return SmoothOptions(label, tuple(margins), by, constraints)
+    return SmoothOptions(label, tuple(margins), by, constraints, call.function == "ti")
 
 
 def _per_margin(value: OptionValue, margins: int, name: str, call: Call) -> tuple[OptionValue, ...]:
     values = value if isinstance(value, tuple) else (value,) * margins
     if len(values) != margins:
-        raise FormulaError(f"In {call}, give one {name}, or for te() one per variable.")
+        raise FormulaError(f"In {call}, give one {name}, or for te() and ti() one per variable.")
     return values
 
 
