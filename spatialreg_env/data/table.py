@@ -1,8 +1,8 @@
-"""Columns of a data frame as plain arrays: floats or labels, whatever their dtype."""
+"""Columns of a data frame as plain arrays: floats, labels or dates, whatever their dtype."""
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -28,7 +28,7 @@ class Labels:
     from_text: bool = False
 
     def __getitem__(self, rows: Array | slice) -> "Labels":
-        return Labels(self.codes[rows], self.levels, self.from_text)
+        return replace(self, codes=self.codes[rows])
 
     def present(self) -> tuple[str, ...]:
         """The levels that occur, in order."""
@@ -40,6 +40,13 @@ class Labels:
         # A missing value has the code −1, and so takes the last entry.
         new_codes = [*(position.get(level, -1) for level in self.levels), -1]
         return np.array(new_codes)[self.codes]
+
+
+@dataclass(frozen=True)
+class Dates(Labels):
+    """A column whose dtype is one of dates: a level for each, and the `times` of the levels."""
+
+    times: pd.DatetimeIndex = field(kw_only=True)
 
 
 Column: TypeAlias = Array | Labels
@@ -89,7 +96,7 @@ def id_of(value: object) -> str:
 def as_labels(column: Column) -> Labels:
     """Any column as a factor, its levels in ascending order."""
     if isinstance(column, Labels):
-        return Labels(column.codes, column.levels)
+        return replace(column, from_text=False)
     codes, values = pd.factorize(column, sort=True)
     return Labels(codes, tuple(label_of(value) for value in values))
 
@@ -121,8 +128,58 @@ def series_in(data: pd.DataFrame, name: str) -> pd.Series:
 
 
 def read_table(data: pd.DataFrame, names: Iterable[str]) -> Table:
-    """The named columns of `data`."""
-    return Table({name: read_column(series_in(data, name), name) for name in names}, data.index)
+    """The named columns of `data`, which may hold dates as well."""
+    columns: dict[str, Column] = {}
+    for name in names:
+        series = series_in(data, name)
+        columns[name] = as_dates(series) if _has_date_type(series) else read_column(series, name)
+    return Table(columns, data.index)
+
+
+def _has_date_type(series: pd.Series) -> bool:
+    kinds = ("date", "datetime", "datetime64", "period")
+    return series.dtype.kind == "M" or types.infer_dtype(series, skipna=True) in kinds
+
+
+def as_dates(series: pd.Series) -> Dates:
+    """Dates, times or periods in order. A period stands at its start."""
+    if series.dtype == object:
+        series = _with_one_type(series)
+    codes, values = pd.factorize(series, sort=True)
+    if isinstance(values, pd.PeriodIndex):
+        return Dates(codes, tuple(map(str, values)), times=values.to_timestamp())
+    times = pd.DatetimeIndex(values if isinstance(values, pd.DatetimeIndex) else list(values))
+    names = date_texts(times.tz_localize(None).to_numpy())
+    if len(set(names)) < len(names):
+        # An hour comes twice when the clocks go back.
+        names = list(map(str, times))
+    return Dates(codes, tuple(names), times=times)
+
+
+def _with_one_type(series: pd.Series) -> pd.Series:
+    """Objects of Python's, NumPy's or pandas' types of date, which cannot be sorted together."""
+    codes, values = pd.factorize(series)
+    if types.infer_dtype(values) == "period":
+        if len({value.freqstr for value in values}) == 1:
+            return pd.Series(pd.PeriodIndex(series))
+        values = [value.start_time for value in values]
+    stamps = list(map(pd.Timestamp, values))
+    zone = next((stamp.tz for stamp in stamps if stamp.tz is not None), None)
+    if zone is not None:
+        stamps = [
+            stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+            if stamp.tz is None
+            else stamp.tz_convert(zone)
+            for stamp in stamps
+        ]
+    return pd.Series(pd.DatetimeIndex([*stamps, pd.NaT])[codes])
+
+
+def date_texts(times: Array) -> list[str]:
+    """Times as 2020-01-31, or as 2020-01-31 14:00:00 where they are not at midnight."""
+    has_fractions = (times != times.astype("datetime64[s]")).any()
+    texts = np.datetime_as_string(times if has_fractions else times.astype("datetime64[s]"))
+    return [text.removesuffix("T00:00:00").replace("T", " ") for text in texts.tolist()]
 
 
 def read_column(series: pd.Series, name: str) -> Column:
@@ -177,6 +234,11 @@ def as_numbers(column: Column, name: str, index: pd.Index) -> Array:
     """A column that has to be numeric; True and False count as 1 and 0."""
     if not isinstance(column, Labels):
         return column
+    if isinstance(column, Dates):
+        raise DataError(
+            f"{name} holds dates, and numbers are needed here. Make a numeric column from it, "
+            "such as the days since a date."
+        )
     if column.levels == BOOLEAN_LEVELS:
         return np.where(column.codes < 0, np.nan, column.codes)
     refuse_numbers_as_text(column, name, index, codes_allowed=False)

@@ -67,14 +67,19 @@ class Formula:
     field: FieldOptions | None
 
     @property
-    def covariates(self) -> list[str]:
-        """Columns on the right, other than those that only name groups."""
+    def expressions(self) -> list[Node]:
+        """What the right side computes from columns, other than groups."""
         nodes = [*self.fixed.variables, *self.offsets]
         for smooth in self.smooths:
             nodes += [*smooth.args, *(value for key, value in smooth.keywords if key == "by")]
         for bar in self.bars:
             nodes += bar.effects.variables
-        return columns_in(Call("c", tuple(nodes)))
+        return list(dict.fromkeys(nodes))
+
+    @property
+    def covariates(self) -> list[str]:
+        """Columns on the right, other than those that only name groups."""
+        return columns_in(Call("c", tuple(self.expressions)))
 
     @property
     def groups(self) -> list[str]:

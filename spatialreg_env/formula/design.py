@@ -66,6 +66,11 @@ class Design:
         """The number of unpenalised coefficients."""
         return len(self.whitening)
 
+    @property
+    def notes(self) -> list[str]:
+        """What a summary has to say of the columns: the origin of dates."""
+        return list(self.memory.timeline.notes())
+
     def evaluator(self, table: Table) -> Evaluator:
         """An evaluator of new rows that remembers the training rows' transforms."""
         return Evaluator(table, self.memory.copy(), training=False)
@@ -108,6 +113,7 @@ def learn_design(
     ]
     if formula.field is not None:
         learnt.append(learn_field(formula.field, evaluator))
+    evaluator.timeline.warn_of_doubts(formula.expressions, table)
     labels = [term.label for term, _ in learnt]
     for label in labels:
         if labels.count(label) > 1:

@@ -23,6 +23,7 @@ from spatialreg_env.formula import functions
 from spatialreg_env.formula.functions import arguments, function_of, literal, options
 from spatialreg_env.formula.polynomial import OrthogonalPolynomials
 from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation
+from spatialreg_env.formula.timeline import Timeline
 
 _ARITHMETIC = {
     "+": np.add,
@@ -49,15 +50,16 @@ class LearntTransforms:
     """What each call learnt from the training rows, so that new rows get the same transform.
 
     `moments` are the mean and standard deviation for scale() and center(). `polynomials` has one
-    basis for each variable of a poly().
+    basis for each variable of a poly(). The `timeline` says which columns are dates.
     """
 
     moments: dict[Call, tuple[float, float]] = field(default_factory=dict)
     polynomials: dict[Call, list[OrthogonalPolynomials]] = field(default_factory=dict)
+    timeline: Timeline = field(default_factory=Timeline)
 
     def copy(self) -> "LearntTransforms":
         """Give a copy that can learn more without changing this one."""
-        return LearntTransforms(dict(self.moments), dict(self.polynomials))
+        return LearntTransforms(dict(self.moments), dict(self.polynomials), self.timeline.copy())
 
 
 @dataclass
@@ -73,8 +75,20 @@ class Evaluator:
     training: bool = True
     invalid: dict[str, Array] = field(default_factory=dict)
 
+    @property
+    def timeline(self) -> Timeline:
+        """The columns of dates. It has none before `learn_dates`, so a response is never one."""
+        return self.memory.timeline
+
+    def learn_dates(self) -> None:
+        """Find the dates among the training rows, before the covariates are evaluated."""
+        if not self.timeline.columns:
+            self.memory.timeline = Timeline.learn(self.table)
+
     def value(self, node: Node) -> Column:
         """A covariate: numbers (several columns for poly()) or a factor."""
+        if (dates := self.timeline.column_of(node)) is not None:
+            return self.labels(node) if dates.is_campaigns else self.numbers(node)
         with np.errstate(all="ignore"):
             value = self._value(node)
         if isinstance(value, Labels):
@@ -84,12 +98,15 @@ class Evaluator:
         return self._finite(value, node)
 
     def numbers(self, node: Node) -> Array:
-        """One numeric column."""
-        with np.errstate(all="ignore"):
-            return self._finite(self._numbers(node), node)
+        """One numeric column. Dates are years since the timeline's origin."""
+        if (dates := self.timeline.column_of(node)) is not None:
+            return self.timeline.years(dates, self.table)
+        return self._operand(node)
 
     def labels(self, node: Node) -> Labels:
         """One column as a factor, whatever it holds."""
+        if (dates := self.timeline.column_of(node)) is not None:
+            return dates.labels(self.table.columns[dates.name])
         if isinstance(node, Name):
             return as_labels(self._value(node))
         value = self.value(node)
@@ -98,6 +115,10 @@ class Evaluator:
                 f"{node} gives several columns, and one column of classes is needed."
             )
         return as_labels(value)
+
+    def _operand(self, node: Node) -> Array:
+        with np.errstate(all="ignore"):
+            return self._finite(self._numbers(node), node)
 
     def _finite(self, values: Array, node: Node) -> Array:
         finite = np.isfinite(values)
@@ -122,6 +143,9 @@ class Evaluator:
 
     def _value(self, node: Node) -> Column:
         rows = len(self.table)
+        if (dates := self.timeline.column_of(node)) is not None:
+            # Arithmetic on integers keeps its meaning, so that floor(date / 10000) is the year.
+            return dates.digits(self.table) if dates.is_digits else self.numbers(node)
         match node:
             case Name(name) if name not in self.table.columns:
                 return np.full(rows, functions.NUMBERS[name])
@@ -136,24 +160,45 @@ class Evaluator:
         return self._call(node)
 
     def _operation(self, node: Operation) -> Column:
+        if node.operator in _TESTS and (truth := self._compare_dates(node)) is not None:
+            return _truth(truth)
         match node.operator, node.args:
             case "(" | "+", (inner,):
                 return self._value(inner)
             case "-", (inner,):
                 return -self._numbers(inner)
             case "!", (inner,):
-                return _truth(self.numbers(inner) == 0)
+                return _truth(self._operand(inner) == 0)
             case operator, (left, right) if operator in _ARITHMETIC:
                 return _ARITHMETIC[operator](self._numbers(left), self._numbers(right))
             case (("==" | "!=") as operator, (left, right)) if self._are_classes(left, right):
                 are_same = self._same_class(left, right)
                 return _truth(are_same if operator == "==" else ~are_same)
             case operator, (left, right) if operator in _TESTS:
-                return _truth(_TESTS[operator](self.numbers(left), self.numbers(right)))
+                return _truth(_TESTS[operator](self._operand(left), self._operand(right)))
         raise FormulaError(
             f"{node.operator!r} has no meaning inside a function, as in {node}. Compute the "
             "column first."
         )
+
+    def _compare_dates(self, node: Operation) -> Array | None:
+        """A comparison of two dates, of which one may be quoted; None for any other."""
+        columns = [self.timeline.column_of(side) for side in node.args]
+        quoted = [
+            side.value
+            for side in node.args
+            if isinstance(side, Constant) and isinstance(side.value, str)
+        ]
+        dates = columns[0] or columns[1]
+        if dates is None or not (quoted or all(columns)):
+            return None
+        if quoted and node.operator in ("==", "!=") and quoted[0] in dates.levels.levels:
+            is_level = self.labels(Name(dates.name)).codes_in(quoted) == 0
+            return _TESTS[node.operator](is_level, True)
+        sides = [
+            column.times(self.table) if column else dates.time_of(quoted[0]) for column in columns
+        ]
+        return _TESTS[node.operator](*sides)
 
     def _are_classes(self, *nodes: Node) -> bool:
         values = map(self._value, nodes)

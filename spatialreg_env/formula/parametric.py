@@ -20,6 +20,7 @@ from spatialreg_env.formula.algebra import Linear, Product
 from spatialreg_env.formula.evaluate import Evaluator, polynomial_terms
 from spatialreg_env.formula.functions import CONTRASTS, arguments, function_of, literal
 from spatialreg_env.formula.syntax import Call, Constant, Name, Node
+from spatialreg_env.formula.timeline import Timeline
 
 MOST_COLUMNS = 3000
 
@@ -43,6 +44,7 @@ class Parametric:
     @classmethod
     def learn(cls, linear: Linear, evaluator: Evaluator) -> "Parametric":
         """Settle levels and contrasts on the training rows."""
+        evaluator.learn_dates()
         values = {node: evaluator.value(node) for node in linear.variables}
         levels = {
             node: _levels(node, value)
@@ -52,7 +54,7 @@ class Parametric:
         # The intercept is the product of no variables.
         products = [(), *linear.products] if linear.intercept else list(linear.products)
         if levels:
-            blocks = _contrast_blocks(products, levels)
+            blocks = _contrast_blocks(products, levels, evaluator.timeline)
         else:
             blocks = [tuple(map(_numeric, product)) for product in products]
         return cls(tuple(blocks), levels)
@@ -136,7 +138,7 @@ def _numeric(node: Node) -> _Coded:
     return _Coded(node, (_title(node),))
 
 
-def _contrast(node: Node, levels: tuple[str, ...]) -> object:
+def _contrast(node: Node, levels: tuple[str, ...], timeline: Timeline) -> object:
     """The patsy contrast that C(x, Sum), C(x, Treatment('a')) or C(x, ref='a') asks for."""
     if not (isinstance(node, Call) and function_of(node) == "C"):
         return patsy.Treatment()
@@ -155,13 +157,15 @@ def _contrast(node: Node, levels: tuple[str, ...]) -> object:
     if reference is None:
         return getattr(patsy, name)()
     level = label_of(literal(reference, node))
+    if (dates := timeline.column_of(given["x"])) is not None:
+        (level,) = dates.labels(Labels(np.arange(1), (level,))).levels
     if level not in levels:
         raise DataError(f"In {node}, {level!r} is not a level. Choose from: {some(levels, 12)}.")
     return patsy.Treatment(level)
 
 
 def _contrast_blocks(
-    products: list[Product], levels: Mapping[Node, tuple[str, ...]]
+    products: list[Product], levels: Mapping[Node, tuple[str, ...]], timeline: Timeline
 ) -> list[tuple[_Coded, ...]]:
     variables = list(dict.fromkeys(node for product in products for node in product))
     placeholders = {node: patsy.LookupFactor(f"v{i}") for i, node in enumerate(variables)}
@@ -169,7 +173,9 @@ def _contrast_blocks(
     # One row is enough for patsy to learn which variables are factors, and their levels.
     one_row = {
         placeholders[node].name(): (
-            patsy.builtins.C([levels[node][0]], _contrast(node, levels[node]), levels[node])
+            patsy.builtins.C(
+                [levels[node][0]], _contrast(node, levels[node], timeline), levels[node]
+            )
             if node in levels
             else np.zeros(1)
         )

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
@@ -54,15 +56,17 @@ class CurvePanel(EffectPanel):
 
     def draw(self, ax: Axes, effect_label: str) -> None:
         lower, upper = self.effect - _Z * self.se, self.effect + _Z * self.se
-        ax.fill_between(self.x, lower, upper, color=ACCENT, alpha=0.2, lw=0)
-        ax.plot(self.x, self.effect, color=ACCENT)
+        x, sampled_x = _positions(self.x), _positions(self.sampled_x)
+        ax.fill_between(x, lower, upper, color=ACCENT, alpha=0.2, lw=0)
+        ax.plot(x, self.effect, color=ACCENT)
         if self.partial_residuals is None:
-            rug = np.unique(self.sampled_x)[:: max(1, len(self.sampled_x) // 1000)]
+            rug = np.unique(sampled_x)[:: max(1, len(sampled_x) // 1000)]
             ax.plot(rug, np.zeros(len(rug)), "|", color=INK, transform=ax.get_xaxis_transform())
         else:
-            dots(ax, self.sampled_x, self.partial_residuals)
+            dots(ax, sampled_x, self.partial_residuals)
         ax.ticklabel_format(axis="x", useOffset=False)
         ax.locator_params(axis="x", nbins=5)
+        _mark_dates(ax.xaxis, self.x)
         ax.set(xlabel=plain(self.x_label), ylabel=effect_label)
 
 
@@ -75,22 +79,25 @@ class SurfacePanel(EffectPanel):
     x: Array
     y: Array
     effect: Array
-    sampled_xy: Array
+    sampled_x: Array
+    sampled_y: Array
     has_equal_axes: bool
 
     def draw(self, ax: Axes, effect_label: str) -> None:
         limit = np.nanmax(np.abs(self.effect)) or 1.0
-        filled = ax.contourf(
-            self.x, self.y, self.effect, levels=14, cmap="RdBu_r", vmin=-limit, vmax=limit
-        )
+        x, y = _positions(self.x), _positions(self.y)
+        filled = ax.contourf(x, y, self.effect, levels=14, cmap="RdBu_r", vmin=-limit, vmax=limit)
         ax.figure.colorbar(filled, ax=ax).ax.set_title("Effect", fontsize=9)
         if self.has_equal_axes:
             ax.set_aspect("equal")
-        shown = self.sampled_xy[:: max(1, len(self.sampled_xy) // 2000)]
+        sampled = np.column_stack([_positions(self.sampled_x), _positions(self.sampled_y)])
+        shown = sampled[:: max(1, len(sampled) // 2000)]
         ax.plot(*shown.T, ".", color=INK, markersize=1.5)
         ax.set(xlabel=plain(self.x_label), ylabel=plain(self.y_label))
         whole_coordinates(ax)
         ax.locator_params(axis="x", nbins=3)
+        _mark_dates(ax.xaxis, self.x)
+        _mark_dates(ax.yaxis, self.y)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,6 +163,19 @@ def plot_effects(
         ax.set_title(plain(panel.title), fontsize=10)
     figure.suptitle(plain(title), wrap=True)
     return stamped(figure, is_synthetic)
+
+
+def _positions(values: Array) -> Array:
+    """Numbers as they are, and dates as matplotlib counts them."""
+    return date2num(values) if values.dtype.kind == "M" else values
+
+
+def _mark_dates(axis: Axis, values: Array) -> None:
+    """Label an axis with dates, if its values are dates."""
+    if values.dtype.kind == "M":
+        locator = AutoDateLocator(minticks=2, maxticks=6)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(ConciseDateFormatter(locator))
 
 
 def _name_levels(ax: Axes, levels: Sequence[str]) -> None:

@@ -1,14 +1,16 @@
 """The partial effect of each term, worked out for its figure. Importing this loads matplotlib."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.rows import unit_of
-from spatialreg_env.data.table import Column, Labels, Table, as_labels
+from spatialreg_env.data.table import Column, Labels, Table, as_dates
 from spatialreg_env.errors import OptionError
 from spatialreg_env.formula.design import PlacedTerm
 from spatialreg_env.formula.functions import columns_in
@@ -77,6 +79,12 @@ def _axis_label(fit: RegressionModel, node: Node) -> str:
     return f"{node.name} ({unit})" if unit else node.name
 
 
+def _on_axis(fit: RegressionModel, node: Node, values: Array) -> Array:
+    """The values of an expression as they are drawn: years as the dates that they stand for."""
+    timeline = fit.design.memory.timeline
+    return timeline.times_at(values) if timeline.is_trend(node) else values
+
+
 def _standard_errors(columns: Array, covariance: Array) -> Array:
     return np.sqrt(np.maximum(((columns @ covariance) * columns).sum(axis=1), 0))
 
@@ -114,10 +122,11 @@ def _smooth(
             title=title + "".join(f"\nat the {held} of {node}" for node in smooth.variables[2:]),
             x_label=_axis_label(fit, smooth.variables[0]),
             y_label=_axis_label(fit, smooth.variables[1]),
-            x=points[:, 0].reshape(shape),
-            y=points[:, 1].reshape(shape),
+            x=_on_axis(fit, smooth.variables[0], points[:, 0]).reshape(shape),
+            y=_on_axis(fit, smooth.variables[1], points[:, 1]).reshape(shape),
             effect=effect.reshape(shape),
-            sampled_xy=sampled[:, :2],
+            sampled_x=_on_axis(fit, smooth.variables[0], sampled[:, 0]),
+            sampled_y=_on_axis(fit, smooth.variables[1], sampled[:, 1]),
             has_equal_axes=_is_over_plane(fit, smooth),
         )
     x = np.linspace(sampled.min(), sampled.max(), _CURVE_POINTS)
@@ -128,16 +137,16 @@ def _smooth(
     return CurvePanel(
         title=title,
         x_label=_axis_label(fit, smooth.variables[0]),
-        x=x,
+        x=_on_axis(fit, smooth.variables[0], x),
         effect=columns @ coef,
         se=_standard_errors(columns, covariance),
-        sampled_x=sampled[:, 0],
+        sampled_x=_on_axis(fit, smooth.variables[0], sampled[:, 0]),
         partial_residuals=partial_residuals,
     )
 
 
 def _surface_points(sampled: Array, percentile: int) -> tuple[Array, Array]:
-    """A grid over two covariates, at a percentile of a third; and which points are far from data."""
+    """A grid over two covariates, at a percentile of a third; and its points far from data."""
     low, span = sampled[:, :2].min(axis=0), np.ptp(sampled[:, :2], axis=0)
     steps = np.linspace(0, 1, _SURFACE_SIDE)
     unit_square = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
@@ -157,7 +166,7 @@ def _covariate(fit: RegressionModel, name: str) -> EffectPanel:
     """Vary one column and hold the others at typical values, so x + I(x^2) is a single curve."""
     table, design = fit.sample.table, fit.design
     column = table.columns[name]
-    typical_values = {key: _typical(values) for key, values in table.columns.items()}
+    typical_values = {key: _typical(fit, key) for key in table.columns}
     typical_row = Table(typical_values, table.index[:1])
 
     def columns_at(values: Column, size: int) -> Array:
@@ -171,26 +180,41 @@ def _covariate(fit: RegressionModel, name: str) -> EffectPanel:
     partners = _interaction_partners(fit, name)
     title = f"{name}\nat typical {', '.join(partners)}" if partners else name
     is_factor = any(columns_in(node) == [name] for node in design.parametric.levels)
-    if isinstance(column, Labels) or (is_factor and len(np.unique(column)) <= 30):
-        labels = as_labels(column)
+    # This evaluator may count dates in years that the formula only uses as digits or as levels.
+    evaluator = design.evaluator(table)
+    dates = evaluator.timeline.column_of(Name(name))
+    is_trend = (
+        evaluator.timeline.is_trend(Name(name)) and Name(name) not in design.parametric.levels
+    )
+    if not is_trend and (
+        isinstance(column, Labels) or (is_factor and len(np.unique(column)) <= 30)
+    ):
+        labels = evaluator.labels(Name(name))
         _, first_rows = np.unique(labels.codes, return_index=True)
         columns = at_samples[first_rows] - centre
         return FactorPanel(
             title=title,
             x_label=_axis_label(fit, Name(name)),
-            levels=labels.present(),
+            levels=[_level_text(level) for level in labels.present()],
             effect=columns @ coef,
             se=_standard_errors(columns, covariance),
         )
-    x = np.unique(column) if is_factor else np.linspace(column.min(), column.max(), _CURVE_POINTS)
-    columns = columns_at(x, len(x)) - centre
+    sampled = evaluator.numbers(Name(name))
+    x = (
+        np.unique(sampled)
+        if is_factor
+        else np.linspace(sampled.min(), sampled.max(), _CURVE_POINTS)
+    )
+    if dates is not None:
+        x, sampled = evaluator.timeline.times_at(x), evaluator.timeline.times_at(sampled)
+    columns = columns_at(x if dates is None else as_dates(pd.Series(x)), len(x)) - centre
     return CurvePanel(
         title=title,
         x_label=_axis_label(fit, Name(name)),
         x=x,
         effect=columns @ coef,
         se=_standard_errors(columns, covariance),
-        sampled_x=column,
+        sampled_x=sampled,
         partial_residuals=_partial_residuals(fit, (at_samples - centre) @ coef),
     )
 
@@ -205,11 +229,18 @@ def _interaction_partners(fit: RegressionModel, name: str) -> list[str]:
     return sorted(partners - {name})
 
 
-def _typical(column: Column) -> Column:
-    """The commonest level, or the middle one of the values."""
-    if isinstance(column, Labels):
-        return Labels(np.array([np.bincount(column.codes).argmax()]), column.levels)
-    return np.sort(column)[[len(column) // 2]]
+def _typical(fit: RegressionModel, name: str) -> Column:
+    """The commonest level of a column, or the middle one of its values."""
+    evaluator, column = fit.design.evaluator(fit.sample.table), fit.sample.table.columns[name]
+    if isinstance(column, Labels) and not evaluator.timeline.is_trend(Name(name)):
+        return replace(column, codes=np.array([np.bincount(column.codes).argmax()]))
+    order = np.argsort(evaluator.numbers(Name(name)) if isinstance(column, Labels) else column)
+    return column[order[[len(order) // 2]]]
+
+
+def _level_text(level: str) -> str:
+    """Categories of dates carry a time of day, which says nothing at midnight."""
+    return level.removesuffix(" 00:00:00")
 
 
 def _random_effect(fit: RegressionModel, effect: FittedEffect, position: int) -> EffectPanel:
@@ -221,7 +252,7 @@ def _random_effect(fit: RegressionModel, effect: FittedEffect, position: int) ->
     return RandomEffectPanel(
         title=f"Random {kind} by {effect.term.group_name}",
         x_label=effect.term.group_name,
-        levels=[":".join(effect.term.levels[level]) for level in shown],
+        levels=[":".join(map(_level_text, effect.term.levels[level])) for level in shown],
         effect=effect.values[shown, position],
         se=np.sqrt(fit.scale * effect.error_variances(fit.posterior, shown, position)),
     )

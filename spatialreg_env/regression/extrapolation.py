@@ -8,11 +8,11 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.data.depths import MIDDLE
 from spatialreg_env.data.rows import any_missing
-from spatialreg_env.data.table import Labels
+from spatialreg_env.data.table import Column, Labels, date_texts
 from spatialreg_env.errors import PredictionWarning, count, some, warn
 from spatialreg_env.formula.evaluate import Evaluator
 from spatialreg_env.formula.functions import columns_in
-from spatialreg_env.formula.syntax import Node
+from spatialreg_env.formula.syntax import Name, Node
 from spatialreg_env.prediction.joint_range import SampledGround, is_beyond_range, is_outside_jointly
 from spatialreg_env.space.sites import Sites, far_targets_text
 
@@ -48,7 +48,7 @@ def check_extrapolation(
             variables.pop(name, None)
         columns[MIDDLE] = _Pair(np.append(sampled.top, sampled.bottom), asked.middle)
     causes = {
-        f"{name} outside {pair.samples.min():.6g} to {pair.samples.max():.6g}": is_beyond_range(
+        f"{name} outside {_range_text(name, pair.samples, training)}": is_beyond_range(
             *pair, margin=1e-6
         )
         for name, pair in columns.items()
@@ -85,6 +85,25 @@ def check_extrapolation(
     return is_far | is_outside
 
 
+def _range_text(name: str, values: Array, training: Evaluator) -> str:
+    ends = np.array([values.min(), values.max()])
+    if training.timeline.is_trend(Name(name)):
+        return " to ".join(date_texts(training.timeline.times_at(ends)))
+    return " to ".join(
+        f"{end:.10g}" if name in training.timeline.columns else f"{end:.6g}" for end in ends
+    )
+
+
+def _numbers(name: str, evaluator: Evaluator) -> Column | None:
+    """A column as it is stored; or dates as the formula counts them."""
+    dates = evaluator.timeline.column_of(Name(name))
+    if evaluator.timeline.is_trend(Name(name)):
+        return evaluator.numbers(Name(name))
+    if dates is not None and dates.is_digits:
+        return dates.digits(evaluator.table)
+    return evaluator.table.columns.get(name)
+
+
 def _covariates(
     nodes: Sequence[Node], training: Evaluator, evaluator: Evaluator
 ) -> tuple[dict[str, _Pair], dict[str, _Pair]]:
@@ -96,7 +115,7 @@ def _covariates(
         if isinstance(value, Labels):
             continue
         for name in names:
-            fitted, new = training.table.columns.get(name), evaluator.table.columns.get(name)
+            fitted, new = _numbers(name, training), _numbers(name, evaluator)
             if name in columns or not (
                 isinstance(fitted, np.ndarray) and isinstance(new, np.ndarray)
             ):
