@@ -1,4 +1,4 @@
-"""How many threads BLAS has while the package works.
+"""The door of every public function, and how many threads BLAS has behind it.
 
 BLAS's threads spin while they wait for one another, so with small matrices a single busy core can
 slow a fit tenfold. Inside a `door` BLAS therefore has one thread, except for large matrices.
@@ -11,6 +11,8 @@ from functools import cache, wraps
 from inspect import isfunction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from spatialreg_env._arrow import as_pandas
 
 if TYPE_CHECKING:
     from threadpoolctl import LibController
@@ -110,12 +112,14 @@ def scipy_threads_only(size: int = LARGE) -> AbstractContextManager[None]:
 
 
 def door(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """A public function that works in `small_matrices`."""
+    """A public function that works in `small_matrices`, and gets every table as a pandas one."""
 
     @wraps(function)
     def entered(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        positional: Any = [as_pandas(value) for value in args]
+        named: Any = {name: as_pandas(value) for name, value in kwargs.items()}
         with small_matrices():
-            return function(*args, **kwargs)
+            return function(*positional, **named)
 
     return entered
 

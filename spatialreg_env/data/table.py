@@ -106,7 +106,7 @@ def require_frame(data: object, argument: str = "data") -> pd.DataFrame:
     if not isinstance(data, pd.DataFrame):
         raise DataError(
             f"{argument} is a {type(data).__name__}, and a table is needed. "
-            "Pass a pandas DataFrame or a GeoDataFrame."
+            "Pass a pandas DataFrame, a GeoDataFrame, or a table of polars or pyarrow."
         )
     if len(data) == 0:
         raise DataError(f"{argument} has no rows. Check the filter or the file that it came from.")

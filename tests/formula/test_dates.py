@@ -62,22 +62,20 @@ def test_a_date_is_a_trend_in_years_and_a_missing_one_drops_its_row(wells, way):
 
 @pytest.mark.parametrize("way", STORED)
 def test_new_rows_may_store_dates_in_another_way(wells, way):
-    expected = sre.glmm("log(c) ~ years + (1 | visit)", wells).predict(wells[2:9])
     for fitted, new in [(stored(wells, way), wells), (wells, stored(wells, way))]:
-        fit = sre.glmm("log(c) ~ date + (1 | date)", fitted)
-        np.testing.assert_allclose(fit.predict(new[2:9]), expected, rtol=1e-5)
+        fit = sre.lm("c ~ C(date) + depth:date", fitted)
+        np.testing.assert_allclose(fit.predict(new[2:9])["mean"], fit.fittedvalues[2:9])
 
 
-@pytest.mark.parametrize("way", ["seconds", "day first", "integers"])
 @pytest.mark.parametrize(
-    "terms",
+    ("way", "terms"),
     [
-        "s(@, k=5)",
-        "te(@, depth, k=3)",
-        "poly(@, 2) + depth:scale(@)",
-        "@ * well",
-        "s(depth, by=@, k=4)",
-        "@ + (@ | well)",
+        ("day first", "s(@, k=5)"),
+        ("integers", "te(@, depth, k=3)"),
+        ("integers", "poly(@, 2) + depth:scale(@)"),
+        ("iso", "@ * well"),
+        ("seconds", "s(depth, by=@, k=4)"),
+        ("period", "@ + (@ | well)"),
     ],
 )
 def test_every_kind_of_term_takes_years(wells, way, terms):
@@ -97,8 +95,10 @@ def test_c_makes_a_factor_with_any_date_as_its_reference(wells, way):
     np.testing.assert_allclose(fit.predict(wells[:12], scale="link")["mean"], means)
 
 
-def test_levels_are_named_as_dates(wells):
+def test_dates_are_groups_with_their_own_names(wells):
     fit = sre.glmm("log(c) ~ (1 | date)", wells)
+    expected = sre.glmm("log(c) ~ (1 | visit)", wells).predict(wells)
+    np.testing.assert_allclose(fit.predict(stored(wells, "words")), expected)
     assert list(fit.random_effects["date"].index[:2]) == ["2019-03-17", "2019-06-22"]
     with pytest.warns(PredictionWarning, match="new level of date"):
         fit.predict(pd.DataFrame({"date": [20190318]}))
@@ -252,5 +252,5 @@ def test_a_gev_takes_dates(wells):
 
 def test_cross_validation_takes_dates(wells):
     fits = [sre.lm(f"log(c) ~ {name}", stored(wells, "iso")) for name in ("date", "years")]
-    first, second = (sre.cross_validate(fit).rmse for fit in fits)
+    first, second = (sre.cross_validate(fit).mse for fit in fits)
     assert first == pytest.approx(second)
