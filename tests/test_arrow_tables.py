@@ -76,6 +76,8 @@ CALLS = {
             boundary=table(CORNERS),
             cell=250,
             models=["lm"],
+            folds=3,
+            next_sites=0,
             progress=False,
             **XY,
         )

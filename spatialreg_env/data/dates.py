@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.table import Column, Dates, Labels, as_labels
+from spatialreg_env.data.table import Column, Dates, Labels, as_labels, label_of
 from spatialreg_env.data.times import Stamps, read_dates
 
 _YEAR = r"(?:1[6-9]|2[01])\d\d"
@@ -92,7 +92,8 @@ def level_times(labels: Labels, day_first: bool | None = None) -> LevelTimes:
 
 def _may_be_digits(numbers: Array) -> bool:
     """A quick test that spares ordinary numbers the reading as text."""
-    return bool((numbers >= 19e6).any() and (numbers % 1 == 0).all())
+    sample = np.unique(numbers[:: 1 + len(numbers) // 200])
+    return _mostly(list(map(label_of, sample)), _DIGITS)
 
 
 def _mostly(texts: list[str], *forms: re.Pattern[str]) -> bool:

@@ -49,7 +49,7 @@ class DateColumn:
     def times(self, table: Table) -> Array:
         """Each row's time, by the clock of the training rows."""
         labels = as_labels(table.columns[self.name])
-        times = self._level_times(labels)[labels.codes]
+        times = self._on_clock(self._read(labels))[labels.codes]
         if (is_faulty := np.isnat(times)).any():
             faults = some(map(repr, labels[is_faulty].present()), 3)
             raise DataError(
@@ -89,29 +89,36 @@ class DateColumn:
 
     def labels(self, column: Column) -> Labels:
         """A column as a factor, in which each date has the name that the training rows gave it."""
-        labels, known = as_labels(column), self.levels.levels
-        if labels.levels == known or set(labels.levels) <= set(known):
-            return Labels(labels.codes, labels.levels)
-        is_text = (
-            labels.levels and not isinstance(labels, Dates) and not labels.levels[0].isdecimal()
-        )
-        if is_text and level_times(self.levels).ambiguous:
-            # Such text serves as names, whichever dates it stands for.
-            return Labels(labels.codes, labels.levels)
-        times = self._level_times(self.levels)
-        name_at = dict(zip(times.tolist(), known, strict=True))
-        name_at.pop(None, None)
-        is_known = pd.Index(labels.levels).isin(known)
-        names = tuple(
-            level if stays else name_at.get(time, level)
-            for level, time, stays in zip(
-                labels.levels, self._level_times(labels).tolist(), is_known, strict=True
-            )
-        )
+        labels = as_labels(column)
+        names = self._known_names(labels)
         levels = tuple(dict.fromkeys(names))
         return Labels(Labels(labels.codes, names).codes_in(levels), levels)
 
-    def _level_times(self, labels: Labels) -> Array:
+    def _known_names(self, labels: Labels) -> tuple[str, ...]:
+        known = set(self.levels.levels)
+        is_text = not isinstance(labels, Dates)
+        if labels.levels is self.levels.levels or (is_text and known.issuperset(labels.levels)):
+            return labels.levels
+        if is_text and level_times(self.levels).ambiguous:
+            # Such text serves as names, whichever dates it stands for.
+            return labels.levels
+        fitted, new = self._read(self.levels), self._read(labels)
+        if fitted.tz is not None and new.tz is not None:
+            fitted_times, new_times = (times.to_numpy("datetime64[us]") for times in (fitted, new))
+        else:
+            fitted_times, new_times = self._on_clock(fitted), self._on_clock(new)
+        name_at = dict(zip(fitted_times.tolist(), self.levels.levels, strict=True))
+        name_at.pop(None, None)
+        names = []
+        for level, time in zip(labels.levels, new_times.tolist(), strict=True):
+            if level not in known:
+                names.append(name_at.get(time, level))
+            else:
+                # The same reading of a clock in another zone is another time.
+                names.append(level if is_text else name_at.get(time, f"{level} {new.tz}"))
+        return tuple(names)
+
+    def _read(self, labels: Labels) -> pd.DatetimeIndex:
         reading = level_times(labels, self.day_first)
         if reading.ambiguous:
             raise DataError(
@@ -119,7 +126,7 @@ class DateColumn:
                 "or their month first. Convert the column with pandas.to_datetime(column, "
                 "dayfirst=True), or with dayfirst=False."
             )
-        return self._on_clock(reading.times)
+        return reading.times
 
     def _on_clock(self, times: pd.DatetimeIndex) -> Array:
         if times.tz is not None and self.zone is not None:

@@ -127,11 +127,17 @@ def test_unreadable_dates_never_become_many_coefficients_in_silence(wells, form)
         sre.lm("c ~ sampled", wells.assign(sampled=dates.dt.strftime(form)))
 
 
-def test_times_in_another_zone_are_the_same_instants(wells):
-    data = stored(wells, "zone")
+@pytest.mark.parametrize("start", ["2020-06-01", "2020-10-25"])  # The clocks go back on the second.
+def test_times_in_another_zone_are_the_same_instants(wells, start):
+    data = wells.assign(
+        date=pd.Timestamp(start, tz="Europe/Madrid") + pd.to_timedelta(wells.visit, "h")
+    )
     fit = sre.lm("log(c) ~ C(date)", data)
-    elsewhere = data.assign(date=data.date.dt.tz_convert("America/Lima"))
-    np.testing.assert_allclose(fit.predict(elsewhere), fit.predict(data))
+    elsewhere = data.assign(date=data.date.dt.tz_convert("UTC"))
+    assert len(fit.params) == 12
+    np.testing.assert_allclose(fit.predict(elsewhere)["mean"], fit.predict(data)["mean"])
+    with pytest.raises(DataError, match="never saw"):
+        fit.predict(pd.DataFrame({"date": [pd.Timestamp(start, tz="Asia/Tokyo")]}))
 
 
 def test_the_order_of_day_and_month_is_never_guessed(wells):
