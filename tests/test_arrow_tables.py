@@ -77,7 +77,7 @@ CALLS = {
             cell=250,
             models=["lm"],
             folds=3,
-            next_sites=0,
+            next_sites=1,
             progress=False,
             **XY,
         )
