@@ -92,6 +92,19 @@ def test_public_functions_take_polars(name):
     assert result == expected if isinstance(result, str) else result.equals(expected)
 
 
+def test_a_simulation_and_its_figure():
+    treatment = sre.simulation.treatments()[:1]
+    options = {"replicates": 5, "models": ["glm"], "progress": False}
+    estimates = sre.simulation.run_replicates(pl.from_pandas(treatment), **options)
+    assert estimates.equals(sre.simulation.run_replicates(treatment, **options))
+    table = pl.from_pandas(estimates)
+    assert sre.simulation.summarize(table).bias.equals(sre.simulation.summarize(estimates).bias)
+    curves = [
+        sre.plot.densities(given).axes[0].lines[0].get_xydata() for given in (table, estimates)
+    ]
+    np.testing.assert_array_equal(*curves)
+
+
 @pytest.mark.parametrize("kind", TABLES)
 def test_every_kind_of_table(kind):
     assert CALLS["gam"](TABLES[kind]).equals(CALLS["gam"](pd.DataFrame))

@@ -169,11 +169,12 @@ class GEVFit(Facade[GEVModel], Printable):
             errors = ["", ""] if np.isnan(se) else [f"{se:.3g}", p_text(pvalue)]
             rows.append([name, f"{value:.5g}", *errors])
         criterion = f"AIC {self.aic:.1f}" if model.blocks is None else f"TIC {self.tic:.1f}"
+        origins = dict.fromkeys(note for part in model.linear_models for note in part.design.notes)
         sections = [
             heading,
             text_table(["", "estimate", "std. error", "p-value"], rows),
             f"Log-likelihood {self.llf:.2f}, {criterion}",
-            notes_section(self.notes),
+            notes_section([*origins, *self.notes]),
         ]
         return "\n\n".join(filter(None, sections))
 

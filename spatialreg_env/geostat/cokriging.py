@@ -156,7 +156,7 @@ class Cokriging(Interpolator[CokrigingModel]):
         return paragraphs(
             f"Cokriging: {variables}\n{replace(self.model, notes=())}",
             candidates_text(self._inner.candidates),
-            notes_section(self.notes),
+            notes_section((*self._inner.trend.design.notes, *self.notes)),
         )
 
     def plot(self) -> "Figure":

@@ -64,7 +64,7 @@ class Kriging(Interpolator[KrigingModel]):
         return paragraphs(
             f"{title}: {fit.formula}\n{samples}\n{replace(self.model, notes=())}",
             candidates_text(kriging.candidates),
-            notes_section((*fit.sample.notes, *self.notes)),
+            notes_section((*fit.sample.notes, *fit.design.notes, *self.notes)),
         )
 
     def plot(self) -> "Figure":

@@ -26,6 +26,7 @@ def summarise_lattice(model: LatticeModel) -> Summary:
     coefficients, coefficient_text = coefficient_section(model)
     notes = [] if model.converged else [model.convergence_problem]
     notes += response_notes(model)
+    notes += model.design.notes
     if len(weights.islands):
         notes.append(f"Without neighbours: {count(len(weights.islands), 'row')}.")
     sections = [

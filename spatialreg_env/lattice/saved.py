@@ -6,7 +6,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.data.rows import Rows
-from spatialreg_env.data.table import Labels, Table
+from spatialreg_env.data.table import Dates, Labels, Table
 from spatialreg_env.lattice.model import LatticeModel, fit_lattice
 from spatialreg_env.lattice.new_units import KnownUnits
 from spatialreg_env.lattice.rules import NeighbourRule
@@ -33,7 +33,7 @@ class SavedLattice(SavedModel):
 
     records = (
         *(SavedSpecification, KnownUnits, WeightMatrix, NeighbourRule),
-        *(Rows, Table, Labels, Sites, LocalFrame),
+        *(Rows, Table, Labels, Dates, Sites, LocalFrame),
     )
 
     @classmethod

@@ -13,6 +13,7 @@ from spatialreg_env.data.non_detects import suspect_codes, warn_of_non_detects
 from spatialreg_env.data.places import NO_PLACES, require_sites
 from spatialreg_env.data.rows import is_synthetic, unit_of
 from spatialreg_env.data.table import label_of, numbers_in, require_frame, series_in
+from spatialreg_env.data.times import read_dates
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -24,7 +25,6 @@ from spatialreg_env.errors import (
     which_rows,
 )
 from spatialreg_env.reading.coordinates import check_coords
-from spatialreg_env.reading.times import read_dates
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry
 from spatialreg_env.space.sites import Sites

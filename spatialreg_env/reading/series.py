@@ -11,6 +11,7 @@ import shapely
 from spatialreg_env._common import Array
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import label_of
+from spatialreg_env.data.times import Stamps, without_drift
 from spatialreg_env.errors import DataError, DataWarning, OptionError, choose, count, some, warn
 from spatialreg_env.reading.columns import ColumnReader, MissingCodes
 from spatialreg_env.reading.coordinates import check_coords, has_places, read_places
@@ -21,7 +22,6 @@ from spatialreg_env.reading.series_units import convert_readings, with_units_fil
 from spatialreg_env.reading.sheet import find_column
 from spatialreg_env.reading.sources import FilePath, open_file
 from spatialreg_env.reading.stations import first_spellings, match_stations, read_stations
-from spatialreg_env.reading.times import Stamps, without_drift
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.geometry import has_geometry
 

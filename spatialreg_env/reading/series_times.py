@@ -6,12 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
-from spatialreg_env.reading.names import key
-from spatialreg_env.reading.role_words import worded_as
-from spatialreg_env.reading.roles import ColumnNames, listed, named_as
-from spatialreg_env.reading.sheet import RawTable
-from spatialreg_env.reading.times import (
+from spatialreg_env.data.times import (
     Stamps,
     as_duration,
     calendar,
@@ -19,6 +14,11 @@ from spatialreg_env.reading.times import (
     read_dates,
     read_hours,
 )
+from spatialreg_env.errors import DataError, OptionError, count, some, which_rows
+from spatialreg_env.reading.names import key
+from spatialreg_env.reading.role_words import worded_as
+from spatialreg_env.reading.roles import ColumnNames, listed, named_as
+from spatialreg_env.reading.sheet import RawTable
 
 _PARTS = ("year", "month", "day", "hour", "minute")
 _DATE_LIKE = r"\w[-/. ]\w+[-/. ,]+\d|^\d{4}-\d\d$|^[2-5]\d{4}(?:\.\d+)?$|^(?:19|20)\d{6}"

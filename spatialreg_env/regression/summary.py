@@ -169,6 +169,7 @@ def _notes(fit: RegressionModel) -> Iterator[str]:
     if not fit.converged:
         yield "The fit did not converge: do not rely on these numbers. check() gives advice."
     yield from response_notes(fit)
+    yield from fit.design.notes
     yield from censoring_notes(fit)
     yield from boundary_notes(fit)
     yield from fit.predictor.notes()

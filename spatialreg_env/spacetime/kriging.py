@@ -135,7 +135,7 @@ class SpaceTimeKriging(Interpolator[SpaceTimeKrigingModel]):
         return paragraphs(
             f"Space-time kriging: {drift.formula}\n{samples}\n{replace(self.model, notes=())}",
             candidates_text(self._inner.candidates),
-            notes_section((*drift.sample.notes, *self.notes)),
+            notes_section((*drift.sample.notes, *drift.design.notes, *self.notes)),
         )
 
     def __str__(self) -> str:

@@ -248,12 +248,26 @@ def test_spatial_models_take_dates(wells, model):
         fit = model("log(c) ~ date", stored(wells, "day first"), coords=("x", "y"))
         expected = model("log(c) ~ years", wells, coords=("x", "y"))
         np.testing.assert_allclose(fit.predict(new), expected.predict(new), rtol=1e-6)
+    assert "since 2019-01-01" in str(fit.summary())
 
 
 def test_a_gev_takes_dates(wells):
     fit = sre.extremes.gev("c ~ date", stored(wells, "iso"), scale="~ date")
     expected = sre.extremes.gev("c ~ years", wells, scale="~ years")
     np.testing.assert_allclose(fit.params, expected.params, rtol=1e-6)
+    assert str(fit.summary()).count("since 2019-01-01") == 1
+
+
+def test_the_summary_names_the_origin(wells):
+    notes = sre.lm("c ~ date", wells).summary().notes
+    assert notes == ("date is counted in years of 365.25 days since 2019-01-01.",)
+    assert not sre.lm("c ~ C(date)", wells).summary().notes
+
+
+@pytest.mark.parametrize("way", ["zone", "objects", "period", "arrow date"])
+def test_a_saved_model_keeps_its_dates(wells, way, tmp_path):
+    fit = _sar("log(c) ~ date", stored(wells, way), ("x", "y"))
+    assert sre.load(fit.save(tmp_path / "fit.zip")).predict(wells).equals(fit.predict(wells))
 
 
 def test_cross_validation_takes_dates(wells):

@@ -42,7 +42,7 @@ def summary(model: BayesKrigingModel) -> str:
     return paragraphs(
         f"Bayesian kriging: {model.spec.formula.text}\n{samples}",
         "\n".join(textwrap.fill(text, WIDTH, subsequent_indent="  ") for text in findings if text),
-        notes_section([*model.sample.notes, *model.notes, *_notes(model)]),
+        notes_section([*model.sample.notes, *model.design.notes, *model.notes, *_notes(model)]),
     )
 
 
