@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -111,12 +111,18 @@ def kernel_name(name: object, argument: str = "name", kind: str = "VariogramMode
             f"{argument}= got a {type(name).__name__}. Give the name of a model, or a {kind} such "
             "as .fit(name) returns."
         )
+    if "+" in name:
+        raise OptionError(
+            f"{argument}={name!r} is a sum of models, and only one can be named here. Give one "
+            "name. A sum is fitted to one variable by variogram(…).fit() or krige(), and written "
+            "as VariogramModel(…) + VariogramModel(…)."
+        )
     name = name.lower().replace("é", "e").replace("-", "_").replace(" ", "_")
     return choose(argument, name, KERNELS)
 
 
 @lru_cache(maxsize=256)
-def practical_multiple(name: str, shape: float) -> float:
+def practical_multiple(name: str, shape: Any) -> float:
     """The t at which correlation first falls to 0.05; 1 for the spherical model, where it is 0."""
     kernel = KERNELS[name]
     if name == "spherical" or not kernel.bounded:

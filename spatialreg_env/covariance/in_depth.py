@@ -3,6 +3,7 @@
 A point is a place, a middle and a thickness, as `space/depths.py` says.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,8 +12,10 @@ from scipy import sparse
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.base import Covariance
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram, VariogramModel, structures
+from spatialreg_env.covariance.nested import NestedCovariance
 from spatialreg_env.covariance.spatial import SpatialCovariance, pair_distances
+from spatialreg_env.covariance.sums import has_vertical_range, overall_geometry
 
 # An interval of up to so many vertical ranges is averaged over so many nodes, and a thicker one
 # over the most. Every pair that it is in uses the same nodes, which keeps the covariance valid.
@@ -22,9 +25,19 @@ _THINNEST = 1e-4
 _MOST_LAYERS_IN_TABLE = 100
 
 
-def covariance_of(model: VariogramModel) -> Covariance:
+def covariance_of(model: Variogram) -> Covariance:
     """The covariance that a variogram model describes, in two dimensions or in three."""
-    return SpatialCovariance(model) if model.vertical_range is None else DepthCovariance(model)
+    return _of_parts(DepthCovariance if has_vertical_range(model) else SpatialCovariance, model)
+
+
+def covariance_over_ground(model: Variogram) -> Covariance:
+    """The same for places without depths. It refuses a model with a vertical range."""
+    return _of_parts(SpatialCovariance, model)
+
+
+def _of_parts(kind: Callable[[VariogramModel], Covariance], model: Variogram) -> Covariance:
+    parts = tuple(map(kind, structures(model)))
+    return parts[0] if len(parts) == 1 else NestedCovariance(parts, kind(overall_geometry(model)))
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,38 @@
 """Variogram models: one correlation function gives both covariance and semivariance."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import optimize
 
 from spatialreg_env._common import Array, Printable
 from spatialreg_env.covariance.correlation import KERNELS, kernel_name, practical_multiple
 from spatialreg_env.errors import OptionError, number
 
 
+class _Summable(Printable):
+    """A model that can be added to another, also by `sum`, which starts from 0."""
+
+    def __add__(self, other: "Variogram") -> "VariogramSum":
+        return VariogramSum((self, other))  # type: ignore[arg-type]
+
+    def __radd__(self, other: int) -> Self:
+        if not (isinstance(other, int) and other == 0):
+            raise _not_a_part(other)
+        return self
+
+
 @dataclass(frozen=True, repr=False)
-class VariogramModel(Printable):
+class VariogramModel(_Summable):
     """γ(h) = nugget + psill·(1 − correlation(h / range)), for h above 0.
 
     `range` is gstat's: the exponential model is exp(−h / range). The linear and power models are
     nugget + psill·(h / range)^shape, with a range of 1 unless one is given. `range` holds along
     `angle`, in degrees clockwise from north, and `ratio` times that across it. For samples with
     depths, `vertical_range` holds downwards. `notes` is what a fit has to say about itself.
+    Models can be added, which gives a `VariogramSum`.
 
     >>> model = VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
     >>> round(model.practical_range), model(450).round(3).item()
@@ -68,6 +82,11 @@ class VariogramModel(Printable):
             object.__setattr__(self, key, value)
 
     @property
+    def parts(self) -> tuple["VariogramModel", ...]:
+        """The model itself, so that it can be read as a sum is."""
+        return (self,)
+
+    @property
     def df(self) -> float:
         """How well the variances are known. It is finite for a model that was picked from many by
         the same samples, and kriging then uses Student's t.
@@ -88,13 +107,124 @@ class VariogramModel(Printable):
         return np.where(distance == 0, 0.0, self.nugget + rise)
 
     def __str__(self) -> str:
-        rise = "partial sill" if KERNELS[self.name].bounded else "slope"
-        text = f"{self.name} variogram: nugget {self.nugget:.4g}, {rise} {self.psill:.4g}"
+        text = f"{self.name} variogram: nugget {self.nugget:.4g}, {_structure_text(self)}"
         if self.psill == 0:
             text = f"pure nugget variogram: {self.nugget:.4g}"
-        elif geometry := _geometry_text(self):
-            text += f", {geometry}"
         return "\n".join([text, *self.notes])
+
+
+@dataclass(frozen=True, repr=False)
+class VariogramSum(_Summable):
+    """A nested variogram: the sum of models, such as one of short range and one of long.
+
+    It is what `first + second` and `sum(models)` give, and `sum(model.parts)` gives it back.
+
+    Parameters
+    ----------
+    parts
+        Two or more `VariogramModel`s. Each has its own kind, range, anisotropy and vertical range,
+        and their nuggets add up.
+
+    Examples
+    --------
+    >>> short = VariogramModel("spherical", psill=0.15, range=200, nugget=0.03)
+    >>> print(short + VariogramModel("exponential", psill=0.5, range=500))
+    nested variogram: nugget 0.03, practical range 1367
+      + spherical: partial sill 0.15, range 200 (practical range 200)
+      + exponential: partial sill 0.5, range 500 (practical range 1498)
+    """
+
+    parts: tuple[VariogramModel, ...]
+
+    def __post_init__(self) -> None:
+        given = self.parts if isinstance(self.parts, list | tuple) else [self.parts]
+        for model in given:
+            if not isinstance(model, VariogramModel | VariogramSum):
+                raise _not_a_part(model)
+        object.__setattr__(self, "parts", tuple(part for model in given for part in model.parts))
+        if len(self.parts) < 2:
+            raise OptionError("A sum needs two or more parts. Use a single model as it is.")
+        if len({part.vertical_range is None for part in structures(self)}) > 1:
+            raise OptionError(
+                "Some parts have a vertical_range, and some have none. Give each part one; for a "
+                "part that does not change with depth, make it far longer than the cores."
+            )
+
+    @property
+    def nugget(self) -> float:
+        """The nuggets of all parts together."""
+        return float(sum(part.nugget for part in self.parts))
+
+    @property
+    def psill(self) -> float:
+        """The partial sills of all parts together; infinite if one rises without a sill."""
+        rising = [part for part in self.parts if part.psill > 0]
+        return float(sum(part.psill if KERNELS[part.name].bounded else np.inf for part in rising))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fits of the parts have to say about themselves."""
+        return tuple(dict.fromkeys(note for part in self.parts for note in part.notes))
+
+    @property
+    def df(self) -> float:
+        """How well the variances are known: as well as those of the least known part."""
+        return min(part.df for part in self.parts)
+
+    @property
+    def practical_range(self) -> float:
+        """Where the correlation of the whole has fallen to 0.05, or to 0 if all parts are
+        spherical; infinite without a sill. It holds in the direction that a call takes by default.
+        """
+        parts = structures(self)
+        farthest = max(part.practical_range for part in parts)
+        if len(parts) == 1 or np.isinf(farthest):
+            return farthest
+        if all(part.name == "spherical" for part in parts):
+            turns = np.radians([self._angle - part.angle for part in parts])
+            shortening = np.hypot(np.cos(turns), np.sin(turns) / [part.ratio for part in parts])
+            return float(np.max([part.range for part in parts] / shortening))
+        level = self.nugget + 0.95 * self.psill
+        # A wave may cross that level many times, and the first crossing is wanted.
+        distances = np.append(0, farthest * np.geomspace(1e-9, 10, 2000))
+        beyond = int(np.argmax(self(distances) >= level))
+        return float(
+            optimize.brentq(lambda h: self(h) - level, *distances[beyond - 1 : beyond + 1])
+        )
+
+    @property
+    def _angle(self) -> float:
+        return max(structures(self), key=lambda part: (part.ratio < 1, part.practical_range)).angle
+
+    def __call__(self, distance: ArrayLike, direction: ArrayLike | None = None) -> Array:
+        """The semivariance at each distance in a `direction` from north. By default that is the
+        `angle` of the anisotropic part that reaches furthest.
+        """
+        direction = self._angle if direction is None else direction
+        return np.asarray(sum(part(distance, direction) for part in self.parts))
+
+    def __str__(self) -> str:
+        title = f"nested variogram: nugget {self.nugget:.4g}"
+        if 0 < self.psill < np.inf:
+            title += f", practical range {_length(self.practical_range)}"
+        lines = [f"  + {part.name}: {_structure_text(part)}" for part in self.parts]
+        return "\n".join([title, *lines, *self.notes])
+
+
+Variogram: TypeAlias = VariogramModel | VariogramSum
+
+
+def structures(model: Variogram) -> tuple[VariogramModel, ...]:
+    """The parts that rise with distance. A pure nugget has none, and gives its first part."""
+    return tuple(part for part in model.parts if part.psill > 0) or model.parts[:1]
+
+
+def _not_a_part(other: object) -> OptionError:
+    return OptionError(
+        f"A variogram model can only be added to another, and not to a {type(other).__name__}. For "
+        "a nugget, give one part nugget=. To fit a sum, join the names, as in "
+        "'spherical + exponential'."
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -143,11 +273,26 @@ class Coregionalization(Printable):
         psill, nugget = self.psill[variable, variable], self.nugget[variable, variable]
         return replace(self._unit, psill=float(psill), nugget=float(nugget))
 
+    def __add__(self, other: object) -> NoReturn:
+        raise OptionError(
+            "Cokriging takes one structure, so coregionalizations cannot be added. Give one, or "
+            "use krige() with a sum of VariogramModels for the variable alone."
+        )
+
+    __radd__ = __add__
+
     def __str__(self) -> str:
         psill = np.array2string(self.psill, precision=4, prefix="partial sill ")
         nugget = np.array2string(self.nugget, precision=4, prefix="nugget       ")
         title = f"{self.name} coregionalization: {_geometry_text(self._unit)}"
         return "\n".join([title, f"partial sill {psill}", f"nugget       {nugget}", *self.notes])
+
+
+def _structure_text(model: VariogramModel) -> str:
+    """All but the name and the nugget."""
+    text = f"{'partial sill' if KERNELS[model.name].bounded else 'slope'} {model.psill:.4g}"
+    geometry = _geometry_text(model)
+    return f"{text}, {geometry}" if geometry and model.psill > 0 else text
 
 
 def _geometry_text(model: VariogramModel) -> str:

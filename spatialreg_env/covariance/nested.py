@@ -12,9 +12,10 @@ from spatialreg_env.covariance.spatial import SpatialCovariance, pair_distances
 
 @dataclass(frozen=True)
 class NestedCovariance(Covariance):
-    """Neighbours are those of the first of the `parts`."""
+    """Neighbours are those of `metric`, or without it those of the first of the `parts`."""
 
     parts: tuple[Covariance, ...]
+    metric: Covariance | None = None
 
     @property
     def is_bounded(self) -> bool:
@@ -44,4 +45,4 @@ class NestedCovariance(Covariance):
         return reduce(np.add, (part.variances(points) for part in self.parts))
 
     def positions(self, points: Array) -> Array:
-        return self.parts[0].positions(points)
+        return (self.metric or self.parts[0]).positions(points)

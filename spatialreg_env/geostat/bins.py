@@ -7,8 +7,9 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.correlation import KERNELS
-from spatialreg_env.covariance.in_depth import DepthCovariance
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.in_depth import covariance_of
+from spatialreg_env.covariance.model import Variogram, VariogramModel
+from spatialreg_env.covariance.sums import is_directed
 from spatialreg_env.geostat.binning import Binning
 
 # Fewer pairs or bins than these cannot carry three parameters.
@@ -95,6 +96,16 @@ class Bins:
         return bool(self.pairs.sum() < _FEWEST_PAIRS or (distances > 0).sum() < _FEWEST_BINS)
 
     @property
+    def show_directions(self) -> bool:
+        """Whether there are enough directions to fit an angle and a ratio."""
+        return len(np.unique(self.direction[~self.is_vertical])) >= 3
+
+    @property
+    def level(self) -> float:
+        """The mean semivariance of all pairs."""
+        return float(np.average(self.gamma, weights=self.pairs)) if len(self.pairs) else 0.0
+
+    @property
     def nearest(self) -> float:
         """The least distance above 0."""
         return float(self.distance[(self.distance > 0) & ~self.is_vertical].min())
@@ -115,9 +126,9 @@ class Bins:
         """Directions that stand for the sector about each of these, along a new last axis."""
         return np.asarray(direction)[..., None] + self.tolerance * _ACROSS_SECTOR
 
-    def support(self, model: VariogramModel) -> bool:
+    def support(self, model: Variogram) -> bool:
         """Whether the bins differ from a flat line, in the model's way, by more than chance."""
-        flat = np.average(self.gamma, weights=self.pairs)
+        flat = self.level
         if self.depth is None:
             curve = model(np.maximum(self.distance, 1e-12 * self.distance.max()), self.direction)
         else:
@@ -127,16 +138,16 @@ class Bins:
         score = self.pairs @ (curve * (self.gamma - flat))
         return bool(score > 2.5 * flat * np.sqrt(2 * self.pairs @ curve**2))
 
-    def curve(self, model: VariogramModel) -> Array:
+    def curve(self, model: Variogram) -> Array:
         """A model's semivariance in bins with depth, between samples of the usual thickness."""
         assert self.depth is not None
         angles = np.radians(
-            self.sector(self.direction) if model.ratio < 1 else self.direction[:, None]
+            self.sector(self.direction) if is_directed(model) else self.direction[:, None]
         )
         east, north = self.distance[:, None] * [np.sin(angles), np.cos(angles)]
         step_down, thickness = self.depth.step_down[:, None], self.depth.thickness
         points = np.stack(np.broadcast_arrays(east, north, step_down, thickness), axis=-1)
-        origin, covariance = np.array([[[0, 0, 0, thickness]]]), DepthCovariance(model)
+        origin, covariance = np.array([[[0, 0, 0, thickness]]]), covariance_of(model)
         fall = covariance.variances(origin) - covariance.paired(points, origin)
         return model.nugget + fall.mean(axis=1)
 

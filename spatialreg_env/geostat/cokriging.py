@@ -18,6 +18,7 @@ from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cokriging_field import CokrigingField, StackedResiduals
 from spatialreg_env.geostat.coregionalisation_fit import BinnedCrossVariogram, fit_coregionalisation
 from spatialreg_env.geostat.cross_variogram import CrossVariogram, of_variables
+from spatialreg_env.geostat.exact import SampledPlaces, checked_exact
 from spatialreg_env.geostat.interpolator import InterpolationModel, Interpolator
 from spatialreg_env.geostat.link_residuals import link_residuals
 from spatialreg_env.geostat.problem import KrigingProblem
@@ -30,7 +31,7 @@ from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals, SavedModel
 from spatialreg_env.prediction.targets import Targets
 from spatialreg_env.regression.model import RegressionModel
-from spatialreg_env.regression.targets import block_of, blocks_of
+from spatialreg_env.regression.targets import Block, block_of, blocks_of
 from spatialreg_env.space.crs import CRSLike
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ class CokrigingOptions:
     shift: float
     coords: Sequence[str] | None
     crs: "CRSLike | None"
+    exact: bool = False
 
     def variogram_of(self, fits: Sequence[RegressionModel]) -> BinnedCrossVariogram:
         """The sample variograms of the variables' residuals."""
@@ -92,6 +94,17 @@ class CokrigingModel(InterpolationModel):
                 rivals.append(replace(self, field=field, df=first.df))
         return rivals
 
+    @cached_property
+    def sampled_places(self) -> SampledPlaces:
+        """What returns the first variable's samples at their places, if it is to be exact."""
+        return SampledPlaces(self.trend, self._filtered_mean, self._filtered_covariance)
+
+    def for_areas(self) -> "CokrigingModel":
+        """A sampled point has no area, so the nugget averages out of every area alike."""
+        if not self.options.exact:
+            return self
+        return replace(self, options=replace(self.options, exact=False))
+
     def spatial_residuals(self) -> Residuals:
         return Residuals(self.trend.sample.rows.series(self.field.innovations(), "residual"))
 
@@ -110,12 +123,26 @@ class CokrigingModel(InterpolationModel):
         for block in blocks_of(targets, fit.design, fit.posterior.solution, width=100):
             rows = block.rows
             columns[:, rows], noise[rows] = self.field.predict(block.matrix.dense, places[rows])
-            columns[0, rows] += block.offset + block.matrix.dot(fit.posterior.coef)
-        return self.predictive(Kriged(*columns), noise, self.df)
+            columns[0, rows] += self._trend_at(block)
+        filtered = self.predictive(Kriged(*columns), noise, self.df)
+        return (
+            self.sampled_places.distribution(filtered, targets) if self.options.exact else filtered
+        )
 
     def error_covariance(self, targets: Targets) -> Array:
         block = block_of(targets, self.trend.design, self.trend.posterior.solution, targets.usable)
-        return self.field.error_covariance(block.matrix.dense, targets.places)
+        if self.options.exact:
+            return self.sampled_places.error_covariance(block, targets.places)
+        return self._filtered_covariance(block, targets.places)
+
+    def _trend_at(self, block: Block) -> Array:
+        return block.offset + block.matrix.dot(self.trend.posterior.coef)
+
+    def _filtered_mean(self, block: Block, places: Array) -> Array:
+        return self._trend_at(block) + self.field.predict(block.matrix.dense, places)[0].mean
+
+    def _filtered_covariance(self, block: Block, places: Array) -> Array:
+        return self.field.error_covariance(block.matrix.dense, places)
 
 
 def _with_first_variance(covariance: Array, variance: float) -> Array:
@@ -153,6 +180,8 @@ class Cokriging(Interpolator[CokrigingModel]):
     def summary(self) -> str:
         """The variables, the model, and how it was chosen."""
         variables = "; ".join(f"{fit.formula} ({fit.nobs:,} rows)" for fit in self._inner.fits)
+        if self._inner.options.exact:
+            variables += "; exact at the sampled places"
         return paragraphs(
             f"Cokriging: {variables}\n{replace(self.model, notes=())}",
             candidates_text(self._inner.candidates),
@@ -174,6 +203,7 @@ def cokrige(
     model: Coregionalization | str | None = None,
     neighbors: int | None = None,
     radius: float | None = None,
+    exact: bool = False,
     cutoff: float | None = None,
     width: float | None = None,
     shift: float = 0.0,
@@ -190,11 +220,13 @@ def cokrige(
     model
         A `Coregionalization`, or the name of the structure to fit. If left out, the best of
         several at predicting left-out samples.
-    neighbors, radius, cutoff, width, shift, coords, crs
-        As in `krige`. `neighbors` counts per variable, and `shift` is for the first.
+    neighbors, radius, exact, cutoff, width, shift, coords, crs
+        As in `krige`. `neighbors` counts per variable, and `exact` and `shift` are for the first.
     """
     neighbourhood = Neighbourhood.of(neighbors, radius)
-    options = CokrigingOptions(formulas, model, neighbourhood, cutoff, width, shift, coords, crs)
+    options = CokrigingOptions(
+        formulas, model, neighbourhood, cutoff, width, shift, coords, crs, exact
+    )
     return Cokriging(fit_cokriging(data, options))
 
 
@@ -202,7 +234,9 @@ def fit_cokriging(data: pd.DataFrame, options: CokrigingOptions) -> CokrigingMod
     """Fit each trend, take or choose a coregionalisation, and set up the field."""
     fits = fit_variables(options.formulas, data, options.coords, options.crs, options.shift)
     # The caller may change its list of formulas before a refit.
-    options = replace(options, formulas=tuple(options.formulas))
+    options = replace(
+        options, formulas=tuple(options.formulas), exact=checked_exact(options.exact, fits[0])
+    )
     stack, model = StackedResiduals.of(fits), options.model
     if options.neighbourhood.is_global(max(fit.nobs for fit in fits)):
         refuse_too_many(len(stack.values))

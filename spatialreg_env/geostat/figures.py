@@ -7,7 +7,8 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.coregionalised import shared_structure
-from spatialreg_env.covariance.model import Coregionalization, VariogramModel
+from spatialreg_env.covariance.model import Coregionalization, Variogram
+from spatialreg_env.covariance.sums import has_vertical_range
 from spatialreg_env.errors import OptionError
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins
@@ -40,12 +41,12 @@ def variogram_panel(
 
 
 def panels_with_depth(
-    bins: Bins, binning: Binning, distance_unit: str | None, model: VariogramModel | None
+    bins: Bins, binning: Binning, distance_unit: str | None, model: Variogram | None
 ) -> list[VariogramPanel]:
     """The horizontal bins and the vertical ones. A curve is for pairs like those of its bins."""
     assert bins.depth is not None
     depth, panels = bins.depth, []
-    if model is not None and model.vertical_range is None:
+    if model is not None and not has_vertical_range(model):
         raise OptionError("The samples have depths, so the model needs a vertical_range.")
     for is_vertical in (False, True):
         on_axis = bins.is_vertical == is_vertical

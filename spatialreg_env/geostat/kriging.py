@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import notes_section, paragraphs, unwrap
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
+from spatialreg_env.covariance.sums import is_directed, with_notes
 from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.errors import OptionError, number
+from spatialreg_env.geostat.exact import checked_exact
 from spatialreg_env.geostat.interpolator import Interpolator
 from spatialreg_env.geostat.kriging_model import KrigingModel, KrigingOptions, fit_kriging
 from spatialreg_env.geostat.sample_variogram import SampleVariogram
@@ -34,7 +36,7 @@ class Kriging(Interpolator[KrigingModel]):
         return self._inner.notes
 
     @property
-    def model(self) -> VariogramModel:
+    def model(self) -> Variogram:
         """The variogram model in use, on the link scale."""
         return self._inner.field.model
 
@@ -59,17 +61,19 @@ class Kriging(Interpolator[KrigingModel]):
         else:
             title = "Ordinary kriging" if options.mean is None else "Simple kriging"
         samples = f"{fit.nobs:,} rows, using {options.neighbourhood}"
+        if options.exact:
+            samples += "; exact at the sampled places"
         if unit := kriging.field.problem.residuals.sites.distance_unit:
             samples += f"; distances in {unit}"
         return paragraphs(
-            f"{title}: {fit.formula}\n{samples}\n{replace(self.model, notes=())}",
+            f"{title}: {fit.formula}\n{samples}\n{with_notes(self.model)}",
             candidates_text(kriging.candidates),
             notes_section((*fit.sample.notes, *fit.design.notes, *self.notes)),
         )
 
     def plot(self) -> "Figure":
         """Draw the sample variogram with the model in use."""
-        if self.model.ratio == 1:
+        if not is_directed(self.model):
             return self.variogram.plot(self.model)
         options = replace(self._inner.options, anisotropy=True)
         return SampleVariogram(options.variogram_of(self._inner.field.problem)).plot(self.model)
@@ -82,11 +86,12 @@ def krige(
     formula: str,
     data: pd.DataFrame,
     *,
-    model: VariogramModel | str | None = None,
+    model: Variogram | str | None = None,
     mean: float | None = None,
     neighbors: int | None = None,
     radius: float | None = None,
     anisotropy: bool = False,
+    exact: bool = False,
     cutoff: float | None = None,
     width: float | None = None,
     shift: float = 0.0,
@@ -99,14 +104,18 @@ def krige(
     Parameters
     ----------
     model
-        A `VariogramModel`, or the name of one to fit. If left out, the best of all at predicting
-        left-out samples; that may be no structure at all. See `candidates`.
+        A `VariogramModel` or a sum of them; or what to fit, as "spherical" or "spherical +
+        exponential". If left out, the single model that is best at predicting left-out samples;
+        that may be no structure at all. See `candidates`.
     mean
         A known mean, on the scale of the response as written, for simple kriging.
     neighbors, radius
         Use only so many of the nearest samples, or those within this distance.
     anisotropy
         Also fit the direction and the ratio of the ranges.
+    exact
+        Do not filter the nugget: at a sampled place return the sample, with no variance, as gstat
+        does. Other places, and areas, are predicted as without it. No samples may share a place.
     cutoff, width
         Of the sample variogram, as in `variogram`.
     depth
@@ -122,24 +131,27 @@ def krige(
     fit = fit_trend(formula, data, shift, coords, crs, depth)
     mean = None if mean is None else _checked_mean(mean, fit)
     neighbourhood = Neighbourhood.of(neighbors, radius)
-    options = KrigingOptions(model, neighbourhood, mean, cutoff, width, anisotropy)
+    exact = checked_exact(exact, fit)
+    options = KrigingOptions(model, neighbourhood, mean, cutoff, width, anisotropy, exact=exact)
     return Kriging(fit_kriging(fit, options))
 
 
 def krige_residuals(
     fit: RegressionFit,
     *,
-    model: VariogramModel | str | None = None,
+    model: Variogram | str | None = None,
     neighbors: int | None = None,
     radius: float | None = None,
     anisotropy: bool = False,
+    exact: bool = False,
     cutoff: float | None = None,
     width: float | None = None,
 ) -> Kriging:
     """Add to a regression what its residuals still say about each place.
 
     `fit` comes from `lm`, `glm`, `glmm`, `gam` or `gamm`, on data with places. The other arguments
-    are those of `krige`; the variogram is that of the residuals on the link scale.
+    are those of `krige`; the variogram is that of the residuals on the link scale. `exact` needs
+    a normal response with the identity link.
 
     >>> import spatialreg_env as sre
     >>> kriged = sre.krige_residuals(sre.lm("log(zinc) ~ sqrt(dist)", sre.datasets.meuse()))
@@ -152,7 +164,8 @@ def krige_residuals(
             "or gamm."
         )
     neighbourhood = Neighbourhood.of(neighbors, radius)
-    options = KrigingOptions(model, neighbourhood, None, cutoff, width, anisotropy)
+    exact = checked_exact(exact, unwrap(fit))
+    options = KrigingOptions(model, neighbourhood, None, cutoff, width, anisotropy, exact=exact)
     return Kriging(fit_kriging(unwrap(fit), options))
 
 

@@ -11,8 +11,9 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
 from spatialreg_env.covariance.correlation import KERNELS
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.errors import DataError, FitError, FitWarning, OptionError, warn
+from spatialreg_env.geostat.exact import SampledPlaces
 from spatialreg_env.geostat.interpolator import InterpolationModel
 from spatialreg_env.geostat.problem import KrigingProblem
 from spatialreg_env.geostat.residual_field import GlobalField, ResidualField, make_field
@@ -37,13 +38,14 @@ _FEW_PLACES = 30
 class KrigingOptions:
     """The arguments of `krige`, and the `kernels` to choose from if no `model` is given."""
 
-    model: VariogramModel | str | None
+    model: Variogram | str | None
     neighbourhood: Neighbourhood
     mean: float | None
     cutoff: float | None
     width: float | None
     anisotropy: bool
     kernels: tuple[str, ...] = tuple(KERNELS)
+    exact: bool = False
 
     def variogram_of(self, problem: KrigingProblem) -> BinnedVariogram:
         """The sample variogram that these options ask for."""
@@ -64,12 +66,23 @@ class KrigingModel(InterpolationModel):
     candidates: pd.DataFrame
     notes: tuple[str, ...]
     is_trend_alone: bool
-    contenders: tuple[VariogramModel, ...] = ()
+    contenders: tuple[Variogram, ...] = ()
 
     @cached_property
     def variogram(self) -> BinnedVariogram:
         """The sample variogram of the trend's residuals."""
         return self.fitted_variogram or self.options.variogram_of(self.field.problem)
+
+    @cached_property
+    def sampled_places(self) -> SampledPlaces:
+        """What returns the samples at their places, if kriging is to be exact."""
+        return SampledPlaces(self.trend, self.field.mean, self.field.error_covariance)
+
+    def for_areas(self) -> "KrigingModel":
+        """A sampled point has no area, so the nugget averages out of every area alike."""
+        if not self.options.exact:
+            return self
+        return replace(self, options=replace(self.options, exact=False))
 
     @cached_property
     def rivals(self) -> list["KrigingModel"]:
@@ -118,7 +131,7 @@ class KrigingModel(InterpolationModel):
         return self._predictive(left_out.as_kriged(response.y, noise), noise)
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
-        if not self.is_trend_alone:
+        if not self.is_trend_alone or self.options.exact:
             return super().read_targets(new, for_samples=for_samples)
         targets = self.trend.read_targets(new, for_samples=for_samples)
         # The trend needs no places. Its rivals do, and those of an area are always there.
@@ -127,6 +140,12 @@ class KrigingModel(InterpolationModel):
         return targets
 
     def distribution_at(self, targets: Targets) -> Predictive:
+        filtered = self._filtered_at(targets)
+        return (
+            self.sampled_places.distribution(filtered, targets) if self.options.exact else filtered
+        )
+
+    def _filtered_at(self, targets: Targets) -> Predictive:
         fit, field = self.trend, self.field
         if self.is_trend_alone:
             return fit.distribution_at(targets)
@@ -141,17 +160,23 @@ class KrigingModel(InterpolationModel):
 
     def error_covariance(self, targets: Targets) -> Array:
         fit = self.trend
-        if self.is_trend_alone:
+        if self.is_trend_alone and not self.options.exact:
             return fit.error_covariance(targets)
         block = block_of(targets, fit.design, fit.posterior.solution, targets.usable)
-        return self.field.error_covariance(block, targets.places) + fit.novel_covariance(targets)
+        errors = self.sampled_places if self.options.exact else self.field
+        return errors.error_covariance(block, targets.places) + fit.novel_covariance(targets)
 
     def error_sampler(self, targets: Targets) -> Sampler | None:
         fit = self.trend
         if self.is_trend_alone or not self.field.covariance.is_bounded:
             return None
         block = block_of(targets, fit.design, fit.posterior.solution, targets.usable)
-        sampler = self.field.error_sampler(block, targets.places)
+        if self.options.exact:
+            sampler = self.sampled_places.error_sampler(
+                self.field.error_sampler, block, targets.places
+            )
+        else:
+            sampler = self.field.error_sampler(block, targets.places)
         return sampler and added(sampler, *fit.predictor.novel_samplers(targets))
 
     def _predictive(self, kriged: Kriged, dispersion: Array) -> Predictive:
@@ -171,9 +196,9 @@ def fit_kriging(fit: RegressionModel, options: KrigingOptions) -> KrigingModel:
         refuse_too_many(fit.nobs)
     sample, candidates, model = None, pd.DataFrame(), options.model
     notes: list[str] = []
-    contenders: tuple[VariogramModel, ...] = ()
+    contenders: tuple[Variogram, ...] = ()
     try:
-        if not isinstance(model, VariogramModel):
+        if not isinstance(model, Variogram):
             sample = options.variogram_of(problem)
             model, candidates, contenders = choose_model(problem, sample, model, options.kernels)
             notes += model.notes

@@ -1,14 +1,17 @@
 """What is to be kriged: a regression's residuals, and how much of its trend is estimated again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import overload
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram, VariogramModel
+from spatialreg_env.covariance.sums import overall_geometry
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.link_residuals import LinkResiduals, link_residuals
@@ -88,11 +91,12 @@ class KrigingProblem:
         layout = SampleLayout(residuals.sites.points)
         return cls(fit, residuals, layout, *fit.model_matrix(), neighbourhood, mean)
 
-    def search(self, model: VariogramModel) -> NearestSamples:
+    def search(self, model: Variogram) -> NearestSamples:
         """Finds a target's neighbours. A step down counts for as much as the model says."""
-        if model.vertical_range is None:
+        geometry = overall_geometry(model)
+        if geometry.vertical_range is None:
             return NearestSamples(self.neighbourhood, self.layout.tree, self.residuals.values)
-        positions = partial(stretched, model.range / model.vertical_range)
+        positions = partial(stretched, geometry.range / geometry.vertical_range)
         tree = KDTree(positions(self.layout.places))
         return NearestSamples(self.neighbourhood, tree, self.residuals.values, positions)
 
@@ -158,27 +162,20 @@ class KrigingProblem:
         """The sample variogram to fit a model to."""
         return of_residuals(self.residuals, self.layout.binning(cutoff, width, directions))
 
-    def rival_variograms(self, fitted: VariogramModel) -> list[VariogramModel]:
-        """Other variograms that the residuals support as well as the one fitted to them.
-
-        They are exponential, since a smoother form makes too much of a few close pairs.
-        """
+    @overload
+    def rival_variograms(self, fitted: VariogramModel) -> Sequence[VariogramModel]: ...
+    @overload
+    def rival_variograms(self, fitted: Variogram) -> Sequence[Variogram]: ...
+    def rival_variograms(self, fitted: Variogram) -> Sequence[Variogram]:
+        """Other variograms that the residuals support as well as the one fitted to them."""
         residuals = self.residuals
-        like = VariogramModel(
-            "exponential",
-            psill=1,
-            range=1,
-            angle=fitted.angle,
-            ratio=fitted.ratio,
-            vertical_range=fitted.vertical_range,
-        )
         trend = self.matrix.dense[:, : self.fit.design.free_size if self.mean is None else 0]
         noise = residuals.noise / residuals.typical_noise
         return plausible_variograms(
-            Observations(self.layout.places, self.centred, noise, trend), like
+            Observations(self.layout.places, self.centred, noise, trend), fitted
         )
 
-    def split_nugget(self, model: VariogramModel) -> tuple[float, float]:
+    def split_nugget(self, model: Variogram) -> tuple[float, float]:
         """Divide the nugget into the family's scale φ, and the variance of the field that no two
         samples share.
         """

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.in_depth import covariance_of
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram, structures
+from spatialreg_env.covariance.sums import has_sill, has_vertical_range
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.geostat.problem import KrigingProblem
@@ -36,7 +37,7 @@ class ResidualField(ABC):
 
     of_residuals: GaussianProcess
 
-    def __init__(self, problem: KrigingProblem, model: VariogramModel) -> None:
+    def __init__(self, problem: KrigingProblem, model: Variogram) -> None:
         self.problem, self.model = problem, model
         self.covariance = covariance_of(model)
         self.scale, self.micro_variance = problem.split_nugget(model)
@@ -45,6 +46,10 @@ class ResidualField(ABC):
     @abstractmethod
     def predict(self, block: Block, places: Array) -> Kriged:
         """η at some targets, and its variances."""
+
+    def mean(self, block: Block, places: Array) -> Array:
+        """η alone."""
+        return self.predict(block, places).mean
 
     @abstractmethod
     def error_covariance(self, block: Block, places: Array) -> Array:
@@ -83,7 +88,7 @@ class GlobalField(ResidualField):
 
     of_residuals: DenseProcess
 
-    def __init__(self, problem: KrigingProblem, model: VariogramModel) -> None:
+    def __init__(self, problem: KrigingProblem, model: Variogram) -> None:
         super().__init__(problem, model)
         trend = problem.trend_columns(problem.matrix)
         values = self._about_trend() + trend @ problem.coefficients
@@ -136,7 +141,7 @@ class LocalField(ResidualField):
 
     of_residuals: NeighbourhoodProcess
 
-    def __init__(self, problem: KrigingProblem, model: VariogramModel) -> None:
+    def __init__(self, problem: KrigingProblem, model: Variogram) -> None:
         super().__init__(problem, model)
         self.has_local_trend = problem.estimates_trend and problem.fit.spec.kind == "LM"
         self.holds_trend = problem.mean is None and not self.has_local_trend
@@ -212,18 +217,19 @@ class LocalField(ResidualField):
         return ModelMatrix(dense, matrix.sparse - weights @ samples.sparse)
 
 
-def make_field(problem: KrigingProblem, model: VariogramModel) -> ResidualField:
+def make_field(problem: KrigingProblem, model: Variogram) -> ResidualField:
     """The field for a problem, after refusing what has no solution."""
-    if has_depth(problem.layout.places) != (model.vertical_range is not None):
+    if has_depth(problem.layout.places) != has_vertical_range(model):
         raise OptionError(
             "depth= and a model's vertical_range go together. Give both or neither, or give the "
             "model's name to have it fitted."
         )
     if model.psill + model.nugget == 0:
         raise OptionError("The model has neither psill nor nugget. Give it some variance.")
-    if not (covariance_of(model).is_bounded or problem.allows_unbounded):
+    if not (has_sill(model) or problem.allows_unbounded):
+        name = next(part.name for part in structures(model) if not has_sill(part))
         raise OptionError(
-            f"The {model.name} model has no sill, so it needs a mean that kriging estimates. Use a "
+            f"The {name} model has no sill, so it needs a mean that kriging estimates. Use a "
             "model with a sill, such as the exponential."
         )
     groups = problem.layout.replicates

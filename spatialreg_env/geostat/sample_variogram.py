@@ -1,27 +1,32 @@
 """The sample variogram of one variable."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, Facade, Printable
-from spatialreg_env.covariance.correlation import kernel_name
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
+from spatialreg_env.covariance.sums import with_notes
 from spatialreg_env.errors import FitWarning, warn
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins
 from spatialreg_env.geostat.depth_bins import Summing, bins_with_depth
 from spatialreg_env.geostat.link_residuals import LinkResiduals
-from spatialreg_env.geostat.variogram_fit import fit_variogram, held_parameters
+from spatialreg_env.geostat.sum_fit import fit_model
+from spatialreg_env.geostat.variogram_fit import held_parameters
 from spatialreg_env.space.depths import refuse_without_depths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WEAK = "The variogram shows little or no spatial structure: a pure nugget fits it about as well."
+
+# A value to hold; or for a sum one for each part, with None where it is to be fitted.
+ByPart: TypeAlias = float | Sequence[float | None] | None
 
 
 @dataclass(frozen=True)
@@ -68,19 +73,38 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
 
     def fit(
         self,
-        name: str,
+        name: str | Variogram,
         *,
         nugget: float | None = None,
-        psill: float | None = None,
-        range: float | None = None,
-        shape: float | None = None,
-        angle: float | None = None,
-        ratio: float | None = None,
-        vertical_range: float | None = None,
-    ) -> VariogramModel:
-        """Fit a model by name. It needs no starting values, and holds any parameter that is given.
+        psill: ByPart = None,
+        range: ByPart = None,
+        shape: ByPart = None,
+        angle: ByPart = None,
+        ratio: ByPart = None,
+        vertical_range: ByPart = None,
+    ) -> Variogram:
+        """Fit a model, or a sum of models, by weighted least squares.
 
-        `angle` and `ratio` are fitted if the variogram has three or more directions.
+        Parameters
+        ----------
+        name
+            A model's name, or several joined by "+". Names need no starting values. Or a model or
+            a sum to start from: its shapes are kept, and its isotropic parts stay so.
+        nugget, psill, range, shape, angle, ratio, vertical_range
+            Any that is given is held. For a sum, give all but the nugget as a list with a value
+            for each part, and None where it is to be fitted; one `angle` or `ratio` holds for all.
+            Those two are fitted only if the variogram has three or more directions.
+
+        Returns
+        -------
+        A `VariogramModel`, or for several parts a `VariogramSum`.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> sample = sre.variogram("log(copper) ~ 1", sre.datasets.meuse(), width=60)
+        >>> [round(part.range, -1) for part in sample.fit("spherical + spherical").parts]
+        [110.0, 820.0]
         """
         held = held_parameters(
             nugget=nugget,
@@ -91,19 +115,19 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
             ratio=ratio,
             vertical_range=vertical_range,
         )
-        model = fit_variogram(kernel_name(name), self._inner.bins, held)
+        model = fit_model(name, self._inner.bins, held, "name")
         if model.psill > 0 and not self._inner.bins.support(model):
-            model = replace(model, notes=(*model.notes, _WEAK))
+            model = with_notes(model, *model.notes, _WEAK)
         for note in model.notes:
             warn(note, FitWarning)
         return model
 
-    def plot(self, model: VariogramModel | str | None = None) -> "Figure":
+    def plot(self, model: Variogram | str | None = None) -> "Figure":
         """Draw the bins, and through them a model, or one fitted by name."""
         from spatialreg_env.geostat.figures import panels_with_depth, variogram_panel
         from spatialreg_env.plot.variograms import plot_variogram
 
-        if not (model is None or isinstance(model, VariogramModel)):
+        if not (model is None or isinstance(model, Variogram)):
             model = self.fit(model)
         sample = self._inner
         if sample.bins.depth is None:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ _LEAST_RATIO = 0.05
 # Misfits are in thousandths of the variogram's level, the scale that the search expects.
 MISFIT_UNIT = 1e-3
 
+Held = TypeVar("Held")
+
 
 class GeometrySpace:
     """The free ones of range, shape, angle and ratio, each put on a scale from 0 to 1."""
@@ -41,7 +44,7 @@ class GeometrySpace:
             grid_sizes["vertical_range"] = 5
             steps = bins.lag[bins.is_vertical]
             self.shortest_step, self.longest_step = steps.min(), steps.max()
-        if len(np.unique(bins.direction[~bins.is_vertical])) >= 3:
+        if bins.show_directions:
             grid_sizes |= {"angle": 6, "ratio": 2}
         self.grid_sizes = {key: size for key, size in grid_sizes.items() if key not in held}
         if len(self.grid_sizes) > 1 and "range" in self.grid_sizes:
@@ -85,6 +88,20 @@ class GeometrySpace:
             values["vertical_range"] = self._vertical_range(shares["vertical_range"], values)
         return Geometry(**values)
 
+    def position_of(self, model: VariogramModel) -> Array:
+        """The position nearest to a model. What the model lacks starts in the middle."""
+        position = np.full(len(self), 0.5)
+        for axis, key in enumerate(self.grid_sizes):
+            wanted = getattr(model, key)
+            if key == "angle":
+                position[axis] = wanted / 180
+            elif wanted is not None:
+                # The log of every other parameter is linear in its share.
+                ends = [np.where(np.arange(len(self)) == axis, end, position) for end in (0.0, 1.0)]
+                low, high = np.log([getattr(self.geometry(end), key) for end in ends])
+                position[axis] = np.clip((np.log(wanted) - low) / (high - low), 0, 1)
+        return position
+
     def _vertical_range(self, share: float, values: Mapping[str, float]) -> float:
         """From where the shortest step down is noise, to where the longest hardly matters."""
         practical = self.shortest_step * (60 * self.longest_step / self.shortest_step) ** share
@@ -109,7 +126,7 @@ class GeometrySpace:
         )
 
 
-def held_parameters(**given: float | None) -> dict[str, float]:
+def held_parameters(**given: Held | None) -> dict[str, Held]:
     """Those of a user's arguments that hold a parameter at a value."""
     return {name: value for name, value in given.items() if value is not None}
 
@@ -119,18 +136,21 @@ def model_with(name: str, parameters: Mapping[str, float]) -> VariogramModel:
     return VariogramModel(name, **parameters)  # type: ignore[arg-type]
 
 
-def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None) -> VariogramModel:
-    """Nugget and sill are solved for at each trial geometry, so no starting values are needed."""
-    held = dict(held or {})
-    level = float(np.average(bins.gamma, weights=bins.pairs)) if len(bins.pairs) else 0.0
+def flat_model(name: str, bins: Bins, held: Mapping[str, float]) -> VariogramModel:
+    """The pure nugget that serves if nothing can be fitted. It checks the held values."""
     farthest = float(bins.distance.max(initial=0)) or 1.0
-    # This checks the held values, and serves if nothing can be fitted.
-    flat = {"psill": 0.0, "range": farthest, "nugget": max(level, 0)}
+    flat = {"psill": 0.0, "range": farthest, "nugget": max(bins.level, 0)}
     if bins.depth is not None:
         flat["vertical_range"] = float(bins.depth.step_down.max(initial=0)) or 1.0
     elif "vertical_range" in held:
         raise OptionError("vertical_range= needs a variogram of samples with depth=.")
-    pure_nugget = model_with(name, flat | held)
+    return model_with(name, flat | dict(held))
+
+
+def fit_variogram(name: str, bins: Bins, held: Mapping[str, float] | None = None) -> VariogramModel:
+    """Nugget and sill are solved for at each trial geometry, so no starting values are needed."""
+    held = dict(held or {})
+    level, pure_nugget = bins.level, flat_model(name, bins, held)
     if bins.are_too_few:
         note = (
             f"There are too few pairs ({bins.pairs.sum()} in {len(bins.pairs)} bins) to fit a "

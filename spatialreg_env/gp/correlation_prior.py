@@ -23,6 +23,12 @@ from spatialreg_env.space.sites import distinct_places
 # The nugget's share of the total variance. All are equally likely.
 NOISE_SHARES = np.array([0.005, 0.02, 0.05, 0.1, 0.16, 0.23, 0.31, 0.4, 0.5, 0.6, 0.72, 0.85, 0.97])
 _RANGE_COUNT = 14
+# Sums of two: the positions of their ranges among the possible ones, and the short one's share.
+SHORT_AND_LONG = [
+    (short, long, share)
+    for short, long, share in product((0, 2, 4, 6), (7, 10, 13), (0.3, 0.6))
+    if long - short > 2
+]
 _ANGLES = (0, 45, 90, 135)
 _RATIO = 0.4
 _VERTICAL_COUNT, _VERTICAL_STRIDE, _DEEPER = 6, 3, 3.0
@@ -58,8 +64,7 @@ def all_correlations(places: Array) -> list[Correlation]:
     ]
     nested = [
         (_exponential(ranges[short], share), _exponential(ranges[long], 1 - share))
-        for short, long, share in product((0, 2, 4, 6), (7, 10, 13), (0.3, 0.6))
-        if long - short > 2
+        for short, long, share in SHORT_AND_LONG
     ]
     directed = [
         (

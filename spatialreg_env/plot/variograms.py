@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
+from spatialreg_env.covariance.sums import with_notes
 from spatialreg_env.plot.style import ACCENT, INK, OKABE_ITO, panels, plain, stamped, with_unit
 
 _MARKERS = "os^Dv*"
@@ -69,7 +70,7 @@ def draw_bins(ax: Axes, panel: VariogramPanel) -> None:
 def plot_variogram(
     by_axis: Sequence[VariogramPanel],
     label: str,
-    model: VariogramModel | None,
+    model: Variogram | None,
     *,
     is_synthetic: bool,
 ) -> Figure:
@@ -81,7 +82,8 @@ def plot_variogram(
     figure.suptitle(plain(f"Variogram of {label}"))
     parameters = ""
     if model is not None:
-        parameters = str(model).splitlines()[0].replace(" variogram", "").replace("_", " ")
+        lines = map(str.strip, str(with_notes(model)).splitlines())
+        parameters = "\n".join(lines).replace(" variogram", "").replace("_", " ")
     if len(axes) == 1:
         axes[0].set_title(parameters.capitalize(), fontsize=9, wrap=True)
         return stamped(figure, is_synthetic)

@@ -6,6 +6,7 @@ import pandas as pd
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.covariance.coregionalised import CoregionalisedCovariance, labelled_points
+from spatialreg_env.covariance.correlation import kernel_name
 from spatialreg_env.errors import (
     DataError,
     DataWarning,
@@ -54,6 +55,8 @@ def compare_methods(
     """
     if not isinstance(fit, SpaceTimeKriging):
         raise OptionError("compare_methods() takes the result of spacetime.krige.")
+    # Cokriging takes one structure, and both spatial methods are to have the same.
+    model = kernel_name(model, "model")
     span, field = whole_number("span", span, least=1), unwrap(fit).field
     readings = field.readings
     times = times_in(readings.data, readings.clock.column)[readings.drift.sample.rows.used]

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.covariance.base import Covariance
+from spatialreg_env.covariance.model import structures
 from spatialreg_env.covariance.spatial import SpatialCovariance, pair_distances
 from spatialreg_env.spacetime.models import SpaceTimeModel, Structure, structure_of
 from spatialreg_env.spacetime.readings import Readings
@@ -72,7 +73,8 @@ class SpaceTimeCovariance(Covariance):
 
 def _isotropic(structure: Structure, places: Array) -> Array:
     """Coordinates that keep their unit along the direction of the longest range."""
-    spatial = structure.spatial
+    # All parts of a sum have one anisotropy here.
+    spatial = structures(structure.spatial)[0]
     if spatial.ratio == 1:
         return places
     return SpatialCovariance(spatial).isotropic(places) * spatial.range

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.correlation import KERNELS, kernel_name, practical_multiple
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram, VariogramModel
 from spatialreg_env.errors import DataError, OptionError, choose
 from spatialreg_env.numerics.newton import Bounds, Pace
 from spatialreg_env.numerics.search import least_squares
@@ -21,6 +21,11 @@ _LOG_VARIANCES, _LOG_RANGES = (-16.0, 5.0), (-4.0, 3.0)
 
 def kind_name(name: object, argument: str = "name") -> str:
     """A kind of model as it is listed, also from "product-sum" or gstat's "productSum"."""
+    if isinstance(name, Variogram) or (isinstance(name, str) and "+" in name):
+        raise OptionError(
+            f"{argument}= got a variogram of space alone. Put it, or a sum, into a ProductSum, "
+            f"Separable or Metric model; or name one to fit: {', '.join(KINDS)}."
+        )
     spelling = str(name).lower().replace("-", "_").replace(" ", "_")
     return choose(argument, spelling.replace("productsum", "product_sum"), KINDS)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.in_depth import covariance_over_ground
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.gp.dense import DenseProcess
 from spatialreg_env.gp.process import Observations
 
@@ -40,11 +40,11 @@ class Filled(NamedTuple):
 class GapSystem:
     """The kriging equations of a set of stations under one model."""
 
-    def __init__(self, places: Array, model: VariogramModel) -> None:
+    def __init__(self, places: Array, model: Variogram) -> None:
         stations = len(places)
         noise, level = np.full(stations, model.nugget), np.ones((stations, 1))
         observations = Observations(places, np.zeros(stations), noise, level)
-        self.process = DenseProcess.of(SpatialCovariance(model), observations)
+        self.process = DenseProcess.of(covariance_over_ground(model), observations)
         self.precision = self.process.precision()
 
     def weights(self, towards: Array, variances: Array) -> tuple[Array, Array]:

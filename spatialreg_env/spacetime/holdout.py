@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
 from spatialreg_env._common import Array, Printable, notes_section, paragraphs
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.data.table import label_of, require_frame, series_in
 from spatialreg_env.errors import (
     DataError,
@@ -191,7 +191,7 @@ class _Trial:
     rows: Array
     columns: Array
     observed: Array
-    model: VariogramModel
+    model: Variogram
 
     def predict(
         self, method: Method, fraction: float, order: dict[Hashable, int]

@@ -13,7 +13,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.data.output import refuse_to_replace
 from spatialreg_env.errors import DataWarning, PredictionWarning, count, number, warn
 from spatialreg_env.reading.network import Network, read_network
@@ -115,9 +115,9 @@ def interpolate(
     return result if file is None else xr.open_dataset(file, decode_coords="all")
 
 
-def described(models: Sequence[VariogramModel], labels: pd.Index) -> str:
+def described(models: Sequence[Variogram], labels: pd.Index) -> str:
     """A line for each period's model."""
-    lines = [" ".join(str(model).splitlines()) for model in models]
+    lines = [" ".join(str(model).split()) for model in models]
     if len(labels) == 1:
         return lines[0]
     return "\n".join(f"{label}: {line}" for label, line in zip(labels, lines, strict=True))
@@ -129,7 +129,7 @@ def _fill(
     targets: NetworkTargets,
     chosen_method: Method,
     periods: Array,
-    models: list[VariogramModel],
+    models: list[Variogram],
     limit: float | None,
     rescale: bool,
 ) -> int:
@@ -236,7 +236,7 @@ def about(network: Network, limit: float | None) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def _warn_if_too_sure(network: Network, periods: Array, models: list[VariogramModel]) -> None:
+def _warn_if_too_sure(network: Network, periods: Array, models: list[Variogram]) -> None:
     """Stations usually differ most when concentrations are high, which is when a limit matters."""
     level = np.nan_to_num(network.values).sum(axis=1) / np.maximum(
         (~np.isnan(network.values)).sum(axis=1), 1

@@ -185,15 +185,13 @@ def fit_space_time(
 
 def _check_model(readings: Readings, model: SpaceTimeModel) -> None:
     # These two are valid in up to three dimensions, and time would be a fourth.
-    if (
-        isinstance(model, Metric)
-        and model.joint.name in ("spherical", "wave")
-        and not readings.sites.is_flat
-    ):
-        raise OptionError(
-            f"Over a continent the {model.joint.name} metric model is not valid. Use the "
-            "exponential."
-        )
+    if isinstance(model, Metric) and not readings.sites.is_flat:
+        for part in model.joint.parts:
+            if part.name in ("spherical", "wave"):
+                raise OptionError(
+                    f"Over a continent the {part.name} metric model is not valid. Use the "
+                    "exponential."
+                )
     when_and_where = pd.DataFrame({"well": readings.wells, "time": readings.times})
     is_repeated = when_and_where.duplicated(keep=False).to_numpy()
     if model.nugget == 0 and is_repeated.any():

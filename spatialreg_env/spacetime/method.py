@@ -7,7 +7,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.errors import DataError, FitWarning, OptionError, choose, number, warn
 from spatialreg_env.reading.network import Network
 from spatialreg_env.spacetime.pooled import model_for
@@ -15,7 +15,7 @@ from spatialreg_env.spacetime.steppers import InverseDistanceStepper, KrigingSte
 from spatialreg_env.spacetime.targets import NetworkTargets
 
 # A model, the name of one to fit, or None for the best; or one of those for each period.
-OneModel: TypeAlias = VariogramModel | str | None
+OneModel: TypeAlias = Variogram | str | None
 ModelByPeriod: TypeAlias = OneModel | Mapping[Hashable, OneModel]
 
 
@@ -40,7 +40,7 @@ class Method:
         name = "ordinary kriging" if is_kriging else f"inverse distance, power {self.power:g}"
         return name if self.radius is None else f"{name}, within {self.radius:g}"
 
-    def models(self, network: Network, periods: Array, labels: pd.Index) -> list[VariogramModel]:
+    def models(self, network: Network, periods: Array, labels: pd.Index) -> list[Variogram]:
         """One for each period. A period too thin for its own takes that of all."""
         if isinstance(self.model, Mapping):
             if absent := [label for label in labels if label not in self.model]:
@@ -65,9 +65,7 @@ class Method:
                 )
         return models
 
-    def stepper(
-        self, stations: Array, targets: NetworkTargets, model: VariogramModel | None
-    ) -> Stepper:
+    def stepper(self, stations: Array, targets: NetworkTargets, model: Variogram | None) -> Stepper:
         """What interpolates under one model. Inverse distances need it only for their errors."""
         if self.name == "idw":
             return InverseDistanceStepper(stations, targets, model, self.radius, self.power)

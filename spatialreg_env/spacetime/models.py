@@ -3,28 +3,33 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spatialreg_env._common import Array, Printable
-from spatialreg_env.covariance.correlation import KERNELS
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram, structures
 from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.sums import has_sill
 from spatialreg_env.errors import OptionError, number
 
 
 def _check(argument: str, model: object) -> None:
-    if (
-        not isinstance(model, VariogramModel)
-        or not KERNELS[model.name].bounded
-        or model.psill + model.nugget == 0
-    ):
+    if not isinstance(model, Variogram) or not has_sill(model) or model.psill + model.nugget == 0:
         raise OptionError(
             f"{argument} must be a VariogramModel with a sill above 0, such as the exponential."
         )
+    if len({(part.ratio, part.angle if part.ratio < 1 else 0) for part in structures(model)}) > 1:
+        raise OptionError(
+            f"The parts of {argument} differ in anisotropy, and a space-time model has only one. "
+            "Give them the same angle and ratio."
+        )
+
+
+def _line(role: str, model: Variogram) -> str:
+    return f"  {role}: {model}".replace("\n  +", "\n    +")
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,8 +63,8 @@ class SpaceTimeModel(Printable, ABC):
 
 @dataclass(frozen=True, repr=False)
 class _OfMargins(SpaceTimeModel):
-    space: VariogramModel
-    time: VariogramModel
+    space: Variogram
+    time: Variogram
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,13 +72,14 @@ class _OfMargins(SpaceTimeModel):
         _check("time", self.time)
 
     def _lines(self) -> list[str]:
-        return [f"  space: {self.space}", f"  time: {self.time}"]
+        return [_line("space", self.space), _line("time", self.time)]
 
 
 @dataclass(frozen=True, repr=False)
 class ProductSum(_OfMargins):
     """C = Cs + Ct + k·Cs·Ct, for k ≥ 0 (De Cesare et al. 2001).
 
+    >>> from spatialreg_env import VariogramModel
     >>> space = VariogramModel("exponential", psill=2, range=100)
     >>> ProductSum(space, VariogramModel("spherical", psill=3, range=6), k=0.5)(0, 10).item()
     6.0
@@ -110,7 +116,7 @@ class Separable(_OfMargins):
 class Metric(SpaceTimeModel):
     """C = C(√(h² + (anisotropy·u)²)): a unit of time counts as `anisotropy` units of distance."""
 
-    joint: VariogramModel
+    joint: Variogram
     anisotropy: float
 
     def __post_init__(self) -> None:
@@ -121,7 +127,7 @@ class Metric(SpaceTimeModel):
     def _lines(self) -> list[str]:
         return [
             f"Metric model, {self.anisotropy:.4g} of distance per unit of time",
-            f"  joint: {self.joint}",
+            _line("joint", self.joint),
         ]
 
 
@@ -133,7 +139,7 @@ class Structure(NamedTuple):
     """
 
     covariance: Callable[[Array, Array], Array]
-    spatial: VariogramModel
+    spatial: Variogram
     speed: float
 
     @property
@@ -153,9 +159,10 @@ def structure_of(model: SpaceTimeModel) -> Structure:
     return Structure(partial(_separable, model), model.space, speed)
 
 
-def _margin(model: VariogramModel, lag: Array) -> Array:
+def _margin(model: Variogram, lag: Array) -> Array:
     """A covariance whose nugget is shared at a lag of exactly 0."""
-    covariance = SpatialCovariance(model).at_ranges(lag / model.range)
+    parts = (SpatialCovariance(part).at_ranges(lag / part.range) for part in structures(model))
+    covariance = reduce(np.add, parts)
     return covariance + model.nugget * (lag == 0) if model.nugget else covariance
 
 

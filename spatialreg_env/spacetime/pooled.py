@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.spatial.distance import pdist, squareform
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.covariance.correlation import KERNELS, kernel_name
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.correlation import KERNELS
+from spatialreg_env.covariance.model import Variogram
+from spatialreg_env.covariance.sums import joined, with_nugget
 from spatialreg_env.errors import DataError, OptionError, some
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins
 from spatialreg_env.geostat.sample_variogram import BinnedVariogram, SampleVariogram
-from spatialreg_env.geostat.variogram_fit import fit_variogram
+from spatialreg_env.geostat.sum_fit import fit_model
 from spatialreg_env.reading.network import Network, read_network
 from spatialreg_env.space.crs import CRSLike
 from spatialreg_env.space.sites import place_codes
@@ -84,14 +85,14 @@ def scored_steps(values: Array) -> Array:
     return values[np.random.default_rng(0).permutation(usable)[:most]]
 
 
-def model_for(network: Network, values: Array, model: object) -> VariogramModel:
+def model_for(network: Network, values: Array, model: object) -> Variogram:
     """The given model; the named one, fitted; or of all, the best at predicting each station from
     the others, scaled so that its errors are as large as it says.
     """
     places = network.sites.metric
     codes = place_codes(places)
     shared = np.bincount(codes)[codes] > 1
-    if isinstance(model, VariogramModel):
+    if isinstance(model, Variogram):
         if model.psill + model.nugget == 0:
             raise OptionError("The model has neither psill nor nugget. Give it some variance.")
         if shared.any() and model.nugget == 0:
@@ -100,21 +101,21 @@ def model_for(network: Network, values: Array, model: object) -> VariogramModel:
                 "nugget of 0 they would have to be equal. Give the model a nugget."
             )
         return model
-    names = list(KERNELS) if model is None else [kernel_name(model, "model")]
+    names = list(KERNELS) if model is None else [model]
     sample = pooled(network, values) if codes.max() else None
     if sample is None or not (sample.bins.gamma > 0).any():
         raise DataError(
             f"No two stations report different values of {network.name} at one time, so no "
             "variogram can be fitted. Round the times to a common step, or give a VariogramModel."
         )
-    fitted = [fit_variogram(name, sample.bins) for name in names]
+    fitted = [fit_model(name, sample.bins) for name in names]
     if shared.any():
         least = 1e-3 * float(np.average(sample.bins.gamma, weights=sample.bins.pairs))
-        fitted = [replace(candidate, nugget=max(candidate.nugget, least)) for candidate in fitted]
+        fitted = [with_nugget(candidate, max(candidate.nugget, least)) for candidate in fitted]
     return fitted[0] if model is not None else _best_rescaled(fitted, places, scored_steps(values))
 
 
-def _best_rescaled(candidates: list[VariogramModel], places: Array, steps: Array) -> VariogramModel:
+def _best_rescaled(candidates: list[Variogram], places: Array, steps: Array) -> Variogram:
     """The well-conditioned model that best predicts stations left out, scaled to its errors."""
     scored = []
     for candidate in candidates:
@@ -127,4 +128,9 @@ def _best_rescaled(candidates: list[VariogramModel], places: Array, steps: Array
             factor = float(np.nanmean(errors**2 / variances)) or 1.0
             scored.append((np.nanmean(errors**2), factor, candidate))
     _, factor, best = min(scored, key=lambda entry: entry[0])
-    return replace(best, psill=best.psill * factor, nugget=best.nugget * factor)
+    return joined(
+        [
+            replace(part, psill=part.psill * factor, nugget=part.nugget * factor)
+            for part in best.parts
+        ]
+    )

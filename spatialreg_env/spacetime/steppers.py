@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.in_depth import covariance_over_ground
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.errors import FitError, FitWarning, warn
 from spatialreg_env.gp.neighbours import Neighbourhood
 from spatialreg_env.gp.process import jitter_note
@@ -49,7 +49,7 @@ class KrigingStepper:
     """Ordinary kriging. Targets that have the same stations within the radius share a system."""
 
     def __init__(
-        self, stations: Array, targets: NetworkTargets, model: VariogramModel, radius: float | None
+        self, stations: Array, targets: NetworkTargets, model: Variogram, radius: float | None
     ) -> None:
         towards, variances = targets.covariances(model, stations)
         station_sets, set_of_target = patterns_of(_within_reach(targets, stations, radius))
@@ -105,7 +105,7 @@ class InverseDistanceStepper:
         self,
         stations: Array,
         targets: NetworkTargets,
-        model: VariogramModel | None,
+        model: Variogram | None,
         radius: float | None,
         power: float,
     ) -> None:
@@ -119,7 +119,7 @@ class InverseDistanceStepper:
             self.closeness = [_closeness(stations, targets.points, power) * reach.T]
         if model is not None:
             noise = model.nugget * np.eye(len(stations))
-            self.among = SpatialCovariance(model).between(stations, stations) + noise
+            self.among = covariance_over_ground(model).between(stations, stations) + noise
             self.towards, self.variances = targets.covariances(model, stations)
 
     def means(self, values: Array) -> Array:

@@ -12,8 +12,8 @@ from pyproj import CRS
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
-from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.covariance.spatial import SpatialCovariance
+from spatialreg_env.covariance.in_depth import covariance_over_ground
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.data.table import require_frame, series_in
 from spatialreg_env.errors import DataError, DataWarning, count, some, warn, which_rows
 from spatialreg_env.mapping.locating import located
@@ -67,9 +67,9 @@ class NetworkTargets:
             return values
         return (np.add.reduceat(values, self.starts[:-1]).T / np.diff(self.starts)).T
 
-    def covariances(self, model: VariogramModel, stations: Array) -> tuple[Array, Array]:
+    def covariances(self, model: Variogram, stations: Array) -> tuple[Array, Array]:
         """The targets' covariances with the stations, and their variances."""
-        covariance = SpatialCovariance(model)
+        covariance = covariance_over_ground(model)
         if not self.are_areas:
             return covariance.between(self.points, stations), covariance.variances(self.points)
         towards = [covariance.between(points, stations).mean(axis=0) for points in self.each()]
