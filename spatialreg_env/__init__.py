@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from spatialreg_env.assessment.contaminants import contaminant_study as contaminant_study
     from spatialreg_env.covariance.model import Coregionalization as Coregionalization
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
+    from spatialreg_env.covariance.model import VariogramSum as VariogramSum
     from spatialreg_env.data import datasets as datasets
     from spatialreg_env.data.describe import describe as describe
     from spatialreg_env.decisions.background import background as background
@@ -93,6 +94,7 @@ _HOMES = {
     "hotspot_spacing": "sampling.hot_spots",
     "sampling_design": "sampling.designs",
     "VariogramModel": "covariance.model",
+    "VariogramSum": "covariance.model",
     "variogram": "geostat.variograms",
     "krige_residuals": "geostat.kriging",
     "Coregionalization": "covariance.model",

@@ -87,7 +87,7 @@ def remediation(
     draws = (
         max(USUAL_DRAWS, fewest) if draws is None else whole_number("draws", draws, least=fewest)
     )
-    model = model_to_map(fit)
+    model = model_to_map(fit).for_areas()
     limit = in_unit_of_samples(limit, model.quantity.name, model.data, "limit")
     request = OutlineRequest(limit, confidence, draws, seeded(seed))
     model.check_request(request.limit, link_scale=False)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.errors import DataError, number
 from spatialreg_env.extremes import distribution
 from spatialreg_env.extremes.gev_result import GEVFit
@@ -30,7 +30,7 @@ def return_level_map(
     period: float,
     *,
     interval: float = 0.95,
-    model: VariogramModel | str | None = None,
+    model: Variogram | str | None = None,
     value: str = "value",
     station: str = "station",
     block: str = "block",
@@ -118,7 +118,7 @@ def _station_levels(maxima: Maxima, period: float) -> tuple[Array, float]:
     return levels, float((influence.mean(axis=1) ** 2).sum())
 
 
-def _krige_levels(levels: Array, sites: Sites, model: VariogramModel | str | None) -> Kriging:
+def _krige_levels(levels: Array, sites: Sites, model: Variogram | str | None) -> Kriging:
     """Krige with a constant mean, or with a plane if that predicts left-out stations better."""
     east, north = sites.names or ("x", "y")
     table = pd.DataFrame(sites.xy, columns=[east, north]).assign(return_level=levels)

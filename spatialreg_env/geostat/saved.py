@@ -4,7 +4,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from spatialreg_env.covariance.model import Coregionalization, VariogramModel
+from spatialreg_env.covariance.model import (
+    Coregionalization,
+    Variogram,
+    VariogramModel,
+    VariogramSum,
+)
 from spatialreg_env.geostat.cokriging import CokrigingModel, CokrigingOptions, fit_cokriging
 from spatialreg_env.geostat.idw import InverseDistanceModel
 from spatialreg_env.geostat.kriging_model import KrigingModel, KrigingOptions, fit_kriging
@@ -22,12 +27,12 @@ class SavedKriging(SavedModel):
 
     trend: SavedRegression
     options: KrigingOptions
-    variogram: VariogramModel
+    variogram: Variogram
     candidates: pd.DataFrame
-    contenders: tuple[VariogramModel, ...]
+    contenders: tuple[Variogram, ...]
     notes: tuple[str, ...]
 
-    records = (*_OF_TREND, KrigingOptions, Neighbourhood, VariogramModel)
+    records = (*_OF_TREND, KrigingOptions, Neighbourhood, VariogramModel, VariogramSum)
 
     @classmethod
     def of(cls, model: KrigingModel) -> "SavedKriging":

@@ -94,7 +94,7 @@ def exceedance_area(
     draws = whole_number("draws", draws, least=20)
     limit = number("limit", limit)
     random = seeded(seed)
-    model = model_to_map(fit)
+    model = model_to_map(fit).for_areas()
     grid, raster, map_crs = locate_grid(model, grid, coords, crs)
     if raster.layers is not None and len(raster.layers.top) > 1:
         raise OptionError(

@@ -145,7 +145,7 @@ def exceedance_volume(
         whole_number("draws", draws, least=20),
         seeded(seed),
     )
-    model = model_to_map(fit)
+    model = model_to_map(fit).for_areas()
     model.check_request(request.limit, link_scale=False)
     return volume_over(model, grid, request, coords=coords, crs=crs)
 

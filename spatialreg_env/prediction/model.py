@@ -164,6 +164,10 @@ class Model(ABC):
         """
         return ()
 
+    def for_areas(self) -> Self:
+        """The model for targets that stand for the ground around them, and not for a point."""
+        return self
+
     def area_draws(
         self, targets: Targets, draws: int, random: np.random.Generator
     ) -> Iterator[PredictiveDistribution]:

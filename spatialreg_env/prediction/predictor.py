@@ -81,7 +81,7 @@ class Predictor(Facade[WrappedModel], Printable):
         request = Request.checked(model, limit, interval, link_scale=link_scale)
         new = model.data if new is None else require_frame(new, "new")
         if self._means_areas(new, grid):
-            return predict_areas(model, new, grid, request)
+            return predict_areas(model.for_areas(), new, grid, request)
         targets = model.read_targets(new, for_samples=request.is_for_samples)
         return as_table(model, targets, request, predict_points(model, targets, request))
 

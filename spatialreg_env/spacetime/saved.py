@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from spatialreg_env.covariance.model import VariogramModel
+from spatialreg_env.covariance.model import VariogramModel, VariogramSum
 from spatialreg_env.prediction.model import SavedModel
 from spatialreg_env.regression.saved import SavedSpecification
 from spatialreg_env.spacetime.kriging_model import (
@@ -30,7 +30,7 @@ class SavedSpaceTimeKriging(SavedModel):
 
     records = (
         *(SavedSpecification, Clock, SpaceTimeOptions),
-        *(ProductSum, Separable, Metric, VariogramModel),
+        *(ProductSum, Separable, Metric, VariogramModel, VariogramSum),
     )
 
     @classmethod

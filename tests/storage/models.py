@@ -50,7 +50,7 @@ MODELS = {
     "lm": lambda d: sre.lm("boxcox(Cd) ~ poly(a, 2) + g", d, weights=np.linspace(1, 2, len(d))),
     "glmm": lambda d: sre.glmm("Cd ~ a + (1 | g)", d, family="gamma"),
     "pql": lambda d: sre.glmm("Cd ~ a + (1 | g)", d, family="gamma", method="pql"),
-    "gam": lambda d: sre.gam("log(Cd) ~ s(a, k=5) + s(x, y, k=10)", d),
+    "gam": lambda d: sre.gam("log(Cd) ~ s(a, k=5) + s(x, y, k=10) + day", d),
     "censored": lambda d: sre.glm("Hg ~ a", d, family="gamma"),
     "field": lambda d: sre.glmm("log(Hg) ~ a + field('exponential')", d),
     "vecchia": lambda d: sre.glmm("log(Cd) ~ a + field(neighbors=8, anisotropy=True)", d),
@@ -60,6 +60,7 @@ MODELS = {
     "residuals": lambda d: sre.krige_residuals(
         sre.gam("Cd ~ s(a, k=5)", d, family="gamma"), model="spherical", neighbors=12
     ),
+    "sum": lambda d: sre.krige("log(Cd) ~ 1", d, model="spherical + exponential", exact=True),
     "bayes": lambda d: sre.bayes_krige("Hg ~ a", d),
     "depth": lambda d: sre.krige("log(Cd) ~ 1", d, model="exponential", depth=("top", "bottom")),
     "cokrige": lambda d: sre.cokrige(["log(Cd) ~ 1", "log(Zn) ~ a"], d, model="exponential"),
