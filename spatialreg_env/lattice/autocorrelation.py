@@ -1,15 +1,19 @@
 """Global tests of spatial autocorrelation (Cliff and Ord 1981)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from spatialreg_env._common import Array, Printable, chunks, p_text
 from spatialreg_env.errors import DataError, choose, whole_number
+from spatialreg_env.lattice.global_statistics import (
+    GlobalStatistic,
+    geary_statistic,
+    moran_statistic,
+)
 from spatialreg_env.lattice.values import MatchedValues, ValuesOrFit, match
 from spatialreg_env.lattice.weight_matrix import STYLES
 from spatialreg_env.lattice.weights import Weights
@@ -68,25 +72,6 @@ class Autocorrelation(Printable):
         )
 
 
-class GlobalStatistic(NamedTuple):
-    """A statistic with its moments when there is no autocorrelation.
-
-    `compute` gives it for each column of values. `sign` is 1 if it is high when neighbours are
-    alike, and -1 if it is low then.
-    """
-
-    name: str
-    compute: Callable[[Array], Array]
-    expected: float
-    variance: float
-    sign: int = 1
-
-    @property
-    def varies(self) -> bool:
-        """False if it is the same for any arrangement of the values."""
-        return self.variance > 1e-10 * self.expected**2
-
-
 def moran(
     values: ValuesOrFit,
     w: Weights,
@@ -133,7 +118,7 @@ def geary(
     As in spdep, "greater" and a positive `z` still mean positive autocorrelation.
     """
     matched = match(values, w)
-    return run_test(_geary_statistic(matched), matched, alternative, permutations, seed)
+    return run_test(geary_statistic(matched), matched, alternative, permutations, seed)
 
 
 def moran_by_style(
@@ -189,7 +174,7 @@ def run_test(
             "when every site neighbours every other. Use weights that tell near from far, such as "
             "kind='inverse_distance'."
         )
-    observed = float(statistic.compute(matched.z[:, None])[0])
+    observed = statistic.observed
     z_score = statistic.sign * (observed - statistic.expected) / np.sqrt(statistic.variance)
     if permutations:
         excess = statistic.sign * (_permuted(statistic, matched, permutations, seed) - observed)
@@ -226,61 +211,3 @@ def _permuted(
             shuffled = shuffled - matched.basis @ (matched.basis.T @ shuffled)
         statistics[part] = statistic.compute(shuffled)
     return statistics
-
-
-def _weight_sums(matrix: sparse.csr_array) -> tuple[float, float, float]:
-    """Cliff and Ord's S₀, S₁ and S₂."""
-    s1 = (matrix + matrix.T).power(2).sum() / 2
-    s2 = ((matrix.sum(axis=0) + matrix.sum(axis=1)) ** 2).sum()
-    return matrix.sum(), s1, s2
-
-
-def moran_statistic(matched: MatchedValues) -> GlobalStatistic:
-    """Moran's I, with its moments under randomisation or, for least squares, under normality."""
-    matrix = matched.weights.matrix
-    n = matched.n
-    s0, s1, s2 = _weight_sums(matrix)
-
-    def compute(columns: Array) -> Array:
-        return n / s0 * (columns * (matrix @ columns)).sum(axis=0) / (columns**2).sum(axis=0)
-
-    if matched.basis is None:
-        kurtosis = float((matched.z**4).mean())
-        weights_term = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
-        kurtosis_term = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
-        expected = -1 / (n - 1)
-        second_moment = (weights_term - kurtosis_term) / ((n - 1) * (n - 2) * (n - 3) * s0**2)
-    else:
-        # With the basis Q, M = I − QQᵀ and U = (W + Wᵀ)/2, the moments follow from tr(MU) and
-        # tr(MUMU).
-        lagged_basis = (matrix @ matched.basis + matrix.T @ matched.basis) / 2
-        projected = matched.basis.T @ lagged_basis
-        trace = -np.trace(projected)
-        trace_of_square = s1 / 2 - 2 * (lagged_basis**2).sum() + (projected**2).sum()
-        df = max(n - matched.basis.shape[1], 1)
-        expected = n / s0 * trace / df
-        second_moment = (n / s0) ** 2 * (2 * trace_of_square + trace**2) / (df * (df + 2))
-    return GlobalStatistic(
-        "Moran's I", compute, float(expected), float(second_moment - expected**2)
-    )
-
-
-def _geary_statistic(matched: MatchedValues) -> GlobalStatistic:
-    """Geary's C, with its moments under randomisation."""
-    matrix = matched.weights.matrix
-    s0, s1, s2 = _weight_sums(matrix)
-    # `n` leaves islands out and `rows` counts them. Each stands where spdep has it.
-    n, rows = matched.n, len(matched.z)
-    kurtosis = float((matched.z**4).mean()) * (n / rows)
-    degree = (matrix.sum(axis=0) + matrix.sum(axis=1))[:, None]
-
-    def compute(columns: Array) -> Array:
-        squared_differences = (degree * columns**2 - 2 * columns * (matrix @ columns)).sum(axis=0)
-        return (n - 1) / (2 * s0) * squared_differences / (columns**2).sum(axis=0)
-
-    variance = (
-        (n - 1) * s1 * (n * n - 3 * rows + 3 - (n - 1) * kurtosis)
-        - (n - 1) * s2 * (n * n + 3 * rows - 6 - (n * n - rows + 2) * kurtosis) / 4
-        + s0**2 * (n * n - 3 - (n - 1) ** 2 * kurtosis)
-    ) / (rows * (n - 2) * (n - 3) * s0**2)
-    return GlobalStatistic("Geary's C", compute, expected=1.0, variance=float(variance), sign=-1)

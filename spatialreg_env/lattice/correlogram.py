@@ -11,7 +11,8 @@ from scipy import sparse
 from spatialreg_env._common import Printable
 from spatialreg_env.errors import OptionError, number, whole_number
 from spatialreg_env.lattice import neighbours
-from spatialreg_env.lattice.autocorrelation import COLUMNS, moran_statistic, run_test
+from spatialreg_env.lattice.autocorrelation import COLUMNS, run_test
+from spatialreg_env.lattice.global_statistics import moran_statistic
 from spatialreg_env.lattice.values import FEWEST_LINKED, ValuesOrFit, match
 from spatialreg_env.lattice.weight_matrix import WeightMatrix
 from spatialreg_env.lattice.weights import Weights

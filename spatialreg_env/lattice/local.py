@@ -1,107 +1,55 @@
-"""Local Moran statistics (Anselin 1995), with control of the false discovery rate."""
+"""Local Moran (Anselin 1995) and Gi* (Ord and Getis 1995), with a false discovery rate."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
-from spatialreg_env._common import Array, Printable, chunks, text_table
-from spatialreg_env.data.rows import Rows
+from spatialreg_env._common import Array
 from spatialreg_env.errors import (
+    DataError,
+    DataWarning,
     FitWarning,
-    TooLargeError,
     choose,
+    count,
     probability,
     warn,
+    which_rows,
     whole_number,
 )
 from spatialreg_env.lattice.autocorrelation import ALTERNATIVES, tail_probability
+from spatialreg_env.lattice.local_permutations import permutation_tails, refine_tails
+from spatialreg_env.lattice.local_result import LocalTests
 from spatialreg_env.lattice.values import MatchedValues, ValuesOrFit, match
-from spatialreg_env.lattice.weight_matrix import positions_among_used
 from spatialreg_env.lattice.weights import Weights
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-CLUSTERS = ("high-high", "low-low", "high-low", "low-high", "not significant")
-_MOST_DRAWS = 120_000_000
+NO_CLUSTER = "not significant"
+MORAN_CLUSTERS = ("high-high", "low-low", "high-low", "low-high", NO_CLUSTER)
+SPOTS = ("hot spot", "cold spot", NO_CLUSTER)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class LocalMoran(Printable):
-    """A test at every place, given in each of its rows. Islands and gaps are NaN."""
+class _LocalStatistic(NamedTuple):
+    """A statistic at every place. It has a meaning only at those that are `tested`.
 
-    fdr: float
+    `slopes` say how it changes with the weighted sum of a place's neighbours.
+    """
+
+    observed: Array
+    expected: Array
+    variance: Array
+    z_score: Array
+    slopes: Array
+    tested: Array
+
+
+class _Significance(NamedTuple):
+    """For every place, its p-value and q-value, and whether its upper tail is the smaller."""
+
+    pvalue: Array
+    qvalue: Array
+    is_high: Array
     method: str
-    _table: pd.DataFrame
-    _matched: MatchedValues
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """`statistic`, `expected`, `variance`, `pvalue`, `qvalue` and `cluster` for each row."""
-        return self._table.copy()
-
-    @property
-    def statistic(self) -> pd.Series:
-        """The local I, as spdep scales it."""
-        return self.table["statistic"]
-
-    @property
-    def expected(self) -> pd.Series:
-        """Its mean when the other values are rearranged."""
-        return self.table["expected"]
-
-    @property
-    def variance(self) -> pd.Series:
-        """Its variance when the other values are rearranged."""
-        return self.table["variance"]
-
-    @property
-    def pvalue(self) -> pd.Series:
-        """Each row's own p-value."""
-        return self.table["pvalue"]
-
-    @property
-    def qvalue(self) -> pd.Series:
-        """The p-values adjusted for their number (Benjamini and Hochberg 1995)."""
-        return self.table["qvalue"]
-
-    @property
-    def cluster(self) -> pd.Series:
-        """Where `qvalue` ≤ `fdr`, the row's value and its neighbours', such as "high-low"."""
-        return self.table["cluster"]
-
-    def plot(
-        self, data: pd.DataFrame | None = None, *, coords: Sequence[str] | None = None
-    ) -> "Figure":
-        """Draw the cluster map. Weights from a matrix or a file need `data` for their places."""
-        from spatialreg_env.plot.lattice import plot_clusters
-
-        # The matched weights are on the values' index, whatever they were made from.
-        placed = self._matched.weights.with_places(data, coords)
-        assert placed.sites is not None
-        clusters = self._table["cluster"]
-        if not clusters.index.equals(placed.rows.index):
-            clusters = clusters.reindex(placed.rows.index)
-        return plot_clusters(
-            placed.sites,
-            placed.polygons,
-            clusters[placed.rows.used],
-            title=f"Clusters of {self._matched.label}\nfalse discovery rate {100 * self.fdr:g} %",
-            is_synthetic=placed.is_synthetic or self._matched.is_synthetic,
-        )
-
-    def __str__(self) -> str:
-        counts = self._table["cluster"].value_counts(sort=False)
-        return (
-            f"Local Moran of {self._matched.label} ({self.method}), false discovery rate "
-            f"{100 * self.fdr:g} %\n"
-            + text_table(["Cluster", "rows"], [[name, f"{n:,}"] for name, n in counts.items()])
-            + self._matched.repeats_note
-        )
 
 
 def local_moran(
@@ -112,7 +60,7 @@ def local_moran(
     alternative: str = "two-sided",
     permutations: int | None = None,
     seed: int | None = 0,
-) -> LocalMoran:
+) -> LocalTests:
     """Find clusters of high or low values, and values unlike their neighbours.
 
     Parameters
@@ -130,142 +78,166 @@ def local_moran(
     >>> sre.local_moran(soil["zinc"], sre.spatial_weights(soil)).cluster.iloc[53]
     'high-high'
     """
-    from scipy.stats import false_discovery_control
-
     choose("alternative", alternative, ALTERNATIVES)
     probability("fdr", fdr)
     matched = match(values, w)
-    z = matched.z
+    statistic = _local_moran_statistic(matched)
+    significance = _test(statistic, matched, fdr, alternative, permutations, seed)
+    among_high = np.where(matched.z > 0, "high-high", "low-high")
+    among_low = np.where(matched.z > 0, "high-low", "low-low")
+    quadrants = np.where(matched.weights.matrix @ matched.z > 0, among_high, among_low)
+    clusters = np.where(significance.qvalue <= fdr, quadrants, NO_CLUSTER)
+    table = _table(statistic, significance, pd.Categorical(clusters, MORAN_CLUSTERS), matched)
+    return LocalTests("Local Moran", float(fdr), significance.method, table, matched, "Clusters")
+
+
+def getis_ord(
+    values: ValuesOrFit,
+    w: Weights,
+    *,
+    fdr: float = 0.05,
+    alternative: str = "two-sided",
+    permutations: int | None = None,
+    seed: int | None = 0,
+) -> LocalTests:
+    """Find hot and cold spots: places that, with their neighbours, have high or low values.
+
+    Parameters
+    ----------
+    values
+        The values or the fit, as in `moran`. Values may be negative.
+    w
+        The weights, from `spatial_weights`. Each place is added to its own neighbours, with the
+        weight of the heaviest of them. Every style gives the same result.
+    fdr
+        The share of the reported spots that may be false.
+    alternative
+        It is "two-sided" for both kinds of spot, "greater" for hot ones or "less" for cold ones.
+    permutations, seed
+        The p-values come from permutations, as in `local_moran`. With 0 they come from the
+        z-score, which finds too many hot spots in skewed values.
+
+    Returns
+    -------
+    LocalTests
+        Its `statistic` is Getis and Ord's Gi* as a z-score, and its `cluster` is "hot spot",
+        "cold spot" or "not significant". It has a `table`, and `plot()` draws the map.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> spots = sre.getis_ord(soil["zinc"], sre.spatial_weights(soil))
+    >>> spots.cluster.iloc[53]
+    'hot spot'
+    """
+    choose("alternative", alternative, ALTERNATIVES)
+    probability("fdr", fdr)
+    matched = match(values, w)
+    statistic = _getis_ord_statistic(matched)
+    significance = _test(statistic, matched, fdr, alternative, permutations, seed)
+    # Permutations judge the neighbours alone, and a place's own value may outweigh them.
+    is_spot = (significance.qvalue <= fdr) & (significance.is_high == (statistic.observed > 0))
+    spots = np.where(is_spot, np.where(significance.is_high, "hot spot", "cold spot"), NO_CLUSTER)
+    table = _table(statistic, significance, pd.Categorical(spots, SPOTS), matched)
+    return LocalTests(
+        "Getis-Ord Gi*", float(fdr), significance.method, table, matched, "Hot and cold spots"
+    )
+
+
+def _local_moran_statistic(matched: MatchedValues) -> _LocalStatistic:
+    """Local Moran. Where no rearrangement can change it, its z-score is 0."""
+    from spatialreg_env.lattice import from_esda
+
+    z, matrix = matched.z, matched.weights.matrix
+    observed, expected, variance = from_esda.local_moran(z, matrix)
+    varies = (z != 0) & (variance > 1e-12 * z**2 * matrix.power(2).sum(axis=1))
+    z_score = (observed - expected) / np.sqrt(np.where(varies, variance, np.inf))
+    return _LocalStatistic(
+        observed, expected, variance, z_score, slopes=z, tested=matched.weights.has_neighbours
+    )
+
+
+def _getis_ord_statistic(matched: MatchedValues) -> _LocalStatistic:
+    """Gi*. A style scales whole rows, which changes no z-score, so the links are used."""
+    from spatialreg_env.lattice import from_esda
+
+    weights, n = matched.weights, len(matched.z)
+    linked = weights.has_neighbours
+    heaviest = np.where(linked, weights.links.max(axis=1).toarray().ravel(), 1)
+    with_self = sparse.diags_array(1 / heaviest) @ weights.links + sparse.eye_array(n)
+    # Equal weights on all places give the same sum for any arrangement of the values.
+    spans_all = with_self.sum(axis=1) ** 2 > (1 - 1e-10) * n * with_self.power(2).sum(axis=1)
+    tested = linked & ~spans_all
+    if not tested.any():
+        raise DataError(
+            "Under these weights every site neighbours every other equally, so no spot can stand "
+            "out. Use weights that tell near from far, such as kind='knn'."
+        )
+    if spans_all.any():
+        warn(
+            f"No Gi* for {count(int(spans_all.sum()), 'row')} "
+            f"({which_rows(weights.labels[spans_all])}) with every other site as a neighbour. "
+            "They are NaN. Use weights that reach less far.",
+            DataWarning,
+        )
+    z_score = from_esda.getis_ord(matched.z, sparse.csr_array(with_self))
+    return _LocalStatistic(
+        z_score, np.zeros(n), np.ones(n), z_score, slopes=np.ones(n), tested=tested
+    )
+
+
+def _test(
+    statistic: _LocalStatistic,
+    matched: MatchedValues,
+    fdr: float,
+    alternative: str,
+    permutations: int | None,
+    seed: int | None,
+) -> _Significance:
+    """Compare the statistic with permutations, or with its normal approximation."""
+    from scipy.stats import false_discovery_control
+
     is_default = permutations is None
     if permutations is None:
-        permutations = int(np.clip(20_000_000 // len(z), 1000, 10_000)) - 1
+        permutations = int(np.clip(20_000_000 // len(matched.z), 1000, 10_000)) - 1
     permutations = whole_number("permutations", permutations, least=0)
-    lag = matched.weights.matrix @ z
-    lag_mean, lag_variance, lag_varies = _lag_moments(matched)
     if permutations:
-        above, below = _permutation_tails(matched, permutations, seed)
+        above, below = permutation_tails(matched, statistic.slopes, permutations, seed)
     else:
-        z_score = (
-            np.sign(z) * (lag - lag_mean) / np.sqrt(np.where(lag_varies, lag_variance, np.inf))
-        )
-        above, below = special.ndtr(-z_score), special.ndtr(z_score)
+        above, below = special.ndtr(-statistic.z_score), special.ndtr(statistic.z_score)
     if is_default:
-        _refine_tails(matched, above, below, permutations, fdr, seed)
-    linked = matched.weights.has_neighbours
-    pvalue = tail_probability(above, below, alternative)[linked]
-    qvalue = false_discovery_control(pvalue)
+        refine_tails(matched, statistic.slopes, above, below, permutations, fdr, seed)
+    pvalue = tail_probability(above, below, alternative)
+    qvalue = np.full(len(pvalue), np.nan)
+    qvalue[statistic.tested] = false_discovery_control(pvalue[statistic.tested])
     if permutations and not is_default and (qvalue[pvalue <= 2 / (permutations + 1)] > fdr).any():
         warn(
             f"Some rows have the smallest p-value that {permutations:,} permutations can give, and "
             "it is too large to count among so many tests. Leave permutations= out.",
             FitWarning,
         )
-    columns = {
-        "statistic": (z * lag)[linked],
-        "expected": (z * lag_mean)[linked],
-        "variance": (z**2 * lag_variance)[linked],
-        "pvalue": pvalue,
-        "qvalue": qvalue,
-    }
-    place = matched.visits.place
-    tested = Rows(matched.rows.index, matched.rows.spread(linked[place]) == 1)
-    test_of_row = positions_among_used(linked)[place[linked[place]]]
-    table = pd.DataFrame(
-        {name: tested.spread(column[test_of_row]) for name, column in columns.items()},
-        index=tested.index,
-    )
-    clusters = np.full(len(table), None)
-    names = _cluster_names(z[linked], lag[linked], is_significant=qvalue <= fdr)
-    clusters[tested.used] = names[test_of_row]
-    table["cluster"] = pd.Categorical(clusters, CLUSTERS)
     method = f"{permutations:,} permutations" if permutations else "normal approximation"
-    return LocalMoran(float(fdr), method, table, matched)
+    return _Significance(pvalue, qvalue, is_high=above < below, method=method)
 
 
-def _cluster_names(z: Array, lag: Array, is_significant: Array) -> Array:
-    """Each row's quadrant in the Moran scatter plot, if its test is significant."""
-    among_high = np.where(z > 0, "high-high", "low-high")
-    among_low = np.where(z > 0, "high-low", "low-low")
-    return np.where(is_significant, np.where(lag > 0, among_high, among_low), "not significant")
-
-
-def _lag_moments(matched: MatchedValues) -> tuple[Array, Array, Array]:
-    """The mean and variance of the neighbours' weighted sum when the other values are rearranged
-    (Sokal, Oden and Thomson 1998), and whether that variance is more than rounding error.
-    """
-    z, matrix = matched.z, matched.weights.matrix
-    n = len(z)
-    row_sums = matrix.sum(axis=1)
-    row_squares = matrix.power(2).sum(axis=1)
-    variance_of_others = np.maximum((n - z**2) / (n - 1) - (z / (n - 1)) ** 2, 0)
-    mean = -z * row_sums / (n - 1)
-    variance = variance_of_others * np.maximum((n - 1) * row_squares - row_sums**2, 0) / (n - 2)
-    return mean, variance, variance > 1e-12 * row_squares
-
-
-def _tail_counts(excess: Array) -> Array:
-    """How many draws are at least, and at most, the observed statistic. Ties count for both."""
-    return np.array([np.count_nonzero(excess >= -1e-9), np.count_nonzero(excess <= 1e-9)])
-
-
-def _permutation_tails(
-    matched: MatchedValues, permutations: int, seed: int | None
-) -> tuple[Array, Array]:
-    """Each row's neighbours are drawn from the other rows. All rows share one table of draws."""
-    z, matrix = matched.z, matched.weights.matrix
-    n = len(z)
-    most_neighbours = int(np.diff(matrix.indptr).max())
-    if most_neighbours * permutations > _MOST_DRAWS:
-        raise TooLargeError(
-            f"{permutations:,} permutations of {most_neighbours:,} neighbours do not fit in "
-            f"memory. Use permutations={_MOST_DRAWS // most_neighbours}, or 0 for the normal "
-            "approximation."
-        )
-    random = np.random.default_rng(seed).spawn(1)[0]
-    drawn_rows = np.empty((most_neighbours, permutations), dtype=np.int64)
-    for permutation in range(permutations):
-        drawn_rows[:, permutation] = random.choice(n - 1, most_neighbours, replace=False)
-    counts = np.ones((2, n))
-    others = z[1:].copy()
-    for row in range(n):
-        if row:
-            # The values without this row differ from those without the last in one place.
-            others[row - 1] = z[row - 1]
-        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        weights = matrix.data[entries] / matrix.data[entries].max(initial=1e-300)
-        drawn_lags = weights @ others[drawn_rows[: len(weights)]]
-        counts[:, row] += _tail_counts(z[row] * (drawn_lags - weights @ z[matrix.indices[entries]]))
-    return counts[0] / (1 + permutations), counts[1] / (1 + permutations)
-
-
-def _refine_tails(
+def _table(
+    statistic: _LocalStatistic,
+    significance: _Significance,
+    clusters: pd.Categorical,
     matched: MatchedValues,
-    above: Array,
-    below: Array,
-    permutations: int,
-    fdr: float,
-    seed: int | None,
-) -> None:
-    """Draw afresh, and far more often, for the rows whose tail was hardly ever reached.
-
-    Among many tests only a very small p-value counts. These draws are with replacement, which
-    can only widen the distribution a little. `above` and `below` are changed in place.
-    """
-    z, matrix = matched.z, matched.weights.matrix
-    extreme_rows = np.flatnonzero(np.minimum(above, below) < 5 / permutations)
-    link_count = np.diff(matrix.indptr)[extreme_rows].sum()
-    draws = int(min(10 * len(z) / fdr, 100_000_000 // max(link_count, 1)))
-    if draws <= 2 * permutations:
-        return
-    random = np.random.default_rng(seed)
-    for row in extreme_rows:
-        entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        weights = matrix.data[entries]
-        observed_lag = z[matrix.indices[entries]] @ weights
-        others = np.delete(z, row)
-        counts = np.ones(2)
-        for part in chunks(draws, len(weights)):
-            drawn_rows = random.integers(len(others), size=(part.stop - part.start, len(weights)))
-            drawn_lags = others[drawn_rows] @ weights
-            counts += _tail_counts(z[row] * (drawn_lags - observed_lag) / weights.max())
-        above[row], below[row] = counts / (1 + draws)
+) -> pd.DataFrame:
+    """Each row of the values with the result of its place, or NaN if that was not tested."""
+    by_place = pd.DataFrame(
+        {
+            "statistic": statistic.observed,
+            "expected": statistic.expected,
+            "variance": statistic.variance,
+            "pvalue": significance.pvalue,
+            "qvalue": significance.qvalue,
+            "cluster": clusters,
+        }
+    )
+    place_of_row = np.full(len(matched.rows.index), -1)
+    place_of_row[matched.rows.used] = matched.visits.place
+    return by_place[statistic.tested].reindex(place_of_row).set_axis(matched.rows.index)

@@ -55,6 +55,11 @@ class MatchedValues:
         """The number of places that have a neighbour."""
         return int(self.weights.has_neighbours.sum())
 
+    @property
+    def has_islands(self) -> bool:
+        """Whether some place has no neighbour."""
+        return self.n < len(self.z)
+
 
 class _LabelledValues(NamedTuple):
     """Numbers with NaN in the gaps, and what else a fit knows about its residuals."""

@@ -31,6 +31,8 @@ _CLUSTER_STYLES = {
     "low-low": ("#2166ac", "v"),
     "high-low": ("#f4a582", "D"),
     "low-high": ("#92c5de", "s"),
+    "hot spot": ("#b2182b", "^"),
+    "cold spot": ("#2166ac", "v"),
     "not significant": ("#e4e7eb", "o"),
     "no test": ("white", "X"),
 }
