@@ -17,7 +17,11 @@ MOST_EXACT = 2000
 
 
 class ImpactMultipliers(NamedTuple):
-    """What turns a coefficient into its direct and its total impact, and their slopes in ρ."""
+    """What turns coefficients into impacts, and the slopes of that in ρ.
+
+    The rows are for a column's coefficient and for its lag's. The columns are for the direct and
+    the total impact.
+    """
 
     values: Array
     slopes: Array
@@ -49,7 +53,8 @@ def covariance_and_multipliers(
     # σ² is profiled out.
     information[of_spatial, of_spatial] = spatial_block - 2 * np.outer(with_scale, with_scale) / n
     if "lag" not in process.parameter_names:
-        return _inverse(information), ImpactMultipliers(np.ones(2), np.zeros(2))
+        values = np.array([[1, 1], [0, matrix.sum() / n]])
+        return _inverse(information), ImpactMultipliers(values, np.zeros((2, 2)))
 
     # A lag also moves the mean, by G·Xβ for each unit of ρ.
     rho, lam = process.rho_and_lambda(params)
@@ -61,13 +66,14 @@ def covariance_and_multipliers(
     information[of_rho, of_beta] = filtered_slope @ filtered_x / concentrated.scale
     information[of_beta, of_rho] = information[of_rho, of_beta]
     information[of_rho, of_rho] += filtered_slope @ filtered_slope / concentrated.scale
-    # Impacts are the mean diagonal and the mean row sum of (I − ρW)⁻¹ (LeSage and Pace 2009).
-    row_sums = solve(np.ones(n))
+    # These are the mean diagonal and the mean row sum of (I − ρW)⁻¹ = I + ρG, and of G, whose
+    # slope in ρ is G².
+    row_sums = solve(matrix @ np.ones(n))
+    of_lag = np.array([traces[0] / n, row_sums.mean()])
+    of_lag_slopes = np.array([product_traces[0, 0] / n, solve(matrix @ row_sums).mean()])
     multipliers = ImpactMultipliers(
-        values=np.array([1 + rho * traces[0] / n, row_sums.mean()]),
-        slopes=np.array(
-            [(traces[0] + rho * product_traces[0, 0]) / n, solve(matrix @ row_sums).mean()]
-        ),
+        values=np.array([1 + rho * of_lag, of_lag]),
+        slopes=np.array([of_lag + rho * of_lag_slopes, of_lag_slopes]),
     )
     return _inverse(information), multipliers
 

@@ -12,8 +12,10 @@ from spatialreg_env.data.rows import Rows
 from spatialreg_env.errors import DataError, FitWarning, warn
 from spatialreg_env.formula.design import Design
 from spatialreg_env.lattice.estimation import LatticeEstimate, estimate, estimate_trend
+from spatialreg_env.lattice.impacts import impacts_table
 from spatialreg_env.lattice.new_units import KnownUnits, LatticeTargets
 from spatialreg_env.lattice.processes import PARAMETER_NAMES, LatticeProcess
+from spatialreg_env.lattice.trend import Trend
 from spatialreg_env.lattice.weight_matrix import WeightMatrix, positions_among_used
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.model import Residuals, SavedModel
@@ -59,11 +61,13 @@ class LatticeModel(LikelihoodModel):
 
     `weights` cover the rows that were fitted, and `units` all that the user's weights have.
     `signal` and its slopes are those of `LatticeProcess.signal`. `lm_llf` is the log-likelihood
-    without autocorrelation.
+    without autocorrelation, but with any lagged covariates.
     """
 
     kind: str
+    durbin: bool
     design: Design
+    trend: Trend
     estimate: LatticeEstimate
     weights: WeightMatrix
     units: KnownUnits
@@ -79,12 +83,12 @@ class LatticeModel(LikelihoodModel):
     @property
     def params(self) -> pd.Series:
         """The coefficients of the trend."""
-        beta = self.design.whitening @ self.estimate.concentrated.beta
-        return pd.Series(beta, index=self.design.parametric.names)
+        beta = self.trend.whitening @ self.estimate.concentrated.beta
+        return pd.Series(beta, index=self.trend.names)
 
     def cov_params(self) -> pd.DataFrame:
         """Their asymptotic covariance."""
-        names = self.design.parametric.names
+        names = self.trend.names
         return pd.DataFrame(self.covariance[: len(names), : len(names)], index=names, columns=names)
 
     @property
@@ -95,7 +99,7 @@ class LatticeModel(LikelihoodModel):
     @property
     def spatial_bse(self) -> pd.Series:
         """Their standard errors."""
-        variances = self.covariance.diagonal()[self.design.free_size :]
+        variances = self.covariance.diagonal()[len(self.trend.names) :]
         return pd.Series(np.sqrt(variances), index=list(PARAMETER_NAMES[self.kind]))
 
     @property
@@ -107,22 +111,8 @@ class LatticeModel(LikelihoodModel):
 
     def impacts(self) -> pd.DataFrame:
         """The direct, indirect and total impacts, with errors by the delta method."""
-        beta, covariance = self.params, self.covariance
-        of_rho = len(beta)
-        from_direct_and_total = np.array([[1, 0], [-1, 1], [0, 1]])
-        multipliers = from_direct_and_total @ self.estimate.multipliers.values
-        rho_slopes = np.outer(beta, from_direct_and_total @ self.estimate.multipliers.slopes)
-        variances = (
-            np.outer(covariance.diagonal()[:of_rho], multipliers**2)
-            + 2 * rho_slopes * np.outer(covariance[:of_rho, of_rho], multipliers)
-            + rho_slopes**2 * covariance[of_rho, of_rho]
-        )
-        table = pd.DataFrame(
-            np.hstack([np.outer(beta, multipliers), np.sqrt(variances)]),
-            index=beta.index,
-            columns=["direct", "indirect", "total", "direct_se", "indirect_se", "total_se"],
-        )
-        return table.drop(index="Intercept", errors="ignore")
+        coefficients = self.params.to_numpy()
+        return impacts_table(self.trend, coefficients, self.covariance, self.estimate.multipliers)
 
     @property
     def converged(self) -> bool:
@@ -145,14 +135,14 @@ class LatticeModel(LikelihoodModel):
 
     @property
     def title(self) -> str:
-        return _TITLES[self.kind]
+        return _TITLES[self.kind] + (" (Durbin)" if self.durbin else "")
 
     @property
     def covariance(self) -> Array:
         """The covariance of the coefficients as users see them, and then the spatial parameters."""
-        coefficient_count = self.design.free_size
+        coefficient_count = len(self.trend.names)
         to_params = np.eye(len(self.estimate.covariance))
-        to_params[:coefficient_count, :coefficient_count] = self.design.whitening
+        to_params[:coefficient_count, :coefficient_count] = self.trend.whitening
         return to_params @ self.estimate.covariance @ to_params.T
 
     @property
@@ -184,7 +174,7 @@ class LatticeModel(LikelihoodModel):
             data_units = positions_among_used(is_unit)
         units = replace(self.units, weights=weights, of_data=data_units)
         held = self.estimate.params * self.weights.common_scale if keep else None
-        return fit_lattice(self.kind, self.spec, data, units, held)
+        return fit_lattice(self.kind, self.spec, data, units, held, durbin=self.durbin)
 
     def saved(self) -> SavedModel:
         from spatialreg_env.lattice.saved import SavedLattice
@@ -214,11 +204,11 @@ class LatticeModel(LikelihoodModel):
             rows, links = rows[is_reached], links[is_reached]
             weights = self.weights.styled(links)
             evaluator = design.evaluator(targets.table[rows])
-            x = design.matrix(evaluator).dense
+            x = self.trend.matrix(design.parametric.columns(evaluator), weights)
             trend = design.offset(evaluator) + x @ self.estimate.concentrated.beta
             eta[rows] = trend + weights @ self.signal
             slopes[rows] = weights @ self.signal_slopes
-            slopes[rows, : design.free_size] += x
+            slopes[rows, : x.shape[1]] += x
             relative_variance[rows] = self.weights.row_scales(links) if self.kind == "car" else 1
         return _Expectation(eta, slopes, relative_variance)
 
@@ -245,12 +235,18 @@ class LatticeModel(LikelihoodModel):
 
 
 def fit_lattice(
-    kind: str, spec: Specification, data: pd.DataFrame, units: KnownUnits, held: Array | None = None
+    kind: str,
+    spec: Specification,
+    data: pd.DataFrame,
+    units: KnownUnits,
+    held: Array | None = None,
+    *,
+    durbin: bool,
 ) -> LatticeModel:
     """Fit a model to the rows of `data` that are complete and are units of the weights.
 
     `held` are spatial parameters to keep. They are given times their weights' `common_scale`,
-    since that changes with the number of units.
+    since that changes with the number of units. `durbin` adds the lags of the covariates.
     """
     sites = units.weights.sites
     if sites is not None:
@@ -260,7 +256,13 @@ def fit_lattice(
     linear = fit_sample(spec, sample)
     units = replace(units, observed=units.of_data[sample.rows.used])
     weights = units.weights.subset(units.observed, sample.rows)
-    residual_df = linear.df_resid - len(PARAMETER_NAMES[kind])
+    design = linear.design
+    evaluator = design.evaluator(sample.table)
+    columns, offset = design.parametric.columns(evaluator), design.offset(evaluator)
+    trend = (
+        Trend.with_lags(design, columns, weights) if durbin else Trend.without_lags(design, columns)
+    )
+    residual_df = linear.df_resid - len(trend.lagged) - len(PARAMETER_NAMES[kind])
     if residual_df < 2:
         raise DataError(
             f"{linear.nobs} rows are too few for this model. Use fewer terms or more rows."
@@ -274,8 +276,8 @@ def fit_lattice(
             "intercept for the place.",
             FitWarning,
         )
-    matrix, offset = linear.model_matrix()
-    process = LatticeProcess(kind, weights, sample.response.y, matrix.dense, offset)
+    x = trend.matrix(columns, weights.matrix)
+    process = LatticeProcess(kind, weights, sample.response.y, x, offset)
     if held is None:
         best = estimate(process)
     else:
@@ -296,16 +298,18 @@ def fit_lattice(
         sample,
         statistics,
         kind=kind,
-        design=linear.design,
+        durbin=durbin,
+        design=design,
+        trend=trend,
         estimate=best,
         weights=weights,
         units=units,
         parameter_range=process.parameter_range,
-        fitted=offset + matrix.dense @ beta + weights.matrix @ signal,
+        fitted=offset + x @ beta + weights.matrix @ signal,
         innovations=process.innovations(beta, best.params),
         signal=signal,
         signal_slopes=signal_slopes,
-        lm_llf=linear.llf,
+        lm_llf=process.concentrated(np.zeros_like(best.params)).llf if durbin else linear.llf,
     )
     if not model.converged:
         warn(model.convergence_problem, FitWarning)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import unwrap
 from spatialreg_env.data.places import find_sites
 from spatialreg_env.data.table import read_table, require_frame
-from spatialreg_env.errors import FormulaError, choose
+from spatialreg_env.errors import FormulaError, OptionError, choose
 from spatialreg_env.formula.algebra import read_formula
 from spatialreg_env.lattice.model import fit_lattice
 from spatialreg_env.lattice.new_units import KnownUnits
@@ -25,6 +26,7 @@ def sar(
     w: Weights,
     *,
     kind: str = "lag",
+    durbin: bool = False,
     shift: float = 0.0,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
@@ -40,6 +42,9 @@ def sar(
     kind
         "lag" (the response depends on the neighbours' responses), "error" (its error depends on
         theirs), "combined" (both), or "sma" (a moving-average error).
+    durbin
+        Let the response depend on the neighbours' covariates too. Each column x then has a second
+        coefficient, named "lag(x)", and `impacts()` gives their joint effect.
     coords, crs
         Places for figures, if the weights came from a matrix or a file.
 
@@ -50,7 +55,9 @@ def sar(
     True
     """
     kind = choose("kind", kind, ("lag", "error", "combined", "sma"))
-    return _check_and_fit(kind, formula, data, w, shift, coords, crs)
+    if not isinstance(durbin, bool | np.bool_):
+        raise OptionError(f"durbin must be True, to lag every covariate, or False, not {durbin!r}.")
+    return _check_and_fit(kind, formula, data, w, shift, coords, crs, durbin=bool(durbin))
 
 
 def car(
@@ -67,7 +74,7 @@ def car(
     The errors have covariance σ²(I − ρW)⁻¹; for row-standardised weights, σ²(D − ρB)⁻¹, where B
     holds the links and D their row sums. Every link must run both ways.
     """
-    return _check_and_fit("car", formula, data, w, shift, coords, crs)
+    return _check_and_fit("car", formula, data, w, shift, coords, crs, durbin=False)
 
 
 def _check_and_fit(
@@ -78,6 +85,8 @@ def _check_and_fit(
     shift: float,
     coords: Sequence[str] | None,
     crs: "CRSLike | None",
+    *,
+    durbin: bool,
 ) -> LatticeFit:
     parsed = read_formula(formula)
     if parsed.smooths or parsed.bars:
@@ -100,7 +109,7 @@ def _check_and_fit(
         covariates=covariates,
         of_covariates=positions,
     )
-    return LatticeFit(fit_lattice(kind, spec, data, units))
+    return LatticeFit(fit_lattice(kind, spec, data, units, durbin=durbin))
 
 
 def _sites_of(data: pd.DataFrame, spec: Specification, weights: WeightMatrix) -> Sites | None:

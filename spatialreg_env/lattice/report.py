@@ -29,14 +29,15 @@ def summarise_lattice(model: LatticeModel) -> Summary:
     notes += model.design.notes
     if len(weights.islands):
         notes.append(f"Without neighbours: {count(len(weights.islands), 'row')}.")
+    rival = "LM with lagged covariates" if model.durbin else "LM"
     sections = [
         f"{model.title}: {model.formula}\n"
         f"ML, {rows_phrase(model)}; weights {weights.description}, style {weights.style}",
         coefficient_text,
         _autocorrelation_section(model),
-        _impacts_section(model) if "lag" in model.spatial_params else "",
+        _impacts_section(model) if "lag" in model.spatial_params or model.durbin else "",
         f"Scale {model.scale:.4g}\n{likelihood_line(model)}\n"
-        f"Against the LM: likelihood ratio {test.statistic:.2f} on {test.df} df, p-value "
+        f"Against the {rival}: likelihood ratio {test.statistic:.2f} on {test.df} df, p-value "
         f"{p_text(test.pvalue)}",
         notes_section(notes),
     ]

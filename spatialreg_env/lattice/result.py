@@ -35,14 +35,15 @@ class LatticeFit(ModelFit[LatticeModel]):
 
     @property
     def lr_test(self) -> LikelihoodRatio:
-        """The likelihood-ratio test against the LM."""
+        """The likelihood-ratio test against the LM, which keeps any lagged covariates."""
         return self._inner.lr_test
 
     def impacts(self) -> pd.DataFrame:
         """How the response changes, on average, when a column rises by 1 (LeSage and Pace 2009).
 
         `direct` is the change in the same unit, `total` that when the column rises everywhere,
-        and `indirect` their difference, which is 0 without a lag. Each has a standard error.
+        and `indirect` their difference, which is 0 without a lag of the response or of the
+        covariates. Each has a standard error.
         """
         return self._inner.impacts()
 
