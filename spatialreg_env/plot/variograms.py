@@ -79,18 +79,19 @@ def plot_variogram(
     for ax, panel in zip(axes, by_axis, strict=True):
         draw_bins(ax, panel)
         ax.legend(frameon=False, loc="lower right", fontsize=9, ncols=min(len(panel.series), 4))
-    figure.suptitle(plain(f"Variogram of {label}"))
+    title = plain(f"Variogram of {label}")
     parameters = ""
     if model is not None:
         lines = map(str.strip, str(with_notes(model)).splitlines())
         parameters = "\n".join(lines).replace(" variogram", "").replace("_", " ")
     if len(axes) == 1:
+        figure.suptitle(title)
         axes[0].set_title(parameters.capitalize(), fontsize=9, wrap=True)
         return stamped(figure, is_synthetic)
     highest = max(ax.get_ylim()[1] for ax in axes)
-    for ax, title in zip(axes, (say("Horizontal"), say("Vertical")), strict=True):
-        ax.set(title=title, ylim=(0, highest))
-    figure.supxlabel(parameters.capitalize(), fontsize=9, wrap=True)
+    for ax, direction in zip(axes, (say("Horizontal"), say("Vertical")), strict=True):
+        ax.set(title=direction, ylim=(0, highest))
+    figure.suptitle(f"{title}\n{parameters.capitalize()}".strip(), fontsize=10, wrap=True)
     return stamped(figure, is_synthetic)
 
 
