@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from spatialreg_env.lattice.autocorrelation import moran_by_style as moran_by_style
     from spatialreg_env.lattice.correlogram import correlogram as correlogram
     from spatialreg_env.lattice.lagrange import lagrange_tests as lagrange_tests
+    from spatialreg_env.lattice.local import getis_ord as getis_ord
     from spatialreg_env.lattice.local import local_moran as local_moran
     from spatialreg_env.lattice.models import car as car
     from spatialreg_env.lattice.models import sar as sar
@@ -85,6 +86,7 @@ _HOMES = {
     "geary": "lattice.autocorrelation",
     "moran_by_style": "lattice.autocorrelation",
     "local_moran": "lattice.local",
+    "getis_ord": "lattice.local",
     "correlogram": "lattice.correlogram",
     "lagrange_tests": "lattice.lagrange",
     "sar": "lattice.models",

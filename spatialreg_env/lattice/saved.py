@@ -24,6 +24,7 @@ class SavedLattice(SavedModel):
     """
 
     kind: str
+    durbin: bool
     spec: SavedSpecification
     data: pd.DataFrame
     units: KnownUnits
@@ -41,6 +42,7 @@ class SavedLattice(SavedModel):
         """From a fitted model."""
         return cls(
             kind=model.kind,
+            durbin=model.durbin,
             spec=SavedSpecification.of(model.spec),
             data=model.data,
             units=model.units,
@@ -52,7 +54,9 @@ class SavedLattice(SavedModel):
     def restore(self, *, estimate_again: bool) -> LatticeModel:
         spec = self.spec.restore()
         if estimate_again:
-            return fit_lattice(self.kind, spec, self.data, self.units)
-        model = fit_lattice(self.kind, spec, self.data, self.units, self.spatial_params)
+            return fit_lattice(self.kind, spec, self.data, self.units, durbin=self.durbin)
+        model = fit_lattice(
+            self.kind, spec, self.data, self.units, self.spatial_params, durbin=self.durbin
+        )
         estimate = replace(model.estimate, converged=self.converged, on_bound=self.on_bound)
         return replace(model, estimate=estimate)

@@ -66,6 +66,7 @@ MODELS = {
     "cokrige": lambda d: sre.cokrige(["log(Cd) ~ 1", "log(Zn) ~ a"], d, model="exponential"),
     "idw": lambda d: sre.idw("Cd ~ 1", d, neighbors=8),
     "sar": lambda d: sre.sar("log(Cd) ~ a + g", d, sre.spatial_weights(d, "knn", k=4, style="C")),
+    "durbin": lambda d: sre.sar("log(Cd) ~ a + day", d, sre.spatial_weights(d), durbin=True),
     "car": lambda d: sre.car("log(Cd) ~ a", d, sre.spatial_weights(d)),
     "space_time": _space_time,
 }
