@@ -7,6 +7,7 @@ import numpy as np
 from spatialreg_env._common import Array
 from spatialreg_env.errors import count, which_rows
 from spatialreg_env.regression.basis_size import basis_findings
+from spatialreg_env.regression.diagnostics import classical_findings
 from spatialreg_env.regression.findings import Check, Finding, residual_findings
 from spatialreg_env.regression.model import RegressionModel
 
@@ -23,6 +24,7 @@ def check_fit(fit: RegressionModel, seed: int | None) -> Check:
         *(Finding("Random effects", True, note) for note in _few_levels(fit)),
         *basis_findings(fit, np.random.default_rng(seed)),
         *residual_findings(fit, seed),
+        *classical_findings(fit, seed),
     ]
     return Check(tuple(findings), "Not checked here: spatial correlation. Use moran(fit, weights).")
 

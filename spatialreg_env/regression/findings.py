@@ -70,8 +70,14 @@ def residual_findings(fit: LikelihoodModel, seed: int | None) -> Iterator[Findin
         yield Finding("Outliers", False, text + "Look for a slip in the data, or a hot spot.")
     if np.ptp(fit.reference_mean) > 1e-8 * np.abs(fit.reference_mean).max():
         yield _spread(fit, z)
-    if fit.spec.family.distribution.discrete and not np.isin(fit.sample.response.y, (0, 1)).all():
-        yield _overdispersion(fit)
+    if can_be_overdispersed(fit):
+        yield overdispersion(fit)
+
+
+def can_be_overdispersed(fit: LikelihoodModel) -> bool:
+    """Whether the response is of counts. The variance of 0 and 1 is settled by their mean."""
+    is_binary = np.isin(fit.sample.response.y, (0, 1)).all()
+    return fit.spec.family.distribution.discrete and not is_binary
 
 
 def _shape(fit: LikelihoodModel, z: Array) -> Finding:
@@ -82,7 +88,7 @@ def _shape(fit: LikelihoodModel, z: Array) -> Finding:
     ranks = np.linspace(0, len(z) - 1, min(len(z), 4000)).round().astype(int)
     pvalue = stats.shapiro(np.sort(z)[ranks]).pvalue
     figures = (
-        f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk {_p_phrase(pvalue)})"
+        f"(skewness {skew:.2f}, excess kurtosis {kurtosis:.2f}, Shapiro–Wilk {p_phrase(pvalue)})"
     )
     if not (pvalue < LEVEL and (abs(skew) > 0.3 or abs(kurtosis) > 0.7)):
         return Finding("Residual shape", True, f"no clear departure from the family {figures}.")
@@ -97,7 +103,8 @@ def _shape(fit: LikelihoodModel, z: Array) -> Finding:
     return Finding("Residual shape", False, text)
 
 
-def _p_phrase(pvalue: float) -> str:
+def p_phrase(pvalue: float) -> str:
+    """'p = 0.031', or 'p < 1e-16'."""
     return f"p = {p_text(pvalue)}".replace("= <", "< ")
 
 
@@ -111,11 +118,30 @@ def _other_family(fit: LikelihoodModel, skew: float) -> str:
     return "Try another family or transform, and look at plot('residuals')."
 
 
+def unequal_spread(z: Array, columns: Array) -> float:
+    """The p-value for the size of standard normal residuals depending on some columns.
+
+    This is Koenker's (1981) form of the Breusch–Pagan test. It is given sizes in place of squares
+    (Glejser 1969), so that one outlier neither makes a trend nor hides one.
+    """
+    from statsmodels.stats.diagnostic import het_breuschpagan
+
+    with_constant = np.column_stack([np.ones(len(z)), columns])
+    return float(het_breuschpagan(np.sqrt(_sizes(z)), with_constant)[1])
+
+
+def _sizes(z: Array) -> Array:
+    """The sizes of standard normal residuals. Those beyond 3 are left to the check of outliers."""
+    return np.minimum(np.abs(z), 3)
+
+
 def _spread(fit: LikelihoodModel, z: Array) -> Finding:
     from scipy import stats
 
-    correlation, pvalue = stats.spearmanr(fit.reference_mean, np.abs(z))
-    figures = f"(rank correlation {correlation:.2f}, {_p_phrase(pvalue)})"
+    ranks = stats.rankdata(fit.reference_mean)
+    correlation = np.corrcoef(ranks, _sizes(z))[0, 1]
+    pvalue = unequal_spread(z, ranks[:, None])
+    figures = f"(correlation {correlation:.2f}, Breusch–Pagan {p_phrase(pvalue)})"
     if pvalue < LEVEL and abs(correlation) > 0.1:
         text = (
             f"it {'grows' if correlation > 0 else 'shrinks'} with the fitted value {figures} in a "
@@ -126,7 +152,8 @@ def _spread(fit: LikelihoodModel, z: Array) -> Finding:
     return Finding("Residual spread", True, f"no clear trend with the fitted value {figures}.")
 
 
-def _overdispersion(fit: LikelihoodModel) -> Finding:
+def overdispersion(fit: LikelihoodModel) -> Finding:
+    """Whether counts vary more than their family allows."""
     response = fit.sample.response
     residuals = fit.spec.family.pearson_residuals(response.y, fit.fitted_mean, response.trials)
     pearson = (residuals**2).sum()

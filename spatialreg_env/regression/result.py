@@ -4,14 +4,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.errors import choose
+from spatialreg_env.data.table import require_frame
+from spatialreg_env.errors import OptionError, choose
+from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.regression.base import ModelFit
 from spatialreg_env.regression.check import check_fit
 from spatialreg_env.regression.findings import Check
+from spatialreg_env.regression.fixed_part import FixedPart
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.random_effects import effects_by_group
+from spatialreg_env.regression.smooth_values import smooth_values
 from spatialreg_env.regression.summary import Summary, summarise
 
 if TYPE_CHECKING:
@@ -65,6 +70,105 @@ class RegressionFit(ModelFit[RegressionModel]):
     def converged(self) -> bool:
         """Whether the optimiser reached an optimum. A variance of zero is one."""
         return self._inner.converged
+
+    def predict(
+        self,
+        new: pd.DataFrame | None = None,
+        *,
+        limit: float | None = None,
+        interval: float | None = None,
+        scale: str = "response",
+        grid: pd.DataFrame | None = None,
+        random: bool = True,
+    ) -> pd.DataFrame:
+        """Predict at the rows of `new`, or at the samples if it is left out.
+
+        Parameters
+        ----------
+        new
+            A table with the model's covariates, and its groups and places if it has them.
+        limit
+            Adds `p_exceed`, the probability that a new sample there exceeds it. The limit is
+            in measured units, whatever `scale` is.
+        interval
+            Adds `lower` and `upper`, between which a new sample falls with this probability.
+        scale
+            "response" for measured units, with transforms and `shift` undone, or "link" for
+            the scale on which the model is linear.
+        grid
+            For polygons: points with the covariates, to average over. Without it each polygon is
+            filled with points that carry its own columns.
+        random
+            If false, only the parametric terms, smooths and offsets predict, and `new` needs no
+            groups or places. `mean` is then the average over all groups and over the field, and
+            `se` is its error. `sd`, the interval and `p_exceed` are those of a new sample from an
+            unknown group and place, so they include the variance of the random effects, of
+            `car()` and of `field()`. With scale="link", `mean` is that of R's re.form=NA.
+
+        Returns
+        -------
+        A DataFrame on the index of `new`, with `mean`, `se` (of that mean) and `sd` (of a new
+        sample). A row that cannot be predicted is NaN, and is counted in a warning. For
+        polygons every column describes the area's mean, and `limit` adds `share_exceed`, the
+        expected share of the area over it.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import spatialreg_env as sre
+        >>> fit = sre.glmm("log(zinc) ~ dist + (1 | ffreq)", sre.datasets.meuse())
+        >>> fit.predict(pd.DataFrame({"dist": [0.2]}), random=False).columns.tolist()
+        ['mean', 'se', 'sd']
+        """
+        if not isinstance(random, bool | np.bool_):
+            raise OptionError(f"random={random!r} cannot be used. Give True or False.")
+        if random or not self._inner.spec.is_mixed:
+            return super().predict(new, limit=limit, interval=interval, scale=scale, grid=grid)
+        new = self._inner.data if new is None else require_frame(new, "new")
+        fixed_part = Predictor(FixedPart(self._inner, over_areas=self._means_areas(new, grid)))
+        return fixed_part.predict(new, limit=limit, interval=interval, scale=scale, grid=grid)
+
+    def smooth(
+        self,
+        term: str,
+        at: pd.DataFrame | ArrayLike | None = None,
+        *,
+        derivative: int = 0,
+        along: str | None = None,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """Give the value or the slope of one smooth, on the scale on which the model is linear.
+
+        Parameters
+        ----------
+        term
+            The smooth, as in the formula or in `smooths`. With a factor as `by`, "s(x):g[a]" is
+            the curve of one level, and "s(x):g" takes each row's level from `at`.
+        at
+            A table with the smooth's columns; for a smooth of one column, its values will do. If
+            it also has the `by` column, the result is what the term adds in each row. If it is
+            left out, an even grid over the samples' range is used.
+        derivative
+            0 for the smooth itself, 1 for its slope, and 2 for the change in that slope.
+        along
+            The column per unit of which slopes are taken. It is needed if the smooth has several.
+            For s(log(x)) the slope is per unit of x, unless this is "log(x)".
+        interval
+            The probability with which `lower` and `upper` hold the true value, at each point.
+
+        Returns
+        -------
+        A DataFrame with `estimate`, `se`, `lower` and `upper`. It has the index of `at`, or the
+        grid's values as its index.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> fit = sre.gam("log(zinc) ~ s(dist) + elev", sre.datasets.meuse())
+        >>> fit.smooth("s(dist)", [0.05, 0.2], derivative=1)["estimate"].round(1).tolist()
+        [-5.3, -3.5]
+        """
+        return smooth_values(self._inner, term, at, derivative, along, interval)
 
     def summary(self) -> Summary:
         """Coefficients, smooths, variance components and notes, ready to print."""

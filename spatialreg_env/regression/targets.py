@@ -91,9 +91,22 @@ def read_rows(
     with_places: bool,
 ) -> Targets:
     """The first half of `read_targets`, for a model that finds the targets' places by itself."""
+    weights = _weights(spec, sample, new, for_samples)
+    return read_covariates(spec, sample, design, new, weights, with_places=with_places)
+
+
+def read_covariates(
+    spec: Specification,
+    sample: Sample,
+    design: Design,
+    new: pd.DataFrame,
+    weights: Array,
+    *,
+    with_places: bool,
+) -> Targets:
+    """`read_rows`, for rows whose weights are known or do not matter."""
     formula = spec.formula
     covariates = [name for name in formula.covariates if name in sample.table.columns]
-    weights = _weights(spec, sample, new, for_samples)
     sites, new = _places(spec, sample, new, needed=with_places)
     # Without its column, every row counts as from a new level of a grouping factor.
     absent = [name for name in formula.groups if name not in new.columns and name not in covariates]
@@ -136,6 +149,17 @@ def mark_extrapolated(
         nodes, design.evaluator(sample.table), evaluator, known, sites
     )
     return replace(targets, is_extrapolated=is_extrapolated)
+
+
+def warn_of_overdispersion(spec: Specification, scale: float) -> None:
+    """PQL estimates a scale for counts, for which their distribution has no place."""
+    if not spec.family.has_scale and scale > 1.25:
+        warn(
+            f"The counts vary {scale:.1f} times as much as the {spec.family.name} family "
+            "allows, which intervals and probabilities leave out: they are too sure. Use "
+            "method='ml' with a random intercept per row.",
+            PredictionWarning,
+        )
 
 
 def _without_faults(rows: Array, faults: dict[str, Array], index: pd.Index, cause: str) -> Array:
