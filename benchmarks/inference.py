@@ -17,7 +17,16 @@ from tests.support import draw, quiet, synthetic_field
 Trial = Callable[[np.random.Generator], dict[str, float]]
 
 
-def survey(random, n=40, family="gaussian", *, groups=8, group_sd=0.0, sill=0.0, below=0.0):
+def survey(
+    random: np.random.Generator,
+    n: int = 40,
+    family: str = "gaussian",
+    *,
+    groups: int = 8,
+    group_sd: float = 0.0,
+    sill: float = 0.0,
+    below: float = 0.0,
+) -> pd.DataFrame:
     """Synthetic samples in which `a` matters, and `b`, `f` and the groups' `u` do not."""
     data = pd.DataFrame(random.uniform(size=(n, 4)), columns=["x", "y", "a", "b"])
     data["f"], data["g"] = random.permutation(n) % 3, np.arange(n) % groups
@@ -33,30 +42,41 @@ def survey(random, n=40, family="gaussian", *, groups=8, group_sd=0.0, sill=0.0,
     return data
 
 
-def false_alarm(random, formulas, term=None, family="gaussian", **setting):
-    """Whether anova() finds at 5 % an effect that is not there; and does so with no caution."""
+def false_alarm(
+    random: np.random.Generator,
+    formulas: tuple[str, ...],
+    family: str = "gaussian",
+    **setting: float,
+) -> dict[str, float]:
+    """Whether the last row of anova() finds at 5 % what is not there; and does so unwarned."""
     data = survey(random, family=family, **setting)
     fits = []
     for formula in formulas:
         door = sre.gamm if "s(" in formula else sre.glmm if "|" in formula else sre.glm
-        fits.append(door(f"z ~ {formula}", data, family=family))
+        fits.append(door(f"z ~ {formula}", data, family=family, coords=("x", "y")))
     with recorded() as warned:
         pvalues = sre.anova(*fits)["pvalue"]
-    is_alarm = (pvalues[term] if term else pvalues.iloc[-1]) < 0.05
+    is_alarm = pvalues.iloc[-1] < 0.05
     is_cautioned = any("rests on only" in message for message, _ in warned)
     return {"alarm": is_alarm, "unwarned": is_alarm and not is_cautioned}
 
 
-def new_group(random, formula, family="gaussian", n=60, groups=6, group_sd=0.7, sill=0.0):
+def new_group(
+    random: np.random.Generator,
+    formula: str,
+    family: str = "gaussian",
+    group_sd: float = 0.7,
+    sill: float = 0.0,
+) -> dict[str, float]:
     """The share of samples from new groups, in a new field, within the 90 % interval."""
-    data = survey(random, n, family, groups=groups, group_sd=group_sd, sill=sill)
+    data = survey(random, 60, family, groups=6, group_sd=group_sd, sill=sill)
     new = survey(random, 100, family, groups=100, group_sd=np.sqrt(group_sd**2 + sill))
-    fit = sre.glmm(f"z ~ {formula}", data, family=family)
+    fit = sre.glmm(f"z ~ {formula}", data, family=family, coords=("x", "y"))
     bounds = fit.predict(new[["a"]], random=False, interval=0.9)
     return {"holds": new.z.between(bounds["lower"], bounds["upper"]).mean()}
 
 
-def smooth_holds(random, n=100):
+def smooth_holds(random: np.random.Generator, n: int = 100) -> dict[str, float]:
     """The share of points at which the 95 % interval holds a sine, and its derivatives."""
     data = pd.DataFrame({"a": random.uniform(size=n)})
     data["z"] = np.sin(5 * data.a) + random.normal(0, 0.3, n)
@@ -69,7 +89,12 @@ def smooth_holds(random, n=100):
     return shares
 
 
-def check_alarms(random, formula="a + b + C(f)", family="gaussian", **setting):
+def check_alarms(
+    random: np.random.Generator,
+    formula: str = "a + b + C(f)",
+    family: str = "gaussian",
+    **setting: float,
+) -> dict[str, float]:
     """Which of the classical diagnostics finds a problem in a true model, and whether any does."""
     data = survey(random, family=family, **setting)
     data["b"] = np.exp(random.normal(size=len(data)))  # Skewed, so that some rows have leverage.
@@ -79,7 +104,7 @@ def check_alarms(random, formula="a + b + C(f)", family="gaussian", **setting):
     return {topic: topic in faults for topic in topics} | {"any": not check.ok}
 
 
-def _alarm(*formulas, **setting) -> Trial:
+def _alarm(*formulas: str, **setting: float | str) -> Trial:
     return partial(false_alarm, formulas=formulas, **setting)
 
 
@@ -106,7 +131,7 @@ SETTINGS: dict[str, Trial] = {
     "new group: gamma": partial(new_group, formula="a + (1 | g)", family="gamma"),
     "new group: poisson": partial(new_group, formula="a + (1 | g)", family="poisson"),
     "new group: field": partial(new_group, formula="a + field()", group_sd=0, sill=0.5),
-    "smooth": smooth_holds,
+    "intervals of a smooth": smooth_holds,
     "check: lm, 20 rows": partial(check_alarms, n=20),
     "check: lm, 100 rows": partial(check_alarms, n=100),
     "check: gamma, 60 rows": partial(check_alarms, family="gamma", n=60),

@@ -8,7 +8,7 @@ from scipy import special
 
 from spatialreg_env._common import Array, p_text
 from spatialreg_env._parallel import recorded
-from spatialreg_env.errors import FitWarning, warn
+from spatialreg_env.errors import FitWarning, FormulaError, warn
 from spatialreg_env.formula.algebra import Formula
 from spatialreg_env.regression.findings import can_be_overdispersed, overdispersion
 from spatialreg_env.regression.fitting import fit_sample
@@ -50,7 +50,9 @@ def has_comparable_deviance(model: LikelihoodModel) -> bool:
     """Whether the deviance is all of the likelihood that depends on the model's terms."""
     if not isinstance(model, RegressionModel) or model.spec.is_mixed:
         return False
-    return model.sample.response.censored is None
+    # Each fit may have its own value of a shape parameter, and so its own measure of deviance.
+    has_shape = bool(model.spec.family.distribution.shape_parameters)
+    return model.sample.response.censored is None and not has_shape
 
 
 def deviance_test(
@@ -82,7 +84,10 @@ def used_df(model: LikelihoodModel) -> float:
 def _added_df(small: LikelihoodModel, large: LikelihoodModel) -> float:
     added = used_df(large) - used_df(small)
     if column_count(large) <= column_count(small) and (added < 0.5 or smooths_of(large)):
-        refuse_as_not_nested(small, large, "they are the same model, so there is nothing to test")
+        raise FormulaError(
+            f"{name_of(small)!r} and {name_of(large)!r} are the same model, so there is nothing "
+            "to test. Add a term to one of them."
+        )
     # A smooth that is shrunk to a line adds next to none, and χ² on 0.001 would find an effect.
     return max(added, 1.0)
 

@@ -239,5 +239,11 @@ def _lacking_autoregression(small: LikelihoodModel, large: LikelihoodModel) -> s
     is_half_of_combined = large.kind == "combined" and small.kind in ("lag", "error")
     if small.kind != large.kind and not is_half_of_combined:
         return lacking
+    if _has_lagged_covariates(small) and not _has_lagged_covariates(large):
+        return "the lagged covariates"
     has_same_weights = _are_same_matrix(small.weights.matrix, large.weights.matrix)
     return None if has_same_weights else "its spatial weights"
+
+
+def _has_lagged_covariates(model: LikelihoodModel) -> bool:
+    return len(model.params) > design_of(model).free_size

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.data.table import Labels, Table, as_labels, require_frame
+from spatialreg_env.data.table import Labels, Table, read_table, require_frame
 from spatialreg_env.errors import (
     DataError,
     OptionError,
@@ -27,7 +27,7 @@ from spatialreg_env.formula.algebra import Linear
 from spatialreg_env.formula.design import PlacedTerm
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.parametric import Parametric
-from spatialreg_env.formula.syntax import Node
+from spatialreg_env.formula.syntax import Name, Node
 from spatialreg_env.formula.terms.smooth import Smooth
 from spatialreg_env.formula.terms.smooth_options import read_options
 from spatialreg_env.regression.model import RegressionModel
@@ -104,7 +104,7 @@ class _Curve:
         """The estimate and its variance in each row."""
         if derivative == 0:
             columns = self._columns(table)
-        elif along in self.names:
+        elif self._enters_indirectly(along):
             columns = self._differences_in_column(table, derivative, along)
         else:
             columns = self._differences_in_argument(table, derivative, along)
@@ -112,6 +112,11 @@ class _Curve:
             self.fit.design, self.placed, self.fit.posterior, self.fit.scale
         )
         return columns @ coef, ((columns @ covariance) * columns).sum(axis=1)
+
+    def _enters_indirectly(self, name: str) -> bool:
+        """Whether this is a column that acts through a transform, or through `by`."""
+        transforms = [node for node in self.smooth.variables if not isinstance(node, Name)]
+        return name in self._columns_of(transforms) + self.by_names
 
     def _columns_of(self, nodes: list[Node]) -> list[str]:
         names = dict.fromkeys(name for node in nodes for name in columns_in(node))
@@ -132,7 +137,7 @@ class _Curve:
         return _STEP * np.ptp(sampled, axis=0)
 
     def _differences_in_argument(self, table: Table, derivative: int, along: str) -> Array:
-        is_along = np.array([str(node) == along for node in self.smooth.variables])
+        is_along = np.array([_title(node) == along for node in self.smooth.variables])
         shift = is_along * self._argument_steps
         stencil = _STENCILS[derivative].items()
         total = sum(weight * self._columns(table, side * shift) for side, weight in stencil)
@@ -141,7 +146,10 @@ class _Curve:
     def _differences_in_column(self, table: Table, derivative: int, name: str) -> Array:
         sampled = self.fit.sample.table.columns[name]
         if isinstance(sampled, Labels):
-            raise OptionError(f"{name} holds classes, so there is no slope along it.")
+            raise OptionError(
+                f"{name} holds no numbers, so no slope is taken along it. Pass one of the "
+                f"smooth's own variables as along=: {some(self.smooth.variables)}."
+            )
         steps = np.full(len(table), _STEP * np.ptp(sampled))
         for _ in range(_MOST_SHORTENINGS):
             if not (is_too_long := self._oversteps(table, name, steps)).any():
@@ -164,6 +172,10 @@ class _Curve:
             for is_invalid in evaluator.invalid.values():
                 is_too_long |= is_invalid
         return is_too_long
+
+
+def _title(node: Node) -> str:
+    return node.name if isinstance(node, Name) else str(node)
 
 
 def _moved(table: Table, name: str, steps: Array) -> Table:
@@ -218,7 +230,7 @@ def _direction(curve: _Curve, derivative: int, along: str | None) -> str:
             "sample. Use te() for a surface that has one."
         )
     if along is not None:
-        return choose("along", along, dict.fromkeys([*curve.names, *map(str, smooth.variables)]))
+        return choose("along", along, dict.fromkeys([*curve.names, *map(_title, smooth.variables)]))
     if derivative and len(curve.names) > 1:
         raise OptionError(
             f"{smooth.label} has a slope along each of {some(curve.names)}. Choose one, as in "
@@ -229,21 +241,33 @@ def _direction(curve: _Curve, derivative: int, along: str | None) -> str:
 
 def _even_grid(curve: _Curve, *, with_levels: bool) -> Table:
     """A grid over the samples' range, with its values as the index; or one for each level."""
-    sampled = curve.fit.sample.table.columns
     side = _GRID_SIDES[min(len(curve.names), len(_GRID_SIDES)) - 1]
-    names = list(dict.fromkeys([*(curve.by_names if with_levels else []), *curve.names]))
-    axes: list[Array | Labels] = []
-    for name in names:
-        column = sampled[name]
-        if isinstance(column, Labels) or name not in curve.names:
-            axes.append(column[np.unique(as_labels(column).codes, return_index=True)[1]])
-        else:
-            axes.append(np.linspace(column.min(), column.max(), side))
-    shown = [axis.present() if isinstance(axis, Labels) else axis for axis in axes]
-    index = pd.MultiIndex.from_product(shown, names=names)
-    positions = np.indices([len(values) for values in shown]).reshape(len(names), -1)
-    columns = {name: axis[rows] for name, axis, rows in zip(names, axes, positions, strict=True)}
-    return Table(columns, index if len(names) > 1 else index.get_level_values(0))
+    axes = {name: _sampled(curve, name).sort_values() for name in curve.by_names if with_levels}
+    axes |= {name: _axis(curve, name, side) for name in curve.names}
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    grid = index.to_frame().set_axis(index if len(axes) > 1 else index.get_level_values(0))
+    return read_table(grid, axes)
+
+
+def _axis(curve: _Curve, name: str, size: int) -> pd.Index:
+    """Even steps of a number or a time. Of anything else, such as dates in text, those sampled."""
+    table = curve.fit.sample.table
+    column, evaluator = table.columns[name], curve.fit.design.evaluator(table)
+    if not isinstance(column, Labels) and np.array_equal(evaluator.numbers(Name(name)), column):
+        return pd.Index(np.linspace(column.min(), column.max(), size))
+    sampled = _sampled(curve, name)
+    if isinstance(sampled, pd.DatetimeIndex):
+        return pd.date_range(sampled.min(), sampled.max(), periods=size)
+    if Name(name) not in curve.smooth.variables:
+        return sampled
+    distinct = curve.fit.design.evaluator(read_table(sampled.to_frame(), [name]))
+    return sampled[np.argsort(distinct.numbers(Name(name)))]
+
+
+def _sampled(curve: _Curve, name: str) -> pd.Index:
+    """The distinct values of a column, as the user's table holds them."""
+    sample = curve.fit.sample
+    return pd.Index(sample.data[name][sample.rows.used]).unique()
 
 
 def _read(curve: _Curve, at: pd.DataFrame | ArrayLike, *, needs_by: bool) -> tuple[Table, Array]:

@@ -67,10 +67,8 @@ def _drop_test(
     fit: RegressionModel, label: str, small: RegressionModel, large: RegressionModel
 ) -> Outcome:
     if has_comparable_deviance(fit):
-        # R's drop1 takes the scale from the deviance, which exact zeros would bias.
-        distribution = fit.spec.family.distribution
-        has_no_zeros = distribution.is_normal or distribution.is_positive
-        scale = max(fit.deviance / fit.df_resid, 1e-300) if has_no_zeros else fit.scale
+        # As in R's drop1, the scale is that of the deviance.
+        scale = max(fit.deviance / fit.df_resid, 1e-300)
         return deviance_test(small, large, scale, fit.df_resid)
     outcome = marginal_test(small, large) if fit.spec.is_mixed else ratio_test(small, large)
     warn_of_few_units(label, outcome, fit, free_columns(small), free_columns(large))
