@@ -16,14 +16,13 @@ from spatialreg_env.formula.terms.random import RandomEffect
 from spatialreg_env.formula.terms.smooth import Smooth
 from spatialreg_env.prediction.distribution import Predictive
 from spatialreg_env.prediction.interface import Moments
-from spatialreg_env.prediction.joint import NormalErrorsModel, as_correlation
-from spatialreg_env.prediction.model import Quantity, Residuals
+from spatialreg_env.prediction.joint import as_correlation
 from spatialreg_env.prediction.targets import Targets
+from spatialreg_env.regression.fitting import EstimatedRegression
 from spatialreg_env.regression.linear_predictor import EtaMoments
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.replication import between_groups_df
 from spatialreg_env.regression.targets import read_targets, warn_of_overdispersion
-from spatialreg_env.space.sites import Sites
 
 # So many samples stand for all, in judging how well the variances are known.
 _MOST_ROWS = 500
@@ -41,59 +40,52 @@ class _OverAllGroups(Predictive):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FixedPart(NormalErrorsModel):
+class FixedPart(EstimatedRegression):
     """Parametric terms, smooths and offsets predict. All other terms only add their variance.
 
     `over_areas` says that the rows are to be averaged over polygons. They then lie in one unknown
     group and one unknown field, whose variation is part of the error of an area's mean.
     """
 
-    whole: RegressionModel
     over_areas: bool = False
 
-    @property
-    def quantity(self) -> Quantity:
-        return self.whole.quantity
+    @classmethod
+    def of(cls, whole: RegressionModel, *, over_areas: bool) -> "FixedPart":
+        """The same estimates. Only what is said of new rows differs."""
+        parts = whole.spec, whole.sample, whole.statistics, whole.design, whole.posterior
+        return cls(*parts, over_areas)
+
+    # The field is not kriged, so nothing that serves its draws applies.
+
+    @cached_property
+    def rivals(self) -> list[EstimatedRegression]:
+        return []
 
     @property
-    def sites(self) -> Sites | None:
-        return self.whole.sites
+    def has_many_samples(self) -> bool:
+        return False
 
-    @property
-    def data(self) -> pd.DataFrame:
-        return self.whole.data
-
-    @property
-    def observed(self) -> pd.Series:
-        return self.whole.observed
-
-    def spatial_residuals(self) -> Residuals:
-        return self.whole.spatial_residuals()
-
-    def area_doubts(self) -> list[str]:
-        return self.whole.area_doubts()
-
-    def refit(self, rows: Array, *, keep: bool = False) -> "FixedPart":
-        return replace(self, whole=self.whole.refit(rows, keep=keep))
+    def error_sampler(self, targets: Targets) -> None:
+        return None
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
-        whole, formula = self.whole, self.whole.spec.formula
+        formula = self.spec.formula
         # The covariate of a random slope is still needed, since the variance depends on it.
         bars = tuple(replace(bar, group=()) for bar in formula.bars)
-        spec = replace(whole.spec, formula=replace(formula, bars=bars, field=None))
-        smooths = [placed for placed in whole.design.terms if isinstance(placed.term, Smooth)]
-        design = replace(whole.design, terms=tuple(smooths))
-        with_places = self.over_areas and whole.field is not None
+        spec = replace(self.spec, formula=replace(formula, bars=bars, field=None))
+        smooths = [placed for placed in self.design.terms if isinstance(placed.term, Smooth)]
+        design = replace(self.design, terms=tuple(smooths))
+        with_places = self.over_areas and self.field is not None
         if for_samples:
-            warn_of_overdispersion(spec, whole.scale)
+            warn_of_overdispersion(spec, self.scale)
         return read_targets(
-            spec, whole.sample, design, new, for_samples=for_samples, with_places=with_places
+            spec, self.sample, design, new, for_samples=for_samples, with_places=with_places
         )
 
     def distribution_at(self, targets: Targets) -> Predictive:
-        whole, family = self.whole, self.whole.spec.family
+        family = self.spec.family
         eta, estimation, latent, drift = self._moments(targets)
-        scale = whole.predictor.prediction_scale if family.has_scale else 1.0
+        scale = self.predictor.prediction_scale if family.has_scale else 1.0
         kind = Predictive if self.over_areas else _OverAllGroups
         return kind(
             eta,
@@ -102,14 +94,14 @@ class FixedPart(NormalErrorsModel):
             targets.dispersion(scale),
             noise=family.distribution,
             link=family.link,
-            transform=whole.sample.response.transform,
+            transform=self.sample.response.transform,
             # The dispersion of a count is known, so it cannot share in a doubt about variances.
             df=self._variance_df if family.has_scale else np.inf,
             drift=drift,
         )
 
     def error_covariance(self, targets: Targets) -> Array:
-        evaluator = self.whole.design.evaluator(targets.table)
+        evaluator = self.design.evaluator(targets.table)
         columns = self._columns(evaluator)
         covariance = columns @ self._coefficient_covariance @ columns.T
         for loadings in self._loadings(evaluator):
@@ -120,8 +112,8 @@ class FixedPart(NormalErrorsModel):
         return covariance
 
     def _moments(self, targets: Targets) -> EtaMoments:
-        design, posterior = self.whole.design, self.whole.posterior
-        size, scale = len(posterior.gram), self.whole.predictor.prediction_scale
+        design, posterior = self.design, self.posterior
+        size, scale = len(posterior.gram), self.predictor.prediction_scale
         eta, estimation, latent, drift = np.full((4, len(targets)), np.nan)
         for part in chunks(len(targets.usable), size):
             rows = targets.usable[part]
@@ -136,8 +128,8 @@ class FixedPart(NormalErrorsModel):
 
     def _columns(self, evaluator: Evaluator) -> Array:
         """The dense columns of the model matrix, with zeros for those of random effects."""
-        design = self.whole.design
-        columns = np.zeros((len(evaluator.table), len(self.whole.posterior.gram)))
+        design = self.design
+        columns = np.zeros((len(evaluator.table), len(self.posterior.gram)))
         free = [design.parametric.columns(evaluator)]
         for placed in design.terms:
             if isinstance(placed.term, Smooth):
@@ -149,10 +141,10 @@ class FixedPart(NormalErrorsModel):
 
     @cached_property
     def _coefficient_covariance(self) -> Array:
-        posterior = self.whole.posterior
+        posterior = self.posterior
         with_scale = posterior.scale_sensitivity[: len(posterior.gram)]
         relative = posterior.factor.dense_inverse + np.outer(with_scale, with_scale)
-        return self.whole.predictor.prediction_scale * relative
+        return self.predictor.prediction_scale * relative
 
     def _loadings(self, evaluator: Evaluator) -> list[Array]:
         """For each random term, how the standardised effects of a new level enter the rows."""
@@ -161,7 +153,7 @@ class FixedPart(NormalErrorsModel):
     @cached_property
     def _roots(self) -> list[tuple[RandomEffect, Array]]:
         """Each random term, with a root of the covariance of a new level's effects."""
-        design, solution = self.whole.design, self.whole.posterior.solution
+        design, solution = self.design, self.posterior.solution
         roots = []
         for placed, (penalty, params) in zip(design.terms, solution.by_term(), strict=True):
             term = placed.term
@@ -178,7 +170,7 @@ class FixedPart(NormalErrorsModel):
 
     @cached_property
     def _field(self) -> Covariance | None:
-        predictor = self.whole.field
+        predictor = self.field
         return None if predictor is None else covariance_of(predictor.field.model(nugget=0.0))
 
     @cached_property
@@ -190,7 +182,7 @@ class FixedPart(NormalErrorsModel):
 
     @property
     def _some_rows(self) -> slice:
-        return slice(None, None, 1 + self.whole.nobs // _MOST_ROWS)
+        return slice(None, None, 1 + self.nobs // _MOST_ROWS)
 
     @cached_property
     def _variance_df(self) -> float:
@@ -198,19 +190,19 @@ class FixedPart(NormalErrorsModel):
 
         The variance between six groups rests on six values, however many samples there are.
         """
-        whole, rows = self.whole, self._some_rows
-        response, scale_df = whole.sample.response, whole.statistics.scale_df
-        information = whole.spec.family.working(
-            response.y, whole.posterior.eta, response.weights, expected=True
+        rows = self._some_rows
+        response, scale_df = self.sample.response, self.statistics.scale_df
+        information = self.spec.family.working(
+            response.y, self.posterior.eta, response.weights, expected=True
         ).weights
-        noise = whole.scale / np.median(information)
-        evaluator = whole.design.evaluator(whole.sample.table)
-        matrix, _ = whole.model_matrix()
-        free = matrix.dense[:, : whole.design.free_size]
+        noise = self.scale / np.median(information)
+        evaluator = self.design.evaluator(self.sample.table)
+        matrix, _ = self.model_matrix()
+        free = matrix.dense[:, : self.design.free_size]
         variances, dfs = [noise], [scale_df]
         for (term, _), loadings in zip(self._roots, self._loadings(evaluator), strict=True):
             # What is estimated is the variance of the groups' means, which holds some noise.
-            of_means = noise * len(term.levels) / whole.nobs
+            of_means = noise * len(term.levels) / self.nobs
             variances.append((loadings**2).sum(axis=1).mean() + min(of_means, noise))
             dfs.append(max(between_groups_df(term, evaluator, free), 1))
         if self._field is not None and self.sites is not None:

@@ -125,7 +125,7 @@ class RegressionFit(ModelFit[RegressionModel]):
         if random or not self._inner.spec.is_mixed:
             return super().predict(new, limit=limit, interval=interval, scale=scale, grid=grid)
         new = self._inner.data if new is None else require_frame(new, "new")
-        fixed_part = Predictor(FixedPart(self._inner, over_areas=self._means_areas(new, grid)))
+        fixed_part = Predictor(FixedPart.of(self._inner, over_areas=self._means_areas(new, grid)))
         return fixed_part.predict(new, limit=limit, interval=interval, scale=scale, grid=grid)
 
     def smooth(

@@ -1,5 +1,6 @@
 """One smooth at chosen values of its covariates: its height, its slope or its curvature."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -118,7 +119,7 @@ class _Curve:
         transforms = [node for node in self.smooth.variables if not isinstance(node, Name)]
         return name in self._columns_of(transforms) + self.by_names
 
-    def _columns_of(self, nodes: list[Node]) -> list[str]:
+    def _columns_of(self, nodes: Sequence[Node]) -> list[str]:
         names = dict.fromkeys(name for node in nodes for name in columns_in(node))
         return [name for name in names if name in self.fit.sample.table.columns]
 
