@@ -21,7 +21,7 @@ nav:
       - vignettes/extremes.md
   - In one call: [docs/assess.md, docs/contaminants.md]
   - Data: [docs/files.md, docs/series.md, docs/rasters.md, docs/data.md, spatialreg_env/data/bundled/README.md]
-  - Regression: [docs/formulas.md, docs/regression.md, docs/non_detects.md, docs/field.md, docs/shapes.md]
+  - Regression: [docs/formulas.md, docs/regression.md, docs/inference.md, docs/non_detects.md, docs/field.md, docs/shapes.md]
   - Space: [docs/autocorrelation.md, docs/lattice.md, docs/bayes_kriging.md, docs/variograms.md, docs/kriging.md, docs/depth.md]
   - Decisions: [docs/prediction.md, docs/saving.md, docs/validation.md, docs/maps.md, docs/zones.md, docs/confidence_limits.md, docs/remediation.md, docs/sampling.md]
   - Time: [docs/networks.md, docs/spacetime.md, docs/trends.md, docs/gev.md, docs/max_stable.md]

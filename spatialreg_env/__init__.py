@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from spatialreg_env.mapping.raster_covariates import sample_rasters as sample_rasters
     from spatialreg_env.reading.samples import read_samples as read_samples
     from spatialreg_env.reading.series import read_series as read_series
+    from spatialreg_env.regression.anova import anova as anova
     from spatialreg_env.regression.models import gam as gam
     from spatialreg_env.regression.models import gamm as gamm
     from spatialreg_env.regression.models import glm as glm
@@ -81,6 +82,7 @@ _HOMES = {
     "load": "loading",
     "assess": "assessment.assess",
     **dict.fromkeys(["lm", "glm", "glmm", "gam", "gamm"], "regression.models"),
+    "anova": "regression.anova",
     "spatial_weights": "lattice.weights",
     "moran": "lattice.autocorrelation",
     "geary": "lattice.autocorrelation",

@@ -9,7 +9,6 @@ import pandas as pd
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.model import VariogramModel
-from spatialreg_env.errors import PredictionWarning, warn
 from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.functions import columns_in
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -27,7 +26,7 @@ from spatialreg_env.regression.posterior import Posterior
 from spatialreg_env.regression.random_effects import FittedEffect, fitted_effects, variance_table
 from spatialreg_env.regression.residuals import compute_residuals
 from spatialreg_env.regression.smooth_tests import smooth_table
-from spatialreg_env.regression.targets import read_targets
+from spatialreg_env.regression.targets import read_targets, warn_of_overdispersion
 from spatialreg_env.space.visits import Visits
 
 
@@ -226,15 +225,9 @@ class RegressionModel(LikelihoodModel):
     # At new rows.
 
     def read_targets(self, new: pd.DataFrame, *, for_samples: bool) -> Targets:
-        family = self.spec.family
         targets = read_targets(self.spec, self.sample, self.design, new, for_samples=for_samples)
-        if for_samples and not family.has_scale and self.scale > 1.25:
-            warn(
-                f"The counts vary {self.scale:.1f} times as much as the {family.name} family "
-                "allows, which intervals and probabilities leave out: they are too sure. Use "
-                "method='ml' with a random intercept per row.",
-                PredictionWarning,
-            )
+        if for_samples:
+            warn_of_overdispersion(self.spec, self.scale)
         return targets
 
     def distribution_at(self, targets: Targets) -> Predictive:
