@@ -87,8 +87,7 @@ def _series(column: "pa.Array | pa.ChunkedArray") -> "pd.Series":
 
     kind = column.type
     if pa.types.is_dictionary(kind):
-        # Older releases of pyarrow do not convert the unsigned codes of polars.
-        column = column.cast(pa.dictionary(pa.int32(), kind.value_type, kind.ordered))
+        column = column.cast(_with_signed_codes(kind))
     if pa.types.is_decimal(kind) or pa.types.is_null(kind):
         # By way of Python's decimals, 0.1 becomes the very float that a limit of 0.1 is.
         return pd.Series(column.to_pylist(), dtype=float)
@@ -101,11 +100,22 @@ def _series(column: "pa.Array | pa.ChunkedArray") -> "pd.Series":
     return series
 
 
+def _with_signed_codes(kind: "pa.DictionaryType") -> "pa.DictionaryType":
+    """Older releases of pyarrow do not convert the unsigned codes of polars."""
+    import pyarrow as pa
+
+    return pa.dictionary(pa.int32(), kind.value_type, kind.ordered)
+
+
 def _frame(table: "pa.Table | pa.RecordBatch") -> "pd.DataFrame":
     """A table with the index that pandas may have left in it, and with its geometry."""
     import pyarrow as pa
 
     table = pa.table(table)
+    for position, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):
+            signed = table.column(position).cast(_with_signed_codes(field.type))
+            table = table.set_column(position, field.name, signed)
     has_geoarrow = any(map(_is_geoarrow, table.schema))
     frame = _with_geoarrow(table) if has_geoarrow else table.to_pandas(date_as_object=False)
     for name, column in zip(table.column_names, table.columns, strict=True):

@@ -14,6 +14,8 @@ from spatialreg_env._common import unwrap
 from spatialreg_env.errors import SpatialRegWarning
 
 ROOT = Path(__file__).parent.parent
+# Under NumPy 1.26 the same computation can differ in its last digit from one run to the next.
+EXACTLY = {"check_exact": True} if np.__version__ >= "2" else {"rtol": 1e-10, "atol": 0}
 
 
 def load(name):

@@ -156,7 +156,7 @@ def test_polars_categories_are_sorted_and_odd_columns_do_no_harm():
     table = pl.from_pandas(SOIL[:51]).with_columns(
         pl.Series("soil", ["sand", "clay", "peat"] * 17, dtype=pl.Categorical),
         pl.Series("things", [object()] * 51, dtype=pl.Object),
-        pl.col("copper").cast(pl.Int128),
+        pl.col("copper").cast(getattr(pl, "Int128", pl.Int64)),
     )
     names = ["Intercept", "soil[T.peat]", "soil[T.sand]", "copper"]
     assert sorted(sre.lm("zinc ~ soil + copper", table).params.index) == sorted(names)

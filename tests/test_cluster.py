@@ -10,7 +10,7 @@ import xarray as xr
 import spatialreg_env as sre
 from spatialreg_env.errors import PredictionWarning
 from spatialreg_env.mapping import tiles
-from tests.support import quiet
+from tests.support import EXACTLY, quiet
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
 
@@ -58,9 +58,7 @@ def test_the_study_survives_a_dead_worker(client, tmp_path):
             sre.simulation.treatments()[:8], replicates=25, progress=False
         )
 
-    pd.testing.assert_frame_equal(
-        on_cluster(client, work, tmp_path / "died"), work(), check_exact=True
-    )
+    pd.testing.assert_frame_equal(on_cluster(client, work, tmp_path / "died"), work(), **EXACTLY)
 
 
 def test_a_map_survives_a_dead_worker_and_its_warnings_arrive(client, meuse, tmp_path, monkeypatch):

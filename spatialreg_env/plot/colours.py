@@ -63,6 +63,8 @@ def colour_bar(
     ax: Axes | list[Axes], image: ScalarMappable, values: Array, label: str, log: bool
 ) -> None:
     """Beside one pair of axes or several, with a tip where values go beyond it."""
+    # Older releases of matplotlib scale polygons only when they are drawn.
+    image.norm.autoscale_None(values[np.isfinite(values)])
     low, high = image.get_clim()
     if np.nanmin(values) < low:
         extend = "both" if np.nanmax(values) > high else "min"

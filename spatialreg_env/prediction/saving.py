@@ -43,8 +43,8 @@ class Checkpoints:
             return np.inf
         if not is_known.any():
             return 0.0
-        # A model that returns its samples exactly has no SD there.
-        least = 1e-6 * np.abs(before[is_known]).max() + np.finfo(float).tiny
+        # Without a nugget, the SD at a sample is mere rounding, and no yardstick.
+        least = 0.01 * np.ptp(before[is_known]) + np.finfo(float).tiny
         yardstick = np.fmax(np.tile(self.sd, 2), least)[is_known]
         return float((np.abs(after[is_known] - before[is_known]) / yardstick).max())
 

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from scipy import stats
 
 from spatialreg_env.errors import OptionError, choose, number, probability
@@ -60,8 +61,10 @@ def _error_rate(argument: str, value: float) -> float:
 def _t_size(effect: float, alpha: float, beta: float) -> int:
     """Count up from the size for a known SD, which is never too large."""
     n = max(2, math.floor(((stats.norm.isf(alpha) + stats.norm.isf(beta)) / effect) ** 2))
-    while stats.nct.cdf(stats.t.isf(alpha, n - 1), n - 1, effect * math.sqrt(n)) > beta:
-        n += 1
+    # SciPy 1.13 divides by zero on its way to the right probability.
+    with np.errstate(divide="ignore"):
+        while stats.nct.cdf(stats.t.isf(alpha, n - 1), n - 1, effect * math.sqrt(n)) > beta:
+            n += 1
     return n
 
 

@@ -59,9 +59,11 @@ def zone_name(zone: dt.tzinfo | None) -> str | float | None:
     return name or (0.0 if offset is None else offset.total_seconds())
 
 
-def zone_named(name: str | float) -> dt.tzinfo:
-    """The time zone that `zone_name` was given."""
-    return ZoneInfo(name) if isinstance(name, str) else dt.timezone(dt.timedelta(seconds=name))
+def zone_named(name: str | float) -> str | dt.tzinfo:
+    """The time zone that `zone_name` was given, for pandas. A name must be in the IANA's list."""
+    if isinstance(name, str):
+        return ZoneInfo(name).key
+    return dt.timezone(dt.timedelta(seconds=name))
 
 
 def _moment(value: list[Any]) -> pd.Timestamp:

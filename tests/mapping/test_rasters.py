@@ -208,7 +208,8 @@ def test_a_raster_is_a_grid(tmp_path, points, form):
     elif form != "file":
         grid = rioxarray.open_rasterio(path)
     if form in ("dataset", "saved"):
-        grid = grid.drop_attrs(deep=False).assign_coords(band=["a", "b"]).to_dataset("band")
+        grid.attrs = {}
+        grid = grid.assign_coords(band=["a", "b"]).to_dataset("band")
     if form == "saved":
         grid.to_netcdf(tmp_path / "a.nc")
         grid = xr.load_dataset(tmp_path / "a.nc")

@@ -15,7 +15,7 @@ from spatialreg_env.prediction.saving import Checkpoints, ModelFile
 from spatialreg_env.storage.archive import Contents, write_archive
 from spatialreg_env.storage.values import Encoder
 from tests.storage.models import MODELS, fitted, predictions, synthetic_samples, targets
-from tests.support import ROOT, quiet
+from tests.support import EXACTLY, ROOT, quiet
 
 VERSION_1 = ROOT / "tests/data/models_v1"
 
@@ -25,12 +25,12 @@ def test_a_loaded_model_answers_exactly_as_the_saved_one(name, tmp_path):
     fit = fitted(name)
     loaded = sre.load(fit.save(tmp_path / "model.zip"))
     assert type(loaded) is type(fit)
-    pd.testing.assert_frame_equal(predictions(loaded), predictions(fit), check_exact=True)
+    pd.testing.assert_frame_equal(predictions(loaded), predictions(fit), **EXACTLY)
     with quiet():
         assert str(loaded) == str(fit)
         pd.testing.assert_frame_equal(loaded.simulate(targets(), 3), fit.simulate(targets(), 3))
         without_search = type(fit)(unwrap(fit).saved().restore(estimate_again=False))
-    pd.testing.assert_frame_equal(predictions(without_search), predictions(fit), check_exact=True)
+    pd.testing.assert_frame_equal(predictions(without_search), predictions(fit), **EXACTLY)
 
 
 @pytest.mark.parametrize("name", ["lm", "krige", "sar"])
@@ -51,7 +51,7 @@ def test_a_model_without_a_seed_is_restored_too(tmp_path):
     with quiet():
         fit = sre.bayes_krige("Cd ~ 1", samples, seed=None)
     loaded = sre.load(fit.save(tmp_path / "model.zip"))
-    pd.testing.assert_frame_equal(predictions(loaded), predictions(fit), check_exact=True)
+    pd.testing.assert_frame_equal(predictions(loaded), predictions(fit), **EXACTLY)
 
 
 def test_a_new_process_predicts_the_same(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.windows import Window
 
 from spatialreg_env._common import Array
@@ -36,7 +36,8 @@ def file_bands(path: str | os.PathLike[str]) -> Iterator[list[Band]]:
                 _check_layout(file, path.name)
                 roles = zip(file.indexes, file.colorinterp, strict=True)
                 yield [_band(file, i, path) for i, role in roles if role != ColorInterp.alpha]
-    except RasterioError as error:
+    except (RasterioError, RasterioIOError) as error:
+        # Before rasterio 1.4, the second is no kind of the first.
         cause = " ".join(str(error.__cause__ or error).split())[:200].rstrip(".")
         raise DataError(
             f"Cannot read the raster {path.name}: {cause}. If it is damaged, copy or export it "

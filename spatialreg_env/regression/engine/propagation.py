@@ -271,7 +271,8 @@ class Propagated(Criterion):
         given = GivenScale(UnitScale(0.0, 0), scale)
         linear = Marginal(mode.expansion, self.penalties, given, mode.u, -np.inf, self.restricted)
         point = linear.at_mode(params, mode)
-        value = point.value + settled.exchange(scale)
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = point.value + settled.exchange(scale)
         edf = settled.quadratics.weights @ settled.fit.leverage - (free - held)
         through_prior = (edf - prior.penalty(mode.u) / scale) / 2
         through_rows = settled.scale_slope(loss, self.censored, scale)
