@@ -20,7 +20,7 @@ from spatialreg_env.assessment.ranking import Ranking, ScoredTrial, Trial, Unsco
 from spatialreg_env.assessment.settings import Settings
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.describe import describe
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import censored_sides, non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import DataError, FitError, SpatialRegError, SpatialRegWarning
 from spatialreg_env.lattice.autocorrelation import moran
@@ -117,9 +117,9 @@ def _map_the_best(survey: Survey, name: str, trials: Sequence[Trial], clumps: Ar
     A class that only the grid has is greyed out, unless a rival of the default model can yield to
     a mixed model.
     """
-    non_detect_share = float(non_detects(survey.samples(name), name).mean())
+    censored_share = float(censored_sides(survey.samples(name), name).astype(bool).mean())
     while any(isinstance(trial, ScoredTrial) for trial in trials):
-        ranking = Ranking(trials, clumps, non_detect_share)
+        ranking = Ranking(trials, clumps, censored_share)
         best = ranking.chosen
         try:
             may_grey_classes = best.candidate.is_default or not any(

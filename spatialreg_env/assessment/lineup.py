@@ -17,7 +17,7 @@ from spatialreg_env._language import Phrase
 from spatialreg_env.assessment.candidates import KRIGING_KINDS, MOST_TAKEN_AT_LIMITS, Candidate
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.depths import MIDDLE
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import censored_sides
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.gp.vecchia.neighbours import USUAL_NEIGHBOURS
@@ -68,7 +68,7 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
     values = numbers_in(samples, name)
     shift = shift_for(values)
     site_count = int(place_codes(shapely.get_coordinates(samples.geometry.array)).max()) + 1
-    non_detect_share = float(non_detects(samples, name).mean())
+    censored_share = float(censored_sides(samples, name).astype(bool).mean())
     # A field has a value for each depth of each place.
     point_count = site_count if survey.layering is None else len(samples)
     is_large = len(samples) > _MOST_SAMPLES_KRIGED_AT_ONCE
@@ -86,7 +86,7 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
             response = f"log({Name(name)})" if family == "lognormal" else str(Name(name))
             terms = blueprint.terms
             if blueprint.kind == "field":
-                is_linear = family in ("normal", "lognormal") and non_detect_share == 0
+                is_linear = family in ("normal", "lognormal") and censored_share == 0
                 terms = [*terms, _field_term(point_count, is_linear)]
             candidate = Candidate(
                 kind=blueprint.kind,
@@ -98,9 +98,9 @@ def candidates_for(survey: Survey, name: str, kinds: Collection[str]) -> list[Ca
             )
             skipped = _lacks_groups(blueprint)
             if is_large and "bayes" in kinds:
-                skipped = skipped or _is_not_worth_trying(candidate, point_count, non_detect_share)
+                skipped = skipped or _is_not_worth_trying(candidate, point_count, censored_share)
             if survey.layering is not None and set(kinds) == set(KINDS):
-                skipped = skipped or _is_slow_with_depth(candidate, non_detect_share)
+                skipped = skipped or _is_slow_with_depth(candidate, censored_share)
             candidates.append(replace(candidate, skipped=skipped))
     depth = None if survey.layering is None else survey.layering.argument
     return [replace(candidate, depth=depth) for candidate in candidates]
@@ -131,13 +131,11 @@ def _lacks_groups(blueprint: _Blueprint) -> Phrase | None:
     return None
 
 
-def _is_not_worth_trying(
-    rival: Candidate, site_count: int, non_detect_share: float
-) -> Phrase | None:
+def _is_not_worth_trying(rival: Candidate, site_count: int, censored_share: float) -> Phrase | None:
     """The reason, if there is one, to spare a large survey this rival of the default model."""
-    if rival.takes_non_detects_as_measured and non_detect_share > MOST_TAKEN_AT_LIMITS:
+    if rival.takes_non_detects_as_measured and censored_share > MOST_TAKEN_AT_LIMITS:
         return Phrase("It would take the non-detects at their limits.")
-    if rival.kind in ("gam", "gamm", "field") and rival.family == "gamma" and non_detect_share > 0:
+    if rival.kind in ("gam", "gamm", "field") and rival.family == "gamma" and censored_share > 0:
         return Phrase("With non-detects it is too slow for so many samples.")
     if (
         site_count > _MOST_SITES_FOR_ALL_RIVALS
@@ -147,11 +145,11 @@ def _is_not_worth_trying(
     return None
 
 
-def _is_slow_with_depth(rival: Candidate, non_detect_share: float) -> Phrase | None:
+def _is_slow_with_depth(rival: Candidate, censored_share: float) -> Phrase | None:
     """Covariances between intervals are dear, so a run of all kinds tries one family of each."""
-    if rival.takes_non_detects_as_measured and non_detect_share > MOST_TAKEN_AT_LIMITS:
+    if rival.takes_non_detects_as_measured and censored_share > MOST_TAKEN_AT_LIMITS:
         return Phrase("It would take the non-detects at their limits.")
-    is_slow = rival.family != "lognormal" or (rival.kind == "field" and non_detect_share > 0)
+    is_slow = rival.family != "lognormal" or (rival.kind == "field" and censored_share > 0)
     if rival.kind in ("field", *KRIGING_KINDS) and is_slow:
         return Phrase("With depths it is slow, so it is tried only if models= names its kind.")
     return None

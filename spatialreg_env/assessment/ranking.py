@@ -137,8 +137,8 @@ class Ranking:
     their CRPS. Its `gain` is the share of the best plain mean's CRPS that a candidate saves.
     """
 
-    def __init__(self, trials: Sequence[Trial], clumps: Array, non_detect_share: float) -> None:
-        self._is_censored = non_detect_share > MOST_TAKEN_AT_LIMITS
+    def __init__(self, trials: Sequence[Trial], clumps: Array, censored_share: float) -> None:
+        self._is_censored = censored_share > MOST_TAKEN_AT_LIMITS
         self._scored = {
             trial.candidate.name: trial for trial in trials if isinstance(trial, ScoredTrial)
         }

@@ -144,7 +144,11 @@ def _add_reading_flags(command: argparse.ArgumentParser) -> None:
     add("--non-detect-codes", metavar="CODE", help="the laboratory's own, such as K", **many)
     add("--missing", metavar="CODE", help="codes for no value, such as -99", **many)
     add("--detection-limits", metavar="COLUMN=LIMIT", help="for ND or <LOD", **many)
-    add("--over-range", choices=["error", "missing", "limit"], help="for >x (default: error)")
+    add(
+        "--over-range",
+        choices=["error", "censored", "missing", "limit"],
+        help="for >x (default: error)",
+    )
     add("--decimal", choices=[".", ","], metavar="MARK", help="if 1,234 leaves it in doubt")
     add("--encoding", help="if not Unicode or Windows-1252")
 

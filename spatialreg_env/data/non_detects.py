@@ -10,6 +10,10 @@ from spatialreg_env._common import Array
 from spatialreg_env.data.table import label_of, series_in
 from spatialreg_env.errors import DataError, DataWarning, count, some, warn, which_rows
 
+# The side of its limit on which a censored value lies, as the sign of limit − value. A value that
+# was measured has the side 0.
+BELOW, ABOVE = 1, -1
+
 _FLAG_MEANINGS = {"true": True, "1": True, "false": False, "0": False, "": False}
 # Beyond this share, results rest on the assumed distribution more than on the data.
 _HIGH_SHARE = 0.8
@@ -42,6 +46,30 @@ def over_range(data: pd.DataFrame, name: str) -> Array:
     return _flagged(data, flag, "a value above the method's range")
 
 
+def censored_sides(data: pd.DataFrame, name: str) -> Array:
+    """Each row's side: `BELOW` for a non-detect, `ABOVE` for an over-range value, and else 0."""
+    below, above = non_detects(data, name), over_range(data, name)
+    if (below & above).any():
+        raise DataError(
+            f"{name}_censored and {name}_over_range are both true in "
+            f"{which_rows(data.index[below & above])}. The first marks a value below its limit, "
+            "and the second one above it. Keep one of them in each row."
+        )
+    return BELOW * below + ABOVE * above
+
+
+def censored_kinds(sides: Array) -> str:
+    """What the censored rows are called."""
+    names = {BELOW: "non-detects", ABOVE: "over-range values"}
+    return " and ".join(name for side, name in names.items() if (sides == side).any())
+
+
+def count_censored(sides: Array) -> str:
+    """The censored rows in words, as in "3 non-detects and 1 over-range value"."""
+    totals = {"non-detect": (sides == BELOW).sum(), "over-range value": (sides == ABOVE).sum()}
+    return " and ".join(count(int(total), name) for name, total in totals.items() if total)
+
+
 def _flagged(data: pd.DataFrame, flag: str, meaning: str) -> Array:
     """A column of flags, which may be booleans, numbers or text."""
     codes, values = pd.factorize(series_in(data, flag))
@@ -69,42 +97,57 @@ def suspect_codes(values: Array) -> Array:
     return codes[(codes < 3 * min(low, 0)) | (codes > 3 * max(high, 0))]
 
 
-def check_share(name: str, flagged: Array) -> str | None:
-    """Refuse a column with nothing detected, and warn of one with little. Returns the warning."""
-    if flagged.all():
+def check_share(name: str, sides: Array) -> str | None:
+    """Refuse a column with nothing measured, and warn of one with little. Returns the warning."""
+    share = np.mean(sides != 0)
+    if (sides == BELOW).all():
         raise DataError(
             f"Every value of {name} is a non-detect, so nothing can be estimated. Report that all "
             "samples are below their detection limits."
         )
-    if flagged.mean() <= _HIGH_SHARE:
+    if share == 1:
+        raise DataError(
+            f"{name} has only {censored_kinds(sides)}, so nothing can be estimated. Have the high "
+            "samples diluted and measured again."
+        )
+    if share <= _HIGH_SHARE:
         return None
     message = (
-        f"{flagged.mean() * 100:.0f} % of {name} are non-detects, so estimates rest mostly on the "
-        "assumed distribution. Consider a binomial model of whether the limit is exceeded."
+        f"{share * 100:.0f} % of {name} are {censored_kinds(sides)}, so estimates rest mostly on "
+        "the assumed distribution. Consider a binomial model of whether the limit is exceeded."
     )
     warn(message, DataWarning)
     return message
 
 
-def warn_of_non_detects(
+def warn_of_censored(
     data: pd.DataFrame, name: str, used: Array, *, as_covariate: bool = False
 ) -> str | None:
-    """Say that flagged non-detects enter at their detection limit. Returns the warning."""
-    flagged = non_detects(data, name)[used]
-    if not flagged.any():
+    """Say that non-detects and over-range values enter at their limits. Returns the warning."""
+    sides = censored_sides(data, name)[used]
+    if not sides.any():
         return None
-    if flagged.all():
-        check_share(name, flagged)
+    if sides.all():
+        check_share(name, sides)
+    sentences = []
+    if (below := sides[sides == BELOW]).size:
+        sentences.append(
+            f"{name}_censored marks {count_censored(below)}. This method cannot treat them as "
+            "censored: it took their detection limits as measured values, which overstates low "
+            "concentrations."
+        )
+    if (above := sides[sides == ABOVE]).size:
+        sentences.append(
+            f"{name}_over_range marks {count_censored(above)}. This method cannot treat them as "
+            "censored: it took the top of the range as their measured value, which understates "
+            "high concentrations."
+        )
     remedy = (
         "Only a response can be."
         if as_covariate
         else "bayes_krige() can, and so can a regression of the column itself, which kriges too if "
         "it has a field()."
     )
-    message = (
-        f"{name}_censored marks {count(int(flagged.sum()), 'non-detect')}. This method cannot "
-        "treat them as censored: it took their detection limits as measured values, which "
-        f"overstates low concentrations. {remedy}"
-    )
+    message = " ".join([*sentences, remedy])
     warn(message, DataWarning)
     return message

@@ -32,11 +32,11 @@ class ShapeParameter(NamedTuple):
         return amount
 
 
-class LowerTail(NamedTuple):
-    """F = P(Y ≤ limit) as a function of the mean μ, for the likelihood of a non-detect.
+class CensoredTail(NamedTuple):
+    """The chance of lying on one side of a limit, as a function of the mean μ.
 
-    F falls as μ rises, at the rate g = −∂F/∂μ. `slope` and `curvature` are the first two
-    derivatives of log g in μ.
+    As μ rises, chance passes from below the limit to above it at the rate g = −∂P(Y ≤ limit)/∂μ.
+    `slope` and `curvature` are the first two derivatives of log g in μ.
     """
 
     log_probability: Array
@@ -128,8 +128,12 @@ class Distribution(ABC):
     def tail(self, y: Array, mean: Array, dispersion: Array, *, upper: bool) -> Array:
         """P(Y > y) if `upper`, otherwise P(Y ≤ y); each accurate when it is small."""
 
-    def lower_tail(self, limit: Array, mean: Array, dispersion: Array) -> LowerTail:
-        """The likelihood of non-detects. Every continuous family provides it."""
+    def censored_tail(
+        self, limit: Array, sides: Array, mean: Array, dispersion: Array
+    ) -> CensoredTail:
+        """The likelihood of values below their limits, where `sides` is 1, or above, where it is
+        −1. The arrays have one shape. Every continuous family provides it.
+        """
         raise NotImplementedError("Counts are never censored.")
 
     def draw(self, mean: Array, dispersion: Array | float, random: np.random.Generator) -> Array:

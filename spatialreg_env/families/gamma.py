@@ -4,7 +4,8 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.families.distribution import Distribution, LowerTail
+from spatialreg_env.families.distribution import CensoredTail, Distribution
+from spatialreg_env.families.incomplete_gamma import log_gamma_kernel, log_gamma_tail
 from spatialreg_env.families.saturated import Saturated
 from spatialreg_env.numerics.quadrature import normal_nodes
 
@@ -53,18 +54,14 @@ class Gamma(Distribution):
         function = special.gammaincc if upper else special.gammainc
         return function(1 / dispersion, np.maximum(y, 0) / (mean * dispersion))
 
-    def lower_tail(self, limit: Array, mean: Array, dispersion: Array) -> LowerTail:
+    def censored_tail(
+        self, limit: Array, sides: Array, mean: Array, dispersion: Array
+    ) -> CensoredTail:
         shape = 1 / dispersion
         x = shape * limit / mean
-        log_kernel = shape * np.log(x) - x - special.gammaln(shape)
-        log_probability = np.log(special.gammainc(shape, x))
-        # Where the probability underflows, Kummer's function gives its logarithm (DLMF 8.5.1).
-        tiny = log_probability < -500
-        series = special.hyp1f1(1, shape[tiny] + 1, x[tiny]) / shape[tiny]
-        log_probability[tiny] = log_kernel[tiny] + np.log(series)
-        return LowerTail(
-            log_probability,
-            log_rate=log_kernel - np.log(mean),
+        return CensoredTail(
+            log_probability=log_gamma_tail(shape, x, sides < 0),
+            log_rate=log_gamma_kernel(shape, x) - np.log(mean),
             slope=(x - shape - 1) / mean,
             curvature=(shape + 1 - 2 * x) / mean**2,
         )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.families.distribution import Distribution, LowerTail
+from spatialreg_env.families.distribution import CensoredTail, Distribution
 from spatialreg_env.families.saturated import Saturated
 from spatialreg_env.numerics.quadrature import normal_nodes
 
@@ -35,10 +35,12 @@ class Gaussian(Distribution):
         z = (y - mean) / np.sqrt(dispersion)
         return special.ndtr(-z if upper else z)
 
-    def lower_tail(self, limit: Array, mean: Array, dispersion: Array) -> LowerTail:
+    def censored_tail(
+        self, limit: Array, sides: Array, mean: Array, dispersion: Array
+    ) -> CensoredTail:
         z = (limit - mean) / np.sqrt(dispersion)
-        return LowerTail(
-            log_probability=special.log_ndtr(z),
+        return CensoredTail(
+            log_probability=special.log_ndtr(sides * z),
             log_rate=-(z**2 + np.log(2 * np.pi * dispersion)) / 2,
             slope=(limit - mean) / dispersion,
             curvature=-1 / dispersion,

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.families.distribution import Distribution, LowerTail
+from spatialreg_env.families.distribution import CensoredTail, Distribution
 from spatialreg_env.families.saturated import Saturated
 from spatialreg_env.numerics.quadrature import normal_nodes
 
@@ -45,7 +45,9 @@ class InverseGaussian(Distribution):
         tail = special.ndtr(-direct) - reflected if upper else special.ndtr(direct) + reflected
         return np.clip(tail, 0, 1)
 
-    def lower_tail(self, limit: Array, mean: Array, dispersion: Array) -> LowerTail:
+    def censored_tail(
+        self, limit: Array, sides: Array, mean: Array, dispersion: Array
+    ) -> CensoredTail:
         direct, mirrored = _normal_arguments(limit, mean, dispersion)
         scaled_tail = special.erfcx(mirrored / np.sqrt(2))
         log_reflected = np.log(scaled_tail / 2) - direct**2 / 2
@@ -54,8 +56,12 @@ class InverseGaussian(Distribution):
         argument_slope = np.sqrt(limit / dispersion)
         decay = hazard * argument_slope - 2 / dispersion
         from_hazard = (argument_slope / mean) ** 2 * hazard * (hazard - mirrored)
-        return LowerTail(
-            log_probability=np.minimum(np.logaddexp(special.log_ndtr(direct), log_reflected), 0),
+        log_below = np.logaddexp(special.log_ndtr(direct), log_reflected)
+        # The upper tail is Φ(−a) less the reflected term, and the two share a factor exp(−a²/2).
+        reflected_share = scaled_tail / special.erfcx(direct / np.sqrt(2))
+        log_above = special.log_ndtr(-direct) + np.log1p(-np.minimum(reflected_share, 1))
+        return CensoredTail(
+            log_probability=np.minimum(np.where(sides > 0, log_below, log_above), 0),
             log_rate=log_reflected + np.log(2 / (dispersion * mean**2)),
             slope=(decay / mean - 2) / mean,
             curvature=(2 - 2 * decay / mean - from_hazard) / mean**2,

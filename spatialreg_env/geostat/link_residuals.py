@@ -41,9 +41,10 @@ def link_residuals(fit: RegressionModel) -> LinkResiduals:
             "variogram is fit.field_model."
         )
     fit.sites.warn_of_doubts()
-    if fit.sample.response.censored is not None:
+    if (sides := fit.sample.response.sides) is not None:
+        kind = "non-detect" if sides.min() >= 0 else "censored value"
         warn(
-            "Each non-detect enters with its expected residual, as if that had been measured. "
+            f"Each {kind} enters with its expected residual, as if that had been measured. "
             "This understates the variation, so intervals and probabilities are too sure. Add "
             "field('exponential') to the formula instead.",
             DataWarning,

@@ -33,6 +33,7 @@ from spatialreg_env.reading.unmarked import (
 
 # The endings of the columns of truth values that may follow a measurement.
 MARKS = ("censored", "over_range")
+OVER_RANGE_CHOICES = ("error", "censored", "missing", "limit")
 # A column holds identifiers if its name has one of the first words, or is one of the second.
 _IDENTIFIER_WORDS = {"id", "code", "codigo", "cod", "clave", "zip", "postal", "name", "nombre"}
 _IDENTIFIER_NAMES = {
@@ -62,7 +63,7 @@ class MeasurementReader:
     ) -> None:
         self.reader = reader
         self.table = reader.table
-        self.over_range = choose("over_range", over_range, ("error", "missing", "limit"))
+        self.over_range = choose("over_range", over_range, OVER_RANGE_CHOICES)
         self.negative = choose("negative", negative, ("keep", "non_detect"))
         self.note_codes = note_codes
         self.roles = ColumnRoles(reader, coordinates)
@@ -229,24 +230,24 @@ class MeasurementReader:
         return values, (marked | carries_limit) & ~np.isnan(values)
 
     def _without_over_range(self, name: str, values: Array, above: Array) -> Array:
-        if not above.any():
+        if not above.any() or self.over_range == "censored":
             return values
         if self.over_range == "error":
             raise self.table.error(
                 name,
                 above,
                 "is over the method's range, so its value is unknown. Enter the diluted result; or "
-                "pass over_range='limit' or over_range='missing', which both understate the "
-                "highest concentrations.",
+                "pass over_range='censored', so that models take it to lie above that number.",
             )
         treatment = "taken at the top of the range"
+        reach = ", except in the models that treat them as censored"
         if self.over_range == "missing":
-            treatment = "set to missing"
+            treatment, reach = "set to missing", ""
             values = np.where(above, np.nan, values)
         self.table.notes.append(
             f"{name} has {count(int(above.sum()), 'over-range value')} "
             f"({which_rows(self.table.lines[above])}), {treatment}. That understates the highest "
-            "concentrations."
+            f"concentrations{reach}."
         )
         return values
 

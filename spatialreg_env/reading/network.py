@@ -9,7 +9,7 @@ import shapely
 from scipy import ndimage
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import suspect_codes, warn_of_non_detects
+from spatialreg_env.data.non_detects import suspect_codes, warn_of_censored
 from spatialreg_env.data.places import NO_PLACES, require_sites
 from spatialreg_env.data.rows import is_synthetic, unit_of
 from spatialreg_env.data.table import label_of, numbers_in, require_frame, series_in
@@ -147,7 +147,7 @@ def read_network(
         raise DataError(
             f"No reading of {name} has a value, a place and a time. Check value= and time=."
         )
-    warn_of_non_detects(series, value, used)
+    warn_of_censored(series, value, used)
     rows = np.flatnonzero(used)
     station_codes, examples = _number_stations(labels[rows], x[rows], y[rows])
     time_codes, distinct_times = pd.factorize(times[located], sort=True)

@@ -69,8 +69,9 @@ def read_samples(
     detection_limits
         By column or analyte, for `ND` or `<LOD` whose limit the file does not state.
     over_range
-        For `>x`: "error", "missing", or "limit" to take x. The last two warn, and mark such
-        rows in a column `<name>_over_range`.
+        For `>x`: "error"; "censored" to keep x as a lower bound, which models honour; "limit",
+        which does the same with a warning; or "missing". The last three mark such rows in a
+        column `<name>_over_range`.
     decimal, encoding
         "." or ",", and a name such as "cp850", where the file does not tell.
     locations, location_key

@@ -119,8 +119,8 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
         """Residuals of a kind: "response", "pearson", "deviance", "working" or "quantile".
 
         Quantile residuals (Dunn and Smyth 1996) are standard normal under any correct model.
-        For counts and non-detects they are randomised, with `seed`. Any other residual of a
-        non-detect is its expected value, given that the sample is below the limit.
+        For counts, zeros and censored values they are randomised, with `seed`. Any other residual
+        of a non-detect or an over-range value is its expected value on that side of the limit.
         """
         return self._inner.residuals(kind, seed=seed)
 

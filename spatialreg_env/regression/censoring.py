@@ -1,4 +1,7 @@
-"""The likelihood of a value that is only known to lie below a limit."""
+"""The likelihood of a value that is only known to lie below a limit, or above one.
+
+`sides` holds 1 for a value below its limit, −1 for one above it, and 0 for a measurement.
+"""
 
 from dataclasses import dataclass
 
@@ -14,14 +17,14 @@ def inverse_mills(z: Array) -> Array:
     return np.sqrt(2 / np.pi) / special.erfcx(-z / np.sqrt(2))
 
 
-def log_below(
-    family: Family, limit: Array, eta: Array, dispersion: Array, *, orders: int = 3
+def log_beyond(
+    family: Family, limit: Array, sides: Array, eta: Array, dispersion: Array, *, orders: int = 3
 ) -> Array:
-    """log P(Y ≤ limit), and its derivatives in η: the first, or the first three."""
+    """The log of the chance of that side, and its derivatives in η: the first, or three."""
     with np.errstate(all="ignore"):
-        tail = family.distribution.lower_tail(limit, family.link.inverse(eta), dispersion)
+        tail = family.distribution.censored_tail(limit, sides, family.link.inverse(eta), dispersion)
         # The hazard is minus the derivative of the log probability in μ.
-        hazard = np.exp(tail.log_rate - tail.log_probability)
+        hazard = sides * np.exp(tail.log_rate - tail.log_probability)
         first, second, third = family.link.derivatives(eta)
         if orders == 1:
             return np.array([tail.log_probability, -hazard * first])
@@ -40,29 +43,35 @@ def log_below(
 
 @dataclass(frozen=True)
 class CensoredFamily(Family):
-    """A family for one set of rows, in which `y` is a detection limit where `censored`.
+    """A family for one set of rows, in which `y` is a limit where `sides` is not 0.
 
-    Such a row adds −2φ·log P(Y ≤ y) to the deviance, which therefore depends on the `scale` φ.
+    Such a row adds −2φ·log P(that side of y) to the deviance, which so depends on the `scale` φ.
     """
 
-    censored: Array
+    sides: Array
     scale: float
+
+    @property
+    def censored(self) -> Array:
+        """The rows that hold a limit."""
+        return self.sides != 0
 
     @property
     def is_linear(self) -> bool:
         return False
 
-    def _below(self, y: Array, eta: Array, weights: Array) -> Array:
-        """`log_below` at the censored rows, times φ."""
+    def _beyond(self, y: Array, eta: Array, weights: Array) -> Array:
+        """`log_beyond` at the censored rows, times φ."""
         rows = self.censored
-        return self.scale * log_below(self, y[rows], eta[rows], self.scale / weights[rows])
+        dispersion = self.scale / weights[rows]
+        return self.scale * log_beyond(self, y[rows], self.sides[rows], eta[rows], dispersion)
 
     def deviance(self, y: Array, eta: Array, weights: Array) -> float:
         if not self.allows(eta):
             return np.inf
         detected = ~self.censored
         total = super().deviance(y[detected], eta[detected], weights[detected])
-        total -= 2 * self._below(y, eta, weights)[0].sum()
+        total -= 2 * self._beyond(y, eta, weights)[0].sum()
         return float(total) if np.isfinite(total) else np.inf
 
     def working(self, y: Array, eta: Array, weights: Array, *, expected: bool) -> Working:
@@ -70,8 +79,8 @@ class CensoredFamily(Family):
         state. The observed information, kept above zero, stands in for it.
         """
         score, information = super().working(y, eta, weights, expected=False)
-        below = self._below(y, eta, weights)
-        score[self.censored], information[self.censored] = below[1], -below[2]
+        beyond = self._beyond(y, eta, weights)
+        score[self.censored], information[self.censored] = beyond[1], -beyond[2]
         if expected:
             uncensored = super().working(y, eta, weights, expected=True).weights
             information = np.maximum(information, np.where(self.censored, 1e-12, 0.05) * uncensored)
@@ -79,10 +88,10 @@ class CensoredFamily(Family):
 
     def weight_slopes(self, y: Array, eta: Array, weights: Array, *, expected: bool) -> Array:
         slopes = super().weight_slopes(y, eta, weights, expected=expected)
-        slopes[self.censored] = -self._below(y, eta, weights)[3]
+        slopes[self.censored] = -self._beyond(y, eta, weights)[3]
         return slopes
 
     def skew_at(self, y: Array, eta: Array, weights: Array) -> Array:
         scores = Family(self.distribution, self.link).skew_at(y, eta, weights)
-        scores[self.censored] = self._below(y, eta, weights)[3] / 2
+        scores[self.censored] = self._beyond(y, eta, weights)[3] / 2
         return scores

@@ -11,6 +11,7 @@ import pandas as pd
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
 from spatialreg_env.data.depths import DepthLike
+from spatialreg_env.data.non_detects import censored_kinds
 from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -92,18 +93,19 @@ def fit_sample(
     spec: Specification, sample: Sample, *, near: Array | None = None
 ) -> EstimatedRegression:
     """Fit it to rows that are already settled. `near` is the θ of a fit to much the same rows."""
-    censored = sample.response.censored
-    if censored is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
+    sides = sample.response.sides
+    if sides is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
         asked, spec = spec.method, replace(spec, method="reml" if spec.method == "gcv" else "ml")
         warn(
-            f"{asked.upper()} has no likelihood for non-detects to enter, so "
+            f"{asked.upper()} has no likelihood for {censored_kinds(sides)} to enter, so "
             f"{spec.method.upper()} was used.",
             FitWarning,
         )
     design, deviance, penalties = set_up(spec, sample)
-    if censored is not None and (~censored).sum() <= max(design.free_size, 1):
+    measured = int(sample.response.detected.sum())
+    if sides is not None and measured <= max(design.free_size, 1):
         raise DataError(
-            f"{count(int((~censored).sum()), 'detected value')} cannot give "
+            f"{count(measured, 'detected value')} cannot give "
             f"{count(design.free_size, 'coefficient')} and a variance. Use fewer terms, or a "
             "binomial model of detection."
         )
@@ -132,15 +134,15 @@ def _estimate(
     penalties: Penalties,
     near: Array | None,
 ) -> Posterior:
-    censored = sample.response.censored
+    sides = sample.response.sides
     near = None if near is None else penalties.start_near(near)
     if isinstance(penalties, VecchiaPenalties):
-        propagated = _propagated_rows(spec, deviance, penalties.free, censored)
+        propagated = _propagated_rows(spec, deviance, penalties.free, sides)
         fitted = fit_vecchia(deviance, penalties, _criterion_name(spec), propagated, near)
         return VecchiaPosterior.of(fitted, deviance)
     with penalties.threads():
-        solution = solve(spec, deviance, penalties, censored, near)
-    deviance = censor(deviance, censored, solution.scale)
+        solution = solve(spec, deviance, penalties, sides, near)
+    deviance = censor(deviance, sides, solution.scale)
     if spec.engine == "pygam":
         evaluator = design.evaluator(sample.table)
         solution = shape_constraints.constrain(design, evaluator, deviance, solution)
@@ -173,8 +175,8 @@ def _refit(
         if not spans(deviance.matrix.dense[:, : design.free_size]):
             raise np.linalg.LinAlgError("a coefficient has no rows")
         if isinstance(earlier.posterior, VecchiaPosterior):
-            censored = None if solution.quadratics is None else ~response.detected
-            held = hold_vecchia(deviance, solution, _criterion_name(spec), censored)
+            sides = None if solution.quadratics is None else response.side_of_each
+            held = hold_vecchia(deviance, solution, _criterion_name(spec), sides)
             posterior: Posterior = VecchiaPosterior.of(held, deviance)
         else:
             posterior = _with_theta_held(spec, sample, design, deviance, solution)
@@ -191,10 +193,12 @@ def _with_theta_held(
 ) -> Posterior:
     response = sample.response
     if solution.quadratics is None:
-        deviance = censor(deviance, response.censored, solution.scale)
+        deviance = censor(deviance, response.sides, solution.scale)
         mode = find_mode(deviance, solution.prior, solution.u)
     else:
-        settled = propagate(deviance, ~response.detected, solution.prior, solution.scale, 0, None)
+        settled = propagate(
+            deviance, response.side_of_each, solution.prior, solution.scale, 0, None
+        )
         mode = None if settled is None else settled.mode
         if settled is not None:
             solution = replace(solution, quadratics=settled.for_posterior())
@@ -263,25 +267,25 @@ def _is_fixed_too(matrix: ModelMatrix, block: slice, free: int) -> bool:
 
 
 def _propagated_rows(
-    spec: Specification, deviance: Deviance, free: int, censored: Array | None
+    spec: Specification, deviance: Deviance, free: int, sides: Array | None
 ) -> Array | None:
-    """Which rows are censored, if expectation propagation is needed; otherwise None.
+    """The side of each row, if expectation propagation is needed; otherwise None.
 
     It is needed where Laplace's approximation fails. The inverse Gaussian likelihood levels off at
     high means, so a single row bounds a field much as a non-detect does.
     """
     levels_off = spec.family.distribution.likelihood_levels_off and bool(spec.formula.field)
-    is_lopsided = censored is not None or levels_off
+    is_lopsided = sides is not None or levels_off
     if not (is_lopsided and spec.is_mixed) or np.isfinite(spec.family.valid_range).any():
         return None
-    is_censored = np.zeros(len(deviance.y), dtype=bool) if censored is None else censored
-    if not spans(deviance.matrix.dense[~is_censored, :free]):
+    sides = np.zeros(len(deviance.y), dtype=int) if sides is None else sides
+    if not spans(deviance.matrix.dense[sides == 0, :free]):
         raise DataError(
-            "Some coefficient rests on non-detects alone, as for a level in which nothing was "
-            "detected, so it has no finite estimate. Merge levels, or make the factor a random "
-            "effect."
+            f"Some coefficient rests on {censored_kinds(sides)} alone, as for a level in which "
+            "nothing was measured, so it has no finite estimate. Merge levels, or make the factor "
+            "a random effect."
         )
-    return is_censored
+    return sides
 
 
 def _criterion_name(spec: Specification) -> str:
@@ -294,7 +298,7 @@ def solve(
     spec: Specification,
     deviance: Deviance,
     penalties: Penalties,
-    censored: Array | None = None,
+    sides: Array | None = None,
     near: Array | None = None,
 ) -> Solution:
     """Estimate by the method asked for, in the variant that R's matching function uses."""
@@ -302,16 +306,16 @@ def solve(
     if spec.is_quasi:
         # mgcv's gamm keeps the scale of counts at 1; MASS's glmmPQL estimates it.
         return fit_pql(deviance, penalties, unit_scale=has_smooths and not spec.family.has_scale)
-    is_censored = _propagated_rows(spec, deviance, penalties.free, censored)
-    if is_censored is not None:
+    propagated = _propagated_rows(spec, deviance, penalties.free, sides)
+    if propagated is not None:
         return fit_propagated(
             deviance,
             penalties,
-            is_censored,
+            propagated,
             restricted=spec.method == "reml",
             curvature=not spec.is_marginal,
             near=near,
         )
     method = _criterion_name(spec)
     curvature = has_smooths and method != "gcv" and not spec.is_marginal
-    return fit(deviance, penalties, method, curvature=curvature, censored=censored, near=near)
+    return fit(deviance, penalties, method, curvature=curvature, sides=sides, near=near)

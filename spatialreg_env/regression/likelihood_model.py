@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import censored_sides
 from spatialreg_env.errors import choose
 from spatialreg_env.prediction.joint import NormalErrorsModel
 from spatialreg_env.prediction.model import Quantity
@@ -134,9 +135,14 @@ class LikelihoodModel(NormalErrorsModel):
         values = self.residual_values(choose("kind", kind, RESIDUAL_KINDS), seed)
         return self.sample.rows.series(values, "residual")
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether some used row holds a limit, whether or not the model allowed for that."""
+        return bool(censored_sides(self.data, self.quantity.name)[self.sample.rows.used].any())
+
     def measured_aic(self) -> float:
         response = self.sample.response
-        if response.censored is None and self.non_detects.any():
+        if response.censored is None and self.has_limits:
             return np.nan  # A density at the limits cannot be set against a probability.
         log_jacobian = response.transform.log_slope(response.measured[response.detected]).sum()
         aic = self.aic - 2 * log_jacobian

@@ -199,8 +199,8 @@ class RegressionModel(LikelihoodModel):
         """Whether the highest samples lie further out than the family allows."""
         if honesty.have_heavy_tail(self.residual_values("quantile")):
             return True
-        # Non-detects would all stand at about one value, which skews the rest.
-        if self.field is None or not self.spec.family.is_linear or self.non_detects.any():
+        # Censored rows would all stand at about one value, which skews the rest.
+        if self.field is None or not self.spec.family.is_linear or self.has_limits:
             return False
         # A field follows hot spots, though a normal one could not have made them.
         about_trend = self.residual_values("response") + self.field.field_at_samples()

@@ -25,7 +25,7 @@ _WAYS_OUT = (
 class Response:
     """`y` is `measured` after `transform`. Binomial `weights` include the `trials`.
 
-    Where `censored`, the values are detection limits. It is None if no row is.
+    Where `sides` is `BELOW` or `ABOVE`, the values are limits. It is None if no row is censored.
     """
 
     name: str
@@ -35,23 +35,33 @@ class Response:
     trials: Array
     transform: Transform = field(default_factory=Transform)
     box_cox: float | None = None
-    censored: Array | None = None
+    sides: Array | None = None
 
     def __getitem__(self, rows: Array) -> "Response":
         arrays = {
             name: getattr(self, name)[rows] for name in ("measured", "y", "weights", "trials")
         }
-        any_censored = self.censored is not None and self.censored[rows].any()
-        return replace(self, **arrays, censored=~self.detected[rows] if any_censored else None)
+        sides = self.side_of_each[rows]
+        return replace(self, **arrays, sides=sides if sides.any() else None)
+
+    @property
+    def side_of_each(self) -> Array:
+        """`sides`, even if all are 0."""
+        return np.zeros(len(self.y), dtype=int) if self.sides is None else self.sides
+
+    @property
+    def censored(self) -> Array | None:
+        """The rows that hold a limit, or None if none does."""
+        return None if self.sides is None else self.sides != 0
 
     @property
     def detected(self) -> Array:
         """The rows that hold a measurement."""
-        return np.ones(len(self.y), dtype=bool) if self.censored is None else ~self.censored
+        return self.side_of_each == 0
 
 
 def read_values(
-    spec: Specification, form: ResponseForm, table: Table, weights: Array, censored: Array | None
+    spec: Specification, form: ResponseForm, table: Table, weights: Array, sides: Array | None
 ) -> Response:
     """The response at the complete rows in `table`."""
     family = spec.family
@@ -65,7 +75,7 @@ def read_values(
         read = _proportions if family.distribution.is_proportion else _counts
         response = read(spec, form, Evaluator(table), weights)
     else:
-        response = _continuous(spec, form, Evaluator(table), weights, censored)
+        response = _continuous(spec, form, Evaluator(table), weights, sides)
     y = response.y[response.weights > 0]
     if len(y) > 1 and np.ptp(y) <= 1e-14 * np.abs(y).max():
         raise DataError(
@@ -87,7 +97,7 @@ def _continuous(
     form: ResponseForm,
     evaluator: Evaluator,
     weights: Array,
-    censored: Array | None,
+    sides: Array | None,
 ) -> Response:
     index = evaluator.table.index
     written = spec.formula.response
@@ -105,7 +115,7 @@ def _continuous(
             _refuse(y < 0, index, name, "below 0", why)
         if np.isnan(number):  # It stands for a Box-Cox λ that is to be estimated.
             columns = Parametric.learn(spec.formula.fixed, evaluator).columns(evaluator)
-            box_cox = best_box_cox(y, columns, weights, censored)
+            box_cox = best_box_cox(y, columns, weights, sides)
             steps[position] = (kind, box_cox)
         y = Transform((steps[position],)).forward(y)
         if position >= len(shift_steps):
@@ -119,7 +129,7 @@ def _continuous(
         why = f"the {family.link.name} link needs a positive mean. Use the identity link."
         _refuse(y <= 0, index, name, "<= 0", why)
     return Response(
-        form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox, censored
+        form.name, measured, y, weights, np.ones(len(y)), Transform(tuple(steps)), box_cox, sides
     )
 
 

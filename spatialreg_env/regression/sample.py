@@ -101,13 +101,13 @@ def read_sample(
     form = read_response(formula.response)
     prior_weights = np.ones(len(data)) if weights is None else weights
     rows = _without(rows, prior_weights == 0, "a weight of 0")
-    censored, notes = read_censoring(spec, form, data, rows.used)
+    sides, notes = read_censoring(spec, form, data, rows.used)
     if sites is not None and sites.depths is not None:
         warn_if_centimetres(sites.points[rows.used], sites.depths.source)
     if formula.field and sites is not None:
         sites[rows.used].warn_of_doubts()
         table = replace(table, places=sites.points)
-    response = read_values(spec, form, table[rows.used], prior_weights[rows.used], censored)
+    response = read_values(spec, form, table[rows.used], prior_weights[rows.used], sides)
     empty = response.weights == 0
     rows = _without(rows, rows.spread(empty) == 1, "no trials")
     response = response[~empty]

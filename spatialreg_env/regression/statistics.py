@@ -35,8 +35,8 @@ def compute_statistics(
     rows = len(response.y)
     mean = family.link.inverse(posterior.eta)
     detected = response.detected
-    if response.censored is not None:
-        family = CensoredFamily(family.distribution, family.link, response.censored, solution.scale)
+    if response.sides is not None:
+        family = CensoredFamily(family.distribution, family.link, response.sides, solution.scale)
     deviance = max(family.deviance(response.y, posterior.eta, response.weights), 0.0)
     residual_df = max(rows - posterior.edf, 1e-6)
     is_marginal = spec.is_marginal

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Printable, notes_section, p_text, text_table
+from spatialreg_env.data.non_detects import count_censored
 from spatialreg_env.errors import count
 from spatialreg_env.regression.check import boundary_notes, censoring_notes
 from spatialreg_env.regression.likelihood_model import LikelihoodModel
@@ -91,8 +92,8 @@ def _heading(fit: RegressionModel) -> str:
     if spec.is_penalised:
         details.append(_method_name(fit))
     details.append(rows_phrase(fit))
-    if (censored := fit.sample.response.censored) is not None:
-        details.append(count(int(censored.sum()), "non-detect"))
+    if (sides := fit.sample.response.sides) is not None:
+        details.append(count_censored(sides))
     return f"{spec.kind}: {fit.formula}\n{', '.join(details)}"
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from spatialreg_env._common import Array, chunks
 from spatialreg_env.families.family import Family
-from spatialreg_env.regression.censoring import inverse_mills, log_below
+from spatialreg_env.regression.censoring import inverse_mills, log_beyond
 
 # The panels of the quadrature end at these numbers of standard deviations.
 _PANEL_ENDS = np.array([-8.0, -4.5, -2.0, 0.0, 2.0, 4.5, 8.0])
@@ -29,29 +29,29 @@ class Tilted(NamedTuple):
 
 
 def tilted_moments(
-    family: Family, y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
+    family: Family, y: Array, sides: Array, dispersion: Array, mean: Array, variance: Array
 ) -> Tilted:
     """The tilted moments when η has this `mean` and `variance`. Every η must suit the link."""
     if family.is_linear:
-        return _of_normal(y, censored, dispersion, mean, variance)
+        return _of_normal(y, sides, dispersion, mean, variance)
     moments = np.empty((4, len(y)))
     for part in chunks(len(y), 1000):
-        rows = (values[part] for values in (y, censored, dispersion, mean, variance))
+        rows = (values[part] for values in (y, sides, dispersion, mean, variance))
         with np.errstate(all="ignore"):
             moments[:, part] = _by_quadrature(family, *rows)
     return Tilted(*moments)
 
 
-def _of_normal(
-    y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
-) -> Tilted:
+def _of_normal(y: Array, sides: Array, dispersion: Array, mean: Array, variance: Array) -> Tilted:
     """A linear model has them in closed form, from the moments of a truncated normal."""
     sd = np.sqrt(variance + dispersion)
     z = (y - mean) / sd
+    censored = sides != 0
+    z = np.where(censored, sides * z, z)
     with np.errstate(over="ignore"):
         mills = inverse_mills(z)
     log_mass = np.where(censored, special.log_ndtr(z), -(z**2 + np.log(2 * np.pi * sd**2)) / 2)
-    slope = np.where(censored, -mills, z) / sd
+    slope = np.where(censored, -sides * mills, z) / sd
     # The share of a measurement's information that the row holds.
     information = np.clip(np.where(censored, mills * (z + mills), 1), 0, 1)
     precision = information / (dispersion + variance * (1 - information))
@@ -59,7 +59,7 @@ def _of_normal(
 
 
 def _by_quadrature(
-    family: Family, y: Array, censored: Array, dispersion: Array, mean: Array, variance: Array
+    family: Family, y: Array, sides: Array, dispersion: Array, mean: Array, variance: Array
 ) -> Tilted:
     """Either factor may be much the narrower, so panels are laid about both."""
     y, dispersion, mean = y[:, None], dispersion[:, None], mean[:, None]
@@ -71,7 +71,7 @@ def _by_quadrature(
     z = (ends[:, :-1, None] + half_widths * (1 + _NODES)).reshape(len(y), -1)
 
     eta = np.clip(mean + sd * z, -100, 100)
-    log_terms, scores = _log_likelihoods(family, y, censored, dispersion, eta)
+    log_terms, scores = _log_likelihoods(family, y, sides, dispersion, eta)
     log_terms -= z**2 / 2
     peak = log_terms.max(axis=1, keepdims=True)
     shares = np.exp(log_terms - peak) * (half_widths * _NODE_WEIGHTS).reshape(z.shape)
@@ -89,12 +89,15 @@ def _by_quadrature(
 
 
 def _log_likelihoods(
-    family: Family, y: Array, censored: Array, dispersion: Array, eta: Array
+    family: Family, y: Array, sides: Array, dispersion: Array, eta: Array
 ) -> tuple[Array, Array]:
     """Each row's log-likelihood at each of its values of η, and the derivative in η."""
     values, scores = np.empty((2, *eta.shape))
-    hidden = np.broadcast_arrays(y[censored], eta[censored], dispersion[censored])
-    values[censored], scores[censored] = log_below(family, *hidden, orders=1)
+    censored = sides != 0
+    hidden = np.broadcast_arrays(
+        y[censored], sides[censored, None], eta[censored], dispersion[censored]
+    )
+    values[censored], scores[censored] = log_beyond(family, *hidden, orders=1)
     detected = ~censored
     y, eta, dispersion = y[detected], eta[detected], dispersion[detected]
     mean = family.link.inverse(eta)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, unwrap
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import censored_sides
 from spatialreg_env.data.rows import Rows, align
 from spatialreg_env.errors import (
     DataError,
@@ -25,10 +25,10 @@ from spatialreg_env.lattice.weights import Weights, delaunay_weights, require_we
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.validation.cross_validation import scorer_for
-from spatialreg_env.validation.floor import floor_of, raised_errors
 from spatialreg_env.validation.folds import Folds, make_folds
 from spatialreg_env.validation.leaving_out import score_left_out
 from spatialreg_env.validation.scorer import SCORES, scores_of
+from spatialreg_env.validation.window import Window, clipped_errors, sides_of
 
 
 def compare(
@@ -123,15 +123,15 @@ def compare(
 
 
 def _fitted_mse(model: Model) -> float:
-    """The mean squared error at the samples, with non-detects treated as in cross-validation."""
+    """The mean squared error at the samples, with censored rows treated as in cross-validation."""
     used = model.observed.notna().to_numpy()
     measured = model.observed.to_numpy()[used]
-    censored = model.non_detects
-    fitted = model.distribution(model.data, for_samples=bool(censored.any()))[used]
-    if censored.any():
-        floor = floor_of(measured, censored)
-        errors = raised_errors(fitted, measured, censored, floor, link_scale=False).error
-        errors = errors[~censored | (measured <= floor)]
+    sides = sides_of(model)
+    fitted = model.distribution(model.data, for_samples=bool(sides.any()))[used]
+    if sides.any():
+        window = Window.of(measured, sides)
+        errors = clipped_errors(fitted, measured, sides, window, link_scale=False).error
+        errors = errors[~window.leaves_open(measured, sides)]
     else:
         errors = measured - fitted.moments().mean
     return float((errors**2).mean())
@@ -147,7 +147,7 @@ def _comparable(fits: Mapping[str, Predictor]) -> dict[str, Model]:
     models: dict[str, Model] = {name: unwrap(fit) for name, fit in fits.items()}
     first_name, first = next(iter(models.items()))
     first_values = first.observed.to_numpy()
-    first_flags = non_detects(first.data, first.quantity.name)
+    first_flags = censored_sides(first.data, first.quantity.name)
     for name, model in models.items():
         if not model.observed.index.equals(first.observed.index):
             raise DataError(
@@ -162,10 +162,10 @@ def _comparable(fits: Mapping[str, Predictor]) -> dict[str, Model]:
                 f"{first.quantity.name}, with other values, so their scores cannot be "
                 "compared. Put a transform in the formula, not in a column."
             )
-        if (non_detects(model.data, model.quantity.name) != first_flags)[in_both].any():
+        if (censored_sides(model.data, model.quantity.name) != first_flags)[in_both].any():
             raise DataError(
-                f"{name} and {first_name} mark different rows as non-detects, so their scores "
-                "cannot be compared. Fit both to one table."
+                f"{name} and {first_name} mark different rows as non-detects or over range, so "
+                "their scores cannot be compared. Fit both to one table."
             )
     return models
 

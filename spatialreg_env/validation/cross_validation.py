@@ -14,6 +14,7 @@ from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.validation.folds import Folds, make_folds
 from spatialreg_env.validation.leaving_out import score_left_out
 from spatialreg_env.validation.scorer import Scorer, scores_of
+from spatialreg_env.validation.window import sides_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,8 +48,9 @@ class CrossValidation(Printable):
         """For each row: `fold`, `observed`, `mean`, `sd`, `lower`, `upper`, `crps`, the probability
         `pit` of a lower value, and with a limit `p_exceed` and whether it `exceeds`.
 
-        With non-detects also `censored`, the `error` and `error_sd` that were scored, and the
-        chance that the sample was `covered` by the interval.
+        With non-detects or over-range values also `censored` and `over_range`, which mark them, the
+        `error` and `error_sd` that were scored, and the chance that the sample was `covered` by
+        the interval.
         """
         return self._table.copy()
 
@@ -184,7 +186,7 @@ def scorer_for(model: Model, limit: float | None, interval: float, *, link_scale
     model.check_request(limit, link_scale=link_scale)
     return Scorer(
         model.observed.dropna().to_numpy(),
-        model.non_detects,
+        sides_of(model),
         limit=limit,
         interval=probability("interval", interval),
         link_scale=link_scale,

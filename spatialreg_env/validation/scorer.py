@@ -1,15 +1,42 @@
 """The scores of predictions at left-out samples: row by row, and their means."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.errors import OptionError, count
+from spatialreg_env.data.non_detects import ABOVE, BELOW, count_censored
+from spatialreg_env.errors import OptionError
 from spatialreg_env.prediction.interface import PredictiveDistribution
 from spatialreg_env.validation.crps import crps
-from spatialreg_env.validation.floor import floor_of, raised_errors
+from spatialreg_env.validation.window import Window, clipped_errors
 
 SCORES = ("me", "mse", "smse", "crps", "coverage", "brier")
+
+
+class _Words(NamedTuple):
+    """How remarks speak of one end of the window."""
+
+    row: str
+    clipped: str
+    limit: str
+    last_measured: str
+    inwards: str
+
+
+_WORDS = {
+    BELOW: _Words(
+        "a non-detect", "raised", "the detection limit", "the lowest detected value,", "higher"
+    ),
+    ABOVE: _Words(
+        "an over-range value",
+        "lowered",
+        "the top of the range,",
+        "the highest measured value,",
+        "lower",
+    ),
+}
 
 
 class Scorer:
@@ -18,26 +45,28 @@ class Scorer:
     def __init__(
         self,
         measured: Array,
-        censored: Array,
+        sides: Array,
         *,
         limit: float | None,
         interval: float,
         link_scale: bool,
     ) -> None:
         self.measured = measured
-        self.censored = censored
+        self.sides = sides
         self.limit = limit
         self.interval = interval
         self.link_scale = link_scale
-        self.floor = floor_of(measured, censored) if censored.any() else None
-        # A count or a non-detect tells the PIT only to within a step. A place drawn at random on
-        # that step keeps it uniform.
+        self.window = Window.of(measured, sides) if sides.any() else None
+        # A count, a zero or a censored value tells the PIT only to within a step. A place drawn at
+        # random on that step keeps it uniform.
         self.place_on_step = np.random.default_rng(0).spawn(1)[0].uniform(size=len(measured))
         names = ["observed", "mean", "sd", "lower", "upper", "crps", "pit"]
         if limit is not None:
             names += ["p_exceed", "exceeds"]
-        if self.floor is not None:
+        if self.window is not None:
             names += ["censored", "error", "error_sd", "covered"]
+        if (sides == ABOVE).any():
+            names += ["over_range"]
         self.columns = {name: np.full(len(measured), np.nan) for name in names}
         if not link_scale:
             self.columns["observed"][:] = measured
@@ -70,26 +99,30 @@ class Scorer:
         if self.limit is not None:
             scores["p_exceed"] = distribution.exceedance(self.limit)
             scores["exceeds"] = measured > self.limit
-        if self.floor is None:
+        if self.window is None:
             return scores | {"crps": crps(distribution, observed, link_scale=link_scale)}
-        return scores | self._with_non_detects(rows, distribution, scores, self.floor)
+        return scores | self._with_censored(rows, distribution, scores, self.window)
 
     def remarks(self) -> list[str]:
-        """How non-detects were scored."""
-        if self.floor is None:
+        """How censored rows were scored."""
+        if self.window is None:
             return []
-        is_limit = self.floor in self.measured[self.censored]
-        floor_name = "the detection limit" if is_limit else "the lowest detected value,"
-        remarks = [
-            f"For {count(int(self.censored.sum()), 'non-detect')}, errors and CRPS are those of "
-            f"samples and predictions raised to {floor_name} {self.floor:g}."
-        ]
-        if higher := int((self.censored & (self.measured > self.floor)).sum()):
-            remarks.append(f"They leave out {count(higher, 'non-detect')} with a higher limit.")
-        if self.limit is not None and self.limit < self.floor:
+        remarks, is_open = [], self.window.leaves_open(self.measured, self.sides)
+        for side, end in zip((BELOW, ABOVE), self.window, strict=True):
+            rows, words = self.sides == side, _WORDS[side]
+            if not rows.any():
+                continue
+            end_name = words.limit if end in self.measured[rows] else words.last_measured
             remarks.append(
-                f"Whether a non-detect exceeds {self.limit:g} is unknown: no Brier score."
+                f"For {count_censored(self.sides[rows])}, errors and CRPS are those of samples and "
+                f"predictions {words.clipped} to {end_name} {end:g}."
             )
+            if left_out := count_censored(self.sides[rows & is_open]):
+                remarks.append(f"They leave out {left_out} with a {words.inwards} limit.")
+            if self.limit is not None and side * (end - self.limit) > 0:
+                remarks.append(
+                    f"Whether {words.row} exceeds {self.limit:g} is unknown: no Brier score."
+                )
         return remarks
 
     def _pit(self, rows: Array, distribution: PredictiveDistribution) -> Array:
@@ -101,36 +134,42 @@ class Scorer:
         bottom = distribution.probability_below(measured - step)
         return bottom + self.place_on_step[rows] * (top - bottom)
 
-    def _with_non_detects(
+    def _with_censored(
         self,
         rows: Array,
         distribution: PredictiveDistribution,
         scores: dict[str, Array],
-        floor: float,
+        window: Window,
     ) -> dict[str, Array]:
-        """The columns that change or are added. A non-detect's `measured` value is its limit."""
-        measured, censored = self.measured[rows], self.censored[rows]
-        raised = raised_errors(distribution, measured, censored, floor, link_scale=self.link_scale)
-        below = scores["pit"]
-        tail = (1 - self.interval) / 2
-        is_covered = (tail <= below) & (below <= 1 - tail)
-        chance_covered = (np.clip(below, tail, 1 - tail) - tail) / np.maximum(below, tail)
+        """The columns that change or are added. A censored row's `measured` value is its limit."""
+        measured, sides = self.measured[rows], self.sides[rows]
+        is_below, is_above = sides == BELOW, sides == ABOVE
+        clipped = clipped_errors(distribution, measured, sides, window, link_scale=self.link_scale)
+        pit, tail = scores["pit"], (1 - self.interval) / 2
+        # The chance of the side on which the sample lies, and the part of that in the interval.
+        beyond = np.where(is_above, 1 - pit, pit)
+        chance_covered = (np.clip(beyond, tail, 1 - tail) - tail) / np.maximum(beyond, tail)
+        is_covered = (tail <= pit) & (pit <= 1 - tail)
+        drawn = self.place_on_step[rows] * beyond
         changed = {
-            "error": raised.error,
-            "error_sd": raised.sd,
-            "crps": raised.crps,
-            "covered": np.where(censored, chance_covered, is_covered),
-            "censored": censored,
-            "pit": np.where(censored, self.place_on_step[rows] * below, below),
+            "error": clipped.error,
+            "error_sd": clipped.sd,
+            "crps": clipped.crps,
+            "covered": np.where(sides != 0, chance_covered, is_covered),
+            "censored": is_below,
+            "pit": np.select([is_below, is_above], [drawn, 1 - drawn], pit),
         }
-        if self.limit is not None and self.limit < floor:
+        if "over_range" in self.columns:
+            changed["over_range"] = is_above
+        if self.limit is not None and not window.floor <= self.limit <= window.ceiling:
             changed["exceeds"] = np.full(len(rows), np.nan)
         elif self.limit is not None:
-            # A rare detection limit above `limit` counts with the model's chance of exceeding,
-            # given that the sample is under that detection limit.
-            chance = np.clip((scores["p_exceed"] - 1 + below) / np.maximum(below, 1e-300), 0, 1)
-            is_undecided = censored & (measured > self.limit)
-            changed["exceeds"] = np.where(is_undecided, chance, scores["exceeds"])
+            # A rare row whose own limit leaves the answer open counts with the model's chance of
+            # exceeding, given the side on which the sample lies.
+            both = np.where(is_above, scores["p_exceed"], scores["p_exceed"] - 1 + pit)
+            chance = np.clip(both / np.maximum(beyond, 1e-300), 0, 1)
+            is_undecided = sides * (measured - self.limit) > 0
+            changed["exceeds"] = np.where(is_undecided, chance, scores["exceeds"] | is_above)
         return changed
 
 

@@ -10,7 +10,7 @@ import spatialreg_env as sre
 from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, DataWarning, FitWarning, OptionError
 from spatialreg_env.families.family import Family
-from spatialreg_env.regression.censoring import log_below
+from spatialreg_env.regression.censoring import log_beyond
 from tests.families.laws import scipy_family
 from tests.support import draw, meuse_with_non_detects, quiet, synthetic_survey
 
@@ -36,17 +36,23 @@ def survey(family, seed=0, **options):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("link", ["log", "identity", "inverse"])
-def test_the_censored_term_and_its_derivatives(family, link):
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_censored_term_and_its_derivatives(family, link, side):
     chosen, mean = Family.named(family, link), np.array([0.2, 0.9, 1.5, 4.0, 9.0])
     eta, limit, dispersion = chosen.link(mean), np.ones(5), np.array([0.3, 0.02, 0.5, 0.1, 2])
-    terms = log_below(chosen, limit, eta, dispersion)
-    assert terms[0] == pytest.approx(scipy_family(family, mean, dispersion).logcdf(1), abs=1e-10)
-    above, below = (log_below(chosen, limit, eta + gap, dispersion) for gap in (1e-6, -1e-6))
+    sides, law = np.full(5, side), scipy_family(family, mean, dispersion)
+    terms = log_beyond(chosen, limit, sides, eta, dispersion)
+    assert terms[0] == pytest.approx((law.logcdf if side > 0 else law.logsf)(1), abs=1e-10)
+    above, below = (
+        log_beyond(chosen, limit, sides, eta + gap, dispersion) for gap in (1e-6, -1e-6)
+    )
     np.testing.assert_allclose(terms[1:], (above - below)[:3] / 2e-6, rtol=1e-4, atol=1e-7)
 
 
 def test_a_gamma_limit_far_below_the_mean_does_not_underflow():
-    terms = log_below(Family.named("gamma"), np.ones(2), np.array([3.0, 9.0]), np.full(2, 0.005))
+    terms = log_beyond(
+        Family.named("gamma"), np.ones(2), np.ones(2), np.array([3.0, 9.0]), np.full(2, 0.005)
+    )
     law = scipy_family("gamma", np.exp(9), 0.005)
     rest = integrate.quad(lambda y: np.exp(law.logpdf(y) - law.logpdf(1)), 0.5, 1)[0]
     assert terms[0, 1] == pytest.approx(law.logpdf(1) + np.log(rest))

@@ -9,15 +9,15 @@ import spatialreg_env as sre
 from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError
 from spatialreg_env.prediction.distribution import Predictive
-from spatialreg_env.validation.floor import floor_of, raised_errors
+from spatialreg_env.validation.window import Window, clipped_errors, floor_of
 from tests.support import meuse_with_non_detects, quiet
 
 
 def test_raised_scores_against_integrals():
     distribution = Predictive(np.full(3, 0.5), np.zeros(3), np.zeros(3), np.full(3, 4.0))
     measured, law = np.array([0.0, 2.0, 3.0]), stats.norm(0.5, 2)
-    error, sd, crps = raised_errors(
-        distribution, measured, np.array([True, False, True]), 1, link_scale=False
+    error, sd, crps = clipped_errors(
+        distribution, measured, np.array([1, 0, 1]), Window(1, np.inf), link_scale=False
     )
     mean, square = (law.expect(lambda y, p=p: y**p, lb=1) + law.cdf(1) for p in (1, 2))
     assert error == pytest.approx([1 - mean, 2 - mean, np.nan], abs=1e-3, nan_ok=True)

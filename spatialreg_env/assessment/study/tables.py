@@ -13,7 +13,7 @@ from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.describe import fill_by_order_statistics
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import BELOW, non_detects
 from spatialreg_env.errors import SpatialRegError, some
 from spatialreg_env.formula.syntax import Name
 from spatialreg_env.lattice.autocorrelation import moran, moran_by_style
@@ -46,14 +46,14 @@ def exploration_table(survey: Survey, shift: float) -> pd.DataFrame:
 
 def _describe(samples: pd.DataFrame, name: str, shift: float) -> dict[str, float | None]:
     response = unwrap(lm(f"boxcox({Name(name)}) ~ 1", samples, shift=shift)).sample.response
-    censored = ~response.detected
+    censored = response.side_of_each == BELOW
     values = fill_by_order_statistics(name, response.measured, censored)
     # Values filled in for non-detects are lognormal by construction, so they are not tested.
-    is_complete = not censored.any()
+    is_complete = response.sides is None
     return {
         "samples": len(values),
         "non_detects": censored.sum(),
-        "min": values.min() if is_complete else np.nan,
+        "min": np.nan if censored.any() else values.min(),
         "median": np.median(values),
         "mean": values.mean(),
         "max": values[~censored].max(),

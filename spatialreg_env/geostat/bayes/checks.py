@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import suspect_codes
+from spatialreg_env.data.non_detects import censored_kinds, suspect_codes
 from spatialreg_env.errors import DataError, count
-from spatialreg_env.geostat.bayes.non_detects import rests_on_non_detects
+from spatialreg_env.geostat.bayes.censored import rests_on_limits
 from spatialreg_env.geostat.bayes.warps import StandardLogs
 from spatialreg_env.regression.response import Response
 from spatialreg_env.space.sites import place_codes
@@ -44,7 +44,8 @@ def refuse_too_few(response: Response, places: Array, coefficients: int, *, is_r
     if distinct < 2 or is_measured.sum() < coefficients + 2:
         raise DataError(
             f"{response.name} has {count(int(is_measured.sum()), 'value')} other than zeros and "
-            f"non-detects, of which {distinct} differ. That cannot show how it varies. Report the "
+            f"{censored_kinds(response.side_of_each) or 'non-detects'}, of which {distinct} differ. "
+            "That cannot show how it varies. Report the "
             "samples themselves, or use a binomial model of detection."
         )
 
@@ -77,8 +78,9 @@ def doubts(response: Response, fitted_rows: int, logs: StandardLogs, trend: Arra
             f"detection limit, mark them as non-detects in a column {name}_censored; as measured "
             "values they make high ones seem less likely."
         )
-    if rests_on_non_detects(trend, logs.censored).any():
+    if rests_on_limits(trend, logs.censored).any():
         yield (
-            "Some coefficient rests on non-detects alone, as for a class in which nothing was "
-            "detected. Predictions for that class are vague; merge it with another if you can."
+            f"Some coefficient rests on {censored_kinds(logs.sides)} alone, as for a class in which "
+            "nothing was measured. Predictions for that class are vague; merge it with another if "
+            "you can."
         )

@@ -1,4 +1,4 @@
-"""The compiled Gibbs sweep over the non-detects of a large survey."""
+"""The compiled Gibbs sweep over the censored values of a large survey."""
 
 import numpy as np
 
@@ -26,8 +26,7 @@ def sweep(
     whitener: tuple[Array, Array, Array],
     visits: tuple[Array, Array, float],
     state: tuple[Array, Array, Array, Array],
-    censored: Array,
-    limits: Array,
+    censored: tuple[Array, Array, Array],
     prior: tuple[Array, float],
     variance: float,
     random: np.random.Generator,
@@ -36,14 +35,15 @@ def sweep(
 
     `whitener` is L⁻¹ of the places' means, by columns. `visits` are each sample's place, each
     place's number of samples, and the share of noise. The state is the samples' values and their
-    residuals, the places' mean residuals, and those whitened. `prior` is a precision for each
-    censored value, and a mean.
+    residuals, the places' mean residuals, and those whitened. `censored` holds their rows, limits
+    and sides. `prior` is a precision for each censored value, and a mean.
     """
     starts, rows, entries = whitener
     place, counts, noise_share = visits
     values, residuals, means, whitened = state
     prior_precisions, prior_mean = prior
-    for position, sample in enumerate(censored):
+    samples, limits, sides = censored
+    for position, sample in enumerate(samples):
         site = place[sample]
         share, dual, precision = 1 / counts[site], 0.0, 0.0
         for slot in range(starts[site], starts[site + 1]):
@@ -53,7 +53,8 @@ def sweep(
         precision = share**2 * precision + (1 - share) / noise_share
         pull = prior_precisions[position] * (prior_mean - values[sample]) - dual / variance
         precision = precision / variance + prior_precisions[position]
-        step, sd = pull / precision, precision**-0.5
+        # A negative `sd` mirrors the draw, which then lies above its limit.
+        step, sd = pull / precision, sides[position] * precision**-0.5
         step += sd * _standard_normal_below((limits[position] - values[sample] - step) / sd, random)
         values[sample] += step
         residuals[sample] += step

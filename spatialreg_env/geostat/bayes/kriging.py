@@ -48,8 +48,8 @@ def bayes_krige(
         The measured column and any covariates, as in "zinc ~ 1" or "zinc ~ dist + C(ffreq)".
         The transform is learnt, so "log(zinc) ~ 1" gives the same model as "zinc ~ 1".
     data
-        Eight or more samples. They may include non-detects, zeros, negative values and repeated
-        visits to a place.
+        Eight or more samples. They may include non-detects, over-range values, zeros, negative
+        values and repeated visits to a place.
     depth
         A column of depths, or the two columns of each sample's top and bottom. The model then has
         a vertical range, and a trend in depth unless the formula brings its own.

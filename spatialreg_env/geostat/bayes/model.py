@@ -19,7 +19,7 @@ from spatialreg_env.geostat.bayes.ensemble import Ensemble, build_ensemble
 from spatialreg_env.geostat.bayes.posterior import (
     PosteriorDraws,
     draw_posterior,
-    with_non_detects_drawn,
+    with_censored_drawn,
 )
 from spatialreg_env.geostat.bayes.samples import Samples
 from spatialreg_env.geostat.bayes.warps import StandardLogs
@@ -134,7 +134,7 @@ class BayesKrigingModel(Model):
         """
         weigh: Weigh = _among_all_correlations
         if keep and len(self.samples) > _MOST_EXACT and self.samples.neighbours is not None:
-            weigh = partial(with_non_detects_drawn, self.posterior)
+            weigh = partial(with_censored_drawn, self.posterior)
         elif keep:
             drawn = np.unique(self.posterior.drawn.correlation)
             correlations = [replace(self.posterior.correlations[k], weight=1.0) for k in drawn]
@@ -200,7 +200,7 @@ def fit_bayes_kriging(
     checks.refuse_too_few(response[order], cores, trend.shape[1], is_refit=is_refit)
 
     random = np.random.default_rng(options.seed)
-    logs = StandardLogs.of(response.measured[order], ~response.detected[order], random)
+    logs = StandardLogs.of(response.measured[order], response.side_of_each[order], random)
     notes = tuple(checks.doubts(response, len(order), logs, trend))
     if notes:
         warn(" ".join(notes), DataWarning)
@@ -230,7 +230,7 @@ def _arrange(places: Array, trend: Array, response: Response) -> tuple[Array, Ar
     If all samples from a place have the very same value, they are copies and count once. As
     replicates they would show that there is no noise.
     """
-    keys = np.column_stack([response.measured, response.detected, places, trend.round(9)])
+    keys = np.column_stack([response.measured, -response.side_of_each, places, trend.round(9)])
     place = place_codes(np.column_stack([places, trend.round(9)]))
     is_uniform = pd.Series(response.measured).groupby(place).transform("nunique").to_numpy() == 1
     may_be_copy = is_uniform & response.detected & (response.measured != 0)

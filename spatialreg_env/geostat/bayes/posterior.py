@@ -14,7 +14,7 @@ from scipy import special
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import in_threads
 from spatialreg_env._progress import with_progress
-from spatialreg_env.geostat.bayes.non_detects import NonDetects
+from spatialreg_env.geostat.bayes.censored import CensoredSamples
 from spatialreg_env.geostat.bayes.samples import Likelihoods, Samples
 from spatialreg_env.geostat.bayes.warps import WARP_WEIGHTS, StandardLogs, Warp
 from spatialreg_env.gp.correlation_prior import NOISE_SHARES, Correlation
@@ -74,11 +74,11 @@ class PosteriorDraws:
 def draw_posterior(
     correlations: Sequence[Correlation], samples: Samples, random: np.random.Generator
 ) -> PosteriorDraws:
-    """Draw from the whole table of probabilities, or with non-detects by Gibbs sampling."""
+    """Draw from the whole table of probabilities, or with censored values by Gibbs sampling."""
     correlations = _shortlist(correlations, samples)
     if samples.neighbours is not None and len(samples) > 1.25 * WEIGHED_SAMPLES:
         weighed = _informative_part(samples, WEIGHED_SAMPLES, patch_size=20)
-        return with_non_detects_drawn(_weigh(correlations, weighed, random), samples, random)
+        return with_censored_drawn(_weigh(correlations, weighed, random), samples, random)
     return _weigh(correlations, samples, random)
 
 
@@ -99,19 +99,19 @@ def _weigh(
     return PosteriorDraws(correlations, drawn, filled, States(*np.unravel_index(many, table.shape)))
 
 
-def with_non_detects_drawn(
+def with_censored_drawn(
     posterior: PosteriorDraws, samples: Samples, random: np.random.Generator
 ) -> PosteriorDraws:
-    """The states that other samples gave, with the non-detects of these drawn under them."""
+    """The states that other samples gave, with the censored values of these drawn under them."""
     logs = samples.logs
     filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
     if logs.censored.any():
-        non_detects = NonDetects.of(logs, samples.trend)
+        censored_samples = CensoredSamples.of(logs, samples.trend)
         covariances = list(posterior.by_covariance())
-        for correlation, noise_share, rows in with_progress(covariances, "Drawing non-detects"):
+        for correlation, noise_share, rows in with_progress(covariances, "Drawing censored values"):
             whiteners = [samples.noise_table(correlation).whitener(noise_share)] * len(rows)
             warps, chains = Warp.numbered(logs.scale, posterior.drawn.warp[rows, :1]), filled[rows]
-            non_detects.draw_by_vecchia(chains, warps, whiteners, _SWEEPS_FROM_START, random)
+            censored_samples.draw_by_vecchia(chains, warps, whiteners, _SWEEPS_FROM_START, random)
             filled[rows] = chains
     return replace(posterior, filled=filled)
 
@@ -188,7 +188,7 @@ def _shortlist(correlations: Sequence[Correlation], samples: Samples) -> Sequenc
 class _Chains:
     """A Gibbs sampler for each covariance that is to be drawn, all run side by side.
 
-    In turn they draw the non-detects given the rest (De Oliveira 2005), the warp, and the
+    In turn they draw the censored values given the rest (De Oliveira 2005), the warp, and the
     covariance. Arrays have a row for each chain.
     """
 
@@ -199,7 +199,7 @@ class _Chains:
         self.is_exact = samples.neighbours is None
         self.rounds, self.sweeps = _EXACT_SCHEDULE if self.is_exact else _VECCHIA_SCHEDULE
         self.likelihoods = list(samples.likelihoods(correlations))
-        self.non_detects, logs = NonDetects.of(samples.logs, samples.trend), samples.logs
+        self.censored_samples, logs = CensoredSamples.of(samples.logs, samples.trend), samples.logs
         self.filled = np.tile(logs.start, (COVARIANCE_DRAWS, 1))
         table = special.softmax(_log_posterior(correlations, self.likelihoods, logs, logs.start))
         first = evenly_by_weight(table.ravel(), COVARIANCE_DRAWS, random)
@@ -209,7 +209,7 @@ class _Chains:
         """The last state of each chain. The later half of the rounds describes the posterior."""
         history = []
         for _ in with_progress(range(self.rounds), "Weighing models"):
-            self._draw_non_detects()
+            self._draw_censored()
             self.states = self.states._replace(warp=at_random(self._warp_weights(), self.random))
             self._draw_covariances()
             history.append(self.states)
@@ -228,13 +228,13 @@ class _Chains:
             (self.likelihoods[correlation], NOISE_SHARES[noise]) for correlation, noise in pairs
         ]
 
-    def _draw_non_detects(self) -> None:
+    def _draw_censored(self) -> None:
         chains, covariances = (self.filled, self._warps), self._covariances()
         if self.is_exact:
-            self.non_detects.draw_exactly(*chains, covariances, self.sweeps, self.random)
+            self.censored_samples.draw_exactly(*chains, covariances, self.sweeps, self.random)
             return
         whiteners = [table.whitener(noise_share) for table, noise_share in covariances]
-        self.non_detects.draw_by_vecchia(*chains, whiteners, self.sweeps, self.random)
+        self.censored_samples.draw_by_vecchia(*chains, whiteners, self.sweeps, self.random)
 
     def _warp_weights(self) -> Array:
         censored, logs = self.logs.censored, self.logs

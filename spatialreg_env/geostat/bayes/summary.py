@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import WIDTH, Array, notes_section, paragraphs
+from spatialreg_env.data.non_detects import censored_kinds
 from spatialreg_env.errors import count
 from spatialreg_env.geostat.bayes.model import BayesKrigingModel
 from spatialreg_env.geostat.bayes.warps import IS_PLAIN_LOG, Warp
@@ -29,8 +30,9 @@ def summary(model: BayesKrigingModel) -> str:
     """A paragraph each on the range, the direction, the noise, the shape and the covariates."""
     response = model.sample.response
     samples = count(len(response.measured), "sample")
-    if non_detects := int((~response.detected).sum()):
-        samples += f", of which {non_detects:,} are non-detects"
+    if response.sides is not None:
+        samples += f", of which {np.count_nonzero(response.sides):,} are "
+        samples += censored_kinds(response.sides)
     findings = [
         _range(model),
         _depth(model),

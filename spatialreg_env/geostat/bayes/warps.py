@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import ABOVE, BELOW
 
 SKEWS, TAIL_WEIGHTS = np.array(
     list(
@@ -36,7 +37,7 @@ class LogScale:
 
     With negative samples, asinh(value / `linear_within`) stands in for the log. With samples of 0,
     whatever lies under `zero_below` is reported as 0. `top_gap` is the widest step in u among the
-    highest samples.
+    highest samples. Over-range samples are expected to reach `headroom` beyond `high`.
     """
 
     centre: float
@@ -46,6 +47,7 @@ class LogScale:
     linear_within: float | None = None
     zero_below: float = 0.0
     top_gap: float = 0.0
+    headroom: float = 0.0
 
     @property
     def has_outliers(self) -> bool:
@@ -80,54 +82,68 @@ class LogScale:
 
 @dataclass(frozen=True)
 class StandardLogs:
-    """The samples as `values` of u on a `scale`. A `censored` one lies somewhere below its value,
-    and `start` has a first guess in its place.
+    """The samples as `values` of u on a `scale`. A censored one lies somewhere below or above
+    its value, as `sides` tells, and `start` has a first guess in its place.
     """
 
     scale: LogScale
     values: Array
-    censored: Array
+    sides: Array
     start: Array
 
+    @property
+    def censored(self) -> Array:
+        """The samples whose values are limits."""
+        return self.sides != 0
+
     def __getitem__(self, rows: Array) -> "StandardLogs":
-        return StandardLogs(self.scale, self.values[rows], self.censored[rows], self.start[rows])
+        return StandardLogs(self.scale, self.values[rows], self.sides[rows], self.start[rows])
 
     @classmethod
-    def of(cls, measured: Array, non_detects: Array, random: np.random.Generator) -> "StandardLogs":
+    def of(cls, measured: Array, sides: Array, random: np.random.Generator) -> "StandardLogs":
         """A sample of 0 counts as one below half the smallest positive value."""
-        linear_within, zero_below, censored = None, 0.0, non_detects
+        linear_within, zero_below = None, 0.0
         if measured.min() < 0:
             linear_within = max(-measured.min(), float(np.quantile(np.abs(measured), 0.05)))
         elif measured.min() == 0:
             zero_below = measured[measured > 0].min() / 2
-            censored = non_detects | (measured == 0)
+            sides = np.where(measured == 0, BELOW, sides)
         logs = LogScale(0, 1, -np.inf, np.inf, linear_within, zero_below).forward(measured)
-        filled = _fill_as_normal(logs, censored, random)
+        filled, censored, is_below = (
+            _fill_as_normal(logs, sides, random),
+            sides != 0,
+            sides == BELOW,
+        )
         centre, spread = float(np.median(filled)), float(filled.std())
         values = (logs - centre) / spread
         high = values[~censored].max()
         # Nothing is known of the shape under the usual detection limit.
-        usual_limit = np.median(values[censored]) if censored.any() else values.min()
+        usual_limit = np.median(values[is_below]) if is_below.any() else values.min()
         low = min(usual_limit, np.median(values[~censored]))
         highest = np.sort(values[~censored])[-(2 + len(values) // 20) :]
         top_gap = float(np.diff(highest).max())
-        scale = LogScale(centre, spread, low, high, linear_within, zero_below, top_gap)
-        return cls(scale, values, censored, (filled - centre) / spread)
+        start = (filled - centre) / spread
+        headroom = float(start[sides == ABOVE].max(initial=high) - high)
+        scale = LogScale(centre, spread, low, high, linear_within, zero_below, top_gap, headroom)
+        return cls(scale, values, sides, start)
 
 
-def _fill_as_normal(logs: Array, censored: Array, random: np.random.Generator) -> Array:
-    """Spread the censored logs under their limits, as if all were independent and normal."""
-    filled = logs.copy()
+def _fill_as_normal(logs: Array, sides: Array, random: np.random.Generator) -> Array:
+    """Spread the censored logs beyond their limits, as if all were independent and normal."""
+    filled, censored = logs.copy(), sides != 0
     if censored.any():
         levels = (random.permutation(censored.sum()) + 0.5) / censored.sum()
         for _ in range(30):
-            filled[censored] = normal_below(filled.mean(), filled.std(), logs[censored], levels)
+            filled[censored] = normal_beyond(
+                filled.mean(), filled.std(), logs[censored], sides[censored], levels
+            )
     return filled
 
 
-def normal_below(mean: Array, sd: Array, limit: Array, levels: Array) -> Array:
-    """Quantiles of a normal distribution that is known to lie under a limit."""
-    return mean + sd * special.ndtri_exp(special.log_ndtr((limit - mean) / sd) + np.log(levels))
+def normal_beyond(mean: Array, sd: Array, limit: Array, side: Array, levels: Array) -> Array:
+    """Quantiles of a normal distribution that is known to lie on one side of a limit."""
+    log_chance = special.log_ndtr(side * (limit - mean) / sd)
+    return mean + side * sd * special.ndtri_exp(log_chance + np.log(levels))
 
 
 @dataclass(frozen=True)
@@ -189,8 +205,9 @@ class Warp:
         """Put what lies beyond the samples through a curve. A log needs that only at the top."""
         scale, reach = self.scale, self.scale.thinning
         low = -np.inf if scale.linear_within is None else scale.low
-        is_beyond = (standard_logs > scale.high) | (standard_logs < low)
-        end = np.clip(standard_logs[is_beyond], low, scale.high)
+        high = scale.high + scale.headroom
+        is_beyond = (standard_logs > high) | (standard_logs < low)
+        end = np.clip(standard_logs[is_beyond], low, high)
         excess = standard_logs[is_beyond] - end
         thinned = standard_logs.copy()
         thinned[is_beyond] = end + np.copysign(reach * curve(np.abs(excess) / reach), excess)

@@ -1,4 +1,4 @@
-"""With non-detects the scale cannot be profiled out, so it joins the outer parameters."""
+"""With censored rows the scale cannot be profiled out, so it joins the outer parameters."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -27,14 +27,12 @@ class GivenScale(Saturated):
         return self.scale
 
 
-def censor(deviance: Deviance, censored: Array | None, scale: float) -> Deviance:
-    """The deviance at a scale φ, if some rows are `censored`."""
-    if censored is None:
+def censor(deviance: Deviance, sides: Array | None, scale: float) -> Deviance:
+    """The deviance at a scale φ, if some rows are censored on these `sides`."""
+    if sides is None:
         return deviance
     family = deviance.family
-    return replace(
-        deviance, family=CensoredFamily(family.distribution, family.link, censored, scale)
-    )
+    return replace(deviance, family=CensoredFamily(family.distribution, family.link, sides, scale))
 
 
 def scale_slopes(deviance: Deviance, eta: Array) -> tuple[float, Array, Array]:
@@ -55,13 +53,13 @@ class CensoredMarginal(Criterion):
     """`plain`, with log(φ / `unit`) as a first parameter. `saturated` is of the detected rows."""
 
     plain: Marginal
-    censored: Array
+    sides: Array
     unit: float
 
     @classmethod
-    def of(cls, plain: Marginal, deviance: Deviance, censored: Array) -> "CensoredMarginal":
+    def of(cls, plain: Marginal, deviance: Deviance, sides: Array) -> "CensoredMarginal":
         """From the criterion that takes the limits as values."""
-        detected, distribution = ~censored, deviance.family.distribution
+        detected, distribution = sides == 0, deviance.family.distribution
         saturated = distribution.saturated(deviance.y[detected], deviance.weights[detected])
         first = plain(np.append(plain.penalties.start, np.zeros(plain.extra)))
         unit = 1.0 if first is None else first.scale / max(detected.mean(), 0.1)
@@ -72,7 +70,7 @@ class CensoredMarginal(Criterion):
             plain.start,
             plain.least_deviance,
             plain,
-            censored,
+            sides,
             unit,
         )
 
@@ -82,7 +80,7 @@ class CensoredMarginal(Criterion):
     def __call__(self, params: Array, near: Point | None = None) -> Point | None:
         assert isinstance(self.loss, Deviance)
         scale = self.unit * float(np.exp(params[0]))
-        loss = censor(self.loss, self.censored, scale)
+        loss = censor(self.loss, self.sides, scale)
         at_scale = replace(self.plain, loss=loss, saturated=GivenScale(self.saturated, scale))
         point = at_scale(params[1:], near)
         if point is None:

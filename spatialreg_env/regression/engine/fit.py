@@ -26,7 +26,7 @@ from spatialreg_env.regression.engine.start import (
     first_guess,
     first_working_model,
     safe_start,
-    without_high_limits,
+    without_far_limits,
 )
 
 _MOST_PQL_STEPS = 150
@@ -102,28 +102,28 @@ def fit(
     method: str,
     *,
     curvature: bool = False,
-    censored: Array | None = None,
+    sides: Array | None = None,
     near: Array | None = None,
 ) -> Solution:
-    """Optimise a criterion of `criterion_for`. In `censored` rows y is an upper limit.
+    """Optimise a criterion of `criterion_for`. Where `sides` is not 0, y is a limit.
 
     From a θ that is `near` the optimum the search is brief, and leaves out `curvature` and
     `fixed_covariance`, which no prediction needs.
     """
     # GCV has too many minima for a short cut to end in the same one.
     near = None if method == "gcv" else near
-    plain = without_high_limits(deviance, censored)
+    plain = without_far_limits(deviance, sides)
     criterion = criterion_for(plain, penalties, method, near)
     penalties = criterion.penalties
     fixed_root = criterion.fixed_root if isinstance(criterion, FullLaplace) else None
     layout = ParameterLayout(
         len(penalties.start),
-        has_log_scale=censored is not None,
+        has_log_scale=sides is not None,
         fixed_size=0 if fixed_root is None else penalties.free,
     )
-    if censored is not None:
+    if sides is not None:
         assert isinstance(criterion, Marginal)
-        criterion = CensoredMarginal.of(criterion, deviance, censored)
+        criterion = CensoredMarginal.of(criterion, deviance, sides)
     bounds, restricted = layout.bounds(penalties.bounds), method == "reml"
     if near is not None:
         optimum = resume(criterion, layout, near, bounds, deviance=plain, restricted=restricted)

@@ -20,13 +20,13 @@ from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.outer import resume, search
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import Propagated, Propagation
-from spatialreg_env.regression.engine.start import first_working_model, without_high_limits
+from spatialreg_env.regression.engine.start import first_working_model, without_far_limits
 
 
 def fit_propagated(
     deviance: Deviance,
     penalties: Penalties,
-    censored: Array,
+    sides: Array,
     *,
     restricted: bool,
     curvature: bool,
@@ -36,7 +36,7 @@ def fit_propagated(
 
     `near` is as in `fit`.
     """
-    plain = without_high_limits(deviance, censored)
+    plain = without_far_limits(deviance, sides)
     penalties, u = prepare(plain, penalties)
     criterion = Propagated(
         deviance,
@@ -45,8 +45,8 @@ def fit_propagated(
         start=u,
         least_deviance=0.0,
         restricted=restricted,
-        censored=censored,
-        unit=_first_scale(plain, penalties, censored),
+        sides=sides,
+        unit=_first_scale(plain, penalties, sides),
     )
     layout = ParameterLayout(len(penalties.start), has_log_scale=True)
     starts = [
@@ -75,13 +75,13 @@ def fit_propagated(
     )
 
 
-def _first_scale(plain: Deviance, penalties: Penalties, censored: Array) -> float:
+def _first_scale(plain: Deviance, penalties: Penalties, sides: Array) -> float:
     """A rough φ, from one least-squares step with the limits taken as values."""
     zeros = np.zeros(plain.matrix.width)
     working = first_working_model(plain)
     rough = find_mode(working, penalties.at(penalties.start), zeros)
     squares = working.value if rough is None else rough.penalised_deviance
-    return max(squares, 1e-30 * plain.magnitude) / max((~censored).sum(), len(censored) / 10)
+    return max(squares, 1e-30 * plain.magnitude) / max((sides == 0).sum(), len(sides) / 10)
 
 
 def _curvature_and_fixed_covariance(criterion: Propagated, point: Point) -> tuple[Array, Array]:

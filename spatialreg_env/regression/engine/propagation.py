@@ -21,7 +21,7 @@ from spatialreg_env.regression.engine.criteria import Criterion, Marginal, Point
 from spatialreg_env.regression.engine.inner import Mode, find_mode
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Prior
-from spatialreg_env.regression.engine.start import first_eta, without_high_limits
+from spatialreg_env.regression.engine.start import first_eta, without_far_limits
 from spatialreg_env.regression.tilted import Tilted, tilted_moments
 
 _MOST_SWEEPS = 200
@@ -105,13 +105,13 @@ class Propagation(NamedTuple):
         exponent -= quadratics.rows(mean) / scale
         return float(((exponent - np.log(widening)) / 2 - self.tilted.log_mass).sum())
 
-    def scale_slope(self, deviance: Deviance, censored: Array, scale: float) -> float:
+    def scale_slope(self, deviance: Deviance, sides: Array, scale: float) -> float:
         """The slope in log φ of the rows' true log-likelihoods, over their cavities."""
 
         def log_mass(log_scale_change: float) -> float:
             dispersion = scale * np.exp(log_scale_change) / deviance.weights
             cavities = self.cavity_mean, self.cavity_variance
-            moved = tilted_moments(deviance.family, deviance.y, censored, dispersion, *cavities)
+            moved = tilted_moments(deviance.family, deviance.y, sides, dispersion, *cavities)
             return float(moved.log_mass.sum())
 
         return (log_mass(1e-4) - log_mass(-1e-4)) / 2e-4
@@ -125,7 +125,7 @@ class _DenseFit(NamedTuple):
 
 def propagate(
     deviance: Deviance,
-    censored: Array,
+    sides: Array,
     prior: Prior,
     scale: float,
     held: int,
@@ -145,12 +145,12 @@ def propagate(
         leverage = factor.row_quadratics(columns, training=True)
         return _DenseFit(deviance.eta(mode.coef), leverage, mode)
 
-    return settle(deviance, censored, scale, fit_of, near and near.quadratics, _SETTLED)
+    return settle(deviance, sides, scale, fit_of, near and near.quadratics, _SETTLED)
 
 
 def settle(
     deviance: Deviance,
-    censored: Array,
+    sides: Array,
     scale: float,
     fit_of: Callable[[Quadratics], LinearFit | None],
     start: Quadratics | None,
@@ -159,15 +159,15 @@ def settle(
     stays_positive: bool = False,
 ) -> Propagation | None:
     """Update all rows at once, until none changes by more than `tolerance` of its spread."""
-    plain = without_high_limits(deviance, censored)
+    plain = without_far_limits(deviance, sides)
     family, centre = deviance.family, first_eta(plain)
     usual = family.working(plain.y, centre, deviance.weights, expected=True)
     current = start or Quadratics(family.distribution, family.link, centre, *usual)
-    least = usual.weights * np.where(censored, 1e-8, 1e-4) if stays_positive else -np.inf
+    least = usual.weights * np.where(sides != 0, 1e-8, 1e-4) if stays_positive else -np.inf
     mixer, last, lowest = _Mixer(), None, np.inf
     for _ in range(_MOST_SWEEPS):
         fit = fit_of(current)
-        swept = None if fit is None else _tilt(deviance, censored, scale, current, fit)
+        swept = None if fit is None else _tilt(deviance, sides, scale, current, fit)
         if swept is None:
             if last is None or (state := mixer.retreat()) is None:
                 return None
@@ -227,7 +227,7 @@ class _Mixer:
 
 
 def _tilt(
-    deviance: Deviance, censored: Array, scale: float, current: Quadratics, fit: LinearFit
+    deviance: Deviance, sides: Array, scale: float, current: Quadratics, fit: LinearFit
 ) -> Propagation | None:
     """Take each row's own quadratic out of the fit, and put its true likelihood in."""
     eta, leverage = fit.eta, fit.leverage
@@ -239,7 +239,7 @@ def _tilt(
     least = 1e-10 * scale / information
     variance = np.maximum(scale * leverage / np.maximum(from_others, 1e-8), least)
     mean = eta - variance * current.score_at(eta) / scale
-    tilted = tilted_moments(deviance.family, deviance.y, censored, dispersion, mean, variance)
+    tilted = tilted_moments(deviance.family, deviance.y, sides, dispersion, mean, variance)
     if not np.isfinite(tilted).all():
         return None
     return Propagation(fit, current, tilted, mean, variance)
@@ -250,7 +250,7 @@ class Propagated(Criterion):
     """Minus the log-likelihood, `restricted` or not. log(φ / `unit`) comes before θ."""
 
     restricted: bool
-    censored: Array
+    sides: Array
     unit: float
 
     def frozen(self, point: Point) -> Self:
@@ -264,7 +264,7 @@ class Propagated(Criterion):
         earlier = near.propagation if near is not None else None
         assert earlier is None or isinstance(earlier, Propagation)
         with np.errstate(all="ignore"):
-            settled = propagate(loss, self.censored, prior, scale, held, earlier)
+            settled = propagate(loss, self.sides, prior, scale, held, earlier)
         if settled is None:
             return None
         mode = settled.mode
@@ -275,7 +275,7 @@ class Propagated(Criterion):
             value = point.value + settled.exchange(scale)
         edf = settled.quadratics.weights @ settled.fit.leverage - (free - held)
         through_prior = (edf - prior.penalty(mode.u) / scale) / 2
-        through_rows = settled.scale_slope(loss, self.censored, scale)
+        through_rows = settled.scale_slope(loss, self.sides, scale)
         gradient = np.append(through_prior - through_rows, point.gradient)
         if not np.isfinite(value + gradient.sum()):
             return None

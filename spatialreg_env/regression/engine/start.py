@@ -12,11 +12,16 @@ from spatialreg_env.regression.engine.loss import Deviance, Quadratic
 from spatialreg_env.regression.engine.prior import Prior
 
 
-def without_high_limits(loss: Deviance, censored: Array | None) -> Deviance:
-    """For starting values, limits count as measurements. One above all of those would mislead."""
-    if censored is None:
+def without_far_limits(loss: Deviance, sides: Array | None) -> Deviance:
+    """For starting values, limits count as measurements. A detection limit above all of those
+    would mislead, and so would a top of the range below them all.
+    """
+    if sides is None:
         return loss
-    return replace(loss, y=np.minimum(loss.y, loss.y[~censored].max(initial=loss.y.min())))
+    measured = loss.y[sides == 0]
+    highest, lowest = measured.max(initial=loss.y.min()), measured.min(initial=loss.y.max())
+    y = np.where(sides < 0, np.maximum(loss.y, lowest), np.minimum(loss.y, highest))
+    return replace(loss, y=y)
 
 
 def first_eta(loss: Deviance) -> Array:

@@ -213,7 +213,7 @@ class _PropagatedFit(NamedTuple):
 class PropagatedCriterion(VecchiaCriterion):
     """The working rows are those of expectation propagation. log(φ / `unit`) comes before θ."""
 
-    censored: Array
+    sides: Array
     unit: float
 
     @property
@@ -233,7 +233,7 @@ class PropagatedCriterion(VecchiaCriterion):
         start = None if near is None or near.propagation is None else near.propagation.quadratics
         with np.errstate(all="ignore"):
             propagation = settle(
-                deviance, self.censored, scale, fit_of, start, SETTLED, stays_positive=True
+                deviance, self.sides, scale, fit_of, start, SETTLED, stays_positive=True
             )
         if propagation is None:
             raise np.linalg.LinAlgError("expectation propagation found no proper distribution")
@@ -261,7 +261,7 @@ class PropagatedCriterion(VecchiaCriterion):
         edf = sum(fit.prior.penalised_edf(fit.factor))
         of_other_terms = (edf - fit.prior.penalty(fit.u) / scale) / 2
         of_field = gradient[self.penalties.param_slices[-1]][LOG_VARIANCE]
-        of_rows = point.propagation.scale_slope(self.deviance, self.censored, scale)
+        of_rows = point.propagation.scale_slope(self.deviance, self.sides, scale)
         return np.append(of_other_terms + of_field - of_rows, gradient)
 
     def curvature(self, point: Settled) -> Array:

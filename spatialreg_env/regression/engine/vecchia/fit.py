@@ -21,7 +21,7 @@ from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.start import (
     first_working_model,
     safe_start,
-    without_high_limits,
+    without_far_limits,
 )
 from spatialreg_env.regression.engine.vecchia.criteria import (
     LaplaceCriterion,
@@ -59,43 +59,43 @@ class VecchiaProblem:
     """Rows at their `places`, to be fitted by `method`. `deviance` has no columns for the field.
 
     Its offset includes the unpenalised coefficients `base`, which keeps the sums of squares small.
-    Expectation propagation is used if there is a mask of `censored` rows, even an empty one.
+    Expectation propagation is used if the rows have `sides`, even if none is censored.
     """
 
     deviance: Deviance
     places: Array
     penalties: VecchiaPenalties
     method: str
-    censored: Array | None
+    sides: Array | None
     base: Array
 
     @classmethod
     def of(
-        cls, deviance: Deviance, penalties: VecchiaPenalties, method: str, censored: Array | None
+        cls, deviance: Deviance, penalties: VecchiaPenalties, method: str, sides: Array | None
     ) -> "VecchiaProblem":
         """From a deviance whose sparse columns pick each row's site."""
         places = penalties.field.sites[deviance.matrix.sparse.indices]
         deviance = replace(deviance, matrix=ModelMatrix(deviance.matrix.dense))
-        base = safe_start(without_high_limits(deviance, censored), penalties.free)
+        base = safe_start(without_far_limits(deviance, sides), penalties.free)
         deviance = replace(deviance, offset=deviance.eta(base))
-        if censored is not None and method == "laplace":
+        if sides is not None and method == "laplace":
             method = "ml"
-        return cls(deviance, places, penalties, method, censored, base)
+        return cls(deviance, places, penalties, method, sides, base)
 
     def __getitem__(self, rows: Array) -> "VecchiaProblem":
         whole = self.deviance
         deviance = Deviance(
             whole.family, whole.matrix[rows], whole.y[rows], whole.weights[rows], whole.offset[rows]
         )
-        censored = None if self.censored is None else self.censored[rows]
-        return replace(self, deviance=deviance, places=self.places[rows], censored=censored)
+        sides = None if self.sides is None else self.sides[rows]
+        return replace(self, deviance=deviance, places=self.places[rows], sides=sides)
 
     def criterion(self, theta: Array, unit: float) -> VecchiaCriterion:
         """With the neighbours that are nearest under this θ. φ counts from `unit`, if it must."""
         layout = _layout_at(self.penalties, theta, self.places)
         parts = self.deviance, self.penalties, layout, self.method
-        if self.censored is not None:
-            return PropagatedCriterion(*parts, self.censored, unit)
+        if self.sides is not None:
+            return PropagatedCriterion(*parts, self.sides, unit)
         kind = LinearCriterion if self.deviance.family.is_linear else LaplaceCriterion
         return kind(*parts)
 
@@ -129,13 +129,13 @@ def fit_vecchia(
     deviance: Deviance,
     penalties: VecchiaPenalties,
     method: str,
-    censored: Array | None,
+    sides: Array | None,
     near: Array | None = None,
 ) -> VecchiaSolution:
     """The arguments are those of `VecchiaProblem` and `fit`. Raises LinAlgError if none fits."""
-    plain = without_high_limits(deviance, censored)
+    plain = without_far_limits(deviance, sides)
     problem = VecchiaProblem.of(
-        deviance, penalties.calibrated(first_working_model(plain).gram), method, censored
+        deviance, penalties.calibrated(first_working_model(plain).gram), method, sides
     )
     with progress("Fitting the field") as step_done:
         theta, scale = (penalties.start if near is None else near), _first_scale(problem)
@@ -148,19 +148,19 @@ def fit_vecchia(
         search = _Search(problem.criterion(theta, scale), step_done)
         point = search.run(theta, scans=scans)
         fitted = problem.solution(search.criterion, point, search.steps, theta)
-        if near is not None or (method != "laplace" and censored is None):
+        if near is not None or (method != "laplace" and sides is None):
             return fitted
         covariance = fixed_covariance(search.criterion, point, search.curvature)
     return fitted._replace(solution=replace(fitted.solution, fixed_covariance=covariance))
 
 
 def hold_vecchia(
-    deviance: Deviance, earlier: Solution, method: str, censored: Array | None
+    deviance: Deviance, earlier: Solution, method: str, sides: Array | None
 ) -> VecchiaSolution:
     """The coefficients for other rows, with θ and φ as they were."""
     penalties = earlier.prior.penalties
     assert isinstance(penalties, VecchiaPenalties)
-    problem = VecchiaProblem.of(deviance, penalties, method, censored)
+    problem = VecchiaProblem.of(deviance, penalties, method, sides)
     criterion = problem.criterion(earlier.params, earlier.scale)
     point = criterion.settle(criterion.parameters.pack(earlier.params), None, with_slopes=False)
     return problem.solution(
@@ -185,7 +185,7 @@ def resume_vecchia(
 
 def _first_scale(problem: VecchiaProblem) -> float:
     """A rough φ: a third of the variance about a constant, with any limits taken as values."""
-    plain = without_high_limits(problem.deviance, problem.censored)
+    plain = without_far_limits(problem.deviance, problem.sides)
     squares = first_working_model(plain).value
     return max(squares, 1e-30 * plain.magnitude) / (3 * len(plain.y))
 
@@ -194,7 +194,7 @@ def _first_stage(problem: VecchiaProblem, *, is_near: bool) -> VecchiaProblem | 
     """The rows to search first: a part of many, or all if θ will change who the neighbours are."""
     if len(problem.places) > 2 * _HEAD_START_ROWS and not is_near:
         part = problem[in_patches(problem.places, _HEAD_START_ROWS, _ROWS_PER_PATCH)]
-        has_detects = part.censored is None or (~part.censored).sum() > _HEAD_START_ROWS / 50
+        has_detects = part.sides is None or (part.sides == 0).sum() > _HEAD_START_ROWS / 50
         return part if has_detects else None
     return problem if problem.penalties.field.learns_metric and not is_near else None
 

@@ -1,4 +1,4 @@
-"""Draws of the non-detects given the other samples, by Gibbs sampling (De Oliveira 2005)."""
+"""Draws of censored values given the other samples, by Gibbs sampling (De Oliveira 2005)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,19 +9,19 @@ from scipy import linalg
 
 from spatialreg_env._common import Array
 from spatialreg_env._parallel import in_threads
-from spatialreg_env.geostat.bayes.warps import StandardLogs, Warp, normal_below
+from spatialreg_env.geostat.bayes.warps import StandardLogs, Warp, normal_beyond
 from spatialreg_env.gp.spectral import Spectrum
 from spatialreg_env.gp.vecchia.noise_table import Whitener
 
 
-def rests_on_non_detects(trend: Array, censored: Array) -> Array:
+def rests_on_limits(trend: Array, censored: Array) -> Array:
     """The rows whose trend has a part that no detected sample tells of."""
     told = np.linalg.qr(trend[~censored], mode="r")
     return np.linalg.norm(trend @ linalg.null_space(told, rcond=1e-9), axis=1) > 1e-6
 
 
 class _Warped(NamedTuple):
-    """On each chain's own scale: all samples, the non-detects' limits, and a prior for those."""
+    """On each chain's own scale: all samples, the censored ones' limits, and a prior for those."""
 
     values: Array
     limits: Array
@@ -30,7 +30,7 @@ class _Warped(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NonDetects:
+class CensoredSamples:
     """`filled` arguments are standard logs, with a row for each chain, and are changed in place."""
 
     logs: StandardLogs
@@ -39,13 +39,13 @@ class NonDetects:
     is_unbounded: Array
 
     @classmethod
-    def of(cls, logs: StandardLogs, trend: Array) -> "NonDetects":
+    def of(cls, logs: StandardLogs, trend: Array) -> "CensoredSamples":
         """Those among these samples."""
         rows = np.flatnonzero(logs.censored)
-        return cls(logs, trend, rows, rests_on_non_detects(trend, logs.censored)[rows])
+        return cls(logs, trend, rows, rests_on_limits(trend, logs.censored)[rows])
 
     def _warped(self, filled: Array, warps: Warp) -> _Warped:
-        # Nothing would keep a class of non-detects from sinking for ever. It gets a wide prior
+        # Nothing would keep a class of censored values from drifting for ever. It gets a wide prior
         # about the samples in general.
         usual = warps.bend(self.logs.start)
         precision = 1 / (2 * usual.var(axis=1) * max(self.is_unbounded.sum(), 1))
@@ -62,9 +62,9 @@ class NonDetects:
         random: np.random.Generator,
     ) -> None:
         """Under each chain's correlation and share of noise, with all chains side by side."""
-        censored, chains = self.rows, len(filled)
+        censored, sides, chains = self.rows, self.logs.sides[self.rows], len(filled)
         warped, limits, prior_mean, prior_precisions = self._warped(filled, warps)
-        # Of the precision P, a sweep needs the block of the non-detects, their part of P·w, and
+        # Of the precision P, a sweep needs the block of the censored rows, their part of P·w, and
         # the sum of squares wᵀP·w. The last two are brought up to date after each step.
         blocks = np.empty((len(censored), chains, len(censored)))
         duals, squares = np.empty(limits.shape), np.empty(chains)
@@ -83,7 +83,7 @@ class NonDetects:
                 precision = precisions[:, i] / variance + extra
                 pull = extra * (prior_mean - hidden[:, i]) - duals[:, i] / variance
                 mean = hidden[:, i] + pull / precision
-                drawn = normal_below(mean, precision**-0.5, limits[:, i], levels[:, i])
+                drawn = normal_beyond(mean, precision**-0.5, limits[:, i], sides[i], levels[:, i])
                 step = drawn - hidden[:, i]
                 squares += step * (2 * duals[:, i] + step * precisions[:, i])
                 duals += step[:, None] * precisions
@@ -118,6 +118,7 @@ class NonDetects:
         columns = inverse.indptr, inverse.indices, inverse.data / np.sqrt(1 - whitener.noise_share)
         at_places = visits.place, visits.counts, whitener.noise_share
         prior = warped.prior_precisions, float(warped.prior_mean)
+        censored = self.rows, warped.limits, self.logs.sides[self.rows]
         for _ in range(sweeps):
             whitened = whitener.whiten(values[:, None])[:, 0]
             along_trend = basis.T @ whitened
@@ -127,4 +128,4 @@ class NonDetects:
             residuals = values - self.trend @ np.linalg.solve(whitener.trend_triangle, along_trend)
             whitened = whitened[:places] - basis[:places] @ along_trend
             state = values, residuals, visits.averaging @ residuals, whitened
-            sweep(columns, at_places, state, self.rows, warped.limits, prior, variance, random)
+            sweep(columns, at_places, state, censored, prior, variance, random)
