@@ -13,7 +13,7 @@ from spatialreg_env.assessment.candidates import Candidate
 from spatialreg_env.assessment.covariates import about_classes
 from spatialreg_env.assessment.ranking import Ranking
 from spatialreg_env.assessment.survey import Survey
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import ABOVE, censored_sides, non_detects
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.validation.cross_validation import CrossValidation
 
@@ -27,7 +27,14 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
             "No model predicts clearly better than the plain mean. The samples say little about "
             "the ground between them, so do not rely on the map's pattern."
         )
-    if over_range:
+    are_all_used = over_range == (censored_sides(samples, name) == ABOVE).sum()
+    if over_range and are_all_used and not best.candidate.takes_non_detects_as_measured:
+        yield Phrase(
+            "Results over the method's range: {n}. The model takes them as lower bounds, so the "
+            "highest concentrations rest on the assumed distribution, and may be understated.",
+            n=over_range,
+        )
+    elif over_range:
         yield Phrase(
             "Results over the method's range: {n}. Their true values are unknown, so the highest "
             "concentrations are understated.",

@@ -134,9 +134,9 @@ def _lacks_groups(blueprint: _Blueprint) -> Phrase | None:
 def _is_not_worth_trying(rival: Candidate, site_count: int, censored_share: float) -> Phrase | None:
     """The reason, if there is one, to spare a large survey this rival of the default model."""
     if rival.takes_non_detects_as_measured and censored_share > MOST_TAKEN_AT_LIMITS:
-        return Phrase("It would take the non-detects at their limits.")
+        return Phrase("It would take non-detects or over-range values at their limits.")
     if rival.kind in ("gam", "gamm", "field") and rival.family == "gamma" and censored_share > 0:
-        return Phrase("With non-detects it is too slow for so many samples.")
+        return Phrase("With censored values it is too slow for so many samples.")
     if (
         site_count > _MOST_SITES_FOR_ALL_RIVALS
         and (rival.kind, rival.family) not in _RIVALS_AT_ANY_SIZE
@@ -148,7 +148,7 @@ def _is_not_worth_trying(rival: Candidate, site_count: int, censored_share: floa
 def _is_slow_with_depth(rival: Candidate, censored_share: float) -> Phrase | None:
     """Covariances between intervals are dear, so a run of all kinds tries one family of each."""
     if rival.takes_non_detects_as_measured and censored_share > MOST_TAKEN_AT_LIMITS:
-        return Phrase("It would take the non-detects at their limits.")
+        return Phrase("It would take non-detects or over-range values at their limits.")
     is_slow = rival.family != "lognormal" or (rival.kind == "field" and censored_share > 0)
     if rival.kind in ("field", *KRIGING_KINDS) and is_slow:
         return Phrase("With depths it is slow, so it is tried only if models= names its kind.")

@@ -27,7 +27,10 @@ _LEAST_GAIN = 0.02
 _CRITICAL_Z = 1.645
 # Over a dozen rivals try to beat the default model, so each must pass that test at 0.25 %.
 _CRITICAL_Z_OF_RIVALS = 2.8
-_BARRED = "It takes non-detects at their limits, and with so many of them it is never mapped."
+_BARRED = (
+    "It takes non-detects or over-range values at their limits, and with so many of them it is "
+    "never mapped."
+)
 _SCORES = ("crps", "coverage", "me", "mse", "smse", "brier")
 
 
@@ -181,7 +184,10 @@ class Ranking:
         scored = self.table.query("status == 'ok'").index
         names = [name for name in scored if not self._is_barred(self._scored[name].candidate)]
         if not names:
-            raise FitError("The only models that could be fitted take non-detects at their limits.")
+            raise FitError(
+                "The only models that could be fitted take non-detects or over-range values at "
+                "their limits."
+            )
         default = next((name for name in names if self._scored[name].candidate.is_default), None)
         if default is None:
             return names[0]

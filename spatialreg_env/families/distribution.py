@@ -15,12 +15,16 @@ from spatialreg_env.families.saturated import Saturated
 
 
 class ShapeParameter(NamedTuple):
-    """A parameter besides the mean and the scale. It lies strictly between its bounds."""
+    """A parameter besides the mean and the scale. It lies strictly between its bounds.
+
+    If it has a range to be `searched`, every fit estimates it. A family can have one such.
+    """
 
     name: str
     default: float
     lower: float
     upper: float
+    searched: tuple[float, float] | None = None
 
     def checked(self, value: object) -> float:
         """Return `value` as a float if it lies within the bounds."""
@@ -68,6 +72,8 @@ class Distribution(ABC):
     is_normal = False
     # A sample of zero or less is impossible.
     is_positive = False
+    # A sample is either exactly 0, or positive and continuous. It is never transformed.
+    has_true_zeros = False
     # A sample ÷ its mean has the same distribution at every mean.
     is_scale_family = False
     # At high means the likelihood tends to a constant, so that a row bounds η from one side only.
@@ -84,6 +90,11 @@ class Distribution(ABC):
             parameter.name: parameter.checked(shape.get(parameter.name, parameter.default))
             for parameter in self.shape_parameters
         }
+
+    @property
+    def estimated_shape(self) -> ShapeParameter | None:
+        """The shape parameter that a fit estimates, if there is one."""
+        return next((parameter for parameter in self.shape_parameters if parameter.searched), None)
 
     @abstractmethod
     def variance(self, mean: Array) -> Array:
@@ -164,7 +175,7 @@ class Distribution(ABC):
     def nodes(self, mean: Array, dispersion: Array, size: int) -> tuple[Array, Array]:
         """Values and weights along a new last axis, to average a function of the sample.
 
-        Every continuous family provides them.
+        Every family whose samples may be transformed provides them.
         """
         raise NotImplementedError("Counts are never transformed.")
 

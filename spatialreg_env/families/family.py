@@ -14,11 +14,12 @@ from spatialreg_env.families.gaussian import Gaussian
 from spatialreg_env.families.inverse_gaussian import InverseGaussian
 from spatialreg_env.families.links import LINKS, Link
 from spatialreg_env.families.poisson import Poisson
+from spatialreg_env.families.tweedie import Tweedie
 
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    kind.name: kind for kind in (Gaussian, Gamma, InverseGaussian, Poisson, Binomial)
+    kind.name: kind for kind in (Gaussian, Gamma, InverseGaussian, Tweedie, Poisson, Binomial)
 }
-_SYNONYMS = {"1/mu^2": "inverse_squared", "normal": "gaussian"}
+_SYNONYMS = {"1/mu^2": "inverse_squared", "normal": "gaussian", "tw": "tweedie"}
 
 
 class Working(NamedTuple):
@@ -49,6 +50,10 @@ class Family:
                 f"{', '.join(distribution.links)}."
             )
         return cls(distribution, LINKS[name])
+
+    def with_shape(self, **shape: float) -> "Family":
+        """The same with other values of some shape parameters."""
+        return Family(type(self.distribution)(**self.distribution.shape | shape), self.link)
 
     @property
     def name(self) -> str:

@@ -93,7 +93,7 @@ class _GammaSaturated(Saturated):
         stirling = np.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
         return self.constant + self.counts @ np.where(shape < _LARGE_SHAPE, direct, stirling)
 
-    def best_scale(self, deviance: float, free: int) -> float:
+    def best_scale(self, deviance: float, free: float) -> float:
         """Newton's method in log φ, from the estimate that would hold for small φ."""
         scale = super().best_scale(deviance, free)
         for _ in range(60):

@@ -16,7 +16,7 @@ class Saturated:
     def __call__(self, scale: float) -> float:
         return self.constant - self.rows / 2 * np.log(scale)
 
-    def best_scale(self, deviance: float, free: int) -> float:
+    def best_scale(self, deviance: float, free: float) -> float:
         """The φ that minimises deviance / 2φ − self(φ) − `free`/2·log φ."""
         return deviance / (self.rows - free)
 
@@ -24,5 +24,5 @@ class Saturated:
 class UnitScale(Saturated):
     """The likelihood of counts and proportions, whose scale is 1 by definition."""
 
-    def best_scale(self, deviance: float, free: int) -> float:
+    def best_scale(self, deviance: float, free: float) -> float:
         return 1.0

@@ -27,6 +27,7 @@ from spatialreg_env.prediction.interface import (
     normal_score_gap,
 )
 from spatialreg_env.prediction.transform import Transform
+from spatialreg_env.prediction.zero_curves import curves_with_zeros
 
 _STEPS_AROUND_LIMIT = np.array([-12.0, -5.0, -2.0, 0.0, 2.0, 5.0, 12.0])
 # A negative Box-Cox λ, or an inverse link, sends part of any normal distribution to infinity. A
@@ -99,6 +100,10 @@ class Predictive(PredictiveDistribution):
         return self.dispersion if self.noise.discrete else None
 
     @property
+    def has_true_zeros(self) -> bool:
+        return self.noise.has_true_zeros
+
+    @property
     def link_name(self) -> str:
         return self.link.name
 
@@ -141,6 +146,8 @@ class Predictive(PredictiveDistribution):
             y = centred.eta[:, None] + sd[:, None] * t
         elif self.noise.discrete:
             return super().quantile_curves(link_scale=link_scale)
+        elif self.has_true_zeros:
+            y = self.transform.forward(curves_with_zeros(self))
         else:
             y = self._interpolated_curves()
         return np.sort(self._on_scale(y, link_scale), axis=1)
@@ -387,7 +394,18 @@ class Predictive(PredictiveDistribution):
 
     def searched_quantiles(self, levels: Array, accuracy: _Accuracy) -> Array:
         """The quantile at one level per row, in rows without a drift."""
-        return self.by_chunk(lambda part, rows: part.search(levels[rows], accuracy.last_gap))[0]
+
+        def search(part: Predictive, rows: Array) -> Array:
+            if not self.has_true_zeros:
+                return part.search(levels[rows], accuracy.last_gap)
+            quantiles = np.zeros(len(rows))
+            is_positive = ~(levels[rows] <= part.response_tail(quantiles, upper=False))
+            if is_positive.any():
+                wanted = levels[rows[is_positive]]
+                quantiles[is_positive] = part[is_positive].search(wanted, accuracy.last_gap)
+            return quantiles
+
+        return self.by_chunk(search)[0]
 
     def search(self, probability: Array, last_gap: float) -> Array:
         """Search from the quantile of a normal or lognormal with about the right moments."""

@@ -82,6 +82,11 @@ class PredictiveDistribution(ABC):
         return None
 
     @property
+    def has_true_zeros(self) -> bool:
+        """Whether a sample is either exactly 0, or positive and continuous."""
+        return False
+
+    @property
     def link_name(self) -> str:
         """The link to name in a warning about rows that are not valid."""
         return Identity.name

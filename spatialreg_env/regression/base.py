@@ -47,6 +47,24 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
         return self._inner.link
 
     @property
+    def power(self) -> float | None:
+        """The estimated power p of the Tweedie family, whose variance is `scale`·meanᵖ.
+
+        Returns
+        -------
+        A number from 1.01 to 1.99, or None for any other family.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> soil = sre.datasets.meuse()
+        >>> soil["cadmium"] = soil["cadmium"].mask(soil["cadmium"] < 0.4, 0)
+        >>> round(sre.glm("cadmium ~ sqrt(dist)", soil, family="tweedie").power, 1)
+        1.2
+        """
+        return self._inner.spec.family.distribution.shape.get("power")
+
+    @property
     def bse(self) -> pd.Series:
         """The standard errors of the parametric coefficients."""
         return self._inner.bse
@@ -97,7 +115,7 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. It counts the scale parameter, as R does."""
+        """Akaike's criterion. It counts the scale parameter, as R does, and Tweedie's power."""
         return self._inner.aic
 
     @property

@@ -13,6 +13,7 @@ from spatialreg_env._parallel import recorded
 from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.data.non_detects import censored_kinds
 from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
+from spatialreg_env.families.family import Family
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.formula.terms.random import RandomEffect
@@ -31,7 +32,9 @@ from spatialreg_env.regression.engine.vecchia.fit import fit_vecchia, hold_vecch
 from spatialreg_env.regression.field_back_end import field_penalties
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.posterior import Posterior
+from spatialreg_env.regression.response import Response
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
+from spatialreg_env.regression.shape_search import shape_doubts, with_best_shape
 from spatialreg_env.regression.specification import Specification, specify
 from spatialreg_env.regression.statistics import compute_statistics
 from spatialreg_env.regression.vecchia_posterior import VecchiaPosterior
@@ -93,22 +96,12 @@ def fit_sample(
     spec: Specification, sample: Sample, *, near: Array | None = None
 ) -> EstimatedRegression:
     """Fit it to rows that are already settled. `near` is the θ of a fit to much the same rows."""
-    sides = sample.response.sides
-    if sides is not None and spec.method in ("gcv", "pql") and spec.is_penalised:
-        asked, spec = spec.method, replace(spec, method="reml" if spec.method == "gcv" else "ml")
-        warn(
-            f"{asked.upper()} has no likelihood for {censored_kinds(sides)} to enter, so "
-            f"{spec.method.upper()} was used.",
-            FitWarning,
-        )
+    spec = _with_a_likelihood(spec, sample.response)
     design, deviance, penalties = set_up(spec, sample)
-    measured = int(sample.response.detected.sum())
-    if sides is not None and measured <= max(design.free_size, 1):
-        raise DataError(
-            f"{count(measured, 'detected value')} cannot give "
-            f"{count(design.free_size, 'coefficient')} and a variance. Use fewer terms, or a "
-            "binomial model of detection."
-        )
+    _refuse_too_few_measured(spec, sample.response, design.free_size)
+    solve_as = partial(_solution_as, spec, deviance, penalties, sample.response.sides)
+    family = with_best_shape(spec.family, solve_as, is_slow=bool(spec.formula.field))
+    spec, deviance = replace(spec, family=family), replace(deviance, family=family)
     try:
         posterior = _estimate(spec, sample, design, deviance, penalties, near)
     except np.linalg.LinAlgError as error:
@@ -120,10 +113,65 @@ def fit_sample(
     result = EstimatedRegression(spec, sample, statistics, design, posterior)
     for problem in [
         *degeneracies(result),
+        *shape_doubts(family),
         *([] if result.converged else [non_convergence(result)]),
     ]:
         warn(f"In {result.formula!r}, {problem}", FitWarning)
     return result
+
+
+def _with_a_likelihood(spec: Specification, response: Response) -> Specification:
+    """Censored rows and an estimated shape need a method that has a likelihood."""
+    shape = spec.family.distribution.estimated_shape
+    if spec.method not in ("gcv", "pql") or not spec.is_penalised:
+        return spec
+    if response.sides is not None:
+        purpose = f"for {censored_kinds(response.sides)} to enter"
+    elif shape is not None:
+        purpose = f"to estimate the {shape.name} by"
+    else:
+        return spec
+    method = "reml" if spec.method == "gcv" else "ml"
+    warn(
+        f"{spec.method.upper()} has no likelihood {purpose}, so {method.upper()} was used.",
+        FitWarning,
+    )
+    return replace(spec, method=method)
+
+
+def _refuse_too_few_measured(spec: Specification, response: Response, coefficients: int) -> None:
+    """Limits and true zeros cannot show how the values scatter."""
+    if spec.family.distribution.has_true_zeros:
+        measured, kind = response.detected & (response.y > 0), "positive value"
+        least, others = max(coefficients, 1) + 2, ", a variance and a power"
+    elif response.sides is not None:
+        measured, kind = response.detected, "detected value"
+        least, others = max(coefficients, 1) + 1, " and a variance"
+    else:
+        return
+    if measured.sum() < least:
+        raise DataError(
+            f"{count(int(measured.sum()), kind)} cannot give {count(coefficients, 'coefficient')}"
+            f"{others}. Use fewer terms, or a binomial model of detection."
+        )
+
+
+def _solution_as(
+    spec: Specification,
+    deviance: Deviance,
+    penalties: Penalties,
+    sides: Array | None,
+    family: Family,
+    near: Array | None,
+) -> Solution:
+    """The estimates under another family. Only Vecchia's search ends as exactly from `near`."""
+    spec, deviance = replace(spec, family=family), replace(deviance, family=family)
+    if isinstance(penalties, VecchiaPenalties):
+        near = None if near is None else penalties.start_near(near)
+        propagated = _propagated_rows(spec, deviance, penalties.free, sides)
+        return fit_vecchia(deviance, penalties, _criterion_name(spec), propagated, near).solution
+    with penalties.threads():
+        return solve(spec, deviance, penalties, sides)
 
 
 def _estimate(

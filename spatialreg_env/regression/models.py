@@ -134,7 +134,8 @@ def gamm(
     data
         A DataFrame or GeoDataFrame. Rows with missing values are left out, with a warning.
     family
-        "gaussian", "gamma", "inverse_gaussian", "poisson" or "binomial".
+        "gaussian", "gamma", "inverse_gaussian", "tweedie", "poisson" or "binomial". The Tweedie
+        family is for concentrations with true zeros, and its `power` is estimated.
     link
         By default "identity" for Gaussian, "logit" for binomial, and otherwise "log".
     method

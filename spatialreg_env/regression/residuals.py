@@ -71,7 +71,7 @@ def _deviance_residuals(family: Family, response: Response, eta: Array, scale: f
 def _quantile_residuals(predictor: LinearPredictor, random: np.random.Generator) -> Array:
     """Normal scores of the samples' probabilities (Dunn and Smyth 1996).
 
-    A count or a censored value covers a range of probabilities, from which one is drawn.
+    A count, a true zero or a censored value covers a range of probabilities. One is drawn.
     """
     response = predictor.sample.response
     is_discrete = predictor.spec.family.distribution.discrete
@@ -91,6 +91,8 @@ def _quantile_residuals(predictor: LinearPredictor, random: np.random.Generator)
         below, above = share * at_value + (1 - share) * tails(response.y - dispersion)
     else:
         is_below, is_above = response.side_of_each == BELOW, response.side_of_each == ABOVE
+        if predictor.spec.family.distribution.has_true_zeros:
+            is_below |= response.y == 0
         below, above = np.select(
             [is_below, is_above],
             [[share * below, 1 - share * below], [1 - share * above, share * above]],

@@ -17,7 +17,8 @@ from spatialreg_env.regression.specification import Specification
 
 _WAYS_OUT = (
     "Mark them as non-detects, with the detection limit as the value and True in a column named "
-    "like Cd_censored. Or pass shift= to add a constant."
+    "like Cd_censored. If they are true zeros, model the column itself with family='tweedie'. Or "
+    "pass shift= to add a constant."
 )
 
 
@@ -67,11 +68,15 @@ def read_values(
     family = spec.family
     if form.failures is not None and not family.distribution.is_proportion:
         raise FormulaError("cbind(successes, failures) is a response for family='binomial' only.")
+    if spec.shift and (family.distribution.discrete or family.distribution.has_true_zeros):
+        raise OptionError(f"The {family.name} family takes zeros as they are. Leave out shift=.")
+    if family.distribution.has_true_zeros and any(kind != "multiply" for kind, _ in form.steps):
+        raise FormulaError(
+            f"The {family.name} family takes measurements as they are, zeros too, and "
+            f"{spec.formula.response} transforms them. Use the plain column; the log link already "
+            "works on the log of their mean."
+        )
     if family.distribution.discrete:
-        if spec.shift:
-            raise OptionError(
-                f"The {family.name} family takes zeros as they are. Leave out shift=."
-            )
         read = _proportions if family.distribution.is_proportion else _counts
         response = read(spec, form, Evaluator(table), weights)
     else:
@@ -125,6 +130,15 @@ def _continuous(
     if family.distribution.is_positive:
         why = f"the {family.name} family needs positive ones. {_WAYS_OUT}"
         _refuse(y <= 0, index, name, "<= 0", why)
+    elif family.distribution.has_true_zeros:
+        why = (
+            f"the {family.name} family needs zeros or positive ones. Mark them as non-detects, "
+            "with the detection limit as the value, or set them to 0 if nothing is there."
+        )
+        _refuse(y < 0, index, name, "below 0", why)
+        if sides is not None:
+            why = "a limit must be positive. Give the limit, or take the flag off a true zero."
+            _refuse((y == 0) & (sides != 0), index, name, "marked as censored at 0", why)
     elif not family.is_linear and y.max() <= 0:
         why = f"the {family.link.name} link needs a positive mean. Use the identity link."
         _refuse(y <= 0, index, name, "<= 0", why)
@@ -149,7 +163,7 @@ def _counts(
     y = evaluator.numbers(form.measured)
     why = (
         f"the {spec.family.name} family needs counts. For a rate, model the count with "
-        "offset(log(exposure)); for a concentration use family='gamma'."
+        "offset(log(exposure)); for a concentration use family='gamma', or 'tweedie' with zeros."
     )
     bad = (y < 0) | _is_fraction(y)
     _refuse(bad, evaluator.table.index, form.name, "that are negative or not whole", why)

@@ -42,6 +42,10 @@ def compute_statistics(
     is_marginal = spec.is_marginal
     if is_marginal or not detected.all() or (spec.method == "pql" and spec.is_penalised):
         scale = solution.scale
+    elif family.distribution.has_true_zeros:
+        # φ sets the chance of a zero, which a moment estimate would ignore.
+        saturated = family.distribution.saturated(response.y, response.weights)
+        scale = saturated.best_scale(max(deviance, 1e-300), posterior.edf)
     elif family.has_scale:
         scale = _moment_scale(spec, response, mean, residual_df)
     else:
@@ -68,6 +72,8 @@ def compute_statistics(
         scale_df = max((residual_df + posterior.penalised_edf[-1]) * float(detected.mean()), 3.0)
     elif not detected.all():
         scale_df = max(scale_df * detected.mean(), min(scale_df, 3))
+    elif family.distribution.has_true_zeros:
+        scale_df = max(scale_df * float(np.mean(response.y > 0)), min(scale_df, 3))
     elif spec.is_quasi or not is_marginal:
         # Under a skewed family a moment estimate of φ varies more than χ² says: by 1 + φ·V″/2.
         bend = family.distribution.variance_slopes(mean)[1] / response.weights
@@ -79,7 +85,7 @@ def compute_statistics(
         deviance,
         scale,
         np.nan if spec.is_quasi else float(llf),
-        llf_df + family.has_scale,
+        llf_df + family.has_scale + (family.distribution.estimated_shape is not None),
         residual_df,
         residual_df if uses_t else np.inf,
         scale_df,

@@ -86,6 +86,8 @@ class Scorer:
         measured, link_scale = self.measured[rows], self.link_scale
         if link_scale and distribution.count_step is not None:
             raise OptionError("A count of 0 has no value on the link scale. Use scale='response'.")
+        if link_scale and distribution.has_true_zeros:
+            raise OptionError("A true zero has no value on the link scale. Use scale='response'.")
         observed = distribution.link_scale.from_measured(measured) if link_scale else measured
         mean, _, sd = distribution.moments(link_scale=link_scale)
         scores = {
@@ -129,6 +131,8 @@ class Scorer:
         """The probability integral transform: the predicted chance of a lower value."""
         measured, step = self.measured[rows], distribution.count_step
         top = distribution.probability_below(measured)
+        if distribution.has_true_zeros:
+            return np.where(measured == 0, self.place_on_step[rows] * top, top)
         if step is None:
             return top
         bottom = distribution.probability_below(measured - step)
@@ -150,6 +154,8 @@ class Scorer:
         beyond = np.where(is_above, 1 - pit, pit)
         chance_covered = (np.clip(beyond, tail, 1 - tail) - tail) / np.maximum(beyond, tail)
         is_covered = (tail <= pit) & (pit <= 1 - tail)
+        if distribution.has_true_zeros:
+            is_covered = (scores["lower"] <= measured) & (measured <= scores["upper"])
         drawn = self.place_on_step[rows] * beyond
         changed = {
             "error": clipped.error,

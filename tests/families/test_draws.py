@@ -10,6 +10,8 @@ CASES = [
     ("gamma", 20.0, 1.7),
     ("inverse_gaussian", 5.0, 0.1),
     ("inverse_gaussian", 1e6, 1e4),
+    ("tweedie", 2.0, 3.0),
+    ("tweedie", 500.0, 0.1),
     ("poisson", 2.5, 1.0),
     ("poisson", 2.5, 0.25),
     ("binomial", 0.3, 1.0),

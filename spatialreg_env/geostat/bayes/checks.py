@@ -44,9 +44,9 @@ def refuse_too_few(response: Response, places: Array, coefficients: int, *, is_r
     if distinct < 2 or is_measured.sum() < coefficients + 2:
         raise DataError(
             f"{response.name} has {count(int(is_measured.sum()), 'value')} other than zeros and "
-            f"{censored_kinds(response.side_of_each) or 'non-detects'}, of which {distinct} differ. "
-            "That cannot show how it varies. Report the "
-            "samples themselves, or use a binomial model of detection."
+            f"{censored_kinds(response.side_of_each) or 'non-detects'}, of which {distinct} "
+            "differ. That cannot show how it varies. Report the samples themselves, or use a "
+            "binomial model of detection."
         )
 
 
@@ -80,7 +80,7 @@ def doubts(response: Response, fitted_rows: int, logs: StandardLogs, trend: Arra
         )
     if rests_on_limits(trend, logs.censored).any():
         yield (
-            f"Some coefficient rests on {censored_kinds(logs.sides)} alone, as for a class in which "
-            "nothing was measured. Predictions for that class are vague; merge it with another if "
-            "you can."
+            f"Some coefficient rests on {censored_kinds(logs.sides)} alone, as for a class in "
+            "which nothing was measured. Predictions for that class are vague; merge it with "
+            "another if you can."
         )

@@ -109,11 +109,8 @@ class StandardLogs:
             zero_below = measured[measured > 0].min() / 2
             sides = np.where(measured == 0, BELOW, sides)
         logs = LogScale(0, 1, -np.inf, np.inf, linear_within, zero_below).forward(measured)
-        filled, censored, is_below = (
-            _fill_as_normal(logs, sides, random),
-            sides != 0,
-            sides == BELOW,
-        )
+        filled = _fill_as_normal(logs, sides, random)
+        censored, is_below = sides != 0, sides == BELOW
         centre, spread = float(np.median(filled)), float(filled.std())
         values = (logs - centre) / spread
         high = values[~censored].max()

@@ -23,7 +23,7 @@ class GivenScale(Saturated):
     def __call__(self, scale: float) -> float:
         return self.saturated(scale)
 
-    def best_scale(self, deviance: float, free: int) -> float:
+    def best_scale(self, deviance: float, free: float) -> float:
         return self.scale
 
 

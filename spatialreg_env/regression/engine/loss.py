@@ -53,7 +53,8 @@ class Deviance:
         """The size of the terms that cancel in the deviance, and so the scale of its rounding."""
         if not self.family.has_scale:
             return float(self.weights @ (1 + self.y))
-        return float(self.weights @ (self.y**2 / self.family.distribution.variance(self.y)))
+        y, weights = self.y[self.y != 0], self.weights[self.y != 0]
+        return float(weights @ (y**2 / self.family.distribution.variance(y)))
 
     @property
     def is_large(self) -> bool:
