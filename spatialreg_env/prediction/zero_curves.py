@@ -18,8 +18,8 @@ def curves_with_zeros(distribution: PredictiveDistribution) -> Array:
     """A row of quantiles in measured units for each distribution, at `CURVE_SCORES`."""
     from scipy.interpolate import PchipInterpolator
 
-    ends = [distribution.quantile(level) for level in special.ndtr(CURVE_SCORES[[0, -1]])]
-    roots = np.linspace(*np.array(ends) ** (1 / _ROOT), _STEPS, axis=1)
+    low, high = (distribution.quantile(level) for level in special.ndtr(CURVE_SCORES[[0, -1]]))
+    roots = np.linspace(low ** (1 / _ROOT), high ** (1 / _ROOT), _STEPS, axis=1)
     above = distribution.repeated(_STEPS).exceedance(roots.ravel() ** _ROOT)
     scores = -special.ndtri(above).reshape(roots.shape)
     curves = np.full((len(distribution), len(CURVE_SCORES)), np.nan)

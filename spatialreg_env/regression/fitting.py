@@ -12,7 +12,7 @@ from spatialreg_env._common import Array
 from spatialreg_env._parallel import recorded
 from spatialreg_env.data.depths import DepthLike
 from spatialreg_env.data.non_detects import censored_kinds
-from spatialreg_env.errors import DataError, FitError, FitWarning, count, warn
+from spatialreg_env.errors import DataError, FitError, FitWarning, warn
 from spatialreg_env.families.family import Family
 from spatialreg_env.formula.design import Design, learn_design
 from spatialreg_env.formula.matrix import ModelMatrix
@@ -32,7 +32,7 @@ from spatialreg_env.regression.engine.vecchia.fit import fit_vecchia, hold_vecch
 from spatialreg_env.regression.field_back_end import field_penalties
 from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.regression.posterior import Posterior
-from spatialreg_env.regression.response import Response
+from spatialreg_env.regression.prerequisites import refuse_too_few_measured, with_a_likelihood
 from spatialreg_env.regression.sample import Sample, read_sample, with_weights_as_column
 from spatialreg_env.regression.shape_search import shape_doubts, with_best_shape
 from spatialreg_env.regression.specification import Specification, specify
@@ -96,9 +96,9 @@ def fit_sample(
     spec: Specification, sample: Sample, *, near: Array | None = None
 ) -> EstimatedRegression:
     """Fit it to rows that are already settled. `near` is the θ of a fit to much the same rows."""
-    spec = _with_a_likelihood(spec, sample.response)
+    spec = with_a_likelihood(spec, sample.response)
     design, deviance, penalties = set_up(spec, sample)
-    _refuse_too_few_measured(spec, sample.response, design.free_size)
+    refuse_too_few_measured(spec, sample.response, design.free_size)
     solve_as = partial(_solution_as, spec, deviance, penalties, sample.response.sides)
     family = with_best_shape(spec.family, solve_as, is_slow=bool(spec.formula.field))
     spec, deviance = replace(spec, family=family), replace(deviance, family=family)
@@ -118,42 +118,6 @@ def fit_sample(
     ]:
         warn(f"In {result.formula!r}, {problem}", FitWarning)
     return result
-
-
-def _with_a_likelihood(spec: Specification, response: Response) -> Specification:
-    """Censored rows and an estimated shape need a method that has a likelihood."""
-    shape = spec.family.distribution.estimated_shape
-    if spec.method not in ("gcv", "pql") or not spec.is_penalised:
-        return spec
-    if response.sides is not None:
-        purpose = f"for {censored_kinds(response.sides)} to enter"
-    elif shape is not None:
-        purpose = f"to estimate the {shape.name} by"
-    else:
-        return spec
-    method = "reml" if spec.method == "gcv" else "ml"
-    warn(
-        f"{spec.method.upper()} has no likelihood {purpose}, so {method.upper()} was used.",
-        FitWarning,
-    )
-    return replace(spec, method=method)
-
-
-def _refuse_too_few_measured(spec: Specification, response: Response, coefficients: int) -> None:
-    """Limits and true zeros cannot show how the values scatter."""
-    if spec.family.distribution.has_true_zeros:
-        measured, kind = response.detected & (response.y > 0), "positive value"
-        least, others = max(coefficients, 1) + 2, ", a variance and a power"
-    elif response.sides is not None:
-        measured, kind = response.detected, "detected value"
-        least, others = max(coefficients, 1) + 1, " and a variance"
-    else:
-        return
-    if measured.sum() < least:
-        raise DataError(
-            f"{count(int(measured.sum()), kind)} cannot give {count(coefficients, 'coefficient')}"
-            f"{others}. Use fewer terms, or a binomial model of detection."
-        )
 
 
 def _solution_as(

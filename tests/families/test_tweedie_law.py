@@ -10,7 +10,7 @@ from tests.families.laws import TweedieLaw
 
 MEAN = np.array([0.05, 0.4, 1.0, 3.0, 40.0, 2.0, 7.0])
 DISPERSION = np.array([2.0, 0.5, 1.0, 0.05, 3.0, 30.0, 0.02])
-Y = np.array([1.5, 0.1, 1.0, 3.9, 2.0, 25.0, 6.0])
+Y = np.array([1.5, 0.1, 1.1, 3.9, 2.0, 25.0, 6.0])
 
 
 @pytest.fixture(params=[1.01, 1.2, 1.5, 1.8, 1.99])

@@ -75,7 +75,8 @@ def test_bayesian_kriging_reaches_above_the_range(neighbors):
     fit = sre.bayes_krige("zinc ~ sqrt(dist)", SOIL[::2], neighbors=neighbors)
     unseen = TRUE[1::2]
     chance = fit.predict(unseen, limit=900)["p_exceed"]
-    assert chance.sum() == pytest.approx((unseen.zinc > 900).sum(), rel=0.4)
+    standard_error = np.sqrt((chance * (1 - chance)).sum())
+    assert abs(chance.sum() - (unseen.zinc > 900).sum()) < 2 * standard_error
     assert "are over-range values" in str(fit)
 
 
