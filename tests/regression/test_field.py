@@ -71,7 +71,7 @@ def test_gradients_are_those_of_the_criterion(family, censored, method, field):
     criterion = criterion_for(deviance, penalties, method)
     params = np.append(criterion.penalties.start, np.zeros(criterion.extra))
     if censored:
-        criterion = CensoredMarginal.of(criterion, deviance, sample.response.censored)
+        criterion = CensoredMarginal.of(criterion, deviance, sample.response.sides)
         params = np.append(0, params)
     assert_exact_gradient(criterion, params)
 
@@ -84,9 +84,7 @@ def test_gradients_of_expectation_propagation(family, restricted):
     sample = read_sample(spec, data)
     _, deviance, penalties = set_up(spec, sample)
     penalties, u = prepare(deviance, penalties)
-    criterion = Propagated(
-        deviance, penalties, None, u, 0, restricted, sample.response.censored, 0.2
-    )
+    criterion = Propagated(deviance, penalties, None, u, 0, restricted, sample.response.sides, 0.2)
     assert_exact_gradient(criterion, np.append(0, penalties.start))
 
 

@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env.errors import DataError, DataWarning
 from spatialreg_env.families.family import Family
 from spatialreg_env.regression.censoring import log_beyond
@@ -127,3 +128,16 @@ def test_a_file_is_read_as_censored_without_a_warning(tmp_path):
     samples = sre.read_samples(tmp_path / "lab.csv", over_range="censored", crs=28992)
     assert samples["Zn"].tolist() == [100, 5, 7]
     assert samples["Zn_over_range"].tolist() == [True, False, False]
+
+
+def test_notes_and_descriptions_name_the_side():
+    assert "36 over-range values (23 %), with a limit of 700" in str(sre.lm("zinc ~ dist", SOIL))
+    with pytest.warns(DataWarning, match="over-range values, taken here at the top"):
+        sre.describe(SOIL, "zinc")
+
+
+def test_box_cox_allows_for_them():
+    z = np.random.default_rng(0).lognormal(size=1000)
+    data = pd.DataFrame({"z": np.minimum(z, 2), "z_over_range": z > 2})
+    power = unwrap(sre.lm("boxcox(z) ~ 1", data)).sample.response.box_cox
+    assert power == pytest.approx(0, abs=0.15)

@@ -154,3 +154,9 @@ def test_the_error_for_zeros_names_the_family(formula, family):
 def test_what_the_family_cannot_take(response, columns, shift, error, message):
     with pytest.raises(error, match=message):
         sre.glm(f"{response} ~ dist", SOIL.assign(**columns), family="tweedie", shift=shift)
+
+
+def test_a_level_with_only_zeros_is_warned_of():
+    data = synthetic(60).assign(is_clean=np.arange(60) < 10)
+    with pytest.warns(FitWarning, match="separates the outcomes"):
+        sre.glm("z ~ is_clean", data.assign(z=data.z * ~data.is_clean), family="tweedie")
