@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import special
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import check_share, non_detects
+from spatialreg_env.data.non_detects import check_share, non_detects, over_range
 from spatialreg_env.data.rows import complete_rows
 from spatialreg_env.data.table import numbers_in, require_frame
-from spatialreg_env.errors import DataError, choose, probability
+from spatialreg_env.errors import DataError, DataWarning, choose, count, probability, warn
 
 
 def describe(
@@ -47,6 +47,12 @@ def describe(
         values, censored = values[used], non_detects(data, name)[used]
         if censored.any():
             check_share(name, censored)
+        if above := int(over_range(data, name)[used].sum()):
+            warn(
+                f"{name}_over_range marks {count(above, 'over-range value')}, taken here at the "
+                "top of the range. That understates the mean, the SD and the highest quantiles.",
+                DataWarning,
+            )
         if method == "km" and censored.any():
             statistics = _kaplan_meier(values, censored, levels)
         else:

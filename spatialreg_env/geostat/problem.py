@@ -182,6 +182,9 @@ class KrigingProblem:
         family, noise = self.fit.spec.family, self.residuals.typical_noise
         if family.is_linear:
             return model.nugget / noise, 0.0
+        if family.distribution.has_true_zeros:
+            # Zeros hide part of the noise from a variogram, but not from the trend's likelihood.
+            return max(model.nugget / noise, self.fit.scale), 0.0
         if family.has_scale:
             return max(model.nugget, _LEAST_NOISE * float(self.residuals.values.var())) / noise, 0.0
         return 1.0, 0.0 if self.residuals.is_binary else max(model.nugget - noise, 0.0)

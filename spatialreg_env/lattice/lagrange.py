@@ -52,7 +52,9 @@ def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
             "These tests take an lm() without prior weights. For other fits use moran()."
         )
     if model.sample.response.censored is not None:
-        raise OptionError("These tests do not hold with non-detects. Use moran(fit, w).")
+        raise OptionError(
+            "These tests do not hold with non-detects or over-range values. Use moran(fit, w)."
+        )
     matched = match(fit, w, exact=True)
     if matched.basis is None:
         raise DataError(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import ABOVE, BELOW, censored_kinds, count_censored, over_range
 from spatialreg_env.errors import count, which_rows
 from spatialreg_env.regression.basis_size import basis_findings
 from spatialreg_env.regression.diagnostics import classical_findings
@@ -14,11 +15,13 @@ from spatialreg_env.regression.model import RegressionModel
 
 def check_fit(fit: RegressionModel, seed: int | None) -> Check:
     """Run every check."""
+    has_over_range = over_range(fit.data, fit.quantity.name).any()
+    censored_topic = "Censored values" if has_over_range else "Non-detects"
     findings = [
         _convergence(fit),
         *(Finding("Fitted values", False, text) for text in degeneracies(fit)),
-        *(Finding("Non-detects", False, note) for note in fit.sample.notes),
-        *(Finding("Non-detects", True, note) for note in censoring_notes(fit)),
+        *(Finding(censored_topic, False, note) for note in fit.sample.notes),
+        *(Finding(censored_topic, True, note) for note in censoring_notes(fit)),
         *(Finding("Field", True, note) for note in fit.predictor.notes()),
         *(Finding("Random effects", True, note) for note in boundary_notes(fit)),
         *(Finding("Random effects", True, note) for note in _few_levels(fit)),
@@ -58,19 +61,21 @@ def degeneracies(fit: RegressionModel) -> Iterator[str]:
     """Describe each way in which a fit is exact, or runs off to infinity."""
     if fit.sample.response.censored is not None:
         yield from _censoring_faults(fit)
-    if fit.spec.family.distribution.discrete:
+    distribution = fit.spec.family.distribution
+    if distribution.discrete or distribution.has_true_zeros:
         yield from _separation(fit)
-    else:
+    if not distribution.discrete:
         yield from _interpolation(fit)
 
 
 def _censoring_faults(fit: RegressionModel) -> Iterator[str]:
     response, posterior = fit.sample.response, fit.posterior
     matrix, _ = fit.model_matrix()
+    kinds = censored_kinds(response.side_of_each)
     if not spans(matrix.dense[response.detected, : fit.design.free_size]):
         yield (
-            "some coefficient rests on non-detects alone, as for a level in which nothing was "
-            "detected. Its value, its error and predictions that depend on it mean nothing. "
+            f"some coefficient rests on {kinds} alone, as for a level in which nothing was "
+            "measured. Its value, its error and predictions that depend on it mean nothing. "
             "Merge levels, or make the factor a random effect."
         )
     if fit.spec.is_mixed and posterior.solution.quadratics is None:
@@ -80,7 +85,7 @@ def _censoring_faults(fit: RegressionModel) -> Iterator[str]:
         variance_to_noise = working.weights * posterior.variance(matrix)
         if (variance_to_noise[response.censored] > 1).any():
             yield (
-                f"the latent effects at non-detects vary more than the sample noise. Under the "
+                f"the latent effects at {kinds} vary more than the sample noise. Under the "
                 f"{fit.link} link they are integrated by Laplace's approximation, which then "
                 "biases slopes and variances, perhaps badly. Use link='log'."
             )
@@ -119,15 +124,18 @@ def _interpolation(fit: RegressionModel) -> Iterator[str]:
 
 
 def censoring_notes(fit: RegressionModel) -> Iterator[str]:
-    """How many non-detects were fitted as such, and at which limits."""
+    """How many non-detects and over-range values were fitted as such, and at which limits."""
     response = fit.sample.response
-    if response.censored is not None:
-        limits = response.measured[response.censored]
+    for side in (BELOW, ABOVE):
+        rows = response.side_of_each == side
+        if not rows.any():
+            continue
+        limits = response.measured[rows]
         span = f"a limit of {limits[0]:g}"
         if np.ptp(limits):
             span = f"limits from {limits.min():g} to {limits.max():g}"
         yield (
-            f"{count(len(limits), 'non-detect')} ({response.censored.mean() * 100:.0f} %), with "
+            f"{count_censored(response.side_of_each[rows])} ({rows.mean() * 100:.0f} %), with "
             f"{span}, entered the likelihood as censored."
         )
 

@@ -150,4 +150,4 @@ class FieldPredictor(LinearPredictor):
         deviance = Deviance(self.spec.family, matrix, response.y, response.weights, offset)
         if (quadratics := self.posterior.solution.quadratics) is not None:
             return replace(deviance, family=quadratics)
-        return censor(deviance, response.censored, self.statistics.scale)
+        return censor(deviance, response.sides, self.statistics.scale)

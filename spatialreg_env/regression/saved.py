@@ -1,5 +1,6 @@
 """A regression as it is saved: what was asked for, the table, and what the search found."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from spatialreg_env.regression.engine.fit import Solution
 from spatialreg_env.regression.engine.loss import Deviance
 from spatialreg_env.regression.engine.prior import Penalties
 from spatialreg_env.regression.engine.propagation import Quadratics
-from spatialreg_env.regression.engine.start import first_working_model, without_high_limits
+from spatialreg_env.regression.engine.start import first_working_model, without_far_limits
 from spatialreg_env.regression.engine.vecchia.fit import resume_vecchia
 from spatialreg_env.regression.fitting import EstimatedRegression, fit_sample, set_up
 from spatialreg_env.regression.model import RegressionModel
@@ -30,11 +31,15 @@ from spatialreg_env.regression.vecchia_posterior import VecchiaPosterior
 
 @dataclass(frozen=True)
 class SavedSpecification:
-    """A `Specification`, with its formula and family as the user wrote them."""
+    """A `Specification`, with its formula and family as the user wrote them.
+
+    `shape` has the family's estimated parameters, such as Tweedie's power.
+    """
 
     formula: str
     family: str
     link: str
+    shape: Mapping[str, float]
     method: str
     weights: str | None
     shift: float
@@ -52,6 +57,7 @@ class SavedSpecification:
             formula=spec.formula.text,
             family=spec.family.name,
             link=spec.family.link.name,
+            shape=spec.family.distribution.shape,
             method=spec.method,
             weights=spec.weights_column,
             shift=spec.shift,
@@ -67,7 +73,7 @@ class SavedSpecification:
         """The formula is parsed again, and so is held to the same rules as any other."""
         return Specification(
             read_formula(self.formula),
-            Family.named(self.family, self.link),
+            Family.named(self.family, self.link, **self.shape),
             self.method,
             weights=self.weights,
             shift=self.shift,
@@ -125,16 +131,18 @@ class SavedEstimates:
             estimates, neighbour_theta=posterior.neighbour_theta, eta=posterior.working_eta
         )
 
-    def restore(self, deviance: Deviance, penalties: Penalties, censored: Any) -> Posterior:
+    def restore(self, deviance: Deviance, penalties: Penalties, sides: Array | None) -> Posterior:
         """The posterior about these estimates, without any search."""
-        posterior = self._posterior(deviance, penalties, censored)
+        posterior = self._posterior(deviance, penalties, sides)
         change = np.abs(_thinned(posterior.eta) - self.some_eta).max()
         if not change <= 1e-7 * np.ptp(self.some_eta) + 1e-11 * np.abs(self.some_eta).max():
             raise ValueError("the saved coefficients refer to another basis")
         return posterior
 
-    def _posterior(self, deviance: Deviance, penalties: Penalties, censored: Any) -> Posterior:
-        working = first_working_model(without_high_limits(deviance, censored))
+    def _posterior(
+        self, deviance: Deviance, penalties: Penalties, sides: Array | None
+    ) -> Posterior:
+        working = first_working_model(without_far_limits(deviance, sides))
         penalties, family = penalties.calibrated(working.gram), deviance.family
         quadratics = None
         if self.quadratics is not None:
@@ -153,7 +161,7 @@ class SavedEstimates:
             quadratics=quadratics,
         )
         if not isinstance(penalties, VecchiaPenalties):
-            return Posterior.at(solution, censor(deviance, censored, self.scale))
+            return Posterior.at(solution, censor(deviance, sides, self.scale))
         if self.neighbour_theta is None:
             raise ValueError("these estimates are those of an exact field")
         fitted = resume_vecchia(deviance, penalties, solution, self.neighbour_theta, self.eta)
@@ -187,6 +195,6 @@ class SavedRegression(SavedModel):
         if estimate_again:
             return fit_sample(spec, sample)
         design, deviance, penalties = set_up(spec, sample)
-        posterior = self.estimates.restore(deviance, penalties, sample.response.censored)
+        posterior = self.estimates.restore(deviance, penalties, sample.response.sides)
         statistics = compute_statistics(spec, sample.response, design, posterior)
         return EstimatedRegression(spec, sample, statistics, design, posterior)

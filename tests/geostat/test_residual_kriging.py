@@ -121,3 +121,15 @@ def test_what_cannot_be_kriged_is_refused():
         sre.krige_residuals(sre.lm("zinc ~ dist", load("meuse")))
     with pytest.raises(TooLargeError, match="neighbors="):
         sre.krige_residuals(sre.lm("z ~ a", synthetic_survey(0, n=50_000), **XY))
+
+
+def test_true_zeros_keep_their_chance():
+    """A variogram of many zeros understates the noise, and with it the chance of a zero."""
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.uniform(size=(350, 2)), columns=["x", "y"])
+    mean = np.exp(np.sin(5 * data.x) * np.cos(4 * data.y))
+    data["z"] = random.gamma(random.poisson(np.sqrt(mean)), np.sqrt(mean))
+    fit = sre.glm("z ~ 1", data[:200], family="tweedie", coords=("x", "y"))
+    found = sre.krige_residuals(fit).predict(data[200:], limit=0)["p_exceed"]
+    # The trend's scale holds some of the field too, so the error is towards more zeros.
+    assert 0 < (data.z > 0).mean() - found.mean() < 0.07

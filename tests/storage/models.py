@@ -52,6 +52,12 @@ MODELS = {
     "pql": lambda d: sre.glmm("Cd ~ a + (1 | g)", d, family="gamma", method="pql"),
     "gam": lambda d: sre.gam("log(Cd) ~ s(a, k=5) + s(x, y, k=10) + day", d),
     "censored": lambda d: sre.glm("Hg ~ a", d, family="gamma"),
+    "tweedie": lambda d: sre.glm(
+        "Cd ~ a", d.assign(Cd=d.Cd.where(d.Cd > 1.5, 0)), family="tweedie"
+    ),
+    "over_range": lambda d: sre.lm(
+        "log(Cd) ~ a", d.assign(Cd=d.Cd.clip(upper=4), Cd_over_range=d.Cd > 4)
+    ),
     "field": lambda d: sre.glmm("log(Hg) ~ a + field('exponential')", d),
     "vecchia": lambda d: sre.glmm("log(Cd) ~ a + field(neighbors=8, anisotropy=True)", d),
     "latent": lambda d: sre.glmm("Cd ~ a + field(neighbors=8)", d, family="gamma"),
