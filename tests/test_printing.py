@@ -7,7 +7,14 @@ import spatialreg_env as sre
 
 PACKAGE = Path(sre.__file__).parent
 # These draw signs in figures and pages, or look for them in files.
-NOT_PRINTED = ("plot/", "reading/", "data/table.py", "data/text.py", "data/code_pages.py")
+NOT_PRINTED = (
+    "plot/",
+    "reading/",
+    "data/table.py",
+    "data/text.py",
+    "data/times.py",
+    "data/code_pages.py",
+)
 
 
 def test_no_text_in_the_package_needs_more_than_windows_1252():
