@@ -1,8 +1,9 @@
 """Joint normal draws from a covariance matrix, which may be singular."""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from spatialreg_env._blas import threads_for
+from spatialreg_env._blas import scipy_threads_only, threads_for
 from spatialreg_env._common import Array
 
 
@@ -10,12 +11,13 @@ def correlation_root(correlation: Array) -> Array:
     """A matrix R for which R·Rᵀ is the correlation, whose diagonal is overwritten."""
     # Targets at one place are perfectly correlated. The addition lets the quick factor take them.
     np.fill_diagonal(correlation, 1 + 1e-10)
+    with scipy_threads_only(len(correlation)):
+        factor, failure = lapack.dpotrf(correlation.T, lower=1)
+    if not failure:
+        return factor
     with threads_for(len(correlation)):
-        try:
-            return np.linalg.cholesky(correlation)
-        except np.linalg.LinAlgError:
-            values, vectors = np.linalg.eigh(correlation)
-            return vectors * np.sqrt(np.maximum(values, 0))
+        values, vectors = np.linalg.eigh(correlation)
+    return vectors * np.sqrt(np.maximum(values, 0))
 
 
 def covariance_root(covariance: Array) -> Array:
