@@ -99,8 +99,8 @@ def calibrate(latent: Array, target: Target, sites: pd.DataFrame, weights: Array
     return np.round(values(logits), 2)
 
 
-def generate() -> pd.DataFrame:
-    """The whole table."""
+def generate(metal_count: int = len(TARGETS)) -> pd.DataFrame:
+    """The table, with its first so many metals."""
     random = np.random.default_rng(SEED)
     sites = make_sites(random)
     points = geopandas.GeoDataFrame(
@@ -117,7 +117,7 @@ def generate() -> pd.DataFrame:
         name: calibrate(
             common + 0.7 * root @ random.normal(size=len(sites)), target, sites, weights
         )
-        for name, target in TARGETS.items()
+        for name, target in list(TARGETS.items())[:metal_count]
     }
     return sites.assign(**metals, synthetic=True)
 

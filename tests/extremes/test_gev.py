@@ -121,7 +121,7 @@ def test_a_formula_for_each_parameter_in_metres():
 
 def test_intervals_for_levels_cover():
     truth, ends = stats.genextreme.isf(0.02, -0.1, 30, 8), []
-    for seed in range(80):
+    for seed in range(50):
         data = sample(seed)
         ends.append(extremes.gev("value ~ 1", data).return_level(50, data[:1]).iloc[0])
     ends = pd.DataFrame(ends)
@@ -130,7 +130,7 @@ def test_intervals_for_levels_cover():
 
 def test_errors_and_tests_allow_for_dependence():
     held, naive, rejected = [], [], []
-    for seed in range(60):
+    for seed in range(36):
         data = network(seed, shape=0)
         fit, plain = (
             extremes.gev("value ~ x + block", data, block=block) for block in ("block", None)

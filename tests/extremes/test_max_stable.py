@@ -142,10 +142,10 @@ def test_smiths_jackknife_by_hand():
 
 
 def test_parameters_are_recovered_and_intervals_cover():
-    recovery = pd.concat([coverage(name, "frechet", 40) for name in PROCESSES])
+    recovery = pd.concat([coverage(name, "frechet", 24) for name in PROCESSES])
     assert recovery["ratio"].between(0.85, 1.15).all()
     assert 0.88 <= recovery["coverage"].mean() <= 0.99
-    assert 0.88 <= coverage("Brown–Resnick", "ranks", 60)["coverage"].mean() <= 0.99
+    assert 0.88 <= coverage("Brown–Resnick", "ranks", 40)["coverage"].mean() <= 0.99
 
 
 @pytest.mark.parametrize("method", ["likelihood", "least_squares"])

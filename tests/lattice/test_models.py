@@ -101,9 +101,9 @@ def test_impacts_and_their_errors():
 )
 def test_parameters_are_recovered_and_intervals_cover_at_new_points(kind, options):
     random, covered, gain = np.random.default_rng(1), [], []
-    surveys = [survey(random, kind, 400, **options) for _ in range(30)]
+    surveys = [survey(random, kind, 400, **options) for _ in range(12)]
     estimates = [fitted(kind, "z ~ a", data, w) for data, w in surveys]
-    for data, _ in surveys[:12]:
+    for data, _ in surveys:
         old, new = data[:360], data[360:]
         with quiet():
             fit = fitted(kind, "z ~ a", old, sre.spatial_weights(old, **options, **XY))

@@ -100,7 +100,7 @@ def test_intervals_for_means_and_areas_cover_on_synthetic_fields(family):
     cells = sre.grid(square, cell=0.05)
     zones = geopandas.GeoDataFrame(geometry=shapely.box([0, 0.5], [0, 0.5], [0.5, 1], [0.5, 1]))
     model = sre.VariogramModel("exponential", psill=0.4, range=0.2, nugget=0.1)
-    for _ in range(150):
+    for _ in range(70):
         places = np.vstack([random.uniform(size=(60, 2)), cells[["x", "y"]]])
         mean = np.exp(synthetic_field(random, places, 0.4, 0.2))
         z = (

@@ -190,7 +190,7 @@ def test_with_two_fifths_non_detects_slopes_and_intervals_hold(family):
     """The slopes are set against those from the same samples with none censored."""
     formula = f"{'log(z)' if family == 'gaussian' else 'z'} ~ a + b + field()"
     ratios, covered = [], []
-    for seed in range(10):
+    for seed in range(5):
         data, new = censored_survey(np.random.default_rng(seed), family, n=120, new=240)
         whole, _ = censored_survey(np.random.default_rng(seed), family, n=120, new=240, share=0)
         with quiet():

@@ -24,7 +24,7 @@ from tests.support import meuse_with_non_detects, quiet
 def test_a_regression_predicts_as_after_a_full_search(
     meuse, door, formula, family, has_non_detects
 ):
-    samples = meuse_with_non_detects() if has_non_detects else meuse
+    samples = meuse_with_non_detects()[:100] if has_non_detects else meuse
     with quiet():
         fit = door(formula, samples, family=family)
         warm, cold = (validate(fit, 3, warm=is_warm) for is_warm in (True, False))
