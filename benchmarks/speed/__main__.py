@@ -108,7 +108,9 @@ if __name__ == "__main__":
     if arguments.busy:
         sys.exit(not beside_a_busy_core(arguments.names or BUSY_WORKLOADS))
     elif arguments.scale:
-        scalable = [name for name in WORKLOADS if name not in ("study", "assess", "field")]
+        scalable = [
+            name for name in WORKLOADS if name not in ("study", "study_singly", "assess", "field")
+        ]
         growth(arguments.names or scalable, arguments.scale)
     else:
         sys.exit(not side_by_side(arguments.names or list(WORKLOADS)))

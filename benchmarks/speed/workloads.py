@@ -30,6 +30,22 @@ def _study(_: Tables) -> Call:
     return run
 
 
+def _study_singly(data: Tables) -> Call:
+    """The peer's replicates, each through the calls that a user would make."""
+    plain, smooth = "response ~ x1 + x2 + lon + lat", "response ~ x1 + x2 + s(lon) + s(lat)"
+
+    def estimates(sample: pd.DataFrame) -> list[pd.Series]:
+        fits = (
+            sre.glm(plain, sample),
+            sre.glmm(f"{plain} + (1 | band)", sample),
+            sre.gam(smooth, sample, method="gcv"),
+            sre.gamm(f"{smooth} + (1 | band)", sample, method="ml"),
+        )
+        return [fit.params[["x1", "x2"]] for fit in fits]
+
+    return lambda: [estimates(sample) for _, sample in data["d"].groupby("replicate")]
+
+
 def _gamm(data: Tables) -> Call:
     return lambda: sre.gamm(
         "z ~ s(x, y, k=100) + s(a) + (1 | g)", data["d"], family="gamma"
@@ -137,6 +153,16 @@ WORKLOADS = {
         25,
         tables.STUDY_REPLICATES / tables.PEER_REPLICATES,
         {"OPENBLAS_NUM_THREADS": "1"},
+    ),
+    "study_singly": Workload(
+        "The same four models of 72 samples, 40 replicates fitted one at a time",
+        tables.study,
+        _study_singly,
+        "R glm, lme, gam, gamm",
+        peers.STUDY,
+        5e-3,
+        1,
+        environment={"OPENBLAS_NUM_THREADS": "1"},
     ),
     "gamm": Workload(
         "Gamma GAMM by REML, 10,000 rows",
