@@ -1,4 +1,4 @@
-"""Coverage of prediction intervals on synthetic surveys: the tables in docs/prediction.md.
+"""Coverage of prediction intervals on synthetic surveys: the tables in docs/methods/regression.md.
 
 Run from the project's root: python -m benchmarks.calibration
 """

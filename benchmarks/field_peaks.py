@@ -1,6 +1,6 @@
 """How often field() ends below the likelihood's highest peak, as found on a fine grid.
 
-python -m benchmarks.field_peaks [SURVEYS [MODEL …]] prints the table of docs/field.md. The
+python -m benchmarks.field_peaks [SURVEYS [MODEL …]] prints the table of docs/methods/regression.md. The
 surveys are synthetic: 40 to 120 samples, with fields that explain 10 to 70 % of the variance.
 """
 

@@ -16,7 +16,7 @@ UNITS = 100_000
 
 
 def measure(kind: str) -> str:
-    """One row of the table in docs/lattice.md, from a process of its own."""
+    """One row of the table in docs/methods/regression.md, from a process of its own."""
     random = np.random.default_rng(0)
     data = pd.DataFrame(random.uniform(size=(UNITS, 3)), columns=["x", "y", "a"])
     w = sre.spatial_weights(data, "delaunay", coords=("x", "y"))

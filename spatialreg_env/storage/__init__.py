@@ -1,1 +1,1 @@
-"""The file of a saved model: a zip of JSON and arrays, which docs/saving.md describes."""
+"""The file of a saved model: a zip of JSON and arrays, which docs/model_files.md describes."""
