@@ -1,7 +1,7 @@
 """The accuracy of maps on held-out samples of real surveys, beside three peers.
 
 python -m benchmarks.accuracy [bayes_krige | assess | field | krige] prints the table of
-docs/bayes_kriging.md. The surveys are not shipped: SPATIALREG_EXTERNAL names a folder whose
+docs/methods/kriging.md. The surveys are not shipped: SPATIALREG_EXTERNAL names a folder whose
 `surveys` has a CSV file for each, with the columns x, y and fold; rows of fold 0 are never held
 out. Its `peers.csv` has the same score of each peer, by survey and value.
 """

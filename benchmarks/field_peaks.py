@@ -1,7 +1,8 @@
 """How often field() ends below the likelihood's highest peak, as found on a fine grid.
 
-python -m benchmarks.field_peaks [SURVEYS [MODEL …]] prints the table of docs/methods/regression.md. The
-surveys are synthetic: 40 to 120 samples, with fields that explain 10 to 70 % of the variance.
+python -m benchmarks.field_peaks [SURVEYS [MODEL …]] prints the table of
+docs/methods/regression.md. The surveys are synthetic: 40 to 120 samples, with fields that explain
+10 to 70 % of the variance.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """How often intervals hold the truth, on six kinds of synthetic site.
 
 python -m benchmarks.intervals [bayes_krige | assess | field | krige] [SURVEYS] prints the table of
-docs/bayes_kriging.md. A site is a square kilometre with a lognormal field and noise.
+docs/methods/kriging.md. A site is a square kilometre with a lognormal field and noise.
 """
 
 import sys

@@ -1,4 +1,7 @@
-"""python -m benchmarks.speed [WORKLOAD …] prints the table of docs/performance.md. Linux only."""
+"""python -m benchmarks.speed [WORKLOAD …] prints the table of docs/methods/performance.md.
+
+It runs on Linux only.
+"""
 
 import argparse
 import subprocess
