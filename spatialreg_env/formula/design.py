@@ -1,5 +1,6 @@
 """A formula that has met its training rows, and can make the model matrix for any others."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from spatialreg_env.formula.terms.car import CarGraph, learn_car
 from spatialreg_env.formula.terms.field import Field, learn_field
 from spatialreg_env.formula.terms.random import learn_random_effect
 from spatialreg_env.formula.terms.smooth import learn_smooths
+from spatialreg_env.formula.timeline import DateReading
 
 # A column is collinear if rounding alone could explain what sets it apart. The square of a UTM
 # coordinate is well above this, so it is fitted.
@@ -97,10 +99,16 @@ class Design:
 
 
 def learn_design(
-    formula: Formula, table: Table, *, keep_dense: bool = False, car_graph: CarGraph | None = None
+    formula: Formula,
+    table: Table,
+    *,
+    keep_dense: bool = False,
+    car_graph: CarGraph | None = None,
+    date_readings: Mapping[str, DateReading] | None = None,
 ) -> tuple[Design, ModelMatrix, Array]:
     """The design, with the model matrix and the offset at the training rows."""
     evaluator = Evaluator(table)
+    evaluator.learn_dates(date_readings or {})
     parametric = Parametric.learn(formula.fixed, evaluator)
     _refuse_oversized(len(table), len(parametric.names))
     columns = parametric.columns(evaluator)

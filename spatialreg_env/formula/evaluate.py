@@ -1,6 +1,7 @@
 """The value of an expression on a table, by walking its tree."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from spatialreg_env.formula import functions
 from spatialreg_env.formula.functions import arguments, function_of, literal, options
 from spatialreg_env.formula.polynomial import OrthogonalPolynomials
 from spatialreg_env.formula.syntax import Call, Constant, Name, Node, Operation
-from spatialreg_env.formula.timeline import Timeline
+from spatialreg_env.formula.timeline import DateReading, Timeline
 
 _ARITHMETIC = {
     "+": np.add,
@@ -80,10 +81,9 @@ class Evaluator:
         """The columns of dates. It has none before `learn_dates`, so a response is never one."""
         return self.memory.timeline
 
-    def learn_dates(self) -> None:
+    def learn_dates(self, earlier: Mapping[str, DateReading]) -> None:
         """Find the dates among the training rows, before the covariates are evaluated."""
-        if not self.timeline.columns:
-            self.memory.timeline = Timeline.learn(self.table)
+        self.memory.timeline = Timeline.learn(self.table, earlier)
 
     def value(self, node: Node) -> Column:
         """A covariate: numbers (several columns for poly()) or a factor."""

@@ -44,7 +44,6 @@ class Parametric:
     @classmethod
     def learn(cls, linear: Linear, evaluator: Evaluator) -> "Parametric":
         """Settle levels and contrasts on the training rows."""
-        evaluator.learn_dates()
         values = {node: evaluator.value(node) for node in linear.variables}
         levels = {
             node: _levels(node, value)

@@ -1,8 +1,9 @@
 """Dates in a formula: years since an origin, or levels, however the rows store them."""
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,13 @@ _MOST_CAMPAIGNS = 5
 _MOST_UNQUESTIONED = 12
 
 
+class DateReading(NamedTuple):
+    """How text or digits were taken as dates, which a part of the rows might not show again."""
+
+    is_campaigns: bool
+    day_first: bool | None
+
+
 @dataclass(frozen=True)
 class DateColumn:
     """A column of dates as the training rows held it, which says how to read it in other rows.
@@ -36,13 +44,15 @@ class DateColumn:
     zone: datetime.tzinfo | None
 
     @classmethod
-    def learn(cls, name: str, column: Column) -> "DateColumn":
-        """Note how a column stores its dates."""
+    def learn(cls, name: str, column: Column, earlier: DateReading | None) -> "DateColumn":
+        """Note how a column stores its dates, and keep to any `earlier` reading of it."""
         is_digits = not isinstance(column, Labels)
         labels = as_labels(column)
         is_text = not is_digits and not isinstance(column, Dates)
         is_campaigns = is_text and len(labels.present()) <= _MOST_CAMPAIGNS
-        reading = level_times(labels)
+        if earlier is not None:
+            is_campaigns = earlier.is_campaigns
+        reading = level_times(labels, None if earlier is None else earlier.day_first)
         no_rows = labels[np.arange(0)]
         return cls(name, no_rows, is_digits, is_campaigns, reading.day_first, reading.times.tz)
 
@@ -146,15 +156,24 @@ class Timeline:
     origin: np.datetime64 | None = None
 
     @classmethod
-    def learn(cls, table: Table) -> "Timeline":
-        """Find the columns of dates among the training rows."""
+    def learn(cls, table: Table, earlier: Mapping[str, DateReading]) -> "Timeline":
+        """Find the columns of dates among the training rows, besides those found `earlier`."""
         return cls(
             {
-                name: DateColumn.learn(name, column)
+                name: DateColumn.learn(name, column, earlier.get(name))
                 for name, column in table.columns.items()
-                if holds_dates(column, name)
+                if name in earlier or holds_dates(column, name)
             }
         )
+
+    @property
+    def readings(self) -> dict[str, DateReading]:
+        """Those of the columns whose dtype is none of dates."""
+        return {
+            name: DateReading(column.is_campaigns, column.day_first)
+            for name, column in self.columns.items()
+            if not isinstance(column.levels, Dates)
+        }
 
     def copy(self) -> "Timeline":
         """Give a copy that can learn more without changing this one."""

@@ -16,7 +16,6 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.data.non_detects import over_range
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.formula.matrix import ModelMatrix
 from spatialreg_env.gp.error_draws import Sampler
@@ -139,9 +138,7 @@ class SampledPlaces:
     @cached_property
     def _is_measured(self) -> Array:
         """A non-detect, or a value over the method's range, is only a bound."""
-        trend = self.trend
-        is_over = over_range(trend.data, trend.quantity.name)[trend.sample.rows.used]
-        return ~(trend.non_detects | is_over)
+        return np.asarray(self.trend.sides == 0)
 
     @cached_property
     def _matrix_and_offset(self) -> tuple[ModelMatrix, Array]:

@@ -295,7 +295,7 @@ def fit_lattice(
     )
     model = LatticeModel(
         spec,
-        sample,
+        linear.sample,
         statistics,
         kind=kind,
         durbin=durbin,

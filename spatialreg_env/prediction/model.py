@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import non_detects
+from spatialreg_env.data.non_detects import censored_sides, non_detects
 from spatialreg_env.errors import (
     FormulaError,
     OptionError,
@@ -112,6 +112,11 @@ class Model(ABC):
     def non_detects(self) -> Array:
         """Which used rows hold a detection limit, whether or not the model allowed for that."""
         return non_detects(self.data, self.quantity.name)[self.observed.notna().to_numpy()]
+
+    @property
+    def sides(self) -> Array:
+        """Each used row's side of its limit, or 0, whether or not the model allowed for that."""
+        return censored_sides(self.data, self.quantity.name)[self.observed.notna().to_numpy()]
 
     @property
     def converged(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
+from spatialreg_env.data.non_detects import ABOVE
 from spatialreg_env.errors import PredictionWarning, count, probability, warn, which_rows
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.targets import Targets
@@ -77,7 +78,14 @@ def as_table(
 
 
 def is_far_above_samples(model: Model, means: Array) -> Array:
-    """Which means, in measured units, no sample gives any ground for."""
+    """Which means, in measured units, no sample gives any ground for.
+
+    A sample over the method's range gives ground for any, since it may be of any size.
+    """
+    return _is_far_above_values(model, means) & ~(model.sides == ABOVE).any()
+
+
+def _is_far_above_values(model: Model, means: Array) -> Array:
     low, high = model.observed.min(), model.observed.max()
     return np.asarray(means > high + _RANGES_ABOVE * (high - low))
 
@@ -89,9 +97,17 @@ def warn_of_implausible_means(model: Model, means: Array, index: pd.Index) -> No
         # Their families keep them within bounds, and a count grows with its exposure.
         return
     low, high = observed.min(), observed.max()
-    too_high = index[is_far_above_samples(model, means)]
+    too_high = index[_is_far_above_values(model, means)]
     advice = "" if model.learns_transform else " bayes_krige() learns a better transform."
-    if len(too_high):
+    if len(too_high) and (model.sides == ABOVE).any():
+        warn(
+            f"The mean is far above the method's range in {count(len(too_high), 'row')} "
+            f"({which_rows(too_high)}): up to {np.nanmax(means):.4g}, where the range ends at "
+            f"{high:.4g}. That ground is high, but how high rests on the model alone. Have the "
+            "over-range samples diluted and measured before you rely on a mean.",
+            PredictionWarning,
+        )
+    elif len(too_high):
         warn(
             f"The mean is far above every sample in {count(len(too_high), 'row')} "
             f"({which_rows(too_high)}): up to {np.nanmax(means):.4g}, where the highest sample is "

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import ABOVE, BELOW, censored_kinds, count_censored, over_range
+from spatialreg_env.data.non_detects import ABOVE, BELOW, censored_kinds, count_censored
 from spatialreg_env.errors import count, which_rows
 from spatialreg_env.regression.basis_size import basis_findings
 from spatialreg_env.regression.diagnostics import classical_findings
@@ -15,7 +15,7 @@ from spatialreg_env.regression.model import RegressionModel
 
 def check_fit(fit: RegressionModel, seed: int | None) -> Check:
     """Run every check."""
-    has_over_range = over_range(fit.data, fit.quantity.name).any()
+    has_over_range = (fit.sides == ABOVE).any()
     censored_topic = "Censored values" if has_over_range else "Non-detects"
     findings = [
         _convergence(fit),
@@ -72,7 +72,7 @@ def _censoring_faults(fit: RegressionModel) -> Iterator[str]:
     response, posterior = fit.sample.response, fit.posterior
     matrix, _ = fit.model_matrix()
     kinds = censored_kinds(response.side_of_each)
-    if not spans(matrix.dense[response.detected, : fit.design.free_size]):
+    if not spans(matrix.dense[response.is_measured, : fit.design.free_size]):
         yield (
             f"some coefficient rests on {kinds} alone, as for a level in which nothing was "
             "measured. Its value, its error and predictions that depend on it mean nothing. "
@@ -109,7 +109,7 @@ def _separation(fit: RegressionModel) -> Iterator[str]:
 
 def _interpolation(fit: RegressionModel) -> Iterator[str]:
     response = fit.sample.response
-    largest_residual = np.abs(response.y - fit.fitted_mean)[response.detected].max()
+    largest_residual = np.abs(response.y - fit.fitted_mean)[response.is_measured].max()
     if largest_residual < 1e-7 * np.ptp(response.y) or fit.spare_df < 0.5:
         advice = "Use fewer terms or a lower k, and see that no covariate is the response."
         if any(len(effect.values) > fit.nobs / 2 for effect in fit.effects):

@@ -110,6 +110,7 @@ def fit_sample(
             "its range. Use fewer terms, or the family's default link."
         ) from error
     statistics = compute_statistics(spec, sample.response, design, posterior)
+    sample = sample.with_date_readings(design)
     result = EstimatedRegression(spec, sample, statistics, design, posterior)
     for problem in [
         *degeneracies(result),
@@ -244,7 +245,11 @@ def _warm_refit(earlier: RegressionModel, rows: Array) -> EstimatedRegression:
 def set_up(spec: Specification, sample: Sample) -> tuple[Design, Deviance, Penalties]:
     """The design, and the two things that the engine takes."""
     design, matrix, offset = learn_design(
-        spec.formula, sample.table, keep_dense=spec.method == "gcv", car_graph=spec.car_graph
+        spec.formula,
+        sample.table,
+        keep_dense=spec.method == "gcv",
+        car_graph=spec.car_graph,
+        date_readings=sample.date_readings,
     )
     for placed in design.terms:
         term, rows = placed.term, len(sample.table)

@@ -144,7 +144,7 @@ class LikelihoodModel(NormalErrorsModel):
         response = self.sample.response
         if response.censored is None and self.has_limits:
             return np.nan  # A density at the limits cannot be set against a probability.
-        log_jacobian = response.transform.log_slope(response.measured[response.detected]).sum()
+        log_jacobian = response.transform.log_slope(response.measured[response.is_measured]).sum()
         aic = self.aic - 2 * log_jacobian
         if response.box_cox is not None:
             aic += 2  # λ is one more parameter.

@@ -93,7 +93,7 @@ def refuse_other_data(first: LikelihoodModel, second: LikelihoodModel) -> None:
             f"{both} have different responses: the values, their transform or shift= differ. Fit "
             "both to the same response, or rank them with compare()."
         )
-    if not np.array_equal(ours.detected, theirs.detected):
+    if not np.array_equal(ours.is_measured, theirs.is_measured):
         raise DataError(
             f"{both} differ in which values of the response are censored, as when only one allows "
             "for non-detects. Fit both to the same table, with models that censor."
@@ -237,7 +237,13 @@ def _lacking_autoregression(small: LikelihoodModel, large: LikelihoodModel) -> s
     if not isinstance(large, Autoregression):
         return lacking
     is_half_of_combined = large.kind == "combined" and small.kind in ("lag", "error")
-    if small.kind != large.kind and not is_half_of_combined:
+    # An error model is a Durbin lag model in which each lag's coefficient is −ρ times its own.
+    has_common_factor = (
+        (small.kind, large.kind) == ("error", "lag")
+        and _has_lagged_covariates(large)
+        and not (_has_lagged_covariates(small) or small.spec.formula.offsets)
+    )
+    if small.kind != large.kind and not (is_half_of_combined or has_common_factor):
         return lacking
     if _has_lagged_covariates(small) and not _has_lagged_covariates(large):
         return "the lagged covariates"

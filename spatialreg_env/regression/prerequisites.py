@@ -30,10 +30,10 @@ def with_a_likelihood(spec: Specification, response: Response) -> Specification:
 def refuse_too_few_measured(spec: Specification, response: Response, coefficients: int) -> None:
     """Limits and true zeros cannot show how the values scatter."""
     if spec.family.distribution.has_true_zeros:
-        measured, kind = response.detected & (response.y > 0), "positive value"
+        measured, kind = response.is_measured & (response.y > 0), "positive value"
         least, others = max(coefficients, 1) + 2, ", a variance and a power"
     elif response.sides is not None:
-        measured, kind = response.detected, "detected value"
+        measured, kind = response.is_measured, "detected value"
         least, others = max(coefficients, 1) + 1, " and a variance"
     else:
         return

@@ -31,7 +31,7 @@ def compute_residuals(predictor: LinearPredictor, kind: str, seed: int | None) -
 
 def _log_beyond(family: Family, response: Response, eta: Array, scale: float) -> Array:
     """`log_beyond` and its slope at the censored rows, and zeros at the others."""
-    rows, terms = ~response.detected, np.zeros((2, len(eta)))
+    rows, terms = ~response.is_measured, np.zeros((2, len(eta)))
     limits = response[rows]
     terms[:, rows] = log_beyond(
         family, limits.y, limits.side_of_each, eta[rows], scale / limits.weights, orders=1

@@ -56,7 +56,7 @@ class Response:
         return None if self.sides is None else self.sides != 0
 
     @property
-    def detected(self) -> Array:
+    def is_measured(self) -> Array:
         """The rows that hold a measurement."""
         return self.side_of_each == 0
 
@@ -119,6 +119,7 @@ def _continuous(
             why = f"{written} cannot be undone for those. {_WAYS_OUT}"
             _refuse(y < 0, index, name, "below 0", why)
         if np.isnan(number):  # It stands for a Box-Cox λ that is to be estimated.
+            evaluator.learn_dates({})
             columns = Parametric.learn(spec.formula.fixed, evaluator).columns(evaluator)
             box_cox = best_box_cox(y, columns, weights, sides)
             steps[position] = (kind, box_cox)

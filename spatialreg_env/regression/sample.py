@@ -25,8 +25,10 @@ from spatialreg_env.data.table import (
     series_in,
 )
 from spatialreg_env.errors import DataError, DataWarning, count, warn, which_rows
+from spatialreg_env.formula.design import Design
 from spatialreg_env.formula.functions import NUMBERS, columns_in
 from spatialreg_env.formula.response import ResponseForm, read_response
+from spatialreg_env.formula.timeline import DateReading
 from spatialreg_env.prediction.model import Quantity
 from spatialreg_env.regression.censored_rows import read_censoring
 from spatialreg_env.regression.response import Response, read_values
@@ -35,6 +37,7 @@ from spatialreg_env.space.depths import warn_if_centimetres
 from spatialreg_env.space.sites import Sites
 
 _WEIGHTS = "(weights)"
+_DATE_READINGS = "(date readings)"
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,20 @@ class Sample:
     response: Response
     quantity: Quantity
     notes: tuple[str, ...]
+
+    @property
+    def date_readings(self) -> dict[str, DateReading]:
+        """How a fit to more of these rows took text or digits as dates."""
+        noted = self.data.attrs.get(_DATE_READINGS, {})
+        return {name: DateReading(*reading) for name, reading in noted.items()}
+
+    def with_date_readings(self, design: Design) -> "Sample":
+        """Note the design's readings in the table, so that they follow any subset of it."""
+        if not (readings := design.memory.timeline.readings):
+            return self
+        data = self.data.copy(deep=False)
+        data.attrs = {**data.attrs, _DATE_READINGS: readings}
+        return replace(self, data=data)
 
     def is_data(self, table: pd.DataFrame) -> bool:
         """Whether `table` is the one that was fitted."""

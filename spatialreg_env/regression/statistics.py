@@ -34,13 +34,13 @@ def compute_statistics(
     family, solution = spec.family, posterior.solution
     rows = len(response.y)
     mean = family.link.inverse(posterior.eta)
-    detected = response.detected
+    is_measured = response.is_measured
     if response.sides is not None:
         family = CensoredFamily(family.distribution, family.link, response.sides, solution.scale)
     deviance = max(family.deviance(response.y, posterior.eta, response.weights), 0.0)
     residual_df = max(rows - posterior.edf, 1e-6)
     is_marginal = spec.is_marginal
-    if is_marginal or not detected.all() or (spec.method == "pql" and spec.is_penalised):
+    if is_marginal or not is_measured.all() or (spec.method == "pql" and spec.is_penalised):
         scale = solution.scale
     elif family.distribution.has_true_zeros:
         # φ sets the chance of a zero, which a moment estimate would ignore.
@@ -55,8 +55,10 @@ def compute_statistics(
         if spec.method == "reml":
             # The restricted likelihood depends on the basis of the fixed effects: use the user's.
             llf += np.log(np.abs(design.whitening.diagonal())).sum()
-    elif not detected.all():
-        saturated = family.distribution.saturated(response.y[detected], response.weights[detected])
+    elif not is_measured.all():
+        saturated = family.distribution.saturated(
+            response.y[is_measured], response.weights[is_measured]
+        )
         llf, llf_df = saturated(scale) - deviance / (2 * scale), posterior.corrected_edf
     else:
         by_likelihood = spec.method in ("reml", "ml")
@@ -69,9 +71,9 @@ def compute_statistics(
     scale_df = residual_df if family.has_scale else np.inf
     if spec.formula.field and family.has_scale:
         # The likelihood integrates the field out, so it takes none of the scale's df.
-        scale_df = max((residual_df + posterior.penalised_edf[-1]) * float(detected.mean()), 3.0)
-    elif not detected.all():
-        scale_df = max(scale_df * detected.mean(), min(scale_df, 3))
+        scale_df = max((residual_df + posterior.penalised_edf[-1]) * float(is_measured.mean()), 3.0)
+    elif not is_measured.all():
+        scale_df = max(scale_df * is_measured.mean(), min(scale_df, 3))
     elif family.distribution.has_true_zeros:
         scale_df = max(scale_df * float(np.mean(response.y > 0)), min(scale_df, 3))
     elif spec.is_quasi or not is_marginal:
@@ -79,7 +81,9 @@ def compute_statistics(
         bend = family.distribution.variance_slopes(mean)[1] / response.weights
         scale_df = max(scale_df / (1 + scale * float(np.abs(bend).mean()) / 2), min(scale_df, 3))
     uses_t = (
-        spec.is_quasi if is_marginal else family.has_scale and (detected.all() or spec.is_penalised)
+        spec.is_quasi
+        if is_marginal
+        else family.has_scale and (is_measured.all() or spec.is_penalised)
     )
     return Statistics(
         deviance,

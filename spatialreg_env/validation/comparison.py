@@ -24,11 +24,13 @@ from spatialreg_env.lattice.autocorrelation import moran
 from spatialreg_env.lattice.weights import Weights, delaunay_weights, require_weights
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.predictor import Predictor
+from spatialreg_env.regression.likelihood_model import LikelihoodModel
+from spatialreg_env.regression.model import RegressionModel
 from spatialreg_env.validation.cross_validation import scorer_for
 from spatialreg_env.validation.folds import Folds, make_folds
 from spatialreg_env.validation.leaving_out import score_left_out
 from spatialreg_env.validation.scorer import SCORES, scores_of
-from spatialreg_env.validation.window import Window, clipped_errors, sides_of
+from spatialreg_env.validation.window import Window, clipped_errors
 
 
 def compare(
@@ -109,6 +111,8 @@ def compare(
             tables[name] = left_out.table
             problems += [f"{name}: {problem}" for problem in left_out.problems]
 
+    for name in _without_common_likelihood(models):
+        scores[name]["aic"] = np.nan
     is_scored = np.all([rows.used, *(table["lower"].notna() for table in tables.values())], axis=0)
     if problems:
         problems.append(f"All models are scored on the same {count(int(is_scored.sum()), 'row')}.")
@@ -122,11 +126,28 @@ def compare(
     return comparison.reindex(columns=columns)
 
 
+def _without_common_likelihood(models: Mapping[str, Model]) -> list[str]:
+    """A Tweedie model gives a zero a probability, where others give it a density. Which of their
+    AICs is lower would then depend on the unit, so among the two kinds it has none.
+    """
+    tweedie = [
+        name
+        for name, model in models.items()
+        if isinstance(model, RegressionModel)
+        and model.spec.family.distribution.has_true_zeros
+        and (model.observed == 0).any()
+    ]
+    has_other_kind = any(
+        isinstance(model, LikelihoodModel) and name not in tweedie for name, model in models.items()
+    )
+    return tweedie if has_other_kind else []
+
+
 def _fitted_mse(model: Model) -> float:
     """The mean squared error at the samples, with censored rows treated as in cross-validation."""
     used = model.observed.notna().to_numpy()
     measured = model.observed.to_numpy()[used]
-    sides = sides_of(model)
+    sides = model.sides
     fitted = model.distribution(model.data, for_samples=bool(sides.any()))[used]
     if sides.any():
         window = Window.of(measured, sides)

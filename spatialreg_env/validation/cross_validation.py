@@ -14,7 +14,6 @@ from spatialreg_env.prediction.predictor import Predictor
 from spatialreg_env.validation.folds import Folds, make_folds
 from spatialreg_env.validation.leaving_out import score_left_out
 from spatialreg_env.validation.scorer import Scorer, scores_of
-from spatialreg_env.validation.window import sides_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -186,7 +185,7 @@ def scorer_for(model: Model, limit: float | None, interval: float, *, link_scale
     model.check_request(limit, link_scale=link_scale)
     return Scorer(
         model.observed.dropna().to_numpy(),
-        sides_of(model),
+        model.sides,
         limit=limit,
         interval=probability("interval", interval),
         link_scale=link_scale,

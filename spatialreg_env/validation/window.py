@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialreg_env._common import Array, chunks
-from spatialreg_env.data.non_detects import ABOVE, BELOW, censored_sides
+from spatialreg_env.data.non_detects import ABOVE, BELOW
 from spatialreg_env.errors import DataError
 from spatialreg_env.prediction.interface import CURVE_SCORES, CURVE_WEIGHTS, PredictiveDistribution
-from spatialreg_env.prediction.model import Model
 from spatialreg_env.validation.crps import crps_of_curves
 
 # Leaving a sample out of the scores costs as much as raising this many detected values.
@@ -51,11 +50,6 @@ class Window(NamedTuple):
         """The censored rows that may lie inside the window, and so have no known clipped value."""
         is_open_below = (sides == BELOW) & (measured > self.floor)
         return is_open_below | ((sides == ABOVE) & (measured < self.ceiling))
-
-
-def sides_of(model: Model) -> Array:
-    """The side of each used row, whether or not the model allowed for it."""
-    return censored_sides(model.data, model.quantity.name)[model.observed.notna().to_numpy()]
 
 
 def floor_of(measured: Array, censored: Array) -> float:
@@ -96,10 +90,21 @@ def clipped_errors(
         centre = mean[part, None]
         rise_in_mean = (clipped - curves) @ CURVE_WEIGHTS
         fall_in_square = ((curves - centre) ** 2 - (clipped - centre) ** 2) @ CURVE_WEIGHTS
-        error[part] = observed[part] - mean[part] - rise_in_mean
+        clipped_mean = mean[part] + rise_in_mean
         variance[part] = sd[part] ** 2 - fall_in_square - rise_in_mean**2
+        if np.isfinite(ends.max()) and _lean_upwards(curves):
+            # A long tail holds most of the variance, and so cannot be taken off exactly enough.
+            clipped_mean = np.average(clipped, axis=1, weights=CURVE_WEIGHTS)
+            variance[part] = (clipped - clipped_mean[:, None]) ** 2 @ CURVE_WEIGHTS
+        error[part] = observed[part] - clipped_mean
         crps[part] = crps_of_curves(clipped, observed[part])
     # Where nearly all lies outside the window, a standardised error would have no bound.
     clipped_sd = np.sqrt(np.maximum(variance, (0.1 * sd) ** 2))
     is_unknown = window.leaves_open(measured, sides)
     return ClippedErrors(*np.where(is_unknown, np.nan, [error, clipped_sd, crps]))
+
+
+def _lean_upwards(curves: Array) -> bool:
+    """Whether any distribution reaches further above its median than below it."""
+    lowest, median, highest = curves[:, [0, len(CURVE_SCORES) // 2, -1]].T
+    return bool((highest - median > 1.01 * (median - lowest)).any())

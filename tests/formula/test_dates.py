@@ -274,3 +274,26 @@ def test_cross_validation_takes_dates(wells):
     fits = [sre.lm(f"log(c) ~ {name}", stored(wells, "iso")) for name in ("date", "years")]
     first, second = (sre.cross_validate(fit).mse for fit in fits)
     assert first == pytest.approx(second)
+
+
+@pytest.mark.parametrize(
+    ("days", "form"),
+    [
+        (["2020-01-05", "2020-01-19", "2020-01-26", "2020-03-01"], "digits"),
+        ([f"2020-0{month}-03" for month in range(1, 7)], "%Y-%m-%d"),
+        ([*(f"2020-0{month}-03" for month in range(1, 7)), "2020-12-25"], "%d/%m/%Y"),
+    ],
+)
+def test_a_refit_reads_dates_as_the_whole_fit_did(days, form, tmp_path):
+    """Without their last date, these would be numbers, campaigns, and ambiguous."""
+    times = pd.Series(pd.to_datetime(days * 5))
+    stored = (
+        times.dt.strftime("%Y%m%d").astype(int) if form == "digits" else times.dt.strftime(form)
+    )
+    data = pd.DataFrame({"visit": stored, "z": np.random.default_rng(0).normal(size=len(times))})
+    rows = (times < times.max()).to_numpy()
+    expected = sre.lm("z ~ visit", data.assign(visit=times)[rows]).params
+    part = sre.lm("z ~ visit", data).refit(rows)
+    pd.testing.assert_series_equal(part.params, expected)
+    pd.testing.assert_series_equal(sre.load(part.save(tmp_path / "part.zip")).params, expected)
+    assert not data.attrs

@@ -123,3 +123,13 @@ def test_what_cannot_be_lagged_is_said(meuse):
         sre.sar("zinc ~ dist + elev", meuse, w, durbin="~ dist")
     with pytest.raises(DataError, match="too few"):
         sre.sar("zinc ~ dist + elev", meuse[:5], sre.spatial_weights(meuse[:5]), durbin=True)
+
+
+def test_an_error_model_is_nested_in_the_durbin_lag_model():
+    data, w = survey("lag", 80)
+    error = sre.sar("z ~ a", data, w, kind="error")
+    durbin = sre.sar("z ~ a", data, w, kind="lag", durbin=True)
+    test = sre.anova(error, durbin).iloc[-1]
+    assert [test["df"], test["statistic"]] == pytest.approx([1, 2 * (durbin.llf - error.llf)])
+    with pytest.raises(FormulaError, match="not nested"):
+        sre.anova(error, sre.sar("z ~ a + x", data, w, kind="lag"))

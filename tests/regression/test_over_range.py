@@ -7,8 +7,10 @@ from scipy import integrate, optimize, stats
 
 import spatialreg_env as sre
 from spatialreg_env._common import unwrap
-from spatialreg_env.errors import DataError, DataWarning
+from spatialreg_env.errors import DataError, DataWarning, PredictionWarning
 from spatialreg_env.families.family import Family
+from spatialreg_env.mapping.maps import trusted_map
+from spatialreg_env.prediction.points import Request
 from spatialreg_env.regression.censoring import log_beyond
 from spatialreg_env.regression.tilted import tilted_moments
 from tests.families.laws import scipy_family
@@ -141,3 +143,21 @@ def test_box_cox_allows_for_them():
     data = pd.DataFrame({"z": np.minimum(z, 2), "z_over_range": z > 2})
     power = unwrap(sre.lm("boxcox(z) ~ 1", data)).sample.response.box_cox
     assert power == pytest.approx(0, abs=0.15)
+
+
+def test_cross_validation_does_not_call_a_right_model_too_sure():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"a": random.uniform(size=300), "g": np.resize(list("abcd"), 300)})
+    true = np.exp(data.a + random.normal(0, 1.2, 300))
+    top = true.quantile(0.85)
+    fit = sre.lm("log(z) ~ a + g", data.assign(z=true.clip(upper=top), z_over_range=true > top))
+    assert sre.cross_validate(fit, folds=5).smse == pytest.approx(1, abs=0.15)
+
+
+def test_ground_far_over_the_range_stays_on_the_map():
+    low_range = TRUE.assign(zinc=TRUE.zinc.clip(upper=300), zinc_over_range=TRUE.zinc > 300)
+    model, grid = unwrap(sre.lm("log(zinc) ~ sqrt(dist)", low_range)), sre.datasets.meuse_grid()
+    grid = grid[grid.dist < 0.5]
+    with pytest.warns(PredictionWarning, match="far above the method's range"):
+        risk = trusted_map(model, grid, Request(250, None, False), np.zeros(len(grid), dtype=bool))
+    assert int(risk["p_exceed"].count()) == len(grid)

@@ -160,3 +160,11 @@ def test_a_level_with_only_zeros_is_warned_of():
     data = synthetic(60).assign(is_clean=np.arange(60) < 10)
     with pytest.warns(FitWarning, match="separates the outcomes"):
         sre.glm("z ~ is_clean", data.assign(z=data.z * ~data.is_clean), family="tweedie")
+
+
+def test_its_aic_is_not_set_against_a_density_at_zero(meuse):
+    soil = meuse.assign(cadmium=meuse.cadmium.mask(meuse.cadmium < 0.4, 0))[:60]
+    soil.loc[:5, "cadmium"] = 0
+    tweedie, normal = sre.glm("cadmium ~ 1", soil, family="tweedie"), sre.lm("cadmium ~ 1", soil)
+    scores = sre.compare({"tweedie": tweedie, "normal": normal}, folds=2)
+    assert scores["aic"].isna().tolist() == [True, False]

@@ -37,7 +37,7 @@ def refuse_too_few(response: Response, places: Array, coefficients: int, *, is_r
             f"bayes_krige() needs {_FEWEST_SPARE} more samples than coefficients. Use fewer "
             "covariates, or merge classes."
         )
-    is_measured = response.detected
+    is_measured = response.is_measured
     if response.measured.min() == 0:
         is_measured = is_measured & (response.measured > 0)
     distinct = len(np.unique(response.measured[is_measured]))
@@ -52,7 +52,7 @@ def refuse_too_few(response: Response, places: Array, coefficients: int, *, is_r
 
 def doubts(response: Response, fitted_rows: int, logs: StandardLogs, trend: Array) -> Iterator[str]:
     """What the user should look at before relying on the fit."""
-    name, detected = response.name, np.sort(response.measured[response.detected])
+    name, detected = response.name, np.sort(response.measured[response.is_measured])
     if copies := len(response.measured) - fitted_rows:
         yield (
             f"Copies count once: {count(copies, 'row')} repeat both the place and the value of "

@@ -186,7 +186,7 @@ def fit_bayes_kriging(
     if sample.sites is None:
         raise DataError(f"bayes_krige() needs the samples' places. {NO_PLACES}")
     sample.sites.warn_of_doubts()
-    design, matrix, _ = learn_design(spec.formula, sample.table)
+    design, matrix, _ = learn_design(spec.formula, sample.table, date_readings=sample.date_readings)
     response = sample.response
     order, positions = _arrange(sample.sites.points, matrix.dense, response)
     places, trend = sample.sites.points[order], matrix.dense[order]
@@ -211,7 +211,7 @@ def fit_bayes_kriging(
     ensemble = build_ensemble(posterior, samples, random)
     return BayesKrigingModel(
         spec,
-        sample,
+        sample.with_date_readings(design),
         design,
         depth_trend,
         options,
@@ -233,7 +233,7 @@ def _arrange(places: Array, trend: Array, response: Response) -> tuple[Array, Ar
     keys = np.column_stack([response.measured, -response.side_of_each, places, trend.round(9)])
     place = place_codes(np.column_stack([places, trend.round(9)]))
     is_uniform = pd.Series(response.measured).groupby(place).transform("nunique").to_numpy() == 1
-    may_be_copy = is_uniform & response.detected & (response.measured != 0)
+    may_be_copy = is_uniform & response.is_measured & (response.measured != 0)
     distinction = np.where(may_be_copy, -1, np.arange(len(keys)))
     positions = place_codes(np.column_stack([keys, distinction]))
     return np.unique(positions, return_index=True)[1], positions
