@@ -54,7 +54,7 @@ def load(path: str | os.PathLike[str]) -> Predictor:
     Parameters
     ----------
     path
-        The file.
+        The file of the saved model, such as "zinc.zip".
 
     Returns
     -------

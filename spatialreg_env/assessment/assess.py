@@ -64,47 +64,91 @@ def assess(
 ) -> Any:
     """Map a contaminant, test the map against other models, and plan the next survey.
 
-    The map is that of `bayes_krige`, unless another model predicts clearly better.
+    This is the whole job in one call. The map is that of `bayes_krige`, unless another model
+    predicts clearly better. Print the result for the answer, and `save` it for the report.
 
     Parameters
     ----------
-    data, value
-        The samples, or a file for `read_samples`; and a contaminant's column, or a list of them.
+    data
+        The samples, as a table or as the path of a file for `read_samples`.
+    value
+        The contaminant's column, or a list of several.
     limit
-        In the samples' own unit, or a text such as "50 ug/l", which is converted. For several
-        contaminants, a list or a dictionary; or rows of `datasets.limits()`.
-    covariates, grid
-        Columns that may explain the values, and regular points that have them too. Text and
-        categories are classes. A covariate that the grid lacks is left out, with a warning.
-        The grid may also be a GeoTIFF or a Dataset, whose cells are then mapped.
-    rasters, classes
-        As in `sample_rasters`. Each is read at the samples and at the cells, and is a covariate.
+        The limit, as a number in the samples' unit or as a text such as "50 ug/l", which is
+        converted. For several contaminants, give a list, a dictionary, or rows of
+        `datasets.limits()`.
+    covariates
+        The columns that may explain the values. Text and categories are classes. A covariate that
+        the grid lacks is left out, with a warning.
     group
-        A column for the mixed models' random intercept. Covariates of classes also serve.
-    boundary, cell
-        The area to map, by default a buffered hull of the samples; and the side of its cells.
-    zones, zone_name
-        Polygons, or their file, each of which gets a mean and a verdict; and the column of their
-        names, by default one such as `name` or `zone`, or else the index.
-    depth, depths
-        The samples' column of depths, or the two of their top and bottom; and the edges of the
-        layers to map, in the horizontal unit. By default those are the samples' own, or round ones.
+        The column for the mixed models' random intercept. Covariates of classes also serve.
+    boundary
+        The area to map, as polygons, a table of corners or a file. By default it is a buffered hull
+        of the samples.
+    zones
+        Polygons, or their file, each of which gets a mean and a verdict.
+    zone_name
+        The column of the zones' names. By default it is one such as `name` or `zone`, or else the
+        index.
+    grid
+        Regularly spaced points to map, with the covariates. It may also be a GeoTIFF or a Dataset,
+        whose cells are then mapped.
+    rasters
+        GeoTIFFs or DataArrays by name, as in `{"height": "dem.tif"}`. Each is read at the samples
+        and at the cells, and is a covariate.
+    classes
+        The names of the rasters that hold classes, or a dictionary that says of some whether they
+        do, as in `{"height": False}`. The others do if they have a colour table, category names, or
+        few values stored as integers.
+    cell
+        The side of the map's cells, in the unit of the coordinates, or in metres for longitude and
+        latitude. By default there are about 20,000 cells, or with depths 5,000 in each layer.
+    depth
+        The samples' column of depths, or the two columns of their top and bottom. The answer is
+        then a volume.
+    depths
+        The edges of the layers to map, in the same unit as `cell`. By default they are the samples'
+        own, or round ones.
     density
-        The soil's dry bulk density in t/m³, or the grid's column of it, to give masses too.
+        The soil's dry bulk density in t/m³, or the grid's column of it, which adds the masses. It
+        needs `depth` and `limit`.
     models
-        Some of "bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged", "field" and "kriging".
+        The kinds of model to try, from "bayes", "lm", "glm", "glmm", "gam", "gamm", "kriged",
+        "field" and "kriging". By default all are tried. The plain mean always is.
     folds
-        For cross-validation: by default 10, and 5 beyond 100 samples.
-    precision, next_sites
-        The wanted half-width of the area's mean, as a share of it; and how many sites to propose.
-    n_jobs, progress
-        Processes to use, -1 for all cores; and whether to show a progress bar.
+        The number of folds of the cross-validation. By default it is 10, and 5 beyond 100 samples.
+    precision
+        The half-width that the next survey should reach for the area's mean, as a share of that
+        mean.
+    next_sites
+        The number of new sampling sites to propose.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    n_jobs
+        The number of processes to use, or -1 for all cores.
+    progress
+        Whether to show a progress bar.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
     Returns
     -------
-    An `Assessment`, with `comparison`, `best`, `map`, `area`, `means`, `outlines`, `gaps`,
-    `sample_size`, `next_sites` and `save(folder)`. With `depth`, `volume` takes the place of
-    `area`. For a list, `Assessments`, which holds one by name.
+    Assessment or Assessments
+        An `Assessment` has `comparison`, `best`, `map`, `area`, `means`, `outlines`, `gaps`,
+        `sample_size`, `next_sites` and `save(folder)`. With `depth`, `volume` takes the place of
+        `area`. A list of contaminants gives `Assessments`, which holds one for each name.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> area = sre.datasets.meuse_area()
+    >>> result = sre.assess(soil, "zinc", limit=500, boundary=area, cell=200, models=["kriging"])
+    >>> result.beats_mean, round(result.area.share, 1)
+    (True, 0.3)
     """
     workers(n_jobs)
     settings = read_settings(

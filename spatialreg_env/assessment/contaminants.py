@@ -52,28 +52,56 @@ def contaminant_study(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> ContaminantStudy:
-    """Explore each contaminant, fit nine models of its trend in space, map them, and size a survey.
+    """Explore each contaminant, fit nine models of its trend, map them, and size a survey.
+
+    This repeats the application of Toriz (2016) on any table. It fits an LM, and a GLM, GLMM, GAM
+    and GAMM under the Gamma and the inverse Gaussian family, all with a trend in the two
+    coordinates. For a decision about a site, use `assess`.
 
     Parameters
     ----------
-    data, contaminants
-        The samples, or a file for `read_samples`; and the name of each contaminant's column.
+    data
+        The samples, as a table or as the path of a file for `read_samples`.
+    contaminants
+        The name of each contaminant's column.
     group
-        The column for the mixed models' random intercept, such as the irrigation district.
-        Without it they are left out.
+        The column for the mixed models' random intercept, such as the irrigation district. Without
+        it they are left out.
     limits
-        By contaminant, in its own unit; or rows of `datasets.limits()`, which are converted to
-        the units in `data.attrs["units"]`. None is applied unless given.
+        The limits by contaminant, each in its own unit; or rows of `datasets.limits()`, which are
+        converted to the units in `data.attrs["units"]`. None is applied unless it is given.
     boundary
-        The area to map, or its file; by default the samples' convex hull. If it has the column
-        `group`, each cell takes its polygon's level.
-    shift, link
-        The paper adds 3 mg/L to get past zeros, and uses the identity link. Choose a shift that
-        suits your own unit.
+        The area to map, or its file. By default it is the samples' convex hull. If it has the
+        column `group`, each cell takes its polygon's level.
+    shift
+        A constant that is added to every value for the fits, to get past zeros, and is taken off in
+        maps. The paper adds 3 mg/L, so choose one that suits your own unit.
+    link
+        The link of the skewed families: "identity" as in the paper, "log" or "inverse". Only the
+        log keeps every fitted mean positive.
     cells
-        About how many grid points to predict at.
+        The approximate number of grid points to predict at, which is at least 100.
     seed
-        For the sampling designs.
+        The seed of the sampling designs.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    ContaminantStudy
+        It has the tables `exploration`, `models`, `shares`, `moran` and `sample_sizes`, the `fits`,
+        the `designs`, figures, and `save(folder)`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> study = sre.contaminant_study(soil, "zinc", shift=0, link="log", cells=100)
+    >>> len(study.fits), study.n  # without a group, five models are fitted
+    (5, 44)
     """
     choose("link", link, ("identity", "log", "inverse"))
     shift = number("shift", shift)

@@ -20,21 +20,37 @@ from spatialreg_env.validation.cross_validation import CrossValidation
 
 
 class Reportable(Facade[Findings], Printable):
-    """A result that can be printed, and saved as a report."""
+    """This is a result that can be printed, and saved as a report."""
 
     @property
     def next_sites(self) -> GeoDataFrame:
-        """Points to sample next: spread over what the outlines leave uncertain, the widest gap
-        first; or, without a limit, in the gaps between the samples.
+        """These are the points to sample next.
+
+        They are spread over what the outlines leave uncertain, with the widest gap first. Without a
+        limit, they lie in the gaps between the samples.
         """
         return self._inner.plan.sites
 
     def save(
         self, folder: str | os.PathLike[str], *, lang: str = "en", force: bool = False
     ) -> Path:
-        """Write `report.html`, GeoTIFFs, outlines and tables, all or none. Returns the page's path.
+        """Write the report, with its maps, outlines, tables and model, to a folder.
 
-        `lang` is "en" or "es". No file is replaced unless `force`.
+        The files appear all together or not at all.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if it does not exist.
+        lang
+            The report's language, which is "en" for English or "es" for Spanish.
+        force
+            Whether the files of an earlier report may be replaced.
+
+        Returns
+        -------
+        Path
+            The path of the page, `report.html`.
         """
         from spatialreg_env.assessment.report.files import write_report
 
@@ -45,7 +61,14 @@ class Reportable(Facade[Findings], Printable):
 
 
 class Assessment(Reportable):
-    """The result of `assess` for one contaminant."""
+    """An assessment holds the map of one contaminant, and the figures that follow from it.
+
+    It is the result of `assess`. Print it for the answer in words, and `save` it for the report.
+
+    `map`, `area`, `volume` and `hotspots` say where the limit is exceeded. `means`, `outlines` and
+    `gaps` serve a decision. `best`, `comparison`, `validation`, `beats_mean` and `notes` say how
+    far the map can be trusted. `sample_size` and `next_sites` plan the next survey.
+    """
 
     @property
     def _conclusion(self) -> Conclusion:
@@ -53,105 +76,120 @@ class Assessment(Reportable):
 
     @property
     def value(self) -> str:
-        """The contaminant's column."""
+        """This is the name of the contaminant's column."""
         return self._conclusion.name
 
     @property
     def limit(self) -> float | None:
-        """The contaminant's limit, if one was given."""
+        """This is the contaminant's limit in the samples' unit, or None without one."""
         return self._conclusion.limit
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """A row per candidate, the mapped one first and then the best: the scores of `compare`,
-        the `gain` in CRPS over the plain mean, and a `status` of "ok", "failed" or "skipped", whose
-        cause is in `note`.
+        """This table has a row per candidate, the mapped one first and then the best.
+
+        It has the scores of `compare`, the `gain` in CRPS over the plain mean, and a `status` of
+        "ok", "failed" or "skipped", whose cause is in `note`.
         """
         return self._conclusion.comparison.copy()
 
     @property
     def best(self) -> Predictor:
-        """The first model of the comparison, fitted to all samples."""
+        """This is the model that is mapped, fitted to all samples."""
         return self._conclusion.best.fit
 
     @property
     def validation(self) -> CrossValidation:
-        """The cross-validation of the best model."""
+        """This is the cross-validation of the mapped model."""
         return self._conclusion.best.validation
 
     @property
     def beats_mean(self) -> bool:
-        """Whether the best model predicts clearly better than the plain mean. If it does not, the
-        map's pattern means nothing.
+        """This says whether the mapped model predicts clearly better than the plain mean.
+
+        If it does not, the map's pattern means nothing.
         """
         return self._conclusion.beats_mean
 
     @property
     def map(self) -> xr.Dataset:
-        """The best model's result of `predict_map`, with a 90 % interval. Cells in which it cannot
-        be trusted are NaN, and the coordinate `untrusted` then marks them.
+        """This is the mapped model's result of `predict_map`, with a 90 % interval.
+
+        Cells in which it cannot be trusted are NaN, and the coordinate `untrusted` then marks them.
         """
         return self._conclusion.map
 
     @property
     def area(self) -> ExceedanceArea | None:
-        """The best model's result of `exceedance_area`, or None without a limit or with depths."""
+        """This is the result of `exceedance_area`, or None without a limit or with depths."""
         return self._conclusion.area
 
     @property
     def volume(self) -> ExceedanceVolume | None:
-        """The best model's result of `exceedance_volume`, or None without a limit and depths."""
+        """This is the result of `exceedance_volume`, or None unless there are a limit and depths."""
         return self._conclusion.volume
 
     @property
     def hotspots(self) -> pd.DataFrame | None:
-        """Connected zones where exceeding is more likely than not, largest first: their `share` of
-        the area, highest `p_exceed`, a point `x`, `y` in the samples' CRS, and `side` of the map.
-        With depths, a zone is the area above such cells, which lie from `top` to `bottom`.
+        """This table lists the connected zones where exceeding is more likely than not.
+
+        The largest comes first. Each has its `share` of the area, its highest `p_exceed`, a point
+        `x`, `y` in the samples' CRS, and its `side` of the map. With depths, a zone is the area
+        above such cells, which lie from `top` to `bottom`. Without a limit it is None.
         """
         zones = self._conclusion.hotspots
         return None if zones is None else zones[zones["share"] > 0]
 
     @property
     def means(self) -> pd.DataFrame:
-        """A row for the "whole site" and one for each of the `zones`: the mean and its one-sided
-        95 % upper limit by the model and classically, each with a verdict if there is a limit.
-        `unmapped` is the share that the model's figures leave out, and `note` has any doubt.
+        """This table has the mean of the "whole site", and that of each of the `zones`.
+
+        `model_mean` and `model_ucl` are the map's mean and its one-sided 95 % upper limit.
+        `classical_mean` and `classical_ucl` are those of the samples inside. With a limit, each has
+        a verdict. `unmapped` is the share that the model's figures leave out, and `note` has any
+        doubt.
         """
         return self._conclusion.means.noted()
 
     @property
     def outlines(self) -> GeoDataFrame | None:
-        """The best model's result of `remediation` at 90 % confidence, or None without a limit."""
+        """This is the result of `remediation` at 90 % confidence, or None without a limit."""
         outlines = self._conclusion.outlines
         return None if outlines is None else outlines.copy()
 
     @property
     def gaps(self) -> pd.Series:
-        """The `largest_radius` of a round hot spot that no sample would have hit, and its centre
-        `x`, `y`; the `hit_radius` of one that is hit with 95 % probability; and the radii's `unit`.
+        """These figures say how large a hot spot the survey could have missed.
+
+        A round one of `largest_radius`, centred at `x`, `y`, holds no sample. One of `hit_radius`
+        is hit with 95 % probability. Both radii are in `unit`.
         """
         return self._conclusion.gaps.copy()
 
     @property
     def exploration(self) -> pd.Series:
-        """The figures of `describe`, and Moran's I of the values and of the best's residuals."""
+        """These are the figures of `describe`, and Moran's I of the values and residuals."""
         return self._conclusion.exploration.copy()
 
     @property
     def sample_size(self) -> SampleSize:
-        """The size of a new survey, as from `recommend_sample_size`."""
+        """This is the size of a new survey, as from `recommend_sample_size`."""
         return self._conclusion.sample_size
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What to know before relying on the answer."""
+        """These notes say what to know before relying on the answer."""
         caveats = (*self._conclusion.caveats, *self._inner.survey.caveats)
         return (*map(str, caveats), *self._conclusion.remarks)
 
 
 class Assessments(Reportable, Mapping[str, Assessment]):
-    """The result of `assess` for a list of contaminants: an `Assessment` by name."""
+    """These are the assessments of several contaminants, which share one report.
+
+    They are the result of `assess` for a list. `result["Cd"]` is one `Assessment`, and `failed`
+    names those that could not be made. `comparison`, `means`, `best`, `map` and `sample_size`
+    gather the parts of all. `next_sites` and `save` serve them together.
+    """
 
     @cached_property
     def _by_name(self) -> dict[str, Assessment]:
@@ -173,32 +211,32 @@ class Assessments(Reportable, Mapping[str, Assessment]):
 
     @property
     def failed(self) -> dict[str, str]:
-        """The contaminants that could not be assessed, and why."""
+        """This dictionary gives the cause for each contaminant that could not be assessed."""
         return self._inner.failures
 
     @property
     def comparison(self) -> pd.DataFrame:
-        """Every comparison, by contaminant and model."""
+        """This table joins every comparison, by contaminant and model."""
         tables = {name: result.comparison for name, result in self.items()}
         return pd.concat(tables, names=["contaminant"])
 
     @property
     def means(self) -> pd.DataFrame:
-        """Every table of means, by contaminant and zone."""
+        """This table joins every table of means, by contaminant and zone."""
         tables = {name: result.means for name, result in self.items()}
         return pd.concat(tables, names=["contaminant"])
 
     @property
     def best(self) -> dict[str, Predictor]:
-        """Each contaminant's best model."""
+        """This dictionary holds each contaminant's mapped model."""
         return {name: result.best for name, result in self.items()}
 
     @property
     def map(self) -> dict[str, xr.Dataset]:
-        """Each contaminant's map."""
+        """This dictionary holds each contaminant's map."""
         return {name: result.map for name, result in self.items()}
 
     @property
     def sample_size(self) -> dict[str, SampleSize]:
-        """Each contaminant's sample size."""
+        """This dictionary holds the size of a new survey for each contaminant."""
         return {name: result.sample_size for name, result in self.items()}

@@ -26,17 +26,43 @@ class _Summable(Printable):
 
 @dataclass(frozen=True, repr=False)
 class VariogramModel(_Summable):
-    """γ(h) = nugget + psill·(1 − correlation(h / range)), for h above 0.
+    """A variogram model says how the difference between samples grows with their distance.
 
-    `range` is gstat's: the exponential model is exp(−h / range). The linear and power models are
-    nugget + psill·(h / range)^shape, with a range of 1 unless one is given. `range` holds along
-    `angle`, in degrees clockwise from north, and `ratio` times that across it. For samples with
-    depths, `vertical_range` holds downwards. `notes` is what a fit has to say about itself.
-    Models can be added, which gives a `VariogramSum`.
+    At a distance h above 0, the semivariance is `nugget + psill * (1 - correlation(h / range))`.
+    Call the model with distances to get it. Models can be added, which gives a `VariogramSum`.
 
-    >>> model = VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
-    >>> round(model.practical_range), model(450).round(3).item()
-    (1348, 0.492)
+    Parameters
+    ----------
+    name
+        The kind of model: "spherical", "exponential", "gaussian", "power_exponential", "matern",
+        "rational_quadratic", "wave", "linear" or "power". The last two have no sill, and are
+        `nugget + psill * (h / range)**shape`.
+    psill
+        The partial sill, which is the variance that is spatially correlated.
+    range
+        The range in the unit of the coordinates, with gstat's meaning: the exponential correlation
+        is `exp(-h / range)`. For the linear and power models it is 1 unless it is given.
+    nugget
+        The variance between samples that lie side by side, such as the error of sampling and
+        analysis.
+    shape
+        The shape of three models: for "matern" up to 20 (0.5 by default), for "power_exponential"
+        up to 2, and for "power" below 2 (both 1 by default).
+    angle
+        The direction in which `range` holds, in degrees clockwise from north.
+    ratio
+        The range across that direction over the range along it, above 0 and at most 1.
+    vertical_range
+        The range downwards, in the same unit as `range`, for samples with depths.
+    notes
+        What a fit has to say about the model. Leave it out when you write one yourself.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> model = sre.VariogramModel("exponential", psill=0.7, range=450, nugget=0.05)
+    >>> round(model.practical_range), model([100, 450]).round(2).tolist()
+    (1348, [0.19, 0.49])
     """
 
     name: str
@@ -83,23 +109,42 @@ class VariogramModel(_Summable):
 
     @property
     def parts(self) -> tuple["VariogramModel", ...]:
-        """The model itself, so that it can be read as a sum is."""
+        """This tuple holds the model itself, so that it can be read as a sum is."""
         return (self,)
 
     @property
     def df(self) -> float:
-        """How well the variances are known. It is finite for a model that was picked from many by
-        the same samples, and kriging then uses Student's t.
+        """These degrees of freedom say how well the variances are known.
+
+        They are finite for a model that was picked from many by the same samples, and kriging then
+        uses Student's t.
         """
         return self._df
 
     @property
     def practical_range(self) -> float:
-        """Where correlation has fallen to 0.05 (spherical: to 0); infinite without a sill."""
+        """This is the distance at which the correlation has fallen to 0.05.
+
+        For the spherical model it is where the correlation reaches 0. Without a sill it is
+        infinite.
+        """
         return float(self.range * practical_multiple(self.name, self.shape))
 
     def __call__(self, distance: ArrayLike, direction: ArrayLike | None = None) -> Array:
-        """The semivariance at each distance: along `angle`, or in a `direction` from north."""
+        """Give the semivariance at some distances.
+
+        Parameters
+        ----------
+        distance
+            One or more distances, in the unit of the coordinates.
+        direction
+            The direction in degrees clockwise from north, which by default is `angle`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The semivariance at each distance.
+        """
         kernel, distance = KERNELS[self.name], np.abs(np.asarray(distance, dtype=float))
         turn = np.radians(0 if direction is None else np.subtract(direction, self.angle))
         ranges_apart = distance / self.range * np.hypot(np.cos(turn), np.sin(turn) / self.ratio)
@@ -115,9 +160,10 @@ class VariogramModel(_Summable):
 
 @dataclass(frozen=True, repr=False)
 class VariogramSum(_Summable):
-    """A nested variogram: the sum of models, such as one of short range and one of long.
+    """A nested variogram is a sum of models, such as one of short range and one of long.
 
-    It is what `first + second` and `sum(models)` give, and `sum(model.parts)` gives it back.
+    It is what `first + second` and `sum(models)` give, and `sum(model.parts)` gives it back. It has
+    the total `nugget` and `psill`, and a `practical_range`.
 
     Parameters
     ----------
@@ -127,8 +173,9 @@ class VariogramSum(_Summable):
 
     Examples
     --------
-    >>> short = VariogramModel("spherical", psill=0.15, range=200, nugget=0.03)
-    >>> print(short + VariogramModel("exponential", psill=0.5, range=500))
+    >>> import spatialreg_env as sre
+    >>> short = sre.VariogramModel("spherical", psill=0.15, range=200, nugget=0.03)
+    >>> print(short + sre.VariogramModel("exponential", psill=0.5, range=500))
     nested variogram: nugget 0.03, practical range 1367
       + spherical: partial sill 0.15, range 200 (practical range 200)
       + exponential: partial sill 0.5, range 500 (practical range 1498)
@@ -152,29 +199,31 @@ class VariogramSum(_Summable):
 
     @property
     def nugget(self) -> float:
-        """The nuggets of all parts together."""
+        """This is the sum of the parts' nuggets."""
         return float(sum(part.nugget for part in self.parts))
 
     @property
     def psill(self) -> float:
-        """The partial sills of all parts together; infinite if one rises without a sill."""
+        """This is the sum of the partial sills, which is infinite if a part has no sill."""
         rising = [part for part in self.parts if part.psill > 0]
         return float(sum(part.psill if KERNELS[part.name].bounded else np.inf for part in rising))
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fits of the parts have to say about themselves."""
+        """These notes are what the fits of the parts have to say about themselves."""
         return tuple(dict.fromkeys(note for part in self.parts for note in part.notes))
 
     @property
     def df(self) -> float:
-        """How well the variances are known: as well as those of the least known part."""
+        """These degrees of freedom are those of the part whose variances are least known."""
         return min(part.df for part in self.parts)
 
     @property
     def practical_range(self) -> float:
-        """Where the correlation of the whole has fallen to 0.05, or to 0 if all parts are
-        spherical; infinite without a sill. It holds in the direction that a call takes by default.
+        """This is the distance at which the correlation of the whole has fallen to 0.05.
+
+        If all parts are spherical, it is where the correlation reaches 0. Without a sill it is
+        infinite. It holds in the direction that a call takes by default.
         """
         parts = structures(self)
         farthest = max(part.practical_range for part in parts)
@@ -197,8 +246,20 @@ class VariogramSum(_Summable):
         return max(structures(self), key=lambda part: (part.ratio < 1, part.practical_range)).angle
 
     def __call__(self, distance: ArrayLike, direction: ArrayLike | None = None) -> Array:
-        """The semivariance at each distance in a `direction` from north. By default that is the
-        `angle` of the anisotropic part that reaches furthest.
+        """Give the semivariance at some distances.
+
+        Parameters
+        ----------
+        distance
+            One or more distances, in the unit of the coordinates.
+        direction
+            The direction in degrees clockwise from north. By default it is the `angle` of the
+            anisotropic part that reaches furthest.
+
+        Returns
+        -------
+        numpy.ndarray
+            The semivariance at each distance.
         """
         direction = self._angle if direction is None else direction
         return np.asarray(sum(part(distance, direction) for part in self.parts))
@@ -229,10 +290,39 @@ def _not_a_part(other: object) -> OptionError:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Coregionalization(Printable):
-    """Variables that share one correlation function: `psill` and `nugget` are covariance matrices.
+    """A coregionalisation is a variogram model for several variables that share one structure.
 
-    Both must be positive semi-definite, which makes the model valid at every set of places. The
-    other arguments are those of `VariogramModel`.
+    `cokrige` takes it as its `model`. Both matrices must be positive semi-definite, which makes the
+    model valid at every set of places.
+
+    Parameters
+    ----------
+    name
+        The kind of model, such as "spherical", "exponential" or "matern". The choices are those of
+        `VariogramModel`.
+    psill
+        The covariance matrix of the spatially correlated parts, with a row and a column for each
+        variable.
+    range
+        The range that the variables share, in the unit of the coordinates.
+    nugget
+        The covariance matrix of the samples' own noise, which is zero by default.
+    shape
+        The shape of three models: for "matern" up to 20 (0.5 by default), for "power_exponential"
+        up to 2, and for "power" below 2 (both 1 by default).
+    angle
+        The direction in which `range` holds, in degrees clockwise from north.
+    ratio
+        The range across that direction over the range along it, above 0 and at most 1.
+    notes
+        What a fit has to say about the model. Leave it out when you write one yourself.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> model = sre.Coregionalization("spherical", psill=[[0.6, 0.5], [0.5, 0.5]], range=900)
+    >>> print(model.margin(1))
+    spherical variogram: nugget 0, partial sill 0.5, range 900 (practical range 900)
     """
 
     name: str
@@ -269,7 +359,18 @@ class Coregionalization(Printable):
         )
 
     def margin(self, variable: int) -> VariogramModel:
-        """The variogram of one variable, by position."""
+        """Give the variogram of one of the variables.
+
+        Parameters
+        ----------
+        variable
+            The variable's position, counted from 0.
+
+        Returns
+        -------
+        VariogramModel
+            The shared structure, with that variable's partial sill and nugget.
+        """
         psill, nugget = self.psill[variable, variable], self.nugget[variable, variable]
         return replace(self._unit, psill=float(psill), nugget=float(nugget))
 

@@ -41,17 +41,25 @@ def _meuse_points(name: str) -> geopandas.GeoDataFrame:
 
 
 def meuse() -> geopandas.GeoDataFrame:
-    """155 topsoil samples from the flood plain of the Meuse near Stein, in EPSG:28992.
+    """Load 155 topsoil samples from the flood plain of the Meuse near Stein.
 
-    `cadmium`, `copper`, `lead` and `zinc` are in mg/kg; a cadmium value of 0.2 stands for a
-    non-detect. `dist` is distance to the river, scaled to 0–1, and `dist.m` the same in metres;
-    `elev` is height above the river bed and `om` organic matter. `ffreq` (flooding frequency, 1
-    is most often), `soil`, `lime` and `landuse` are classes.
+    They are those of Rikken and van Rijn (1993), from the R package sp.
 
-    Rikken and van Rijn (1993), from the R package sp.
+    Returns
+    -------
+    GeoDataFrame
+        The samples, in EPSG:28992. `cadmium`, `copper`, `lead` and `zinc` are in mg/kg, and a
+        cadmium value of 0.2 stands for a non-detect. `dist` is the distance to the river, scaled
+        from 0 to 1, and `dist.m` the same in metres. `elev` is the height above the river bed in
+        metres, and `om` organic matter in percent. `ffreq` (flooding frequency, where 1 is most
+        often), `soil`, `lime` and `landuse` are classes.
 
-    >>> meuse()["zinc"].max().item()
-    1839
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> len(soil), int(soil["zinc"].max())
+    (155, 1839)
     """
     samples = _meuse_points("meuse")
     metals = dict.fromkeys(["cadmium", "copper", "lead", "zinc"], "mg/kg")
@@ -60,27 +68,61 @@ def meuse() -> geopandas.GeoDataFrame:
 
 
 def meuse_grid() -> geopandas.GeoDataFrame:
-    """The centres of 3,103 cells of 40 m over the Meuse area, with `dist`, `ffreq` and `soil`."""
+    """Load the centres of 3,103 cells of 40 m that cover the Meuse area.
+
+    Returns
+    -------
+    GeoDataFrame
+        The points, in EPSG:28992, with `x`, `y`, and the covariates `dist`, `ffreq` and `soil` of
+        `meuse`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> cells = sre.datasets.meuse_grid()
+    >>> len(cells), float(cells["dist"].max().round(2))
+    (3103, 0.99)
+    """
     cells = _meuse_points("meuse_grid")
     cells.attrs["boundary"] = meuse_area().geometry.iloc[0].wkt
     return cells
 
 
 def meuse_area() -> geopandas.GeoDataFrame:
-    """The outline of the Meuse area, as one polygon."""
+    """Load the outline of the area in which the Meuse samples were taken.
+
+    Returns
+    -------
+    GeoDataFrame
+        One polygon, in EPSG:28992.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> round(sre.datasets.meuse_area().area.sum() / 10_000)  # in hectares
+    496
+    """
     outline = shapely.Polygon(_read("meuse_area").to_numpy())
     return geopandas.GeoDataFrame(geometry=[outline], crs=_MEUSE_CRS)
 
 
 def mezquital_synthetic() -> geopandas.GeoDataFrame:
-    """72 synthetic samples that resemble the unpublished ones of Toriz (2016). None is real.
+    """Load 72 synthetic samples that resemble the unpublished ones of Toriz (2016).
 
-    `Cd`, `Cu`, `Cr`, `Ni`, `Pb` and `Zn` are in mg/L, at made-up places (`lon`, `lat`, `altitude`)
-    in three irrigation districts. They were generated to match that study's summary statistics,
-    Moran's I and linear models. They say nothing about any place in the Mezquital Valley, and
-    figures drawn from them are stamped as synthetic.
+    None is real. They were generated to match that study's summary statistics, Moran's I and linear
+    models. They say nothing about any place in the Mezquital Valley, and figures drawn from them
+    are stamped as synthetic.
 
-    >>> mezquital_synthetic()["Cd"].mean().round(2).item()
+    Returns
+    -------
+    GeoDataFrame
+        `Cd`, `Cu`, `Cr`, `Ni`, `Pb` and `Zn` in mg/L, at made-up places (`lon`, `lat`, `altitude`)
+        in three irrigation districts.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> float(sre.datasets.mezquital_synthetic()["Cd"].mean().round(2))
     0.34
     """
     table = _read("mezquital_synthetic")
@@ -93,7 +135,21 @@ def mezquital_synthetic() -> geopandas.GeoDataFrame:
 
 
 def mezquital_synthetic_districts() -> geopandas.GeoDataFrame:
-    """Schematic outlines for the synthetic samples' three districts. They are not the real ones."""
+    """Load schematic outlines of the synthetic samples' three districts.
+
+    They are not the real ones.
+
+    Returns
+    -------
+    GeoDataFrame
+        A polygon for each `district`, in longitude and latitude.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> sre.datasets.mezquital_synthetic_districts()["district"].tolist()
+    ['003 Tula', '100 Alfajayucan', '112 Ajacuba']
+    """
     corners = {
         "003 Tula": [
             (-99.36, 20.02),
@@ -143,26 +199,63 @@ def _series(
 
 
 def pm10_germany() -> geopandas.GeoDataFrame:
-    """Daily `pm10` in µg/m³ at 69 rural stations in Germany in 2005, in EPSG:32632.
+    """Load daily PM10 at 69 rural stations in Germany in 2005.
 
-    A row per `station` and `time`. From the EEA's AirBase, through the R package gstat.
+    The readings are from the EEA's AirBase, through the R package gstat.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row per `station` and `time`, with `pm10` in µg/m³, in EPSG:32632.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> readings = sre.datasets.pm10_germany()
+    >>> readings["station"].nunique(), round(readings["pm10"].mean())
+    (69, 18)
     """
     return _series("pm10_germany_2005", value="pm10", unit="µg/m³", axes=("x", "y"), crs=32632)
 
 
 def ozone_midwest() -> geopandas.GeoDataFrame:
-    """Daily 8-hour `ozone` in ppb at 153 stations in the US Midwest, in the summer of 1987.
+    """Load daily ozone at 153 stations in the US Midwest, in the summer of 1987.
 
-    A row per `station` and `time`. From the US EPA, through the R package fields.
+    The readings are from the US EPA, through the R package fields.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row per `station` and `time`, with the 8-hour `ozone` in ppb, in longitude and latitude.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> readings = sre.datasets.ozone_midwest()
+    >>> readings["station"].nunique(), round(readings["ozone"].mean())
+    (153, 51)
     """
     return _series("ozone_midwest_1987", value="ozone", unit="ppb", axes=("lon", "lat"), crs=4326)
 
 
 def wells_synthetic() -> geopandas.GeoDataFrame:
-    """Synthetic yearly `head` in metres at 45 made-up wells, 2008 to 2019, with gaps. None is real.
+    """Make synthetic yearly water levels at 45 made-up wells, from 2008 to 2019, with gaps.
 
-    The water table falls to the east, and by 0.8 m a year. About that drift it has a product-sum
-    covariance, with ranges of 5 km and 4 years. `x` and `y` are metres on a local grid.
+    None is real. The water table falls to the east, and by 0.8 m a year. About that drift it has a
+    product-sum covariance, with ranges of 5 km and 4 years.
+
+    Returns
+    -------
+    GeoDataFrame
+        A row per `station` and `time`, with the `head` in metres. `x` and `y` are metres on a local
+        grid.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> wells = sre.datasets.wells_synthetic()
+    >>> wells["station"].nunique(), wells["time"].nunique()
+    (45, 12)
     """
     random = np.random.RandomState(7)
     n_wells, n_years = 45, 12
@@ -186,12 +279,22 @@ def wells_synthetic() -> geopandas.GeoDataFrame:
 
 
 def limits() -> pd.DataFrame:
-    """The limits that the package's source studies cite, with `unit`, `medium` and `source`.
+    """Load the limits that the package's source studies cite.
 
     Nothing applies them unasked, and they may since have been replaced. Those for metals are in
     mg/L and come from a standard for wastewater: never compare them with soil in mg/kg.
 
-    >>> limits().query("substance == 'O3'")[["limit", "unit"]].to_numpy().tolist()
+    Returns
+    -------
+    DataFrame
+        Each limit has a row, with `substance`, `limit`, `unit`, `medium`, `averaging`, `source`,
+        `cited_in` and `note`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> limits = sre.datasets.limits()
+    >>> limits.query("substance == 'O3'")[["limit", "unit"]].to_numpy().tolist()
     [[0.11, 'ppm']]
     """
     return _read("limits")

@@ -20,19 +20,36 @@ def describe(
     method: str = "ros",
     quantiles: Sequence[float] = (0.25, 0.5, 0.75, 0.95),
 ) -> pd.DataFrame:
-    """Count, mean, standard deviation and quantiles of each column, allowing for non-detects.
+    """Summarise each column by its mean, spread and quantiles, allowing for non-detects.
 
     Parameters
     ----------
+    data
+        The samples. A column such as `Cd_censored` marks the non-detects of `Cd`, which holds their
+        limits.
+    columns
+        The name of a numeric column, or a list of several.
     method
-        "ros", regression on order statistics, keeps the detected values and fills in the rest
-        from a lognormal distribution. "km", Kaplan–Meier, assumes no distribution: a quantile
-        below all detected values is NaN, and the mean is an upper bound, since whatever lies
-        below them is counted at the lowest value in the column.
+        How non-detects are treated. "ros", regression on order statistics, keeps the detected
+        values and fills in the rest from a lognormal distribution. "km", Kaplan–Meier, assumes no
+        distribution: a quantile below all detected values is NaN, and the mean is an upper bound,
+        since whatever lies below them is counted at the lowest value in the column.
+    quantiles
+        The quantiles to give, as shares between 0 and 1.
 
+    Returns
+    -------
+    DataFrame
+        Each column gets a row, with `samples`, `non_detects`, `mean`, `sd`, the quantiles under
+        names such as `50%`, and the highest detected value, `max`.
+
+    Examples
+    --------
     >>> import pandas as pd
+    >>> import spatialreg_env as sre
     >>> lab = pd.DataFrame({"Cd": [1, 1, 2, 4, 8], "Cd_censored": [1, 1, 0, 0, 0]})
-    >>> describe(lab, "Cd", method="km").loc["Cd", ["non_detects", "mean", "50%"]].round(2).tolist()
+    >>> table = sre.describe(lab, "Cd", method="km")
+    >>> table.loc["Cd", ["non_detects", "mean", "50%"]].round(2).tolist()
     [2.0, 3.2, 2.0]
     """
     choose("method", method, ("ros", "km"))

@@ -45,25 +45,49 @@ def background(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
-    """Upper tolerance and prediction limits of background samples, allowing for non-detects.
+    """Estimate how high background values go, and test whether a site lies above them.
 
-    A tolerance limit (`utl_`) lies above the share `coverage` of all background, with the given
-    `confidence`. A prediction limit (`upl_`) lies above one more sample with that confidence.
-    `suggested` names the tolerance limit to use, and `threshold` repeats its value.
+    A tolerance limit lies above the share `coverage` of all background, with the given
+    `confidence`. A prediction limit lies above one more sample with that confidence. Both are for
+    single samples, not for a mean. They allow for non-detects, and take the samples as independent.
 
     Parameters
     ----------
+    data
+        The background samples. A group needs eight or more.
+    value
+        The column of concentrations.
     by
-        A column that tells kinds of background apart, such as the soil type, or several.
+        A column that tells kinds of background apart, such as the soil type, or a list of several.
     site
-        The site's samples, in a table with the same columns. `site_over` then counts those above
-        the threshold, and a small `pvalue` says that the site's values tend to be higher.
-    coords, crs
-        The places, if `data` has no geometry. They serve only to warn of clustered samples.
+        The site's samples, in a table with the same columns, to compare with the background.
+    coverage
+        The share of all background that a tolerance limit is to lie above.
+    confidence
+        The probability with which each limit holds.
+    coords
+        The two coordinate columns, if `data` has no geometry. Places serve only to warn of
+        clustered samples.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    DataFrame
+        Each group has a row, with `n`, `non_detects`, the tolerance limits `utl_normal`,
+        `utl_lognormal`, `utl_gamma` and `utl_nonparametric`, and the prediction limits `upl_normal`
+        and `upl_lognormal`. `suggested` names the tolerance limit to use, `threshold` repeats its
+        value, and `note` gives any doubt. With `site`, `site_over` counts the site's samples above
+        the threshold, and a small `pvalue` says that its values tend to be higher.
+
+    Examples
+    --------
     >>> import pandas as pd
-    >>> float(background(pd.DataFrame({"Pb": range(1, 60)}), "Pb").loc["Pb", "threshold"])
-    59.0
+    >>> import spatialreg_env as sre
+    >>> table = sre.background(pd.DataFrame({"Pb": range(1, 60)}), "Pb")
+    >>> table.loc["Pb", "suggested"], float(table.loc["Pb", "threshold"])
+    ('utl_nonparametric', 59.0)
     """
     coverage, confidence = upper_level("coverage", coverage), upper_level("confidence", confidence)
     names = grouping_columns(by)

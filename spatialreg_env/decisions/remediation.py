@@ -52,33 +52,54 @@ def remediation(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
-    """Divide a site into the zones `over`, `uncertain` and `clean`.
+    """Divide a site into the zones `over`, `uncertain` and `clean`, to show what to dig.
 
     With the stated confidence, all of `clean` is under the limit and all of `over` is above it, at
-    once. That is about the underlying level, which is the mean of many samples at a place.
+    once. That is about the underlying level, which is the mean of many samples at a place, so a
+    single sample from `clean` can still exceed the limit. A grid with layers gives the zones of
+    each layer.
 
     Parameters
     ----------
-    fit, grid, coords, crs
-        As in `predict_map`. A grid with layers gives the zones of each layer.
+    fit
+        Any fitted model, such as a result of `bayes_krige`, `krige` or `gam`.
+    grid
+        The result of `grid`, or any regularly spaced points, with the model's covariates. A
+        Dataset, a DataArray or the path of a GeoTIFF serves too: its variables or named bands are
+        the covariates.
     limit
         A number in the samples' unit, or a text such as "500 mg/kg".
     confidence
         The probability that no cell of `clean` or of `over` is on the wrong side of the limit.
-    draws, seed
-        How many maps are drawn: by default 500, or more for a very high confidence.
-    path, overwrite
-        Also save the outlines, as .gpkg or .kml. A file that exists is kept unless `overwrite`.
+    draws
+        The number of maps to draw. By default it is 500, or more for a very high confidence.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    path
+        A `.gpkg` or `.kml` file in which to save the outlines too.
+    overwrite
+        Whether a file that exists may be replaced.
+    coords
+        The two coordinate columns of a grid without geometry, east first. By default they are those
+        of the samples.
+    crs
+        The reference system of such a grid, which by default is that of the samples.
 
     Returns
     -------
-    A row for each zone, even an empty one, with its `area` on the ground and its `share` of the
-    site. With layers there are three rows for each, with its `top`, its `bottom` and the `volume`.
+    GeoDataFrame
+        Each `zone` has a row, even an empty one, with its outline, its `area` on the ground and its
+        `share` of the site. With layers there are three rows for each, with its `top`, its `bottom`
+        and the `volume`.
 
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> fit = sre.bayes_krige("zinc ~ sqrt(dist)", sre.datasets.meuse())
-    >>> sre.remediation(fit, sre.datasets.meuse_grid()[:300], limit=500)["zone"].tolist()
-    ['over', 'uncertain', 'clean']
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.bayes_krige("zinc ~ 1", soil[::2])
+    >>> zones = sre.remediation(fit, sre.grid(sre.datasets.meuse_area(), cell=200), limit=500)
+    >>> zones.set_index("zone")["share"].round(1).to_dict()
+    {'over': 0.0, 'uncertain': 0.8, 'clean': 0.2}
     """
     confidence = probability("confidence", confidence)
     if confidence < 0.5:

@@ -49,27 +49,48 @@ def ucl(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
-    """Upper confidence limits of the mean of independent samples, allowing for non-detects.
+    """Give upper confidence limits of a mean, to show whether a site is under a limit.
 
-    There is a row for each group, with the limit of each method. `suggested` names the one to
-    use, `ucl` repeats its value, and `note` says why a figure is missing or doubtful.
+    The limits allow for non-detects. They take the samples as independent, as those of a random or
+    a grid survey nearly are, and need no map.
 
     Parameters
     ----------
+    data
+        The samples. A group needs eight or more, of which three are detected.
+    value
+        The column of concentrations.
     by
-        A column that tells the zones apart, or several.
+        A column that tells the zones apart, or a list of several.
+    confidence
+        The one-sided confidence of the limits.
     limit
-        A number in the samples' unit, or a text such as "50 ug/l". It adds a `verdict` on the
-        mean: "under", "over" or "uncertain".
+        A number in the samples' unit, or a text such as "50 ug/l". It adds a `verdict` on the mean,
+        which is "under", "over" or "uncertain".
     seed
-        For the two bootstrap limits. The suggested limit does not depend on it.
-    coords, crs
-        The places, if `data` has no geometry. They serve only to warn of clustered samples.
+        The seed of the two bootstrap limits. The suggested limit does not depend on it.
+    coords
+        The two coordinate columns, if `data` has no geometry. Places serve only to warn of
+        clustered samples.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    DataFrame
+        Each group has a row, with `n`, `non_detects`, the `mean`, and the limit of each method:
+        `t`, `chebyshev`, `chebyshev_strict`, `gamma_approximate`, `gamma_adjusted`, `land`,
+        `bootstrap_t` and `bootstrap_bca`. `suggested` names the one to use, `ucl` repeats its
+        value, and `note` says why a figure is missing or doubtful.
+
+    Examples
+    --------
     >>> import pandas as pd
-    >>> soil = pd.DataFrame({"Pb": range(40, 60)})
-    >>> ucl(soil, "Pb", limit=60).loc["Pb", "verdict"]
-    'under'
+    >>> import spatialreg_env as sre
+    >>> row = sre.ucl(pd.DataFrame({"Pb": range(40, 60)}), "Pb", limit=60).loc["Pb"]
+    >>> print(row["mean"], round(row["ucl"], 1), row["verdict"])
+    49.5 52.1 under
     """
     if limit is not None:
         values_in(require_frame(data), value)

@@ -42,30 +42,50 @@ def block_maxima(
     time: str = "time",
     station: str | None = None,
 ) -> pd.DataFrame:
-    """The row with the highest value for each station and block, as from `read_series`.
+    """Keep each station's highest reading in each year, or in each other block of time.
+
+    Blocks with too many gaps are left out, and are counted in a warning.
 
     Parameters
     ----------
+    series
+        A table with a row per reading, as from `read_series`.
     block
-        "year", "quarter", "month", "week" or "day"; or a duration such as "72h", counted from
-        midnight of the first day. For times that are numbers, a length.
+        It is "year", "quarter", "month", "week" or "day"; or a duration such as "72h", counted from
+        midnight of the first day. For times that are numbers, it is a length.
     min_share
         A block with gaps understates its maximum. So it counts only if it has this share of the
         readings that the step would give. With 0, one reading is enough.
     step
-        The time from one reading to the next, such as "1h". By default the network's usual one in
-        that year.
+        The time from one reading to the next, such as "1h". By default it is the network's usual
+        one in that year.
     months
-        For "year": only these months, as [6, 7, 8] for a summer's maximum.
+        The only months to use, as `[6, 7, 8]` for a summer's maximum. It needs `block="year"`.
     complete
-        Keep only the blocks that count at every station.
+        Whether to keep only the blocks that count at every station.
     by_year
-        Start the blocks afresh on each 1 January.
+        Whether to start the blocks afresh on each 1 January.
+    value
+        The column of readings.
+    time
+        The column of times.
+    station
+        The column of the stations' names. By default it is "station", and without that column each
+        place is a station.
 
     Returns
     -------
-    Those rows, with their `block` (its number from 0, or its year), its `start` and `year`, and
-    its number of `readings`. Blocks that are left out are counted in a warning.
+    DataFrame
+        The rows with the maxima, each with its `block` (a number from 0, or its year), the block's
+        `start` and `year`, and its number of `readings`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> air = sre.datasets.pm10_germany()
+    >>> one = air[air["station"] == air["station"].iloc[0]]
+    >>> sre.extremes.block_maxima(one, "quarter", value="pm10")["pm10"].round().tolist()
+    [85.0, 38.0, 47.0, 56.0]
     """
     if not 0 <= number("min_share", min_share) <= 1:
         raise OptionError("min_share= is a share of a block's readings, from 0 to 1.")

@@ -31,7 +31,18 @@ _TITLES = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ExtremalCoefficients(Printable):
-    """The result of `extremal_coefficient`."""
+    """Extremal coefficients say how closely the extremes of pairs of stations go together.
+
+    They are the result of `extremes.extremal_coefficient`. `pairs` has each pair's estimate,
+    `table` their means by distance, and `plot()` draws both.
+
+    Attributes
+    ----------
+    method
+        The name of the estimator.
+    distance_unit
+        The unit of the distances, if the CRS tells.
+    """
 
     method: str
     distance_unit: str | None
@@ -41,20 +52,35 @@ class ExtremalCoefficients(Printable):
 
     @property
     def pairs(self) -> pd.DataFrame:
-        """For each pair: `first`, `second`, `distance`, `bearing`, shared `blocks`, `theta` and its
-        jackknife `se`. The λ-madogram has a row per `lambda`, with Pickands' function, `pickands`.
+        """This table has a row for each pair of stations.
+
+        Its columns are `first`, `second`, `distance`, `bearing`, the shared `blocks`, `theta` and
+        its jackknife `se`. The λ-madogram has a row per `lambda`, with Pickands' function,
+        `pickands`.
         """
         return self._pairs.copy()
 
     @property
     def table(self) -> pd.DataFrame:
-        """Means by bin of distance, and by `direction` and `lambda` if there are any. Pairs are
-        weighted by their blocks.
+        """This table has the means by bin of distance, and by any `direction` and `lambda`.
+
+        Pairs are weighted by their blocks.
         """
         return self._table.copy()
 
     def plot(self, fit: "MaxStableFit | None" = None) -> "Figure":
-        """Draw pairs and bins against distance, with the curve of a max-stable `fit`."""
+        """Draw the pairs and the bins against distance.
+
+        Parameters
+        ----------
+        fit
+            A result of `max_stable`, whose curve is drawn through them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.extremes import plot_coefficients, plot_pickands
 
         if self.method == "lambda_madogram":
@@ -96,17 +122,63 @@ def extremal_coefficient(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> ExtremalCoefficients:
-    """Estimate θ for each pair of stations that share five or more blocks.
+    """Estimate for each pair of stations how closely their extremes go together.
+
+    The extremal coefficient θ runs from 1, where two stations' maxima always coincide, to 2, where
+    they are independent. A pair needs five or more blocks in common.
 
     Parameters
     ----------
+    data
+        The maxima, with a row per station and block and the stations' places, as from
+        `block_maxima`. Gaps are allowed.
+    value
+        The column of maxima.
+    station
+        The column of the stations' names.
+    block
+        The column that says to which block each maximum belongs.
     method
-        "f_madogram", "madogram" (on Gumbel margins), "smith", "schlather_tawn", or
-        "lambda_madogram" at each of `lambdas`. Only Schlather and Tawn's is held within 1 and 2.
-    cutoff, width, direction, tolerance
-        As in `variogram`; but by default all pairs count, in ten bins.
+        The estimator: "f_madogram", "madogram" (on Gumbel margins), "smith", "schlather_tawn" or
+        "lambda_madogram". Only Schlather and Tawn's is held within 1 and 2.
+    margins
+        How the maxima are brought to the unit Fréchet scale: "gev" for a GEV per station, "ranks",
+        the result of `gev` on this table, or "frechet" if they are on it already.
+    cutoff
+        The largest distance of the bins, in the unit of the coordinates. By default all pairs
+        count.
+    width
+        The width of a bin, in the same unit. By default there are ten.
+    direction
+        One or more directions, in degrees clockwise from north. By default all directions are
+        pooled.
+    tolerance
+        The angle on either side of each direction, in degrees. By default it is 22.5 for one
+        direction, and several share the half circle among them.
+    lambdas
+        The shares between 0 and 1 at which "lambda_madogram" estimates Pickands' function.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
-    The other arguments are those of `max_stable`.
+    Returns
+    -------
+    ExtremalCoefficients
+        It has `theta` for all `pairs`, a `table` of means by distance, and `plot()`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> sites = pd.DataFrame({"x": [0, 1, 3, 4, 7, 9], "y": [0, 5, 2, 8, 1, 6]})
+    >>> maxima = sre.extremes.simulate(
+    ...     sites, 90, model="smith", params={"cov": 9}, seed=0, coords=("x", "y")
+    ... )
+    >>> result = sre.extremes.extremal_coefficient(maxima, width=4, coords=("x", "y"))
+    >>> result.table["theta"].round(1).tolist()
+    [1.4, 1.6, 1.9]
     """
     spelling = str(method).lower().replace("-", "_").replace("fmado", "f_mado")
     method = choose("method", spelling, (*_TITLES, "lambda_madogram"))

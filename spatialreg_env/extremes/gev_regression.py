@@ -44,18 +44,44 @@ def gev(
 ) -> GEVFit:
     """Fit a generalised extreme value distribution to block maxima, by maximum likelihood.
 
+    The fit tells how often a high level is exceeded. Blocks are taken as independent of each other,
+    so put a season or a trend in the formula.
+
     Parameters
     ----------
     formula
-        Of the location, as in "value ~ x + y + year".
-    scale, shape
-        Formulas such as "~ x", for the log of the scale and for the shape. A number holds the
-        shape: 0 is the Gumbel distribution, and a positive one is heavy-tailed.
+        The response and the terms of the location, as in `"value ~ x + y + year"`.
+    data
+        The maxima, with their covariates, as from `block_maxima`.
+    scale
+        The formula for the log of the scale, such as `"~ x"`.
+    shape
+        The formula for the shape, or a number that holds it. 0 is the Gumbel distribution, and a
+        positive shape is heavy-tailed, which is the opposite of SciPy's sign.
     block
         The column of blocks. Stations in one block are not independent, and the errors allow for
         that. None takes all rows as independent.
-    coords, crs
-        As in `lm`.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    GEVFit
+        The fit, with `params`, `return_level()`, `predict()`, `summary()` and `plot()`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> random = np.random.default_rng(0)
+    >>> maxima = pd.DataFrame({"ozone": random.gumbel(100, 10, 60)})  # sixty synthetic years
+    >>> fit = sre.extremes.gev("ozone ~ 1", maxima, block=None)
+    >>> fit.return_level(100, maxima[:1])["level"].round().tolist()  # exceeded once in 100 years
+    [155.0]
     """
     if not isinstance(scale, str):
         raise OptionError("scale= takes a formula, such as '~ 1' or '~ x'.")

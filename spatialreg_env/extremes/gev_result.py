@@ -19,24 +19,35 @@ if TYPE_CHECKING:
 
 
 class GEVFit(Facade[GEVModel], Printable):
-    """The result of `extremes.gev`. Coefficients refer to the response as written; levels and
-    limits are in measured units.
+    """A GEV fit is a distribution of block maxima, and is the result of `extremes.gev`.
+
+    `return_level()` and `predict()` say how high and how often extremes are. `params`, `bse`,
+    `conf_int()` and `summary()` give the coefficients. `plot()`, `ks_test()` and `gumbel_test()`
+    check the model, and `aic` and `tic` compare it with others.
+
+    Coefficients refer to the response as written. Levels and limits are in measured units.
     """
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fit warned of."""
+        """These notes repeat what the fit warned of."""
         return self._inner.notes
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients, named as in `loc:Intercept`, `log_scale:x` and `shape:Intercept`."""
+        """The coefficients are named as in `loc:Intercept`, `log_scale:x` and `shape:Intercept`."""
         model = self._inner
         return pd.Series(model.to_parametric @ model.estimate.coef, model.coefficient_names)
 
     def cov_params(self) -> pd.DataFrame:
-        """Their covariance: a jackknife over blocks, if a block holds several values. NaN for a
-        coefficient that one block alone decides.
+        """Give the covariance of the coefficients.
+
+        If a block holds several values, it comes from leaving out each block in turn.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each coefficient. It is NaN for one that a single block decides.
         """
         model = self._inner
         covariance = model.to_parametric @ model.errors.covariance @ model.to_parametric.T
@@ -46,50 +57,73 @@ class GEVFit(Facade[GEVModel], Printable):
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors."""
+        """These are the standard errors of the coefficients."""
         return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index)
 
     @property
     def pvalues(self) -> pd.Series:
-        """Their two-sided p-values."""
+        """These are the two-sided p-values of the coefficients."""
         return 2 * special.stdtr(min(self._inner.df, 1e9), -(self.params / self.bse).abs())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, at level 1 − `alpha`."""
+        """Give Wald confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        alpha
+            The chance that an interval misses the true value, so 0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        DataFrame
+            The `lower` and the `upper` end for each of `params`.
+        """
         half_width = critical_value(self._inner.df, 1 - probability("alpha", alpha)) * self.bse
         return pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
 
     @property
     def llf(self) -> float:
-        """The log-likelihood, as if all values were independent."""
+        """This is the log-likelihood, as if all values were independent."""
         return self._inner.estimate.llf
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. Where values share blocks, compare by `tic`."""
+        """This is Akaike's criterion. Where values share blocks, compare by `tic` instead."""
         return -2 * self.llf + 2 * len(self._inner.estimate.coef)
 
     @property
     def tic(self) -> float:
-        """Takeuchi's criterion, which counts the parameters with their dependence."""
+        """Takeuchi's criterion counts the parameters with their dependence, and lower is better."""
         penalty = (self._inner.errors.sandwich * self._inner.estimate.information).sum()
         return float(-2 * self.llf + 2 * penalty)
 
     @property
     def nobs(self) -> int:
-        """The number of maxima used."""
+        """This is the number of maxima that were used."""
         return len(self._inner.problem.y)
 
     @property
     def converged(self) -> bool:
-        """Whether the likelihood's maximum was reached."""
+        """This says whether the likelihood's maximum was reached."""
         return self._inner.estimate.converged
 
     def predict(
         self, new: pd.DataFrame | None = None, *, limit: float | None = None
     ) -> pd.DataFrame:
-        """`loc`, `scale` and `shape` for each row; with a limit, the chance `p_exceed` that a
-        block's maximum exceeds it, under the fitted parameters.
+        """Give the distribution of a block's maximum for each row.
+
+        Parameters
+        ----------
+        new
+            A table with the model's covariates. By default the fitted rows are used.
+        limit
+            A limit in measured units. It adds `p_exceed`, the chance that a block's maximum exceeds
+            it, under the fitted parameters.
+
+        Returns
+        -------
+        DataFrame
+            The `loc`, `scale` and `shape` of each row, on the index of `new`.
         """
         new = self._table_or_data(new)
         params = self._inner.params_at(new)
@@ -106,8 +140,35 @@ class GEVFit(Facade[GEVModel], Printable):
     def return_level(
         self, period: float, new: pd.DataFrame | None = None, *, interval: float = 0.95
     ) -> pd.DataFrame:
-        """The `level` that a block's maximum exceeds once in `period` blocks, with `se`, `lower`
-        and `upper`, for each row of `new` or of the data.
+        """Give the level that a block's maximum exceeds once in so many blocks.
+
+        With few blocks, the interval's upper end is somewhat too low.
+
+        Parameters
+        ----------
+        period
+            The return period, as a number of blocks above 1. It is in years only if the blocks are
+            years.
+        new
+            A table with the model's covariates. By default the fitted rows are used.
+        interval
+            The probability with which `lower` and `upper` hold the true level.
+
+        Returns
+        -------
+        DataFrame
+            The `level`, `se`, `lower` and `upper` of each row, in measured units.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import spatialreg_env as sre
+        >>> random = np.random.default_rng(0)
+        >>> maxima = pd.DataFrame({"ozone": random.gumbel(100, 10, 60)})  # sixty synthetic years
+        >>> fit = sre.extremes.gev("ozone ~ 1", maxima, block=None)
+        >>> fit.return_level(20, maxima[:1])[["level", "lower", "upper"]].round().iloc[0].to_dict()
+        {'level': 133.0, 'lower': 125.0, 'upper': 150.0}
         """
         new = self._table_or_data(new)
         periods = np.full(len(new), number("period", period, above=1))
@@ -115,21 +176,60 @@ class GEVFit(Facade[GEVModel], Printable):
         return levels.set_axis(new.index)
 
     def unit_frechet(self) -> pd.Series:
-        """Each maximum on the unit Fréchet scale, z = (1 + ξ(y − μ)/σ)^(1/ξ)."""
+        """Put each maximum on the unit Fréchet scale, which max-stable models use.
+
+        Returns
+        -------
+        Series
+            z = (1 + ξ(y − μ)/σ)^(1/ξ) for each row of the data.
+        """
         return self._inner.location_model.sample.rows.series(np.exp(self._inner.gumbel), "frechet")
 
     def gumbel_test(self) -> Verdict:
-        """Test whether the shape is 0, by the likelihood ratio."""
+        """Test whether the shape is 0, by the likelihood ratio.
+
+        Returns
+        -------
+        Verdict
+            The `statistic` and `pvalue`. A small p-value speaks against the Gumbel distribution.
+        """
         if self._inner.held_shape is not None:
             raise OptionError("The shape of this fit is held. Fit it with shape='~ 1' to test it.")
         return against_gumbel(self._inner)
 
     def ks_test(self, *, draws: int = 499, seed: int | None = 0) -> Verdict:
-        """Kolmogorov–Smirnov, with a p-value that allows for having estimated the parameters."""
+        """Test whether the maxima follow the fitted distribution, by Kolmogorov and Smirnov.
+
+        The p-value allows for having estimated the parameters.
+
+        Parameters
+        ----------
+        draws
+            The number of refits behind the p-value, which is at least 19.
+        seed
+            The seed of the random draws. The same seed gives the same result, and None a new one.
+
+        Returns
+        -------
+        Verdict
+            The `statistic` and `pvalue`. A small p-value speaks against the model.
+        """
         return kolmogorov_smirnov(self._inner, whole_number("draws", draws, least=19), seed)
 
     def plot(self, new: pd.DataFrame | None = None) -> "Figure":
-        """Draw the QQ plot, and the return levels of the first row of `new` or of the data."""
+        """Draw the QQ plot, and the return levels against their period.
+
+        Parameters
+        ----------
+        new
+            A table whose first row has the covariates for the return levels. By default the first
+            fitted row is used.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.extremes import plot_gev
 
         model = self._inner
@@ -155,7 +255,13 @@ class GEVFit(Facade[GEVModel], Printable):
         )
 
     def summary(self) -> str:
-        """The coefficients, with their errors."""
+        """Describe the fit.
+
+        Returns
+        -------
+        str
+            The coefficients with their errors, the likelihood and any notes, ready to print.
+        """
         model = self._inner
         heading = f"GEV: {model.location_model.formula}\n{self.nobs:,} maxima"
         if model.blocks is not None:

@@ -15,7 +15,15 @@ from spatialreg_env.extremes.gev_model import GEVModel
 
 @dataclass(frozen=True, repr=False)
 class Verdict(Printable):
-    """A test's `statistic` and `pvalue`."""
+    """A verdict is the result of a test of a GEV fit.
+
+    Attributes
+    ----------
+    statistic
+        The test's statistic.
+    pvalue
+        Its p-value.
+    """
 
     statistic: float
     pvalue: float

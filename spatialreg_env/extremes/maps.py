@@ -37,15 +37,54 @@ def return_level_map(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> xr.Dataset:
-    """Map the level that is exceeded once in `period` blocks: `level`, `se`, `lower` and `upper`.
+    """Map the level that a block's maximum exceeds once in so many blocks.
 
     Parameters
     ----------
     source
-        The result of `gev`, whose covariates the grid must have. Or the maxima themselves: each
-        station then gets its own GEV, and their levels are kriged.
-    model, value, station, block, coords, crs
-        For maxima: the variogram, as in `krige`; and their columns, as in `max_stable`.
+        The result of `gev`, whose covariates the grid must have. Or it is the maxima themselves:
+        each station then gets its own GEV, and their levels are kriged.
+    grid
+        The result of `grid`, any regularly spaced points, or a raster.
+    period
+        The return period, as a number of blocks above 1. It is in years only if the blocks are
+        years.
+    interval
+        The probability with which `lower` and `upper` hold the true level.
+    model
+        The variogram for kriging the stations' levels, as a `VariogramModel` or the name of one to
+        fit. By default it is chosen by cross-validation. This and the arguments below are used only
+        if `source` is a table.
+    value
+        The column of maxima.
+    station
+        The column of the stations' names.
+    block
+        The column that says to which block each maximum belongs.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    xarray.Dataset
+        The layers `level`, `se`, `lower` and `upper`, in measured units. Draw one with `plot.map`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import shapely
+    >>> import spatialreg_env as sre
+    >>> random = np.random.default_rng(0)  # synthetic maxima that rise to the east
+    >>> maxima = pd.DataFrame({"x": [0, 10, 0, 10] * 20, "y": [0, 0, 10, 10] * 20})
+    >>> maxima["ozone"] = random.gumbel(100 + 2 * maxima["x"], 10)
+    >>> fit = sre.extremes.gev("ozone ~ x", maxima, shape=0, block=None, coords=("x", "y"))
+    >>> cells = sre.grid(shapely.box(0, 0, 10, 10), cell=5)
+    >>> sre.extremes.return_level_map(fit, cells, 50)["level"].to_numpy().round().tolist()
+    [[145.0, 155.0], [145.0, 155.0]]
     """
     period = number("period", period, above=1)
     fit: Model

@@ -31,22 +31,65 @@ def max_stable(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> MaxStableFit:
-    """Fit a max-stable process to maxima with a row per station and block. Gaps are allowed.
+    """Fit a max-stable process, which says how far apart extremes still occur together.
+
+    A station needs ten blocks, and each pair of stations uses the blocks that it shares.
 
     Parameters
     ----------
-    model, correlation
-        "smith" or "brown_resnick"; or "schlather" or "geometric", with the correlation
-        "power_exponential" (the default), "matern", "cauchy" or "bessel".
+    data
+        The maxima, with a row per station and block and the stations' places, as from
+        `block_maxima`. Gaps are allowed.
+    value
+        The column of maxima.
+    station
+        The column of the stations' names.
+    block
+        The column that says to which block each maximum belongs.
+    model
+        The process: "brown_resnick", "smith", "schlather" or "geometric".
+    correlation
+        The correlation of the Schlather and geometric models: "power_exponential" (the default),
+        "matern", "cauchy" or "bessel".
     margins
-        How to reach the unit Fréchet scale: "gev" for a GEV per station, "ranks", the result of
-        `gev` on this table, or "frechet" if the values are on it already.
+        How the maxima are brought to the unit Fréchet scale: "gev" for a GEV per station, "ranks",
+        the result of `gev` on this table, or "frechet" if they are on it already.
     fixed
-        Parameters to hold, as in {"nugget": 0, "smooth": 1}.
-    isotropic, nugget
-        One variance `cov` for Smith's model; and a nugget for that or Brown–Resnick's.
-    method, cutoff
-        "likelihood" (pairwise) or "least_squares"; and the largest distance of a pair.
+        The parameters to hold, as in `{"nugget": 0, "smooth": 1}`.
+    isotropic
+        Whether Smith's model has one variance `cov`, in place of `cov11`, `cov12` and `cov22`.
+    nugget
+        Whether the Smith or the Brown–Resnick model has a nugget. The other two always have one.
+    method
+        It is "likelihood" for the pairwise likelihood, or "least_squares" for a fit to the pairs'
+        extremal coefficients.
+    cutoff
+        The largest distance of a pair that is used, in the unit of the coordinates. By default all
+        pairs are.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    MaxStableFit
+        The fit, with `params`, `bse`, `tic`, `theta()`, `exceedance()`, `simulate()` and `plot()`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> sites = pd.DataFrame({"x": [0, 1, 3, 4, 7, 9], "y": [0, 5, 2, 8, 1, 6]})
+    >>> maxima = sre.extremes.simulate(
+    ...     sites, 90, model="smith", params={"cov": 9}, seed=0, coords=("x", "y")
+    ... )
+    >>> fit = sre.extremes.max_stable(
+    ...     maxima, model="smith", isotropic=True, margins="frechet", coords=("x", "y")
+    ... )
+    >>> fit.params.round().to_dict()  # the truth is 9
+    {'cov': 10.0}
     """
     if fixed is None:
         fixed = {}
@@ -71,9 +114,35 @@ def max_stable(
 
 
 def compare(fits: Mapping[str, MaxStableFit]) -> pd.DataFrame:
-    """Rank max-stable fits of the same maxima by TIC, best first.
+    """Rank max-stable fits of the same maxima by Takeuchi's criterion, best first.
 
-    The columns are `tic`, its `delta` to the best, `llf`, the parameters, and each fit's `notes`.
+    Parameters
+    ----------
+    fits
+        A dictionary of results of `max_stable` by name. All must be by likelihood, with the same
+        maxima, margins and pairs.
+
+    Returns
+    -------
+    DataFrame
+        Each fit has a row, with `tic`, its `delta` to the best, `llf`, the parameters, and the
+        fit's `notes`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> sites = pd.DataFrame({"x": [0, 1, 3, 4, 7, 9], "y": [0, 5, 2, 8, 1, 6]})
+    >>> maxima = sre.extremes.simulate(
+    ...     sites, 90, model="smith", params={"cov": 9}, seed=0, coords=("x", "y")
+    ... )
+    >>> options = {"model": "smith", "margins": "frechet", "coords": ("x", "y")}
+    >>> fits = {
+    ...     "round": sre.extremes.max_stable(maxima, isotropic=True, **options),
+    ...     "drawn out": sre.extremes.max_stable(maxima, **options),
+    ... }
+    >>> sre.extremes.compare(fits)["delta"].round().to_dict()
+    {'round': 0.0, 'drawn out': 6.0}
     """
     if not (
         isinstance(fits, Mapping)

@@ -21,8 +21,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class JointExceedance(Printable):
-    """The `probability` that one or more sites exceed in a block, under the fitted parameters, with
-    its Monte Carlo error `se`; and what it would be if the sites were `independent`.
+    """A joint exceedance is the chance that one or more sites exceed a limit in one block.
+
+    It is the result of `exceedance` of a max-stable fit, and takes the fitted parameters as known.
+    `each` has the sites' own chances.
+
+    Attributes
+    ----------
+    probability
+        The chance that one or more sites exceed the limit.
+    se
+        The Monte Carlo error of that chance.
+    independent
+        What the chance would be if the sites were independent.
     """
 
     probability: float
@@ -32,7 +43,7 @@ class JointExceedance(Printable):
 
     @property
     def each(self) -> pd.Series:
-        """Each site's own probability."""
+        """This is each site's own probability of exceeding the limit in a block."""
         return self._each.copy()
 
     def __str__(self) -> str:
@@ -44,38 +55,48 @@ class JointExceedance(Printable):
 
 
 class MaxStableFit(Facade[MaxStableModel], Printable):
-    """The result of `extremes.max_stable`. Lengths are in the stations' unit, and in metres for
-    longitude and latitude.
+    """A max-stable fit says how the extremes of different places go together.
+
+    It is the result of `extremes.max_stable`. `params`, `bse`, `conf_int()` and `summary()` give
+    the estimates, and `theta()` and `plot()` the dependence by distance. `exceedance()` and
+    `simulate()` answer questions about several sites at once.
+
+    Lengths are in the stations' unit, and in metres for longitude and latitude.
     """
 
     @property
     def method(self) -> str:
-        """How it was fitted: "likelihood" or "least_squares"."""
+        """This says how the model was fitted: by "likelihood" or by "least_squares"."""
         return self._inner.method
 
     @property
     def llf(self) -> float:
-        """The pairwise log-likelihood, on the unit Fréchet scale."""
+        """This is the pairwise log-likelihood, on the unit Fréchet scale."""
         return self._inner.llf
 
     @property
     def converged(self) -> bool:
-        """Whether the search reached an optimum."""
+        """This says whether the search reached an optimum."""
         return self._inner.converged
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fit warned of."""
+        """These notes repeat what the fit warned of."""
         return self._inner.notes
 
     @property
     def params(self) -> pd.Series:
-        """All parameters, the fixed ones too."""
+        """These are all the parameters, including those that were held fixed."""
         return pd.Series(self._inner.params, dtype=float)
 
     def cov_params(self) -> pd.DataFrame:
-        """The sandwich covariance, which allows for the estimated margins too. NaN for a parameter
-        that is fixed, on its bound or not identified.
+        """Give the parameters' sandwich covariance, which allows for the estimated margins too.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter. It is NaN for one that is fixed, on its bound or
+            not identified.
         """
         space, errors = self._inner.space, self._inner.errors
         has_no_error = errors.on_bound | errors.unidentified | (not self.converged)
@@ -85,11 +106,24 @@ class MaxStableFit(Facade[MaxStableModel], Printable):
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors."""
+        """These are the standard errors of the parameters."""
         return pd.Series(np.sqrt(np.diag(self.cov_params())), self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, on the log scale for positive parameters, and within their bounds."""
+        """Give Wald confidence intervals for the parameters.
+
+        They are made on the log scale for positive parameters, and stay within their bounds.
+
+        Parameters
+        ----------
+        alpha
+            The chance that an interval misses the true value, so 0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        DataFrame
+            The `lower` and the `upper` end for each of `params`.
+        """
         space, errors, position = self._inner.space, self._inner.errors, self._inner.position
         radius = critical_value(errors.df, 1 - probability("alpha", alpha))
         half_width = radius * np.sqrt(errors.covariance.diagonal())
@@ -101,18 +135,35 @@ class MaxStableFit(Facade[MaxStableModel], Printable):
 
     @property
     def tic(self) -> float:
-        """Takeuchi's criterion: lower is better. Only a converged likelihood fit has one."""
+        """Takeuchi's criterion is lower for a better model.
+
+        It is NaN unless the fit is by likelihood and has converged.
+        """
         if self.method != "likelihood" or not self.converged:
             return np.nan
         return -2 * self.llf + 2 * self._inner.errors.penalty
 
     @property
     def blocks(self) -> int:
-        """The number of blocks."""
+        """This is the number of blocks."""
         return len(self._inner.maxima.gumbel)
 
     def theta(self, distance: ArrayLike, direction: ArrayLike = 0.0) -> Array:
-        """The extremal coefficient at each distance, in a direction clockwise from north."""
+        """Give the model's extremal coefficient at some distances.
+
+        Parameters
+        ----------
+        distance
+            One or more distances, in the stations' unit.
+        direction
+            The direction, in degrees clockwise from north.
+
+        Returns
+        -------
+        numpy.ndarray
+            The coefficient at each distance, from 1 where maxima always coincide to 2 where they
+            are independent.
+        """
         lengths, angles = np.broadcast_arrays(
             np.asarray(distance, dtype=float), np.radians(direction)
         )
@@ -132,7 +183,27 @@ class MaxStableFit(Facade[MaxStableModel], Printable):
         margins: GEVFit | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """Synthetic maxima in measured units, a row per block and site. See `exceedance`."""
+        """Draw synthetic maxima at several sites together, in measured units.
+
+        Parameters
+        ----------
+        blocks
+            The number of independent blocks to draw.
+        sites
+            The names of stations, which by default are all, each with its own GEV. Or it is a table
+            of any places, whose margins come from a GEV regression. There may be up to 2,000.
+        margins
+            The result of `gev` that gives the distribution at each site. By default the fit's own
+            margins are used.
+        seed
+            The seed of the random draws. The same seed gives the same result, and None a new one.
+
+        Returns
+        -------
+        DataFrame
+            A row per block and site, with the sites' columns, `station`, `block`, `value` and
+            `synthetic`.
+        """
         chosen = self._margins_at(sites, margins)
         frechet = simulation.draw(
             self._inner.process,
@@ -153,10 +224,43 @@ class MaxStableFit(Facade[MaxStableModel], Printable):
         draws: int = 100_000,
         seed: int | None = 0,
     ) -> JointExceedance:
-        """The chance that the limit is exceeded at one or more of some sites in the same block.
+        """Give the chance that one or more of some sites exceed a limit in the same block.
 
-        `sites` are names of stations, by default all, each with its own GEV. Or they are a table
-        of any places, whose margins come from a GEV regression: the fit's own, or `margins`.
+        Parameters
+        ----------
+        limit
+            The limit, in measured units.
+        sites
+            The names of stations, which by default are all, each with its own GEV. Or it is a table
+            of any places, whose margins come from a GEV regression. There may be up to 2,000.
+        margins
+            The result of `gev` that gives the distribution at each site. By default the fit's own
+            margins are used.
+        draws
+            The number of storms to draw, which is at least 100.
+        seed
+            The seed of the random draws. The same seed gives the same result, and None a new one.
+
+        Returns
+        -------
+        JointExceedance
+            It has the `probability`, its Monte Carlo error `se`, what it would be for `independent`
+            sites, and the chance at `each` site.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import spatialreg_env as sre
+        >>> sites = pd.DataFrame({"x": [0, 1, 3, 4, 7, 9], "y": [0, 5, 2, 8, 1, 6]})
+        >>> maxima = sre.extremes.simulate(
+        ...     sites, 90, model="smith", params={"cov": 9}, seed=0, coords=("x", "y")
+        ... )
+        >>> fit = sre.extremes.max_stable(
+        ...     maxima, model="smith", isotropic=True, margins="frechet", coords=("x", "y")
+        ... )
+        >>> chance = fit.exceedance(10, draws=5000)
+        >>> round(chance.probability, 1), round(chance.independent, 2)
+        (0.3, 0.45)
         """
         chosen = self._margins_at(sites, margins)
         threshold = chosen.transform.forward(np.array(number("limit", limit)))
@@ -180,12 +284,24 @@ class MaxStableFit(Facade[MaxStableModel], Printable):
         )
 
     def plot(self) -> "Figure":
-        """Draw the model's θ through the pairs' F-madogram estimates."""
+        """Draw the model's extremal coefficient through the pairs' F-madogram estimates.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         directions = (0, 45, 90, 135) if self._inner.process.is_anisotropic else None
         return coefficients_of(self._inner.maxima, "f_madogram", direction=directions).plot(self)
 
     def summary(self) -> str:
-        """The parameters, with their errors."""
+        """Describe the fit.
+
+        Returns
+        -------
+        str
+            The parameters with their errors, the likelihood and any notes, ready to print.
+        """
         network, space = self._inner.maxima.network, self._inner.space
         is_likelihood = self.method == "likelihood"
         heading = (

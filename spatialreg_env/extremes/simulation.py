@@ -117,13 +117,51 @@ def simulate(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
-    """Synthetic unit Fréchet maxima from a given model, in the form that `max_stable` takes.
+    """Draw synthetic maxima from a max-stable process that you specify.
 
-    `params` are named as in a fit; a nugget that is left out is 0. A fit has its own `simulate`.
+    They are on the unit Fréchet scale, in the form that `max_stable` takes. A fitted model has its
+    own `simulate`, which gives measured units.
 
-    >>> line = pd.DataFrame({"x": [0, 1, 5], "y": 0})
-    >>> simulate(line, 40, model="smith", params={"cov": 4}, coords=("x", "y"), seed=1).shape
-    (120, 6)
+    Parameters
+    ----------
+    sites
+        The places, as a GeoDataFrame or as a table with `coords`.
+    blocks
+        The number of independent blocks to draw.
+    model
+        The process: "brown_resnick", "smith", "schlather" or "geometric".
+    params
+        The parameters by name. Smith's model has `cov`, or `cov11`, `cov12` and `cov22`. The others
+        have `range` and `smooth`, and the geometric one also `sigma2`. A `nugget` that is left out
+        is 0.
+    correlation
+        The correlation of the Schlather and geometric models: "power_exponential" (the default),
+        "matern", "cauchy" or "bessel".
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    DataFrame
+        A row per block and site, with the sites' columns, `station`, `block`, `value` and
+        `synthetic`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> line = pd.DataFrame({"x": [0, 1, 20], "y": 0})
+    >>> maxima = sre.extremes.simulate(
+    ...     line, 200, model="smith", params={"cov": 4}, seed=1, coords=("x", "y")
+    ... )
+    >>> by_site = maxima.pivot(index="block", columns="station", values="value")
+    >>> by_site.corr("spearman")[0].round(1).abs().tolist()  # only near sites go together
+    [1.0, 0.9, 0.1]
     """
     given = dict(params) if isinstance(params, Mapping | pd.Series) else {}
     process = MaxStableProcess.of(model, correlation, isotropic="cov" in given, nugget=True)

@@ -23,7 +23,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DependenceTrend(Printable):
-    """The result of `extremes.trend`. It says nothing of the level of the extremes."""
+    """A dependence trend says whether extremes have come to occur together more widely.
+
+    It is the result of `extremes.trend`, and says nothing of the level of the extremes. `table` has
+    each year's estimates, `slopes` the lines through them, and `fits` the models. `plot()` draws
+    them.
+
+    Attributes
+    ----------
+    distances
+        The distances at which the extremal coefficient was read.
+    notes
+        What the fits warned of, and which years were left out.
+    """
 
     distances: tuple[float, ...]
     notes: tuple[str, ...]
@@ -33,25 +45,35 @@ class DependenceTrend(Printable):
 
     @property
     def fits(self) -> dict[float, MaxStableFit]:
-        """The max-stable fit of each year."""
+        """This dictionary holds the max-stable fit of each year."""
         return dict(self._fits)
 
     @property
     def table(self) -> pd.DataFrame:
-        """By year: `blocks`, each free parameter with its error (`range`, `range_se`), and θ at
-        each distance from the model (`theta_5000`) and from loess (`loess_5000`).
+        """This table has a row of estimates for each year.
+
+        It has the `blocks`, each free parameter with its error (`range`, `range_se`), and θ at each
+        distance from the model (`theta_5000`) and from loess (`loess_5000`).
         """
         return self._table.copy()
 
     @property
     def slopes(self) -> pd.DataFrame:
-        """For each of those, the least-squares line over the years: `intercept`, `slope`, its `se`
-        and `pvalue`, and the number of `years` behind it.
+        """This table has the least-squares line of each estimate over the years.
+
+        Its columns are `intercept`, `slope`, its `se` and `pvalue`, and the number of `years`
+        behind it.
         """
         return self._slopes.copy()
 
     def plot(self) -> "Figure":
-        """Draw the range and θ by year, with their lines."""
+        """Draw the range and the extremal coefficient by year, with their lines.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.extremes import plot_trend
 
         sites = unwrap(next(iter(self._fits.values()))).maxima.network.sites
@@ -79,19 +101,47 @@ def trend(
     span: float = 0.75,
     **options: Any,
 ) -> DependenceTrend:
-    """Fit a max-stable model to each year alone, and a line through its parameters and its θ.
+    """Test whether extremes have come to occur together more widely over the years.
+
+    A max-stable model is fitted to each year alone, and then a line through its parameters and its
+    extremal coefficient θ. That says nothing of the level of the extremes, for which there is
+    `gev`.
 
     Parameters
     ----------
+    data
+        The maxima, with several blocks in each of three or more years, as from `block_maxima`.
     by
-        A numeric column, such as the year.
+        The numeric column that tells the years apart.
     distances
-        Where to read θ; by default the quartiles of the stations' distances. For an anisotropic
-        model θ is averaged over directions.
+        The distances at which θ is read, in the unit of the coordinates. By default they are the
+        quartiles of the stations' distances. For an anisotropic model, θ is averaged over
+        directions.
     span
-        For the version without a model: loess through Smith's estimates of θ against distance.
-    options
-        For `max_stable`.
+        The share of the pairs behind each point of a loess curve through Smith's estimates, which
+        gives θ without a model.
+    **options
+        Any arguments of `max_stable`, such as `value`, `model`, `margins` and `coords`.
+
+    Returns
+    -------
+    DependenceTrend
+        It has the estimates by year in `table`, the lines in `slopes`, the `fits`, and `plot()`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> sites = pd.DataFrame({"x": [0, 1, 3, 4, 7, 9], "y": [0, 5, 2, 8, 1, 6]})
+    >>> maxima = sre.extremes.simulate(
+    ...     sites, 90, model="smith", params={"cov": 9}, seed=0, coords=("x", "y")
+    ... )
+    >>> maxima["year"] = 2001 + maxima["block"] // 30
+    >>> result = sre.extremes.trend(
+    ...     maxima, model="smith", isotropic=True, margins="frechet", coords=("x", "y")
+    ... )
+    >>> result.table["cov"].round().to_dict()
+    {2001: 10.0, 2002: 9.0, 2003: 10.0}
     """
     years = numbers_in(require_frame(data), by)
     if np.isnan(years).any():

@@ -155,30 +155,41 @@ def _with_first_variance(covariance: Array, variance: float) -> Array:
 
 
 class Cokriging(Interpolator[CokrigingModel]):
-    """The result of `cokrige`. It predicts the first variable."""
+    """Cokriging predicts its first variable with the help of the others.
+
+    It is the result of `cokrige`. Besides `predict()`, `simulate()`, `refit()` and `save()`, it has
+    the `model` in use, the sample `variogram`, the `candidates` that were tried, `summary()` and
+    `plot()`.
+    """
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fit warned of."""
+        """These notes repeat what the fit warned of."""
         return self._inner.notes
 
     @property
     def model(self) -> Coregionalization:
-        """The coregionalisation in use."""
+        """This is the coregionalisation in use."""
         return self._inner.field.model
 
     @property
     def variogram(self) -> CrossVariogram:
-        """The sample variograms of the variables' residuals."""
+        """These are the sample variograms of the variables' residuals."""
         return CrossVariogram(self._inner.options.variogram_of(self._inner.fits))
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The fitted models, best first, with the first variable's leave-one-out scores."""
+        """This table has the fitted models, best first, scored on the first variable."""
         return self._inner.candidates.copy()
 
     def summary(self) -> str:
-        """The variables, the model, and how it was chosen."""
+        """Describe the model.
+
+        Returns
+        -------
+        str
+            The variables, the model and how it was chosen, ready to print.
+        """
         variables = "; ".join(f"{fit.formula} ({fit.nobs:,} rows)" for fit in self._inner.fits)
         if self._inner.options.exact:
             variables += "; exact at the sampled places"
@@ -189,7 +200,13 @@ class Cokriging(Interpolator[CokrigingModel]):
         )
 
     def plot(self) -> "Figure":
-        """Draw the sample variograms with the model in use."""
+        """Draw the sample variograms with the model in use.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         return self.variogram.plot(self.model)
 
     def __str__(self) -> str:
@@ -210,18 +227,54 @@ def cokrige(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Cokriging:
-    """Krige the first formula's variable with the help of the others.
+    """Krige one variable with the help of others that go together with it.
+
+    It helps most where the other variables were measured at more places than the first.
 
     Parameters
     ----------
-    formulas, data
-        One formula per variable, each with its own trend. Leave a variable missing in the rows
-        in which it was not measured.
+    formulas
+        A formula for each variable, each with its own trend. The first is the one to predict.
+    data
+        The samples, with their places. Leave a variable missing in the rows in which it was not
+        measured.
     model
-        A `Coregionalization`, or the name of the structure to fit. If left out, the best of
-        several at predicting left-out samples.
-    neighbors, radius, exact, cutoff, width, shift, coords, crs
-        As in `krige`. `neighbors` counts per variable, and `exact` and `shift` are for the first.
+        A `Coregionalization`, or the name of the structure to fit, such as "spherical". By default
+        it is the best of several at predicting left-out samples.
+    neighbors
+        The number of nearest samples of each variable to use for a target. By default all are used.
+    radius
+        The greatest distance of the samples that are used, in the unit of the coordinates. A target
+        with none in reach is NaN, with a warning.
+    exact
+        If true, a place where the first variable was sampled gets that sample, with no variance.
+    cutoff
+        The largest distance of the sample variogram, in the unit of the coordinates. By default it
+        is about a third of the diagonal of the samples' bounding box.
+    width
+        The width of the sample variogram's bins, which by default is a fifteenth of the cutoff.
+    shift
+        A constant that is added to the first variable before any transform, and is taken off in
+        predictions.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    Cokriging
+        The model, with `predict()` and `simulate()` for the first variable, the `model` in use,
+        `summary()` and `plot()`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.cokrige(["log(zinc) ~ 1", "log(lead) ~ 1"], soil, model="spherical")
+    >>> fit.predict(sre.datasets.meuse_grid()[:2])["mean"].round(-2).tolist()
+    [800.0, 900.0]
     """
     neighbourhood = Neighbourhood.of(neighbors, radius)
     options = CokrigingOptions(

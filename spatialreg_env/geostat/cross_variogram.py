@@ -27,25 +27,30 @@ _FEWEST_SHARED = 30
 
 
 class CrossVariogram(Facade[BinnedCrossVariogram], Printable):
-    """A sample variogram for each pair of `labels`.
+    """A cross-variogram holds a sample variogram for each pair of several variables.
 
-    Two variables that share few samples get a pseudo cross-variogram (Myers 1991), which rises
-    like the classical one but from an arbitrary level.
+    It is the result of `variogram` for a list of formulas, and has a `table`, `fit()` and `plot()`.
+    Two variables that share few samples get a pseudo cross-variogram (Myers 1991), which rises like
+    the classical one but from an arbitrary level.
     """
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The variables."""
+        """These are the names of the variables."""
         return self._inner.labels
 
     @property
     def distance_unit(self) -> str | None:
-        """The unit of the distances, if the CRS tells."""
+        """This is the unit of the distances, or None if the CRS does not tell."""
         return self._inner.distance_unit
 
     @property
     def table(self) -> pd.DataFrame:
-        """The columns of a variogram for each `first` and `second`, and whether it is `pseudo`."""
+        """This table has the bins of each `first` and `second` variable.
+
+        Its other columns are `pairs`, `distance`, `gamma`, any `direction`, and whether the
+        variogram is `pseudo`.
+        """
         sample, tables = self._inner, []
         for (first, second), bins in sample.bins.items():
             names = {"first": sample.labels[first], "second": sample.labels[second]}
@@ -63,7 +68,34 @@ class CrossVariogram(Facade[BinnedCrossVariogram], Printable):
         angle: float | None = None,
         ratio: float | None = None,
     ) -> Coregionalization:
-        """Fit a linear model of coregionalisation, holding any parameter that is given."""
+        """Fit a linear model of coregionalisation, in which all variables share one structure.
+
+        Parameters
+        ----------
+        name
+            The kind of model, such as "spherical" or "exponential".
+        range
+            A range to hold, in the unit of the coordinates.
+        shape
+            A shape to hold, for a model that has one.
+        angle
+            A direction of the longest range to hold, in degrees clockwise from north.
+        ratio
+            A ratio of the shortest range to the longest to hold.
+
+        Returns
+        -------
+        Coregionalization
+            The model, which `cokrige` takes.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> soil = sre.datasets.meuse()
+        >>> sample = sre.variogram(["log(zinc) ~ 1", "log(lead) ~ 1"], soil)
+        >>> sample.fit("spherical", range=900).psill.round(1).tolist()
+        [[0.6, 0.5], [0.5, 0.5]]
+        """
         held = held_parameters(range=range, shape=shape, angle=angle, ratio=ratio)
         model = fit_coregionalisation(
             self._inner, kernel_name(name, kind="Coregionalization"), held
@@ -73,7 +105,18 @@ class CrossVariogram(Facade[BinnedCrossVariogram], Printable):
         return model
 
     def plot(self, model: Coregionalization | str | None = None) -> "Figure":
-        """Draw a panel per pair, and through them a model, or one fitted by name."""
+        """Draw a panel for each pair of variables.
+
+        Parameters
+        ----------
+        model
+            A `Coregionalization` to draw through the bins, or the name of one to fit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.geostat.figures import cross_variogram_panels
         from spatialreg_env.plot.variograms import plot_cross_variogram
 

@@ -203,15 +203,16 @@ class InverseDistanceModel(InterpolationModel):
 
 
 class InverseDistance(Interpolator[InverseDistanceModel]):
-    """The result of `idw`.
+    """Inverse distance weighting averages the samples, and is the result of `idw`.
 
-    The method has no model of error. Its errors here are those of its weights under a fitted
-    exponential variogram, rescaled so that they fit the samples left out one place at a time.
+    It has `predict()`, `simulate()`, `refit()` and `save()`. The method has no model of error. Its
+    errors here are those of its weights under a fitted exponential variogram, rescaled so that they
+    fit the samples left out one place at a time.
     """
 
     @property
     def power(self) -> float:
-        """The weights are 1 / distance to this power."""
+        """The weights are one over the distance to this power."""
         return self._inner.power
 
     def __str__(self) -> str:
@@ -236,14 +237,47 @@ def idw(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> InverseDistance:
-    """Average the samples with weights 1 / distance^`power`. The formula is "zinc ~ 1" or the like.
+    """Predict between the samples by inverse distance weighting.
 
-    `radius` and `neighbors` limit the samples that are used, as in `krige`. Samples at one place
-    are averaged first, so a station has the weight of one however often it was visited.
+    Samples at one place are averaged first, so a station has the weight of one however often it was
+    visited.
 
+    Parameters
+    ----------
+    formula
+        The response without a trend, such as `"zinc ~ 1"` or `"log(zinc) ~ 1"`.
+    data
+        The samples, as a GeoDataFrame or as a table with `coords`.
+    power
+        The weights are one over the distance to this power. A higher one favours the nearest
+        samples more.
+    radius
+        The greatest distance of the samples that are used, in the unit of the coordinates. A target
+        with none in reach is NaN, with a warning.
+    neighbors
+        The number of nearest places to use for each target. By default all are used.
+    shift
+        A constant, in the samples' unit, that is added before any transform to get past zeros, and
+        is taken off in predictions.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    InverseDistance
+        The model, with `predict()` and `simulate()`. Its errors are those of its weights under a
+        fitted variogram.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> sre.idw("zinc ~ 1", sre.datasets.meuse()).predict()["mean"].head(2).tolist()
-    [1022.0, 1141.0]
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.idw("zinc ~ 1", soil)
+    >>> fit.predict(sre.datasets.meuse_grid()[:2])["mean"].round().tolist()
+    [634.0, 713.0]
     """
     power, neighbourhood = number("power", power, above=0), Neighbourhood.of(neighbors, radius)
     fit = fit_trend(formula, data, shift, coords, crs)

@@ -103,9 +103,9 @@ WrappedInterpolation = TypeVar("WrappedInterpolation", bound=InterpolationModel,
 
 
 class Interpolator(Predictor[WrappedInterpolation]):
-    """A model that predicts from the samples around each place."""
+    """An interpolator is a model that predicts from the samples around each place."""
 
     @property
     def trend(self) -> RegressionFit:
-        """The regression, before any spatial correlation."""
+        """This is the regression, before any spatial correlation."""
         return RegressionFit(self._inner.trend)

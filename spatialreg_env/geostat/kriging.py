@@ -28,30 +28,44 @@ if TYPE_CHECKING:
 
 
 class Kriging(Interpolator[KrigingModel]):
-    """The result of `krige` and `krige_residuals`."""
+    """Kriging is a trend with a variogram, and the result of `krige` and `krige_residuals`.
+
+    Besides `predict()`, `simulate()`, `refit()` and `save()`, it has the `trend`, the variogram
+    `model` in use, the sample `variogram`, the `candidates` that were tried, `summary()` and
+    `plot()`.
+    """
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fit warned of."""
+        """These notes repeat what the fit warned of."""
         return self._inner.notes
 
     @property
     def model(self) -> Variogram:
-        """The variogram model in use, on the link scale."""
+        """This is the variogram model in use, on the link scale."""
         return self._inner.field.model
 
     @property
     def variogram(self) -> SampleVariogram:
-        """The sample variogram of the trend's residuals."""
+        """This is the sample variogram of the trend's residuals."""
         return SampleVariogram(self._inner.variogram)
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The models that were fitted, best first, with leave-one-out scores on the link scale."""
+        """This table has the models that were fitted, best first.
+
+        Their scores come from leaving out one place at a time, and are on the link scale.
+        """
         return self._inner.candidates.copy()
 
     def summary(self) -> str:
-        """The trend, the variogram, and how it was chosen."""
+        """Describe the model.
+
+        Returns
+        -------
+        str
+            The trend, the variogram and how it was chosen, ready to print.
+        """
         kriging = self._inner
         fit, options = kriging.trend, kriging.options
         if fit.spec.kind != "LM":
@@ -72,7 +86,13 @@ class Kriging(Interpolator[KrigingModel]):
         )
 
     def plot(self) -> "Figure":
-        """Draw the sample variogram with the model in use."""
+        """Draw the sample variogram with the model in use.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         if not is_directed(self.model):
             return self.variogram.plot(self.model)
         options = replace(self._inner.options, anisotropy=True)
@@ -99,34 +119,67 @@ def krige(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Kriging:
-    """Ordinary kriging ("log(zinc) ~ 1"), or universal kriging with the formula's trend.
+    """Predict between the samples by ordinary, simple or universal kriging.
+
+    This is classical kriging, with one transform and one variogram. `bayes_krige` needs neither
+    choice.
 
     Parameters
     ----------
+    formula
+        The response and its trend. `"log(zinc) ~ 1"` gives ordinary kriging, and
+        `"log(zinc) ~ sqrt(dist)"` universal kriging.
+    data
+        The samples, as a GeoDataFrame or as a table with `coords`.
     model
-        A `VariogramModel` or a sum of them; or what to fit, as "spherical" or "spherical +
-        exponential". If left out, the single model that is best at predicting left-out samples;
-        that may be no structure at all. See `candidates`.
+        A `VariogramModel` or a sum of them; or the name of what to fit, such as "spherical" or
+        "spherical + exponential". By default it is the single model that best predicts left-out
+        samples, which may be no structure at all.
     mean
         A known mean, on the scale of the response as written, for simple kriging.
-    neighbors, radius
-        Use only so many of the nearest samples, or those within this distance.
+    neighbors
+        The number of nearest samples to use for each target. By default all are used, which is
+        possible for up to 8,000.
+    radius
+        The greatest distance of the samples that are used, in the unit of the coordinates. A target
+        with none in reach is NaN, with a warning.
     anisotropy
-        Also fit the direction and the ratio of the ranges.
+        Whether to fit a direction too, and the ratio of the shortest range to the longest.
     exact
-        Do not filter the nugget: at a sampled place return the sample, with no variance, as gstat
-        does. Other places, and areas, are predicted as without it. No samples may share a place.
-    cutoff, width
-        Of the sample variogram, as in `variogram`.
+        If true, a sampled place gets the sample itself, with no variance, as in gstat. By default
+        the nugget is noise, and a new sample is predicted there. If true, no samples may share a
+        place.
+    cutoff
+        The largest distance of the sample variogram, in the unit of the coordinates. By default it
+        is about a third of the diagonal of the samples' bounding box.
+    width
+        The width of the sample variogram's bins, which by default is a fifteenth of the cutoff.
+    shift
+        A constant, in the samples' unit, that is added before any transform to get past zeros, and
+        is taken off in predictions.
     depth
-        A column of depths, or the two columns of each sample's top and bottom. The variogram then
-        has a `vertical_range`. For a trend in depth, write "~ depth".
-    shift, coords, crs
-        As in `lm`.
+        A column of depths, or the two columns of each sample's top and bottom, in the unit of the
+        coordinates unless they state their own. The variogram then has a `vertical_range`. For a
+        trend in depth, write `~ depth`.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    Kriging
+        The model, with `predict()`, `simulate()`, the variogram `model` in use, the `candidates`
+        that were tried, `summary()` and `plot()`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> round(sre.krige("log(zinc) ~ 1", sre.datasets.meuse(), model="spherical").model.range)
-    897
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> fit.predict(sre.datasets.meuse_grid()[:2])["mean"].round(-1).tolist()  # in mg/kg
+    [780.0, 850.0]
     """
     fit = fit_trend(formula, data, shift, coords, crs, depth)
     mean = None if mean is None else _checked_mean(mean, fit)
@@ -149,14 +202,48 @@ def krige_residuals(
 ) -> Kriging:
     """Add to a regression what its residuals still say about each place.
 
-    `fit` comes from `lm`, `glm`, `glmm`, `gam` or `gamm`, on data with places. The other arguments
-    are those of `krige`; the variogram is that of the residuals on the link scale. `exact` needs
-    a normal response with the identity link.
+    The variogram is that of the residuals on the link scale. For a linear model this is universal
+    kriging.
 
+    Parameters
+    ----------
+    fit
+        A result of `lm`, `glm`, `glmm`, `gam` or `gamm`, on data with places.
+    model
+        A `VariogramModel` or a sum of them; or the name of what to fit, such as "spherical" or
+        "spherical + exponential". By default it is the single model that best predicts left-out
+        samples, which may be no structure at all.
+    neighbors
+        The number of nearest samples to use for each target. By default all are used, which is
+        possible for up to 8,000.
+    radius
+        The greatest distance of the samples that are used, in the unit of the coordinates. A target
+        with none in reach is NaN, with a warning.
+    anisotropy
+        Whether to fit a direction too, and the ratio of the shortest range to the longest.
+    exact
+        If true, a sampled place gets the sample itself, with no variance. That needs a normal
+        response with the identity link, and no samples may share a place.
+    cutoff
+        The largest distance of the sample variogram, in the unit of the coordinates. By default it
+        is about a third of the diagonal of the samples' bounding box.
+    width
+        The width of the sample variogram's bins, which by default is a fifteenth of the cutoff.
+
+    Returns
+    -------
+    Kriging
+        The model, with `predict()`, `simulate()`, the variogram `model` in use, the `trend`,
+        `summary()` and `plot()`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> kriged = sre.krige_residuals(sre.lm("log(zinc) ~ sqrt(dist)", sre.datasets.meuse()))
-    >>> kriged.predict(limit=500).columns.tolist()
-    ['mean', 'se', 'sd', 'p_exceed']
+    >>> soil = sre.datasets.meuse()
+    >>> trend = sre.lm("log(zinc) ~ sqrt(dist)", soil)
+    >>> kriged = sre.krige_residuals(trend, model="exponential")
+    >>> round(kriged.model.practical_range, -2)  # residuals are alike over so many metres
+    1000.0
     """
     if not isinstance(fit, RegressionFit):
         raise OptionError(

@@ -41,31 +41,37 @@ class BinnedVariogram:
 
 
 class SampleVariogram(Facade[BinnedVariogram], Printable):
-    """Half the mean squared difference between samples, by the distance between them."""
+    """A sample variogram is half the mean squared difference between samples, by distance.
+
+    It is the result of `variogram` and `spacetime.pooled_variogram`. `table` has the bins, `fit()`
+    fits a model to them, and `plot()` draws them.
+    """
 
     @property
     def label(self) -> str:
-        """What it is the variogram of."""
+        """This names what it is the variogram of."""
         return self._inner.label
 
     @property
     def distance_unit(self) -> str | None:
-        """The unit of the distances, if the CRS tells."""
+        """This is the unit of the distances, or None if the CRS does not tell."""
         return self._inner.distance_unit
 
     @property
     def cutoff(self) -> float:
-        """The largest distance."""
+        """This is the largest distance at which pairs were counted."""
         return self._inner.binning.cutoff
 
     @property
     def width(self) -> float:
-        """The width of a bin."""
+        """This is the width of a bin."""
         return self._inner.binning.width
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each bin that holds a pair: `pairs`, their mean `distance`, `gamma`, and the
+        """This table has a row for each bin that holds a pair.
+
+        Its columns are `pairs`, their mean `distance`, the semivariance `gamma`, and the
         `direction` if there is one. With depth, `axis` is "horizontal" or "vertical".
         """
         directional = bool(self._inner.binning.directions)
@@ -85,19 +91,36 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
     ) -> Variogram:
         """Fit a model, or a sum of models, by weighted least squares.
 
+        Any parameter that you give is held, and the others are fitted. For a sum, give each but the
+        nugget as a list with a value for each part, and None where it is to be fitted. One `angle`
+        or `ratio` holds for all parts.
+
         Parameters
         ----------
         name
-            A model's name, or several joined by "+". Names need no starting values. Or a model or
-            a sum to start from: its shapes are kept, and its isotropic parts stay so.
-        nugget, psill, range, shape, angle, ratio, vertical_range
-            Any that is given is held. For a sum, give all but the nugget as a list with a value
-            for each part, and None where it is to be fitted; one `angle` or `ratio` holds for all.
-            Those two are fitted only if the variogram has three or more directions.
+            A model's name, such as "spherical", or several joined by "+". Names need no starting
+            values. Or it is a model or a sum to start from: its shapes are kept, and its isotropic
+            parts stay so.
+        nugget
+            The variance between samples that lie side by side.
+        psill
+            The partial sill, which is the variance that is spatially correlated.
+        range
+            The range, in the unit of the coordinates and with the meaning of `VariogramModel`.
+        shape
+            The shape of a "matern", "power_exponential" or "power" model.
+        angle
+            The direction of the longest range, in degrees clockwise from north. It is fitted only
+            if the variogram has three or more directions.
+        ratio
+            The shortest range over the longest. It too needs three or more directions to be fitted.
+        vertical_range
+            The range downwards, for a variogram with depth.
 
         Returns
         -------
-        A `VariogramModel`, or for several parts a `VariogramSum`.
+        VariogramModel or VariogramSum
+            The model, which `krige` takes. Several parts give a sum.
 
         Examples
         --------
@@ -123,7 +146,18 @@ class SampleVariogram(Facade[BinnedVariogram], Printable):
         return model
 
     def plot(self, model: Variogram | str | None = None) -> "Figure":
-        """Draw the bins, and through them a model, or one fitted by name."""
+        """Draw the semivariance of each bin against its distance.
+
+        Parameters
+        ----------
+        model
+            A model to draw through the bins, or the name of one to fit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.geostat.figures import panels_with_depth, variogram_panel
         from spatialreg_env.plot.variograms import plot_variogram
 

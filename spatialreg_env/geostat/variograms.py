@@ -32,28 +32,54 @@ def variogram(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Any:
-    """The sample variogram of values ("log(zinc) ~ 1") or of residuals.
+    """Compute the sample variogram, which shows how far apart samples are still alike.
 
     Parameters
     ----------
-    formula, data
-        A linear model, whose residuals are used; a list of them, for cross-variograms; or,
-        alone, any regression fit, whose residuals are taken on the link scale.
-    cutoff, width
-        The largest distance, by default a third of the bounding box's diagonal, and the width
-        of a bin, by default a fifteenth of that. Bins are closed on the right.
+    formula
+        A linear model such as `"log(zinc) ~ 1"`, whose residuals are used; a list of them, for
+        cross-variograms; or any regression fit, whose residuals are taken on the link scale.
+    data
+        The samples, with their places. Leave it out for a fit, which brings its own.
+    cutoff
+        The largest distance, in the unit of the coordinates. By default it is a third of the
+        diagonal of the samples' bounding box.
+    width
+        The width of a bin, which by default is a fifteenth of the cutoff. Bins are closed on the
+        right.
     estimator
-        "matheron", or "cressie" for Cressie and Hawkins's, which resists outliers.
-    direction, tolerance
-        One or more directions in degrees clockwise from north, and the angle either side of
-        each: by default 22.5, or what shares the half circle among them.
+        It is "matheron" for the classical one, or "cressie" for Cressie and Hawkins's, which
+        resists outliers.
+    direction
+        One or more directions, in degrees clockwise from north. By default all directions are
+        pooled.
+    tolerance
+        The angle on either side of each direction, in degrees. By default it is 22.5 for one
+        direction, and several share the half circle among them.
     depth
         A column of depths, or the two columns of each sample's top and bottom. There is then a
         horizontal variogram and a vertical one, and a model is fitted to both.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    SampleVariogram or CrossVariogram
+        It has a `table` of `pairs`, `distance` and `gamma`, and the methods `fit()` and `plot()`.
+        Several formulas give a `CrossVariogram`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> sre.variogram("log(zinc) ~ 1", sre.datasets.meuse()).fit("spherical")
-    spherical variogram: nugget 0.05066, partial sill 0.5906, range 897 (practical range 897)
+    >>> soil = sre.datasets.meuse()
+    >>> sample = sre.variogram("log(zinc) ~ 1", soil)
+    >>> sample.table["gamma"].head(3).round(2).tolist()
+    [0.12, 0.22, 0.3]
+    >>> round(sample.fit("spherical").range, -1)  # in metres
+    900.0
     """
     choose("estimator", estimator, ("matheron", "cressie"))
     if isinstance(formula, RegressionFit):

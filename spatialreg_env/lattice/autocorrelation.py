@@ -27,10 +27,30 @@ COLUMNS = ["statistic", "expected", "variance", "z", "pvalue"]
 
 @dataclass(frozen=True, repr=False)
 class Autocorrelation(Printable):
-    """A test against no autocorrelation. Positive `z` means that neighbours are alike.
+    """This is a test against no spatial autocorrelation, and the result of `moran` or `geary`.
 
-    `expected` and `variance` are the statistic's analytic moments under that hypothesis.
-    `pvalue` comes from the permutations if there were any, and otherwise from `z`.
+    Print it for the verdict in words. `plot()` draws the Moran scatter plot.
+
+    Attributes
+    ----------
+    name
+        The name of the statistic.
+    statistic
+        Moran's I or Geary's C.
+    expected
+        The statistic's analytic mean without autocorrelation.
+    variance
+        Its analytic variance without autocorrelation.
+    z
+        The z-score, which is positive if neighbours are alike.
+    pvalue
+        The p-value, from the permutations if there were any, and otherwise from `z`.
+    alternative
+        The side that was tested.
+    n
+        The number of places, without islands.
+    method
+        How the p-value was found.
     """
 
     name: str
@@ -45,7 +65,13 @@ class Autocorrelation(Printable):
     _matched: MatchedValues = field(compare=False)
 
     def plot(self) -> "Figure":
-        """Draw the Moran scatter plot: each value against those of its neighbours."""
+        """Draw the Moran scatter plot, which sets each value against those of its neighbours.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.lattice import plot_moran_scatter
 
         matched = self._matched
@@ -80,26 +106,41 @@ def moran(
     permutations: int | None = 0,
     seed: int | None = None,
 ) -> Autocorrelation:
-    """Moran's I of values, or of a model's residuals.
+    """Test with Moran's I whether neighbouring values, or a model's residuals, are alike.
+
+    I is near 0 without autocorrelation, and positive when neighbours are alike. An LM is tested
+    with the exact moments of its residuals. Other regressions are tested on their deviance
+    residuals, and spatial models on what their correlation leaves over.
 
     Parameters
     ----------
     values
-        A Series, matched to the weights by index; an array, matched by position; or any fit.
-        An LM is tested with the exact moments of its residuals. Other regressions are tested on
-        their deviance residuals, and spatial models on what their correlation leaves over.
+        A Series, which is matched to the weights by index; an array, which is matched by position;
+        or any fit, whose residuals are tested.
     w
-        From `spatial_weights`. Rows without a value are taken out of the weights too. Rows at one
-        place are averaged, and `n` counts places.
+        The neighbours, from `spatial_weights`. Rows without a value are taken out of the weights
+        too, and rows at one place are averaged.
     alternative
-        "two-sided", "greater" (neighbours are alike) or "less".
-    permutations, seed
-        Take the p-value from this many random rearrangements.
+        It is "two-sided", "greater" to look only for neighbours that are alike, or "less" for those
+        that are unlike.
+    permutations
+        The number of random rearrangements from which to take the p-value. With 0 it comes from the
+        normal approximation.
+    seed
+        The seed of the permutations. The same seed gives the same p-values.
 
+    Returns
+    -------
+    Autocorrelation
+        The test, with `statistic`, `expected`, `variance`, `z`, `pvalue` and `plot()`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
-    >>> round(sre.moran(soil["cadmium"], sre.spatial_weights(soil, "delaunay")).statistic, 3)
-    0.473
+    >>> test = sre.moran(soil["cadmium"], sre.spatial_weights(soil))
+    >>> round(test.statistic, 3), test.pvalue < 0.001
+    (0.473, True)
     """
     matched = match(values, w, exact=True)
     return run_test(moran_statistic(matched), matched, alternative, permutations, seed)
@@ -113,9 +154,39 @@ def geary(
     permutations: int | None = 0,
     seed: int | None = None,
 ) -> Autocorrelation:
-    """Geary's C, which is below 1 when neighbours are alike. The arguments are those of `moran`.
+    """Test with Geary's C whether neighbouring values, or a model's residuals, are alike.
 
-    As in spdep, "greater" and a positive `z` still mean positive autocorrelation.
+    C is near 1 without autocorrelation, and below 1 when neighbours are alike. As in spdep, a
+    positive `z` still means positive autocorrelation.
+
+    Parameters
+    ----------
+    values
+        A Series, which is matched to the weights by index; an array, which is matched by position;
+        or any fit, whose residuals are tested.
+    w
+        The neighbours, from `spatial_weights`. Rows without a value are taken out of the weights
+        too, and rows at one place are averaged.
+    alternative
+        It is "two-sided", "greater" to look only for neighbours that are alike, or "less" for those
+        that are unlike.
+    permutations
+        The number of random rearrangements from which to take the p-value. With 0 it comes from the
+        normal approximation.
+    seed
+        The seed of the permutations. The same seed gives the same p-values.
+
+    Returns
+    -------
+    Autocorrelation
+        The test, with `statistic`, `expected`, `variance`, `z`, `pvalue` and `plot()`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> round(sre.geary(soil["cadmium"], sre.spatial_weights(soil)).statistic, 2)
+    0.55
     """
     matched = match(values, w)
     return run_test(geary_statistic(matched), matched, alternative, permutations, seed)
@@ -129,7 +200,41 @@ def moran_by_style(
     permutations: int | None = 0,
     seed: int | None = None,
 ) -> pd.DataFrame:
-    """Moran's I under each of the styles W, B, C, U and S. The arguments are those of `moran`."""
+    """Compute Moran's I under each of the five styles of weights.
+
+    The table shows whether a conclusion depends on how the links are scaled.
+
+    Parameters
+    ----------
+    values
+        A Series, which is matched to the weights by index; an array, which is matched by position;
+        or any fit, whose residuals are tested.
+    w
+        The neighbours, from `spatial_weights`. Rows without a value are taken out of the weights
+        too, and rows at one place are averaged.
+    alternative
+        It is "two-sided", "greater" to look only for neighbours that are alike, or "less" for those
+        that are unlike.
+    permutations
+        The number of random rearrangements from which to take the p-value. With 0 it comes from the
+        normal approximation.
+    seed
+        The seed of the permutations. The same seed gives the same p-values.
+
+    Returns
+    -------
+    DataFrame
+        There is a row for each of the styles W, B, C, U and S, with `statistic`, `expected`,
+        `variance`, `z` and `pvalue`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> table = sre.moran_by_style(soil["cadmium"], sre.spatial_weights(soil))
+    >>> table["statistic"].round(2).to_dict()
+    {'W': 0.47, 'B': 0.48, 'C': 0.48, 'U': 0.48, 'S': 0.48}
+    """
     return by_style(match(values, w, exact=True), alternative, permutations, seed)
 
 

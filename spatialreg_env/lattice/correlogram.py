@@ -23,7 +23,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Correlogram(Printable):
-    """Moran's I for each lag."""
+    """A correlogram has Moran's I for each lag, and is the result of `correlogram`.
+
+    `table` has the tests, and `plot()` draws them.
+
+    Attributes
+    ----------
+    label
+        The name of what was tested.
+    distance_unit
+        The unit of the distances, if the CRS tells.
+    """
 
     label: str
     distance_unit: str | None
@@ -33,11 +43,21 @@ class Correlogram(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By lag: `links`, the `n` places that have one, and the columns of a Moran test."""
+        """This table has a row for each lag.
+
+        Its columns are `links`, the `n` places that have one, and the test's `statistic`,
+        `expected`, `variance`, `z` and `pvalue`.
+        """
         return self._table.copy()
 
     def plot(self) -> "Figure":
-        """Draw I against the lag, with the band within which chance would keep it."""
+        """Draw Moran's I against the lag, with the band within which chance would keep it.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.lattice import plot_correlogram
 
         return plot_correlogram(
@@ -52,16 +72,33 @@ class Correlogram(Printable):
 def correlogram(
     values: ValuesOrFit, w: Weights, *, lags: int = 6, width: float | None = None
 ) -> Correlogram:
-    """Moran's I between neighbours, neighbours' neighbours, and so on, in the style of `w`.
+    """Show how Moran's I fades from neighbours to neighbours' neighbours, and so on.
 
-    With `width`, the lags are bands of distance instead, named by their upper ends. A lag with
-    too few links is NaN.
+    Parameters
+    ----------
+    values
+        A Series, which is matched to the weights by index; an array, which is matched by position;
+        or any fit, whose residuals are tested.
+    w
+        The neighbours, from `spatial_weights`. Every lag takes their style.
+    lags
+        The number of lags.
+    width
+        If it is given, the lags are bands of distance of this width, in the unit of the
+        coordinates. They are named by their upper ends.
 
+    Returns
+    -------
+    Correlogram
+        It has a `table` with a test for each lag, and `plot()`. A lag with too few links is NaN.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
-    >>> table = sre.correlogram(soil["zinc"], sre.spatial_weights(soil), lags=2).table
-    >>> table["links"].tolist()
-    [900, 1904]
+    >>> table = sre.correlogram(soil["zinc"], sre.spatial_weights(soil), lags=3).table
+    >>> table["statistic"].round(2).tolist()
+    [0.52, 0.3, 0.03]
     """
     lags = whole_number("lags", lags, least=1)
     matched = match(values, w, exact=True)

@@ -18,7 +18,17 @@ _LEVEL = 0.05
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LagrangeTests(Printable):
-    """`choice` is the `kind` to give `sar`, or None if the LM will do; `advice` says why."""
+    """These tests advise between kinds of SAR model, and are the result of `lagrange_tests`.
+
+    `table` has their statistics.
+
+    Attributes
+    ----------
+    choice
+        The `kind` to give `sar`, or None if the linear model will do.
+    advice
+        The reason for that choice, in words.
+    """
 
     choice: str | None
     advice: str
@@ -26,7 +36,10 @@ class LagrangeTests(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """`statistic`, `df` and `pvalue` for error, lag, their robust forms, and both at once."""
+        """This table has the tests for error, lag, their robust forms, and both at once.
+
+        Its columns are `statistic`, `df` and `pvalue`.
+        """
         return self._table.copy()
 
     def __str__(self) -> str:
@@ -39,11 +52,30 @@ class LagrangeTests(Printable):
 
 
 def lagrange_tests(fit: RegressionFit, w: Weights) -> LagrangeTests:
-    """Test the result of `lm` for a spatial lag and for spatial errors, and advise between them.
+    """Test a linear model for a spatial lag and for spatial errors, and advise between them.
 
+    The advice follows Anselin's rule: the plain tests come first, and the robust ones decide if
+    both reject.
+
+    Parameters
+    ----------
+    fit
+        A result of `lm`, without prior weights, non-detects or over-range values.
+    w
+        The neighbours, from `spatial_weights`.
+
+    Returns
+    -------
+    LagrangeTests
+        Its `choice` is the `kind` to give `sar`, or None if the linear model will do. `advice` says
+        why, and `table` has the tests.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
-    >>> sre.lagrange_tests(sre.lm("log(zinc) ~ sqrt(dist)", soil), sre.spatial_weights(soil)).choice
+    >>> fit = sre.lm("log(zinc) ~ sqrt(dist)", soil)
+    >>> sre.lagrange_tests(fit, sre.spatial_weights(soil)).choice
     'error'
     """
     model = unwrap(fit) if isinstance(fit, RegressionFit) else None

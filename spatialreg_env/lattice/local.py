@@ -61,18 +61,37 @@ def local_moran(
     permutations: int | None = None,
     seed: int | None = 0,
 ) -> LocalTests:
-    """Find clusters of high or low values, and values unlike their neighbours.
+    """Find clusters of high or low values, and values that are unlike their neighbours.
 
     Parameters
     ----------
-    values, w, alternative
-        As in `moran`.
+    values
+        A Series, which is matched to the weights by index; an array, which is matched by position;
+        or any fit, whose residuals are tested.
+    w
+        The neighbours, from `spatial_weights`. Rows without a value are taken out of the weights
+        too, and rows at one place are averaged.
     fdr
         The share of the reported clusters that may be false.
-    permutations, seed
-        By default 9,999, fewer for many rows, and more for the extreme ones. With 0 the p-values
-        come from the normal approximation, which finds too much in skewed values.
+    alternative
+        It is "two-sided", "greater" to look only for neighbours that are alike, or "less" for those
+        that are unlike.
+    permutations
+        The number of random rearrangements behind each p-value. By default it is 9,999, fewer
+        beyond 2,000 rows, and more for the extreme ones. With 0 the p-values come from the normal
+        approximation, which finds too much in skewed values.
+    seed
+        The seed of the permutations. The same seed gives the same p-values.
 
+    Returns
+    -------
+    LocalTests
+        Its `cluster` is "high-high", "low-low", "high-low", "low-high" or "not significant" for
+        each row, where the first word is about the place and the second about its neighbours. It
+        has a `table`, and `plot()` draws the map.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
     >>> sre.local_moran(soil["zinc"], sre.spatial_weights(soil)).cluster.iloc[53]
@@ -102,10 +121,14 @@ def getis_ord(
 ) -> LocalTests:
     """Find hot and cold spots: places that, with their neighbours, have high or low values.
 
+    A hot spot is high compared with the other samples, which does not mean that it is over a limit.
+    Values may be negative.
+
     Parameters
     ----------
     values
-        The values or the fit, as in `moran`. Values may be negative.
+        A Series, which is matched to the weights by index; an array, which is matched by position;
+        or any fit, whose residuals are tested.
     w
         The weights, from `spatial_weights`. Each place is added to its own neighbours, with the
         weight of the heaviest of them. Every style gives the same result.
@@ -113,15 +136,18 @@ def getis_ord(
         The share of the reported spots that may be false.
     alternative
         It is "two-sided" for both kinds of spot, "greater" for hot ones or "less" for cold ones.
-    permutations, seed
-        The p-values come from permutations, as in `local_moran`. With 0 they come from the
-        z-score, which finds too many hot spots in skewed values.
+    permutations
+        The number of random rearrangements behind each p-value. By default it is 9,999, fewer
+        beyond 2,000 rows, and more for the extreme ones. With 0 the p-values come from the normal
+        approximation, which finds too much in skewed values.
+    seed
+        The seed of the permutations. The same seed gives the same p-values.
 
     Returns
     -------
     LocalTests
-        Its `statistic` is Getis and Ord's Gi* as a z-score, and its `cluster` is "hot spot",
-        "cold spot" or "not significant". It has a `table`, and `plot()` draws the map.
+        Its `statistic` is Getis and Ord's Gi* as a z-score, and its `cluster` is "hot spot", "cold
+        spot" or "not significant". It has a `table`, and `plot()` draws the map.
 
     Examples
     --------

@@ -15,7 +15,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LocalTests(Printable):
-    """A test at every place, given in each of its rows. Islands and gaps are NaN."""
+    """These are tests at every place, and the result of `local_moran` or `getis_ord`.
+
+    `cluster` has each row's verdict, `table` all its figures, and `plot()` draws the map. Rows at
+    one place share their test. Islands and rows without a value are NaN.
+
+    Attributes
+    ----------
+    name
+        The name of the statistic.
+    fdr
+        The share of the reported clusters that may be false.
+    method
+        How the p-values were found.
+    """
 
     name: str
     fdr: float
@@ -26,43 +39,60 @@ class LocalTests(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """`statistic`, `expected`, `variance`, `pvalue`, `qvalue` and `cluster` for each row."""
+        """Each row has its `statistic`, `expected`, `variance`, `pvalue`, `qvalue` and `cluster`."""
         return self._table.copy()
 
     @property
     def statistic(self) -> pd.Series:
-        """The local I, as spdep scales it, or Gi* as a z-score."""
+        """This is each row's local I, as spdep scales it, or its Gi* as a z-score."""
         return self.table["statistic"]
 
     @property
     def expected(self) -> pd.Series:
-        """Its mean when the other values are rearranged. For a z-score it is 0."""
+        """This is the statistic's mean when the other values are rearranged, or 0 for Gi*."""
         return self.table["expected"]
 
     @property
     def variance(self) -> pd.Series:
-        """Its variance when the other values are rearranged. For a z-score it is 1."""
+        """This is the statistic's variance when the other values are rearranged, or 1 for Gi*."""
         return self.table["variance"]
 
     @property
     def pvalue(self) -> pd.Series:
-        """Each row's own p-value."""
+        """This is each row's own p-value."""
         return self.table["pvalue"]
 
     @property
     def qvalue(self) -> pd.Series:
-        """The p-values adjusted for their number (Benjamini and Hochberg 1995)."""
+        """These are the p-values adjusted for their number (Benjamini and Hochberg 1995)."""
         return self.table["qvalue"]
 
     @property
     def cluster(self) -> pd.Series:
-        """Where `qvalue` ≤ `fdr`, the kind of cluster, such as "high-low" or "hot spot"."""
+        """This is each row's kind of cluster, such as "high-low" or "hot spot".
+
+        It is "not significant" where `qvalue` is above `fdr`.
+        """
         return self.table["cluster"]
 
     def plot(
         self, data: pd.DataFrame | None = None, *, coords: Sequence[str] | None = None
     ) -> "Figure":
-        """Draw the cluster map. Weights from a matrix or a file need `data` for their places."""
+        """Draw the map of the clusters.
+
+        Parameters
+        ----------
+        data
+            A table with the rows' places. It is needed only if the weights came from a matrix or a
+            file.
+        coords
+            The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.lattice import plot_clusters
 
         # The matched weights are on the values' index, whatever they were made from.

@@ -31,28 +31,49 @@ def sar(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> LatticeFit:
-    """Fit a simultaneous autoregressive model by maximum likelihood.
+    """Fit a simultaneous autoregressive model, in which each sample depends on its neighbours.
+
+    The model is Gaussian, and is fitted by maximum likelihood. `lagrange_tests` advises on its
+    kind.
 
     Parameters
     ----------
-    formula, data, shift
-        As in `lm`.
+    formula
+        The response and its parametric terms, such as `"log(zinc) ~ sqrt(dist)"`.
+    data
+        The samples or polygons. Rows with missing values are left out, with a warning, and leave
+        the weights too.
     w
-        From `spatial_weights`, in any style. Rows that are left out leave the weights too.
+        The neighbours, from `spatial_weights`, in any style.
     kind
-        "lag" (the response depends on the neighbours' responses), "error" (its error depends on
-        theirs), "combined" (both), or "sma" (a moving-average error).
+        It is "lag" if the response depends on the neighbours' responses, "error" if its error
+        depends on theirs, "combined" for both, or "sma" for a moving-average error.
     durbin
         Let the response depend on the neighbours' covariates too. Each column x then has a second
         coefficient, named "lag(x)", and `impacts()` gives their joint effect.
-    coords, crs
-        Places for figures, if the weights came from a matrix or a file.
+    shift
+        A constant, in the samples' unit, that is added before any transform to get past zeros, and
+        is taken off in predictions.
+    coords
+        The two coordinate columns, east first. They give places for figures if the weights came
+        from a matrix or a file.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    LatticeFit
+        The fit, with `params`, `spatial_params`, `lr_test`, `impacts()`, `summary()` and
+        `predict()`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
     >>> fit = sre.sar("log(zinc) ~ sqrt(dist)", soil, sre.spatial_weights(soil), kind="error")
-    >>> fit.lr_test.pvalue < 0.001
-    True
+    >>> fit.spatial_params.round(2).to_dict()
+    {'error': 0.46}
     """
     kind = choose("kind", kind, ("lag", "error", "combined", "sma"))
     if not isinstance(durbin, bool | np.bool_):
@@ -69,10 +90,45 @@ def car(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> LatticeFit:
-    """Fit a conditional autoregressive model by maximum likelihood. The arguments are `sar`'s.
+    """Fit a conditional autoregressive model, in which neighbours have errors that are alike.
 
-    The errors have covariance σ²(I − ρW)⁻¹; for row-standardised weights, σ²(D − ρB)⁻¹, where B
-    holds the links and D their row sums. Every link must run both ways.
+    The model is Gaussian, and is fitted by maximum likelihood. The errors have covariance σ²(I −
+    ρW)⁻¹. For row-standardised weights it is σ²(D − ρB)⁻¹, where B holds the links and D their row
+    sums.
+
+    Parameters
+    ----------
+    formula
+        The response and its parametric terms, such as `"log(zinc) ~ sqrt(dist)"`.
+    data
+        The samples or polygons. Rows with missing values are left out, with a warning, and leave
+        the weights too.
+    w
+        The neighbours, from `spatial_weights`. Every link must run both ways, so use
+        `w.symmetrized()` for nearest neighbours.
+    shift
+        A constant, in the samples' unit, that is added before any transform to get past zeros, and
+        is taken off in predictions.
+    coords
+        The two coordinate columns, east first. They give places for figures if the weights came
+        from a matrix or a file.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    LatticeFit
+        The fit, with `params`, `spatial_params`, `lr_test`, `impacts()`, `summary()` and
+        `predict()`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.car("log(zinc) ~ sqrt(dist)", soil, sre.spatial_weights(soil))
+    >>> fit.spatial_params.round(2).to_dict()
+    {'error': 0.78}
     """
     return _check_and_fit("car", formula, data, w, shift, coords, crs, durbin=False)
 

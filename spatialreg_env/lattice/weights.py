@@ -27,58 +27,106 @@ if TYPE_CHECKING:
 
 
 class Weights(Facade[WeightMatrix], Printable):
-    """Weights among the rows of a table that have a place. No statistic ever changes them."""
+    """Spatial weights say which rows are neighbours, and are the result of `spatial_weights`.
+
+    They are among the rows of a table that have a place, and no statistic ever changes them.
+    `sparse` and `graph` give them to other packages, and `islands` lists the rows without a
+    neighbour. `with_style()` and `symmetrized()` make new weights, and `plot()` draws the links.
+    """
 
     @property
     def kind(self) -> str:
-        """The kind of neighbourhood, or where ready-made links came from."""
+        """This is the kind of neighbourhood, or where ready-made links came from."""
         return self._inner.kind
 
     @property
     def style(self) -> str:
-        """How the links are scaled: "W", "B", "C", "U" or "S"."""
+        """This says how the links are scaled: "W", "B", "C", "U" or "S"."""
         return self._inner.style
 
     @property
     def sparse(self) -> csr_array:
-        """A copy of the weights as a SciPy CSR array, in the order of `index`."""
+        """This is a copy of the weights as a SciPy CSR array, in the order of `index`."""
         return self._inner.matrix.copy()
 
     @property
     def index(self) -> pd.Index:
-        """The labels of the rows."""
+        """These are the labels of the rows."""
         return self._inner.labels
 
     @property
     def n(self) -> int:
-        """The number of rows."""
+        """This is the number of rows."""
         return self._inner.n
 
     @property
     def islands(self) -> list[Hashable]:
-        """Labels of the rows that have no neighbour."""
+        """These are the labels of the rows that have no neighbour."""
         return list(self._inner.islands)
 
     @property
     def graph(self) -> "Graph":
-        """The same weights as a libpysal `Graph`. Its ids are positions if labels repeat."""
+        """These are the same weights as a libpysal `Graph`.
+
+        Its ids are positions if labels repeat.
+        """
         from libpysal.graph import Graph
 
         labels_are_ids = self.index.is_unique and self.index.nlevels == 1
         return Graph.from_sparse(self.sparse, ids=list(self.index) if labels_are_ids else None)
 
     def with_style(self, style: str) -> "Weights":
-        """The same links in another style."""
+        """Scale the same links in another style.
+
+        Parameters
+        ----------
+        style
+            "W" makes each row sum to 1, "B" leaves the links as they are, "C" makes all weights sum
+            to n and "U" to 1, and "S" stabilises the variance.
+
+        Returns
+        -------
+        Weights
+            New weights in that style.
+        """
         return Weights(replace(self._inner, style=choose("style", style, STYLES)))
 
     def symmetrized(self) -> "Weights":
-        """Weights in which every link runs both ways, as a CAR model needs."""
+        """Make every link run both ways, as a CAR model needs.
+
+        Returns
+        -------
+        Weights
+            New weights, in which two rows are neighbours if either was a neighbour of the other.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> soil = sre.datasets.meuse()
+        >>> nearest = sre.spatial_weights(soil, "knn", k=4)
+        >>> nearest.sparse.nnz, nearest.symmetrized().sparse.nnz  # the numbers of links
+        (620, 754)
+        """
         return Weights(self._inner.symmetrized())
 
     def plot(
         self, data: pd.DataFrame | None = None, *, coords: Sequence[str] | None = None
     ) -> "Figure":
-        """Draw the links. Weights from a matrix or a file need `data` for their places."""
+        """Draw the links between neighbours.
+
+        Parameters
+        ----------
+        data
+            A table with the rows' places. It is needed only if the weights came from a matrix or a
+            file.
+        coords
+            The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.lattice import plot_links
 
         placed = self._inner.with_places(data, coords)
@@ -126,26 +174,41 @@ def spatial_weights(
 ) -> Weights:
     """Link each sample or polygon to its neighbours.
 
-    Rows at one place count as one neighbour, and share its weight. Each keeps its row of weights.
+    Tests of autocorrelation and SAR and CAR models need these weights. Rows at one place count as
+    one neighbour, and share its weight. Each keeps its row of weights.
 
     Parameters
     ----------
     data
-        A GeoDataFrame, or a DataFrame with `coords` and perhaps `crs`. Or ready-made links: a
-        sparse matrix, a libpysal Graph or W, or the path of a GAL file.
+        A GeoDataFrame, or a table with `coords`. It may also be ready-made links, which take only
+        `style`: a matrix, a libpysal Graph or W, or the path of a GAL file.
     kind
-        "delaunay" (the default for points), "knn", "distance_band", "inverse_distance" or
-        "all_pairs"; for polygons also "queen" (their default) or "rook".
+        The rule for neighbours: "delaunay" (the default for points), "knn", "distance_band",
+        "inverse_distance" or "all_pairs". Polygons may also have "queen" (their default), for a
+        shared point, or "rook", for a shared stretch of border.
     k
-        For "knn". Equally near sites are taken in order of x, then y.
+        The number of neighbours for "knn". Equally near sites are taken in order of x, then y.
     distance
-        How far a band or inverse distance reaches. A band's default leaves no island.
+        How far "distance_band" or "inverse_distance" reaches, in the unit of the coordinates. A
+        band's default is the smallest that leaves no sample without a neighbour.
     power
-        For "inverse_distance"; 1 by default.
+        The power of the distance for "inverse_distance", which is 1 by default.
     style
-        "W" makes each row sum to 1, "B" leaves the links as they are, "C" makes all weights
-        sum to n and "U" to 1, and "S" stabilises the variance.
+        "W" makes each row sum to 1, "B" leaves the links as they are, "C" makes all weights sum to
+        n and "U" to 1, and "S" stabilises the variance.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    Weights
+        The weights, with `sparse`, `islands`, `with_style()`, `symmetrized()` and `plot()`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> sre.spatial_weights(sre.datasets.meuse(), "delaunay")
     Spatial weights: delaunay, style W

@@ -35,7 +35,25 @@ _SQUARE_METRES_PER_HECTARE = 1e4
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ExceedanceArea(Printable):
-    """`area` is the expected area over the limit, out of `total`, in `unit`."""
+    """This is the area over a limit with its interval, and the result of `exceedance_area`.
+
+    It also has the `share` of the total, and the area in each of the `draws`.
+
+    Attributes
+    ----------
+    area
+        The expected area in which a sample would exceed the limit.
+    lower
+        The lower end of its interval.
+    upper
+        The upper end of its interval.
+    total
+        The area of all cells that could be predicted.
+    unit
+        The unit of those areas, such as "m²", if the CRS tells.
+    interval
+        The probability of the interval.
+    """
 
     area: float
     lower: float
@@ -48,12 +66,12 @@ class ExceedanceArea(Printable):
 
     @property
     def share(self) -> float:
-        """The expected share of the total."""
+        """This is the expected share of the total area that is over the limit."""
         return self.area / self.total
 
     @property
     def draws(self) -> Array:
-        """The area in each simulation."""
+        """This array has the area over the limit in each simulation."""
         return self._draws.copy()
 
     def __str__(self) -> str:
@@ -83,12 +101,49 @@ def exceedance_area(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> ExceedanceArea:
-    """The area of a grid's cells in which a sample would exceed the limit, with an interval.
+    """Estimate the area in which a sample would exceed a limit, with an interval.
 
     A map's probabilities give the expected area, but no interval, since neighbouring cells err
-    together. Here whole maps are drawn given the samples. The arguments are those of `predict_map`.
-    Areas are those on the ground, whatever the grid's CRS.
-    Cells that cannot be predicted count neither in the area nor in the total.
+    together. Here whole maps are drawn given the samples. Cells that cannot be predicted count
+    neither in the area nor in the total.
+
+    Parameters
+    ----------
+    fit
+        Any fitted model, such as a result of `bayes_krige`, `krige` or `gam`.
+    grid
+        The result of `grid`, or any regularly spaced points, with the model's covariates. A
+        Dataset, a DataArray or the path of a GeoTIFF serves too: its variables or named bands are
+        the covariates.
+    limit
+        The limit, in the samples' unit.
+    interval
+        The probability with which `lower` and `upper` hold the true area.
+    draws
+        The number of maps to draw, which is at least 20.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    coords
+        The two coordinate columns of a grid without geometry, east first. By default they are those
+        of the samples.
+    crs
+        The reference system of such a grid, which by default is that of the samples.
+
+    Returns
+    -------
+    ExceedanceArea
+        It has the expected `area`, its interval from `lower` to `upper`, the `total`, and the
+        `share`. Areas are those on the ground, in the square of the map's unit.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> cells = sre.grid(sre.datasets.meuse_area(), cell=200)
+    >>> over = sre.exceedance_area(fit, cells, limit=500, draws=100)
+    >>> round(over.area / 10_000, -1), round(over.share, 2)  # in hectares, and as a share
+    (130.0, 0.26)
     """
     interval = probability("interval", interval)
     draws = whole_number("draws", draws, least=20)

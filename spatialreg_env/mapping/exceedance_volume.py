@@ -38,11 +38,28 @@ _SUMS = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ExceedanceVolume(Printable):
-    """`volume` is the expected volume over the limit, out of `total`, in `unit`.
+    """This is the volume over a limit with its interval, and the result of `exceedance_volume`.
 
     `table` has a row for each layer, and `overall` the same figures for all layers together. With a
     density they include `soil_mass`, the tonnes over the limit; `contaminant_mass`, which is in all
-    the soil, and `contaminant_mass_over`, which is in that over the limit, both in `mass_unit`.
+    the soil; and `contaminant_mass_over`, which is in that over the limit.
+
+    Attributes
+    ----------
+    volume
+        The expected volume in which a sample would exceed the limit.
+    lower
+        The lower end of its interval.
+    upper
+        The upper end of its interval.
+    total
+        The volume of all cells that could be predicted.
+    unit
+        The unit of those volumes, such as "m³", if the CRS tells.
+    mass_unit
+        The unit of the contaminant's masses, if there are any.
+    interval
+        The probability of the intervals.
     """
 
     volume: float
@@ -59,22 +76,25 @@ class ExceedanceVolume(Printable):
 
     @property
     def share(self) -> float:
-        """The expected share of the total."""
+        """This is the expected share of the total volume that is over the limit."""
         return self.volume / self.total
 
     @property
     def table(self) -> pd.DataFrame:
-        """The figures by layer. The layers' intervals do not add up to that of the whole."""
+        """This table has the figures of each layer, from its `top` to its `bottom`.
+
+        The layers' intervals do not add up to that of the whole.
+        """
         return self._table.copy()
 
     @property
     def overall(self) -> pd.Series:
-        """The figures of all layers together."""
+        """These are the figures of all layers together."""
         return self._overall.copy()
 
     @property
     def draws(self) -> Array:
-        """The volume in each simulation."""
+        """This array has the volume over the limit in each simulation."""
         return self._draws.copy()
 
     def __str__(self) -> str:
@@ -118,25 +138,59 @@ def exceedance_volume(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> ExceedanceVolume:
-    """The volume of soil in which a sample would exceed the limit, in all and by layer.
+    """Estimate the volume of soil in which a sample would exceed a limit, in all and by layer.
+
+    The intervals come from whole sites that are drawn given the samples. Cells that cannot be
+    predicted count neither in the volume nor in the total.
 
     Parameters
     ----------
     fit
         A model that was fitted with `depth=`.
     grid
-        From `grid(boundary, cell=…, depths=[…])`, with the model's covariates.
+        Cells in layers, from `grid(boundary, cell=…, depths=[…])`, with the model's covariates.
     limit
-        In the samples' unit. A cell counts as over it if a sample through its whole layer would be.
+        The limit, in the samples' unit. A cell counts as over it if a sample through its whole
+        layer would be.
     density
         The soil's dry bulk density in t/m³ (the same as g/cm³), or the grid's column of it. With
         it, the result also has the masses of the soil and of the contaminant.
-    interval, draws, seed, coords, crs
-        As in `exceedance_area`.
+    interval
+        The probability with which each interval holds the true figure.
+    draws
+        The number of sites to draw, which is at least 20.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    coords
+        The two coordinate columns of a grid without geometry, east first. By default they are those
+        of the samples.
+    crs
+        The reference system of such a grid, which by default is that of the samples.
 
     Returns
     -------
-    An `ExceedanceVolume`. Cells that cannot be predicted count neither in it nor in its total.
+    ExceedanceVolume
+        It has the expected `volume`, its interval from `lower` to `upper`, the `total`, and a
+        `table` by layer. Volumes are in the cube of the map's unit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import shapely
+    >>> import spatialreg_env as sre
+    >>> random = np.random.default_rng(0)  # twenty synthetic cores, in which lead falls with depth
+    >>> cores = pd.DataFrame(random.uniform(0, 100, (20, 2)).repeat(3, 0), columns=["x", "y"])
+    >>> cores = cores.assign(top=[0, 1, 2] * 20, bottom=[1, 2, 3] * 20, synthetic=True)
+    >>> cores["lead"] = random.lognormal(6 - cores["top"], 0.3)
+    >>> model = sre.VariogramModel("spherical", psill=0.05, nugget=0.04, range=50, vertical_range=2)
+    >>> fit = sre.krige(
+    ...     "log(lead) ~ depth", cores, model=model, depth=("top", "bottom"), coords=("x", "y")
+    ... )
+    >>> cells = sre.grid(shapely.box(0, 0, 100, 100), cell=20, depths=[0, 1, 2, 3])
+    >>> over = sre.exceedance_volume(fit, cells, limit=250, draws=50)
+    >>> round(over.volume, -3), round(over.total)
+    (10000.0, 30000)
     """
     request = VolumeRequest(
         number("limit", limit),

@@ -29,7 +29,10 @@ def grid(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
-    """The centres of the square cells that lie inside a boundary, with columns `x` and `y`.
+    """Fill a boundary with square cells, at whose centres a map can be predicted.
+
+    Add any covariates of the model as columns, or read them with `rasters`, before you pass the
+    grid to `predict_map`.
 
     Parameters
     ----------
@@ -41,13 +44,29 @@ def grid(
         longitude and latitude. Such a boundary, or one in a projection that distorts it, as Web
         Mercator does, is first put in a projection that is true there, and the grid is in that.
     depths
-        The edges of layers, counted downwards in the same unit. [0, 0.5, 1] gives each cell two
-        rows, with the columns `layer_top`, `layer_bottom` and `depth`, which is the middle.
-    rasters, classes
-        As in `sample_rasters`. Each raster becomes a column, with its value at the cell's centre.
+        The edges of layers, counted downwards in the same unit as `cell`. `[0, 0.5, 1]` gives each
+        cell two rows, with the columns `layer_top`, `layer_bottom` and `depth`, which is the
+        middle.
+    rasters
+        GeoTIFFs or DataArrays by name, as in `{"height": "dem.tif"}`. Each becomes a column, with
+        its value at the cell's centre.
+    classes
+        The names of the rasters that hold classes, or a dictionary that says of some whether they
+        do, as in `{"height": False}`. The others do if they have a colour table, category names, or
+        few values stored as integers.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
-    Add any other covariates as columns before passing the grid to `predict_map`.
+    Returns
+    -------
+    GeoDataFrame
+        The centres that lie inside the boundary, with the columns `x` and `y`.
 
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> len(sre.grid(sre.datasets.meuse_area(), cell=40))
     3103

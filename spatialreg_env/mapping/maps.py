@@ -38,34 +38,54 @@ def predict_map(
 ) -> xr.Dataset:
     """Predict at the points of a regular grid, and lay the results out as a raster.
 
+    Draw the result with `plot.map`, and write one of its layers as a GeoTIFF with
+    `.rio.to_raster("name.tif")`.
+
     Parameters
     ----------
     fit
-        Any predictor.
+        Any fitted model, such as a result of `bayes_krige`, `krige` or `gam`.
     grid
-        From `grid`, or any regularly spaced points, with the model's covariates. A table
-        without geometry is taken to have the samples' coordinate columns and CRS, unless
-        `coords` and `crs` say otherwise. A Dataset, a DataArray or the path of a GeoTIFF serves
-        too: its variables or named bands are the covariates, and the map has its cells.
-    limit, interval
-        As in `predict`.
-    draws, seed
-        Adds the layer `draws`, with so many maps from `simulate` along the dimension `draw`.
+        The result of `grid`, or any regularly spaced points, with the model's covariates. A
+        Dataset, a DataArray or the path of a GeoTIFF serves too: its variables or named bands are
+        the covariates.
+    limit
+        A limit in the samples' unit. It adds `p_exceed`, the probability that a new sample exceeds
+        it.
+    interval
+        A probability such as 0.9. It adds `lower` and `upper`, between which a new sample falls
+        with that probability.
+    draws
+        A number of possible maps to draw. They are added as the layer `draws`, along the dimension
+        `draw`.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    coords
+        The two coordinate columns of a grid without geometry, east first. By default they are those
+        of the samples.
+    crs
+        The reference system of such a grid, which by default is that of the samples.
     n_jobs
-        Processes that share the tiles of 200,000 cells; -1 for all cores.
+        The number of processes that share the tiles of 200,000 cells, or -1 for all cores.
 
     Returns
     -------
-    A Dataset over `y` and `x` with the columns of `predict`, NaN outside the grid. A grid with
-    layers adds the dimension `depth`, and a GeoTIFF then has a band for each. Write a
-    column with `.rio.to_raster("name.tif")`, and draw it with `plot.map`. With a limit, the
-    attribute `share_mean_exceeds` is the share of cells whose mean is over it, and `share_exceed`
-    the expected share of the area that is.
+    xarray.Dataset
+        The layers `mean`, `se` (of that mean) and `sd` (of a new sample) are in measured units,
+        over `y` and `x`, and are NaN outside the grid. A grid with layers adds the dimension
+        `depth`, and a GeoTIFF then has a band for each. With a limit, the attribute `share_exceed`
+        is the expected share of the area over it, and `share_mean_exceeds` the share of cells whose
+        mean is.
 
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> fit = sre.lm("log(zinc) ~ C(ffreq)", sre.datasets.meuse())
-    >>> sre.predict_map(fit, sre.datasets.meuse_grid(), limit=500)["p_exceed"].shape
-    (104, 78)
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> cells = sre.grid(sre.datasets.meuse_area(), cell=200)
+    >>> risk = sre.predict_map(fit, cells, limit=500)
+    >>> list(risk.data_vars), round(risk.attrs["share_exceed"], 2)
+    (['mean', 'se', 'sd', 'p_exceed'], 0.26)
     """
     model = model_to_map(fit)
     grid, raster, map_crs = locate_grid(model, grid, coords, crs)

@@ -29,7 +29,7 @@ def sample_rasters(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
-    """A copy of the points, with a column for each raster.
+    """Read rasters at some points, so that their values can serve as covariates.
 
     Amounts are interpolated bilinearly. Classes are those of the point's own cell, and come as a
     categorical column. A point outside a raster, or on no-data, gets NaN and is counted in a
@@ -40,18 +40,32 @@ def sample_rasters(
     points
         A GeoDataFrame, or a table with the columns `coords` in `crs`.
     rasters
-        Maps each column's name to the path of a GeoTIFF or to a DataArray, in any CRS and of any
-        resolution. `(raster, 2)` or `(raster, "red")` is one band of several. A Dataset serves as
-        well, and so does a list of paths, which are named by their stems.
+        A dictionary from each new column's name to the path of a GeoTIFF or to a DataArray, in any
+        CRS and of any resolution. `(raster, 2)` or `(raster, "red")` is one band of several. A
+        Dataset serves as well, and so does a list of paths, which are named by their stems.
     classes
-        Names rasters that hold classes, or says of some whether they do: {"height": False}. The
-        others do if they have a colour table, category names, or few values stored as integers.
+        The names of the rasters that hold classes, or a dictionary that says of some whether they
+        do, as in `{"height": False}`. The others do if they have a colour table, category names, or
+        few values stored as integers.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    DataFrame
+        A copy of the points, with a column for each raster.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
     >>> cells = sre.datasets.meuse_grid().set_index(["y", "x"])
     >>> river = cells["dist"].sort_index().to_xarray().sortby("x").assign_attrs(crs="EPSG:28992")
-    >>> sre.sample_rasters(sre.datasets.meuse(), {"river": river})["river"].count().item()
-    155
+    >>> sre.sample_rasters(soil, {"river": river})["river"].head(3).round(2).tolist()
+    [0.01, 0.01, 0.1]
     """
     require_frame(points, "points")
     return with_rasters(points, rasters, classes=classes, coords=coords, crs=crs)

@@ -38,12 +38,43 @@ def plot_core(
     fit
         A model that was fitted with `depth=`.
     at
-        A point (x, y) in the samples' coordinates. The core that is nearest to it is drawn.
+        A point `(x, y)` in the samples' coordinates. The core that is nearest to it is drawn.
+    limit
+        A limit to mark, in the samples' unit.
+    interval
+        The probability of the intervals.
     left_out
-        Fit the model again without the core, which shows what it knows of unsampled ground. If
-        false, the model has seen these samples, and so will follow them closely.
+        If true, the model is fitted again without the core, which shows what it knows of unsampled
+        ground. If false, it has seen these samples, and so will follow them closely.
     log
-        A logarithmic axis; by default, if the values span more than a factor of 30.
+        Whether the axis is logarithmic. By default it is if the values span more than a factor of
+        30.
+    ax
+        The matplotlib axes to draw in. By default a new figure is made.
+    title
+        A title to replace the usual one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> random = np.random.default_rng(0)  # twenty synthetic cores, in which lead falls with depth
+    >>> cores = pd.DataFrame(random.uniform(0, 100, (20, 2)).repeat(3, 0), columns=["x", "y"])
+    >>> cores = cores.assign(top=[0, 1, 2] * 20, bottom=[1, 2, 3] * 20, synthetic=True)
+    >>> cores["lead"] = random.lognormal(6 - cores["top"], 0.3)
+    >>> model = sre.VariogramModel("spherical", psill=0.05, nugget=0.04, range=50, vertical_range=2)
+    >>> fit = sre.krige(
+    ...     "log(lead) ~ depth", cores, model=model, depth=("top", "bottom"), coords=("x", "y")
+    ... )
+    >>> figure = sre.plot.core(fit, (50, 50), limit=250)
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('lead', 'Depth')
     """
     model: Any = unwrap(fit) if isinstance(fit, Facade) and hasattr(fit, "refit") else None
     sites = getattr(model, "sites", None)

@@ -36,21 +36,50 @@ def plot_map(
     cmap: str | colors.Colormap | None = None,
     samples: bool = True,
 ) -> Figure:
-    """Draw one layer of the result of `predict_map`, with the samples and the limit's contour.
+    """Draw one layer of a map, with the samples and the limit's contour.
 
     A map with depths is drawn as a panel for each layer of the ground, on one colour scale and each
     with its own samples. Select one of them with `.sel(depth=…)` or `.isel(depth=…)`.
 
     Parameters
     ----------
+    dataset
+        The result of `predict_map` or `extremes.return_level_map`, or one step of
+        `spacetime.interpolate` on a grid.
     variable
-        "mean", "se", "sd", "p_exceed", "lower" or "upper".
+        The layer to draw: "mean", "se", "sd", "p_exceed", "lower" or "upper", or any other that the
+        map has.
     ax
-        Axes to draw in, to make panels. Give them the same `vmin` and `vmax`.
+        The matplotlib axes to draw in, to make panels of your own. Give those the same `vmin` and
+        `vmax`.
+    title
+        A title to replace the usual one.
     unit
         The unit of measurement, if the samples did not carry it in `attrs["units"]`.
     log
-        A logarithmic colour scale, for concentrations that span orders of magnitude.
+        Whether the colour scale is logarithmic, for concentrations that span orders of magnitude.
+    vmin, vmax
+        The two ends of the colour scale, in the layer's unit. By default they follow its values,
+        and probabilities run from 0 to 1.
+    cmap
+        A matplotlib colour map, or its name.
+    samples
+        Whether to mark the samples.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> cells = sre.grid(sre.datasets.meuse_area(), cell=200)
+    >>> figure = sre.plot.map(sre.predict_map(fit, cells, limit=500), "p_exceed")
+    >>> figure.axes[0].get_title()
+    'Probability that zinc exceeds 500 mg/kg'
     """
     dataset = north_up(dataset)
     values = values_of(dataset, variable)
@@ -122,8 +151,42 @@ def plot_panels(
     cmap: str | colors.Colormap | None = None,
     samples: bool = True,
 ) -> Figure:
-    """Draw one layer of several maps, given by name, on one colour scale. Options are
-    `plot.map`'s.
+    """Draw one layer of several maps side by side, on one colour scale.
+
+    Parameters
+    ----------
+    datasets
+        A dictionary of results of `predict_map`. Its keys are the panels' titles.
+    variable
+        The layer to draw: "mean", "se", "sd", "p_exceed", "lower" or "upper", or any other that the
+        map has.
+    title
+        A title above all the panels.
+    log
+        Whether the colour scale is logarithmic, for concentrations that span orders of magnitude.
+    vmin, vmax
+        The two ends of the colour scale, in the layer's unit. By default they follow its values,
+        and probabilities run from 0 to 1.
+    cmap
+        A matplotlib colour map, or its name.
+    samples
+        Whether to mark the samples.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> cells = sre.grid(sre.datasets.meuse_area(), cell=200)
+    >>> fits = {"Kriging": fit, "IDW": sre.idw("zinc ~ 1", soil)}
+    >>> figure = sre.plot.maps({name: sre.predict_map(fit, cells) for name, fit in fits.items()})
+    >>> [ax.get_title() for ax in figure.axes[:2]]
+    ['Kriging', 'IDW']
     """
     if not isinstance(datasets, Mapping) or isinstance(datasets, xr.Dataset) or not datasets:
         raise OptionError(

@@ -41,9 +41,26 @@ def plot_outlines(
     Parameters
     ----------
     outlines
-        From `remediation`, or the `outlines` of an assessment.
-    samples, zones
-        Points to mark; and polygons to draw on top, which are named by their index.
+        The result of `remediation`, or the `outlines` of an assessment.
+    samples
+        The points to mark.
+    zones
+        Polygons to draw on top, which are named by their index.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> cells = sre.grid(sre.datasets.meuse_area(), cell=200)
+    >>> figure = sre.plot.outlines(sre.remediation(fit, cells, limit=500), samples=soil)
+    >>> [text.get_text() for text in figure.legends[0].get_texts()]
+    ['Over the limit', 'Uncertain', 'Clean', 'Sample']
     """
     return draw_outlines(pyplot.figure, outlines, samples, zones, has_title=True)
 

@@ -45,12 +45,53 @@ def plot_section(
 
     Parameters
     ----------
+    dataset
+        The result of `predict_map` on a grid with `depths`.
     line
-        Two or more points, as in [(0, 50), (100, 50)], or a LineString; in the map's CRS.
+        Two or more points, as in `[(0, 50), (100, 50)]`, or a LineString, in the map's CRS.
+    variable
+        The layer to draw: "mean", "se", "sd", "p_exceed", "lower" or "upper", or any other that the
+        map has.
     within
-        Samples up to this far from the line are drawn; by default a twentieth of its length.
+        The greatest distance from the line at which samples are drawn, in the map's unit. By
+        default it is a twentieth of the line's length.
+    ax
+        The matplotlib axes to draw in. By default a new figure is made.
+    title
+        A title to replace the usual one.
+    log
+        Whether the colour scale is logarithmic, for concentrations that span orders of magnitude.
+    vmin, vmax
+        The two ends of the colour scale, in the layer's unit. By default they follow its values,
+        and probabilities run from 0 to 1.
+    cmap
+        A matplotlib colour map, or its name.
+    samples
+        Whether to mark the samples.
 
-    The other options are those of `plot.map`.
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import shapely
+    >>> import spatialreg_env as sre
+    >>> random = np.random.default_rng(0)  # twenty synthetic cores, in which lead falls with depth
+    >>> cores = pd.DataFrame(random.uniform(0, 100, (20, 2)).repeat(3, 0), columns=["x", "y"])
+    >>> cores = cores.assign(top=[0, 1, 2] * 20, bottom=[1, 2, 3] * 20, synthetic=True)
+    >>> cores["lead"] = random.lognormal(6 - cores["top"], 0.3)
+    >>> model = sre.VariogramModel("spherical", psill=0.05, nugget=0.04, range=50, vertical_range=2)
+    >>> fit = sre.krige(
+    ...     "log(lead) ~ depth", cores, model=model, depth=("top", "bottom"), coords=("x", "y")
+    ... )
+    >>> cells = sre.grid(shapely.box(0, 0, 100, 100), cell=20, depths=[0, 1, 2, 3])
+    >>> figure = sre.plot.section(sre.predict_map(fit, cells), [(0, 50), (100, 50)])
+    >>> figure.axes[0].get_title()
+    'Predicted mean of synthetic lead, from (0, 50) to (100, 50)'
     """
     values_of(dataset, variable)
     dataset = north_up(dataset)

@@ -26,10 +26,34 @@ def plot_densities(
     distribution: str | None = None,
     error: str | None = None,
 ) -> Figure:
-    """Densities of the estimates from `simulation.run_replicates`: a panel per coefficient and
-    style, and a curve per level of autocorrelation.
+    """Draw how the estimates of a simulation study scatter about their true values.
 
-    Name the `model`, `distribution` and `error` to draw, where the table has several.
+    There is a panel for each coefficient and style of weights, and a curve for each level of
+    autocorrelation.
+
+    Parameters
+    ----------
+    estimates
+        The result of `simulation.run_replicates`.
+    model
+        The model to draw, such as "glm", if the table has several.
+    distribution
+        The distribution to draw, such as "gamma", if the table has several.
+    error
+        The kind of error to draw, "sar" or "sma", if the table has several.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> two = sre.simulation.treatments()[:2]
+    >>> estimates = sre.simulation.run_replicates(two, replicates=20, models=["glm"], progress=False)
+    >>> len(sre.plot.densities(estimates).axes)  # a panel for each of the two coefficients
+    2
     """
     table = _select(estimates, {"model": model, "distribution": distribution, "error": error})
     styles, coefficients = table["style"].unique(), table["coefficient"].unique()

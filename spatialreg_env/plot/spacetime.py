@@ -125,9 +125,34 @@ def plot_hydrographs(
 def plot_regional_risk(
     dataset: xr.Dataset, variable: str = "risk", *, title: str | None = None
 ) -> Figure:
-    """Draw "risk" or "frequency" from `spacetime.regional_risk`, a map for each period.
+    """Draw where a network's limit is exceeded, with a map for each period.
 
-    Each says how many steps are behind it. A period in which nothing exceeded is grey.
+    Each map says how many time steps are behind it. A period in which nothing exceeded is grey.
+
+    Parameters
+    ----------
+    dataset
+        The whole result of `spacetime.regional_risk` on a grid.
+    variable
+        It is "risk" for the share of the steps in which any cell exceeds, or "frequency" for the
+        share of all steps.
+    title
+        A title to replace the usual one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> air = sre.datasets.pm10_germany().query("time < '2005-01-15'")
+    >>> cells = sre.grid(air.dissolve().convex_hull, cell=100_000)
+    >>> risk = sre.spacetime.regional_risk(air, cells, limit=20, value="pm10", method="idw")
+    >>> print(sre.plot.regional_risk(risk).axes[0].get_title())
+    January
+    11 of 14 steps
     """
     if (
         not isinstance(dataset, xr.Dataset)

@@ -24,8 +24,29 @@ _SYMBOLS = {
 
 
 def plot_trends(table: pd.DataFrame, *, title: str | None = None) -> Figure:
-    """Draw the result of `spacetime.trends`. Colour shows the slope, and a triangle a trend that
-    is clear after allowing for the number of stations.
+    """Draw a map of the trends at stations.
+
+    Colour shows the slope, and a triangle marks a trend that is clear after allowing for the number
+    of stations.
+
+    Parameters
+    ----------
+    table
+        The whole result of `spacetime.trends`, for stations that have places.
+    title
+        A title to replace the usual one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which `savefig` writes to a file.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> table = sre.spacetime.trends(sre.datasets.wells_synthetic(), value="head", serial=True)
+    >>> sre.plot.trends(table).axes[0].get_title()
+    'Trends in head'
     """
     if not {"slope", "trend"} <= set(require_frame(table, "table").columns):
         raise OptionError("Pass the whole result of spacetime.trends.")

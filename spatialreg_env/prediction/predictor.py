@@ -23,10 +23,34 @@ WrappedModel = TypeVar("WrappedModel", bound=Model, covariant=True)
 
 
 class Predictor(Facade[WrappedModel], Printable):
-    """A fitted model that gives a predictive distribution at new places."""
+    """A predictor is a fitted model that says what a sample at a new place could show.
+
+    Every regression and interpolator is one. It has `predict()`, `simulate()`, `refit()` and
+    `save()`, and works in `predict_map`, `cross_validate` and `compare`.
+    """
 
     def refit(self, rows: ArrayLike) -> Self:
-        """Fit the same model again to some of the data: a boolean mask, or row positions."""
+        """Fit the same model again to some of its data.
+
+        Parameters
+        ----------
+        rows
+            A boolean mask with a value for each row of the data, or the positions of the rows to
+            use.
+
+        Returns
+        -------
+        Predictor
+            A new model of the same kind.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> soil = sre.datasets.meuse()
+        >>> fit = sre.lm("log(zinc) ~ dist", soil)
+        >>> fit.nobs, fit.refit(soil["dist"] < 0.5).nobs
+        (155, 139)
+        """
         size = len(self._inner.data)
         if isinstance(rows, pd.Series) and is_bool_dtype(rows.dtype):
             aligned = align(rows, self._inner.data.index, "The mask's values", "the data")
@@ -51,30 +75,41 @@ class Predictor(Facade[WrappedModel], Printable):
         scale: str = "response",
         grid: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
-        """Predict at the rows of `new`, or at the samples if it is left out.
+        """Predict at new points, or predict the mean of each of some polygons.
 
         Parameters
         ----------
         new
-            A table with the model's covariates, and places if the model needs them.
+            A table with the model's covariates, and with places if the model needs them. By default
+            the samples themselves are predicted.
         limit
-            Adds `p_exceed`, the probability that a new sample there exceeds it. The limit is
-            in measured units, whatever `scale` is.
+            A limit in measured units, whatever `scale` is. It adds `p_exceed`, the probability that
+            a new sample there exceeds it.
         interval
-            Adds `lower` and `upper`, between which a new sample falls with this probability.
+            A probability such as 0.9. It adds `lower` and `upper`, between which a new sample falls
+            with that probability.
         scale
-            "response" for measured units, with transforms and `shift` undone, or "link" for
+            It is "response" for measured units, with transforms and `shift` undone, or "link" for
             the scale on which the model is linear.
         grid
-            For polygons: points with the covariates, to average over. Without it each polygon is
-            filled with points that carry its own columns.
+            Points with the covariates, over which polygons are averaged. Without it, each polygon
+            is filled with points that carry its own columns.
 
         Returns
         -------
-        A DataFrame on the index of `new`, with `mean`, `se` (of that mean) and `sd` (of a new
-        sample). A row that cannot be predicted is NaN, and is counted in a warning. For
-        polygons every column describes the area's mean, and `limit` adds `share_exceed`, the
-        expected share of the area over it.
+        DataFrame
+            It has the index of `new`, with `mean`, `se` (of that mean) and `sd` (of a new sample).
+            A row that cannot be predicted is NaN, and is counted in a warning. For polygons every
+            column describes the area's mean, and `limit` adds `share_exceed`, the expected share of
+            the area over it.
+
+        Examples
+        --------
+        >>> import spatialreg_env as sre
+        >>> soil = sre.datasets.meuse()
+        >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+        >>> fit.predict(sre.datasets.meuse_grid()[:2], limit=500)["p_exceed"].round(1).tolist()
+        [0.7, 0.8]
         """
         model: Model = self._inner
         link_scale = choose("scale", scale, ("response", "link")) == "link"
@@ -90,8 +125,8 @@ class Predictor(Facade[WrappedModel], Printable):
     ) -> pd.DataFrame:
         """Draw possible values at all rows of `new` together, given the samples.
 
-        `predict` describes each place alone. Draws also show how places err together, which is
-        what the uncertainty of a total, a maximum or a difference depends on.
+        `predict` describes each place alone. Draws also show how places err together, which is what
+        the uncertainty of a total, a maximum or a difference depends on.
 
         Parameters
         ----------
@@ -103,17 +138,22 @@ class Predictor(Facade[WrappedModel], Printable):
             If true, the values are those of new samples. If false, they are the underlying level,
             which is the mean of many samples taken at that place.
         seed
-            The same seed gives the same draws. None gives new ones each time.
+            The seed of the random draws. The same seed gives the same result, and None a new one.
 
         Returns
         -------
-        A DataFrame on the index of `new`, with a column for each draw, in measured units. A row
-        that cannot be predicted is NaN, and is counted in a warning.
+        DataFrame
+            It has the index of `new`, with a column for each draw, in measured units. A row that
+            cannot be predicted is NaN, and is counted in a warning.
 
+        Examples
+        --------
         >>> import spatialreg_env as sre
-        >>> fit = sre.krige("log(zinc) ~ 1", sre.datasets.meuse(), model="spherical")
-        >>> fit.simulate(sre.datasets.meuse_grid()[:50], 200).shape
-        (50, 200)
+        >>> soil = sre.datasets.meuse()
+        >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+        >>> draws = fit.simulate(sre.datasets.meuse_grid()[:10], 2000)
+        >>> round(float((draws.max() > 1000).mean()), 1)  # the chance that any sample is over 1000
+        0.8
         """
         model: Model = self._inner
         if self._means_areas(require_frame(new, "new"), grid=None):

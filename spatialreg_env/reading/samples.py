@@ -41,9 +41,7 @@ def read_samples(
     rename: Mapping[str, str] | None = None,
     non_detect_codes: str | Sequence[str] = (),
 ) -> geopandas.GeoDataFrame:
-    """Read CSV, TSV, Excel, GeoPackage, GeoJSON, a shapefile, Parquet, KML, GPX or Geo-EAS.
-
-    The file may be in a zip.
+    """Read a laboratory's file of samples, with its places, units and non-detects.
 
     A non-detect such as `<0.5` becomes its limit, with True in a column `<name>_censored`. Units
     move from the header to `attrs["units"]`; with `wide` or `locations` also to a column
@@ -55,39 +53,68 @@ def read_samples(
 
     Parameters
     ----------
+    path
+        The file, which may be CSV, TSV, Excel, ODS, GeoPackage, GeoJSON, a shapefile, Parquet, KML,
+        KMZ, GPX or Geo-EAS, and may be in a zip.
     coords
         The columns of longitude and latitude, or of x and y, if their names do not tell.
     crs
-        What the coordinates are in. Longitude and latitude default to WGS 84.
+        The reference system of the coordinates, such as the EPSG code 32614. Longitude and latitude
+        are in WGS 84 by default.
     sheet
-        The sheet, layer or file in a zip, by name or from 0, if several hold samples.
-    columns, where
-        Read only these columns, besides the coordinates; and only the rows with these cells, as in
-        {"Analyte": "Cd", "Depth": "0-10"}. Those of `locations` can be named too.
+        The sheet, layer or file in a zip, by name or counted from 0, if there are several.
+    columns
+        The only columns to read, besides the coordinates. Those of `locations` can be named too.
+    where
+        The cells that a row must have to be read, as in `{"Analyte": "Cd", "Depth": "0-10"}`.
+        Columns of `locations` can be named too.
     missing
-        Codes for no value, such as [-99, "n.r."]. `NA`, `N.S.` and the like are known.
+        The codes for no value, such as `[-99, "n.r."]`. `NA`, `N.S.` and the like are known. Do not
+        list `ND`, which would drop the lowest results.
     detection_limits
-        By column or analyte, for `ND` or `<LOD` whose limit the file does not state.
+        The limits by column or analyte, in the unit of the results, for `ND` or `<LOD` whose limit
+        the file does not state.
     over_range
-        For `>x`: "error"; "censored" to keep x as a lower bound, which models honour; "limit",
-        which does the same with a warning; or "missing". The last three mark such rows in a
-        column `<name>_over_range`.
-    decimal, encoding
-        "." or ",", and a name such as "cp850", where the file does not tell.
-    locations, location_key
+        What to do with a result such as `>100`: "error"; "censored" to keep 100 as a lower bound,
+        which models honour; "limit", which does the same with a warning; or "missing". The last
+        three mark such rows in a column `<name>_over_range`.
+    decimal
+        The decimal mark, "." or ",", where the file does not tell.
+    encoding
+        The name of the text's encoding, such as "cp850", where the file does not tell.
+    locations
         A file, a sheet or a table with the places, if the results have none. It is joined on the
-        column that both share. If that is in doubt, name it; or name the results' column and then
-        the locations'.
+        column that both share.
+    location_key
+        The name of that column, if it is in doubt; or the results' column and then the locations'.
     wide
-        Give a row per sample and a column per analyte, and leave out blanks, spikes and other
-        quality-control rows. `columns` may then name analytes.
+        If true, there is a row per sample and a column per analyte, and blanks, spikes and other
+        quality-control rows are left out. `columns` may then name analytes.
     negative
-        "keep", or "non_detect" if the file writes -0.5 for <0.5.
+        It is "keep" for negative results, or "non_detect" if the file writes `-0.5` for `<0.5`.
     rename
-        New names for columns whose role is not understood, as in {"Stof": "Analyte"}. `Result`,
+        New names for columns whose role is not understood, as in `{"Stof": "Analyte"}`. `Result`,
         `Unit`, `Qualifier`, `MDL` and `RL` are understood too. Other arguments use the new names.
     non_detect_codes
-        The laboratory's own codes for a non-detect, such as ["K"], as flags or in place of results.
+        The laboratory's own codes for a non-detect, such as `["K"]`, as flags or in place of
+        results.
+
+    Returns
+    -------
+    GeoDataFrame
+        The samples, with a point for each row that has coordinates.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> lab = pd.DataFrame({"lon": [9.1, 9.2], "lat": [48.1, 48.2], "Cd (mg/kg)": ["<0.5", "1.4"]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     lab.to_csv(f"{folder}/synthetic.csv", index=False)
+    ...     samples = sre.read_samples(f"{folder}/synthetic.csv")
+    >>> samples["Cd"].tolist(), samples["Cd_censored"].tolist(), samples.attrs["units"]["Cd"]
+    ([0.5, 1.4], [True, False], 'mg/kg')
     """
     samples, _ = read_numbered(
         path,

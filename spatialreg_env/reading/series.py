@@ -54,33 +54,90 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> geopandas.GeoDataFrame:
-    """Read one or more files of readings, and give each reading its station's place.
+    """Read the files of a monitoring network, and give each reading its station's place.
 
     A file may have a row per reading, a column per station, or a row per station and day with a
-    column per hour. The result has a row per reading: `station`, `time`, `value` (NaN if missing or
-    void), and `variable` if there are several. An hour numbered 1 to 24 is stamped with its start.
+    column per hour. An hour numbered 1 to 24 is stamped with its start. Every change is given as a
+    warning, and kept in `attrs["notes"]`.
 
     Parameters
     ----------
-    stations, station_key, keep
-        The list of stations, as a file or a table, unless the readings have coordinates; its
-        column of names, if several fit; and its columns to copy, such as an altitude.
-    station, time, value, variable, flag
-        The readings' columns, if their names do not tell. `time` may list a date and an hour, or
-        year, month, day, hour and minute; and `station` the parts of a code.
+    path
+        A file or a list of files, in any format that `read_samples` takes.
+    stations
+        The list of stations with their places, as a file or a table. It is needed unless the
+        readings have coordinates.
+    station
+        The readings' column of stations, if its name does not tell, or a list of the parts of a
+        code.
+    time
+        The column of times, if its name does not tell. It may list a date and an hour, or year,
+        month, day, hour and minute.
+    value
+        The column or columns of readings, if their names do not tell.
+    variable
+        The column that says what was measured, if its name does not tell.
+    flag
+        The column that marks valid readings, if its name does not tell.
     valid
         The flags of valid readings, if they are not plain ones such as V and N.
-    dayfirst, first_hour
-        Whether 01/02/2019 is in February, and whether hours count from 0 or from 1, where the file
-        does not tell.
+    dayfirst
+        Whether 01/02/2019 is in February, where the file's dates do not tell.
+    first_hour
+        It is 0 or 1, for the number of a day's first hour, where the file does not tell.
+    missing
+        The codes for no value. Those such as -99 and -999 are taken as missing unasked, with a
+        warning.
+    where
+        The cells that a row must have to be read, as in `{"Parameter": "O3"}`.
+    detection_limits
+        The limits by column or analyte, in the unit of the results, for `ND` or `<LOD` whose limit
+        the file does not state.
+    over_range
+        What to do with a result such as `>100`: "error"; "censored" to keep 100 as a lower bound,
+        which models honour; "limit", which does the same with a warning; or "missing". The last
+        three mark such rows in a column `<name>_over_range`.
     repeated
-        For several readings of a station at one time: "mean", "first", "last" or "error". By
-        default the mean, unless a fifth of all readings have a repeat that differs.
+        What to do with several readings of a station at one time: "mean", "first", "last" or
+        "error". By default it is the mean, unless a fifth of all readings have a repeat that
+        differs.
+    station_key
+        The column of names in the list of stations, if several fit.
+    keep
+        The columns of that list to copy to the readings, such as an altitude.
     unit
-        Of the values, if a file states none. Several units of one dimension are converted to the
-        most frequent, with a warning.
-    missing, where, detection_limits, over_range, coords, crs, sheet, decimal, encoding
-        As in `read_samples`. Here −99, −999 and the like are missing unasked, with a warning.
+        The unit of the values, if a file states none. Several units of one dimension are converted
+        to the most frequent, with a warning.
+    coords
+        The columns of longitude and latitude, or of x and y, if their names do not tell.
+    crs
+        The reference system of the coordinates, such as the EPSG code 32614. Longitude and latitude
+        are in WGS 84 by default.
+    sheet
+        The sheet, layer or file in a zip, by name or counted from 0, if there are several.
+    decimal
+        The decimal mark, "." or ",", where the file does not tell.
+    encoding
+        The name of the text's encoding, such as "cp850", where the file does not tell.
+
+    Returns
+    -------
+    GeoDataFrame
+        Each reading has a row, with `station`, `time`, `value` (NaN if it is missing or void), and
+        `variable` if there are several.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> wide = pd.DataFrame({"date": ["2020-01-13", "2020-01-14"], "A": [12, 9], "B": [20, 15]})
+    >>> places = pd.DataFrame({"station": ["A", "B"], "lon": [-99.1, -99.2], "lat": [19.4, 19.3]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     wide.to_csv(f"{folder}/ozone.csv", index=False)
+    ...     series = sre.read_series(f"{folder}/ozone.csv", stations=places, unit="ppb")
+    >>> series.groupby("station")["value"].mean().to_dict()
+    {'A': 10.5, 'B': 17.5}
     """
     choose("repeated", repeated or "mean", ("mean", "first", "last", "error"))
     check_coords(coords)

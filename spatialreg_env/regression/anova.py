@@ -55,8 +55,9 @@ def anova(fit: ModelFit, *others: ModelFit) -> pd.DataFrame:
 
     Returns
     -------
-    A DataFrame with `df`, `statistic`, `pvalue`, and the name of the `test`. It has a row for each
-    term, or a row for each model, from the smallest, which has no test, to the largest.
+    DataFrame
+        The columns are `df`, `statistic`, `pvalue`, and the name of the `test`. There is a row for
+        each term, or a row for each model, from the smallest, which has no test, to the largest.
 
     Examples
     --------

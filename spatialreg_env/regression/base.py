@@ -15,44 +15,48 @@ WrappedLikelihood = TypeVar("WrappedLikelihood", bound=LikelihoodModel, covarian
 
 
 class ModelFit(Predictor[WrappedLikelihood], ABC):
-    """A fitted model with coefficients and a likelihood.
+    """A model fit is a predictor that has coefficients and a likelihood.
 
-    Coefficients, fitted values and likelihoods refer to the response as written, `shift`
-    included. `predict` answers in measured units. Series keep the input's index, with NaN in
-    rows that were left out.
+    Coefficients, fitted values and likelihoods refer to the response as written, `shift` included.
+    `predict` answers in measured units. Series keep the input's index, with NaN in rows that were
+    left out.
     """
 
     @property
     def params(self) -> pd.Series:
-        """The parametric coefficients."""
+        """These are the coefficients of the parametric terms."""
         return self._inner.params
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the parametric coefficients."""
+        """Give the covariance of the parametric coefficients.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each of `params`.
+        """
         return self._inner.cov_params()
 
     @property
     def formula(self) -> str:
-        """The formula, as given."""
+        """This is the formula, as it was given."""
         return self._inner.formula
 
     @property
     def family(self) -> str:
-        """The family's name."""
+        """This is the name of the family."""
         return self._inner.family
 
     @property
     def link(self) -> str:
-        """The link's name."""
+        """This is the name of the link."""
         return self._inner.link
 
     @property
     def power(self) -> float | None:
-        """The estimated power p of the Tweedie family, whose variance is `scale`·meanᵖ.
+        """This is the estimated power p of the Tweedie family, or None for any other family.
 
-        Returns
-        -------
-        A number from 1.01 to 1.99, or None for any other family.
+        It lies from 1.01 to 1.99. The variance is `scale` times the mean to this power.
 
         Examples
         --------
@@ -66,48 +70,59 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors of the parametric coefficients."""
+        """These are the standard errors of the parametric coefficients."""
         return self._inner.bse
 
     @property
     def tvalues(self) -> pd.Series:
-        """Coefficients over their standard errors."""
+        """These are the coefficients divided by their standard errors."""
         return self._inner.tvalues
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values, from t or from the normal distribution as the summary says."""
+        """These two-sided p-values come from t or the normal distribution, as the summary says."""
         return self._inner.pvalues
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals for the parametric coefficients, at level 1 − `alpha`."""
+        """Give Wald confidence intervals for the parametric coefficients.
+
+        Parameters
+        ----------
+        alpha
+            The chance that an interval misses the true value, so 0.05 gives 95 % intervals.
+
+        Returns
+        -------
+        DataFrame
+            The `lower` and the `upper` end for each of `params`.
+        """
         probability("alpha", alpha)
         half = special.stdtrit(self._inner.statistics.test_df, 1 - alpha / 2) * self.bse
         return pd.DataFrame({"lower": self.params - half, "upper": self.params + half})
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """This is the number of rows that were used."""
         return self._inner.nobs
 
     @property
     def df_resid(self) -> float:
-        """The residual degrees of freedom, `nobs` − `edf`."""
+        """These are the residual degrees of freedom, which are `nobs` less `edf`."""
         return self._inner.df_resid
 
     @property
     def deviance(self) -> float:
-        """The deviance, given the fitted smooths and random effects."""
+        """This is the deviance, given the fitted smooths and random effects."""
         return self._inner.deviance
 
     @property
     def scale(self) -> float:
-        """The dispersion φ: the residual variance of a Gaussian model."""
+        """This is the dispersion, which for a Gaussian model is the residual variance."""
         return self._inner.scale
 
     @property
     def llf(self) -> float:
-        """The log-likelihood.
+        """This is the log-likelihood.
 
         It is marginal for a GLMM or with a field, otherwise conditional, and NaN for PQL.
         """
@@ -115,36 +130,57 @@ class ModelFit(Predictor[WrappedLikelihood], ABC):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. It counts the scale parameter, as R does, and Tweedie's power."""
+        """Akaike's criterion is lower for a better model of the same response as written.
+
+        It counts the scale parameter, as R does, and Tweedie's power.
+        """
         return self._inner.aic
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion."""
+        """Schwarz's criterion is like `aic`, but charges by the log of the number of rows."""
         return self._inner.bic
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """Fitted means, with offsets and random effects."""
+        """These are the fitted means, with offsets and random effects."""
         return self._inner.sample.rows.series(self._inner.fitted_mean, "fitted")
 
     @property
     def resid(self) -> pd.Series:
-        """The response minus the fitted values."""
+        """These residuals are the response minus the fitted values."""
         return self.residuals("response")
 
     def residuals(self, kind: str = "deviance", *, seed: int | None = 0) -> pd.Series:
-        """Residuals of a kind: "response", "pearson", "deviance", "working" or "quantile".
+        """Give the residuals of one kind.
 
-        Quantile residuals (Dunn and Smyth 1996) are standard normal under any correct model.
-        For counts, zeros and censored values they are randomised, with `seed`. Any other residual
-        of a non-detect or an over-range value is its expected value on that side of the limit.
+        Quantile residuals (Dunn and Smyth 1996) are standard normal under any correct model. For
+        counts, zeros and censored values they are randomised. Any other residual of a non-detect or
+        an over-range value is its expected value on that side of the limit.
+
+        Parameters
+        ----------
+        kind
+            It is "deviance", "response", "pearson", "working" or "quantile".
+        seed
+            The seed of the randomised quantile residuals.
+
+        Returns
+        -------
+        Series
+            A residual for each row of the data, or NaN where the row was left out.
         """
         return self._inner.residuals(kind, seed=seed)
 
     @abstractmethod
     def summary(self) -> Summary:
-        """The fit, ready to print."""
+        """Describe the fit.
+
+        Returns
+        -------
+        Summary
+            It prints the fit, and holds its tables as data.
+        """
 
     def __str__(self) -> str:
         return str(self.summary())

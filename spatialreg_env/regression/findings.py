@@ -27,14 +27,22 @@ class Finding(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Check(Printable):
-    """The findings of `check()`."""
+    """A check says in words whether a fit can be trusted, and is the result of `check()`.
+
+    Print it to read the findings. `ok` is the verdict.
+
+    Attributes
+    ----------
+    findings
+        What was looked at. Each has its `topic`, whether it is `ok`, and a `text`.
+    """
 
     findings: tuple[Finding, ...]
     _unchecked: str = ""
 
     @property
     def ok(self) -> bool:
-        """Whether nothing was found wrong."""
+        """This is true if nothing was found wrong."""
         return all(finding.ok for finding in self.findings)
 
     def __str__(self) -> str:

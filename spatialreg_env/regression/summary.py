@@ -17,7 +17,19 @@ from spatialreg_env.regression.random_effects import variance_table
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary(Printable):
-    """The text of a summary, and its three tables as data."""
+    """A summary prints a fit, and holds its tables as data.
+
+    Attributes
+    ----------
+    coefficients
+        The `estimate`, `se`, `statistic` and `pvalue` of each parametric coefficient.
+    smooths
+        The degrees of freedom and the test of each smooth.
+    random
+        The variances of the random effects.
+    notes
+        What there is to know about the fit.
+    """
 
     coefficients: pd.DataFrame
     smooths: pd.DataFrame

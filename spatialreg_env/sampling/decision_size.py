@@ -14,9 +14,10 @@ _LEAST_EFFECT = 1e-4
 def decision_sample_size(
     *, sd: float, margin: float, alpha: float = 0.05, beta: float = 0.2, test: str = "t"
 ) -> int:
-    """The number of random samples that a one-sided test against a limit needs.
+    """Give the number of random samples that a one-sided test against a limit needs.
 
-    The site counts as over the limit until the samples show otherwise.
+    The site counts as over the limit until the samples show otherwise. For skewed concentrations,
+    take the size for the t test as a minimum.
 
     Parameters
     ----------
@@ -32,6 +33,13 @@ def decision_sample_size(
         "t" is about the mean of roughly normal values. "sign" is about the median, and includes
         20 % more samples as a reserve.
 
+    Returns
+    -------
+    int
+        The number of samples.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> sre.decision_sample_size(sd=40, margin=20)
     27

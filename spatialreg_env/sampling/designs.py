@@ -65,32 +65,58 @@ def sampling_design(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> geopandas.GeoDataFrame:
-    """Place exactly `n` sampling points inside a boundary, or a grid with a given spacing.
+    """Choose where to sample inside a boundary.
+
+    The design has exactly `n` points, or is a grid with a given `spacing`. Infill points are not
+    representative of the area, so use them for a map, and not for its mean.
 
     Parameters
     ----------
     boundary
-        As in `grid`. The points come back in its CRS, with columns `id`, `x` and `y`.
+        The area, as polygons, as a table of the corners of one, or as the path of a file with
+        either.
+    n
+        The number of points.
     kind
-        "random"; "systematic" or "square", a grid with a random start; "triangular", a grid
-        of equilateral triangles; "coverage", which spreads the points over the gaps between
-        `existing` samples; or "infill", where a map's exceedance is most in doubt, in order of use.
+        The layout. "coverage" spreads the points over the gaps between `existing` samples. "random"
+        places them independently. "systematic" or "square" is a grid with a random start, and
+        "triangular" one of equilateral triangles. "infill" goes where a map's exceedance is most in
+        doubt, with the most useful point first.
     spacing
-        For a grid, in place of `n`: the distance between neighbours, as from `hotspot_spacing`, in
-        the unit of `grid`'s cells. The grid has a random start and angle.
+        The distance between a grid's neighbouring points, in place of `n`, as from
+        `hotspot_spacing`. It is in the unit of the boundary's CRS, or in metres for longitude and
+        latitude. The grid then has a random start and angle.
     existing
-        Samples already taken. For "infill" the default is those behind the map.
+        The samples that were taken already, for "coverage" and "infill". For "infill" the default
+        is those behind the map.
     risk
-        For "infill": the result of `predict_map` with a limit. If it has layers, each cell counts
+        The result of `predict_map` with a limit, for "infill". If it has layers, each cell counts
         by its most doubtful one, whose `top` and `bottom` the points then carry.
-    path, overwrite
-        Also save the points, as .csv or .gpkg. A file that exists is kept unless `overwrite`.
-    coords, crs
-        For a boundary or existing samples that are plain tables.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    path
+        A `.csv` or `.gpkg` file in which to save the points too.
+    overwrite
+        Whether a file that exists may be replaced.
+    coords
+        The two coordinate columns, east first, of a boundary or of existing samples that are plain
+        tables.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    GeoDataFrame
+        The points, in the boundary's CRS, with the columns `id`, `x` and `y`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> len(sre.sampling_design(sre.datasets.meuse_area(), 35, kind="systematic", seed=1))
-    35
+    >>> area = sre.datasets.meuse_area()
+    >>> points = sre.sampling_design(area, 35, kind="systematic", seed=1)
+    >>> len(points), bool(points.within(area.geometry.iloc[0]).all())
+    (35, True)
     """
     kind = choose("kind", kind, _MOST_POINTS)
     n, spacing = _checked_size(n, spacing, kind)

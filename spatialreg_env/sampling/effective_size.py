@@ -6,14 +6,30 @@ from spatialreg_env.errors import DataWarning, OptionError, number, warn, whole_
 
 
 def effective_sample_size(n: int, rho: float) -> float:
-    """How many independent samples tell as much about the mean of the process as these `n`.
+    """Give the number of independent samples that `n` autocorrelated ones are worth.
 
-    This is Toriz (2016), eq. 48, for roughly normal values with autocorrelation `rho`, for which
-    that study takes Moran's I. The process is what could have made this area and others like it.
-    The result promises neither an equally good map from so few samples, nor an equally good mean
-    of this area: for that, see `n_equivalent` of `recommend_sample_size`. It is never above `n`.
+    This is eq. 48 of Toriz (2016), for roughly normal values. It is about the mean of the process,
+    which is what could have made this area and others like it. It promises neither an equally good
+    map from so few samples, nor an equally good mean of this area: for that, see `n_equivalent` of
+    `recommend_sample_size`.
 
-    >>> round(effective_sample_size(72, 0.52))
+    Parameters
+    ----------
+    n
+        The number of samples.
+    rho
+        Their autocorrelation, for which that study takes Moran's I. The result of `moran` serves
+        too. A negative one gives `n`, with a warning.
+
+    Returns
+    -------
+    float
+        The effective sample size, from 1 to `n`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> round(sre.effective_sample_size(72, 0.52))
     21
     """
     if getattr(rho, "name", None) == "Moran's I":

@@ -16,20 +16,29 @@ _ANGLES = np.pi * (np.arange(4001) + 0.5) / 4001
 def hotspot_spacing(
     radius: float, *, probability: float = 0.95, kind: str = "square", ratio: float = 1
 ) -> float:
-    """The widest spacing of a grid that puts a sample in a hot spot with this probability.
+    """Give the widest spacing of a sampling grid that is likely to hit a hot spot.
 
-    The hot spot may lie anywhere, and at any angle. The spacing is the distance between
-    neighbouring samples, in the unit of `radius`. Give it to `sampling_design` as `spacing`.
+    The hot spot may lie anywhere, and at any angle. Give the result to `sampling_design` as
+    `spacing`, with the same `kind`.
 
     Parameters
     ----------
     radius
         The radius of a circle, or the longer half-axis of an ellipse.
+    probability
+        The wanted chance that at least one sample falls in the hot spot.
     kind
-        "square", which `sampling_design` calls "systematic", or "triangular".
+        The grid is "square", which is also called "systematic", or "triangular".
     ratio
         The ellipse's shorter axis over its longer one, from 0.01 to 1.
 
+    Returns
+    -------
+    float
+        The distance between neighbouring samples, in the unit of `radius`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> round(sre.hotspot_spacing(10), 1)
     16.7

@@ -48,28 +48,53 @@ def recommend_sample_size(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> SampleSize:
-    """How many samples the next survey needs, judged from this one.
+    """Estimate from the present samples how many the next survey needs.
+
+    The present mean, variance and variogram are taken as true of the area, so samples that favour
+    hot spots bias the answer.
 
     Parameters
     ----------
-    data, values
-        The samples, and the name of each contaminant's column.
+    data
+        The present samples, with their places.
+    values
+        The contaminant's column, or a list of several.
     w
-        The neighbours for Moran's I; Delaunay by default.
-    precision, confidence
-        The wanted half-width of the interval for the area's mean, as a share of that mean.
+        The neighbours for Moran's I, which by default are Delaunay's.
+    precision
+        The wanted half-width of the interval for the area's mean, as a share of that mean: 0.1 is
+        within 10 %. It is one number, or a dictionary by contaminant.
+    confidence
+        The level of that interval.
     kriging_error
-        The wanted mean standard deviation of a kriged map, in measured units. Like `precision`,
-        it is one number or a dictionary by contaminant.
+        The wanted mean standard deviation of a new sample about a kriged map, in measured units. It
+        is one number, or a dictionary by contaminant.
     boundary
-        The area to survey, as in `grid`; by default the samples' convex hull.
+        The area to survey, as polygons, a table of corners or a file. By default it is the samples'
+        convex hull.
     shift
-        Added before the Box-Cox transform, to get past zeros.
+        A constant, in the samples' unit, that is added before the Box-Cox transform to get past
+        zeros.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    SampleSize
+        Its `needed` has the size that reaches each target, `curve` the errors by size,
+        `n_equivalent` what the present samples are worth, and `n` the largest effective sample
+        size.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> plan = sre.recommend_sample_size(sre.datasets.meuse(), ["zinc", "lead"], precision=0.1)
-    >>> plan.n, plan.needed["mean_random"].tolist()
-    (38, [238.0, 205.0])
+    >>> soil = sre.datasets.meuse()
+    >>> plan = sre.recommend_sample_size(soil, "zinc", precision=0.1)
+    >>> plan.needed["mean_random"].to_dict()
+    {'zinc': 238.0}
     """
     if isinstance(values, str):
         values = [values]

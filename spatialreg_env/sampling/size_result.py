@@ -51,40 +51,48 @@ class SizeEstimates:
 
 
 class SampleSize(Facade[SizeEstimates], Printable):
-    """How many samples the next survey needs, for each contaminant and goal."""
+    """This says how many samples the next survey needs, for each contaminant and goal.
+
+    It is the result of `recommend_sample_size`. `needed` has the size for each stated target, and
+    `curve` and `plot()` show the errors at any size. `n_equivalent` says what the present samples
+    are worth, and `n` and `table` give effective sample sizes.
+    """
 
     @property
     def n(self) -> int:
-        """The largest effective sample size over contaminants and styles of weights."""
+        """This is the largest effective sample size over contaminants and styles of weights."""
         return int(self._inner.table["n_star"].max())
 
     @property
     def n_equivalent(self) -> pd.Series:
-        """By contaminant, the random samples that match the present ones for the area's mean.
+        """This is the number of random samples that match the present ones for the area's mean.
 
-        It follows from the variogram and from where the samples lie: it is above their number if
-        they are evenly spread, and below it if they are in clumps.
+        There is one for each contaminant. It follows from the variogram and from where the samples
+        lie: it is above their number if they are evenly spread, and below it if they are in clumps.
         """
         return self._inner.n_equivalent.copy()
 
     @property
     def confidence(self) -> float:
-        """The level of the interval for the area's mean."""
+        """This is the level of the interval for the area's mean."""
         return self._inner.confidence
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed, and which targets are out of reach."""
+        """These notes say what was assumed, and which targets are out of reach."""
         return self._inner.notes
 
     @property
     def table(self) -> pd.DataFrame:
-        """By contaminant and style: `samples`, Box-Cox `lambda`, `moran`, `pvalue` and `n_star`."""
+        """This table has the effective sample size `n_star` by contaminant and style of weights.
+
+        Its other columns are `samples`, the Box-Cox `lambda`, `moran` and its `pvalue`.
+        """
         return self._inner.table.copy()
 
     @property
     def curve(self) -> pd.DataFrame:
-        """The errors to expect, by contaminant and number of samples.
+        """This table has the errors to expect, by contaminant and number of samples.
 
         `mean_random` and `mean_spread` are the relative half-width of the mean's interval, with
         samples at random or evenly spread. The mean `kriging_error` is in measured units.
@@ -93,11 +101,20 @@ class SampleSize(Facade[SizeEstimates], Printable):
 
     @property
     def needed(self) -> pd.DataFrame:
-        """By contaminant, the samples that reach each stated target, or NaN if none do."""
+        """This table has the samples that reach each stated target, or NaN if none do.
+
+        It has a row for each contaminant, and its columns are named as those of `curve`.
+        """
         return self._inner.needed.copy()
 
     def plot(self) -> "Figure":
-        """Draw the curves, with the targets."""
+        """Draw the errors against the number of samples, with the targets.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.sampling import plot_sample_size
 
         contaminants = [self._inner.curves_of(name) for name in self._inner.targets.index]

@@ -24,21 +24,35 @@ _PART = 20
 
 
 def run_study(treatments: pd.DataFrame | None = None, **options: Any) -> pd.DataFrame:
-    """Bias, variance and MSE of each model's estimates under each treatment.
+    """Measure by simulation how ignored autocorrelation harms each model's estimates.
 
-    The arguments are those of `run_replicates`.
+    This is `run_replicates` followed by `summarize`. By default it runs the whole study of Toriz
+    (2016), which has 600,000 fits.
+
+    Parameters
+    ----------
+    treatments
+        A table like that of `treatments()`, with a row for each condition to simulate. By default
+        all 150 are run.
+    **options
+        Any arguments of `run_replicates`, such as `replicates`, `models`, `n_jobs`, `checkpoint`
+        and `seed`.
 
     Returns
     -------
-    A row per treatment, `model` and `coefficient`, with `bias`, `variance` and `mse`, their Monte
-    Carlo errors `bias_se`, `variance_se` and `mse_se`, the `replicates`, how many of them `failed`
-    and are in no figure, and whether ρ is in the weights' `stationary` range. `attrs["notes"]`
-    explains the styles that stand out.
+    DataFrame
+        There is a row for each treatment, `model` and `coefficient`, with `bias`, `variance` and
+        `mse`, their Monte Carlo errors `bias_se`, `variance_se` and `mse_se`, the `replicates`, how
+        many of them `failed` and are in no figure, and whether `rho` is in the weights'
+        `stationary` range. `attrs["notes"]` explains the styles that stand out.
 
-    >>> from spatialreg_env import simulation
-    >>> study = simulation.run_study(simulation.treatments()[:1], replicates=20, models=["glm"])
-    >>> study["coefficient"].tolist(), study["failed"].tolist()
-    (['x1', 'x2'], [0, 0])
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> first = sre.simulation.treatments()[:1]
+    >>> study = sre.simulation.run_study(first, replicates=20, models=["glm"], progress=False)
+    >>> study.set_index("coefficient")["mse"].round(2).to_dict()
+    {'x1': 0.01, 'x2': 0.02}
     """
     study = summarize(run_replicates(treatments, **options))
     study.attrs["notes"] = explanations(study)
@@ -61,30 +75,57 @@ def run_replicates(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
-    """Simulate responses, fit the models, and return every estimate; NaN where a fit failed.
+    """Simulate responses, fit the models to them, and return every estimate.
 
     Parameters
     ----------
     treatments
-        Rows like those of `treatments()`; by default all 150.
+        A table like that of `treatments()`, with a row for each condition to simulate. By default
+        all 150 are run.
+    replicates
+        The number of data sets to simulate for each treatment.
     models
-        Any of "glm", "glmm", "gam" and "gamm".
+        The models to fit, from "glm", "glmm", "gam" and "gamm".
     design
-        "published" reproduces the paper's tables: the lag is that of independent draws from the
-        treatment's distribution. "as_written" solves its eq. 44 as a simultaneous model.
+        With "published", the paper's tables are reproduced: the lag is that of independent draws
+        from the treatment's distribution. "as_written" solves its eq. 44 as a simultaneous model.
     n_jobs
-        Processes to use; -1 for all cores. The results do not depend on it.
+        The number of processes to use, or -1 for all cores. The results do not depend on it.
     checkpoint
         A file that keeps finished parts. Run the same call again to go on from it.
     seed
-        Decides the sites and all draws. A treatment gives the same results in any subset.
-    sites, coords, crs
-        Your own places, with any covariates, instead of 100 points of a lattice.
+        The seed that decides the sites and all draws. A treatment gives the same results in any
+        subset.
+    progress
+        Whether to show a progress bar.
+    sites
+        Up to 5,000 places of your own, with any covariates, instead of 100 points of a lattice.
     coefficients
-        True values by name, "Intercept" included. A name that is no column of the sites is a
+        The true values by name, "Intercept" included. A name that is no column of the sites is a
         standard normal covariate. All but the intercept and the coordinates are studied.
     formulas
-        By model, each starting with "response ~". The column `band` has three groups.
+        Your own formulas by model, each starting with `response ~`. The column `band` has three
+        groups.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    DataFrame
+        There is a row for each treatment, `replicate`, `model` and `coefficient`, with its `truth`
+        and its `estimate`, which is NaN where a fit failed. `summarize` and `plot.densities` take
+        this table.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> first = sre.simulation.treatments()[:1]
+    >>> table = sre.simulation.run_replicates(first, replicates=20, models=["glm"], progress=False)
+    >>> table.groupby("coefficient")["estimate"].mean().round().to_dict()
+    {'x1': 5.0, 'x2': 10.0}
     """
     chosen = read_treatments(treatments)
     replicates = whole_number("replicates", replicates, least=2)

@@ -23,7 +23,28 @@ def _require_estimates(estimates: object) -> pd.DataFrame:
 
 
 def summarize(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Turn the table of `run_replicates` into that of `run_study`."""
+    """Turn the estimates of a simulation into their bias, variance and mean squared error.
+
+    Parameters
+    ----------
+    estimates
+        The result of `run_replicates`.
+
+    Returns
+    -------
+    DataFrame
+        There is a row for each treatment, `model` and `coefficient`, with `bias`, `variance` and
+        `mse`, their Monte Carlo errors `bias_se`, `variance_se` and `mse_se`, the `replicates`, how
+        many of them `failed`, and whether the treatment is `stationary`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> first = sre.simulation.treatments()[:1]
+    >>> table = sre.simulation.run_replicates(first, replicates=20, models=["glm"], progress=False)
+    >>> sre.simulation.summarize(table)["variance"].round(2).tolist()
+    [0.01, 0.02]
+    """
     table = _require_estimates(estimates)
     table = table.assign(deviation=table["estimate"] - table["truth"])
     groups = table.groupby(_KEYS, sort=False, observed=True)

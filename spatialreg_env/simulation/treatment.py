@@ -23,9 +23,20 @@ class Treatment(NamedTuple):
 
 
 def treatments() -> pd.DataFrame:
-    """The 150 treatments of Toriz (2016), numbered as in its Table 2. Filter it, or write your own.
+    """List the 150 conditions under which Toriz (2016) simulated responses.
 
-    >>> treatments().loc[26].tolist()[:3]
+    They are numbered as in its Table 2. Filter the table, or write your own, for `run_study`.
+
+    Returns
+    -------
+    DataFrame
+        Each treatment has a row, with its `distribution`, its kind of `error` ("sar" or "sma"), the
+        `style` of its weights, and the autocorrelation `rho`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> sre.simulation.treatments().loc[26].tolist()[:3]
     ['gaussian', 'sma', 'W']
     """
     rows = list(itertools.product(DISTRIBUTIONS, ERRORS, STYLES, LEVELS))

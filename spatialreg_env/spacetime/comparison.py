@@ -34,24 +34,41 @@ _METHODS = ("space-time kriging", "kriging per date", "cokriging across dates")
 def compare_methods(
     fit: SpaceTimeKriging, *, by: Grouping = None, span: int = 1, model: str = "exponential"
 ) -> pd.DataFrame:
-    """Leave out one reading at a time, and one whole well at a time, under three methods.
+    """Compare space-time kriging with kriging each date alone, and with cokriging across dates.
 
-    All three krige the residuals of the fit's drift, keep their models as fitted to all readings,
-    and are scored on the same readings, on the scale of the response as written. Leaving out a
-    reading keeps that well's other dates, which tests filling a gap; only leaving out the well
-    tests a map.
+    One reading at a time is left out, and then one whole well at a time. Leaving out a reading
+    keeps that well's other dates, which tests filling a gap; only leaving out the well tests a map.
+    All three methods krige the residuals of the fit's drift, keep their models as fitted to all
+    readings, and are scored on the same readings, on the scale of the response as written.
 
     Parameters
     ----------
+    fit
+        The result of `spacetime.krige`.
     by
-        What counts as one date, as in `interpolate`: "year", say. By default each distinct time.
-    span, model
-        How many dates before and after cokriging uses; and the variogram of both spatial methods.
+        What counts as one date: "year", "year_month", or a function of the times. By default each
+        distinct time does.
+    span
+        The number of dates before and after that cokriging uses.
+    model
+        The name of the variogram model of both spatial methods.
 
     Returns
     -------
-    By what is `left_out` and `method`: `me`, `mse`, `smse`, the `coverage` of 90 % intervals, and
-    the number of `readings`.
+    DataFrame
+        There is a row for what is `left_out` and each `method`, with the mean error `me`, `mse`,
+        the standardised `smse`, the `coverage` of 90 % intervals, and the number of `readings`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> space = sre.VariogramModel("exponential", psill=30, range=5000)
+    >>> time = sre.VariogramModel("exponential", psill=1, range=4)
+    >>> model = sre.spacetime.ProductSum(space, time, k=0.1, nugget=0.1)
+    >>> wells = sre.datasets.wells_synthetic().query("time < '2012'")
+    >>> fit = sre.spacetime.krige("head ~ x + time", wells, time_unit="year", model=model)
+    >>> sre.spacetime.compare_methods(fit)["mse"].round().tolist()
+    [1.0, 10.0, 2.0, 9.0, 10.0, 9.0]
     """
     if not isinstance(fit, SpaceTimeKriging):
         raise OptionError("compare_methods() takes the result of spacetime.krige.")

@@ -32,7 +32,18 @@ _SETTING = ["fraction", "method", "power", "radius"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Holdout(Printable):
-    """The result of `holdout`. Each figure is a mean over the random subsets."""
+    """A holdout scores IDW and kriging at stations that they did not see.
+
+    It is the result of `spacetime.holdout`. Each figure of `table` and `correlations` is a mean
+    over the random subsets.
+
+    Attributes
+    ----------
+    held_out
+        The names of the stations that were held out.
+    notes
+        What there is to know about the scores.
+    """
 
     held_out: tuple[Hashable, ...]
     notes: tuple[str, ...]
@@ -41,16 +52,19 @@ class Holdout(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By variable, fraction, method, power and radius: `rmse`, its spread over the subsets
-        `rmse_sd`, `mae`, the mean error `me`, the correlation `r`, the `coverage` of kriging's 90 %
-        intervals, and the share of the readings that were `predicted` at all.
+        """This table has the scores by variable, fraction, method, power and radius.
+
+        They are `rmse`, its spread over the subsets `rmse_sd`, `mae`, the mean error `me`, the
+        correlation `r`, the `coverage` of kriging's 90 % intervals, and the share of the readings
+        that were `predicted` at all.
         """
         return self._table.copy()
 
     @property
     def correlations(self) -> pd.DataFrame:
-        """Between each pair of variables at the held-out stations, as `observed` and
-        `predicted`.
+        """This table has the correlation of each pair of variables at the held-out stations.
+
+        It gives them both as `observed` and as `predicted`.
         """
         return self._correlations.copy()
 
@@ -82,21 +96,58 @@ def holdout(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> Holdout:
-    """Predict some stations from random subsets of the others, by IDW and by kriging.
+    """Test IDW and kriging at some stations, by predicting them from subsets of the others.
+
+    This shows which method suits a network, and what it would lose with fewer stations.
 
     Parameters
     ----------
+    series
+        A table with a row per reading, as from `read_series`, with the stations' places.
     held_out
-        A list of stations, or how many to draw; by default a fifth. They are drawn from those that
-        measure most variables, and enter no fit, not even the variogram's.
-    fractions, repeats
-        The shares of the other stations to use, and how many random subsets of each.
-    powers, radii
-        IDW is tried with every pair, and kriging with every radius. None is no radius.
+        A list of stations, or how many to draw, which by default is a fifth. They are drawn from
+        those that measure most variables, and enter no fit, not even the variogram's.
+    fractions
+        The shares of the other stations to use, each above 0 and at most 1.
+    repeats
+        The number of random subsets for each share.
+    powers
+        The powers of the distance with which IDW is tried.
+    radii
+        The search radii with which each method is tried, in the unit of the coordinates. None
+        stands for no radius.
+    model
+        A `VariogramModel` or a sum of them, or the name of one to fit. By default it is the one
+        that best predicts each station from the others.
     variables
-        Which of the series' variables to take; by default all.
+        The series' variables to take, which by default are all of them.
+    seed
+        The seed of the random draws. The same seed gives the same result, and None a new one.
+    value
+        The column of readings.
+    time
+        The column of times. Each distinct time is a step.
+    station
+        The column of the stations' names.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
-    The other arguments are those of `interpolate`.
+    Returns
+    -------
+    Holdout
+        Its `table` has the scores of each method and setting, and `correlations` shows whether
+        predictions keep the relations between variables.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> air = sre.datasets.pm10_germany().query("time < '2005-01-15'")
+    >>> result = sre.spacetime.holdout(air, value="pm10", fractions=[1], powers=[2], repeats=1)
+    >>> result.table.set_index("method")["rmse"].round().to_dict()
+    {'idw': 4.0, 'kriging': 4.0}
     """
     shares = [number("fractions", share, above=0) for share in listed(fractions)]
     if not shares or max(shares) > 1:

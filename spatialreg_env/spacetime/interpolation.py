@@ -51,38 +51,72 @@ def interpolate(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> xr.Dataset:
-    """Interpolate every time step from the stations that reported in it.
+    """Interpolate every time step of a network from the stations that reported in it.
 
     Parameters
     ----------
     series
-        A row per reading, as from `read_series`.
-    targets, label
-        Points, a grid or polygons; and a column that names them. Polygons are repaired, and those
-        with one name are merged.
-    method, power, radius
-        "kriging" or "idw"; the power of the latter; and how far to look for stations.
-    model, by
-        A `VariogramModel`, the name of one to fit, or by default the best predictor of all. It is
-        pooled over time, unless `by` is "month", "year", "year_month", "season", "weekday", "hour"
-        or a function of the times; `model` may then be a dictionary by period.
+        A table with a row per reading, as from `read_series`, with the stations' places.
+    targets
+        Points, a regular grid or polygons. Polygons are repaired, and each gets its mean.
+    method
+        It is "kriging" for ordinary kriging, or "idw" for inverse distance weighting.
+    model
+        A `VariogramModel` or a sum of them, or the name of one to fit; with `by`, also a dictionary
+        of them by period. By default it is the one that best predicts each station from the others.
+    by
+        The periods that each get a variogram of their own: "month", "year", "year_month", "season",
+        "weekday", "hour", or a function of the times. By default one is pooled over all steps.
+    power
+        The power of the distance, for "idw".
+    radius
+        The greatest distance at which stations are used, in the unit of the coordinates. By default
+        all are.
     limit
-        Adds `p_exceed`: for a reading at a point, or for a polygon's mean.
+        A limit in the readings' unit. It adds `p_exceed`, for a reading at a point or for a
+        polygon's mean.
     rescale
-        Let each step's errors follow how much its stations differ. The means stay the same.
+        Whether each step's errors follow how much its stations differ. The means stay the same.
+    label
+        The column of the targets that names them. Polygons with one name are merged.
     far
-        The distance from all stations beyond which a target is flagged; by default twice the
-        median distance from a station to the next.
-    path, overwrite
-        Write to NetCDF, a block at a time, and return that file, opened. It can be of any size.
-    value, time, station, variable, coords, crs
-        The series' columns, and which of several variables to take.
+        The distance from all stations beyond which a target is flagged, in the unit of the
+        coordinates. By default it is twice the median distance from a station to the next.
+    path
+        A NetCDF file to write, a block at a time, and to return opened. Results over 3 GB need it.
+    overwrite
+        Whether a file that exists may be replaced.
+    value
+        The column of readings.
+    time
+        The column of times. Each distinct time is a step.
+    station
+        The column of the stations' names. By default it is "station", and without that column each
+        place is a station.
+    variable
+        The variable to take, if the series has several in its column `variable`.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
     Returns
     -------
-    A Dataset over `time` and the targets (`y` and `x` for a grid), with `mean`, its `se`, the `sd`
-    of a reading, the number of `stations` in each step, and each target's `distance` to the nearest
-    and whether it is `far`. `attrs["model"]` describes the variograms.
+    xarray.Dataset
+        It runs over `time` and the targets (`y` and `x` for a grid), with `mean`, its `se`, the
+        `sd` of a reading, the number of `stations` in each step, and each target's `distance` to
+        the nearest and whether it is `far`. `attrs["model"]` describes the variograms.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import spatialreg_env as sre
+    >>> air = sre.datasets.pm10_germany().query("time < '2005-01-15'")
+    >>> town = pd.DataFrame({"x": [600_000], "y": [5_700_000]})
+    >>> days = sre.spacetime.interpolate(air, town, value="pm10", method="idw")
+    >>> days["mean"].to_numpy()[:3, 0].round().tolist()
+    [10.0, 11.0, 10.0]
     """
     chosen_method = Method.of(method, model, power, radius)
     limit = None if limit is None else number("limit", limit)

@@ -33,30 +33,50 @@ _MOST_NEIGHBOURS = 500
 
 
 class SpaceTimeKriging(Interpolator[SpaceTimeKrigingModel]):
-    """The result of `spacetime.krige`. New rows need the column of times too."""
+    """Space-time kriging predicts at any place and time, and is the result of `spacetime.krige`.
+
+    It has `predict()` and `simulate()`, whose new rows need the column of times too, and `maps()`
+    and `hydrograph()`. `model`, `variogram`, `candidates`, `summary()` and `plot()` describe the
+    fit.
+    """
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the fit warned of."""
+        """These notes repeat what the fit warned of."""
         return self._inner.notes
 
     @property
     def model(self) -> SpaceTimeModel:
-        """The model in use."""
+        """This is the space-time model in use."""
         return self._inner.field.model
 
     @property
     def variogram(self) -> SpaceTimeVariogram:
-        """The sample variogram of the drift's residuals."""
+        """This is the sample variogram of the drift's residuals."""
         return SpaceTimeVariogram(self._inner.variogram)
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The models that were fitted, best first, scored with readings and places left out."""
+        """This table has the fitted models, best first, scored on left-out readings and places."""
         return self._inner.candidates.copy()
 
     def maps(self, grid: pd.DataFrame, times: object, **options: Any) -> dict[str, xr.Dataset]:
-        """`predict_map` at each of some times, by name, as `plot.maps` takes them."""
+        """Make a map for each of some times.
+
+        Parameters
+        ----------
+        grid
+            The result of `grid`, or any regularly spaced points, with the model's covariates.
+        times
+            One time or a list of them, as dates or numbers like those of the readings.
+        **options
+            Any arguments of `predict_map`, such as `limit` and `interval`.
+
+        Returns
+        -------
+        dict
+            The result of `predict_map` under each time's name, which is what `plot.maps` takes.
+        """
         column, maps = self._inner.readings.clock.column, {}
         for time in listed(times):
             name = label_of(time).removesuffix(" 00:00:00")
@@ -71,10 +91,27 @@ class SpaceTimeKriging(Interpolator[SpaceTimeKrigingModel]):
         interval: float = 0.9,
         limit: float | None = None,
     ) -> pd.DataFrame:
-        """`predict` over time at a station, given by its name or as a table of one row.
+        """Predict the course over time at one station.
 
-        By default at 200 times over the whole series. For covariates that change with time, pass
-        a table of times and covariates to `predict` instead.
+        For covariates that change with time, pass a table of times and covariates to `predict`
+        instead.
+
+        Parameters
+        ----------
+        station
+            The station's name, or a table of one row with any place and its covariates.
+        times
+            The times to predict at. By default there are 200, spread over the whole series.
+        interval
+            The probability with which a new reading falls between `lower` and `upper`.
+        limit
+            A limit in measured units. It adds `p_exceed`, the probability that a reading exceeds
+            it.
+
+        Returns
+        -------
+        DataFrame
+            Each time has a row, with `mean`, `se`, `sd`, `lower` and `upper`, in measured units.
         """
         if isinstance(station, pd.DataFrame) and len(station) != 1:
             raise OptionError("Give the name of a station, or a table with one row.")
@@ -102,8 +139,20 @@ class SpaceTimeKriging(Interpolator[SpaceTimeKrigingModel]):
         return self.predict(new, interval=interval, limit=limit).set_axis(index)
 
     def plot(self, kind: str = "marginal", *, stations: object = None) -> "Figure":
-        """Draw the variogram with the model, "marginal" or as a "surface"; or the hydrographs of
-        some `stations`.
+        """Draw the variogram with the model, or the hydrographs of some stations.
+
+        Parameters
+        ----------
+        kind
+            It is "marginal" for the variograms in space and in time, or "surface" for both
+            together.
+        stations
+            The names of stations, whose hydrographs are then drawn in place of the variogram.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
         """
         from spatialreg_env.plot.spacetime import Hydrograph, plot_hydrographs
 
@@ -121,7 +170,13 @@ class SpaceTimeKriging(Interpolator[SpaceTimeKrigingModel]):
         )
 
     def summary(self) -> str:
-        """The drift, the model, and how it was chosen."""
+        """Describe the model.
+
+        Returns
+        -------
+        str
+            The drift, the model and how it was chosen, ready to print.
+        """
         drift, readings = self._inner.trend, self._inner.readings
         neighbors = self._inner.options.neighbors
         samples = (
@@ -168,21 +223,62 @@ def krige(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> SpaceTimeKriging:
-    """Krige readings in space and time, about a drift such as "head ~ x + y + time".
+    """Krige readings in space and time together, so that each date borrows from the others.
 
     Parameters
     ----------
+    formula
+        The response and its drift, such as `"head ~ x + y + time"`.
+    data
+        A table with a row per reading, with its place and time.
+    time
+        The column of times, as dates or numbers.
+    time_unit
+        The unit in which dates are counted: "hour", "day", "week", "month" or "year". Lags and
+        ranges are in it, and in a formula the column counts it from the first reading. Times that
+        are numbers need none.
     model
-        A `ProductSum`, `Separable` or `Metric`; "product_sum", "separable" or "metric" to fit one;
-        or by default the best of all at predicting what is left out.
+        A `ProductSum`, `Separable` or `Metric`; or "product_sum", "separable" or "metric" to fit
+        one. By default it is the best of all at predicting what is left out.
     neighbors
-        Use only so many readings for each target: 64, say. Needed beyond 8,000 readings.
+        The number of readings to use for each target, such as 64. By default all are used, which is
+        possible for up to 8,000.
     station
-        The column that names the places, for hydrographs; by default "station".
-    time, time_unit, time_lags, cutoff, width
-        As in `spacetime.variogram`.
-    shift, coords, crs
-        As in `lm`.
+        The column that names the places, for hydrographs. By default it is "station".
+    time_lags
+        The time lags of the sample variogram. A pair counts at a lag if it is within half the lags'
+        smallest spacing of it. By default they are multiples of the usual time between a place's
+        readings, out to a third of a long series.
+    cutoff
+        The largest distance of the sample variogram, in the unit of the coordinates. By default it
+        is a third of the diagonal of the places' bounding box.
+    width
+        The width of its bins of distance, which by default is a fifteenth of the cutoff.
+    shift
+        A constant, in the samples' unit, that is added before any transform to get past zeros, and
+        is taken off in predictions.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    SpaceTimeKriging
+        The model, with `predict()`, whose rows need a time too, `maps()`, `hydrograph()`,
+        `summary()` and `plot()`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> space = sre.VariogramModel("exponential", psill=30, range=5000)
+    >>> time = sre.VariogramModel("exponential", psill=1, range=4)
+    >>> model = sre.spacetime.ProductSum(space, time, k=0.1, nugget=0.1)
+    >>> wells = sre.datasets.wells_synthetic().query("time < '2012'")
+    >>> fit = sre.spacetime.krige("head ~ x + time", wells, time_unit="year", model=model)
+    >>> fit.hydrograph("W07", ["2010-09-01"])["mean"].round().tolist()
+    [1784.0]
     """
     if neighbors is not None:
         neighbors = whole_number("neighbors", neighbors, least=1)

@@ -34,8 +34,11 @@ def _line(role: str, model: Variogram) -> str:
 
 @dataclass(frozen=True, repr=False)
 class SpaceTimeModel(Printable, ABC):
-    """`nugget` is each reading's own noise. The nugget of a model in space is shared by all
-    readings at one place, and that of a model in time by all at one moment.
+    """A space-time model is a variogram over both distance and time lag.
+
+    It is a `ProductSum`, a `Separable` or a `Metric`. `nugget` is each reading's own noise. The
+    nugget of a model in space is shared by all readings at one place, and that of a model in time
+    by all at one moment.
     """
 
     _: KW_ONLY
@@ -51,7 +54,20 @@ class SpaceTimeModel(Printable, ABC):
         """The parameters in words."""
 
     def __call__(self, distance: ArrayLike, lag: ArrayLike) -> Array:
-        """The semivariance between two different readings."""
+        """Give the semivariance between two different readings.
+
+        Parameters
+        ----------
+        distance
+            One or more distances, in the unit of the coordinates.
+        lag
+            The time between the readings, in the model's unit of time.
+
+        Returns
+        -------
+        numpy.ndarray
+            The semivariance at each distance and lag.
+        """
         distance, lag = np.abs(np.broadcast_arrays(distance, lag)).astype(float)
         structure = structure_of(self)
         return self.nugget + structure.variance - structure.covariance(distance, lag)
@@ -77,11 +93,32 @@ class _OfMargins(SpaceTimeModel):
 
 @dataclass(frozen=True, repr=False)
 class ProductSum(_OfMargins):
-    """C = Cs + Ct + k·Cs·Ct, for k ≥ 0 (De Cesare et al. 2001).
+    """A product-sum model has variation in space, in time, and in both together.
 
-    >>> from spatialreg_env import VariogramModel
-    >>> space = VariogramModel("exponential", psill=2, range=100)
-    >>> ProductSum(space, VariogramModel("spherical", psill=3, range=6), k=0.5)(0, 10).item()
+    Its covariance is `Cs + Ct + k * Cs * Ct`, where Cs and Ct are those in space and in time (De
+    Cesare et al. 2001). Call the model with distances and lags to get the semivariance.
+
+    Parameters
+    ----------
+    space
+        The variogram in space, as a `VariogramModel` with a sill or a sum of them. Its nugget is
+        shared by all readings at one place.
+    time
+        The variogram in time, likewise, with its range in the unit of time. Its nugget is shared by
+        all readings at one moment.
+    k
+        The weight of the product, which is 0 or more.
+    nugget
+        The variance of each reading's own noise.
+    notes
+        What a fit has to say about the model. Leave it out when you write one yourself.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> space = sre.VariogramModel("exponential", psill=2, range=100)
+    >>> time = sre.VariogramModel("spherical", psill=3, range=6)
+    >>> float(sre.spacetime.ProductSum(space, time, k=0.5)(0, 10))
     6.0
     """
 
@@ -100,7 +137,34 @@ class ProductSum(_OfMargins):
 
 @dataclass(frozen=True, repr=False)
 class Separable(_OfMargins):
-    """C = sill·ρs·ρt, where each ρ is its model's covariance over its total sill."""
+    """A separable model multiplies a correlation in space by one in time.
+
+    Each correlation is its model's covariance over its total sill. Call the model with distances
+    and lags to get the semivariance.
+
+    Parameters
+    ----------
+    space
+        The variogram in space, as a `VariogramModel` with a sill or a sum of them. Its nugget is
+        shared by all readings at one place.
+    time
+        The variogram in time, likewise, with its range in the unit of time. Its nugget is shared by
+        all readings at one moment.
+    sill
+        The variance by which the product of the two correlations is multiplied.
+    nugget
+        The variance of each reading's own noise.
+    notes
+        What a fit has to say about the model. Leave it out when you write one yourself.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> space = sre.VariogramModel("exponential", psill=1, range=100)
+    >>> time = sre.VariogramModel("spherical", psill=1, range=6)
+    >>> sre.spacetime.Separable(space, time, sill=4)([100, 0], [0, 6]).round(2).tolist()
+    [2.53, 4.0]
+    """
 
     sill: float
 
@@ -114,7 +178,31 @@ class Separable(_OfMargins):
 
 @dataclass(frozen=True, repr=False)
 class Metric(SpaceTimeModel):
-    """C = C(√(h² + (anisotropy·u)²)): a unit of time counts as `anisotropy` units of distance."""
+    """A metric model takes time as one more direction in space.
+
+    At distance h and time lag u, the covariance is that of `joint` at
+    `sqrt(h**2 + (anisotropy * u)**2)`. Call the model with distances and lags to get the
+    semivariance.
+
+    Parameters
+    ----------
+    joint
+        The variogram, as a `VariogramModel` with a sill or a sum of them.
+    anisotropy
+        The distance that one unit of time counts as, in the unit of the coordinates.
+    nugget
+        The variance of each reading's own noise.
+    notes
+        What a fit has to say about the model. Leave it out when you write one yourself.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> joint = sre.VariogramModel("spherical", psill=2, range=100)
+    >>> model = sre.spacetime.Metric(joint, anisotropy=10)
+    >>> model([50, 0], [0, 5]).round(3).tolist()  # five units of time count as 50 of distance
+    [1.375, 1.375]
+    """
 
     joint: Variogram
     anisotropy: float

@@ -36,10 +36,44 @@ def pooled_variogram(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> SampleVariogram:
-    """The sample variogram of all pairs of readings that share a time, with `fit` and `plot`.
+    """Compute a network's sample variogram from all pairs of readings that share a time.
 
-    The cutoff is by default the largest distance for up to 15 stations, and half of it for more.
-    The other arguments are those of `interpolate`.
+    Parameters
+    ----------
+    series
+        A table with a row per reading, as from `read_series`, with the stations' places.
+    cutoff
+        The largest distance, in the unit of the coordinates. By default it is the largest between
+        stations for up to 15 of them, and half of that for more.
+    width
+        The width of a bin, in the same unit. By default it follows from the cutoff.
+    value
+        The column of readings.
+    time
+        The column of times. Each distinct time is a step.
+    station
+        The column of the stations' names. By default it is "station", and without that column each
+        place is a station.
+    variable
+        The variable to take, if the series has several in its column `variable`.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    SampleVariogram
+        It has a `table` of `pairs`, `distance` and `gamma`, and the methods `fit()` and `plot()`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> air = sre.datasets.pm10_germany().query("time < '2005-01-15'")
+    >>> sample = sre.spacetime.pooled_variogram(air, value="pm10", cutoff=300_000, width=100_000)
+    >>> sample.table["gamma"].round().tolist()
+    [15.0, 21.0, 29.0]
     """
     network = read_network(
         series, value=value, time=time, station=station, variable=variable, coords=coords, crs=crs

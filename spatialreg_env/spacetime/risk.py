@@ -40,23 +40,71 @@ def regional_risk(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> xr.Dataset:
-    """The share of the steps in which a cell exceeds the limit, among those in which any does.
+    """Map how likely each cell is to exceed a limit, given that some cell does.
+
+    Every time step is interpolated, and the steps over the limit are counted (Sánchez 2017).
+    Interpolation smooths peaks, so cells exceed less often than stations do. Draw the result with
+    `plot.regional_risk`.
 
     Parameters
     ----------
+    series
+        A table with a row per reading, as from `read_series`, with the stations' places.
+    grid
+        The cells, as from `grid`. Other points, or polygons, serve too.
+    limit
+        The limit, in the readings' unit.
     by
-        The periods, as in `interpolate`; None for one map. The variogram is pooled over all.
-    window, min_share
-        Compare moving means, over "24h" say, that end at each step. A station needs this share
-        of the window's readings.
-
-    The other arguments are those of `interpolate`.
+        The periods that each get a map: "month", "year", "year_month", "season", "weekday", "hour",
+        a function of the times, or None for one map. The variogram is pooled over all.
+    window
+        A duration such as "24h". The stations' moving means over it, which end at each step, then
+        take the place of their readings.
+    min_share
+        The share of a window's readings that a station needs to have a mean.
+    method
+        It is "kriging" for ordinary kriging, or "idw" for inverse distance weighting.
+    model
+        A `VariogramModel` or a sum of them, or the name of one to fit. By default it is the one
+        that best predicts each station from the others.
+    power
+        The power of the distance, for "idw".
+    radius
+        The greatest distance at which stations are used, in the unit of the coordinates. By default
+        all are.
+    label
+        The column of the targets that names them. Polygons with one name are merged.
+    value
+        The column of readings.
+    time
+        The column of times. Each distinct time is a step.
+    station
+        The column of the stations' names. By default it is "station", and without that column each
+        place is a station.
+    variable
+        The variable to take, if the series has several in its column `variable`.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
     Returns
     -------
-    A Dataset over the periods and the cells, with `risk`, the unconditional `frequency`, and the
-    count of `exceedances`; and for each period its `steps` with data and its `steps_exceeding`
-    anywhere. Where there are none of the latter, `risk` is NaN. Draw it with `plot.regional_risk`.
+    xarray.Dataset
+        It runs over the periods and the cells. `exceedances` counts a cell's steps over the limit.
+        `risk` is their share of the steps in which any cell is over it, or NaN if there are none,
+        and `frequency` their share of all steps. Each period also has its `steps` with data, and
+        its `steps_exceeding` anywhere.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> air = sre.datasets.pm10_germany().query("time < '2005-01-15'")
+    >>> cells = sre.grid(air.dissolve().convex_hull, cell=100_000)
+    >>> risk = sre.spacetime.regional_risk(air, cells, limit=20, value="pm10", method="idw")
+    >>> risk["steps_exceeding"].item(), risk["steps"].item(), round(float(risk["risk"].max()), 2)
+    (11, 14, 0.82)
     """
     if isinstance(model, Mapping):
         raise OptionError("Regional risk takes one variogram for all periods. Give one model.")

@@ -33,39 +33,61 @@ class SpaceTimeBins:
 
 
 class SpaceTimeVariogram(Facade[SpaceTimeBins], Printable):
-    """Half the mean squared difference between readings, by distance and time lag."""
+    """This is half the mean squared difference between readings, by distance and time lag.
+
+    It is the result of `spacetime.variogram`. `table` has the bins, `fit()` fits a model to them,
+    and `plot()` draws them.
+    """
 
     @property
     def label(self) -> str:
-        """What it is the variogram of."""
+        """This names what it is the variogram of."""
         return self._inner.label
 
     @property
     def distance_unit(self) -> str | None:
-        """The unit of the distances, if the CRS tells."""
+        """This is the unit of the distances, or None if the CRS does not tell."""
         return self._inner.distance_unit
 
     @property
     def time_unit(self) -> str | None:
-        """The unit of the time lags, if it is known."""
+        """This is the unit of the time lags, or None if it is not known."""
         return self._inner.time_unit
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What there is to say about how the pairs were taken."""
+        """These notes say how the pairs were taken, where that matters."""
         return self._inner.notes
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each bin that holds a pair: `time_lag`, `distance`, `pairs`, `gamma`, and how
-        far the pairs' times really are on average, `time_apart`. Distance 0 has its own bin.
+        """This table has a row for each bin that holds a pair.
+
+        Its columns are `time_lag`, `distance`, `pairs`, `gamma`, and how far apart the pairs' times
+        really are on average, `time_apart`. Distance 0 has its own bin.
         """
         return self._inner.table.copy()
 
     def fit(
         self, name: str = "product_sum", *, space: str = "exponential", time: str = "exponential"
     ) -> SpaceTimeModel:
-        """Fit a "product_sum", "separable" or "metric" model, with these models for its parts."""
+        """Fit a space-time model, by least squares on the log of the semivariance.
+
+        Parameters
+        ----------
+        name
+            The kind of model: "product_sum", "separable" or "metric".
+        space
+            The name of the variogram model in space, which must have a sill. A metric model takes
+            it as its joint one.
+        time
+            The name of the variogram model in time, which must have a sill too.
+
+        Returns
+        -------
+        SpaceTimeModel
+            A `ProductSum`, `Separable` or `Metric`, which `spacetime.krige` takes.
+        """
         candidates = ModelSpace(self._inner.table, kind_name(name), space, time)
         model = candidates.noted(candidates.least_squares())
         for note in model.notes:
@@ -75,7 +97,21 @@ class SpaceTimeVariogram(Facade[SpaceTimeBins], Printable):
     def plot(
         self, model: SpaceTimeModel | str | None = None, *, kind: str = "marginal"
     ) -> "Figure":
-        """Draw the "marginal" variograms in space and in time, or the whole "surface"."""
+        """Draw the sample variogram.
+
+        Parameters
+        ----------
+        model
+            A space-time model to draw with the bins, or the name of one to fit.
+        kind
+            It is "marginal" for the variograms in space and in time, or "surface" for both
+            together.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.spacetime import plot_variogram
 
         sample = self._inner
@@ -106,18 +142,48 @@ def variogram(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> SpaceTimeVariogram:
-    """The space-time variogram of values ("pm10 ~ 1"), or of residuals from a drift.
+    """Compute the sample variogram of readings by both distance and time lag.
 
     Parameters
     ----------
-    time, time_unit
-        The column of times. Dates need a unit: "hour", "day", "week", "month" or "year" (or "h",
-        "D" and so on). In a formula the column counts such units from the first reading.
+    formula
+        A linear model whose residuals are used, such as `"pm10 ~ 1"` or `"head ~ x + y + time"`.
+    data
+        A table with a row per reading, with its place and time.
+    time
+        The column of times, as dates or numbers.
+    time_unit
+        The unit in which dates are counted: "hour", "day", "week", "month" or "year". Lags and
+        ranges are in it, and in a formula the column counts it from the first reading. Times that
+        are numbers need none.
     time_lags
-        A pair counts at a lag if it is within half the lags' smallest spacing of it. By default
-        multiples of the usual time between a place's readings, out to a third of a long series.
-    cutoff, width, coords, crs
-        As in the `variogram` of space.
+        The time lags of the sample variogram. A pair counts at a lag if it is within half the lags'
+        smallest spacing of it. By default they are multiples of the usual time between a place's
+        readings, out to a third of a long series.
+    cutoff
+        The largest distance of the sample variogram, in the unit of the coordinates. By default it
+        is a third of the diagonal of the places' bounding box.
+    width
+        The width of its bins of distance, which by default is a fifteenth of the cutoff.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
+
+    Returns
+    -------
+    SpaceTimeVariogram
+        It has a `table` of `time_lag`, `distance`, `pairs` and `gamma`, and the methods `fit()` and
+        `plot()`.
+
+    Examples
+    --------
+    >>> import spatialreg_env as sre
+    >>> wells = sre.datasets.wells_synthetic()
+    >>> table = sre.spacetime.variogram("head ~ x + y + time", wells, time_unit="year").table
+    >>> table.query("distance == 0 and time_lag > 0")["gamma"].head(3).round(1).tolist()
+    [0.8, 1.6, 2.2]
     """
     readings = Readings.of(formula, data, Clock.of(data, time, time_unit), 0.0, coords, crs)
     return SpaceTimeVariogram(binned(readings, time_lags, cutoff, width))

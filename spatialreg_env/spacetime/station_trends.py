@@ -45,28 +45,54 @@ def trends(
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
 ) -> pd.DataFrame:
-    """The Mann-Kendall test and Sen's slope at each station, allowing for non-detects.
+    """Test whether each station is rising or falling, and estimate how fast.
 
-    The result has a row per station, with `n`, `non_detects`, `s`, `tau`, `slope` (per year),
-    `lower`, `upper`, `pvalue`, `autocorrelation`, `pvalue_adjusted` (for testing many stations),
-    `trend` and `note`. If the stations have places it is a GeoDataFrame, which `plot.trends` draws.
+    This is the Mann-Kendall test with Sen's slope. They need no particular distribution, resist
+    outliers and allow for non-detects. A station needs five readings, of which three are measured
+    values.
 
     Parameters
     ----------
-    value, time, station, variable, coords, crs
-        As in `interpolate`, but places are not needed.
+    series
+        A table with a row per reading, as from `read_series`. Places are not needed.
+    value
+        The column of readings.
+    time
+        The column of times, as dates or as years.
+    station
+        The column of the stations' names. By default it is "station", and without that column each
+        place is a station.
     seasonal
-        True or "month" compares each month only with the same month of other years. "season" does
-        so for December to February, March to May and so on.
+        With True or "month", each month is compared only with the same month of other years.
+        "season" does so for December to February, March to May and so on.
     serial
-        Widen the intervals and raise the p-values where successive readings are alike.
+        Whether to widen the intervals and raise the p-values where successive readings are alike,
+        as daily and monthly ones usually are.
     confidence
-        Of the slope's interval. `trend` is "rising" or "falling" if `pvalue_adjusted` is under one
-        minus this.
+        The level of the slope's interval. `trend` is "rising" or "falling" if `pvalue_adjusted` is
+        under one minus this.
+    variable
+        The variable to take, if the series has several in its column `variable`.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
+    Returns
+    -------
+    DataFrame
+        Each station has a row, with `n`, `non_detects`, `s`, `tau`, the `slope` per year, its
+        `lower` and `upper` ends, `pvalue`, `autocorrelation`, `pvalue_adjusted` (for testing many
+        stations), `trend` and `note`. If the stations have places it is a GeoDataFrame, which
+        `plot.trends` draws.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> len(sre.spacetime.trends(sre.datasets.wells_synthetic(), value="head", serial=True))
-    45
+    >>> table = sre.spacetime.trends(sre.datasets.wells_synthetic(), value="head", serial=True)
+    >>> round(float(table["slope"].median()), 1)  # in metres a year
+    -1.0
     """
     confidence = probability("confidence", confidence)
     if not isinstance(serial, bool | np.bool_):

@@ -45,29 +45,54 @@ def compare(
     seed: int | None = 0,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """A row per model: how it fits, what autocorrelation it leaves, and how it predicts.
+    """Compare models by how they fit, what autocorrelation they leave, and how they predict.
+
+    All models are cross-validated on the same rows and folds. Choose the one with the lowest
+    `cv_crps`.
 
     Parameters
     ----------
     fits
-        Predictors by name, of one quantity in one table. If their rows differ, all are fitted
-        again to the rows that they share.
+        A dictionary of fitted models by name, all of one quantity in one table. If their rows
+        differ, all are fitted again to the rows that they share.
     w
-        The neighbours for Moran's I; Delaunay by default.
-    folds, refit, limit, interval, block_size, seed, n_jobs
-        As in `cross_validate`. Every model gets the same folds.
+        The neighbours for Moran's I of the residuals, which by default are Delaunay's.
+    folds
+        A number of random folds; "loo" to leave out one place at a time, or "row" one row;
+        "spatial" for ten compact blocks; or a column's name or a label per row, to leave out
+        groups.
+    refit
+        Whether to estimate everything again in each fold. If false, variograms, smoothness,
+        variances and autocorrelation stay as fitted, which is quicker and flatters the model a
+        little.
+    limit
+        A limit in the samples' unit. It adds the Brier score, which judges the chances of exceeding
+        it.
+    interval
+        The probability of the intervals whose coverage is counted.
+    block_size
+        The side of square blocks, in the unit of the coordinates. With "spatial" each is a fold,
+        and with a number they are dealt into so many folds.
+    seed
+        The seed for dealing out the folds.
+    n_jobs
+        The number of processes to use, or -1 for all cores.
 
     Returns
     -------
-    `aic`, `mse` (on the samples themselves), `moran`, `moran_p`, and `cv_me`, `cv_mse`, `cv_smse`,
-    `cv_crps`, `cv_coverage` and, with a limit, `cv_brier`. Rank by `cv_crps`. `aic` refers to the
-    measured values, whatever the transform, and is NaN for PQL, kriging and IDW.
+    DataFrame
+        Each model has a row, with `aic`, `mse` on the samples themselves, `moran`, `moran_p`, and
+        the cross-validated `cv_me`, `cv_mse`, `cv_smse`, `cv_crps`, `cv_coverage` and, with a
+        limit, `cv_brier`. `aic` refers to the measured values, whatever the transform, and is NaN
+        for PQL, kriging and IDW.
 
+    Examples
+    --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
     >>> fits = {"plain": sre.lm("zinc ~ dist", soil), "log": sre.lm("log(zinc) ~ dist", soil)}
-    >>> sre.compare(fits)["aic"].round().tolist()
-    [2193.0, 2046.0]
+    >>> sre.compare(fits, folds=3)["cv_crps"].idxmin()
+    'log'
     """
     models = _comparable(fits)
     index = next(iter(models.values())).observed.index

@@ -21,11 +21,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossValidation(Printable):
-    """Scores of predictions at left-out samples. An error is observed minus predicted.
+    """A cross-validation scores the predictions of samples that were left out.
 
-    `smse` is near 1, and `coverage` near `interval`, if the stated uncertainty is right. `crps`
-    and `brier` judge the whole distribution, and lower is better. `failed` counts the rows that
-    got no prediction, which are in no score.
+    It is the result of `cross_validate`. `table` has each row's prediction, and `plot()` draws
+    them. An error is observed minus predicted.
+
+    Attributes
+    ----------
+    me
+        The mean error, which is near 0 if the model is unbiased.
+    mse
+        The mean squared error.
+    smse
+        The mean squared error in units of the stated `sd`. It is near 1 if that is right.
+    crps
+        The mean distance between the predicted distribution and the sample. Lower is better.
+    coverage
+        The share of the samples inside their intervals, which should be near `interval`.
+    brier
+        The mean squared error of `p_exceed`, or NaN without a limit. Lower is better.
+    interval
+        The probability of the intervals.
+    limit
+        The limit, if one was given.
+    failed
+        The number of rows that got no prediction, which are in no score.
+    notes
+        What there is to know about the scores.
     """
 
     me: float
@@ -44,17 +66,25 @@ class CrossValidation(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """For each row: `fold`, `observed`, `mean`, `sd`, `lower`, `upper`, `crps`, the probability
+        """This table has the prediction of each row while it was left out.
+
+        Its columns are `fold`, `observed`, `mean`, `sd`, `lower`, `upper`, `crps`, the probability
         `pit` of a lower value, and with a limit `p_exceed` and whether it `exceeds`.
 
-        With non-detects or over-range values also `censored` and `over_range`, which mark them, the
-        `error` and `error_sd` that were scored, and the chance that the sample was `covered` by
-        the interval.
+        With non-detects or over-range values it also has `censored` and `over_range`, which mark
+        them, the `error` and `error_sd` that were scored, and the chance that the sample was
+        `covered` by the interval.
         """
         return self._table.copy()
 
     def plot(self) -> "Figure":
-        """Draw observed against predicted, and the reliability of intervals and probabilities."""
+        """Draw observed against predicted, and the reliability of intervals and probabilities.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         from spatialreg_env.plot.validation import plot_cross_validation
 
         return plot_cross_validation(
@@ -97,26 +127,51 @@ def cross_validate(
 ) -> CrossValidation:
     """Leave samples out in turn, predict them from the rest, and score the predictions.
 
+    This shows how well a model predicts where there is no sample, and whether its intervals can be
+    believed.
+
     Parameters
     ----------
+    fit
+        Any fitted model, such as a result of `gam`, `krige` or `bayes_krige`.
     folds
         A number of random folds; "loo" to leave out one place at a time, or "row" one row;
-        "spatial" for ten compact blocks; or a column's name or a label per row, for groups.
+        "spatial" for ten compact blocks; or a column's name or a label per row, to leave out
+        groups.
     refit
-        Estimate everything again in each fold. If false, variograms, smoothness, variances and
-        autocorrelation stay as fitted, which is quicker and flatters the model a little.
-    scale, limit, interval
-        As in `predict`. A limit adds the Brier score.
+        Whether to estimate everything again in each fold. If false, variograms, smoothness,
+        variances and autocorrelation stay as fitted, which is quicker and flatters the model a
+        little.
+    scale
+        It is "response" to score in measured units, or "link" for the scale on which the model is
+        linear.
+    limit
+        A limit in the samples' unit. It adds the Brier score, which judges the chances of exceeding
+        it.
+    interval
+        The probability of the intervals whose coverage is counted.
     block_size
-        The side of square blocks. With "spatial" each is a fold; with a number they are dealt
-        into so many folds.
+        The side of square blocks, in the unit of the coordinates. With "spatial" each is a fold,
+        and with a number they are dealt into so many folds.
+    seed
+        The seed for dealing out the folds.
     n_jobs
-        Processes for the folds; -1 for all cores.
+        The number of processes to use, or -1 for all cores.
 
+    Returns
+    -------
+    CrossValidation
+        It has the scores `me`, `mse`, `smse`, `crps`, `coverage` and `brier`, each row's prediction
+        in `table`, and `plot()`.
+
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> fit = sre.krige("log(zinc) ~ 1", sre.datasets.meuse(), model="spherical")
-    >>> round(sre.cross_validate(fit, folds="loo", refit=False, scale="link").mse, 3)
-    0.154
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.krige("log(zinc) ~ 1", soil, model="spherical")
+    >>> scores = sre.cross_validate(fit, folds="loo", refit=False, scale="link")
+    >>> round(scores.mse, 2), round(scores.coverage, 1)
+    (0.15, 0.9)
     """
     return validate(
         fit,

@@ -28,26 +28,31 @@ from spatialreg_env.regression.result import RegressionFit
 
 
 class ContaminantStudy(Facade[StudyFindings], Printable):
-    """The result of `contaminant_study`. Tables are numbered as in Toriz (2016)."""
+    """A contaminant study holds the tables, fits and maps of `contaminant_study`.
+
+    Its tables are `exploration`, `models`, `shares`, `moran` and `sample_sizes`, and are numbered
+    as in Toriz (2016). It also has the `fits`, a `map()` of each, the `designs` of a new survey,
+    `notes`, five kinds of figure, and `save()`.
+    """
 
     @property
     def n(self) -> int:
-        """The largest effective sample size, for which `designs` are drawn."""
+        """This is the largest effective sample size, for which `designs` are drawn."""
         return self._inner.design_size
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What to know before relying on the tables and maps."""
+        """These notes say what to know before relying on the tables and maps."""
         return self._inner.notes
 
     @property
     def exploration(self) -> pd.DataFrame:
-        """Table 11: range, median, mean, Shapiro–Wilk before and after Box-Cox, and its λ."""
+        """Table 11 has the range, median, mean, Box-Cox λ, and Shapiro–Wilk before and after it."""
         return self._inner.tables["exploration"].copy()
 
     @property
     def models(self) -> pd.DataFrame:
-        """Table 12: AIC, MSE of the response and of deviance residuals, and residual Moran's I.
+        """Table 12 has AIC, the MSE of response and deviance residuals, and their Moran's I.
 
         `aic` follows R. `aic_common` treats the scale alike in every model, so rank by that.
         """
@@ -55,49 +60,88 @@ class ContaminantStudy(Facade[StudyFindings], Printable):
 
     @property
     def shares(self) -> pd.DataFrame:
-        """Table 14: percent of the cells whose predicted mean is over the limit."""
+        """Table 14 has the percentage of cells whose predicted mean is over the limit."""
         return self._inner.tables["shares"].copy()
 
     @property
     def moran(self) -> pd.DataFrame:
-        """Table 15: Moran's I of the measured values, by style."""
+        """Table 15 has Moran's I of the measured values, by style of weights."""
         return self._inner.tables["moran"].copy()
 
     @property
     def sample_sizes(self) -> pd.DataFrame:
-        """Table 16: Box-Cox λ, and the effective sample size that follows from `moran`."""
+        """Table 16 has the Box-Cox λ, and the effective sample size that follows from `moran`."""
         return self._inner.tables["sample_sizes"].copy()
 
     @property
     def fits(self) -> dict[FitKey, RegressionFit]:
-        """The fits by contaminant, family and model, as in ("Cd", "gamma", "GAM")."""
+        """This dictionary holds the fits, under keys such as `("Cd", "gamma", "GAM")`."""
         return dict(self._inner.fits)
 
     @property
     def designs(self) -> dict[str, GeoDataFrame]:
-        """A "random" and a "systematic" survey of `n` points."""
+        """This dictionary holds a "random" and a "systematic" survey of `n` points."""
         return {kind: points.copy() for kind, points in self._inner.designs.items()}
 
     @property
     def grid(self) -> GeoDataFrame:
-        """The points that are mapped."""
+        """These are the points that are mapped."""
         return self._inner.survey.area.cells.copy()
 
     def map(self, contaminant: str, family: str, model: str) -> xr.Dataset:
-        """One model's result of `predict_map`, with the contaminant's limit if it has one."""
+        """Map one of the study's models, with the contaminant's limit if it has one.
+
+        Parameters
+        ----------
+        contaminant
+            The name of the contaminant's column.
+        family
+            It is "gaussian" for the LM, and otherwise "gamma" or "inverse_gaussian".
+        model
+            It is "LM", "GLM", "GLMM", "GAM" or "GAMM".
+
+        Returns
+        -------
+        xarray.Dataset
+            The result of `predict_map`, with `mean`, `se` and `sd`, and with a limit `p_exceed`.
+        """
         study = self._inner
         fit = study.fits[study.key_of(contaminant, family, model)]
         return study.map_of(fit, study.survey.limits.get(contaminant))
 
     def plot_exploration(self, against: str | None = None) -> Figure:
-        """Histograms of the contaminants; or each `against` a column, such as latitude."""
+        """Draw a histogram of each contaminant, or each against a column.
+
+        Parameters
+        ----------
+        against
+            A column such as the latitude. Without it, histograms are drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         study = self._inner
         if against is None:
             return plot_histograms(study.samples, study.survey.contaminants)
         return plot_against(study.samples, study.survey.contaminants, against)
 
     def plot_residuals(self, contaminant: str, family: str = "inverse_gaussian") -> Figure:
-        """Box plots of the residuals of the LM and of a family's models, in measured units."""
+        """Draw box plots of the residuals of the LM and of a family's models.
+
+        Parameters
+        ----------
+        contaminant
+            The name of the contaminant's column.
+        family
+            The family of the models beside the LM, which is "gamma" or "inverse_gaussian".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         study = self._inner
         fits = study.side_by_side(contaminant, family)
         return plot_residual_boxes(
@@ -110,7 +154,22 @@ class ContaminantStudy(Facade[StudyFindings], Printable):
     def plot_maps(
         self, contaminant: str, family: str = "inverse_gaussian", layer: str = "mean"
     ) -> Figure:
-        """The LM and a family's models on one colour scale: their "mean" or their "p_exceed"."""
+        """Draw the maps of the LM and of a family's models on one colour scale.
+
+        Parameters
+        ----------
+        contaminant
+            The name of the contaminant's column.
+        family
+            The family of the models beside the LM, which is "gamma" or "inverse_gaussian".
+        layer
+            It is "mean", or "p_exceed" for a contaminant with a limit.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         study = self._inner
         fits = study.side_by_side(contaminant, family)
         choose("layer", layer, ("mean", "p_exceed"))
@@ -124,7 +183,13 @@ class ContaminantStudy(Facade[StudyFindings], Printable):
         return plot_panels(maps, layer, title=_panel_title(contaminant, family))
 
     def plot_exceedance(self) -> Figure:
-        """The chance of exceeding each limit, under the model with the best `aic_common`."""
+        """Draw the chance of exceeding each limit, under the model with the best `aic_common`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         maps = {}
         for contaminant, family, model in self._inner.best_with_limits():
             limit = self._inner.survey.limits[contaminant]
@@ -139,7 +204,13 @@ class ContaminantStudy(Facade[StudyFindings], Printable):
         )
 
     def plot_designs(self) -> Figure:
-        """The two surveys."""
+        """Draw the random and the systematic survey.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which `savefig` writes to a file.
+        """
         study = self._inner
         return plot_designs(study.designs, study.survey.area.outline, study.is_synthetic)
 
@@ -152,8 +223,16 @@ class ContaminantStudy(Facade[StudyFindings], Printable):
     ) -> None:
         """Write every table as CSV, the designs as GeoPackage, and every figure as PNG.
 
-        The contaminants are drawn against both coordinates, and the columns in `against`. Files
-        appear only once all are written, and replace none unless `overwrite`.
+        The files appear only once all are written.
+
+        Parameters
+        ----------
+        folder
+            The folder, which is made if it does not exist.
+        against
+            The columns against which the contaminants are drawn, besides the two coordinates.
+        overwrite
+            Whether files that exist may be replaced.
         """
         folder = Path(folder)
         prefix = "synthetic_" if self._inner.is_synthetic else ""

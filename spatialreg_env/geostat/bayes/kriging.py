@@ -17,10 +17,21 @@ from spatialreg_env.space.crs import CRSLike
 
 
 class BayesKriging(Predictor[BayesKrigingModel]):
-    """The result of `bayes_krige`."""
+    """Bayesian kriging is an average of many kriging models, and the result of `bayes_krige`.
+
+    It has `predict()`, `simulate()`, `refit()` and `save()`, but no link scale. `summary()` says in
+    words what it has learnt.
+    """
 
     def summary(self) -> str:
-        """What the model has learnt: range, direction, share of noise, shape and covariates."""
+        """Say in words what the model has learnt.
+
+        Returns
+        -------
+        str
+            The range, direction, share of noise, shape of the distribution and covariates, ready to
+            print.
+        """
         return summary(self._inner)
 
     def __str__(self) -> str:
@@ -39,36 +50,46 @@ def bayes_krige(
 ) -> BayesKriging:
     """Krige without choosing a transform or a variogram, and with honest intervals.
 
-    The model averages over the transforms, ranges, directions and nuggets that the samples
-    support, and then corrects its errors by those of samples that are left out.
+    The model averages over the transforms, ranges, directions and nuggets that the samples support,
+    and then corrects its errors by those of samples that are left out. It is the model to use for a
+    decision.
 
     Parameters
     ----------
     formula
-        The measured column and any covariates, as in "zinc ~ 1" or "zinc ~ dist + C(ffreq)".
-        The transform is learnt, so "log(zinc) ~ 1" gives the same model as "zinc ~ 1".
+        The measured column and any covariates, as in `"zinc ~ 1"` or `"zinc ~ dist + C(ffreq)"`.
+        The transform is learnt, so `"log(zinc) ~ 1"` gives the same model as `"zinc ~ 1"`.
     data
         Eight or more samples. They may include non-detects, over-range values, zeros, negative
         values and repeated visits to a place.
     depth
-        A column of depths, or the two columns of each sample's top and bottom. The model then has
-        a vertical range, and a trend in depth unless the formula brings its own.
+        A column of depths, or the two columns of each sample's top and bottom, in the unit of the
+        coordinates unless they state their own. The model then has a vertical range, and a trend in
+        depth unless the formula brings its own.
     neighbors
-        Relate each place to only so many others (Vecchia's approximation). Beyond 1,000 samples
-        that is done unasked, with 30.
+        The number of other places to which each place is related (Vecchia's approximation). By
+        default all are used for up to 1,000 samples, and 30 beyond that.
     seed
-        For drawing the models that are averaged. The same seed gives the same result.
-    coords, crs
-        As in `lm`.
+        The seed for drawing the models that are averaged. The same seed gives the same result.
+    coords
+        The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
+    crs
+        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
+        unit, or in metres for longitude and latitude.
 
     Returns
     -------
-    A predictor, with `predict`, `simulate`, `refit` and `summary`.
+    BayesKriging
+        The model, with `predict()`, `simulate()`, `summary()`, `refit()` and `save()`.
 
+    Examples
+    --------
     >>> import spatialreg_env as sre
-    >>> fit = sre.bayes_krige("zinc ~ sqrt(dist)", sre.datasets.meuse())
-    >>> fit.predict(sre.datasets.meuse_grid()[:2], limit=500)["p_exceed"].round(1).tolist()
-    [1.0, 1.0]
+    >>> soil = sre.datasets.meuse()
+    >>> fit = sre.bayes_krige("zinc ~ sqrt(dist)", soil)
+    >>> bank_and_inland = sre.datasets.meuse_grid().iloc[[0, 1500]]
+    >>> fit.predict(bank_and_inland, limit=500)["p_exceed"].round(1).tolist()
+    [1.0, 0.0]
     """
     spec = specify("gamm", formula, coords=coords, crs=crs, depth=depth)
     _check_formula(spec.formula)
