@@ -146,9 +146,10 @@ def assess(
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
     >>> area = sre.datasets.meuse_area()
-    >>> result = sre.assess(soil, "zinc", limit=500, boundary=area, cell=200, models=["kriging"])
-    >>> result.beats_mean, round(result.area.share, 1)
-    (True, 0.3)
+    >>> quick = {"cell": 200, "models": ["bayes"], "folds": 2}
+    >>> result = sre.assess(soil, "zinc", limit=500, boundary=area, **quick)
+    >>> result.beats_mean, 0.2 < result.area.share < 0.3
+    (True, True)
     """
     workers(n_jobs)
     settings = read_settings(

@@ -126,7 +126,7 @@ class Assessment(Reportable):
 
     @property
     def volume(self) -> ExceedanceVolume | None:
-        """This is the result of `exceedance_volume`, or None unless there are a limit and depths."""
+        """This is the result of `exceedance_volume`, or None without a limit or depths."""
         return self._conclusion.volume
 
     @property

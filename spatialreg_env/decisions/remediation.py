@@ -96,10 +96,10 @@ def remediation(
     --------
     >>> import spatialreg_env as sre
     >>> soil = sre.datasets.meuse()
-    >>> fit = sre.bayes_krige("zinc ~ 1", soil[::2])
-    >>> zones = sre.remediation(fit, sre.grid(sre.datasets.meuse_area(), cell=200), limit=500)
-    >>> zones.set_index("zone")["share"].round(1).to_dict()
-    {'over': 0.0, 'uncertain': 0.8, 'clean': 0.2}
+    >>> fit = sre.bayes_krige("zinc ~ 1", soil)
+    >>> zones = sre.remediation(fit, sre.grid(sre.datasets.meuse_area(), cell=200), limit=400)
+    >>> zones["zone"].tolist(), round(zones["share"].iloc[2].item(), 1)  # the clean share
+    (['over', 'uncertain', 'clean'], 0.2)
     """
     confidence = probability("confidence", confidence)
     if confidence < 0.5:

@@ -73,8 +73,7 @@ def ucl(
         The two coordinate columns, if `data` has no geometry. Places serve only to warn of
         clustered samples.
     crs
-        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
-        unit, or in metres for longitude and latitude.
+        The reference system of those coordinates, such as the EPSG code 32614.
 
     Returns
     -------

@@ -70,8 +70,8 @@ def block_maxima(
     time
         The column of times.
     station
-        The column of the stations' names. By default it is "station", and without that column each
-        place is a station.
+        The column of the stations' names. By default it is "station", and without that column the
+        table is taken as one station.
 
     Returns
     -------

@@ -53,8 +53,8 @@ def return_level_map(
         The probability with which `lower` and `upper` hold the true level.
     model
         The variogram for kriging the stations' levels, as a `VariogramModel` or the name of one to
-        fit. By default it is chosen by cross-validation. This and the arguments below are used only
-        if `source` is a table.
+        fit. By default it is the best at predicting left-out stations. This and the arguments below
+        are used only if `source` is a table.
     value
         The column of maxima.
     station

@@ -147,7 +147,7 @@ def krige(
         Whether to fit a direction too, and the ratio of the shortest range to the longest.
     exact
         If true, a sampled place gets the sample itself, with no variance, as in gstat. By default
-        the nugget is noise, and a new sample is predicted there. If true, no samples may share a
+        the nugget is noise, and a new sample is predicted there. With it, no samples may share a
         place.
     cutoff
         The largest distance of the sample variogram, in the unit of the coordinates. By default it

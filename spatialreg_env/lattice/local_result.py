@@ -39,7 +39,10 @@ class LocalTests(Printable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each row has its `statistic`, `expected`, `variance`, `pvalue`, `qvalue` and `cluster`."""
+        """This table has the test of each row.
+
+        Its columns are `statistic`, `expected`, `variance`, `pvalue`, `qvalue` and `cluster`.
+        """
         return self._table.copy()
 
     @property

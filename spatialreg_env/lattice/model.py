@@ -40,7 +40,17 @@ _FEW_REPEATS = 0.1
 
 
 class LikelihoodRatio(NamedTuple):
-    """A χ² test."""
+    """A likelihood ratio tests a spatial model against the linear one.
+
+    Attributes
+    ----------
+    statistic
+        Twice the gain in log-likelihood, which is compared with χ².
+    df
+        Its degrees of freedom.
+    pvalue
+        Its p-value. A small one says that the spatial model is better.
+    """
 
     statistic: float
     df: int

@@ -50,8 +50,7 @@ def sample_rasters(
     coords
         The two coordinate columns of a table without geometry, east first, as in `("x", "y")`.
     crs
-        The reference system of those coordinates, such as the EPSG code 32614. Distances are in its
-        unit, or in metres for longitude and latitude.
+        The reference system of those coordinates, such as the EPSG code 32614.
 
     Returns
     -------

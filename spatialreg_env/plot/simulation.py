@@ -51,8 +51,8 @@ def plot_densities(
     --------
     >>> import spatialreg_env as sre
     >>> two = sre.simulation.treatments()[:2]
-    >>> estimates = sre.simulation.run_replicates(two, replicates=20, models=["glm"], progress=False)
-    >>> len(sre.plot.densities(estimates).axes)  # a panel for each of the two coefficients
+    >>> table = sre.simulation.run_replicates(two, replicates=20, models=["glm"], progress=False)
+    >>> len(sre.plot.densities(table).axes)  # a panel for each of the two coefficients
     2
     """
     table = _select(estimates, {"model": model, "distribution": distribution, "error": error})

@@ -26,7 +26,7 @@ class Summary(Printable):
     smooths
         The degrees of freedom and the test of each smooth.
     random
-        The variances of the random effects.
+        The `levels`, `variance` and `sd` of each random effect.
     notes
         What there is to know about the fit.
     """

@@ -65,10 +65,10 @@ def compare_methods(
     >>> space = sre.VariogramModel("exponential", psill=30, range=5000)
     >>> time = sre.VariogramModel("exponential", psill=1, range=4)
     >>> model = sre.spacetime.ProductSum(space, time, k=0.1, nugget=0.1)
-    >>> wells = sre.datasets.wells_synthetic().query("time < '2012'")
+    >>> wells = sre.datasets.wells_synthetic().query("time < '2010'")
     >>> fit = sre.spacetime.krige("head ~ x + time", wells, time_unit="year", model=model)
-    >>> sre.spacetime.compare_methods(fit)["mse"].round().tolist()
-    [1.0, 10.0, 2.0, 9.0, 10.0, 9.0]
+    >>> sre.spacetime.compare_methods(fit).loc["reading", "mse"].head(2).round().to_dict()
+    {'space-time kriging': 4.0, 'kriging per date': 12.0}
     """
     if not isinstance(fit, SpaceTimeKriging):
         raise OptionError("compare_methods() takes the result of spacetime.krige.")

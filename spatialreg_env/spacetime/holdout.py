@@ -103,7 +103,7 @@ def holdout(
     Parameters
     ----------
     series
-        A table with a row per reading, as from `read_series`, with the stations' places.
+        A table with a row per reading and the stations' places, as from `read_series`.
     held_out
         A list of stations, or how many to draw, which by default is a fifth. They are drawn from
         those that measure most variables, and enter no fit, not even the variogram's.

@@ -56,7 +56,7 @@ def interpolate(
     Parameters
     ----------
     series
-        A table with a row per reading, as from `read_series`, with the stations' places.
+        A table with a row per reading and the stations' places, as from `read_series`.
     targets
         Points, a regular grid or polygons. Polygons are repaired, and each gets its mean.
     method

@@ -275,10 +275,10 @@ def krige(
     >>> space = sre.VariogramModel("exponential", psill=30, range=5000)
     >>> time = sre.VariogramModel("exponential", psill=1, range=4)
     >>> model = sre.spacetime.ProductSum(space, time, k=0.1, nugget=0.1)
-    >>> wells = sre.datasets.wells_synthetic().query("time < '2012'")
+    >>> wells = sre.datasets.wells_synthetic().query("time < '2010'")
     >>> fit = sre.spacetime.krige("head ~ x + time", wells, time_unit="year", model=model)
-    >>> fit.hydrograph("W07", ["2010-09-01"])["mean"].round().tolist()
-    [1784.0]
+    >>> fit.hydrograph("W07", ["2008-09-01"])["mean"].round().tolist()
+    [1786.0]
     """
     if neighbors is not None:
         neighbors = whole_number("neighbors", neighbors, least=1)

@@ -41,7 +41,7 @@ def pooled_variogram(
     Parameters
     ----------
     series
-        A table with a row per reading, as from `read_series`, with the stations' places.
+        A table with a row per reading and the stations' places, as from `read_series`.
     cutoff
         The largest distance, in the unit of the coordinates. By default it is the largest between
         stations for up to 15 of them, and half of that for more.

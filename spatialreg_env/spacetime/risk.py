@@ -49,7 +49,7 @@ def regional_risk(
     Parameters
     ----------
     series
-        A table with a row per reading, as from `read_series`, with the stations' places.
+        A table with a row per reading and the stations' places, as from `read_series`.
     grid
         The cells, as from `grid`. Other points, or polygons, serve too.
     limit

@@ -60,8 +60,8 @@ def trends(
     time
         The column of times, as dates or as years.
     station
-        The column of the stations' names. By default it is "station", and without that column each
-        place is a station.
+        The column of the stations' names. By default it is "station". Without that column each
+        place is a station, and without places too the whole table is one.
     seasonal
         With True or "month", each month is compared only with the same month of other years.
         "season" does so for December to February, March to May and so on.
