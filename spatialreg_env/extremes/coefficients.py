@@ -145,8 +145,8 @@ def extremal_coefficient(
         How the maxima are brought to the unit Fréchet scale: "gev" for a GEV per station, "ranks",
         the result of `gev` on this table, or "frechet" if they are on it already.
     cutoff
-        The largest distance of the bins, in the unit of the coordinates. By default all pairs
-        count.
+        The largest distance of a pair that is used, in the unit of the coordinates. By default all
+        pairs are.
     width
         The width of a bin, in the same unit. By default there are ten.
     direction

@@ -46,7 +46,7 @@ def pooled_variogram(
         The largest distance, in the unit of the coordinates. By default it is the largest between
         stations for up to 15 of them, and half of that for more.
     width
-        The width of a bin, in the same unit. By default it follows from the cutoff.
+        The width of a bin, in the same unit. By default it is a fifteenth of the cutoff.
     value
         The column of readings.
     time
