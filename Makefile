@@ -4,7 +4,7 @@ OUT ?= demo-output
 BIN := $(VENV)/bin
 LOWEST := build/lowest
 
-.PHONY: demo test test-lowest lint docs bench clean
+.PHONY: demo test examples test-lowest lint vignettes docs bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/spatialreg-env demo --out "$(OUT)"
@@ -12,7 +12,12 @@ demo: $(VENV)/.package
 test: $(VENV)/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-# The same tests, with the oldest version of each dependency that pyproject.toml allows.
+# Every example of the README, the docs, the vignettes and the docstrings.
+examples: $(VENV)/.development
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --maxschedchunk 1 \
+		--doctest-modules tests/examples.py spatialreg_env
+
+# The tests, with the oldest version of each dependency that pyproject.toml allows.
 test-lowest: $(LOWEST)/.installed
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
@@ -22,8 +27,13 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Rewrites the results and figures in vignettes/. Check that the prose still agrees with them.
+vignettes: $(VENV)/.development
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.vignettes
+
 docs: $(VENV)/.development
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.site
+	$(BIN)/python -m mkdocs build
+	@echo "Open build/site/index.html"
 
 # The peers in R are named in docs/performance.md.
 bench: $(VENV)/.package

@@ -1,15 +1,53 @@
-# `make docs` gathers the pages in docs_dir first.
+# Build with `make docs`. Paths start at the repository's root: see tools/mkdocs_hooks.py.
 site_name: spatialreg_env
-docs_dir: build/pages
 site_dir: build/site
 use_directory_urls: false
-theme: {name: readthedocs, highlightjs: false}
-extra_css: [site.css]
-markdown_extensions: [attr_list, def_list]
-validation: {omitted_files: warn, anchors: warn}
+strict: true
+hooks: [tools/mkdocs_hooks.py]
+validation: {omitted_files: warn, absolute_links: warn, anchors: warn}
+
+theme:
+  name: material
+  font: false
+  palette: {primary: teal, accent: deep orange}
+  features: [navigation.tabs, navigation.footer, content.code.copy, toc.follow]
+
+markdown_extensions:
+  - admonition
+  - attr_list
+  - pymdownx.highlight
+  - pymdownx.superfences
+  # These anchors are the ones that a repository's viewer makes, also of accents and dashes.
+  - toc:
+      permalink: true
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            inherited_members: true
+            line_length: 80
+            merge_init_into_class: true
+            separate_signature: true
+            show_attribute_values: false
+            show_bases: false
+            show_if_no_docstring: true
+            show_labels: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
 nav:
-  - Start: README.md
-  - Worked examples:
+  - Start:
+      - README.md
+      - CONTRIBUTING.md
+  - Tutorials:
       - vignettes/meuse.md
       - vignettes/cadmium.md
       - vignettes/verdict.md
@@ -19,11 +57,42 @@ nav:
       - vignettes/air.md
       - vignettes/groundwater.md
       - vignettes/extremes.md
-  - In one call: [docs/assess.md, docs/contaminants.md]
-  - Data: [docs/files.md, docs/series.md, docs/rasters.md, docs/data.md, spatialreg_env/data/bundled/README.md]
-  - Regression: [docs/formulas.md, docs/regression.md, docs/inference.md, docs/non_detects.md, docs/field.md, docs/shapes.md]
-  - Space: [docs/autocorrelation.md, docs/lattice.md, docs/bayes_kriging.md, docs/variograms.md, docs/kriging.md, docs/depth.md]
-  - Decisions: [docs/prediction.md, docs/saving.md, docs/validation.md, docs/maps.md, docs/zones.md, docs/confidence_limits.md, docs/remediation.md, docs/sampling.md]
-  - Time: [docs/networks.md, docs/spacetime.md, docs/trends.md, docs/gev.md, docs/max_stable.md]
-  - Studies: [docs/simulation.md, docs/reproduction.md]
-  - Reference: [docs/api.md, docs/r.md, docs/limits.md, docs/performance.md, docs/architecture.md]
+  - How-to:
+      - docs/how-to/assess.md
+      - docs/how-to/read_files.md
+      - docs/how-to/maps.md
+      - docs/how-to/regression.md
+      - docs/how-to/predict.md
+      - docs/how-to/autocorrelation.md
+      - docs/how-to/kriging.md
+      - docs/how-to/decide.md
+      - docs/how-to/next_survey.md
+      - docs/how-to/networks.md
+      - docs/how-to/extremes.md
+      - docs/how-to/simulation.md
+  - Methods:
+      - docs/methods/assessment.md
+      - docs/methods/regression.md
+      - docs/methods/kriging.md
+      - docs/methods/decisions.md
+      - docs/methods/time.md
+      - docs/methods/reproduction.md
+      - docs/methods/performance.md
+  - Reference:
+      - API:
+          - Overview: docs/api.md
+          - Main functions: docs/api/functions.md
+          - sre.datasets: docs/api/datasets.md
+          - sre.plot: docs/api/plot.md
+          - sre.spacetime: docs/api/spacetime.md
+          - sre.extremes: docs/api/extremes.md
+          - sre.simulation: docs/api/simulation.md
+          - sre.errors: docs/api/errors.md
+          - Results: docs/api/results.md
+      - docs/files.md
+      - docs/formulas.md
+      - docs/model_files.md
+      - docs/r.md
+      - docs/limits.md
+      - docs/architecture.md
+      - spatialreg_env/data/bundled/README.md
