@@ -25,6 +25,7 @@ markdown_extensions:
 plugins:
   - search
   - mkdocstrings:
+      custom_templates: tools/templates
       handlers:
         python:
           options:

@@ -1,5 +1,6 @@
 """Give MkDocs the pages where they lie in the repository, the notebooks and the API's pages."""
 
+import inspect
 import re
 from collections import defaultdict
 
@@ -40,9 +41,9 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 
 def identifiers() -> dict[str, str]:
-    """The path by which mkdocstrings finds each name that users see."""
-    paths = {f"sre.{name}": f"spatialreg_env.{name}" for name in calls()}
-    return paths | {name: f"{kind.__module__}.{name}" for name, kind in results().items()}
+    """Where each name that users see is defined. The name itself may also be that of a module."""
+    public = {f"sre.{name}": inspect.unwrap(call) for name, call in calls().items()} | results()
+    return {name: f"{member.__module__}.{member.__name__}" for name, member in public.items()}
 
 
 def api_pages() -> dict[str, str]:

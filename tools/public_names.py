@@ -1,12 +1,13 @@
 """What the reference has to describe: the public calls, and the classes of their results."""
 
 import inspect
+from collections.abc import Callable
 
 import spatialreg_env as sre
 from spatialreg_env._common import Printable
 
 
-def calls() -> dict[str, object]:
+def calls() -> dict[str, Callable[..., object]]:
     """Each public function and class by its name after `sre.`, such as `krige` or `plot.map`."""
     found = {}
     for name in sre.__all__:
