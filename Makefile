@@ -32,7 +32,7 @@ vignettes: $(VENV)/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.vignettes
 
 docs: $(VENV)/.development
-	$(BIN)/python -m mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 	@echo "Open build/site/index.html"
 
 # The peers in R are named in docs/performance.md.

@@ -10,12 +10,12 @@ theme:
   name: material
   font: false
   palette: {primary: teal, accent: deep orange}
-  features: [navigation.tabs, navigation.footer, content.code.copy, toc.follow]
+  features: [navigation.tabs, navigation.footer, content.code.copy, toc.integrate]
+extra_css: [tools/templates/extra.css]
 
 markdown_extensions:
-  - admonition
   - attr_list
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   # These anchors are the ones that a repository's viewer makes, also of accents and dashes.
   - toc:
@@ -34,7 +34,6 @@ plugins:
             filters: ["!^_"]
             inherited_members: true
             line_length: 80
-            merge_init_into_class: true
             separate_signature: true
             show_attribute_values: false
             show_bases: false

@@ -1,6 +1,7 @@
 """Give MkDocs the pages where they lie in the repository, the notebooks and the API's pages."""
 
 import inspect
+import json
 import re
 from collections import defaultdict
 
@@ -17,7 +18,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     """Keep the repository's layout, so that the same links work there and in the site."""
     site = Files([file for file in files if file.src_dir != config.docs_dir])
     linked = {target for page in PAGES for target, _ in links(page) if target.is_file()}
-    for path in sorted({*PAGES, *linked}):
+    for path in sorted({*PAGES, *linked, ROOT / "tools/templates/extra.css"}):
         site.append(File(name_of(path), str(ROOT), config.site_dir, config.use_directory_urls))
     notebooks = {f"vignettes/{page.stem}.ipynb": notebook(page) for page in VIGNETTES}
     for name, content in (notebooks | api_pages()).items():
@@ -52,6 +53,7 @@ def api_pages() -> dict[str, str]:
     for name, path in identifiers().items():
         parts = name.split(".")
         page = {1: "results", 2: "functions"}.get(len(parts)) or parts[1]
-        entry = f"::: {path}\n    options: {{heading: {name}, toc_label: {name}}}\n\n"
-        pages[f"docs/api/{page}.md"] += entry
+        # Users never create a result, so its constructor is not shown.
+        options = {"heading": name, "toc_label": name, "merge_init_into_class": page != "results"}
+        pages[f"docs/api/{page}.md"] += f"::: {path}\n    options: {json.dumps(options)}\n\n"
     return pages
