@@ -20,6 +20,7 @@ markdown_extensions:
   # These anchors are the ones that a repository's viewer makes, also of accents and dashes.
   - toc:
       permalink: true
+      toc_depth: 2
       slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
 
 plugins:
@@ -37,7 +38,6 @@ plugins:
             separate_signature: true
             show_attribute_values: false
             show_bases: false
-            show_if_no_docstring: true
             show_labels: false
             show_root_full_path: false
             show_root_heading: true

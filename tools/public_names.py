@@ -10,7 +10,7 @@ from spatialreg_env._common import Printable
 def calls() -> dict[str, Callable[..., object]]:
     """Each public function and class by its name after `sre.`, such as `krige` or `plot.map`."""
     found = {}
-    for name in sre.__all__:
+    for name in sorted(sre.__all__, key=str.lower):
         member = getattr(sre, name)
         if member is sre.errors:
             kinds = inspect.getmembers(member, inspect.isclass)
