@@ -27,15 +27,16 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Rewrites the results and figures in vignettes/. Check that the prose still agrees with them.
+# Rewrites the results and figures in vignettes/, and the README's picture. Check the prose after.
 vignettes: $(VENV)/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.vignettes
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tools.readme_picture
 
 docs: $(VENV)/.development
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 	@echo "Open build/site/index.html"
 
-# The peers in R are named in docs/performance.md.
+# The peers in R are named in docs/methods/performance.md.
 bench: $(VENV)/.package
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python -m benchmarks.speed
