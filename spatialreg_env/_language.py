@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from functools import cache
 from importlib import resources
 
+from spatialreg_env._catalogue import Catalogue
 from spatialreg_env.errors import choose
 
 LANGUAGES = ("en", "es")
@@ -18,6 +19,13 @@ _current = ContextVar("language", default="en")
 def spanish() -> dict[str, str]:
     """Each English template, and its Spanish one."""
     return json.loads((resources.files("spatialreg_env") / "spanish.json").read_text("utf-8"))
+
+
+@cache
+def spanish_messages() -> dict[str, dict[str, str]]:
+    """The same for warnings, errors and notes, in the sections that a `Catalogue` reads."""
+    path = resources.files("spatialreg_env") / "spanish_messages.json"
+    return json.loads(path.read_text("utf-8"))
 
 
 @contextmanager
@@ -43,6 +51,31 @@ class Phrase:
 
     def __str__(self) -> str:
         return say(self.template, **self.fields)
+
+
+def translated(message: str) -> str:
+    """A warning, an error or a note, which was made in English, in the current language.
+
+    Several may be joined by spaces. Without a translation it stays in English, and says so.
+
+    >>> with speaking("es"):
+    ...     print(translated("Left out 1 row with no Analyte (row 7)."))
+    Se excluyó 1 fila sin Analyte (fila 7).
+    """
+    if _current.get() == "en":
+        return message
+    translation = Catalogue(spanish_messages()).translate(message)
+    return f"(en inglés) {message}" if translation is None else translation
+
+
+class Message:
+    """The same, put off until it is printed, as the field of a `Phrase` must be."""
+
+    def __init__(self, english: str) -> None:
+        self.english = english
+
+    def __str__(self) -> str:
+        return translated(self.english)
 
 
 def figure(value: float, digits: int = 3) -> str:
