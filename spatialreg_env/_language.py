@@ -68,16 +68,6 @@ def translated(message: str) -> str:
     return f"(en inglés) {message}" if translation is None else translation
 
 
-class Message:
-    """The same, put off until it is printed, as the field of a `Phrase` must be."""
-
-    def __init__(self, english: str) -> None:
-        self.english = english
-
-    def __str__(self) -> str:
-        return translated(self.english)
-
-
 def figure(value: float, digits: int = 3) -> str:
     """A number as both languages read it: a decimal point, and spaces between thousands.
 

@@ -14,75 +14,75 @@ from tests.support import ROOT
 PACKAGE = ROOT / "spatialreg_env"
 # An error in these ends the run before there is a report, so only their notes count.
 ONLY_NOTES = """
-    reading  assessment  data/code_pages  decisions/groups  decisions/ucl  decisions/limit_units
-    mapping/raster_covariates
+    assessment  data/code_pages  decisions/groups  decisions/limit_units  decisions/ucl
+    mapping/raster_covariates  reading
 """
 # An error in these makes a candidate or a contaminant fail, which the report explains.
 NOTES_AND_ERRORS = """
-    assessment/ranking  assessment/conclusion  assessment/survey:check_contaminant
-    commands/demo:_PREFACE  covariance  data/depths  data/non_detects  data/places  data/rows
-    data/table  families  formula  geostat  gp  mapping/maps  mapping/locating  mapping/tiles
-    numerics  prediction  regression  space  validation
+    assessment/conclusion  assessment/ranking  assessment/survey:check_contaminant  covariance
+    data/depths  data/non_detects  data/places  data/rows  data/table  families  formula  geostat
+    gp  mapping/locating  mapping/maps  mapping/tiles  numerics  prediction  regression  space
+    validation
 """
 REACHING = (ONLY_NOTES + NOTES_AND_ERRORS).split()
 NOT_REACHING = {
     "`assess` never calls it": """
-        assessment/contaminants  assessment/study  data/rows:align  formula/terms/car
-        geostat/cokriging  geostat/cokriging_field  geostat/coregionalisation_fit  geostat/exact
-        geostat/idw  geostat/sum_fit  geostat/variables  geostat/variograms
-        prediction/predictor  prediction/saving  prediction/simulation  reading/network
-        reading/series  reading/series_times  reading/series_units  reading/series_validity
-        reading/stations  regression/anova  regression/basis_size  regression/check:check_fit
-        regression/check:_convergence  regression/check:_few_levels  regression/diagnostics
-        regression/findings  regression/model_tests  regression/nesting  regression/saved
-        regression/shape_constraints  regression/shape_search  regression/smooth_values
-        regression/term_tests  regression/censored_rows:_refuse_open_outcomes
+        assessment/contaminants  assessment/study  data/rows:align  data/table:require_frame
+        data/table:series_in  formula/terms/car  geostat/cokriging  geostat/cokriging_field
+        geostat/coregionalisation_fit  geostat/exact  geostat/idw  geostat/sum_fit
+        geostat/variables  geostat/variograms  gp/vecchia/process:left_out
+        prediction/mixture:__init__  prediction/predictor  prediction/saving  prediction/simulation
+        reading/network  reading/series  reading/series_times  reading/series_units
+        reading/series_validity  reading/stations  regression/anova  regression/basis_size
+        regression/censored_rows:_refuse_open_outcomes  regression/check:_convergence
+        regression/check:_few_levels  regression/check:_separation  regression/check:check_fit
+        regression/diagnostics  regression/findings  regression/model_tests  regression/nesting
         regression/response:_counts  regression/response:_proportions
-        regression/sample:with_weights_as_column  regression/sample:_read_weights
-        regression/sample:_without  regression/targets:warn_of_overdispersion
-        regression/targets:_weights  regression/sample:read_sample:rows
-        regression/check:_separation  gp/vecchia/process:left_out  prediction/mixture:__init__
-        data/table:require_frame  data/table:series_in  validation/comparison  validation/folds
+        regression/sample:_read_weights  regression/sample:_without
+        regression/sample:read_sample:rows  regression/sample:with_weights_as_column
+        regression/saved  regression/shape_constraints  regression/shape_search
+        regression/smooth_values  regression/targets:_weights
+        regression/targets:warn_of_overdispersion  regression/term_tests  validation/comparison
+        validation/folds
     """,
     "it is about formulas that users write": """
-        formula/algebra  formula/functions  formula/syntax  formula/evaluate:_same_class
-        formula/evaluate:_poly  formula/evaluate:polynomial_terms  formula/parametric:_contrast
+        formula/algebra  formula/evaluate:_poly  formula/evaluate:_same_class
+        formula/evaluate:polynomial_terms  formula/functions  formula/parametric:_contrast
+        formula/syntax
     """,
     "it is printed or drawn, outside the report": """
         assessment/assess:_warn  assessment/result  assessment/survey:warn_of_unused_rows
         covariance/model  formula/timeline:notes  geostat/bayes/posterior  geostat/bayes/summary
-        geostat/kriging:summary  geostat/sample_variogram:__str__  geostat/scores
-        geostat/link_residuals:link_residuals:label  mapping/maps:_layer_attributes
-        regression/check:censoring_notes  regression/check:boundary_notes
-        regression/effects_figure  regression/engine/vecchia/fit:fit_vecchia
-        regression/fitted_field:notes  regression/residuals_figure  regression/summary
-        validation/cross_validation:__str__  validation/cross_validation:validate
-        validation/scorer
+        geostat/kriging:summary  geostat/link_residuals:link_residuals:label
+        geostat/sample_variogram:__str__  geostat/scores  mapping/maps:_layer_attributes
+        regression/check:boundary_notes  regression/check:censoring_notes  regression/effects_figure
+        regression/engine/vecchia/fit:fit_vecchia  regression/fitted_field:notes
+        regression/residuals_figure  regression/summary  validation/cross_validation:__str__
+        validation/cross_validation:validate  validation/scorer
     """,
     "the report leaves it out, and has phrases of its own for that": """
         assessment/report  decisions/groups:read_groups  decisions/groups:tabulate
-        geostat/interpolator:area_doubts
-        prediction/area_means  prediction/areas  prediction/honesty  prediction/joint
-        prediction/model:warn_of_area_errors  space/outlines
+        geostat/interpolator:area_doubts  prediction/area_means  prediction/areas
+        prediction/honesty  prediction/joint  prediction/model:warn_of_area_errors  space/outlines
     """,
     "it is part of an error that ends the run": """
-        assessment/area:_check_reach  assessment/intake:_read_roles  assessment/limits
-        assessment/layering:_check_reach  assessment/screening:check_codes
+        assessment/area:_check_reach  assessment/intake:_read_roles
+        assessment/layering:_check_reach  assessment/limits  assessment/screening:check_codes
         assessment/screening:check_repeats  data/code_pages:refuse_other_scripts
-        mapping/raster_covariates:_no_overlap  reading/angles  reading/columns
-        reading/measurements:advice
-        reading/rasters/files  reading/rasters/naming  reading/sources  reading/analytes:refuse_lost_results
-        reading/flags:meanings:problem  reading/measurements:_refuse_text
-        reading/sheet:refuse_large  reading/sheet:find_column  reading/unit_columns:settle:problem
-        reading/units:convert_to_one_unit  reading/wide:SampleRows:__init__
+        mapping/raster_covariates:_no_overlap  reading/analytes:refuse_lost_results  reading/angles
+        reading/columns  reading/flags:meanings:problem  reading/measurements:_refuse_text
+        reading/measurements:advice  reading/rasters/files  reading/rasters/naming
+        reading/sheet:find_column  reading/sheet:refuse_large  reading/sources
+        reading/unit_columns:settle:problem  reading/units:convert_to_one_unit
+        reading/wide:SampleRows:__init__
     """,
     "it is no message": """
-        assessment/caveats  assessment/covariates:what_rows_lack  assessment/recipe
-        assessment/raster_input:at_samples  assessment/ranking:beats_mean
-        assessment/survey:statuses  assessment/zones  reading/depth_words  reading/formats
-        reading/qualifiers  reading/substances  space/crs:_SHORT_UNITS
-        data/depths:METRES_PER_UNIT  families/distribution:__init__  geostat/selection:NO_STRUCTURE
-        reading/analytes:_with_forms  space/projection:_equal_area
+        assessment/caveats  assessment/covariates:what_rows_lack  assessment/ranking:beats_mean
+        assessment/raster_input:at_samples  assessment/recipe  assessment/survey:statuses
+        assessment/zones  data/depths:METRES_PER_UNIT  families/distribution:__init__
+        geostat/selection:NO_STRUCTURE  reading/analytes:_with_forms  reading/depth_words
+        reading/formats  reading/qualifiers  reading/substances  space/crs:_SHORT_UNITS
+        space/projection:_equal_area
     """,
 }
 # `assess` writes its own formulas and options.

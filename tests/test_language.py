@@ -1,7 +1,6 @@
 """Warnings, errors and notes in Spanish."""
 
 import ast
-import pickle
 import re
 from string import Formatter
 
@@ -9,8 +8,8 @@ import pytest
 
 import spatialreg_env as sre
 from spatialreg_env._catalogue import Catalogue
-from spatialreg_env._language import Message, Phrase, spanish_messages, speaking, translated
-from tests.messages import PACKAGE, reachable_messages
+from spatialreg_env._language import spanish_messages, speaking, translated
+from tests.messages import NOT_REACHING, PACKAGE, REACHING, reachable_messages
 from tests.support import quiet
 
 TEMPLATES = [
@@ -43,6 +42,14 @@ def test_every_message_that_can_reach_a_report_has_a_translation():
                 faults.append(f"{found.place} needs {{{field}:{needed}}} in: {found.text}")
     advice = "Add these to spanish_messages.json, or to NOT_REACHING in tests/messages.py."
     assert not faults, "\n".join([advice, *faults])
+
+
+def test_the_search_for_messages_names_only_what_exists():
+    for entry in [*REACHING, *" ".join(NOT_REACHING.values()).split()]:
+        file, *names = entry.split(":")
+        if not (PACKAGE / file).is_dir():
+            source = (PACKAGE / f"{file}.py").read_text("utf-8")
+            assert all(name in source for name in names), entry
 
 
 def test_no_template_has_words_that_the_package_no_longer_says():
@@ -145,14 +152,6 @@ def test_messages_agree_in_number_and_nest(english, spanish):
 )
 def test_an_unknown_message_stays_in_english_and_says_so(message):
     assert in_spanish(message) == f"(en inglés) {message}"
-
-
-def test_a_message_in_a_phrase_waits_for_the_language():
-    message = Message("The fit did not converge.")
-    phrase = pickle.loads(pickle.dumps(Phrase("About the rasters: {message}", message=message)))
-    assert str(phrase) == "About the rasters: The fit did not converge."
-    with speaking("es"):
-        assert str(phrase).endswith(": El ajuste no convergió.")
 
 
 def test_the_notes_of_a_messy_file_are_plain_strings_that_translate(tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
-from spatialreg_env._language import Message, Phrase, percent
+from spatialreg_env._language import Phrase, percent
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.screening import Screening
 from spatialreg_env.errors import DataError, OptionError
@@ -51,7 +51,7 @@ class RasterRequest:
         # The gaps are counted once it is known which rasters are used.
         of_gaps = tuple(f"{name} is missing for" for name in self.sources)
         screening.caveats += [
-            Phrase("About the rasters: {message}", message=Message(message))
+            Phrase("About the rasters: {message}", message=message)
             for message, _ in warned
             if not message.startswith(of_gaps)
         ]
