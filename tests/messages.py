@@ -31,58 +31,62 @@ NOT_REACHING = {
         data/table:series_in  formula/terms/car  geostat/cokriging  geostat/cokriging_field
         geostat/coregionalisation_fit  geostat/exact  geostat/idw  geostat/sum_fit
         geostat/variables  geostat/variograms  gp/vecchia/process:left_out
-        prediction/mixture:__init__  prediction/predictor  prediction/saving  prediction/simulation
-        reading/network  reading/series  reading/series_times  reading/series_units
-        reading/series_validity  reading/stations  regression/anova  regression/basis_size
-        regression/censored_rows:_refuse_open_outcomes  regression/check:_convergence
-        regression/check:_few_levels  regression/check:_separation  regression/check:check_fit
-        regression/diagnostics  regression/findings  regression/model_tests  regression/nesting
-        regression/response:_counts  regression/response:_proportions
-        regression/sample:_read_weights  regression/sample:_without
-        regression/sample:read_sample:rows  regression/sample:with_weights_as_column
-        regression/saved  regression/shape_constraints  regression/shape_search
-        regression/smooth_values  regression/targets:_weights
+        prediction/mixture:__init__  prediction/predictor:refit  prediction/predictor:simulate
+        prediction/saving  prediction/simulation  reading/network  reading/series
+        reading/series_times  reading/series_units  reading/series_validity  reading/stations
+        regression/anova  regression/basis_size  regression/censored_rows:_refuse_open_outcomes
+        regression/check:_convergence  regression/check:_few_levels  regression/check:_separation
+        regression/check:check_fit  regression/diagnostics  regression/findings
+        regression/model_tests  regression/nesting  regression/response:_counts
+        regression/response:_proportions  regression/sample:_read_weights
+        regression/sample:_without  regression/sample:read_sample:rows
+        regression/sample:with_weights_as_column  regression/saved  regression/shape_constraints
+        regression/shape_search  regression/smooth_values  regression/targets:_weights
         regression/targets:warn_of_overdispersion  regression/term_tests  validation/comparison
-        validation/folds
+        validation/folds:_from_labels  validation/folds:_square_blocks  validation/folds:make_folds
     """,
     "it is about formulas that users write": """
-        formula/algebra  formula/evaluate:_poly  formula/evaluate:_same_class
-        formula/evaluate:polynomial_terms  formula/functions  formula/parametric:_contrast
-        formula/syntax
+        formula/evaluate:_poly  formula/evaluate:_same_class  formula/evaluate:polynomial_terms
+        formula/functions  formula/parametric:_contrast  formula/syntax
     """,
     "it is printed or drawn, outside the report": """
-        assessment/assess:_warn  assessment/result  assessment/survey:warn_of_unused_rows
-        covariance/model  formula/timeline:notes  geostat/bayes/posterior  geostat/bayes/summary
-        geostat/kriging:summary  geostat/link_residuals:link_residuals:label
+        assessment/assess:_warn  assessment/survey:warn_of_unused_rows
+        covariance/model:__post_init__  covariance/model:__str__  covariance/model:_geometry_text
+        covariance/model:_not_a_part  covariance/model:_structure_text  formula/timeline:notes
+        geostat/bayes/posterior:_Chains:run  geostat/bayes/posterior:with_censored_drawn
+        geostat/bayes/summary  geostat/kriging:summary  geostat/link_residuals:link_residuals:label
         geostat/sample_variogram:__str__  geostat/scores  mapping/maps:_layer_attributes
         regression/check:boundary_notes  regression/check:censoring_notes  regression/effects_figure
         regression/engine/vecchia/fit:fit_vecchia  regression/fitted_field:notes
         regression/residuals_figure  regression/summary  validation/cross_validation:__str__
-        validation/cross_validation:validate  validation/scorer
+        validation/cross_validation:validate
     """,
     "the report leaves it out, and has phrases of its own for that": """
         assessment/report  decisions/groups:read_groups  decisions/groups:tabulate
         geostat/interpolator:area_doubts  prediction/area_means  prediction/areas
-        prediction/honesty  prediction/joint  prediction/model:warn_of_area_errors  space/outlines
+        prediction/honesty  prediction/joint:refuse_too_many_places
+        prediction/model:warn_of_area_errors  space/outlines
     """,
     "it is part of an error that ends the run": """
         assessment/area:_check_reach  assessment/intake:_read_roles
-        assessment/layering:_check_reach  assessment/limits  assessment/screening:check_codes
+        assessment/layering:_check_reach  assessment/limits:_from_names
+        assessment/limits:column_named  assessment/screening:check_codes
         assessment/screening:check_repeats  data/code_pages:refuse_other_scripts
-        mapping/raster_covariates:_no_overlap  reading/analytes:refuse_lost_results  reading/angles
-        reading/columns  reading/flags:meanings:problem  reading/measurements:_refuse_text
-        reading/measurements:advice  reading/rasters/files  reading/rasters/naming
-        reading/sheet:find_column  reading/sheet:refuse_large  reading/sources
+        mapping/raster_covariates:_no_overlap  reading/analytes:refuse_lost_results
+        reading/angles:_fractions  reading/columns:_under_one_mark  reading/flags:meanings:problem
+        reading/measurements:_refuse_text  reading/measurements:advice
+        reading/rasters/files:_declares_classes  reading/rasters/files:_driver_of
+        reading/rasters/naming:opened_band  reading/sheet:find_column  reading/sheet:refuse_large
+        reading/sources:_table_in_zip  reading/sources:open_file:problem
         reading/unit_columns:settle:problem  reading/units:convert_to_one_unit
         reading/wide:SampleRows:__init__
     """,
     "it is no message": """
-        assessment/caveats  assessment/covariates:what_rows_lack  assessment/ranking:beats_mean
-        assessment/raster_input:at_samples  assessment/recipe  assessment/survey:statuses
-        assessment/zones  data/depths:METRES_PER_UNIT  families/distribution:__init__
-        geostat/selection:NO_STRUCTURE  reading/analytes:_with_forms  reading/depth_words
-        reading/formats  reading/qualifiers  reading/substances  space/crs:_SHORT_UNITS
-        space/projection:_equal_area
+        assessment/covariates:what_rows_lack  assessment/raster_input:at_samples  assessment/recipe
+        assessment/survey:statuses  assessment/zones:WHOLE_SITE  data/depths:METRES_PER_UNIT
+        families/distribution:__init__  geostat/selection:NO_STRUCTURE  reading/analytes:_with_forms
+        reading/depth_words:_AGENCY_NAMES  reading/qualifiers:meaning_of  reading/substances:_NAMES
+        space/crs:_SHORT_UNITS  space/projection:_equal_area
     """,
 }
 # `assess` writes its own formulas and options.
