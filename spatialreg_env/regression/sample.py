@@ -37,7 +37,7 @@ from spatialreg_env.space.depths import warn_if_centimetres
 from spatialreg_env.space.sites import Sites
 
 _WEIGHTS = "(weights)"
-_DATE_READINGS = "(date readings)"
+_DATE_READINGS = "date_readings"
 
 
 @dataclass(frozen=True)
