@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from spatialreg_env import spacetime as spacetime
     from spatialreg_env.assessment.assess import assess as assess
     from spatialreg_env.assessment.contaminants import contaminant_study as contaminant_study
-    from spatialreg_env.covariance.model import Coregionalization as Coregionalization
+    from spatialreg_env.covariance.coregionalisation import Coregionalization as Coregionalization
     from spatialreg_env.covariance.model import VariogramModel as VariogramModel
     from spatialreg_env.covariance.model import VariogramSum as VariogramSum
     from spatialreg_env.data import datasets as datasets
@@ -101,7 +101,7 @@ _HOMES = {
     "VariogramSum": "covariance.model",
     "variogram": "geostat.variograms",
     "krige_residuals": "geostat.kriging",
-    "Coregionalization": "covariance.model",
+    "Coregionalization": "covariance.coregionalisation",
     "krige": "geostat.kriging",
     "bayes_krige": "geostat.bayes.kriging",
     "cokrige": "geostat.cokriging",

@@ -51,7 +51,8 @@ NOT_REACHING = {
     """,
     "it is printed or drawn, outside the report": """
         assessment/assess:_warn  assessment/survey:warn_of_unused_rows
-        covariance/model:__post_init__  covariance/model:__str__  covariance/model:_geometry_text
+        covariance/coregionalisation  covariance/model:__post_init__  covariance/model:__str__
+        covariance/model:geometry_text
         covariance/model:_not_a_part  covariance/model:_structure_text  formula/timeline:notes
         geostat/bayes/posterior:_Chains:run  geostat/bayes/posterior:with_censored_drawn
         geostat/bayes/summary  geostat/kriging:summary  geostat/link_residuals:link_residuals:label

@@ -6,7 +6,7 @@ import numpy as np
 
 from spatialreg_env._common import Array
 from spatialreg_env.covariance.base import Covariance
-from spatialreg_env.covariance.model import Coregionalization
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.covariance.spatial import SpatialCovariance
 
 # The sample number of a point that belongs to no sample, and so has no nugget.

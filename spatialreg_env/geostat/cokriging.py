@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, notes_section, paragraphs
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.covariance.coregionalised import shared_structure
 from spatialreg_env.covariance.correlation import kernel_name
-from spatialreg_env.covariance.model import Coregionalization
 from spatialreg_env.errors import FitError, FitWarning, OptionError, warn
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.cokriging_field import CokrigingField, StackedResiduals

@@ -9,12 +9,12 @@ from scipy import linalg
 from scipy.spatial import KDTree
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.covariance.coregionalised import (
     NO_SAMPLE,
     CoregionalisedCovariance,
     labelled_points,
 )
-from spatialreg_env.covariance.model import Coregionalization
 from spatialreg_env.errors import DataError, OptionError, which_rows
 from spatialreg_env.geostat.cross_variogram import sample_numbers
 from spatialreg_env.geostat.link_residuals import link_residuals

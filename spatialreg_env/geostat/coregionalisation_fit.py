@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialreg_env._common import Array
-from spatialreg_env.covariance.model import Coregionalization
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.errors import DataError
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins, Geometry

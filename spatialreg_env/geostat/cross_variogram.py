@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array, Facade, Printable
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.covariance.correlation import kernel_name
-from spatialreg_env.covariance.model import Coregionalization
 from spatialreg_env.errors import FitWarning, warn
 from spatialreg_env.geostat.binning import Binning
 from spatialreg_env.geostat.bins import Bins

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from spatialreg_env._common import Array
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.covariance.coregionalised import shared_structure
-from spatialreg_env.covariance.model import Coregionalization, Variogram
+from spatialreg_env.covariance.model import Variogram
 from spatialreg_env.covariance.sums import has_vertical_range
 from spatialreg_env.errors import OptionError
 from spatialreg_env.geostat.binning import Binning

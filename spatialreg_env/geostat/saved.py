@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from spatialreg_env.covariance.coregionalisation import Coregionalization
 from spatialreg_env.covariance.model import (
-    Coregionalization,
     Variogram,
     VariogramModel,
     VariogramSum,
