@@ -11,6 +11,7 @@ from spatialreg_env._common import unwrap
 from spatialreg_env._language import Phrase, figure, percent
 from spatialreg_env.assessment.candidates import Candidate
 from spatialreg_env.assessment.covariates import about_classes
+from spatialreg_env.assessment.measured import exceeds
 from spatialreg_env.assessment.ranking import Ranking
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import ABOVE, censored_sides, non_detects
@@ -61,31 +62,24 @@ def caveats_of(survey: Survey, name: str, ranking: Ranking, risk: xr.Dataset) ->
     elif is_too_sure:
         yield Phrase(
             "The mapped model does not suit these samples in every way, so the interval for the "
-            "area is probably too narrow. Compare it with that of bayes_krige."
+            "area over the limit is probably too narrow. Compare it with that of bayes_krige."
         )
-    cell_count, grey_cells = len(survey.cells), untrusted_cells(risk)
-    if grey_cells and survey.layering is not None:
+    grey_cells = untrusted_cells(risk)
+    if grey_cells:
         yield Phrase(
-            "{share} of the ground is too far from the samples, or too unlike them, for the map to "
+            "{share} of the site is too far from the samples, or too unlike them, for the map to "
             "be trusted. It is grey on the maps and counts in no total, but it may be "
             "contaminated.",
-            share=percent(_untrusted_share(survey, risk)),
-        )
-    elif grey_cells:
-        yield Phrase(
-            "{share} of the area is too far from the samples, or too unlike them, for the map to "
-            "be trusted. It is grey on the maps and counts in no area, but it may be contaminated.",
             share=percent(_untrusted_share(survey, risk)),
         )
     yield from about_classes(
         samples, survey.area.cells, survey.classes, best.candidate.factors_among(survey.classes)
     )
-    blank_share = (cell_count - grey_cells - int(risk["mean"].count())) / cell_count
-    if blank_share > 0:
+    if grey_cells + int(risk["mean"].count()) < len(survey.cells):
         yield Phrase(
-            "{share} of the grid has no prediction, as where a covariate is missing. It is blank "
-            "on the maps, and counts in no total.",
-            share=percent(blank_share),
+            "{share} of the site has no prediction, as where a covariate is missing. It is blank "
+            "on the maps and counts in no total, but it may be contaminated.",
+            share=percent(unmapped_share(survey, risk) - _untrusted_share(survey, risk)),
         )
     yield from _about_low_values(samples, name, best.candidate)
     if len(samples) < 40 and not best.candidate.is_default:
@@ -100,7 +94,7 @@ def untrusted_cells(risk: xr.Dataset) -> int:
 
 
 def _untrusted_share(survey: Survey, risk: xr.Dataset) -> float:
-    """The share of the area, or of the volume, that is greyed out."""
+    """The share of the site's area, or of its volume, that is greyed out."""
     if survey.layering is None or "untrusted" not in risk.coords:
         return untrusted_cells(risk) / len(survey.cells)
     shares = risk["untrusted"].sum(["y", "x"]) / len(survey.area.cells)
@@ -108,7 +102,7 @@ def _untrusted_share(survey: Survey, risk: xr.Dataset) -> float:
 
 
 def unmapped_share(survey: Survey, risk: xr.Dataset) -> float:
-    """The share of the area, or of the volume, that is greyed out or blank."""
+    """The share of the site's area, or of its volume, that is greyed out or blank."""
     shares = 1 - risk["mean"].count(["y", "x"]) / len(survey.area.cells)
     if survey.layering is None:
         return float(shares)
@@ -160,9 +154,7 @@ def _about_exceedances(validation: CrossValidation) -> Iterator[Phrase]:
 
 
 def _about_unused_rows(survey: Survey, name: str) -> Iterator[Phrase]:
-    exceeds = numbers_in(survey.rows, name) > survey.limits[name]
-    is_detected = ~non_detects(survey.rows, name)
-    is_unused = exceeds & is_detected & ~survey.usable(name)
+    is_unused = exceeds(survey.rows, name, survey.limits[name]) & ~survey.usable(name)
     if no_depth := int((is_unused & (survey.lacking == "depth")).sum()):
         yield Phrase(
             "Samples over the limit that are in no map, for lack of a depth: {n}.", n=no_depth

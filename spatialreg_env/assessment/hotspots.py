@@ -15,12 +15,12 @@ _CENTRE_RADIUS = 0.6
 
 
 def hotspots(risk: xr.Dataset, map_crs: CRS | None, sample_crs: CRS | None) -> pd.DataFrame:
-    """Zones of connected cells in which exceeding is more likely than not, largest first.
+    """Patches of connected cells in which exceeding is more likely than not, largest first.
 
-    Each has its `share` of the mapped area, its highest `p_exceed`, a point `x`, `y` in it (in the
-    samples' CRS), and its `side` of the map. If there is none, the one row is the likeliest cell,
-    with a share of 0. On a map with layers a cell counts by its likeliest layer, and a zone has the
-    `top` and `bottom` of the layers in which it lies.
+    Each has its `share` of the mapped part of the site, its highest `p_exceed`, a point `x`, `y` in
+    it (in the samples' CRS), and its `side` of the map. If there is none, the one row is the
+    likeliest cell, with a share of 0. On a map with layers a cell counts by its likeliest layer,
+    and a patch has the `top` and `bottom` of the layers in which it lies.
     """
     chances = risk["p_exceed"]
     chance = (chances.max("depth") if "depth" in chances.dims else chances).to_numpy()

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env.assessment.findings import Conclusion
-from spatialreg_env.data.non_detects import non_detects
-from spatialreg_env.data.table import numbers_in
+from spatialreg_env.assessment.measured import exceeds
 
 
 def layers_table(conclusion: Conclusion) -> pd.DataFrame:
@@ -32,7 +31,7 @@ def layers_table(conclusion: Conclusion) -> pd.DataFrame:
     )
     if conclusion.volume is None:
         return table
-    is_over = ~non_detects(samples, name) & (numbers_in(samples, name) > survey.limits[name])
+    is_over = exceeds(samples, name, survey.limits[name])
     table.insert(3, "samples_over", counted(is_over))
     # A layer that could not be mapped at all has no volume.
     is_mapped = np.append(risk["mean"].count(["y", "x"]) > 0, True)

@@ -13,6 +13,7 @@ from spatialreg_env._common import Array, unwrap
 from spatialreg_env._language import Phrase, percent
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.mapped_cells import is_mapped
+from spatialreg_env.assessment.measured import site_shape
 from spatialreg_env.assessment.sample_means import sample_mean
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.assessment.zones import WHOLE_SITE
@@ -45,9 +46,7 @@ class Means(NamedTuple):
 def means_of(survey: Survey, name: str, fit: Predictor, risk: xr.Dataset) -> Means:
     """Both upper limits are one-sided, at 95 %. The model averages the cells that it maps."""
     limit, outline = survey.limits.get(name), survey.area.outline.iloc[0]
-    side = float(risk.rio.transform().a)
-    # A cell or a sample that is within one cell of the outline belongs to the site.
-    shapes = {WHOLE_SITE: outline.buffer(side)}
+    shapes = {WHOLE_SITE: site_shape(survey, float(risk.rio.transform().a))}
     shapes |= {} if survey.zones is None else survey.zones.to_dict()
     mapped = is_mapped(survey, risk)
     predicted = _predict(fit, list(shapes.values()), survey.cells[mapped], limit)
@@ -107,18 +106,18 @@ def _agreement(row: dict[str, Any]) -> Iterator[Phrase]:
         return
     if classical == "uncertain":
         yield Phrase(
-            "The two disagree: only the model decides, since it uses where the samples lie. If "
-            "your regulator asks for the classical limit, take more samples."
+            "Only the model reaches a verdict, since it uses where the samples lie. Where the "
+            "classical method is required, more samples are needed."
         )
     elif model == "uncertain":
         yield Phrase(
-            "The two disagree: only the classical limit decides. Rely on it only if the samples "
+            "Only the classical method reaches a verdict. Rely on it only if the samples "
             "cover this ground evenly."
         )
     else:
         yield Phrase(
-            "The two contradict each other, as happens when samples favour dirty or clean ground. "
-            "Sample this ground evenly before deciding."
+            "The two methods contradict each other, as happens when samples favour dirty or clean "
+            "ground. Sample this ground evenly before deciding."
         )
 
 
@@ -137,4 +136,6 @@ def _about_model(row: dict[str, Any], is_too_sure: bool) -> Iterator[Phrase]:
     if row["unmapped"] > _MOST_UNMAPPED and "model_verdict" in row:
         yield Phrase("That is too much for the model to show that its mean is under the limit.")
     if is_too_sure:
-        yield Phrase("The mapped model is too sure of means, so its upper limit may be too low.")
+        yield Phrase(
+            "The mapped model is too sure of means, so its upper confidence limit may be too low."
+        )

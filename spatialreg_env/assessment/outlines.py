@@ -1,12 +1,18 @@
 """What to dig according to the mapped model, and what the survey could have missed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 from geopandas import GeoDataFrame
+from rasterio import features
 
 from spatialreg_env._common import unwrap
+from spatialreg_env._language import Phrase, percent
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.covariates import within_sampled_classes
+from spatialreg_env.assessment.measured import exceeds, lie_in
 from spatialreg_env.assessment.ranking import ScoredTrial
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.decisions.remediation import USUAL_DRAWS, OutlineRequest, outlines_of
@@ -19,6 +25,8 @@ from spatialreg_env.space.outlines import in_true_lengths
 _CONFIDENCE = 0.9
 # The outlines hold as often with fewer draws, but depend more on the seed.
 _CELLS_TIMES_DRAWS, _FEWEST_DRAWS = 2_000_000, 200
+# Beyond this chance that a sample of clean ground exceeds, `remediation` warns too.
+_MOST_CHANCE_IN_CLEAN = 0.1
 
 
 def outlines_on_map(
@@ -31,9 +39,45 @@ def outlines_on_map(
     cells = cells.assign(**{factor: cells[factor].mask(is_unsampled) for factor in factors})
     draws = int(np.clip(_CELLS_TIMES_DRAWS // len(cells), _FEWEST_DRAWS, USUAL_DRAWS))
     request = OutlineRequest(limit, _CONFIDENCE, draws, seeded(seed))
-    # What this warns of, the map has said already.
+    # What this warns of, the map has said already or `doubts_about_clean` says.
     with recorded():
         return outlines_of(model, *locate_grid(model, cells, coords=None, crs=None), request)
+
+
+def doubts_about_clean(
+    survey: Survey, name: str, best: ScoredTrial, risk: xr.Dataset, outlines: GeoDataFrame
+) -> Iterator[Phrase]:
+    """Why some of the ground that the outlines call clean may not be."""
+    shapes = outlines.geometry[outlines["zone"] == "clean"]
+    if shapes.is_empty.all():
+        return
+    chances = risk["p_exceed"].to_numpy().reshape(len(shapes), risk.sizes["y"], risk.sizes["x"])
+    layer_of_rows = 0 if survey.layering is None else survey.layering.layer_of_rows
+    is_over = exceeds(survey.rows, name, survey.limits[name])
+    chances_in_clean, samples_over = [], 0
+    for layer, shape in enumerate(shapes):
+        if not shape.is_empty:
+            is_outside = features.geometry_mask([shape], chances.shape[1:], risk.rio.transform())
+            chances_in_clean.append(chances[layer][~is_outside])
+            samples_over += int((is_over & (layer_of_rows == layer) & lie_in(survey, shape)).sum())
+    if not unwrap(best.fit).has_spatial_residual:
+        yield Phrase(
+            "The mapped model takes all scatter about its trend for noise. If the ground is "
+            "patchy, less of it is clean than the outlines show."
+        )
+    elif (chance := np.nanmean(np.concatenate(chances_in_clean))) > _MOST_CHANCE_IN_CLEAN:
+        yield Phrase(
+            "Even in the ground that the outlines mark as clean, about {share} of single samples "
+            "would exceed the limit. The model takes that for noise, but it may be small hot "
+            "spots. Pairs of samples close together would tell.",
+            share=percent(chance),
+        )
+    if samples_over:
+        yield Phrase(
+            "Samples over the limit in ground that the outlines mark as clean: {n}. The outlines "
+            "are about the average at a place, so sample again there before leaving that ground.",
+            n=samples_over,
+        )
 
 
 def gaps_of(survey: Survey, name: str) -> pd.Series:

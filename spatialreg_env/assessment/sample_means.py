@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from spatialreg_env._language import Phrase
+from spatialreg_env.assessment.measured import lie_in
 from spatialreg_env.assessment.survey import Survey
 from spatialreg_env.data.non_detects import non_detects, over_range
 from spatialreg_env.data.table import numbers_in
@@ -15,6 +16,10 @@ from spatialreg_env.decisions.groups import FEWEST_SAMPLES, is_lopsided
 from spatialreg_env.decisions.ucl import ucl_with_remarks
 from spatialreg_env.prediction.honesty import are_clustered
 from spatialreg_env.space.sites import place_codes
+
+# With 95 % confidence, the highest of 8 or more lognormal values is over 1 / 1.47 of their true
+# mean, if the SD of the logs is at most 1.5. Beyond that SD no limit of `ucl` is reliable either.
+MEAN_OVER_HIGHEST = 2
 
 
 class SampleMean(NamedTuple):
@@ -30,7 +35,12 @@ def sample_mean(survey: Survey, name: str, shape: shapely.Geometry) -> SampleMea
     """`shape` is in the CRS of the map. A sample on its edge counts."""
     values = _independent_values(survey, name)
     values = values[shapely.intersects_xy(shape, values["x"], values["y"])]
-    limit, has_over_range = survey.limits.get(name), bool(values["value_over_range"].any())
+    limit = survey.limits.get(name)
+    # A result over the range may have no number, and is then not among the values.
+    is_unbounded = over_range(survey.rows, name) & survey.rows[name].isna().to_numpy()
+    has_over_range = bool(
+        values["value_over_range"].any() or (is_unbounded & lie_in(survey, shape)).any()
+    )
     columns: dict[str, Any] = {"samples": len(values), "classical_method": ""}
     columns |= {"classical_mean": np.nan, "classical_ucl": np.nan}
     columns |= {} if limit is None else {"classical_verdict": "uncertain"}
@@ -39,15 +49,31 @@ def sample_mean(survey: Survey, name: str, shape: shapely.Geometry) -> SampleMea
         row = _ucl(values, limit)
         columns |= {"classical_mean": row["mean"], "classical_ucl": row["ucl"]}
         columns["classical_method"] = row["suggested"]
-        remark = "" if np.isnan(row["ucl"]) else row["note"]
+        remark = row["note"]
         if limit is not None:
             columns["classical_verdict"] = _verdict(row["verdict"], values, limit)
-    notes = list(_notes(values, shape, has_limit=not np.isnan(columns["classical_ucl"])))
+    if has_over_range:
+        columns |= {"classical_ucl": np.nan, "classical_method": ""}
+        if columns.get("classical_verdict") == "under":
+            columns["classical_verdict"] = "uncertain"
+    has_ucl = not np.isnan(columns["classical_ucl"])
+    is_far_under = not (has_ucl or has_over_range) and _are_far_under(values, limit)
+    if is_far_under:
+        columns["classical_verdict"] = "under"
+    notes = list(_notes(values, shape, has_ucl, has_over_range, is_far_under))
+    remark = remark if has_ucl else ""
     return SampleMean(columns, notes, remark, has_over_range)
 
 
 def _ucl(values: pd.DataFrame, limit: float | None) -> pd.Series:
     return ucl_with_remarks(values.filter(like="value"), "value", limit=limit).table.iloc[0]
+
+
+def _are_far_under(values: pd.DataFrame, limit: float | None) -> bool:
+    """Whether the highest result or detection limit is low enough to settle the verdict."""
+    if limit is None or len(values) < FEWEST_SAMPLES:
+        return False
+    return bool(0 < MEAN_OVER_HIGHEST * values["value"].max() <= limit)
 
 
 def _verdict(verdict: str, values: pd.DataFrame, limit: float) -> str:
@@ -63,9 +89,13 @@ def _verdict(verdict: str, values: pd.DataFrame, limit: float) -> str:
 def _independent_values(survey: Survey, name: str) -> pd.DataFrame:
     """A row for each sample; or, with depths, for each core, with its mean over the mapped depths.
 
-    `least` is the value with non-detects taken as zero.
+    `least` is the value with non-detects taken as zero. A sample that lacks only a covariate
+    counts, although no model could use it.
     """
-    samples = survey.samples(name)
+    usable = (survey.rows[name].notna() & survey.rows.geometry.notna()).to_numpy()
+    if survey.layering is not None:
+        usable = usable & np.isfinite(survey.layering.depths.middle)
+    samples = survey.rows[usable]
     xy = survey.area.on_map(samples)
     value, censored = numbers_in(samples, name), non_detects(samples, name)
     table = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "value": value, "value_censored": censored})
@@ -73,7 +103,7 @@ def _independent_values(survey: Survey, name: str) -> pd.DataFrame:
     table["least"] = np.where(censored, 0.0, value)
     if survey.layering is None:
         return table
-    depths, usable = survey.layering.depths, survey.usable(name)
+    depths = survey.layering.depths
     top, bottom, edges = depths.top[usable], depths.bottom[usable], survey.layering.edges
     overlap = (np.minimum(bottom, edges[-1]) - np.maximum(top, edges[0])).round(9)
     is_within = np.where(bottom > top, overlap > 0, overlap == 0)
@@ -87,22 +117,35 @@ def _independent_values(survey: Survey, name: str) -> pd.DataFrame:
     )
 
 
-def _notes(values: pd.DataFrame, shape: shapely.Geometry, has_limit: bool) -> Iterator[Phrase]:
+def _notes(
+    values: pd.DataFrame,
+    shape: shapely.Geometry,
+    has_ucl: bool,
+    has_over_range: bool,
+    is_far_under: bool,
+) -> Iterator[Phrase]:
     places = values[["x", "y"]]
-    if values["value_over_range"].any():
+    if has_over_range:
         yield Phrase(
             "Some results are over the method's range, so both means are too low. Have them "
             "diluted and measured again."
         )
     if len(values) < FEWEST_SAMPLES:
         yield Phrase(
-            "Too few samples for a classical limit: {n}, and it needs {fewest}.",
+            "Too few samples for the classical method: {n}, and it needs {fewest}.",
             n=len(values),
             fewest=FEWEST_SAMPLES,
         )
-    elif not has_limit and not values["value_over_range"].any():
-        yield Phrase("Too few detected values that differ for a classical limit.")
-    elif (
+        return
+    if is_far_under:
+        yield Phrase(
+            "Too few detected values for a classical upper confidence limit. The classical verdict "
+            "rests on every result and detection limit being at most half the limit."
+        )
+    elif not has_ucl and not has_over_range:
+        yield Phrase("Too few detected values that differ for the classical method.")
+        return
+    if (
         places.duplicated().any()
         or are_clustered(places.to_numpy())
         or is_lopsided(places.to_numpy(), values["value"].to_numpy(), shape)

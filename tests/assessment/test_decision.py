@@ -125,7 +125,7 @@ def test_with_depths_a_core_counts_once_over_the_mapped_layers():
 
 def test_the_command_writes_the_means_and_the_outlines(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(figures.Figure, "savefig", lambda *arguments, **options: None)
+    monkeypatch.setattr(figures, "picture_of", lambda *_, **__: figures.Picture("", "", "", False))
     synthetic_site().to_csv("lab.csv", index=False)
     ZONES.rename(columns={"Plot name": "Use"}).to_file("plots.gpkg")
     flags = "--value Cd --limit 1 --crs 32614 --models lm --folds 2 --cell 100 --quiet"

@@ -60,8 +60,8 @@ def test_the_command_writes_a_report_that_its_own_lines_reproduce(lab, monkeypat
     assert "Cd is expected to exceed 0.8 mg/kg" in capsys.readouterr().out
     page = (lab.parent / "report/report.html").read_text("utf-8")
     assert re.findall('<section id="(.*)"', page) == [
-        "answer", "maps", "decision", "comparison", "calibration", "diagnostics", "data", "plan",
-        "reproduce",
+        "answer", "details", "maps", "decision", "comparison", "calibration", "diagnostics",
+        "data", "plan", "reproduce",
     ]  # fmt: skip
     for part in (
         'lang="es"',

@@ -7,19 +7,20 @@ from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.layers_table import layers_table
 from spatialreg_env.assessment.report.tables import PageTable
-from spatialreg_env.assessment.report.wording import concentration, depth_range
+from spatialreg_env.assessment.report.wording import depth_range, estimate, limit_of, whole_of
 from spatialreg_env.mapping.exceedance_volume import ExceedanceVolume
 
 # With a greater share of the deepest layer over the limit, the bottom has not been found.
 _CLEAN_ENOUGH = 0.05
+_LEAST_AMOUNT = 0.01
 
 
-def volume_headline(conclusion: Conclusion, volume: ExceedanceVolume, limit: float) -> str:
+def volume_over(conclusion: Conclusion, volume: ExceedanceVolume) -> str:
     """The volume of ground over the limit; or, for wells, its share."""
     overall = volume.overall
     fields = {
         "name": conclusion.name,
-        "limit": concentration(conclusion, limit, digits=10),
+        "limit": limit_of(conclusion),
         "share": percent(volume.share),
         "depths": depth_range(conclusion, overall["top"], overall["bottom"]),
     }
@@ -29,44 +30,55 @@ def volume_headline(conclusion: Conclusion, volume: ExceedanceVolume, limit: flo
         worst = table.iloc[int(np.argmax(table["volume"] / table["total"]))]
         return say(
             "{name} in the water is expected to exceed {limit} in {share} of the aquifer's ground "
-            "at a depth of {depths}, and in {most} of its worst layer, at {layer}.",
+            "at a depth of {depths} (90 % interval: {lower} to {upper}), and in {most} of its "
+            "worst layer, at {layer}.",
+            lower=percent(volume.lower / volume.total),
+            upper=percent(volume.upper / volume.total),
             most=percent(worst["volume"] / worst["total"]),
             layer=depth_range(conclusion, worst["top"], worst["bottom"]),
             **fields,
         )
-    headline = say(
-        "{name} is expected to exceed {limit} in {share} of the ground at a depth of {depths}: "
-        "about {volume} of {total}.",
-        volume=_volume(volume, volume.volume),
-        total=_volume(volume, volume.total),
+    text = say(
+        "{name} is expected to exceed {limit} in {share} of the volume of {whole} at a depth of "
+        "{depths}: {volume} of {total} (90 % interval: {lower} to {upper}).",
+        whole=whole_of(conclusion),
+        volume=volume_text(volume, volume.volume),
+        total=volume_text(volume, volume.total),
+        lower=volume_text(volume, volume.lower),
+        upper=volume_text(volume, volume.upper),
         **fields,
     )
     if "soil_mass" not in overall:
-        return headline
-    tonnes = say("That is about {tonnes} t of soil.", tonnes=figure(overall["soil_mass"]))
-    return f"{headline} {tonnes}"
+        return text
+    return f"{text} {say('That is {tonnes} t of soil.', tonnes=_amount(overall['soil_mass']))}"
 
 
-def _volume(volume: ExceedanceVolume, amount: float) -> str:
-    return f"{figure(amount)} {volume.unit or say('cubic units')}"
+def volume_text(volume: ExceedanceVolume, amount: float) -> str:
+    """An amount of ground, in the unit of the `volume`."""
+    return f"{_amount(amount)} {volume.unit or say('cubic units')}"
 
 
-def volume_certainty(conclusion: Conclusion, volume: ExceedanceVolume) -> str:
-    """The interval of the headline's figure, and what that figure counts."""
-    if conclusion.survey.is_aquifer:
-        return say(
-            "With 90 % probability, that share lies between {lower} and {upper}. It is a share of "
-            "ground, and not of the water or of the wells. A place counts in a layer if a well "
-            "that drew on the whole layer would be over the limit.",
-            lower=percent(volume.lower / volume.total),
-            upper=percent(volume.upper / volume.total),
-        )
-    return say(
-        "With 90 % probability, that volume lies between {lower} and {upper}. A place counts in a "
-        "layer if a sample through the whole layer would be over the limit.",
-        lower=_volume(volume, volume.lower),
-        upper=_volume(volume, volume.upper),
-    )
+def _amount(amount: float) -> str:
+    """A volume, or tonnes of soil."""
+    return f"<{_LEAST_AMOUNT}" if 0 < amount < _LEAST_AMOUNT else figure(amount)
+
+
+def is_open_below(volume: ExceedanceVolume) -> bool:
+    """Whether the contamination reaches the deepest layer that was mapped."""
+    deepest = volume.table.iloc[-1]
+    return bool(deepest["volume"] > _CLEAN_ENOUGH * deepest["total"])
+
+
+def layers_over_on_average(conclusion: Conclusion) -> list[str]:
+    """Each layer whose own mean is over the limit, with that mean. There is none in a plain map."""
+    if conclusion.map.sizes.get("depth", 1) == 1:
+        return []
+    layers = layers_table(conclusion).drop(index="all")
+    layers = layers.loc[layers["mean"] > conclusion.limit, ["top", "bottom", "mean"]]
+    return [
+        f"{depth_range(conclusion, top, bottom)} ({estimate(conclusion, mean)})"
+        for top, bottom, mean in layers.itertuples(index=False)
+    ]
 
 
 def how_deep(conclusion: Conclusion, volume: ExceedanceVolume) -> str:
@@ -79,10 +91,20 @@ def how_deep(conclusion: Conclusion, volume: ExceedanceVolume) -> str:
         )
         for share, top, bottom in zip(shares, table["top"], table["bottom"], strict=True)
     ]
-    text = say("The share of each layer over the limit is {layers}.", layers="; ".join(layers))
-    if shares[-1] > _CLEAN_ENOUGH:
-        text += " " + say("The deepest layer is not clean, so there may be more beneath it.")
-    return text
+    text = say(
+        "The share of each layer that is expected to exceed the limit is {layers}.",
+        layers="; ".join(layers),
+    )
+    if conclusion.survey.is_aquifer:
+        meaning = say(
+            "These are shares of ground, and not of the water or of the wells. A place counts in a "
+            "layer if a well that drew on the whole layer would be over the limit."
+        )
+    else:
+        meaning = say(
+            "A place counts in a layer if a sample through the whole layer would be over the limit."
+        )
+    return f"{text} {meaning}"
 
 
 def masses(conclusion: Conclusion, volume: ExceedanceVolume) -> str:
@@ -117,11 +139,9 @@ def _mass_unit(conclusion: Conclusion, volume: ExceedanceVolume) -> str | None:
 
 def _with_interval(row: pd.Series, name: str) -> str:
     prefix = "" if name == "volume" else f"{name}_"
-    # Digits that are far finer than the upper end would only clutter.
-    upper = row[f"{prefix}upper"]
-    decimals = 3 - int(np.floor(np.log10(upper))) if upper > 0 else 0
-    value, lower = (round(row[key], decimals) + 0.0 for key in (name, f"{prefix}lower"))
-    return f"{figure(value)} ({figure(lower)} – {figure(upper)})"
+    text_of = figure if name.startswith("contaminant") else _amount
+    value, lower, upper = (text_of(row[key]) for key in (name, f"{prefix}lower", f"{prefix}upper"))
+    return f"{value} ({lower} – {upper})"
 
 
 def by_layer(conclusion: Conclusion) -> PageTable | None:
@@ -131,10 +151,10 @@ def by_layer(conclusion: Conclusion) -> PageTable | None:
     table, volume = layers_table(conclusion), conclusion.volume
     rows = [row for _, row in table.iterrows()]
     depths = [depth_range(conclusion, row["top"], row["bottom"]) for row in rows[:-1]]
-    columns = {say("Depth"): [*depths, say("All")]}
+    columns = {say("Depth"): [*depths, say("All layers")]}
     if volume is None:
         columns[say("Samples")] = [f"{row['samples']:.0f}" for row in rows]
-        columns[say("Predicted mean")] = [concentration(conclusion, row["mean"]) for row in rows]
+        columns[say("Predicted mean")] = [estimate(conclusion, row["mean"]) for row in rows]
     else:
         columns[say("Samples over")] = [
             f"{row['samples_over']:.0f} / {row['samples']:.0f}" for row in rows

@@ -2,12 +2,11 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from spatialreg_env._common import Array
 from spatialreg_env._language import say
 from spatialreg_env.assessment.findings import Conclusion
-from spatialreg_env.assessment.report.figures import Panel, Picture, picture_of
+from spatialreg_env.assessment.report.figures import Panel, Picture
 from spatialreg_env.assessment.report.wording import place
 from spatialreg_env.data.non_detects import non_detects
 from spatialreg_env.data.table import numbers_in
@@ -24,13 +23,14 @@ def section(conclusion: Conclusion) -> list[Picture]:
         return []
     line = _line_through_worst(risk)
     low, high = float(risk["mean"].min()), float(risk["mean"].max())
-    figure = Figure(figsize=(8, 3.9), layout="constrained")
-    plot_section(risk, line.tolist(), ax=figure.add_subplot(), title="", log=0 < 8 * low < high)
+    panel = Panel(conclusion, inches=(6.4, 2.6))
+    panel.ax.spines[:].set_visible(True)
+    plot_section(risk, line.tolist(), ax=panel.ax, title="", log=0 < 8 * low < high)
     ends = reproject(line, survey.area.cells.crs, survey.rows.crs)
     start, end = (place(conclusion, x, y) for x, y in ends)
     title = say("A section through the worst ground")
     caption = say("The expected concentration, from {start} to {end}.", start=start, end=end)
-    return [picture_of(figure, title, caption, is_wide=True)]
+    return [panel.picture(title, caption)]
 
 
 def _line_through_worst(risk: xr.Dataset) -> Array:
@@ -60,8 +60,7 @@ def worst_core(conclusion: Conclusion) -> list[Picture]:
     )
     is_eligible = samples.geometry.duplicated(keep=False).to_numpy() & ~is_censored
     point = samples.geometry.iloc[np.where(is_eligible, table["observed"], -np.inf).argmax()]
-    panel = Panel(conclusion)
-    panel.ax.figure.figure.set_figheight(4.4)
+    panel = Panel(conclusion, inches=(3.7, 3.2))
     core = table[(samples.geometry == point).to_numpy()]
     label, unit = _label(conclusion), survey.layering.unit
     draw_core(panel.ax, core, label, unit, limit=conclusion.limit, interval=0.9)

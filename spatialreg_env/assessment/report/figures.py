@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from geopandas import GeoDataFrame
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
-from spatialreg_env._common import unwrap
+from spatialreg_env._common import Array, unwrap
 from spatialreg_env._language import say
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.findings import Conclusion
-from spatialreg_env.assessment.report.wording import concentration
+from spatialreg_env.assessment.report.wording import limit_of
 from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import SpatialRegError
@@ -26,6 +28,7 @@ from spatialreg_env.geostat.variograms import variogram
 from spatialreg_env.plot.exploration import draw_histogram
 from spatialreg_env.plot.map_axes import tallness
 from spatialreg_env.plot.maps import draw_panels, layers_of, plot_map
+from spatialreg_env.plot.remediation import draw_outlines
 from spatialreg_env.plot.sampling import draw_precision, draw_sites
 from spatialreg_env.plot.style import stamped
 from spatialreg_env.plot.validation import draw_exceedance, draw_observed, draw_quantiles
@@ -34,6 +37,12 @@ from spatialreg_env.plot.variograms import draw_bins
 # More dots than this would hide the map beneath them.
 _MOST_SAMPLES_DRAWN = 1000
 _MOST_VARIOGRAM_SAMPLES = 10_000
+_EDGE_PIXELS = 15
+# The room for labels to the left of the axes, beneath them, to their right and above, in inches.
+_ROOM = (1.4, 1.6, 1.4, 0.5)
+_NO_METADATA: dict[str, Any] = {"Software": None}
+# The usual 6 takes longer, for a picture that is the same and a tenth smaller.
+_PNG_EFFORT = 3
 
 
 class Picture(NamedTuple):
@@ -50,35 +59,86 @@ def picture_of(
 ) -> Picture:
     """A finished figure, ready for the page."""
     png = io.BytesIO()
+    figure.set_dpi(dpi)
     with warnings.catch_warnings():
         # The font may lack a letter of a name, which the page has in full.
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(png, format="png", dpi=dpi, bbox_inches="tight", metadata={"Software": None})
+        pixels = _cropped_pixels(figure)
+        if pixels is None:
+            figure.savefig(png, format="png", dpi=dpi, bbox_inches="tight", metadata=_NO_METADATA)
+        else:
+            effort = {"compress_level": _PNG_EFFORT}
+            imsave(
+                png,
+                pixels,
+                format="png",
+                dpi=dpi,
+                origin="upper",
+                metadata=_NO_METADATA,
+                pil_kwargs=effort,
+            )
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
     return Picture(source, title, caption, is_wide)
 
 
-class Panel:
-    """A figure with one pair of axes, `ax`, shaped for a chart or for the contaminant's map."""
+def _cropped_pixels(figure: Figure) -> Array | None:
+    """A figure without its blank margins, or None if something runs over its edge.
 
-    def __init__(self, conclusion: Conclusion, *, is_map: bool = False) -> None:
+    This draws it once, whereas a tight `savefig` measures every label twice more.
+    """
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+    colours = pixels.view(np.uint32)[..., 0]
+    has_ink = colours != colours[0, 0]
+    rows, columns = np.flatnonzero(has_ink.any(axis=1)), np.flatnonzero(has_ink.any(axis=0))
+    # The band is wider than the space between two words, at which a label might be cut.
+    band = _EDGE_PIXELS if figure.get_layout_engine() is None else 1
+    if has_ink[band:-band, band:-band].sum() < has_ink.sum():
+        return None
+    top, left = max(rows[0] - _EDGE_PIXELS, 0), max(columns[0] - _EDGE_PIXELS, 0)
+    return np.ascontiguousarray(
+        pixels[top : rows[-1] + _EDGE_PIXELS, left : columns[-1] + _EDGE_PIXELS]
+    )
+
+
+class Panel:
+    """A figure with one pair of axes, `ax`, shaped for a chart or for the contaminant's map.
+
+    The axes have ample room around them, and what stays blank is cut off. That needs no layout
+    engine, which would take longer than the drawing.
+    """
+
+    def __init__(
+        self,
+        conclusion: Conclusion,
+        *,
+        is_map: bool = False,
+        inches: tuple[float, float] = (3.7, 2.9),
+    ) -> None:
         self._is_synthetic = is_synthetic(conclusion.survey.rows)
-        self._is_wide = is_map and tallness(conclusion.map) < 0.75
         if is_map:
-            width = 7.4 if self._is_wide else 5.0
-            # Labels and the colour bar take about 1.8 inches across, and 1.3 down.
-            height = (width - 1.8) * tallness(conclusion.map) + 1.3
-            self._figure = Figure(figsize=(width, height), layout="compressed")
-        else:
-            self._figure = Figure(figsize=(4.4, 3.5), layout="constrained")
-        self.ax: Axes = self._figure.add_subplot()
+            shape = tallness(conclusion.map)
+            width = 5.6 if shape < 0.75 else 3.2
+            inches = (width, width * shape)
+        self._is_wide = inches[0] > 5
+        left, bottom, right, top = _ROOM
+        across, down = left + inches[0] + right, bottom + inches[1] + top
+        self._figure = Figure(figsize=(across, down))
+        self._figure.set_layout_engine("none")
+        self.ax: Axes = self._figure.add_axes(
+            (left / across, bottom / down, inches[0] / across, inches[1] / down)
+        )
         self.ax.spines[["top", "right"]].set_visible(is_map)
 
     def picture(self, title: str, caption: str) -> Picture:
         """What has been drawn. The page, and not the image, carries the title."""
-        self.ax.set_title("")
-        figure = stamped(self._figure, self._is_synthetic)
-        return picture_of(figure, title, caption, is_wide=self._is_wide)
+        # A title that is given its place is not measured against the labels at every drawing.
+        self.ax.set_title("", y=1)
+        for stamp in stamped(self._figure, self._is_synthetic).texts:
+            # Above the axes there are no labels for it to run into.
+            stamp.set(x=0.5, y=1.03, transform=self.ax.transAxes, verticalalignment="bottom")
+        return picture_of(self._figure, title, caption, is_wide=self._is_wide)
 
 
 def maps(conclusion: Conclusion) -> list[Picture]:
@@ -87,7 +147,7 @@ def maps(conclusion: Conclusion) -> list[Picture]:
     pictures = []
     if conclusion.limit is not None:
         per_map = len(risk.attrs["sample_x"]) / risk.sizes.get("depth", 1)
-        limit = concentration(conclusion, conclusion.limit, digits=10)
+        limit = limit_of(conclusion)
         pictures.append(
             _map(
                 conclusion,
@@ -128,6 +188,19 @@ def _map(
     panel = Panel(conclusion, is_map=True)
     plot_map(conclusion.map, variable, ax=panel.ax, title="", **options)
     return panel.picture(title, caption)
+
+
+def outlines(conclusion: Conclusion) -> list[Picture]:
+    """What is over the limit, uncertain and clean, if there is a limit."""
+    if conclusion.outlines is None:
+        return []
+    survey = conclusion.survey
+    samples = survey.samples(conclusion.name)
+    samples = samples[~samples.geometry.duplicated()]
+    figure = draw_outlines(Figure, conclusion.outlines, samples, survey.zones, has_title=False)
+    title = say("Outlines for {name}", name=conclusion.name)
+    caption = say("Ground that the maps grey out or leave blank is uncertain.")
+    return [picture_of(figure, title, caption, is_wide=True, dpi=110)]
 
 
 def calibration(conclusion: Conclusion) -> list[Picture]:
@@ -206,13 +279,13 @@ def _variograms_by_axis(
 
 
 def precision(conclusion: Conclusion) -> Picture:
-    """The error of the area's mean against the number of samples."""
+    """The error of the site's mean against the number of samples."""
     panel = Panel(conclusion)
     curves = unwrap(conclusion.sample_size).curves_of(conclusion.name)
     draw_precision(panel.ax, curves, of_cores=conclusion.survey.has_cores)
     return panel.picture(
         say("Precision of the mean of {name}", name=conclusion.name),
-        say("For a new survey of the whole area."),
+        say("For a new survey of the whole site."),
     )
 
 
@@ -221,4 +294,6 @@ def next_sites(conclusion: Conclusion, sites: GeoDataFrame) -> Picture:
     survey = conclusion.survey
     panel = Panel(conclusion, is_map=True)
     draw_sites(panel.ax, sites, survey.complete_rows, survey.area.outline)
-    return panel.picture(say("The next sites"), say("Check access to each before going."))
+    return panel.picture(
+        say("Where to sample next"), say("Check access to each point before going.")
+    )

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from geopandas import GeoDataFrame
 
-from spatialreg_env._language import LANGUAGES
+from spatialreg_env._language import LANGUAGES, Phrase
 from spatialreg_env.assessment.findings import Findings
 from spatialreg_env.assessment.report.csv_tables import LAYERS, NAMES, csv_tables
 from spatialreg_env.assessment.report.page import render
@@ -37,7 +37,9 @@ def write_report(findings: Findings, folder: Path, language: str, force: bool) -
     return folder / PAGE
 
 
-def write_files(findings: Findings, folder: Path, language: str, preface: str = "") -> None:
+def write_files(
+    findings: Findings, folder: Path, language: str, preface: str | Phrase = ""
+) -> None:
     """Write a report's files into an empty folder."""
     stems = _stems(findings.outcomes)
     for conclusion in findings.conclusions:

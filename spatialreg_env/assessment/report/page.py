@@ -7,22 +7,33 @@ from importlib import resources
 import jinja2
 import numpy as np
 
-from spatialreg_env._language import figure, percent, say, speaking
+from spatialreg_env._language import Phrase, figure, percent, say, speaking
 from spatialreg_env._version import __version__
 from spatialreg_env.assessment.findings import Conclusion, Findings
-from spatialreg_env.assessment.report import decision, depth_answer, depth_figures, figures, tables
-from spatialreg_env.assessment.report.answer import answer
-from spatialreg_env.assessment.report.wording import crs_name
+from spatialreg_env.assessment.report import (
+    decision,
+    depth_answer,
+    depth_figures,
+    figures,
+    notes,
+    tables,
+)
+from spatialreg_env.assessment.report.answer import details
+from spatialreg_env.assessment.report.verdict import measurements_of_failed, verdict_of
+from spatialreg_env.assessment.report.wording import crs_name, message_text
 from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.space.crs import linear_unit
 
 
-def render(findings: Findings, language: str, files: Sequence[str], preface: str = "") -> str:
+def render(
+    findings: Findings, language: str, files: Sequence[str], preface: str | Phrase = ""
+) -> str:
     """The page. `files` are those written beside it, and a `preface` marks a demonstration."""
     template = (resources.files(__package__) / "template.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["message"] = message_text
     survey, conclusions, sites = findings.survey, findings.conclusions, findings.plan.sites
     with speaking(language):
         return environment.from_string(template).render(
@@ -34,11 +45,15 @@ def render(findings: Findings, language: str, files: Sequence[str], preface: str
             preface=preface,
             source=findings.recipe.source,
             is_synthetic=is_synthetic(survey.rows),
-            caveats=survey.caveats,
+            cautions_of_site=notes.about_the_site(survey.caveats),
+            background=notes.background(survey.caveats),
             has_depth=survey.layering is not None,
             has_cores=survey.has_cores,
             parts=[_part(conclusion) for conclusion in conclusions],
-            failed=findings.failures,
+            failed=[
+                (name, cause, measurements_of_failed(findings, name))
+                for name, cause in findings.failures.items()
+            ],
             reading=survey.rows.attrs.get("notes", []),
             frame=_map_frame(conclusions[0]),
             site_map=figures.next_sites(conclusions[0], sites),
@@ -57,12 +72,14 @@ def _part(conclusion: Conclusion) -> dict[str, object]:
     best = conclusion.best
     return {
         "name": conclusion.name,
-        "answer": answer(conclusion),
-        "caveats": conclusion.caveats,
-        "has_unit": "unit" in conclusion.map.attrs,
+        "verdict": verdict_of(conclusion),
+        "details": details(conclusion),
+        "background": notes.background(conclusion.caveats),
+        "has_limit": conclusion.limit is not None,
         "layers": depth_answer.by_layer(conclusion),
         "maps": [*figures.maps(conclusion), *depth_figures.section(conclusion)],
         "decision": decision.section(conclusion),
+        "outline_map": figures.outlines(conclusion),
         "model": best.candidate.label,
         "is_default": best.candidate.is_default,
         "code": best.candidate.code(),
@@ -92,7 +109,7 @@ def _sampling_plan(conclusion: Conclusion) -> str:
     }
     if conclusion.survey.has_cores:
         return say(
-            "To know the mean of {name} over the area and the cored depth within ±{precision}, "
+            "To know the mean of {name} over the site and the cored depth within ±{precision}, "
             "with 95 % confidence, a new survey needs {spread} cores spread evenly, or {random} at "
             "random, each sampled as these were. For that mean, the present {n} cores are worth "
             "about {effective} taken at random; that number does not promise an equally good map.",
@@ -100,7 +117,7 @@ def _sampling_plan(conclusion: Conclusion) -> str:
             **fields,
         )
     return say(
-        "To know the area's mean of {name} within ±{precision}, with 95 % confidence, a new survey "
+        "To know the site's mean of {name} within ±{precision}, with 95 % confidence, a new survey "
         "needs {spread} samples spread evenly, or {random} at random. For that mean, the present "
         "{n} samples are worth about {effective} taken at random; that number does not promise an "
         "equally good map.",

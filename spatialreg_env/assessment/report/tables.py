@@ -8,15 +8,22 @@ from geopandas import GeoDataFrame
 from spatialreg_env._language import figure, percent, say
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.report.wording import (
-    concentration,
+    beside_limit,
     coordinates,
     depth_range,
+    estimate,
     is_in_degrees,
+    measured,
+    message_text,
 )
+from spatialreg_env.data.non_detects import over_range
+from spatialreg_env.data.table import numbers_in
 from spatialreg_env.errors import some
 
 _MOST_SURPRISES = 8
 _MOST_SITES = 50
+# A smaller gain or loss would be written as -0.0 %.
+_LEAST_GAIN = 0.0005
 
 
 class PageTable(NamedTuple):
@@ -33,8 +40,7 @@ def comparison(conclusion: Conclusion) -> PageTable:
         [
             conclusion.candidates[str(name)].label,
             f"{scores['cv_crps']:#.4g}".rstrip("."),
-            # Adding zero turns a rounded -0.0 into 0.0.
-            percent(round(scores["gain"], 3) + 0.0),
+            percent(scores["gain"] if abs(scores["gain"]) >= _LEAST_GAIN else 0.0),
             percent(scores["cv_coverage"]),
             figure(np.sqrt(scores["cv_mse"])),
         ]
@@ -48,7 +54,9 @@ def unscored(conclusion: Conclusion) -> list[tuple[str, str, bool]]:
     entries = []
     for name, note in conclusion.comparison.query("status != 'ok'")["note"].items():
         candidate = conclusion.candidates[str(name)]
-        entries.append((candidate.label, str(candidate.skipped or note), candidate.skipped is None))
+        has_failed = candidate.skipped is None
+        cause = message_text(note) if has_failed else str(candidate.skipped)
+        entries.append((candidate.label, cause, has_failed))
     return entries
 
 
@@ -56,9 +64,12 @@ def accounting(conclusion: Conclusion) -> PageTable:
     """How many rows were used, censored and left out, and which."""
     rows = conclusion.survey.rows
     statuses = conclusion.survey.statuses(conclusion.name)
+    is_bound = (statuses == "used") & over_range(rows, conclusion.name)
+    statuses = np.where(is_bound, "over range", statuses)
     headings = {
         "used": say("Used as measured"),
         "non-detect": say("Used as non-detects"),
+        "over range": say("Used, but over the method's range"),
         "no value": say("Left out: no value"),
         "no coordinates": say("Left out: no coordinates"),
         "no depth": say("Left out: no depth"),
@@ -73,7 +84,10 @@ def accounting(conclusion: Conclusion) -> PageTable:
         if status == "used":
             which = ""
         elif status == "non-detect" and len(matching):
-            limits = [figure(limit, digits=6) for limit in np.unique(matching[conclusion.name])]
+            limits = [
+                measured(conclusion.survey, conclusion.name, limit)
+                for limit in np.unique(matching[conclusion.name])
+            ]
             which = say("detection limits: {limits}", limits=some(limits, 8))
         else:
             which = some(matching.index, 20)
@@ -86,24 +100,33 @@ def accounting(conclusion: Conclusion) -> PageTable:
 
 def exploration(conclusion: Conclusion) -> PageTable:
     """The usual summary figures."""
-    figures = conclusion.exploration
+    survey, name, figures = conclusion.survey, conclusion.name, conclusion.exploration
+    samples = survey.samples(name)
     levels = {
-        "mean": say("Mean"),
+        "mean": say("Plain mean"),
         "sd": say("Standard deviation"),
         "50%": say("Median"),
         "95%": say("95th percentile"),
-        "max": say("Maximum"),
     }
     tests = {
         "moran": say("Moran's I of the samples' ranks"),
         "moran_left": say("Moran's I of the model's residuals"),
     }
-    rows = [[label, concentration(conclusion, figures[key])] for key, label in levels.items()]
+    rows = []
+    for key, label in levels.items():
+        level = figures[key]
+        # A quantile may be one of the results, and rounding must not lift it over the highest.
+        is_result = level in numbers_in(samples, name) or float(f"{level:.3g}") > figures["max"]
+        is_in_full = is_result and key.endswith("%")
+        text = measured(survey, name, level) if is_in_full else estimate(conclusion, level)
+        rows.append([label, text])
+    bound = "≥ " if over_range(samples, name).any() else ""
+    rows.append([say("Maximum"), bound + measured(survey, name, figures["max"])])
     for key, label in tests.items():
         pvalue = figures[f"{key}_p"]
         significance = "p < 0.001" if pvalue < 0.001 else f"p = {figure(pvalue, digits=2)}"
         rows.append([label, f"{figure(figures[key], digits=2)} ({significance})"])
-    return PageTable([conclusion.name, ""], rows)
+    return PageTable([say("The samples that were used"), name], rows)
 
 
 def surprises(conclusion: Conclusion) -> PageTable:
@@ -118,8 +141,8 @@ def surprises(conclusion: Conclusion) -> PageTable:
     rows = [
         [
             str(label),
-            concentration(conclusion, sample["observed"], digits=6),
-            f"{figure(sample['lower'])} – {figure(sample['upper'])}",
+            measured(conclusion.survey, conclusion.name, sample["observed"]),
+            " – ".join(beside_limit(sample[end], conclusion.limit) for end in ("lower", "upper")),
         ]
         for label, sample in worst.iterrows()
     ]
@@ -134,7 +157,7 @@ def site_list(conclusion: Conclusion, sites: GeoDataFrame) -> PageTable:
         for site in sites[:_MOST_SITES].itertuples()
     ]
     if "top" not in sites:
-        return PageTable([say("Site"), *axes], rows)
+        return PageTable([say("Point"), *axes], rows)
     for row, top, bottom in zip(rows, sites["top"], sites["bottom"], strict=False):
         row.append(depth_range(conclusion, top, bottom))
-    return PageTable([say("Site"), *axes, say("Most doubtful layer")], rows)
+    return PageTable([say("Point"), *axes, say("Most doubtful layer")], rows)

@@ -1,23 +1,80 @@
-"""Concentrations, areas, places and reference systems as the report writes them."""
+"""Concentrations, areas, places and reference systems as the report writes them.
+
+The "site" is all the ground that was to be mapped, and a "zone" is one of the user's polygons.
+Each kind of figure has one function here, so that it reads the same wherever it stands.
+"""
+
+from typing import TypeAlias
 
 import numpy as np
 from pyproj import CRS
 
 from spatialreg_env._language import figure, say
+from spatialreg_env.assessment.caveats import unmapped_share
 from spatialreg_env.assessment.findings import Conclusion
+from spatialreg_env.assessment.survey import Survey
+from spatialreg_env.data.rows import unit_of
 from spatialreg_env.space.crs import degrees_per_unit, metres_per_unit
 
+# A title, and its text.
+Paragraph: TypeAlias = tuple[str, str]
 # A smaller share of the map than this is written as "under" it.
 _SMALLEST_SHARE = 1e-4
+# More digits than these are the noise of floating point, as after a change of unit.
+_MOST_DIGITS = 9
 
 
-def concentration(conclusion: Conclusion, value: float, digits: int = 3) -> str:
-    """A value with the contaminant's unit."""
-    return f"{figure(value, digits)} {conclusion.map.attrs.get('unit', '')}".strip()
+def message_text(message: object) -> str:
+    """A message of the reader, of a fit or of `ucl`. Each one on the page passes through here."""
+    return str(message)
+
+
+def beside_limit(value: float, limit: float | None, digits: int = 3) -> str:
+    """A number with so many digits, or as many more as keep it on its side of the limit."""
+    if limit is None or not np.isfinite(value):
+        return figure(value, digits)
+
+    def side(shown: int) -> float:
+        return np.sign(float(f"{value:.{shown}g}") - float(f"{limit:.{_MOST_DIGITS}g}"))
+
+    enough = (n for n in range(digits, _MOST_DIGITS + 1) if side(n) == side(_MOST_DIGITS))
+    return figure(value, next(enough))
+
+
+def measured(survey: Survey, name: str, value: float) -> str:
+    """A result or a detection limit, with its unit. Six digits are more than a laboratory gives."""
+    return _with_unit(survey, name, beside_limit(value, survey.limits.get(name), digits=6))
+
+
+def estimate(conclusion: Conclusion, value: float) -> str:
+    """A concentration that was computed, with its unit."""
+    return _with_unit(conclusion.survey, conclusion.name, beside_limit(value, conclusion.limit))
+
+
+def limit_of(conclusion: Conclusion) -> str:
+    """The limit in full, with its unit."""
+    limit = conclusion.survey.limits[conclusion.name]
+    return _with_unit(conclusion.survey, conclusion.name, figure(limit, _MOST_DIGITS))
+
+
+def _with_unit(survey: Survey, name: str, number: str) -> str:
+    return f"{number} {unit_of(survey.rows, name) or ''}".strip()
+
+
+def whole_of(conclusion: Conclusion) -> str:
+    """What the model's shares and means are of. In Spanish it includes the preposition."""
+    if unmapped_share(conclusion.survey, conclusion.map):
+        return say("the mapped part of the site")
+    return say("the site")
+
+
+def gap_width(conclusion: Conclusion, radius: str) -> str:
+    """The diameter that goes with one of the radii in `gaps`."""
+    return f"{figure(2 * conclusion.gaps[radius])} {conclusion.gaps['unit'] or ''}".strip()
 
 
 def area_of(conclusion: Conclusion, share: float) -> str:
-    """A share of the mapped area as an area, in a unit that suits the whole."""
+    """A share of the mapped part of the site as an area, in a unit that suits the whole."""
     if conclusion.area is None:
         cells = int(conclusion.map["mean"].notnull().any("depth").sum())
         total = cells * abs(conclusion.map.rio.transform().determinant)
@@ -78,7 +135,7 @@ def place(conclusion: Conclusion, x: float, y: float) -> str:
     east, north = coordinates(conclusion, x, y)
     if is_in_degrees(conclusion.survey.rows.crs):
         return say("latitude {north}, longitude {east}", north=north, east=east)
-    return f"x {east}, y {north}"
+    return f"x\u202f=\u202f{east}, y\u202f=\u202f{north}"
 
 
 def crs_name(crs: CRS | None) -> str:
