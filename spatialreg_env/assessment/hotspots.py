@@ -18,7 +18,7 @@ def hotspots(risk: xr.Dataset, map_crs: CRS | None, sample_crs: CRS | None) -> p
     """Patches of connected cells in which exceeding is more likely than not, largest first.
 
     Each has its `share` of the mapped part of the site, its highest `p_exceed`, a point `x`, `y` in
-    it (in the samples' CRS), and its `side` of the map. If there is none, the one row is the
+    it (in the samples' CRS), and its `side` of the site. If there is none, the one row is the
     likeliest cell, with a share of 0. On a map with layers a cell counts by its likeliest layer,
     and a patch has the `top` and `bottom` of the layers in which it lies.
     """
@@ -45,11 +45,22 @@ def hotspots(risk: xr.Dataset, map_crs: CRS | None, sample_crs: CRS | None) -> p
             depths.append([float(layers["top"].min()), float(layers["bottom"].max())])
     table = pd.DataFrame(zones, columns=["share", "p_exceed", "x", "y"])
     points = table[["x", "y"]].to_numpy()
-    table["side"] = _sides(points, xy)
+    table["side"] = _sides(points, _cells_of_site(risk))
     table[["x", "y"]] = reproject(points, map_crs, sample_crs)
     if depths:
         table[["top", "bottom"]] = depths
     return table.sort_values("share", ascending=False, kind="stable", ignore_index=True)
+
+
+def _cells_of_site(risk: xr.Dataset) -> Array:
+    """The coordinates of the cells that are mapped or greyed out, in any layer."""
+    is_on_site = risk["p_exceed"].notnull()
+    if "untrusted" in risk.coords:
+        is_on_site = is_on_site | (risk["untrusted"] == 1)
+    if "depth" in is_on_site.dims:
+        is_on_site = is_on_site.any("depth")
+    rows, columns = np.nonzero(is_on_site.to_numpy())
+    return np.column_stack([risk["x"].to_numpy()[columns], risk["y"].to_numpy()[rows]])
 
 
 def _sides(points: Array, cells: Array) -> Array:

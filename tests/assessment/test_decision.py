@@ -88,6 +88,11 @@ def test_grey_cells_are_uncertain_and_the_next_sites_lie_there(result):
     pyplot.close(figure)
 
 
+def test_a_side_is_that_of_the_whole_site_and_not_of_its_mapped_part(result):
+    # The plume is at x = 800 of 3000, and the east is greyed out.
+    assert result.hotspots["side"][0] == "NW"
+
+
 def test_the_gaps_are_those_of_a_fine_grid(result):
     x, y = np.mgrid[0:3001:10, 0:1001:10].reshape(2, -1)
     distances = KDTree(synthetic_site()[["x", "y"]]).query(np.c_[x + EAST, y + NORTH])[0]

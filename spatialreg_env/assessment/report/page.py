@@ -19,7 +19,7 @@ from spatialreg_env.assessment.report import (
     tables,
 )
 from spatialreg_env.assessment.report.answer import details
-from spatialreg_env.assessment.report.verdict import measurements_of_failed, verdict_of
+from spatialreg_env.assessment.report.verdict import Verdict, measurements_of_failed, verdict_of
 from spatialreg_env.assessment.report.wording import crs_name, message_text
 from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.space.crs import linear_unit
@@ -36,6 +36,7 @@ def render(
     environment.filters["message"] = message_text
     survey, conclusions, sites = findings.survey, findings.conclusions, findings.plan.sites
     with speaking(language):
+        verdicts, shared_cautions = _verdicts(conclusions)
         return environment.from_string(template).render(
             say=say,
             language=language,
@@ -45,11 +46,11 @@ def render(
             preface=preface,
             source=findings.recipe.source,
             is_synthetic=is_synthetic(survey.rows),
-            cautions_of_site=notes.about_the_site(survey.caveats),
+            cautions_of_site=[*shared_cautions, *notes.about_the_site(survey.caveats)],
             background=notes.background(survey.caveats),
             has_depth=survey.layering is not None,
             has_cores=survey.has_cores,
-            parts=[_part(conclusion) for conclusion in conclusions],
+            parts=list(map(_part, conclusions, verdicts)),
             failed=[
                 (name, cause, measurements_of_failed(findings, name))
                 for name, cause in findings.failures.items()
@@ -67,12 +68,26 @@ def render(
         )
 
 
-def _part(conclusion: Conclusion) -> dict[str, object]:
+def _verdicts(conclusions: Sequence[Conclusion]) -> tuple[list[Verdict], list[str]]:
+    """The verdicts, and apart from them the cautions that all of several have in common."""
+    verdicts = [verdict_of(conclusion) for conclusion in conclusions]
+    if len(verdicts) == 1:
+        return verdicts, []
+    shared = [
+        text for text in verdicts[0].cautions if all(text in other.cautions for other in verdicts)
+    ]
+    return [
+        Verdict(headline, paragraphs, [text for text in cautions if text not in shared])
+        for headline, paragraphs, cautions in verdicts
+    ], shared
+
+
+def _part(conclusion: Conclusion, verdict: Verdict) -> dict[str, object]:
     """What the template shows of one contaminant."""
     best = conclusion.best
     return {
         "name": conclusion.name,
-        "verdict": verdict_of(conclusion),
+        "verdict": verdict,
         "details": details(conclusion),
         "background": notes.background(conclusion.caveats),
         "has_limit": conclusion.limit is not None,
