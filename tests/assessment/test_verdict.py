@@ -14,9 +14,11 @@ from matplotlib.image import imread
 from scipy import stats
 
 import spatialreg_env as sre
+from spatialreg_env._common import unwrap
 from spatialreg_env._language import spanish
 from spatialreg_env.assessment import sample_means
 from spatialreg_env.assessment.report import figures, notes
+from spatialreg_env.assessment.report.page import render
 from spatialreg_env.assessment.report.wording import beside_limit
 from spatialreg_env.decisions.groups import FEWEST_SAMPLES
 from spatialreg_env.errors import PredictionWarning
@@ -26,6 +28,12 @@ QUICK = {"coords": ("x", "y"), "crs": 32614, "folds": 2, "cell": 200, "models": 
 WEST = shapely.box(500_000, 2_200_000, 500_400, 2_201_000)
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialreg_env.errors.SpatialRegWarning")
+
+
+@pytest.fixture
+def page_of(monkeypatch):
+    monkeypatch.setattr(figures, "picture_of", lambda *_, **__: figures.Picture("", "", "", False))
+    return lambda result: html.unescape(render(unwrap(result), "en", files=[]))
 
 
 def printed(result):
@@ -50,12 +58,11 @@ def test_rounding_never_crosses_the_limit(value, limit, digits, text):
     assert beside_limit(value, limit, digits) == text
 
 
-def test_a_figure_reads_the_same_everywhere(tmp_path, monkeypatch):
-    monkeypatch.setattr(figures, "picture_of", lambda *_, **__: figures.Picture("", "", "", False))
+def test_a_figure_reads_the_same_everywhere(page_of):
     site = synthetic_site()
     site["Cd"] = (site["Cd"] * 1839 / site["Cd"].max()).round()
     result = sre.assess(site, "Cd", limit=1234.5678, **QUICK)
-    page = html.unescape(result.save(tmp_path).read_text("utf-8"))
+    page = page_of(result)
     assert "The highest has 1839 mg/kg" in page
     assert re.search("Maximum</td><td>1839 mg/kg", page)
     assert set(re.findall(r"\b123\d[\d.]* mg/kg", page)) == {"1234.5678 mg/kg"}
@@ -104,13 +111,17 @@ def test_a_result_over_the_range_is_over_a_limit_at_its_bound():
     )
 
 
-def test_a_zone_of_non_detects_far_under_the_limit_passes():
+def test_a_zone_of_non_detects_far_under_the_limit_passes(page_of):
     site = synthetic_site()
     is_west = site["x"] < 500_400
     site = site.assign(Cd=site["Cd"].mask(is_west, 0.6), Cd_censored=is_west)
     site["near"], site["near_censored"] = site["Cd"], is_west
-    means = sre.assess(site, ["Cd", "near"], limit=[1.2, 1.1], zones=WEST, **QUICK).means
-    assert means.xs("1", level="zone")["classical_verdict"].tolist() == ["under", "uncertain"]
+    result = sre.assess(site, ["Cd", "near"], limit=[1.2, 1.1], zones=WEST, **QUICK)
+    zone = result.means.xs("1", level="zone")
+    assert zone["classical_verdict"].tolist() == ["under", "uncertain"]
+    # Both have this caution, and the page gives it once.
+    assert printed(result).count("takes all scatter") == 2
+    assert page_of(result).count("takes all scatter") == 1
 
 
 def test_the_highest_of_a_few_samples_bounds_their_mean():

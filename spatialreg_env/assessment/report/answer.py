@@ -11,7 +11,8 @@ from spatialreg_env.assessment.findings import Conclusion, Findings
 from spatialreg_env.assessment.report import notes
 from spatialreg_env.assessment.report.decision import outline_answer
 from spatialreg_env.assessment.report.depth_answer import how_deep, masses
-from spatialreg_env.assessment.report.verdict import measurements_of_failed, verdict_of
+from spatialreg_env.assessment.report.measurements import measurements_of_failed
+from spatialreg_env.assessment.report.verdict import verdict_of
 from spatialreg_env.assessment.report.wording import (
     Paragraph,
     area_of,

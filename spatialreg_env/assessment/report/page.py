@@ -19,7 +19,8 @@ from spatialreg_env.assessment.report import (
     tables,
 )
 from spatialreg_env.assessment.report.answer import details
-from spatialreg_env.assessment.report.verdict import Verdict, measurements_of_failed, verdict_of
+from spatialreg_env.assessment.report.measurements import measurements_of_failed
+from spatialreg_env.assessment.report.verdict import Verdict, verdict_of
 from spatialreg_env.assessment.report.wording import crs_name, message_text
 from spatialreg_env.data.rows import is_synthetic
 from spatialreg_env.space.crs import linear_unit

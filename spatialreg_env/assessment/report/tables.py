@@ -120,8 +120,10 @@ def exploration(conclusion: Conclusion) -> PageTable:
         is_in_full = is_result and key.endswith("%")
         text = measured(survey, name, level) if is_in_full else estimate(conclusion, level)
         rows.append([label, text])
-    bound = "≥ " if over_range(samples, name).any() else ""
-    rows.append([say("Maximum"), bound + measured(survey, name, figures["max"])])
+    highest = measured(survey, name, figures["max"])
+    if over_range(samples, name).any():
+        highest = say("at least {highest}", highest=highest)
+    rows.append([say("Maximum"), highest])
     for key, label in tests.items():
         pvalue = figures[f"{key}_p"]
         significance = "p < 0.001" if pvalue < 0.001 else f"p = {figure(pvalue, digits=2)}"

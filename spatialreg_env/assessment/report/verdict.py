@@ -1,6 +1,5 @@
 """What a report opens with: the verdict, its three figures, and what could overturn it."""
 
-import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 from spatialreg_env._common import unwrap
 from spatialreg_env._language import percent, say
 from spatialreg_env.assessment.caveats import unmapped_share
-from spatialreg_env.assessment.findings import Conclusion, Findings
+from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.measured import exceeds, lie_in, site_shape
 from spatialreg_env.assessment.outlines import doubts_about_clean
 from spatialreg_env.assessment.report import notes
@@ -19,6 +18,7 @@ from spatialreg_env.assessment.report.depth_answer import (
     layers_over_on_average,
     volume_over,
 )
+from spatialreg_env.assessment.report.measurements import measurements
 from spatialreg_env.assessment.report.wording import (
     Paragraph,
     area_of,
@@ -26,13 +26,11 @@ from spatialreg_env.assessment.report.wording import (
     estimate,
     gap_width,
     limit_of,
-    measured,
     whole_of,
 )
-from spatialreg_env.assessment.survey import Survey
-from spatialreg_env.data.non_detects import non_detects, over_range
+from spatialreg_env.data.non_detects import over_range
 from spatialreg_env.data.table import numbers_in
-from spatialreg_env.errors import DataError, some
+from spatialreg_env.errors import some
 
 # A site is not called under a limit if single samples would exceed it in a greater share of it.
 _MOST_OVER_IF_CLEAN = 0.01
@@ -51,26 +49,28 @@ def verdict_of(conclusion: Conclusion) -> Verdict:
     survey, name = conclusion.survey, conclusion.name
     cautions = [*notes.decisive(conclusion.caveats), *_cautions(conclusion)]
     mean = (say("What is the mean?"), " ".join(_mean(conclusion)))
-    samples = (say("What was measured?"), _measurements(survey, name, conclusion.cell_side))
+    samples = (say("What was measured?"), measurements(survey, name, conclusion.cell_side))
     if conclusion.limit is None:
         headline = say("No limit was given for {name}, so there is no verdict.", name=name)
-        return Verdict(headline, [mean, samples], cautions)
+        return Verdict(_qualified(conclusion, headline), [mean, samples], cautions)
     if _is_shown_clean(conclusion):
         headline = say(
             "The samples and the model put the whole site under the limit of {limit} for {name}.",
             name=name,
             limit=limit_of(conclusion),
         )
+        headline = _qualified(conclusion, headline)
     else:
-        headline = f"{_about_places(conclusion)} {_about_mean(conclusion)}"
+        headline = f"{_qualified(conclusion, _about_places(conclusion))} {_about_mean(conclusion)}"
     return Verdict(headline, [(say("How much?"), _extent(conclusion)), mean, samples], cautions)
 
 
-def measurements_of_failed(findings: Findings, name: str) -> str:
-    """What the samples show of a contaminant that has no map, unless their flags are at fault."""
-    with contextlib.suppress(DataError):
-        return _measurements(findings.survey, name, findings.conclusions[0].cell_side)
-    return ""
+def _qualified(conclusion: Conclusion, sentence: str) -> str:
+    """That a map has no pattern belongs in the first sentence."""
+    if conclusion.beats_mean:
+        return sentence
+    finding = sentence.removesuffix(".")
+    return say("{finding}; the map is not clearly better than the plain mean.", finding=finding)
 
 
 def _has_sample_over(conclusion: Conclusion) -> bool:
@@ -219,43 +219,6 @@ def _zones(verdicts: pd.Series) -> Iterator[str]:
             "it: {under}.",
             **{verdict: named(verdict) for verdict in ("over", "uncertain", "under")},
         )
-
-
-def _measurements(survey: Survey, name: str, cell_side: float) -> str:
-    """What the samples themselves show, on the site and outside it."""
-    rows = survey.rows
-    has_result = rows[name].notna().to_numpy() & rows.geometry.notna().to_numpy()
-    on_site = lie_in(survey, site_shape(survey, cell_side))
-    inside, outside = rows[has_result & on_site], rows[has_result & ~on_site]
-    if name not in survey.limits:
-        return " ".join(
-            [say("Samples on the site: {n}.", n=len(inside)), *_highest(survey, inside, name)]
-        )
-    over, over_outside = (
-        exceeds(part, name, survey.limits[name]).sum() for part in (inside, outside)
-    )
-    sentences = [
-        say(
-            "Samples on the site that are over the limit: {over} of {n}.", over=over, n=len(inside)
-        ),
-        *_highest(survey, inside, name),
-    ]
-    if len(outside):
-        sentences.append(say("Outside it: {over} of {n}.", over=over_outside, n=len(outside)))
-    return " ".join(sentences)
-
-
-def _highest(survey: Survey, rows: pd.DataFrame, name: str) -> Iterator[str]:
-    values, is_detected = numbers_in(rows, name), ~non_detects(rows, name)
-    if is_detected.any():
-        highest = measured(survey, name, values[is_detected].max())
-        if over_range(rows, name).any():
-            yield say("The highest has at least {highest}.", highest=highest)
-        else:
-            yield say("The highest has {highest}.", highest=highest)
-    elif len(rows):
-        highest = measured(survey, name, values.max())
-        yield say("All are non-detects, at detection limits of up to {highest}.", highest=highest)
 
 
 def _cautions(conclusion: Conclusion) -> Iterator[str]:
