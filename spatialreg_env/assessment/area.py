@@ -143,7 +143,7 @@ def _check_reach(area: Area, samples: GeoDataFrame, screening: Screening) -> Non
     elif (gaps > width / 4).mean() > 0.1:
         screening.caveats.append(
             Phrase(
-                "Part of the area is far from every sample. The map there is an extrapolation, "
+                "Part of the site is far from every sample. The map there is an extrapolation, "
                 "which cross-validation has not tested."
             )
         )

@@ -59,7 +59,7 @@ def buffered_hull(sites: Sites, labels: pd.Index, screening: Screening) -> GeoSe
 
     screening.assume(
         Phrase(
-            "No boundary was given, so the area is a buffered hull: the outline of the samples, "
+            "No boundary was given, so the site is a buffered hull: the outline of the samples, "
             "widened by {width}. All areas and shares refer to it, and it may take in ground or "
             "water that is of no concern.",
             width=figure(margin) if crs is None else f"{figure(margin)} {linear_unit(crs)}",

@@ -66,7 +66,8 @@ def sample_mean(survey: Survey, name: str, shape: shapely.Geometry) -> SampleMea
 
 
 def _ucl(values: pd.DataFrame, limit: float | None) -> pd.Series:
-    return ucl_with_remarks(values.filter(like="value"), "value", limit=limit).table.iloc[0]
+    columns = values.filter(like="value")
+    return ucl_with_remarks(columns, "value", limit=limit, bootstraps=False).table.iloc[0]
 
 
 def _are_far_under(values: pd.DataFrame, limit: float | None) -> bool:

@@ -5,6 +5,7 @@ import textwrap
 
 from spatialreg_env import plot
 from spatialreg_env._common import WIDTH, paragraphs, unwrap
+from spatialreg_env._language import Phrase
 from spatialreg_env._parallel import in_background, recorded
 from spatialreg_env.assessment.assess import assess
 from spatialreg_env.assessment.report.files import (
@@ -18,9 +19,10 @@ from spatialreg_env.commands.demo_models import LIMIT, save_figure, section, sho
 from spatialreg_env.data import datasets
 from spatialreg_env.data.output import refuse_to_replace, staged_folder
 
-_PREFACE = (
+_PREFACE = Phrase(
     "A demonstration on 155 topsoil samples from the Meuse flood plain (Rikken and van Rijn 1993). "
-    f"The limit of {LIMIT:g} mg/kg is an illustration, not a legal standard."
+    "The limit of {limit:g} mg/kg is an illustration, not a legal standard.",
+    limit=LIMIT,
 )
 
 
@@ -30,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     may_replace = arguments.force or is_demonstration(folder)
     in_the_way = [] if may_replace else planned_files(folder, contaminants=[])
     refuse_to_replace(in_the_way, "--force", folder=folder)
-    print(textwrap.fill(_PREFACE, WIDTH), "Fitting the models…", sep="\n", flush=True)
+    print(textwrap.fill(str(_PREFACE), WIDTH), "Fitting the models…", sep="\n", flush=True)
     with (
         staged_folder(folder) as scratch,
         in_background(show_models, scratch.absolute()) as text_of_models,

@@ -112,15 +112,19 @@ def ucl_with_remarks(
     seed: int | None = 0,
     coords: Sequence[str] | None = None,
     crs: "CRSLike | None" = None,
+    bootstraps: bool = True,
 ) -> Remarked:
-    """The table of `ucl` and what it would warn of. `limit` is in the samples' unit."""
+    """The table of `ucl` and what it would warn of. `limit` is in the samples' unit.
+
+    Without `bootstraps` those two limits are NaN. They are never the suggested one.
+    """
     confidence, names = upper_level("confidence", confidence), grouping_columns(by)
     groups, left_out = read_groups(require_frame(data), value, names, coords, crs)
     unit = checked_unit(data, value)
     rows = []
     for group in groups.values():
         # Each group starts from the seed, so that its limits do not depend on the other groups.
-        cells, notes = _limits_of(group, confidence, seeded(seed))
+        cells, notes = _limits_of(group, confidence, seeded(seed) if bootstraps else None)
         cells |= group.counts() | {"unit": unit}
         if limit is not None:
             cells |= {"limit": limit, "verdict": _verdict(group, cells, limit, confidence)}
@@ -133,7 +137,7 @@ def ucl_with_remarks(
 
 
 def _limits_of(
-    group: Group, confidence: float, random: np.random.Generator
+    group: Group, confidence: float, random: np.random.Generator | None
 ) -> tuple[dict[str, Any], list[str]]:
     if refusal := group.refusal():
         is_measured = len(group.values) and not (group.censored.any() or group.over_range)
@@ -147,7 +151,8 @@ def _limits_of(
             "any size, and the mean is understated. Have such samples diluted and measured again."
         ]
     cells |= {name: float(limit) for name, limit in limits.items()}
-    cells |= bootstrap_limits(group.values, group.censored, confidence, random, _DRAWS)
+    if random is not None:
+        cells |= bootstrap_limits(group.values, group.censored, confidence, random, _DRAWS)
     suggested = FORMULAS[suggested_limit(moments, limits)]
     cells |= {"suggested": suggested, "ucl": cells[suggested]}
     return cells, [*group.doubts(), *_doubts(group, moments, cells["ucl"])]

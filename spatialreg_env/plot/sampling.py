@@ -101,7 +101,7 @@ def draw_sites(
     dot_size = np.clip(2000 / len(old), 1, 9)
     sample_marks = ax.scatter(old[:, 0], old[:, 1], s=dot_size, c=FAINT, lw=0, label=say("Sample"))
     site_marks = ax.scatter(
-        new[:, 0], new[:, 1], s=22, c=ALERT, ec=INK, lw=0.5, zorder=3, label=say("Next site")
+        new[:, 0], new[:, 1], s=22, c=ALERT, ec=INK, lw=0.5, zorder=3, label=say("New point")
     )
     halo = [patheffects.withStroke(linewidth=2, foreground="white")]
     for label, (x, y) in zip(sites["id"][:_MOST_LABELS], new, strict=False):
