@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from pyproj import CRS
 
-from spatialreg_env._language import figure, say
+from spatialreg_env._language import figure, say, translated
 from spatialreg_env.assessment.caveats import unmapped_share
 from spatialreg_env.assessment.findings import Conclusion
 from spatialreg_env.assessment.survey import Survey
@@ -26,7 +26,7 @@ _MOST_DIGITS = 9
 
 def message_text(message: object) -> str:
     """A message of the reader, of a fit or of `ucl`. Each one on the page passes through here."""
-    return str(message)
+    return translated(str(message))
 
 
 def beside_limit(value: float, limit: float | None, digits: int = 3) -> str:
