@@ -11,7 +11,7 @@ from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import recorded
 from spatialreg_env.assessment.covariates import within_sampled_classes
 from spatialreg_env.assessment.findings import Conclusion
-from spatialreg_env.assessment.report.explorer.ladder import SCORE_STEP, Ladder, Stretch, ladder_of
+from spatialreg_env.assessment.report.explorer.ladder import SCORE_STEP, Ladder, ladder_of
 from spatialreg_env.assessment.report.explorer.plane import Plane
 from spatialreg_env.mapping.locating import cell_centres, locate_grid
 from spatialreg_env.mapping.raster import Raster
@@ -74,8 +74,8 @@ class Cells:
     ladder: Ladder
 
     @classmethod
-    def of(cls, conclusion: Conclusion, origin: float, most: int) -> "Cells":
-        """No more than `most` cells, with their chances of exceeding any limit above `origin`."""
+    def of(cls, conclusion: Conclusion, lowest_limit: float, most: int) -> "Cells":
+        """No more than `most` cells, with their chances of exceeding any limit above the lowest."""
         model, risk = unwrap(conclusion.best.fit), conclusion.map
         grid, raster, crs = locate_grid(model, _readable_cells(conclusion), coords=None, crs=None)
         names = [name for name in ("mean", "lower", "upper", "p_exceed") if name in risk]
@@ -89,7 +89,7 @@ class Cells:
         # What this warns of, the map has said already.
         with recorded():
             distribution = model.distribution(grid.iloc[squares.cells], for_samples=True)
-        ladder = ladder_of(distribution, Stretch.over(figures["lower"], figures["upper"], origin))
+        ladder = ladder_of(distribution, figures["lower"], figures["upper"], lowest_limit)
         places = reproject(cell_centres(raster)[squares.cells], crs, conclusion.survey.rows.crs)
         return cls(raster, squares, figures, places, ladder)
 

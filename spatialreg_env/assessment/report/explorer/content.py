@@ -31,7 +31,7 @@ def content(findings: Findings) -> dict[str, object]:
     (outline, *zone_shapes), is_simplified = simplified([outline, *zones.values()], MOST_CORNERS)
     notes = [say("Boundaries are simplified here.")] if is_simplified else []
     if not plane.is_true_throughout:
-        notes.append(say("The scale bar and north are true at the middle of the area."))
+        notes.append(say("The scale bar and north are true at the middle of the site."))
     _, _, decimals = coordinates(conclusions[0], 0, 0)[0].partition(".")
     return {
         "words": script_words(is_in_degrees(survey.rows.crs)),
@@ -54,8 +54,8 @@ def content(findings: Findings) -> dict[str, object]:
 def _contaminant(conclusion: Conclusion, plane: Plane, sharers: int) -> dict[str, object]:
     name, limit, risk = conclusion.name, conclusion.limit, conclusion.map
     values = numbers_in(conclusion.survey.samples(name), name)
-    origin = scales.lowest_limit(values, limit)
-    cells = Cells.of(conclusion, origin, MOST_CELLS // sharers)
+    lowest_limit = scales.lowest_limit(values, limit)
+    cells = Cells.of(conclusion, lowest_limit, MOST_CELLS // sharers)
     samples = sample_marks(conclusion, plane, MOST_SAMPLES // sharers)
     outlines, is_simplified = _outlines(conclusion, plane, MOST_CORNERS // sharers)
     notes = _notes(conclusion, cells, len(samples), len(values))
@@ -66,7 +66,8 @@ def _contaminant(conclusion: Conclusion, plane: Plane, sharers: int) -> dict[str
         "name": name,
         "unit": risk.attrs.get("unit", ""),
         "limit": None if limit is None else float(limit),
-        "stops": scales.slider_stops(values, limit, origin),
+        "lowestLimit": lowest_limit,
+        "stops": scales.slider_stops(values, limit, lowest_limit),
         "scale": scales.concentration_scale(risk["mean"].to_numpy()),
         "layers": [depth_range(conclusion, *ends) for ends in _layer_ends(conclusion)],
         "depthUnit": risk["depth"].attrs.get("units", "") if has_depth else "",

@@ -21,7 +21,7 @@ SCORE_STEP = 2e-4
 _LARGEST_SCORE = 6.0
 _FIRST_RUNGS = (-30.0, -4.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0, 30.0)
 _MOST_RUNGS = 32
-_TOLERANCE = 0.005
+_TOLERANCE = 0.003
 _PROBED_CELLS, _CHECKED_CELLS = 100, 2000
 
 
@@ -63,9 +63,24 @@ class Ladder:
     error: float
 
 
-def ladder_of(distribution: PredictiveDistribution, stretch: Stretch) -> Ladder:
-    """The ladder of a distribution that has a prediction in every row."""
-    rungs, probed_error = _choose_rungs(distribution, stretch)
+class _Design(NamedTuple):
+    """Rungs, and the largest error that they leave in the probed cells."""
+
+    stretch: Stretch
+    rungs: Array
+    error: float
+
+
+def ladder_of(
+    distribution: PredictiveDistribution, lower: Array, upper: Array, lowest_limit: float
+) -> Ladder:
+    """The ladder for limits above the lowest, from the ends of each row's 90 % interval."""
+    origins = [lowest_limit]
+    if lower.min() < lowest_limit:
+        # The model may be normal. Seen from a far origin, the log scale is nearly straight.
+        origins.append(float(lower.min() - 10 * np.median(upper - lower)))
+    designs = [_design(distribution, Stretch.over(lower, upper, origin)) for origin in origins]
+    stretch, rungs, probed_error = min(designs, key=lambda one: (len(one.rungs), one.error))
 
     def scores_at(rung: float) -> Array:
         return _scores(distribution.exceedance(stretch.limits(rung, slice(None))))
@@ -79,10 +94,8 @@ def _scores(chances: Array) -> Array:
     return np.clip(special.ndtri(chances), -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
-def _choose_rungs(distribution: PredictiveDistribution, stretch: Stretch) -> tuple[Array, float]:
-    """Halve the gaps in whose middle some probed cell is off, the worst first. Returns the rungs,
-    and the largest error that is left.
-    """
+def _design(distribution: PredictiveDistribution, stretch: Stretch) -> _Design:
+    """Halve the gaps in whose middle some probed cell is off, the worst first."""
     cells = _probed_cells(stretch)
     known: dict[float, Array] = {}
     rungs = np.array(_FIRST_RUNGS)
@@ -100,7 +113,7 @@ def _choose_rungs(distribution: PredictiveDistribution, stretch: Stretch) -> tup
         errors = np.abs(interpolated - [known[rung] for rung in middles]).max(axis=1)
         worst = np.argsort(-errors)[: min((errors > _TOLERANCE).sum(), _MOST_RUNGS - len(rungs))]
         if len(worst) == 0:
-            return rungs, float(errors.max())
+            return _Design(stretch, rungs, float(errors.max()))
         rungs = np.sort([*rungs, *middles[worst]])
 
 

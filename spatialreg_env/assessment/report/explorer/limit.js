@@ -9,7 +9,7 @@ class LimitControl {
     box.addEventListener("change", () => {
       const limit = readNumber(box.value);
       if (box.value.trim() === "") choose(state.contaminant.limit);
-      else if (Number.isFinite(limit) && limit > state.cells.origin) choose(limit);
+      else if (Number.isFinite(limit) && limit > state.contaminant.lowestLimit) choose(limit);
       else this.refuse();
     });
     part("reset").addEventListener("click", () => {
@@ -21,7 +21,7 @@ class LimitControl {
 
   show() {
     const { words } = this;
-    const { cells, contaminant, limit } = this.state;
+    const { contaminant, limit } = this.state;
     const { name, stops, limit: ownLimit } = contaminant;
     const [slider, box, reset] = [part("slider"), part("number"), part("reset")];
     const position = limit === null ? stops.length >> 1 : stops.findIndex((stop) => stop >= limit);
@@ -30,7 +30,7 @@ class LimitControl {
     slider.setAttribute("aria-valuetext", limit === null ? "–" : limitText(limit, contaminant));
     box.value = limit ?? "";
     // The decimal keypad of some phones has no minus sign.
-    box.inputMode = cells.origin < 0 ? "text" : "decimal";
+    box.inputMode = contaminant.lowestLimit < 0 ? "text" : "decimal";
     box.setAttribute("aria-invalid", false);
     part("unit").textContent = contaminant.unit;
 
@@ -46,7 +46,8 @@ class LimitControl {
 
   refuse() {
     part("number").setAttribute("aria-invalid", true);
-    this.tell(fill(this.words.badLimit, { number: figure(this.state.cells.origin) }), true);
+    const number = figure(this.state.contaminant.lowestLimit);
+    this.tell(fill(this.words.badLimit, { number }), true);
   }
 
   tell(text, standsOut) {

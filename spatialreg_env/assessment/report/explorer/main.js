@@ -36,7 +36,7 @@ class Explorer {
       this.chooseContaminant(select.selectedIndex);
     });
     on("depth", (select) => (state.layer = select.selectedIndex));
-    on("mean", () => (state.variable = "mean"));
+    for (const variable of ["mean", "dig"]) on(variable, () => (state.variable = variable));
     // Without a limit so far, the chance starts at the one where the slider rests.
     on("chance", () =>
       this.chooseLimit(state.limit ?? state.contaminant.stops[part("slider").valueAsNumber]),
@@ -49,7 +49,8 @@ class Explorer {
     const limit = this.limits.get(contaminant);
     const cells = new Cells(contaminant.cells, contaminant.limit);
     Object.assign(this.state, { contaminant, cells, limit });
-    if (limit === null) this.state.variable = "mean";
+    const lacksOutlines = this.state.variable === "dig" && contaminant.limit === null;
+    if (limit === null || lacksOutlines) this.state.variable = "mean";
   }
 
   chooseLimit(limit) {
@@ -60,7 +61,9 @@ class Explorer {
   show() {
     const { content, state } = this;
     part(state.variable).checked = true;
-    part("outlines").closest("div").hidden = state.contaminant.limit === null;
+    const hasOutlines = state.contaminant.limit !== null;
+    part("dig").closest("label").hidden = !hasOutlines;
+    part("outlines").closest("div").hidden = !hasOutlines || state.variable === "dig";
     part("zones").closest("div").hidden = content.zones.length === 0;
     part("notes").textContent = [...content.notes, ...state.contaminant.notes].join(" ");
     this.limitControl.show();

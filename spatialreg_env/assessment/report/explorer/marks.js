@@ -64,6 +64,11 @@ function drawLine(pen, path, colour, width, halo) {
   }
 }
 
+/** One of the user's own polygons. */
+function drawZone(pen, path, colours) {
+  drawLine(pen, path, "white", 2, colours.ink);
+}
+
 /** Ground that is over the limit is hatched, and uncertain ground is dotted. */
 function drawOutline(pen, zone, path, colours) {
   const tile = Object.assign(document.createElement("canvas"), { width: 16, height: 16 });
@@ -74,8 +79,8 @@ function drawOutline(pen, zone, path, colours) {
     tilePen.stroke(new Path2D("M-8 8L8-8M0 16L16 0M8 24L24 8"));
   } else {
     const dot = new Path2D();
-    dot.arc(8, 8, 2.6, 0, 2 * Math.PI);
-    tilePen.fillStyle = colours.uncertain;
+    dot.arc(8, 8, 2.2, 0, 2 * Math.PI);
+    tilePen.fillStyle = "white";
     tilePen.strokeStyle = colours.ink;
     tilePen.fill(dot);
     tilePen.stroke(dot);
@@ -85,7 +90,7 @@ function drawOutline(pen, zone, path, colours) {
   pen.fillStyle = pattern;
   pen.fill(path, "evenodd");
   if (zone === "over") drawLine(pen, path, colours.over, 2, "white");
-  else drawLine(pen, path, colours.uncertain, 1.2, colours.ink);
+  else drawLine(pen, path, colours.ink, 1, "white");
 }
 
 /** The samples in the layer that is shown. */

@@ -59,7 +59,7 @@ def site_marks(
         mark["label"] = str(site.id)
         if "top" in sites:
             mark["layer"] = depth_range(conclusion, site.top, site.bottom)
-    return marks
+    return [mark for mark in marks if mark["at"] is not None]
 
 
 def _places(conclusion: Conclusion, points: GeoDataFrame, plane: Plane) -> list[dict[str, object]]:

@@ -18,7 +18,8 @@ class Painter {
     const isInLayer = (square) => Math.floor(square / size) === layer;
     const setColour = (square, colour) => image.data.set([...colour, 255], 4 * (square % size));
     cells.coloured.forEach((square, cell) => {
-      if (!isInLayer(square)) return;
+      // The outlines are filled beneath the squares, of which only the grey ones then show.
+      if (variable === "dig" || !isInLayer(square)) return;
       const share =
         variable === "chance"
           ? cells.chance(cell, limit)
@@ -48,17 +49,16 @@ class Painter {
       path.addPath(pathOf(rings), toScreen);
       return path;
     };
-    this.paintSquares(pen, toScreen, onScreen(content.boundary));
-    const outlines = state.contaminant.outlines[state.layer];
-    if (state.shown.outlines && outlines) {
-      for (const zone of ["uncertain", "over"]) {
-        drawOutline(pen, zone, onScreen(outlines[zone]), content.colours);
-      }
-    }
+    const boundary = onScreen(content.boundary);
+    pen.save();
+    pen.clip(boundary, "evenodd");
+    this.paintGround(pen, toScreen, onScreen);
+    pen.restore();
+    pen.strokeStyle = content.colours.ink;
+    pen.lineWidth = 0.8;
+    pen.stroke(boundary);
     if (state.shown.zones) {
-      for (const zone of content.zones) {
-        drawLine(pen, onScreen(zone.rings), content.colours.ink, 1.4, "white");
-      }
+      for (const zone of content.zones) drawZone(pen, onScreen(zone.rings), content.colours);
     }
     if (state.shown.samples) this.paintSamples(pen, toScreen);
     if (state.shown.sites) {
@@ -69,17 +69,31 @@ class Painter {
     }
   }
 
-  paintSquares(pen, toScreen, boundary) {
+  paintGround(pen, toScreen, onScreen) {
+    const { colours } = this.content;
+    const { contaminant, layer, shown, variable } = this.state;
+    const outlines = contaminant.outlines[layer];
+    if (variable === "dig") {
+      for (const [zone, rings] of Object.entries(outlines)) {
+        pen.fillStyle = colours[zone];
+        pen.fill(onScreen(rings), "evenodd");
+      }
+    }
+    this.paintSquares(pen, toScreen);
+    if (variable !== "dig" && shown.outlines && outlines) {
+      for (const zone of ["uncertain", "over"]) {
+        drawOutline(pen, zone, onScreen(outlines[zone]), colours);
+      }
+    }
+  }
+
+  paintSquares(pen, toScreen) {
     const { a, b, c, d, e, f } = toScreen.multiply(this.state.cells.toPlane);
     pen.save();
-    pen.clip(boundary, "evenodd");
     pen.transform(a, b, c, d, e, f);
     pen.imageSmoothingEnabled = false;
     pen.drawImage(this.squares, 0, 0);
     pen.restore();
-    pen.strokeStyle = this.content.colours.ink;
-    pen.lineWidth = 0.8;
-    pen.stroke(boundary);
   }
 
   paintSamples(pen, toScreen) {
@@ -87,7 +101,7 @@ class Painter {
     const size = this.map.getSize();
     // Symbols shrink where they would hide the map. The plane is about 700 units wide.
     const spacing = (700 * toScreen.a) / Math.sqrt(samples.length);
-    const radius = Math.min(Math.max(spacing / 11, 1.3), 5.5);
+    const radius = Math.min(Math.max(spacing / 10, 1.3), 5.5);
     for (const kind of Object.keys(SAMPLE_KINDS)) {
       for (const sample of samples.filter((one) => kindOf(one, this.state.limit) === kind)) {
         const { x, y } = moved(sample.at, toScreen);

@@ -3,12 +3,13 @@
 // In pixels: how near a symbol a click must be. Fingers and arrow keys are less exact.
 const MOUSE_REACH = 8;
 const ROUGH_REACH = 15;
+const NARROW_FRAME = 470;
 const MOST_SAMPLES_LISTED = 8;
 
 class Inspector {
   constructor(map, content, state) {
     Object.assign(this, { map, content, state, words: content.words });
-    this.popup = L.popup({ minWidth: 215, maxWidth: 265, maxHeight: 230, offset: [0, 2] });
+    this.popup = L.popup({ minWidth: 215, offset: [0, 2] });
     // A function that describes what was picked, as the state now has it.
     this.describe = null;
     this.probe = document.createElement("canvas").getContext("2d");
@@ -49,8 +50,21 @@ class Inspector {
     if (site) this.describe = () => this.ofSite(site);
     else if (sample) this.describe = () => this.ofSamples(sample);
     else this.describe = () => this.ofCell(point);
+    this.fitToFrame();
     this.popup.setLatLng([y, x]).setContent(this.card()).openOn(this.map);
     part("spoken").textContent = this.popup.getContent().innerText;
+  }
+
+  /** A pop-up keeps clear of the buttons in the corners. In a narrow frame they make way. */
+  fitToFrame() {
+    const size = this.map.getSize();
+    const isNarrow = size.x < NARROW_FRAME;
+    this.map.getContainer().classList.toggle("explorer-narrow", isNarrow);
+    L.setOptions(this.popup, {
+      maxWidth: Math.min(size.x - 45, 330),
+      maxHeight: size.y - 100,
+      autoPanPadding: isNarrow ? [5, 5] : [50, 36],
+    });
   }
 
   /** Bring an open pop-up in line with the state. */
@@ -59,7 +73,7 @@ class Inspector {
   }
 
   card() {
-    const { title, rows = [], remark, place } = this.describe();
+    const { title, rows, remark, place } = this.describe();
     const { content, words } = this;
     const line = ([name, value]) =>
       element("div", "", element("dt", "", name), element("dd", "", value));
@@ -94,11 +108,13 @@ class Inspector {
     const row = fill(this.words.row, { name: label });
     if (!depth) return row;
     const ends = [...new Set(depth)].map((end) => figure(end, 6)).join("–");
-    return `${withUnit(ends, this.state.contaminant.depthUnit)} · ${row}`;
+    const { depthUnit } = this.state.contaminant;
+    return element("span", "", withUnit(ends, depthUnit), element("p", "", row));
   }
 
   valueOf({ value, sign }) {
-    const amount = withUnit(sign + figure(value, 6), this.state.contaminant.unit);
+    const { contaminant, limit } = this.state;
+    const amount = withUnit(sign + besideLimit(value, limit, 6), contaminant.unit);
     const kind = { "<": this.words.nonDetect, ">": this.words.overRange }[sign];
     return kind ? element("span", "", amount, element("p", "", kind)) : amount;
   }
@@ -109,8 +125,8 @@ class Inspector {
     const doubtful = site.layer ? [[words.doubtfulLayer, site.layer]] : [];
     return {
       title: `${words.site} ${site.label}`,
-      rows: [...doubtful, ...(cell.rows ?? [])],
-      remark: site.layer || !cell.rows || state.cells.isThinned ? cell.title : null,
+      rows: [...doubtful, ...cell.rows],
+      remark: site.layer || !cell.place || state.cells.isThinned ? cell.title : null,
       place: site.place,
     };
   }
@@ -120,12 +136,16 @@ class Inspector {
     const { cells, contaminant, layer, limit } = this.state;
     const square = this.holds(content.boundary, point) ? cells.squareAt(point, layer) : -1;
     const cell = cells.coloured.indexOf(square);
-    if (cell < 0) return { title: cells.grey.includes(square) ? words.grey : words.noCell };
+    if (cell < 0) {
+      const title = cells.grey.includes(square) ? words.grey : words.noCell;
+      return { title, rows: square < 0 ? [] : this.groundAt(point) };
+    }
 
     const { mean, lower, upper } = cells.figures;
+    const [expected, low, high] = [mean, lower, upper].map((all) => besideLimit(all[cell], limit));
     const rows = [
-      [words.expected, withUnit(figure(mean[cell]), contaminant.unit)],
-      [words.interval, withUnit(`${figure(lower[cell])} – ${figure(upper[cell])}`, contaminant.unit)],
+      [words.expected, withUnit(expected, contaminant.unit)],
+      [words.interval, withUnit(`${low} – ${high}`, contaminant.unit)],
     ];
     if (limit !== null) {
       const chance = cells.chance(cell, limit);
@@ -134,17 +154,23 @@ class Inspector {
         limit === contaminant.limit ? percent(chance) : roughPercent(chance, words),
       ]);
     }
+    const subject = [contaminant.name, contaminant.layers[layer]].filter(Boolean).join(", ");
+    const title = `${cells.isThinned ? words.highestCell : words.cell}: ${subject}`;
+    return { title, rows: [...rows, ...this.groundAt(point)], place: cells.place(cell) };
+  }
+
+  /** The outline and the user's zones that a point is in. */
+  groundAt(point) {
+    const { words, content } = this;
+    const { contaminant, layer } = this.state;
+    const rows = [];
     for (const [zone, rings] of Object.entries(contaminant.outlines[layer] ?? {})) {
-      if (!this.holds(rings, point)) continue;
-      const label = fill(words.outlinesAt, { limit: limitText(contaminant.limit, contaminant) });
-      rows.push([label, words[zone]]);
+      if (this.holds(rings, point)) rows.push([titleOfOutlines(words, contaminant), words[zone]]);
     }
     for (const zone of content.zones) {
       if (this.holds(zone.rings, point)) rows.push([words.zone, zone.name]);
     }
-    const subject = [contaminant.name, contaminant.layers[layer]].filter(Boolean).join(", ");
-    const title = `${cells.isThinned ? words.highestCell : words.cell}: ${subject}`;
-    return { title, rows, place: cells.place(cell) };
+    return rows;
   }
 
   holds(rings, [x, y]) {

@@ -2,6 +2,8 @@
 // Nothing in these scripts is ever parsed as HTML, so users' text stays text.
 
 const THIN_SPACE = "\u202f";
+// More digits than these are the noise of floating point, as after a change of unit.
+const MOST_DIGITS = 12;
 
 /** The part of explorer.html that has this name. */
 function part(name) {
@@ -31,12 +33,21 @@ function figure(value, digits = 3) {
   return String(rounded).replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, THIN_SPACE));
 }
 
+/** A number with so many digits, or as many more as keep it on its side of a limit. */
+function besideLimit(value, limit, digits = 3) {
+  if (limit === null) return figure(value, digits);
+  const side = (shown) => Math.sign(value.toPrecision(shown) - limit.toPrecision(MOST_DIGITS));
+  let enough = digits;
+  while (enough < MOST_DIGITS && side(enough) !== side(MOST_DIGITS)) enough++;
+  return figure(value, enough);
+}
+
 function withUnit(text, unit) {
-  return unit ? `${text} ${unit}` : text;
+  return unit ? `${text}\u00a0${unit}` : text;
 }
 
 function limitText(limit, contaminant) {
-  return withUnit(figure(limit, 10), contaminant.unit);
+  return withUnit(figure(limit, MOST_DIGITS), contaminant.unit);
 }
 
 /** A chance that is never rounded to nothing or to everything. */

@@ -56,7 +56,7 @@ function keepAreaInView(map, { boundary, words }) {
   L.DomEvent.disableClickPropagation(button);
   button.addEventListener("click", (event) => {
     event.preventDefault();
-    map.closePopup();
+    map.closePopup().stop();
     showWhole();
   });
   zoom.getContainer().append(button);
@@ -69,7 +69,7 @@ function northArrow({ ground, words }) {
 }
 
 function addScaleBar(map, ground, words) {
-  const bar = element("div", "explorer-scale");
+  const [label, bar] = [element("span", ""), element("div", "")];
   const update = () => {
     const perPixel = ground.length / map.options.crs.scale(map.getZoom());
     const longest = 130 * perPixel;
@@ -77,11 +77,11 @@ function addScaleBar(map, ground, words) {
     const length = power * ([5, 2].find((step) => step * power <= longest) ?? 1);
     const isInKilometres = ground.unit === "m" && length >= 1000;
     bar.style.width = `${length / perPixel}px`;
-    bar.textContent = isInKilometres
+    label.textContent = isInKilometres
       ? `${figure(length / 1000)} km`
       : `${figure(length)} ${ground.unit ?? words.units}`;
   };
-  addControl(map, "bottomleft", bar);
+  addControl(map, "bottomleft", element("div", "explorer-scale", label, bar));
   map.on("zoom", update);
   update();
 }
