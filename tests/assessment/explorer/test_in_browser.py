@@ -74,13 +74,13 @@ def test_cells_have_the_maps_colours_and_figures(site, page, read):
     for place in (HIGH, LOW):
         zone = zones.contains(shapely.Point(place)).idxmax()
         assert reader.colour_at(BOUNDS, *place) == rgb(ZONE_COLOURS[zone])
-    assert reader.click(BOUNDS, *FAR).startswith("Too far from the samples to tell")
 
     bar = reader.page.locator(".explorer-scale")
     west, east = (reader.pixel_of(BOUNDS, x, 2_200_000)[0] for x in (500_000, 502_000))
     metres = int(bar.inner_text().removesuffix(" m"))
     width = bar.locator("div").bounding_box()["width"]
     assert width == pytest.approx(metres * (east - west) / 2000, abs=1)
+    assert reader.click(BOUNDS, *FAR).startswith("Too far from the samples to tell")
 
 
 def test_samples_show_as_measured_and_users_text_stays_text(site, samples, page, read):
@@ -104,9 +104,7 @@ def test_another_limit_gives_the_models_own_chances(site, page, read):
     survey = unwrap(result).survey
     is_mapped = result.map["mean"].notnull().to_numpy().ravel()
     cells = survey.cells.iloc[np.lexsort([survey.cells.x, -survey.cells.y])][is_mapped]
-    chances = (
-        "Array.from(it.state.cells.coloured, (_, n) => it.state.cells.chance(n, it.state.limit))"
-    )
+    chances = "[...it.state.cells.coloured].map((_, n) => it.state.cells.chance(n, it.state.limit))"
     for typed, limit, tolerance in (("0,35", 0.35, 0.005), ("2.7", 2.7, 0.005), ("1", 1, 1e-7)):
         reader.type_limit(typed)
         with quiet():

@@ -82,6 +82,7 @@ function offer(select, labels) {
 const section = document.getElementById("explorer");
 try {
   section.hidden = false;
+  // Tests reach the running map through its section.
   section.explorer = new Explorer(JSON.parse(part("content").textContent));
 } catch (error) {
   // A browser that cannot draw this map still has the static ones.
