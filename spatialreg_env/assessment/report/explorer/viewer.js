@@ -36,7 +36,8 @@ function keepAreaInView(map, { boundary, words }) {
   }
   let isWhole = true;
   const showWhole = () => {
-    map.fitBounds(area, { padding: [24, 32], animate: false });
+    // The scale bar stands below the area.
+    map.fitBounds(area, { paddingTopLeft: [24, 34], paddingBottomRight: [24, 44], animate: false });
     isWhole = true;
   };
   map.on("movestart", () => (isWhole = false));
