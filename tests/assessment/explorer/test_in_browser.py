@@ -5,7 +5,8 @@ import re
 import numpy as np
 import pytest
 import shapely
-from matplotlib import colormaps, colors
+from matplotlib import colormaps, colors, image
+from matplotlib.figure import Figure
 
 from spatialreg_env._common import unwrap
 from spatialreg_env._language import figure, percent
@@ -38,8 +39,10 @@ def rgb(colour):
 
 
 def test_the_map_follows_the_verdict_and_leaves_no_gap_in_print_or_without_scripts(
-    site, read, tmp_path
+    site, read, tmp_path, monkeypatch
 ):
+    # Drawing the static figures takes seconds, and only their place on the page matters here.
+    monkeypatch.setattr(Figure, "savefig", lambda _, file, **__: image.imsave(file, np.eye(8)))
     path = tmp_path / "report.html"
     path.write_text(render(unwrap(site[MARKUP]), "en", []), encoding="utf-8")
     report = read(path, **PHONE).page
