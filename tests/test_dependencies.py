@@ -9,7 +9,7 @@ from tests.support import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # The modules whose distributions go by another name.
-DISTRIBUTIONS = {"distributed": "dask", "mpl_toolkits": "matplotlib"}
+DISTRIBUTIONS = {"distributed": "dask", "mpl_toolkits": "matplotlib", "xstatic": "xstatic-leaflet"}
 
 
 def imported_by(folder):

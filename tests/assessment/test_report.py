@@ -59,7 +59,7 @@ def test_the_command_writes_a_report_that_its_own_lines_reproduce(lab, monkeypat
     assert main(command) == 0
     assert "Cd is expected to exceed 0.8 mg/kg" in capsys.readouterr().out
     page = (lab.parent / "report/report.html").read_text("utf-8")
-    assert re.findall('<section id="(.*)"', page) == [
+    assert re.findall('<section id="(.*)">', page) == [
         "answer", "details", "maps", "decision", "comparison", "calibration", "diagnostics",
         "data", "plan", "reproduce",
     ]  # fmt: skip
@@ -70,7 +70,10 @@ def test_the_command_writes_a_report_that_its_own_lines_reproduce(lab, monkeypat
         "Datos sintéticos",
     ):
         assert part in page
-    assert not re.search(r'(src|href)="(?!data:)|<script|<link', page)
+    # The map's three scripts are inside the page. A test in a browser sees that they load nothing.
+    markup, scripts = re.subn(r"(?s)<script( type=[^>]* id=[^ >]*)?>.*?</script>", "", page)
+    assert scripts == 3
+    assert not re.search(r'(src|href)="(?!data:)|<script|<link', markup)
     assert str(lab.parent) not in page
     rows = pd.read_csv("report/samples_used.csv")
     assert rows.loc[rows["status"] == "no value", "row"].tolist() == [8]
@@ -111,7 +114,7 @@ def test_a_mistake_is_one_line(lab, tmp_path, capsys, flags, message):
 
 def test_users_text_stays_text(hostile, tmp_path, monkeypatch):
     page = hostile.save(tmp_path / "out").read_text("utf-8")
-    assert "<script>" not in page
+    assert "<script>$a$" not in page
     assert "<b>$u$" not in page
     assert html.escape(HOSTILE).replace("&quot;", "&#34;") in page
     assert [path.name for path in tmp_path.iterdir()] == ["out"]

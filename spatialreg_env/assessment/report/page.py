@@ -19,6 +19,7 @@ from spatialreg_env.assessment.report import (
     tables,
 )
 from spatialreg_env.assessment.report.answer import details
+from spatialreg_env.assessment.report.explorer.fragment import explorer
 from spatialreg_env.assessment.report.measurements import measurements_of_failed
 from spatialreg_env.assessment.report.verdict import Verdict, verdict_of
 from spatialreg_env.assessment.report.wording import crs_name, message_text
@@ -57,6 +58,7 @@ def render(
                 for name, cause in findings.failures.items()
             ],
             reading=survey.rows.attrs.get("notes", []),
+            explorer=explorer(findings),
             frame=_map_frame(conclusions[0]),
             site_map=figures.next_sites(conclusions[0], sites),
             site_list=tables.site_list(conclusions[0], sites),
