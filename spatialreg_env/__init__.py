@@ -7,6 +7,7 @@ importing the package is instant.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spatialreg_env._importing import without_garbage_collection
 from spatialreg_env._version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -120,14 +121,19 @@ _HOMES = {
 __all__ = sorted(_MODULES | _HOMES)
 
 
+def _imported(module: str) -> object:
+    with without_garbage_collection():
+        return import_module(f"{__name__}.{module}")
+
+
 def __getattr__(name: str) -> Any:
     value: object
     if name in _MODULES:
-        value = import_module(f"{__name__}.{_MODULES[name]}")
+        value = _imported(_MODULES[name])
     elif name in _HOMES:
         from spatialreg_env._blas import exported
 
-        value = exported(getattr(import_module(f"{__name__}.{_HOMES[name]}"), name), __name__)
+        value = exported(getattr(_imported(_HOMES[name]), name), __name__)
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value

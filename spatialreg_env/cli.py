@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from spatialreg_env._blas import door
+from spatialreg_env._importing import without_garbage_collection
 from spatialreg_env.commands.advice import with_flags
 from spatialreg_env.commands.arguments import parser
 from spatialreg_env.errors import SpatialRegError
@@ -19,10 +20,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     arguments = parser().parse_args(argv)
     try:
-        import matplotlib
+        with without_garbage_collection():
+            import matplotlib
 
-        matplotlib.use("agg")
-        door(import_module(f"spatialreg_env.commands.{arguments.command}").run)(arguments)
+            matplotlib.use("agg")
+            command = import_module(f"spatialreg_env.commands.{arguments.command}")
+        door(command.run)(arguments)
     except KeyboardInterrupt:
         is_resumable = getattr(arguments, "checkpoint", None) is not None
         advice = " Run the same command to go on." if is_resumable else ""

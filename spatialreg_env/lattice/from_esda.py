@@ -1,10 +1,9 @@
 """The statistics that esda computes, on our weights and scaled as spdep scales them.
 
-Importing this module takes most of a second, so it is imported only where a statistic is needed.
+Importing this module takes about a second, so it is imported only where a statistic is needed.
 esda is never asked for permutations: its local ones take some 20 s to compile in every process.
 """
 
-import gc
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,26 +13,9 @@ import numpy as np
 from scipy.sparse import csr_array, csr_matrix, diags_array
 
 from spatialreg_env._common import Array
+from spatialreg_env._importing import without_garbage_collection
 
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Importing esda makes many objects that last. Searching them takes a quarter of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        # This files the new objects as old ones, which the next collection would else do by a
-        # search. A program that has frozen objects of its own must not have them thawed.
-        if gc.get_freeze_count() == 0:
-            gc.freeze()
-            gc.unfreeze()
-        if was_enabled:
-            gc.enable()
-
-
-with _without_garbage_collection():
+with without_garbage_collection():
     import esda
     from libpysal.weights import W
 
