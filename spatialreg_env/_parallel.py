@@ -73,15 +73,14 @@ def _from_workers(
 def in_background(work: Callable[..., Result], *job: object) -> Iterator[Callable[[], Result]]:
     """Start `work(*job)` in another process, and give a function that waits for its result.
 
-    Meanwhile this process keeps to one core. The job's warnings are not passed on.
+    The job's warnings are not passed on.
     """
     from joblib.externals.loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(max_workers=1)
     try:
         future = pool.submit(_on_worker, work, job)
-        with one_thread():
-            yield lambda: future.result()[0]
+        yield lambda: future.result()[0]
     finally:
         pool.shutdown(kill_workers=True)
 

@@ -54,11 +54,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _assessment() -> Assessment:
+    """Only the simple rivals are tried, since the first part has compared the others."""
     return assess(
         datasets.meuse(),
         "zinc",
         limit=LIMIT,
         covariates=["dist", "ffreq"],
         grid=datasets.meuse_grid(),
+        models=["bayes", "lm", "glm"],
         folds=5,
     )
