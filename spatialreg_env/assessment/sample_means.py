@@ -128,8 +128,8 @@ def _notes(
     places = values[["x", "y"]]
     if has_over_range:
         yield Phrase(
-            "Some results are over the method's range, so both means are too low. Have them "
-            "diluted and measured again."
+            "Some results are over the method's range, so the classical mean is too low, and the "
+            "model's is rough. Have them diluted and measured again."
         )
     if len(values) < FEWEST_SAMPLES:
         yield Phrase(

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from spatialreg_env._common import Array, unwrap
 from spatialreg_env._parallel import workers
+from spatialreg_env.data.non_detects import ABOVE
 from spatialreg_env.errors import OptionError
 from spatialreg_env.mapping.locating import GridLike, cell_centres, locate_grid
 from spatialreg_env.mapping.raster import Raster
@@ -253,6 +254,8 @@ def _samples_and_boundary(
             attrs["sample_bottom"] = samples.depths.bottom[shown]
         if model.non_detects.any():
             attrs["sample_censored"] = model.non_detects[shown].astype(np.int8)
+        if (is_over_range := model.sides == ABOVE).any():
+            attrs["sample_over_range"] = is_over_range[shown].astype(np.int8)
     outline = grid.attrs.get("boundary")
     if isinstance(outline, str):
         # The attribute follows a grid through to_crs() and edits, so see that it still fits.

@@ -143,11 +143,20 @@ def mark_samples(
     attrs = dataset.attrs
     value = np.atleast_1d(attrs["sample_value"])
     hidden = np.broadcast_to(attrs.get("sample_censored", 0), len(x)) == 1
-    over = ~hidden & (value > attrs.get("limit", np.inf))
+    is_over_range = np.broadcast_to(attrs.get("sample_over_range", 0), len(x)) == 1
+    limit = attrs.get("limit", np.inf)
+    over = ~hidden & ((value > limit) | (is_over_range & (value == limit)))
+    may_be_over = is_over_range & ~over
     sample = say("Sample")
     kinds = [
         (hidden, "v", "white", say("Non-detect")),
-        (~over & ~hidden, "o", "white", sample if threshold is None else f"{sample} ≤ {threshold}"),
+        (may_be_over, "D", "white", say("Above the method's range")),
+        (
+            ~(over | hidden | may_be_over),
+            "o",
+            "white",
+            sample if threshold is None else f"{sample} ≤ {threshold}",
+        ),
         (over, "^", ALERT, f"{sample} > {threshold}"),
     ]
     return [

@@ -161,3 +161,13 @@ def test_ground_far_over_the_range_stays_on_the_map():
     with pytest.warns(PredictionWarning, match="far above the method's range"):
         risk = trusted_map(model, grid, Request(250, None, False), np.zeros(len(grid), dtype=bool))
     assert int(risk["p_exceed"].count()) == len(grid)
+
+
+@pytest.mark.parametrize(
+    ("limit", "label"), [(700, "Sample > 700 mg/kg"), (900, "Above the method's range")]
+)
+def test_a_map_never_marks_them_as_under_a_limit(limit, label):
+    grid = sre.datasets.meuse_grid().query("dist < 0.5")
+    risk = sre.predict_map(sre.lm("log(zinc) ~ sqrt(dist)", SOIL), grid, limit=limit)
+    marks = {part.get_label(): part for part in sre.plot.map(risk, "p_exceed").axes[0].collections}
+    assert len(marks[label].get_offsets()) == SOIL.zinc_over_range.sum()
