@@ -3,17 +3,21 @@ VENV ?= .venv
 OUT ?= demo-output
 BIN := $(VENV)/bin
 LOWEST := build/lowest
+# Compiling every file of every dependency would double the time to install. Python compiles those
+# that it imports instead, and must be allowed to keep them.
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test examples test-lowest lint vignettes docs bench clean
 
 demo: $(VENV)/.package
 	$(BIN)/spatialreg-env demo --out "$(OUT)"
 
-test: $(VENV)/.development
+test: $(VENV)/.testing
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 # Every example of the README, the docs, the vignettes and the docstrings.
-examples: $(VENV)/.development
+examples: $(VENV)/.testing
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --maxschedchunk 1 \
 		--doctest-modules tests/examples.py spatialreg_env
 
@@ -38,7 +42,7 @@ docs: $(VENV)/.development
 
 # The peers in R are named in docs/methods/performance.md.
 bench: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[bench]'
+	$(BIN)/python $(INSTALL) --editable '.[bench]'
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.speed --busy
 
@@ -48,16 +52,20 @@ clean:
 $(VENV)/.package: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed. Name one with: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.development: $(VENV)/.package
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[pygam,dask,docs,test,lint]'
+$(VENV)/.testing: $(VENV)/.package
+	$(BIN)/python $(INSTALL) --editable '.[pygam,dask,test]'
+	touch $@
+
+$(VENV)/.development: $(VENV)/.testing
+	$(BIN)/python $(INSTALL) --editable '.[pygam,dask,docs,test,lint]'
 	touch $@
 
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python tools/lowest_versions.py > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check --only-binary :all: \
+	$(LOWEST)/bin/python $(INSTALL) --only-binary :all: \
 		--constraint $(LOWEST)/constraints.txt --editable '.[pygam,dask,test]'
 	touch $@
