@@ -28,7 +28,11 @@ def test_the_demo_prints_its_analysis_and_writes_maps(tmp_path, capsys):
     ):
         assert part in printed
     assert (folder / "zinc_p_exceed.png").read_bytes().startswith(b"\x89PNG")
-    assert "not a legal standard" in (folder / "report.html").read_text("utf-8")
+    assert (folder / "variogram.png").read_bytes().startswith(b"\x89PNG")
+    page = (folder / "report.html").read_text("utf-8")
+    assert "not a legal standard" in page
+    # The page must not depend on which of the two processes ends first.
+    assert "variogram.png" not in page
     with rasterio.open(folder / "zinc_p_exceed.tif") as file:
         chance = file.read(1, masked=True)
     assert chance.count() == 3103

@@ -15,7 +15,7 @@ from spatialreg_env.assessment.report.files import (
     write_files,
 )
 from spatialreg_env.assessment.result import Assessment
-from spatialreg_env.commands.demo_models import LIMIT, save_figure, section, show_models
+from spatialreg_env.commands.demo_models import LIMIT, as_png, section, show_models
 from spatialreg_env.data import datasets
 from spatialreg_env.data.output import refuse_to_replace, staged_folder
 
@@ -35,17 +35,20 @@ def run(arguments: argparse.Namespace) -> None:
     print(textwrap.fill(str(_PREFACE), WIDTH), "Fitting the models…", sep="\n", flush=True)
     with (
         staged_folder(folder) as scratch,
-        in_background(show_models, scratch.absolute()) as text_of_models,
+        in_background(show_models) as wait_for_models,
         # What the steps warn of is in the notes that they print.
         recorded(),
     ):
         result = _assessment()
         write_files(unwrap(result), scratch, arguments.lang, _PREFACE)
-        save_figure(plot.map(result.map, "mean", log=True), scratch / "zinc_mean.png")
-        save_figure(plot.map(result.map, "p_exceed"), scratch / "zinc_p_exceed.png")
+        text_of_models, pictures = wait_for_models()
+        pictures["zinc_mean"] = as_png(plot.map(result.map, "mean", log=True))
+        pictures["zinc_p_exceed"] = as_png(plot.map(result.map, "p_exceed"))
+        for name, picture in pictures.items():
+            (scratch / f"{name}.png").write_bytes(picture)
         mapped = f"Mapped, of {len(result.comparison)} models: {result.comparison.index[0]}"
         text = paragraphs(
-            text_of_models(),
+            text_of_models,
             section("The assessment", mapped, result),
             section("Sample size", result.sample_size),
         )

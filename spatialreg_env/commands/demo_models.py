@@ -1,8 +1,9 @@
 """The first part of the demo: five models of the Meuse zinc, fitted one by one."""
 
+import io
 import textwrap
-from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
@@ -20,14 +21,14 @@ from spatialreg_env.validation.comparison import compare
 LIMIT = 500.0
 
 
-def show_models(folder: Path) -> str:
-    """The text about the five models. The figures of the last are written to `folder`."""
+def show_models() -> tuple[str, dict[str, bytes]]:
+    """The text about the five models, and the pictures of the last by name."""
+    # This runs in a process of its own, which must open no window either.
+    matplotlib.use("agg")
     # What the steps warn of is in the notes that they print.
     with recorded():
         text, figures = _analyse()
-        for name, figure in figures.items():
-            save_figure(figure, folder / f"{name}.png")
-    return text
+        return text, {name: as_png(figure) for name, figure in figures.items()}
 
 
 def _analyse() -> tuple[str, dict[str, Figure]]:
@@ -98,7 +99,9 @@ def section(title: str, *parts: object) -> str:
     return f"{title}\n{'=' * len(title)}\n{paragraphs(*map(str, parts))}"
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a figure as a picture, and free its memory."""
-    figure.savefig(path, dpi=150)
+def as_png(figure: Figure) -> bytes:
+    """A figure as the bytes of a picture. The figure is closed."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150)
     pyplot.close(figure)
+    return picture.getvalue()
