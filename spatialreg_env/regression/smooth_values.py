@@ -202,16 +202,16 @@ def _named(fit: RegressionModel, term: str) -> list[tuple[PlacedTerm, Smooth]]:
         return names
 
     # The exact label comes first, since two levels may differ by a space alone.
-    found = [pair for pair in smooths if pair[1].label == term] or [
+    named = [pair for pair in smooths if pair[1].label == term] or [
         pair for pair in smooths if _plain(str(term)) in map(_plain, spellings(pair[1]))
     ]
-    if not found:
+    if not named:
         labels = [smooth.label for _, smooth in smooths]
         raise OptionError(
             f"The fit has no smooth {term!r}.{suggestion(str(term), labels)} Its smooths are: "
             f"{some(labels, 20)}."
         )
-    return found
+    return named
 
 
 def _plain(text: str) -> str:

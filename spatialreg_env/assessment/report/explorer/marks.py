@@ -65,8 +65,8 @@ def site_marks(
 def _places(conclusion: Conclusion, points: GeoDataFrame, plane: Plane) -> list[dict[str, object]]:
     """Where each point is `at` on the plane, if anywhere, and its own coordinates."""
     on_plane = plane.points(conclusion.survey.area.on_map(points)).round(4)
-    own = points.get_coordinates().to_numpy().round(8)
+    coordinates = points.get_coordinates().to_numpy().round(8)
     return [
         {"at": at.tolist() if np.isfinite(at).all() else None, "place": place.tolist()}
-        for at, place in zip(on_plane, own, strict=True)
+        for at, place in zip(on_plane, coordinates, strict=True)
     ]

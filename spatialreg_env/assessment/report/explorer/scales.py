@@ -46,12 +46,12 @@ def lowest_limit(values: Array, limit: float | None) -> float:
 
 def slider_stops(values: Array, limit: float | None, lowest: float) -> list[float]:
     """Round limits from a little under the samples to a little over them, and the report's own."""
-    own = [] if limit is None else [float(limit)]
-    reach = np.append(values[values > lowest], own) - lowest
+    report_limits = [] if limit is None else [float(limit)]
+    reach = np.append(values[values > lowest], report_limits) - lowest
     margin = min((reach.max() / reach.min()) ** 0.1, 1.5)
     limits = lowest + np.geomspace(reach.min() / margin, reach.max() * margin, _STOPS)
     for digits in range(2, 8):
         stops = {float(f"{stop:.{digits}g}") for stop in limits}
         if len(stops) >= _STOPS / 2:
             break
-    return sorted(stop for stop in {*stops, *own} if stop > lowest)
+    return sorted(stop for stop in {*stops, *report_limits} if stop > lowest)
