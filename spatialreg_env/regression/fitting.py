@@ -156,6 +156,13 @@ def _estimate(
     with penalties.threads():
         solution = solve(spec, deviance, penalties, sides, near)
     deviance = censor(deviance, sides, solution.scale)
+    return _posterior_at(spec, sample, design, deviance, solution)
+
+
+def _posterior_at(
+    spec: Specification, sample: Sample, design: Design, deviance: Deviance, solution: Solution
+) -> Posterior:
+    """The posterior about a solution, once any shape constraints have been imposed on it."""
     if spec.engine == "pygam":
         evaluator = design.evaluator(sample.table)
         solution = shape_constraints.constrain(design, evaluator, deviance, solution)
@@ -225,10 +232,7 @@ def _with_theta_held(
         fixed_covariance=None,
         log_scale_variance=0.0,
     )
-    if spec.engine == "pygam":
-        evaluator = design.evaluator(sample.table)
-        solution = shape_constraints.constrain(design, evaluator, deviance, solution)
-    return Posterior.at(solution, deviance)
+    return _posterior_at(spec, sample, design, deviance, solution)
 
 
 def _warm_refit(earlier: RegressionModel, rows: Array) -> EstimatedRegression:
