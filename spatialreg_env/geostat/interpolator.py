@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import ABOVE
 from spatialreg_env.gp.process import Kriged
 from spatialreg_env.prediction import honesty
 from spatialreg_env.prediction.distribution import Predictive
@@ -71,7 +70,7 @@ class InterpolationModel(NormalErrorsModel):
             doubts.append(honesty.SURFACE_ON_CLUSTERS)
         if self.non_detects.mean() > 0.05:
             doubts.append("non-detects are taken as if they had been measured")
-        if (self.sides == ABOVE).any():
+        if self.has_over_range:
             doubts.append("over-range values are taken as if they had been measured")
         return doubts
 

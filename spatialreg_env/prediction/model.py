@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import censored_sides, non_detects
+from spatialreg_env.data.non_detects import ABOVE, censored_sides, non_detects
 from spatialreg_env.errors import (
     FormulaError,
     OptionError,
@@ -117,6 +117,11 @@ class Model(ABC):
     def sides(self) -> Array:
         """Each used row's side of its limit, or 0, whether or not the model allowed for that."""
         return censored_sides(self.data, self.quantity.name)[self.observed.notna().to_numpy()]
+
+    @property
+    def has_over_range(self) -> bool:
+        """Whether any used row holds the top of the method's range in place of a value."""
+        return bool((self.sides == ABOVE).any())
 
     @property
     def converged(self) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from spatialreg_env._common import Array
-from spatialreg_env.data.non_detects import ABOVE
 from spatialreg_env.errors import PredictionWarning, count, probability, warn, which_rows
 from spatialreg_env.prediction.model import Model
 from spatialreg_env.prediction.targets import Targets
@@ -82,7 +81,7 @@ def is_far_above_samples(model: Model, means: Array) -> Array:
 
     A sample over the method's range gives ground for any, since it may be of any size.
     """
-    return _is_far_above_values(model, means) & ~(model.sides == ABOVE).any()
+    return _is_far_above_values(model, means) & (not model.has_over_range)
 
 
 def _is_far_above_values(model: Model, means: Array) -> Array:
@@ -99,7 +98,7 @@ def warn_of_implausible_means(model: Model, means: Array, index: pd.Index) -> No
     low, high = observed.min(), observed.max()
     too_high = index[_is_far_above_values(model, means)]
     advice = "" if model.learns_transform else " bayes_krige() learns a better transform."
-    if len(too_high) and (model.sides == ABOVE).any():
+    if len(too_high) and model.has_over_range:
         warn(
             f"The mean is far above the method's range in {count(len(too_high), 'row')} "
             f"({which_rows(too_high)}): up to {np.nanmax(means):.4g}, where the range ends at "

@@ -15,8 +15,7 @@ from spatialreg_env.regression.model import RegressionModel
 
 def check_fit(fit: RegressionModel, seed: int | None) -> Check:
     """Run every check."""
-    has_over_range = (fit.sides == ABOVE).any()
-    censored_topic = "Censored values" if has_over_range else "Non-detects"
+    censored_topic = "Censored values" if fit.has_over_range else "Non-detects"
     findings = [
         _convergence(fit),
         *(Finding("Fitted values", False, text) for text in degeneracies(fit)),
